@@ -17,7 +17,8 @@ from ports.setup import ClusterSetup
 def journal_folders(path: Path, role: str = "", units: bool = True) -> Iterator[dict[str, Path]]:
     """Folders by role. One process has the role "", and a cluster's are temporary copies.
 
-    `role` picks one. Otherwise come the gateways, which have every order, and any `units`.
+    `role` picks one. Otherwise come the gateways, which have every order, and any `units`,
+    with those that a migration has retired.
     """
     setup = load(path) if path.is_file() else None
     if setup is None or setup.cluster is None:
@@ -26,32 +27,33 @@ def journal_folders(path: Path, role: str = "", units: bool = True) -> Iterator[
         yield {"": path if setup is None else setup.data or path}
         return
     require_extra("coredis")
-    from ports.cluster.layout import roles_of
-
-    all_units, gateways = roles_of(setup.cluster)
-    if role and role not in gateways + all_units:
-        raise InputError(f"--role must be one of {', '.join(gateways + all_units)}, not {role!r}")
-    roles = [role] if role else gateways + (all_units if units else [])
     with tempfile.TemporaryDirectory(prefix="gatebook-") as scratch:
-        folders = trio.run(_copy, setup.cluster, roles, Path(scratch))
-        if not folders:
-            raise InputError(f"{path}: its Valkey holds no journal of {', '.join(roles)}")
-        yield folders
+        yield trio.run(_copy, path, setup.cluster, role, units, Path(scratch))
 
 
-async def _copy(cluster: ClusterSetup, roles: list[str], scratch: Path) -> dict[str, Path]:
+async def _copy(
+    path: Path, cluster: ClusterSetup, only: str, units_too: bool, scratch: Path
+) -> dict[str, Path]:
     from ports.cluster.connecting import open_store
+    from ports.cluster.layout import roles_of
     from ports.cluster.mirror import Mirror
 
     folders = {}
     async with open_store(cluster) as store:
-        for role in roles:
-            mirror = Mirror(scratch / role, store, role)
+        retired, units, gateways = await roles_of(store, cluster)
+        roles = gateways | retired | units
+        if only and only not in roles:
+            raise InputError(f"--role must be one of {', '.join(roles)}, not {only!r}")
+        names = [only] if only else list(roles if units_too else gateways)
+        for name in names:
+            mirror = Mirror(scratch / name, store, roles[name])
             mirror.lock()
             try:
                 await mirror.catch_up()
             finally:
                 mirror.close()
             if mirror.end:
-                folders[role] = mirror.path
+                folders[name] = mirror.path
+    if not folders:
+        raise InputError(f"{path}: its Valkey holds no journal of {', '.join(names)}")
     return folders

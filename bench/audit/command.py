@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from bench.audit import Report
-from bench.audit.halves import check_role
+from bench.audit.inherited import check_journal
 from exchange.errors import InputError
 from exchange.journal import frames
 from exchange.journal.disk import FolderDisk
@@ -15,6 +15,10 @@ from exchange.journal.reader import read_records
 from ports.journals import journal_folders
 
 _MOST_PRINTED = 50
+_HALVES = {
+    "unit": "the trading in its symbols",
+    "gateway": "its members' answers, settings, kills and credit",
+}
 
 
 @click.command("audit")
@@ -28,45 +32,50 @@ def command(data: Path, as_json: bool) -> None:
     """
     try:
         with journal_folders(data) as folders:
-            report = _check_all(folders)
+            report, unchecked = _check_all(folders)
     except OSError as error:
         raise InputError(f"cannot read {error.filename or data}: {error.strerror}") from None
-    if not report.counts:
+    if not (report.counts or unchecked):
         raise InputError(f"{data} holds no journal; give the folder that `data` names")
-    click.echo(_as_json(report) if as_json else _as_text(report))
+    click.echo(_as_json(report, unchecked) if as_json else _as_text(report, unchecked))
+    if unchecked and not report.found:
+        raise InputError(f"not checked: {', '.join(unchecked)}; the checker needs a whole stream")
     raise SystemExit(1 if report.found else 0)
 
 
-def _check_all(folders: dict[str, Path]) -> Report:
-    whole = Report()
+def _check_all(folders: dict[str, Path]) -> tuple[Report, dict[str, str]]:
+    """Also, by role, what could not be checked."""
+    whole, unchecked = Report(), {}
     for role, folder in folders.items():
-        named = role and f"{role}: "
-        try:
-            part = check_role(role, read_records(FolderDisk(folder)))
-        except InputError:
-            if role and frames.positions(FolderDisk(folder), frames.SEGMENT)[0]:
-                raise InputError(
-                    f"{named}its stream is trimmed; the checker needs it all"
-                ) from None
-            raise
+        named, disk = role and f"{role}: ", FolderDisk(folder)
+        if role and frames.positions(disk, frames.SEGMENT)[0]:
+            gone = next(read_records(disk))[1].first_event - 1
+            half = _HALVES[role.partition("-")[0]]
+            unchecked[role] = f"{half}, since its first {gone:,} events have been trimmed away"
+            continue
+        part = check_journal(role, read_records(disk))
         whole.found += part.found
         whole.violations += [replace(each, text=named + each.text) for each in part.violations]
         whole.counts |= {named + what: count for what, count in part.counts.items()}
-    return whole
+    return whole, unchecked
 
 
-def _as_json(report: Report) -> str:
+def _as_json(report: Report, unchecked: dict[str, str]) -> str:
     violations = [asdict(violation) for violation in report.violations]
-    result = {"clean": not report.found, "found": report.found, "violations": violations}
-    return json.dumps(result | {"checked": dict(report.counts)}, indent=2)
+    clean = not (report.found or unchecked)
+    result = {"clean": clean, "found": report.found, "violations": violations}
+    return json.dumps(result | {"checked": dict(report.counts), "unchecked": unchecked}, indent=2)
 
 
-def _as_text(report: Report) -> str:
+def _as_text(report: Report, unchecked: dict[str, str]) -> str:
     lines = [f"{count:>14,}  {what}" for what, count in report.counts.items()]
     # Order ids are members' text, which must not drive the terminal.
     lines += [ascii(str(violation))[1:-1] for violation in report.violations[:_MOST_PRINTED]]
     if report.found > _MOST_PRINTED:
         lines.append(f"... and {report.found - _MOST_PRINTED:,} more")
-    plural = "" if report.found == 1 else "s"
-    lines.append(f"{report.found:,} violation{plural}." if report.found else "No violations.")
+    lines += [f"Not checked in {role}: {what}." for role, what in unchecked.items()]
+    plural, where = "" if report.found == 1 else "s", " in the rest" if unchecked else ""
+    found = f"{report.found:,}" if report.found else "No"
+    if report.counts:
+        lines.append(f"{found} violation{plural}{where}.")
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""`gatebook cluster`: run a whole cluster on one machine, and see how one stands."""
+"""`gatebook cluster`: run a whole cluster on one machine, see how one stands, or resize it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from exchange.errors import InputError
+from exchange.clock import Clock
+from exchange.errors import InputError, JournalError
 from ports import logs
 from ports.cli.group import one_line
 from ports.cli.serve import market_clock
@@ -61,6 +62,33 @@ def up(config: Path, standbys: int, start: str | None, speed: float, log_format:
     from ports.cluster.supervisor import Supervisor
 
     trio.run(Supervisor(setup, serve, standbys, clock).run)
+
+
+@command.command()
+@click.argument("config", type=Path)
+def migrate(config: Path) -> None:
+    """Move a stopped cluster's books to the units that CONFIG now names.
+
+    Run it after changing cluster.units or cluster.symbols. If it is cut short, run it again.
+    """
+    setup, said = _load(config), []
+    logs.configure("text")
+    from ports.cluster import migration
+    from ports.cluster.supervisor import Supervisor
+
+    async def job() -> None:
+        moved = await migration.migrate(setup)
+        said.append(
+            "nothing to move: the books are where the configuration has them"
+            if moved is None
+            else f"migrated: units {moved.before} -> {moved.after}, symbols {moved.symbols:,}"
+            f" ({moved.changed_unit:,} to another unit), open orders {moved.orders:,}"
+        )
+
+    trio.run(Supervisor(setup, [], 0, Clock()).with_valkey, job)
+    if not said:
+        raise JournalError("the migration was interrupted; run it again")
+    click.echo(said[0])
 
 
 @command.command()

@@ -1,6 +1,5 @@
 """What the two commands share: lazy subcommands, `--version`, and errors as one line."""
 
-from collections.abc import Iterator
 from importlib import import_module, metadata
 from typing import Any
 
@@ -8,6 +7,7 @@ import click
 
 from exchange import prices
 from exchange.errors import InputError, JournalError
+from ports.cluster.unwrapping import leaves
 
 EXIT_STATUS: dict[type[BaseException], int] = {InputError: 2, JournalError: 1}
 
@@ -53,7 +53,7 @@ class LazyGroup(click.Group):
 
 def _for_click(raised: BaseException) -> BaseException:
     """What click should see. A bug of ours, even beside a user's error, keeps its traceback."""
-    errors = list(_leaves(raised))
+    errors = list(leaves(raised))
     known = (*EXIT_STATUS, click.ClickException, click.exceptions.Exit, SystemExit)
     if not all(isinstance(error, (*known, KeyboardInterrupt, BrokenPipeError)) for error in errors):
         return raised
@@ -63,14 +63,6 @@ def _for_click(raised: BaseException) -> BaseException:
             failure.exit_code = status  # type: ignore[misc]
             return failure
     return errors[0]
-
-
-def _leaves(error: BaseException) -> Iterator[BaseException]:
-    if isinstance(error, BaseExceptionGroup):
-        for inner in error.exceptions:
-            yield from _leaves(inner)
-    else:
-        yield error
 
 
 def one_line(text: str) -> str:

@@ -47,6 +47,8 @@ async def open_store(cluster: ClusterSetup, durability: str = "write") -> AsyncI
             await _require(client, durability)
             yield Store(client, cluster.replicas)
             return
+    # Left to take the first node from the url, coredis does so in a way that it has deprecated.
+    options["startup_nodes"] = [client.connection_pool.location]
     async with coredis.RedisCluster.from_url(
         url, max_connections_per_node=True, **options
     ) as client:

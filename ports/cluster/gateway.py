@@ -70,7 +70,7 @@ class Gateway(Engine):
     ) -> None:
         assert isinstance(journal, _GatewayJournal)
         self._stream = journal
-        self.links = {n: Link(n) for n in range(1, journal.layout.cluster.units + 1)}
+        self.links = dict(enumerate(map(Link, journal.layout.placed.current.roles()), 1))
         super().__init__(setup, clock, journal, state, tasks)
         self.hub.forwards = True
         self.market_watchers = []
@@ -79,10 +79,12 @@ class Gateway(Engine):
         self._rolling_to = 0
         self._answers_in = 0  # the commit that holds the latest answers
         self._last_known = state.symbols
-        for link in self.links.values():
+        retired = [Link(role) for role in journal.layout.placed.retired_names().values()]
+        for link in (*retired, *self.links.values()):
             if link.role in state.consumed:
                 link.consumed = state.consumed[link.role].position
-            tasks.start_soon(self._listen, link, name=f"from {link.role}")
+        tasks.start_soon(self._follow, retired, name="from retired units")
+        for link in self.links.values():
             tasks.start_soon(self._watch, link, name=f"watch {link.role}")
 
     def _open_market(self) -> tuple[Books, AwayVenues]:
@@ -100,6 +102,9 @@ class Gateway(Engine):
             marks.breaker, marks.halted = last.breaker_days > 0, last.halted
         self._stream.books.connect(marks, self._stream.layout.unit_of(listing.symbol))
         self.books.lanes[listing.symbol].put(listing)
+        if last is None and self.gate.day.index:
+            # Days reach a unit through its books, and it may have had none.
+            self.books.lanes[listing.symbol].put(self.gate.day)
 
     def is_idle(self) -> bool:
         """Only its own work counts: the news of other gateways' trading may never let up."""
@@ -110,14 +115,30 @@ class Gateway(Engine):
         routing = self.started and not self.stopping and self.away.is_busy()
         return not routing and all(port.is_settled() for port in self.ports.values())
 
+    async def _follow(self, retired: list[Link]) -> None:
+        """What retired units left unread comes before anything that their successors say."""
+        for link in retired:
+            while await self._read(link, 0):
+                pass
+        for link in self.links.values():
+            self.tasks.start_soon(self._listen, link, name=f"from {link.role}")
+        for link in retired:
+            await self._trim(link)
+
     async def _listen(self, link: Link) -> None:
-        mirror, name = self._stream.mirror, f"to:{self._stream.mirror.role}"
         while True:
-            for entry in await mirror.store.read(link.role, name, link.consumed, 1.0):
-                link.consumed = entry.position
-                self._take(link, _OUTCOMES.decode(entry.data))
-            self.progress.made()
-            await self.progress.until(lambda: len(self.hub.events) < _MOST_UNRECORDED)
+            await self._read(link, 1.0)
+
+    async def _read(self, link: Link, seconds: float) -> bool:
+        """False if nothing came."""
+        mirror = self._stream.mirror
+        entries = await mirror.store.read(link.role, f"to:{mirror.role}", link.consumed, seconds)
+        for entry in entries:
+            link.consumed = entry.position
+            self._take(link, _OUTCOMES.decode(entry.data))
+        self.progress.made()
+        await self.progress.until(lambda: len(self.hub.events) < _MOST_UNRECORDED)
+        return bool(entries)
 
     def _take(self, link: Link, outcomes: Outcomes) -> None:
         if outcomes.done > self.journal.position:
@@ -181,10 +202,14 @@ class Gateway(Engine):
             self.progress.made()
             if link.consumed > trimmed:
                 trimmed = link.consumed
-                await self.durable()
-                await mirror.require_fence()  # or these are a successor's answers
-                await mirror.store.trim(link.role, f"to:{mirror.role}", trimmed + 1)
+                await self._trim(link)
             await trio.sleep(_WATCH_SECONDS)
+
+    async def _trim(self, link: Link) -> None:
+        mirror, consumed = self._stream.mirror, link.consumed
+        await self.durable()
+        await mirror.require_fence()  # or these are a successor's answers
+        await mirror.store.trim(link.role, f"to:{mirror.role}", consumed + 1)
 
     def _set_missing(self, link: Link, missing: bool) -> None:
         if missing != link.missing:
@@ -212,6 +237,7 @@ async def open_gateway(
     prepare: Callable[[Engine], None] | None = None,
 ) -> AsyncIterator[Engine]:
     """`setup` is the gateway's share of it, and `mirror` has the lease."""
+    await layout.require_current(mirror.store)
     journal = _GatewayJournal(mirror, setup.limits.segment_bytes, layout, layout.gateways[name])
     async with run_engine(Gateway, setup, clock, journal, prepare) as gateway:
         assert isinstance(gateway, Gateway)

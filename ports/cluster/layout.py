@@ -1,6 +1,5 @@
 """Who owns what: symbols by unit, firms by gateway, and each role's range of numbers."""
 
-import json
 import zlib
 from dataclasses import dataclass, replace
 from typing import Final
@@ -12,6 +11,7 @@ from exchange.errors import InputError
 from exchange.events import OPERATOR
 from exchange.words import Scope
 from ports import startup
+from ports.cluster.generations import LAYOUT, Placement, listed, placement
 from ports.cluster.store import Store, key
 from ports.setup import MAIN_GATEWAY, ClusterSetup, Setup
 
@@ -21,7 +21,7 @@ MOST_OF_A_KIND: Final = 64
 GATEWAY_BITS: Final = 38
 UNIT_BITS: Final = 35
 
-_LAYOUT: Final = key("layout", "state")
+_LAYOUT: Final = key(LAYOUT, "state")
 # ARGV: a gateway's name. Its index, which it keeps for good.
 _ENROL: Final = """
 local field = 'gateway:' .. ARGV[1]
@@ -40,10 +40,20 @@ def gateway_role(name: str) -> str:
     return f"gateway-{name}"
 
 
-def roles_of(cluster: ClusterSetup) -> tuple[list[str], list[str]]:
-    """The units and the gateways."""
-    units = [unit_role(number) for number in range(1, cluster.units + 1)]
-    return units, [gateway_role(name) for name in cluster.gateways]
+def unit_of(cluster: ClusterSetup, symbol: str) -> int:
+    for unit, symbols in cluster.symbols.items():
+        if symbol in symbols:
+            return unit
+    return zlib.crc32(symbol.encode()) % cluster.units + 1
+
+
+async def roles_of(
+    store: Store, cluster: ClusterSetup
+) -> tuple[dict[str, str], dict[str, str], dict[str, str]]:
+    """The retired units, the units and the gateways: each role by the name that users give it."""
+    placed = placement(await store.state(LAYOUT), cluster)
+    gateways = {role: role for role in map(gateway_role, cluster.gateways)}
+    return placed.retired_names(), placed.names(), gateways
 
 
 @dataclass(frozen=True)
@@ -51,12 +61,25 @@ class Layout:
     cluster: ClusterSetup
     first_day: Day
     gateways: dict[str, int]  # each one's index
+    placed: Placement
 
     def unit_of(self, symbol: str) -> int:
-        for unit, symbols in self.cluster.symbols.items():
-            if symbol in symbols:
-                return unit
-        return zlib.crc32(symbol.encode()) % self.cluster.units + 1
+        return unit_of(self.cluster, symbol)
+
+    async def require_current(self, store: Store) -> None:
+        """For one that has just taken a lease: it may have been paused through a migration."""
+        if (await _settled(store, self.cluster)).current != self.placed.current:
+            raise InputError("the books have been moved since this process started; start it again")
+
+
+async def _settled(store: Store, cluster: ClusterSetup) -> Placement:
+    placed = placement(await store.state(LAYOUT), cluster)
+    if placed.unsettled:
+        raise InputError(
+            "a migration is under way, or was cut short. Wait for it, or run"
+            " `gatebook cluster migrate CONFIG` again"
+        )
+    return placed
 
 
 async def agree(store: Store, setup: Setup, now: int) -> Layout:
@@ -71,18 +94,22 @@ async def agree(store: Store, setup: Setup, now: int) -> Layout:
         theirs: bytes = await store.call(lambda: store.client.hget(_LAYOUT, field))
         return theirs.decode()
 
-    listed = {str(unit): sorted(symbols) for unit, symbols in sorted(cluster.symbols.items())}
-    fixed = {
-        "venue": setup.venue,
-        "hours": setup.hours,
-        "cluster.units": str(cluster.units),
-        "cluster.symbols": json.dumps(listed),
-    }
-    for setting, ours in fixed.items():
+    for setting, ours in {"venue": setup.venue, "hours": setup.hours}.items():
         if (theirs := await settle(setting, ours)) != ours:
             raise InputError(
                 f"{setting} is {ours}, but this Valkey holds a cluster with {theirs}."
-                " Books do not move between units: put it back, or start on an empty Valkey"
+                " Put it back, or start on an empty Valkey"
+            )
+    wanted = {"cluster.units": str(cluster.units), "cluster.symbols": listed(cluster)}
+    for setting, ours in wanted.items():
+        await settle(setting, ours)
+    placed = await _settled(store, cluster)
+    held = str(placed.current.units), placed.symbols
+    for (setting, ours), theirs in zip(wanted.items(), held, strict=True):
+        if theirs != ours:
+            raise InputError(
+                f"{setting} is {ours}, but this Valkey holds a cluster with {theirs}. Put it back,"
+                " or stop the cluster and move the books with `gatebook cluster migrate CONFIG`"
             )
     for member, home in cluster.homes.items():
         if (theirs := await settle(f"home:{member}", home)) != home:
@@ -90,7 +117,7 @@ async def agree(store: Store, setup: Setup, now: int) -> Layout:
                 f"members.{member}.gateway is {home}, but its orders and settings are at gateway"
                 f" {theirs}. Members do not move: put it back, or start on an empty Valkey"
             )
-    for field in await store.state("layout"):
+    for field in await store.state(LAYOUT):
         kind, _, name = field.partition(":")
         if kind == "gateway" and name not in cluster.gateways:
             raise InputError(
@@ -103,7 +130,7 @@ async def agree(store: Store, setup: Setup, now: int) -> Layout:
         return int(await store.call(lambda: store.client.eval(_ENROL, [_LAYOUT], [name])))
 
     gateways = {name: await enrol(name) for name in cluster.gateways}
-    return Layout(cluster, msgspec.json.decode(day, type=Day), gateways)
+    return Layout(cluster, msgspec.json.decode(day, type=Day), gateways, placed)
 
 
 def gateway_setup(setup: Setup, name: str) -> Setup:

@@ -15,7 +15,6 @@ from exchange.errors import InputError
 from exchange.events import Forwarded, Refusal
 from exchange.instrument import Marks
 from exchange.lane import Lane, Traffic
-from ports.cluster.layout import unit_role
 from ports.cluster.messages import Pictured
 from ports.cluster.pictures import show
 from ports.port import Hub
@@ -26,9 +25,8 @@ _LOST: Final = "symbol has lost its matching unit"
 class Link:
     """What a gateway knows of one unit."""
 
-    def __init__(self, number: int) -> None:
-        self.number = number
-        self.role = unit_role(number)
+    def __init__(self, role: str) -> None:
+        self.role = role
         self.consumed = 0  # of the unit's stream
         self.sent = 0  # positions in the gateway's own journal
         self.done = 0

@@ -107,7 +107,10 @@ async def open_unit(
     standing_by: Callable[[], None] | None = None,
 ) -> AsyncIterator[MatchingUnit]:
     """A unit needs no clean stop: what it has not recorded is still in its streams."""
-    async with primary(store, layouts.unit_role(number), setup.data, standing_by) as mirror:
+    async with primary(
+        store, layout.placed.current.role(number), setup.data, standing_by
+    ) as mirror:
+        await layout.require_current(store)
         journal = StreamJournal(mirror, setup.limits.segment_bytes)
         async with trio.open_nursery() as tasks:
             unit = MatchingUnit(setup, layout, number, clock, journal, tasks)

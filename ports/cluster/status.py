@@ -28,31 +28,32 @@ class RoleStatus(Struct):
 
 
 async def survey(cluster: ClusterSetup) -> list[RoleStatus]:
-    units, gateways = roles_of(cluster)
     async with open_store(cluster) as store:
+        retired, units, gateways = await roles_of(store, cluster)
+        senders = [*retired.values(), *units.values()]
         return [
-            await _status(store, role, gateways if role in units else units)
-            for role in (*units, *gateways)
+            await _status(store, name, role, list(gateways) if name in units else senders)
+            for name, role in (units | gateways).items()
         ]
 
 
-async def _status(store: Store, role: str, peers: list[str]) -> RoleStatus:
+async def _status(store: Store, name: str, role: str, peers: list[str]) -> RoleStatus:
     client = store.client
     holder = await store.call(lambda: client.get(key(role, "lease")))
     followers = await store.call(lambda: client.hgetall(key(role, "standbys")))
     state = await store.state(role)
     end = int(state.get("end", 0))
     standbys = [
-        Standby(*_process(name), end - int(said.split()[0]))
-        for name, said in sorted(followers.items())
-        if name != holder
+        Standby(*_process(follower), end - int(said.split()[0]))
+        for follower, said in sorted(followers.items())
+        if follower != holder
     ]
     lag = 0
     for peer in peers:
         lag += await store.call(partial(client.xlen, key(peer, f"to:{role}")))
     host, pid = _process(holder) if holder else (None, None)
     left = await store.lease_left(role)
-    return RoleStatus(role, host, pid, left, int(state.get("fence", 0)), end, lag, standbys)
+    return RoleStatus(name, host, pid, left, int(state.get("fence", 0)), end, lag, standbys)
 
 
 def _process(holder: bytes) -> tuple[str, int]:

@@ -1,13 +1,15 @@
 """Everything that is asked of Valkey. Calls wait out its absence, and are safe to repeat."""
 
 import logging
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable
+from itertools import chain
 from typing import Any, Final, NamedTuple, TypeVar
 
 import trio
 from coredis import PureToken, exceptions
 
 from exchange.errors import JournalError
+from ports.cluster.unwrapping import leaves
 
 T = TypeVar("T")
 
@@ -56,13 +58,14 @@ if fence > tonumber(ARGV[1]) then return 'fenced' end
 if fence < tonumber(ARGV[1]) then return 'lost' end
 """
 _RENEW: Final = _FENCED + "redis.call('SET', KEYS[2], ARGV[2], 'PX', ARGV[3]) return 'ok'"
-_SET: Final = _FENCED + "redis.call('HSET', KEYS[1], ARGV[2], ARGV[3]) return 'ok'"
+_SET: Final = _FENCED + "redis.call('HSET', KEYS[1], unpack(ARGV, 2)) return 'ok'"
 _ADD: Final = (
     _FENCED
     + """
 if #redis.call('XRANGE', KEYS[2], ARGV[2], ARGV[2]) == 0 then
   redis.call('XADD', KEYS[2], ARGV[2], 'data', ARGV[3])
 end
+redis.call('HSET', KEYS[1], 'fence', ARGV[1]) -- so that a repeat has a write for WAIT to count
 return 'ok'
 """
 )
@@ -119,7 +122,7 @@ class Store:
                 with trio.fail_after(PATIENCE_SECONDS):
                     answer = await request()
             except (*PASSING, exceptions.RedisError, ExceptionGroup) as raised:
-                for error in _leaves(raised):
+                for error in leaves(raised):
                     if isinstance(error, PASSING):
                         continue
                     if isinstance(error, exceptions.RedisError):
@@ -161,6 +164,10 @@ class Store:
     async def set(self, role: str, fence: int, field: str, value: bytes | str) -> None:
         await self._fenced(_SET, role, [], [fence, field, value])
 
+    async def set_together(self, role: str, fence: int, fields: dict[str, str]) -> None:
+        """All or none, and as safely as a record."""
+        await self._fenced(_SET, role, [], [fence, *chain(*fields.items())], self._replicas)
+
     async def append(
         self, role: str, fence: int, record: Entry, messages: dict[str, bytes]
     ) -> None:
@@ -197,22 +204,15 @@ class Store:
         found = await self.call(lambda: self.client.xread(streams, count=most, block=block))
         return [_entry(entry) for entries in (found or {}).values() for entry in entries]
 
-    async def add(self, role: str, fence: int, name: str, entry: Entry) -> None:
-        """Add an entry to a stream that nothing depends on until the state points to it."""
-        await self._fenced(
-            _ADD, role, [name], [fence, f"{entry.position}-{entry.part}", entry.data]
-        )
+    async def add(
+        self, role: str, fence: int, name: str, entry: Entry, replicated: bool = False
+    ) -> None:
+        """Add an entry to a stream that nothing depends on until a state points to it."""
+        values = [fence, f"{entry.position}-{entry.part}", entry.data]
+        await self._fenced(_ADD, role, [name], values, self._replicas if replicated else 0)
 
     async def trim(self, role: str, name: str, below: int) -> None:
         await self.call(lambda: self.client.xtrim(key(role, name), PureToken.MINID, below))
-
-
-def _leaves(error: BaseException) -> Iterator[BaseException]:
-    if isinstance(error, BaseExceptionGroup):
-        for inner in error.exceptions:
-            yield from _leaves(inner)
-    else:
-        yield error
 
 
 def _entry(entry: Any) -> Entry:

@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Final
@@ -124,12 +124,19 @@ class Supervisor:
     async def run(self) -> None:
         """Until SIGINT, SIGTERM or SIGHUP, or until a process fails."""
         _require_own_addresses(self._setup)
+        await self._supervise(self._run_roles)
+
+    async def with_valkey(self, job: Callable[[], Awaitable[None]]) -> None:
+        """Do a job on the Valkey that `run` would use, and start no role. A signal ends it too."""
+        await self._supervise(lambda _: job())
+
+    async def _supervise(self, work: Callable[[trio.Nursery], Awaitable[None]]) -> None:
         async with trio.open_nursery() as tasks:
             await tasks.start(self._wait_for_signals)
             try:
                 with self._running:
-                    await self._start(tasks)
-                    await trio.sleep_forever()
+                    await self._start_valkey(tasks)
+                    await work(tasks)
             finally:
                 with trio.CancelScope(shield=True):
                     await self._stop()
@@ -155,9 +162,8 @@ class Supervisor:
         tasks.start_soon(child.run, self._failed, name=child.name)
         return child
 
-    async def _start(self, tasks: trio.Nursery) -> None:
+    async def _run_roles(self, tasks: trio.Nursery) -> None:
         cluster = self._cluster
-        await self._start_valkey(tasks)
         async with open_store(cluster, self._setup.durability) as store:
             await layout.agree(store, self._setup, self._clock.now())  # one error, not one each
         flags = {layout.unit_role(n): f"--unit={n}" for n in range(1, cluster.units + 1)}
@@ -170,6 +176,7 @@ class Supervisor:
         words = " and ".join(f"{n} {kind}{'s' * (n != 1)}" for kind, n in counts.items())
         spare = f", each with {self._standbys} standing by" if self._standbys else ""
         _say(f"ready: {words}{spare}")
+        await trio.sleep_forever()
 
     async def _start_valkey(self, tasks: trio.Nursery) -> None:
         url = self._cluster.url
@@ -185,10 +192,13 @@ class Supervisor:
         given = valkey.configuration(url, self._folder, self._setup.durability)
         make_folder(self._folder)
         self._guard.lock()  # Valkey does not, and two would spoil one append-only file
-        child = self._add(tasks, _Child(_VALKEY, [str(valkey.binary()), "-"], given))
+        program = valkey.binary(self._folder)
+        child = self._add(tasks, _Child(_VALKEY, [str(program), "-"], given))
         while child.process is None or not await valkey.answers(address):  # noqa: ASYNC110
             await trio.sleep(_LOOK_SECONDS)
-        _say(f"{_VALKEY} (pid {child.process.pid}): at {shown(url)}, in {self._folder}")
+        _say(
+            f"{_VALKEY} (pid {child.process.pid}): at {shown(url)}, in {self._folder}, by {program}"
+        )
 
     async def _stop(self) -> None:
         """Standbys first, so that none takes over; then gateways, while units can still answer."""

@@ -26,6 +26,10 @@ _RECOVERY_BYTES_A_SECOND: Final = 2 << 20  # far slower than it is
 _SCRATCH: Final = "copy-"
 
 
+def holder_name() -> str:
+    return f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(4)}"
+
+
 @asynccontextmanager
 async def primary(
     store: Store, role: str, data: Path | None, standing_by: Callable[[], None] | None = None
@@ -34,7 +38,7 @@ async def primary(
 
     FencedError comes, perhaps in an exception group, if another process takes over meanwhile.
     """
-    holder = f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(4)}"
+    holder = holder_name()
     with _scratch(data, role) as folder:
         mirror = Mirror(folder, store, role)
         try:

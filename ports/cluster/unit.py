@@ -17,7 +17,7 @@ from exchange.progress import Progress
 from exchange.rulebooks import RULEBOOKS
 from ports import startup
 from ports.cluster import pictures
-from ports.cluster.layout import UNIT_BITS, Layout, gateway_role, unit_role
+from ports.cluster.layout import UNIT_BITS, Layout, gateway_role
 from ports.cluster.messages import Commands, Outcomes, Prices
 from ports.cluster.mirror import StreamJournal
 from ports.cluster.subscriber import Subscriber
@@ -40,7 +40,7 @@ class MatchingUnit:
     ) -> None:
         state = journal.recover()
         clock.jump_to(state.time)
-        self._role = unit_role(number)
+        self._role = layout.placed.current.role(number)
         self._rules = RULEBOOKS[setup.venue]
         self._clock = clock
         self._journal = journal

@@ -1,28 +1,30 @@
 """Gateways and units in one process, on a real Valkey: absences, takeovers and durability."""
 
-from contextlib import asynccontextmanager
 from dataclasses import replace
+from functools import partial
 
 import pytest
 import trio
-from trio.testing import memory_stream_pair
+from click.testing import CliRunner
 
 from bench.audit.halves import check_role
+from bench.cli import main as bench
 from exchange.commands import New
 from exchange.errors import InputError, JournalError
-from exchange.events import Firm, Forwarded, Listing, OrderEvent, PortSpec
+from exchange.events import Forwarded, OrderEvent
 from exchange.journal import frames
 from exchange.journal.reader import read_records
 from exchange.words import Scope
 from ports.client import Client, Disconnected, Quote
 from ports.cluster import layout
 from ports.cluster.connecting import open_store
+from ports.cluster.migration import migrate
 from ports.cluster.mirror import Mirror
 from ports.cluster.store import Entry, FencedError, key
 from ports.cluster.tenure import primary
-from ports.connection import serve_connection
-from ports.setup import Limits, Setup
-from support.cluster import GATEWAYS, open_roles, spread, violations
+from ports.setup import Limits
+from support.cluster import GATEWAYS, connected, market, open_roles, trade_across, until, violations
+from support.cluster_processes import write_config
 from support.valkey_server import DURABLE, Valkey, eventually, free_port
 
 
@@ -36,40 +38,6 @@ def running(tmp_path_factory):
 def server(running):
     running.client.flushall()
     return running
-
-
-def market(server, protocol="fix", venue="edgx"):
-    """ALPHA is at main and BETA at east; ACME is on unit 1 and BOLT on unit 2."""
-    ports = [PortSpec(name[0], name, protocol, False) for name in ("ALPHA", "BETA")]
-    listings = [Listing("ACME", 100_000), Listing("BOLT", 100_000)]
-    return spread(Setup(listings, [Firm("ALPHA"), Firm("BETA")], ports, venue=venue), server.url)
-
-
-@asynccontextmanager
-async def connected(client, gateway, protocol="fix"):
-    ours, theirs = memory_stream_pair()
-    gateway.tasks.start_soon(serve_connection, gateway, theirs, protocol, "127.0.0.1")
-    async with client.over(ours):
-        yield client
-
-
-async def until(holds):
-    with trio.fail_after(60):
-        while not holds():
-            await trio.sleep(0.01)
-
-
-async def trade_across(roles):
-    async with (
-        connected(Client("A"), roles.running["main"]) as a,
-        connected(Client("B"), roles.running["east"]) as b,
-    ):
-        await a.buy("ACME", 100, "10.00")
-        await b.sell("ACME", 100, "10.00")
-        for client in (a, b):
-            while (report := await client.receive()).kind != "fill":
-                pass
-            assert (report.fill_size, str(report.fill_price)) == (100, "10.00")
 
 
 async def test_a_missing_unit_is_refused_and_answers_when_it_returns(server, tmp_path):
@@ -201,7 +169,7 @@ async def test_no_stream_grows_with_trading_while_a_gateway_is_not_running(serve
         await until(lambda: not any(map(server.client.xlen, streams)))
 
 
-async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimmed(server):
+async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimmed(server, tmp_path):
     setup = replace(market(server), limits=Limits(segment_bytes=256))
     async with open_roles(setup) as roles:
         await roles.start(1, 2, "main")
@@ -218,6 +186,16 @@ async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimme
         assert main.gate.accounts["ALPHA"].gross() == 100 * 90_000
         async with connected(a, main):
             assert (await a.cancel(resting)).kind == "cancelled"
+
+    audit = partial(
+        CliRunner().invoke, bench, ["audit", str(write_config(tmp_path, server.url)[0])]
+    )
+    result = await trio.to_thread.run_sync(audit)
+    assert result.exit_code == 2
+    assert "unit-2: records" in result.stdout
+    assert "Not checked in unit-1: the trading in its symbols, since its first" in result.stdout
+    assert "Not checked in gateway-main: its members' answers" in result.stdout
+    assert result.stdout.endswith("No violations in the rest.\n")
 
 
 async def test_whatever_an_ousted_primary_trips_over_it_is_told_that_it_was_ousted(server):
@@ -249,10 +227,23 @@ async def test_an_append_counts_once_and_only_under_the_newest_fence(server):
             await store.append("role", new, Entry(6, 0, b"def", "file"), messages)
 
 
+async def test_a_full_valkey_takes_no_part_of_an_append(tmp_path):
+    with Valkey(tmp_path) as full:
+        async with open_store(market(full).cluster) as store:
+            fence = await store.acquire("role", "me")
+            full.client.config_set("maxmemory", 1)
+            with pytest.raises(JournalError, match=r"Valkey refused: .*maxmemory"):
+                await store.append("role", fence, Entry(3, 0, b"abc", "file"), {"peer": b"hello"})
+        assert full.client.keys("*:journal") + full.client.keys("*:to:*") == []
+
+
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ({"units": 3}, "cluster.units is 3, but this Valkey holds a cluster with 2"),
+        (
+            {"units": 3},
+            "cluster.units is 3, but this Valkey holds a cluster with 2.*cluster migrate",
+        ),
         ({"symbols": {2: ["ACME"]}}, "cluster.symbols is"),
         ({"homes": {"BETA": "main"}}, "members.BETA.gateway is main"),
         ({"gateways": {"main": {}}, "homes": {}}, "gateways.east is gone"),
@@ -342,11 +333,16 @@ def replicate(first, second, sharded):
     run("CLUSTER", "REPLICATE", name)
 
 
-async def test_it_trades_on_valkey_cluster(tmp_path):
+@pytest.mark.filterwarnings("error::DeprecationWarning")
+async def test_it_trades_and_migrates_on_valkey_cluster(tmp_path):
     with valkey_for(tmp_path, True, *DURABLE) as valkey:
         give_all_slots(valkey)
         setup = market(valkey)
         async with open_store(setup.cluster, "fsync"), open_roles(setup) as roles:
             await roles.start(1, 2, *GATEWAYS)
             await trade_across(roles)
+            await roles.crash(*roles.running)
+        for units in (1, 2):
+            setup = replace(setup, cluster=replace(setup.cluster, units=units, symbols={}))
+            assert (await migrate(setup)).symbols == 2
         assert await violations(setup, tmp_path) == []

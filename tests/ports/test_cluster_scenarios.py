@@ -12,13 +12,17 @@ from trio.testing import MockClock
 from exchange.clock import Clock
 from exchange.events import OrderEvent, Refusal
 from exchange.journal.records import Record
+from ports.cluster.migration import migrate
 from ports.scenario.stage import START, Stage, play_case
 from ports.scenario.steps import Together
 from support.cluster import GATEWAYS, open_roles, spread, violations
-from support.scenarios import CASES, case_id
+from support.scenarios import CASES, case_id, is_about_disconnects, with_restarts
 from support.valkey_server import Valkey
 
 SHARE = CASES if os.environ.get("GATEBOOK_CLUSTER_CASES") == "all" else CASES[::20]
+MIGRATED = [case for case in SHARE if not is_about_disconnects(case)][
+    :: 1 if SHARE is CASES else 20
+]
 
 
 @pytest.fixture(scope="module")
@@ -78,13 +82,16 @@ class ClusterStage(Stage):
 
     @asynccontextmanager
     async def open(self, case):
-        self.setup = replace(spread(case.setup(), self.server.url), away_delay_seconds=0)
+        self.setup = await self.arrange(spread(case.setup(), self.server.url))
         async with open_roles(self.setup, lambda: Clock(wall=START)) as roles:
-            await roles.start(1, 2, prepare=self._watch_unit)
+            await roles.start(*range(1, self.setup.cluster.units + 1), prepare=self._watch_unit)
             await roles.start(*GATEWAYS, prepare=lambda one: one.watchers.append(self._heard))
             self.player.engine = Gateways(roles)
             self.player._set_away()
             yield self.player.engine
+
+    async def arrange(self, setup):
+        return replace(setup, away_delay_seconds=0)
 
     def crashed(self):
         """And the leases have run out."""
@@ -110,6 +117,21 @@ class ClusterStage(Stage):
 
     def _tell(self, events):
         self.player.ledger.watch(Record(0, 0, 0, 0, 0, events, []))
+
+
+class MigratingStage(ClusterStage):
+    """At each restart every book moves, between more units and fewer."""
+
+    starts = 0
+
+    async def arrange(self, setup):
+        self.starts += 1
+        if self.starts > 1:
+            units = (3, 2, 1)[self.starts % 3]
+            placed = {units: [listing.symbol for listing in setup.symbols]}
+            setup = replace(setup, cluster=replace(setup.cluster, units=units, symbols=placed))
+            assert await migrate(setup)
+        return await super().arrange(setup)
 
 
 def by_order(events):
@@ -142,3 +164,13 @@ def test_a_case_gives_the_same_results(case, server, tmp_path):
     assert trio.run(violations, stage.setup, tmp_path) == []
     if not any(isinstance(step, Together) for step in case.steps):
         assert story(performance) == story(play_case(case))
+
+
+@pytest.mark.parametrize("case", MIGRATED, ids=case_id)
+def test_a_case_holds_with_a_migration_after_every_step(case, server, tmp_path):
+    server.client.flushall()
+    stage = MigratingStage(server)
+    performance = trio.run(stage.play, with_restarts(case), clock=MockClock())
+    assert performance.failures() == []
+    assert by_order(stage.delivered) == by_order(stage.made)
+    assert trio.run(violations, stage.setup, tmp_path) == []

@@ -2,13 +2,15 @@
 
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from itertools import chain
 
 import trio
+from trio.testing import memory_stream_pair
 
-from bench.audit.halves import check_role
+from bench.audit.inherited import check_journal
 from exchange.clock import Clock
+from exchange.events import Firm, Listing, PortSpec
 from exchange.journal.reader import read_records
+from ports.client import Client
 from ports.cluster import layout as layouts
 from ports.cluster.connecting import open_store
 from ports.cluster.gateway import open_gateway
@@ -16,7 +18,8 @@ from ports.cluster.mirror import Mirror
 from ports.cluster.roles import open_unit
 from ports.cluster.store import key
 from ports.cluster.tenure import primary
-from ports.setup import ClusterSetup
+from ports.connection import serve_connection
+from ports.setup import ClusterSetup, Setup
 
 GATEWAYS = ("main", "east")
 
@@ -27,7 +30,8 @@ def spread(setup, url, **more):
     symbols = [listing.symbol for listing in setup.symbols]
     homes = {name: GATEWAYS[index % 2] for index, name in enumerate(members)}
     placed, listen = {1: symbols[::2], 2: symbols[1::2]}, {name: {} for name in GATEWAYS}
-    return replace(setup, cluster=ClusterSetup(url, 2, placed, 0, listen, homes, **more))
+    cluster = ClusterSetup(url, 2, placed, 0, listen, homes, **more)
+    return replace(setup, cluster=cluster, durability="write")
 
 
 class Roles:
@@ -61,10 +65,14 @@ class Roles:
             return
         share = layouts.gateway_setup(self.setup, name)
         async with (
-            primary(self.store, role_of(name), None) as mirror,
+            primary(self.store, self._role(name), None) as mirror,
             open_gateway(share, self.layout, name, self._clock(), mirror, prepare) as gateway,
         ):
             yield gateway
+
+    def _role(self, name):
+        is_unit = isinstance(name, int)
+        return self.layout.placed.current.role(name) if is_unit else layouts.gateway_role(name)
 
     async def crash(self, *names):
         """And their leases have run out."""
@@ -72,24 +80,21 @@ class Roles:
             self._lives[name][0].cancel()
         for name in names:
             await self._lives[name][1].wait()
-            await self.store.client.delete([key(role_of(name), "lease")])
+            await self.store.client.delete([key(self._role(name), "lease")])
 
 
 async def violations(setup, folder):
     """What the checker finds in all the roles' journals."""
     found = []
     async with open_store(setup.cluster) as store:
-        for role in chain(*layouts.roles_of(setup.cluster)):
+        retired, units, gateways = await layouts.roles_of(store, setup.cluster)
+        for role in (retired | units | gateways).values():
             mirror = Mirror(folder / role, store, role)
             mirror.lock()
             await mirror.catch_up()
             mirror.close()
-            found += check_role(role, read_records(mirror)).violations
+            found += check_journal(role, read_records(mirror)).violations
     return [str(violation) for violation in found]
-
-
-def role_of(name):
-    return layouts.unit_role(name) if isinstance(name, int) else layouts.gateway_role(name)
 
 
 @asynccontextmanager
@@ -99,3 +104,37 @@ async def open_roles(setup, clock=Clock):
         layout = await layouts.agree(store, setup, clock().now())
         yield Roles(store, setup, layout, tasks, clock)
         tasks.cancel_scope.cancel()
+
+
+def market(server, protocol="fix", venue="edgx"):
+    """ALPHA is at main and BETA at east; ACME is on unit 1 and BOLT on unit 2."""
+    ports = [PortSpec(name[0], name, protocol, False) for name in ("ALPHA", "BETA")]
+    listings = [Listing("ACME", 100_000), Listing("BOLT", 100_000)]
+    return spread(Setup(listings, [Firm("ALPHA"), Firm("BETA")], ports, venue=venue), server.url)
+
+
+@asynccontextmanager
+async def connected(client, gateway, protocol="fix"):
+    ours, theirs = memory_stream_pair()
+    gateway.tasks.start_soon(serve_connection, gateway, theirs, protocol, "127.0.0.1")
+    async with client.over(ours):
+        yield client
+
+
+async def until(holds):
+    with trio.fail_after(60):
+        while not holds():
+            await trio.sleep(0.01)
+
+
+async def trade_across(roles):
+    async with (
+        connected(Client("A"), roles.running["main"]) as a,
+        connected(Client("B"), roles.running["east"]) as b,
+    ):
+        await a.buy("ACME", 100, "10.00")
+        await b.sell("ACME", 100, "10.00")
+        for client in (a, b):
+            while (report := await client.receive()).kind != "fill":
+                pass
+            assert (report.fill_size, str(report.fill_price)) == (100, "10.00")

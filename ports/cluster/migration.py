@@ -1,0 +1,217 @@
+"""`gatebook cluster migrate`: hand a stopped cluster's books to a new generation of units.
+
+Nothing that the old units or the gateways have written is changed, and what is written for the
+new units counts only from the last step. So an attempt that is cut short leaves only litter.
+"""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Final, NamedTuple
+
+import msgspec
+import trio
+
+from exchange.commands import Message
+from exchange.errors import InputError, JournalError
+from exchange.journal.state import JournalState
+from ports.cluster import bequest
+from ports.cluster.connecting import open_store, shown
+from ports.cluster.generations import LAYOUT, Generation, Placement, listed, placement
+from ports.cluster.layout import MOST_OF_A_KIND, UNIT_BITS, gateway_role, unit_of
+from ports.cluster.mirror import SEGMENT_BYTES, Mirror, StreamJournal
+from ports.cluster.store import PATIENCE_SECONDS, Entry, FencedError, Store, key
+from ports.cluster.tenure import holder_name
+from ports.setup import ClusterSetup, Setup
+
+# The raised fence is what counts. With no lease left behind, a second attempt need not wait.
+_MOMENT: Final = 0.001
+
+
+class _Batch(Message, tag=14):
+    """A `Forwarded` with its commands left unread."""
+
+    unit: int
+    symbol: str
+    commands: msgspec.Raw
+
+
+class _Commands(Message):
+    time: int
+    batches: list[_Batch]
+
+
+class Moved(NamedTuple):
+    before: int  # units
+    after: int
+    symbols: int
+    changed_unit: int  # of those symbols
+    orders: int
+
+
+async def migrate(setup: Setup) -> Moved | None:
+    """None if the books are already where the configuration wants them."""
+    cluster = setup.cluster
+    assert cluster is not None
+    async with open_store(cluster, setup.durability) as store:
+        state = await store.state(LAYOUT)
+        if "cluster.symbols" not in state:
+            raise InputError(
+                f"the Valkey at {shown(cluster.url)} holds no cluster, so there is nothing to move"
+            )
+        old = placement(state, cluster)
+        if _is_wanted(old, cluster) and not old.unsettled:
+            return None
+        for name, role in (old.names() | {role: role for role in _gateways(state)}).items():
+            await _require_free(store, name, role)
+        try:
+            return await _attempt(store, cluster)
+        except FencedError:
+            raise JournalError(
+                "another migration or a role has started meanwhile, so this one moved nothing;"
+                " stop that, and run it again"
+            ) from None
+
+
+def _is_wanted(old: Placement, cluster: ClusterSetup) -> bool:
+    return (old.current.units, old.symbols) == (cluster.units, listed(cluster))
+
+
+def _gateways(state: dict[str, bytes]) -> list[str]:
+    fields = (field.partition(":") for field in state)
+    return [gateway_role(name) for kind, _, name in fields if kind == "gateway"]
+
+
+async def _require_free(store: Store, name: str, role: str) -> None:
+    holder = await store.call(lambda: store.client.get(key(role, "lease")))
+    if holder:
+        host, pid, _ = holder.decode().rsplit(" ", 2)
+        raise InputError(
+            f"{name} is held by {host}:{pid}, whose lease has {await store.lease_left(role):.1f} s"
+            " left. Stop every unit, gateway and standby, and run it again"
+        )
+
+
+async def _take(store: Store, role: str) -> int:
+    """Raise the fence, so that a primary that was only paused cannot write again."""
+    while not (fence := await store.acquire(role, holder_name(), _MOMENT)):
+        await trio.sleep(10 * _MOMENT)  # it may be another attempt's
+        await _require_free(store, role, role)
+    return fence
+
+
+async def _attempt(store: Store, cluster: ClusterSetup) -> Moved | None:
+    # From here on a role that takes a lease gives up, and no earlier attempt can finish.
+    attempt = await _take(store, LAYOUT)
+    settled = {"settled": str(attempt)}
+    try:
+        state = await store.state(LAYOUT)
+        # Replicas confirm this write, and so the fence before it.
+        await store.set_together(LAYOUT, attempt, {"begun": str(attempt)})
+        old, gateways = placement(state, cluster), _gateways(state)
+        await _clear_litter(store, range(old.current.number + 1, attempt + 1), gateways)
+        if _is_wanted(old, cluster):
+            await store.set_together(LAYOUT, attempt, settled)
+            return None
+        fences = {role: await _take(store, role) for role in (*old.current.roles(), *gateways)}
+        estates = [await _recover(store, role) for role in old.current.roles()]
+        stamps = old.stamps | {
+            unit: max(estate.next_match, old.stamps.get(unit, 0))
+            for unit, estate in enumerate(estates, 1)
+        }
+        heirs = Generation(attempt + 1, cluster.units)
+        shares = bequest.divide(estates, cluster)
+        for unit, share in shares.items():
+            share.next_match = max(stamps.get(unit, 1), (unit - 1) << UNIT_BITS)
+            await _open_journal(store, heirs.role(unit), share, state["venue"].decode())
+        for gateway in gateways:
+            unread = await _unread(store, gateway, old.current, estates)
+            await _readdress(store, gateway, fences[gateway], unread, heirs, cluster)
+        for role, fence in fences.items():  # a release that knows of no migration does not give up
+            if int((await store.state(role))["fence"]) != fence:
+                raise FencedError(role)
+    except (InputError, JournalError):
+        with trio.move_on_after(PATIENCE_SECONDS), suppress(FencedError, JournalError):
+            await store.set_together(LAYOUT, attempt, settled)  # the old units may go on
+        raise
+    new = Placement(heirs, listed(cluster), [*old.retired, old.current], stamps, False)
+    await store.set_together(LAYOUT, attempt, new.fields() | settled)
+    homes = [(unit, name) for unit, estate in enumerate(estates, 1) for name in estate.listings]
+    changed = sum(unit != unit_of(cluster, name) for unit, name in homes)
+    orders = sum(len(estate.orders) for estate in estates)
+    return Moved(old.current.units, cluster.units, len(homes), changed, orders)
+
+
+async def _clear_litter(store: Store, abandoned: range, gateways: list[str]) -> None:
+    for number in abandoned:
+        roles = Generation(number, MOST_OF_A_KIND).roles()
+        slots = [[key(role, "state"), key(role, "journal")] for role in roles]
+        slots += [[key(gateway, f"to:{role}") for role in roles] for gateway in gateways]
+        for keys in slots:
+            await store.call(partial(store.client.delete, keys))
+
+
+@asynccontextmanager
+async def _journal(store: Store, role: str) -> AsyncIterator[StreamJournal]:
+    with tempfile.TemporaryDirectory(prefix="gatebook-") as folder:
+        mirror = Mirror(Path(folder), store, role)
+        try:
+            await mirror.catch_up()
+            yield StreamJournal(mirror, SEGMENT_BYTES)
+        except OSError as error:
+            raise JournalError(f"cannot copy {role} to {folder}: {error.strerror}") from None
+        finally:
+            mirror.close()
+
+
+async def _recover(store: Store, role: str) -> JournalState:
+    async with _journal(store, role) as journal:
+        return journal.recover()
+
+
+async def _open_journal(store: Store, role: str, share: JournalState, venue: str) -> None:
+    async with _journal(store, role) as journal:
+        journal.mirror.fence = await _take(store, role)
+        journal.recover()
+        for record in bequest.records(share, venue):
+            journal.append(record)
+            await journal.sync()
+
+
+async def _unread(
+    store: Store, gateway: str, old: Generation, estates: list[JournalState]
+) -> list[Entry]:
+    """What a gateway sent that has taken no effect yet, in the order of its journal."""
+    unread: list[Entry] = []
+    for role, estate in zip(old.roles(), estates, strict=True):
+        position = estate.consumed[gateway].position if gateway in estate.consumed else 0
+        while entries := await store.read(gateway, f"to:{role}", position):
+            unread += entries
+            position = entries[-1].position
+    return sorted(unread)
+
+
+async def _readdress(
+    store: Store,
+    gateway: str,
+    fence: int,
+    unread: list[Entry],
+    heirs: Generation,
+    cluster: ClusterSetup,
+) -> None:
+    """Put each command in its symbol's new stream, at the position that it had."""
+    messages: dict[tuple[int, int], _Commands] = defaultdict(lambda: _Commands(0, []))
+    for entry in unread:
+        commands = msgspec.msgpack.decode(entry.data, type=_Commands)
+        for batch in commands.batches:
+            if batch.symbol:  # the others set away venues' modes, which go with their unit
+                batch.unit = unit_of(cluster, batch.symbol)
+                message = messages[entry.position, batch.unit]
+                message.time = commands.time
+                message.batches.append(batch)
+    for (position, unit), message in messages.items():
+        entry = Entry(position, 0, msgspec.msgpack.encode(message), "")
+        await store.add(gateway, fence, f"to:{heirs.role(unit)}", entry, replicated=True)
