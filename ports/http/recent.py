@@ -12,7 +12,7 @@ from operator import itemgetter
 from typing import Final, NamedTuple
 
 from exchange.commands import AwayQuote, Sale
-from exchange.events import Answer, AuctionEvent, Event, OrderEvent, Refusal, SymbolEvent
+from exchange.events import Answer, AuctionEvent, Event, Fill, OrderEvent, Refusal, SymbolEvent
 from exchange.journal.records import Record
 from exchange.words import Liquidity
 from risk.directory import Directory
@@ -20,10 +20,11 @@ from risk.directory import Directory
 UNSORTED_EVENTS: Final = 30_000
 BLOTTER_EVENTS: Final = 2_000  # for each firm
 TRADES: Final = 500  # for each symbol
+SORTED_A_SECOND: Final = 15_000  # events, at a microsecond or two each
 
-_SHARE_OF_TIME: Final = 0.025
-_LONGEST_REST_SECONDS: Final = 2.0
+_SHORTEST_RUN: Final = 2_000  # so that a page of the blotter seldom has a gap in it
 _ALWAYS_SORTED: Final = 200  # so few events cost less than the request that asks for them
+_PUBLIC: Final = (Sale, AwayQuote, SymbolEvent, AuctionEvent)
 
 
 class Trade(NamedTuple):
@@ -36,6 +37,7 @@ class Trade(NamedTuple):
 class Recent:
     def __init__(self, directory: Directory) -> None:
         self.symbol_seen: dict[str, int] = {}  # the number of the last event that the public saw
+        self.market_seen = 0  # the same, in any symbol
         self.audit_seen: Counter[str] = Counter()  # by firm
         self._directory = directory
         self._unsorted: deque[Record] = deque()
@@ -43,7 +45,8 @@ class Recent:
         self._blotters: dict[str, deque[tuple[int, Answer]]] = defaultdict(_blotter)
         self._trades: dict[str, deque[Trade]] = defaultdict(lambda: deque(maxlen=TRADES))
         self._last_match = 0
-        self._rests_until = 0.0
+        self._allowance: float = UNSORTED_EVENTS  # how many events may be sorted now
+        self._allowed_at = time.monotonic()
 
     def watch(self, record: Record) -> None:
         if record.events:
@@ -53,15 +56,23 @@ class Recent:
                 self._unsorted_events -= len(self._unsorted.popleft().events)
 
     def sort(self) -> None:
-        """Under a flood it rests between sorts, and what it has no time for is passed over."""
-        began = time.monotonic()
-        if self._unsorted_events > _ALWAYS_SORTED and began < self._rests_until:
-            return
-        self.take_in(self._unsorted)
-        self._unsorted.clear()
-        self._unsorted_events = 0
-        rest = min(_LONGEST_REST_SECONDS, (time.monotonic() - began) / _SHARE_OF_TIME)
-        self._rests_until = max(self._rests_until, began + rest)
+        """Oldest first, and only so many a second: under a flood the rest fall off the queue."""
+        now = time.monotonic()
+        earned = (now - self._allowed_at) * SORTED_A_SECOND
+        self._allowance, self._allowed_at = min(UNSORTED_EVENTS, self._allowance + earned), now
+        waiting = self._unsorted_events
+        if waiting <= _ALWAYS_SORTED:
+            self.take_in(self._oldest(waiting))
+        elif self._allowance >= min(waiting, _SHORTEST_RUN):
+            self.take_in(self._oldest(self._allowance))
+            self._allowance -= waiting - self._unsorted_events
+
+    def _oldest(self, events: float) -> Iterator[Record]:
+        left = max(0, self._unsorted_events - events)
+        while self._unsorted_events > left:
+            record = self._unsorted.popleft()
+            self._unsorted_events -= len(record.events)
+            yield record
 
     def take_in(self, records: Iterable[Record]) -> None:
         for record in records:
@@ -71,29 +82,28 @@ class Recent:
         ports, blotters, seen = self._directory.ports, self._blotters, self.symbol_seen
         for number, event in enumerate(record.events, record.first_event):
             if isinstance(event, OrderEvent):
-                terms = event.terms
+                terms, fill = event.terms, event.fill
                 blotters[ports[terms.port].owner].append((number, event))
-                if event.fill is not None:
-                    self._fill(event)
-                if event.fill is not None or not terms.how.hidden:
-                    seen[terms.symbol] = number
+                if fill is not None:
+                    self._fill(event, fill)
+                if fill is not None or not terms.how.hidden:
+                    seen[terms.symbol] = self.market_seen = number
             elif isinstance(event, Refusal):
                 blotters[ports[event.port].owner].append((number, event))
             else:
                 self._other(number, event)
 
-    def _fill(self, event: OrderEvent) -> None:
+    def _fill(self, event: OrderEvent, fill: Fill) -> None:
         """A trade here is two fills in a row. One at an away venue is its own business."""
-        fill = event.fill
-        if fill and fill.match_id != self._last_match and fill.liquidity is not Liquidity.ROUTED:
+        if fill.match_id != self._last_match and fill.liquidity is not Liquidity.ROUTED:
             self._last_match = fill.match_id
             self._trades[event.terms.symbol].append(Trade(event.time, fill.price, fill.size, False))
 
     def _other(self, number: int, event: Event) -> None:
         if isinstance(event, Sale):
             self._trades[event.symbol].append(Trade(event.time, event.price, event.size, True))
-        if isinstance(event, Sale | AwayQuote | SymbolEvent | AuctionEvent):
-            self.symbol_seen[event.symbol] = number
+        if isinstance(event, _PUBLIC):
+            self.symbol_seen[event.symbol] = self.market_seen = number
         else:
             self.audit_seen.update({getattr(event, field, "") for field in ("author", "firm")})
 

@@ -1,5 +1,7 @@
 """What a route has to hand: the engine, what is kept beside it, and the call itself."""
 
+import logging
+from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any, Final
@@ -14,10 +16,13 @@ from exchange.symbols import canonical
 from exchange.words import Scope
 from ports.engine import Engine
 from ports.http.bodies import read_json
+from ports.http.finding import SymbolIndex
 from ports.http.history import History
 from ports.http.reading import Reader
 from ports.http.recent import Recent
 from risk.gate import Gate
+
+log: Final = logging.getLogger(__name__)
 
 # Keys of the ASGI scope's `state`.
 SITE: Final = "site"
@@ -34,6 +39,7 @@ class Site:
         self.recent = Recent(engine.gate.directory)
         self.history = History(engine)
         self.reader = Reader(engine)
+        self.by_symbol: dict[str, SymbolIndex] = defaultdict(SymbolIndex)  # by port
         self._symbols: list[str] = []
         # The part of today's journal that was written before `recent` began to watch.
         recorder = engine.recorder
@@ -52,6 +58,13 @@ class Site:
                 self.recent.put_before(earlier)
                 self._unwatched = range(0)
 
+    async def recall_early(self) -> None:
+        """So that the first page need not wait. If this fails, that page's request tries again."""
+        try:
+            await self.recall()
+        except Exception:
+            log.exception("today's journal could not be read for the blotters")
+
     def symbols(self) -> list[str]:
         """Sorted. A symbol is never taken away while the exchange runs."""
         if len(self._symbols) != len(self.engine.gate.marks):
@@ -66,6 +79,7 @@ async def open_site(engine: Engine) -> AsyncIterator[Site]:
     try:
         async with trio.open_nursery() as tasks:
             tasks.start_soon(site.history.keep)
+            tasks.start_soon(site.recall_early)
             yield site
             tasks.cancel_scope.cancel()
     finally:

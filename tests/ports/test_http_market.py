@@ -2,6 +2,7 @@
 
 import json
 from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 import msgspec
 import pytest
@@ -14,7 +15,7 @@ from exchange.journal.reader import read_records
 from exchange.journal.records import Record
 from ports.client import Client
 from ports.connection import serve_connection
-from ports.http import bookmarks, history, recent, server
+from ports.http import bookmarks, finding, history, recent, server
 from ports.http.routes import story, stream
 from ports.story.explain import explain
 from support.api import open_api, token
@@ -150,6 +151,52 @@ def test_what_is_kept_for_the_blotter_is_bounded():
     kept.take_in = taken.extend
     kept.sort()
     assert [record.first_event for record in taken] == list(range(70, 100))
+
+
+@pytest.mark.parametrize("events_a_second", [10_000, 100_000, 1_000_000])
+def test_the_sorting_of_a_flood_is_bounded_by_time(monkeypatch, events_a_second):
+    now = 0
+    monkeypatch.setattr(recent, "time", SimpleNamespace(monotonic=lambda: now))
+    kept, taken = recent.Recent(None), []
+    kept.take_in = taken.extend
+    for tenth in range(1, 121):
+        now = tenth / 10
+        for _ in range(events_a_second // 10_000 if tenth <= 100 else 0):
+            kept.watch(last := Record(0, 0, 0, 0, 0, [None] * 1000, []))
+        kept.sort()
+    now += 1
+    kept.sort()
+    assert taken[-1] is last
+    # A full queue at each end, and what is earned from the flood's first sort to its last.
+    allowed = 2 * recent.UNSORTED_EVENTS + 9.9 * recent.SORTED_A_SECOND
+    # The last run came out of the last queue, and less than a record's worth may be unspent.
+    least = allowed - recent._SHORTEST_RUN - 1000
+    assert min(10 * events_a_second, least) <= 1000 * len(taken) <= allowed
+
+
+async def test_open_orders_by_symbol_follow_the_book(monkeypatch):
+    monkeypatch.setattr(finding, "_SPARE_IDS", 0)
+    async with open_api() as api:
+
+        async def found(symbol, more=""):
+            page = await api.get("FUND", f"/v1/firms/FUND/orders?symbol={symbol}{more}")
+            return "".join(order["client_id"] for order in page["items"]), page["next"]
+
+        async def cancel(names):
+            for name in names:
+                await api.ask("FUND", "POST", "/v1/ports/F1/cancel", {"original_id": name})
+
+        assert await found("ACME") == ("", None)
+        for name, symbol in zip("abcd", ["ACME", "BOLT", "ACME", "ACME"], strict=True):
+            await api.order("F1", "buy", 100, 9, symbol, client_id=name)
+        assert await found("bolt") == ("b", None)
+        await api.order("F2", "buy", 100, 9, client_id="e")
+        await api.order("F1", "buy", 100, 9, client_id="f")
+        await cancel("d")
+        first, cursor = await found("ACME", "&limit=3")
+        assert (first, await found("ACME", f"&cursor={cursor}")) == ("fec", ("a", None))
+        await cancel("bf")  # most of the index is now stale, and it is built again
+        assert (await found("ACME"), await found("BOLT")) == (("eca", None), ("", None))
 
 
 async def test_a_symbol_shows_what_is_displayed_and_the_callers_place_in_it():

@@ -63,10 +63,13 @@ def _open(
     symbol = canonical(symbol)
 
     def of(port: str) -> Iterator[tuple[int, Ticket]]:
-        pairs: Iterator[tuple[int, Ticket]] = reversed(request.gate.doors[port].open.items())
-        if before is not None:
+        table = request.gate.doors[port].open
+        pairs: Iterator[tuple[int, Ticket]] = reversed(table.items())
+        if symbol:
+            pairs = request.site.by_symbol[port].find(table, symbol, before)
+        elif before is not None:
             pairs = dropwhile(lambda pair: pair[0] >= before, pairs)
-        return (p for p in pairs if (not symbol or p[1].terms.symbol == symbol) and p[1].answered)
+        return (pair for pair in pairs if pair[1].answered)
 
     return merge(*map(of, ports), key=itemgetter(0), reverse=True)
 

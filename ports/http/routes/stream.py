@@ -52,13 +52,13 @@ async def _events(request: Call, symbol: str) -> AsyncIterator[str]:
 
 
 def _public(request: Call, symbol: str) -> dict[str, object]:
-    gate, seen = request.gate, request.site.recent.symbol_seen
+    gate, recent = request.gate, request.site.recent
     marks = gate.marks.get(symbol)
     prices = marks and (marks.nbb, marks.nbo, marks.last)
     return {
         "day": (gate.day.date, phase_at(gate.day, request.engine.clock.now())),
         "symbols": len(gate.marks),
-        "market": (seen.get(symbol), prices) if symbol else max(seen.values(), default=0),
+        "market": (recent.symbol_seen.get(symbol), prices) if symbol else recent.market_seen,
     }
 
 
