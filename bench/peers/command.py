@@ -9,7 +9,7 @@ import click
 
 from bench import machine
 from bench.hosting import scratch_folder
-from bench.peers import book, depth, footprint, tools, wire
+from bench.peers import book, consoles, depth, footprint, tools, wire
 from bench.peers.targets import QUICK, TARGETS, Result, Sizes
 from bench.recorded import Step, read_steps
 from exchange.errors import InputError
@@ -31,7 +31,7 @@ from exchange.errors import InputError
 def command(only: str | None, quick: bool, lobster: Path | None, peer: Path, as_json: bool) -> None:
     """Measure Gatebook beside QuickFIX's ordermatch and liquibook, taking turns.
 
-    It takes some five minutes, and needs a quiet machine. Exit 1 if a "must" is not met.
+    It takes some seven minutes, and needs a quiet machine. Exit 1 if a "must" is not met.
     """
     rows = _rows(only)
     if sys.platform != "linux":
@@ -87,6 +87,8 @@ def _measure(
         )
     if client and begin("steady"):
         yield footprint.steady(scratch, client, sizes)
+    if client and begin("consoles"):
+        yield consoles.measure(scratch, client, sizes)
 
 
 def _book_steps(lobster: Path | None) -> list[Step]:

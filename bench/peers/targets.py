@@ -28,6 +28,7 @@ TARGETS: Final = {
     "memory": Target("Memory for each resting order", "{:,.0f} B", 1024, 400),
     "steady": Target("Memory after ten times the requests", "{:.2f}x", 1.1, None),
     "restart": Target("Restart with a deep book", "{:.1f} s", 15, None),
+    "consoles": Target("With five consoles open, to none", "{:.0%}", 0.9, None, True),
 }
 
 
@@ -63,6 +64,12 @@ class Sizes:
     steady_requests: int = 10_000_000
     history: int = 2_000_000  # requests between filling the book and the crash
     restarts: int = 3
+    listed: int = 10_000  # symbols, while consoles watch
+    watched: int = 100_000  # open orders
+    spell_pairs: int = 12
+    spell_seconds: float = 3
 
 
-QUICK: Final = Sizes(1, 3, 40_000, 10_000, 1_000, 5, 1_000, 30_000, 300_000, 30_000, 1)
+QUICK: Final = Sizes(
+    1, 3, 40_000, 10_000, 1_000, 5, 1_000, 30_000, 300_000, 30_000, 1, 500, 5_000, 2, 1
+)

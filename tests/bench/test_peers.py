@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from bench.cli import main
-from bench.peers import book, command, wire
+from bench.peers import book, command, consoles, pages, wire
 from bench.peers.targets import QUICK, Result
 from bench.recorded import read_steps
 
@@ -28,6 +28,28 @@ def test_rows_run_at_a_tiny_size(monkeypatch):
     assert not any(row["void"] for row in rows.values())
     assert "behind 1,000 requests" in rows["restart"]["detail"]
     assert done.exit_code == (not all(row["must_met"] for row in rows.values()))
+
+
+def test_the_consoles_row_runs_at_a_tiny_size(monkeypatch):
+    tiny = replace(QUICK, listed=20, watched=90, requests=2_000, peer_requests=1_000)
+    monkeypatch.setattr(command, "QUICK", replace(tiny, spell_seconds=0.2))
+    (row,) = json.loads(peers("--quick", "--json", "--only", "consoles").stdout)["rows"]
+    assert "20 symbols and 90 open orders" in row["detail"]
+    assert [len(row["figures"][key]) for key in ("ours", "against", "fetches")] == [2, 2, 6]
+
+
+def test_the_consoles_row_judges_by_total_time_and_only_if_all_was_there():
+    watched = [consoles.Spell(rate, 0) for rate in (100, 100, 25)]
+    alone = [consoles.Spell(100, 0)] * 3
+    page = pages.Page([], None)
+    idle = consoles.judge(watched, alone, [page], QUICK.watched - 1, QUICK)
+    assert idle.void == "orders were missing; a console fetched nothing"
+    page.fetches["/v1/me"] += 1
+    result = consoles.judge(watched, alone, [page], QUICK.watched, QUICK)
+    assert (result.value, result.void) == (pytest.approx(0.5), "")
+    page.slowest = 1.01
+    slow = consoles.judge(alone, alone, [page], QUICK.watched, QUICK)
+    assert (slow.meets(0.9), slow.void) == (False, "a page took over a second")
 
 
 def test_the_book_row_trades_what_the_file_leaves_open(tmp_path):

@@ -77,3 +77,59 @@ class Console:
     def save(self):
         self.press("Save")
         expect(self.dialog).to_have_count(0)
+
+
+# The test is the stream, and each answer is the server's first, given again after a set delay.
+_PUPPET = """
+const real = fetch, answers = new Map(), speakers = [];
+window.puppet = { asked: [], delay: 0, waiting: 0, linked: () => speakers.length > 0 };
+puppet.say = (topics) => speakers.at(-1).enqueue(`data: ${JSON.stringify({ topics })}\\n\\n`);
+window.fetch = async (url, options) => {
+  if (url === "v1/stream") {
+    const lines = new ReadableStream({ start: (speaker) => speakers.push(speaker) });
+    return { ok: true, body: { pipeThrough: () => lines } };
+  }
+  puppet.asked.push(`/${url}`);
+  if (!answers.has(url)) {
+    puppet.waiting++;
+    const answer = await real(url, options);
+    answers.set(url, [answer.headers, await answer.json()]);
+    puppet.waiting--;
+  }
+  if (puppet.delay) await new Promise((resolve) => setTimeout(resolve, puppet.delay));
+  const [headers, data] = answers.get(url);
+  return { ok: true, headers, json: async () => data };
+};
+"""
+_PLAY = """(script) => {
+  puppet.asked = [];
+  for (const [at, topics, delay] of script) {
+    setTimeout(() => { puppet.delay = 1000 * delay; puppet.say(topics); }, 1000 * at);
+  }
+}"""
+
+
+class Puppet:
+    """A real page on a virtual clock, which hears only what the test tells it."""
+
+    def __init__(self, browser, url, token, place):
+        self.page = browser.new_page()
+        self.page.set_default_timeout(PATIENCE_MS)
+        self.requests = []  # Chromium's own log
+        self.page.on("request", self._log)
+        self.page.clock.install(time=0)
+        self.page.clock.pause_at(1000)
+        self.page.add_init_script(f"sessionStorage.token = {token!r}; {_PUPPET}")
+        self.page.goto(f"{url}/#/{place}")
+        self.page.locator("header").wait_for()
+
+    def _log(self, request):
+        self.requests.append(request)
+
+    def play(self, script, seconds):
+        """Each line is (second, topics, the answers' delay). Returns the URLs that it fetched."""
+        while self.page.evaluate("puppet.waiting || !puppet.linked()"):
+            pass
+        self.page.evaluate(_PLAY, script)
+        self.page.clock.run_for(1000 * seconds)
+        return self.page.evaluate("puppet.asked")

@@ -1,0 +1,203 @@
+"""What open consoles cost a large exchange: spells of FIX flow, with them and without in turn."""
+
+import hashlib
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager
+from math import sqrt
+from pathlib import Path
+from statistics import stdev
+from typing import Any, Final, NamedTuple
+
+import httpx
+import trio
+
+from bench.hosting import LIMITS, LOOPBACK, BenchError, OwnServer
+from bench.peers import pages
+from bench.peers.targets import Result, Sizes
+from bench.peers.tools import KEEPER, Shape, fixload
+from ports.client import Client, Disconnected
+
+_FIRM: Final = "LOAD"
+_FLOW: Final = Shape(8, 0, 64, 16)  # the first row's
+_BUSY_SYMBOL: Final = "SYM0"
+_ENTERING: Final = 200  # orders at a time, to fill the book
+_OPEN: Final = 5  # consoles
+_LONGEST_ANSWER_SECONDS: Final = 1
+_LOGON_SECONDS: Final = 0.03  # the consoles wait for the flow, so that all their work is in it
+_SEGMENT_BYTES: Final = 2**31 - 1  # the most: a snapshot would take a core from only some spells
+
+
+class Spell(NamedTuple):
+    per_second: float
+    cpu_seconds: float  # the server's, for each request
+
+
+def measure(scratch: Path, client: Path, sizes: Sizes) -> Result:
+    tokens = {_FIRM: secrets.token_hex(), "operator": secrets.token_hex()}
+    with open_exchange(scratch, tokens, sizes) as server:
+        try:
+            return trio.run(_take_turns, server, client, tokens, sizes)
+        except* (httpx.HTTPError, BenchError) as failures:
+            raise BenchError(f"the consoles' row failed: {_first(failures)!r}") from None
+
+
+def _first(error: BaseException) -> BaseException:
+    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+
+
+@contextmanager
+def open_exchange(scratch: Path, tokens: dict[str, str], sizes: Sizes) -> Iterator[OwnServer]:
+    """With its symbols and its open orders, all of the firm that the consoles watch."""
+    digests = {name: hashlib.sha256(token.encode()).hexdigest() for name, token in tokens.items()}
+    ports: dict[str, Any] = {f"LOAD{n}": {"owner": _FIRM} for n in range(_FLOW.clients)}
+    config = {
+        "durability": "write",
+        "listen": {"fix": f"{LOOPBACK}:0", "http": f"{LOOPBACK}:0"},
+        "limits": {"segment_bytes": _SEGMENT_BYTES},
+        "operator": {"token_sha256": digests["operator"]},
+        "symbols": {f"SYM{n}": {"close": 100} for n in range(sizes.listed)},
+        "members": {_FIRM: {"risk": LIMITS, "token_sha256": digests[_FIRM]}},
+        "ports": ports | {KEEPER: {"owner": _FIRM, "cancel_on_disconnect": False}},
+    }
+    with (
+        tempfile.TemporaryDirectory(dir=scratch) as folder,
+        OwnServer(Path(folder), config) as server,
+    ):
+        try:
+            trio.run(_rest_orders, server.ports["fix"], sizes)
+        except* (OSError, Disconnected) as failures:
+            raise BenchError(f"the book could not be filled: {_first(failures)}") from None
+        yield server
+
+
+async def _rest_orders(port: int, sizes: Sizes) -> None:
+    """Evenly over the symbols, and at least a dollar from where fixload trades."""
+    numbers = iter(range(sizes.watched))
+
+    async def enter(keeper: Client) -> None:
+        for n in numbers:
+            turn, symbol = divmod(n, sizes.listed)
+            away = 1 + turn // 2 % 5
+            if turn % 2:
+                await keeper.sell(f"SYM{symbol}", 100, 100 + away)
+            else:
+                await keeper.buy(f"SYM{symbol}", 100, 100 - away)
+            keeper.unread()
+
+    async with Client(KEEPER).connect(LOOPBACK, port) as keeper, trio.open_nursery() as tasks:
+        for _ in range(_ENTERING):
+            tasks.start_soon(enter, keeper)
+
+
+def _consoles(sizes: Sizes) -> list[tuple[str, list[pages.Part]]]:
+    """Each page, and Orders again for a quiet symbol. Audit, which flow leaves idle, is last."""
+    return [
+        (_FIRM, pages.risk(_FIRM)),
+        (_FIRM, pages.orders(_FIRM)),
+        (_FIRM, pages.orders(_FIRM, f"SYM{sizes.listed - 1}")),
+        (_FIRM, pages.market(_BUSY_SYMBOL)),
+        ("operator", pages.operator(_BUSY_SYMBOL)),
+        (_FIRM, pages.audit(_FIRM)),
+    ]
+
+
+def _http(server: OwnServer, token: str) -> httpx.AsyncClient:
+    return httpx.AsyncClient(
+        base_url=f"http://{LOOPBACK}:{server.ports['http']}",
+        headers=pages.HEADERS | {"authorization": f"Bearer {token}"},
+        verify=False,  # there is no TLS, and loading the certificates is slow
+        trust_env=False,
+        timeout=60,
+    )
+
+
+async def _take_turns(
+    server: OwnServer, client: Path, tokens: dict[str, str], sizes: Sizes
+) -> Result:
+    async with AsyncExitStack() as stack:
+        operator = await stack.enter_async_context(_http(server, tokens["operator"]))
+        tabs = [
+            pages.Tab(await stack.enter_async_context(_http(server, tokens[holder])), parts)
+            for holder, parts in _consoles(sizes)
+        ]
+        tasks = await stack.enter_async_context(trio.open_nursery())
+        for tab in tabs:
+            tasks.start_soon(tab.page.keep_live)
+
+        async def spell(requests: int, shown: list[pages.Tab]) -> Spell:
+            await _settled(operator)
+            return await _spell(server, client, _FLOW._replace(requests=requests), shown)
+
+        # Every page loads at once under the flow. That counts for the slowest answer alone.
+        await spell(sizes.requests, tabs)
+        warm = await spell(sizes.peer_requests, [])
+        requests = max(_FLOW.clients, int(warm.per_second * sizes.spell_seconds))
+        watched: list[Spell] = []
+        alone: list[Spell] = []
+        for pair in range(sizes.spell_pairs):
+            turns = [(watched, tabs[:_OPEN]), (alone, [])]
+            for spells, shown in turns[::-1] if pair % 2 else turns:  # so that a drift cancels
+                spells.append(await spell(requests, shown))
+        still_open = await _settled(operator)
+        tasks.cancel_scope.cancel()
+    return judge(watched, alone, [tab.page for tab in tabs], still_open, sizes)
+
+
+async def _settled(operator: httpx.AsyncClient) -> int:
+    """Waits until the last spell's clients are gone. Returns how many orders are open."""
+    while True:
+        gauges = (await operator.get("/v1/stats")).raise_for_status().json()["gauges"]
+        if not (gauges["connected_ports"] or gauges["channel_batches"]):
+            return int(gauges["open_orders"])
+        await trio.sleep(0.01)
+
+
+async def _spell(server: OwnServer, client: Path, shape: Shape, shown: list[pages.Tab]) -> Spell:
+    async def show(tab: pages.Tab) -> None:
+        await trio.sleep(_LOGON_SECONDS)
+        await tab.show()
+
+    before = _cpu_seconds(server)
+    async with trio.open_nursery() as tasks:
+        for tab in shown:
+            tasks.start_soon(show, tab)
+        figures = await trio.to_thread.run_sync(fixload, client, server.ports["fix"], shape)
+        tasks.cancel_scope.cancel()
+    return Spell(figures["per_second"], (_cpu_seconds(server) - before) / figures["requests"])
+
+
+def _cpu_seconds(server: OwnServer) -> float:
+    fields = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def judge(
+    watched: list[Spell], alone: list[Spell], shown: list[pages.Page], still_open: int, sizes: Sizes
+) -> Result:
+    """By totals, not medians: a part that rests for seconds costs some spells and not others."""
+    rates = [len(some) / sum(1 / spell.per_second for spell in some) for some in (watched, alone)]
+    cpu = [1e6 * sum(spell.cpu_seconds for spell in some) / len(some) for some in (watched, alone)]
+    ratios = [one.per_second / other.per_second for one, other in zip(watched, alone, strict=True)]
+    error = stdev(ratios) / sqrt(len(ratios))
+    fetches = [page.fetches.total() for page in shown]
+    slowest = max(page.slowest for page in shown)
+    detail = (
+        f"{rates[0]:,.0f} a second against {rates[1]:,.0f}, with a standard error of"
+        f" {100 * error:.1f} points; the server's CPU for each, {cpu[0]:.2f} against {cpu[1]:.2f}"
+        f" microseconds; {sum(fetches):,} fetches, the slowest in {slowest:.2f} s;"
+        f" {sizes.listed:,} symbols and {still_open:,} open orders"
+    )
+    faults = ["orders were missing"] if still_open < sizes.watched else []
+    faults += [] if all(fetches) else ["a console fetched nothing"]
+    faults += ["a page took over a second"] if slowest > _LONGEST_ANSWER_SECONDS else []
+    figures = {
+        "ours": [spell.per_second for spell in watched],
+        "against": [spell.per_second for spell in alone],
+        "cpu_microseconds": cpu,
+        "fetches": fetches,
+        "slowest_seconds": [page.slowest for page in shown],
+    }
+    return Result("consoles", rates[0] / rates[1], detail, figures, "; ".join(faults))
