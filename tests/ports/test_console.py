@@ -4,14 +4,19 @@ The server is shared, so each test has a sponsor, a participant, a port and a sy
 """
 
 import re
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from types import SimpleNamespace
 
 import httpx
 import pytest
+import trio
+import trio.testing
 from playwright.sync_api import expect
 
-from support.browser import Console, open_chromium
+from bench.peers import pages
+from support.browser import Console, Puppet, open_chromium
 from support.fix_client import FixClient
 from support.server import Server, digest
 
@@ -284,6 +289,7 @@ def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, cas
         ["4.91400NBOPermitted Price1st first2nd short, 300 ahead", "4.90NBB"]
     )
     expect(fund.panel("Price")).to_contain_text("Breaker’s trigger4.95")
+    expect(fund.panel("Price").locator(".u-marker").last).to_have_css("border-top-style", "dashed")
     operator.press("Halt")
     expect(fund.page.get_by_text("halted", exact=True)).to_be_visible()
 
@@ -292,6 +298,12 @@ def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, cas
     session.get_by_role("button").click()
     operator.press("Drop the connection")
     expect(session.get_by_label("not connected")).to_have_count(1)
+
+
+def test_a_change_that_rounds_to_nothing_has_no_sign(sign_in, api, cast):
+    api("operator", "POST", f"/symbols/{cast.symbol}/sale", price=5.499)
+    console = sign_in(cast.fund).go("Market", cast.symbol)
+    expect(console.page.locator(".figure .change")).to_have_text("0.0%")
 
 
 def test_it_works_from_the_keyboard_and_at_phone_width(sign_in, cast, fix):
@@ -306,6 +318,9 @@ def test_it_works_from_the_keyboard_and_at_phone_width(sign_in, cast, fix):
         expect(page.locator("main")).to_contain_text(words)
         assert page.evaluate("document.documentElement.scrollWidth") == 360
     expect(console.rows("Open orders")).to_have_count(1)
+    expect(console.rows("Open orders").get_by_role("cell").first).to_have_css(
+        "padding-left", "12px"
+    )
     console.panel("Open orders").get_by_role("button", name="CSV").focus()
     for key in ("Tab", "ArrowDown", "Enter"):
         page.keyboard.press(key)
@@ -336,6 +351,7 @@ def test_signing_in_and_out(sign_in, api, cast):
     expect(console.link).to_have_text("Live")
     api("operator", "POST", f"/firms/{cast.fund}/token")
     expect(console.page.get_by_text("does not accept this token")).to_be_visible()
+    console.page.close()  # other parts' requests may still be on their way to the same refusal
     console.excuse("401")
 
 
@@ -357,6 +373,56 @@ def test_the_page_says_that_it_is_not_live_and_recovers_from_a_restart(sign_in, 
     expect(console.link).to_have_text("Live")
     expect(console.page.get_by_text("The link to the exchange is lost")).to_be_hidden()
     console.excuse("net::ERR_")
+
+
+PUBLIC_TOPICS = ["day", "symbols", "market"]
+TOPICS = [*PUBLIC_TOPICS, "ports", "audit", "risk", "orders", "exposure", "alerts", "stats"]
+SECONDS = 90
+# Each topic alone, a different number of times; then all at each beat, as the answers slow.
+ALONE = [[topic] for times, topic in enumerate(TOPICS, 1) for _ in range(times)]
+SCRIPT = [(0.61 * n, topics, 0.001) for n, topics in enumerate(ALONE)] + [
+    (35 + 0.503 * n, TOPICS, 0.001 if n < 40 else 0.013 if n < 70 else 0.05) for n in range(108)
+]
+
+
+async def stand_ins_fetches(parts):
+    delay = 0
+    page = pages.Page(parts, lambda url: trio.sleep(delay))
+    with trio.move_on_after(SECONDS):
+        async with trio.open_nursery() as tasks:
+            tasks.start_soon(page.keep_live)
+            for second, topics, next_delay in SCRIPT:
+                await trio.sleep_until(second)
+                delay = next_delay
+                page.hear(topics)
+    return page.fetches
+
+
+@pytest.mark.parametrize(
+    ("holder", "place", "symbol", "parts"),
+    [
+        ("FUND19", "risk", "", pages.risk("FUND19")),
+        ("FUND19", "orders", "ACME19", pages.orders("FUND19", "ACME19")),
+        ("FUND19", "market/ACME19", "", pages.market("ACME19")),
+        ("FUND19", "audit", "", pages.audit("FUND19")),
+        ("operator", "operator", "", pages.operator("ACME0")),
+    ],
+)
+def test_the_benchmarks_stand_in_asks_what_chromium_does_and_as_often(
+    browser, server, holder, place, symbol, parts
+):
+    real = Puppet(browser, server.url, token(holder), place)
+    with real.page, ThreadPoolExecutor() as thread:  # trio cannot run beside playwright's loop
+        if symbol:
+            real.page.get_by_label("Symbol").first.fill(symbol)
+        real.play([(second, [], 0) for second in range(0, 20, 4)], 20)  # until it is rested
+        clock = trio.testing.MockClock(autojump_threshold=0)
+        stand_in = thread.submit(trio.run, stand_ins_fetches, parts, clock=clock)
+        assert Counter(real.play(SCRIPT, SECONDS)) == stand_in.result()
+        logged = {request.url.removeprefix(server.url): request for request in real.requests}
+        assert {part.url for part in parts} <= set(logged)
+        added = {"authorization", "connection", "host"}  # by the stand-in's HTTP client
+        assert set(logged["/v1/me"].all_headers()) - added <= set(pages.HEADERS)
 
 
 def test_its_files_need_no_token_and_come_with_a_strict_policy(server):

@@ -14,7 +14,9 @@ let listed = null;
 export function change({ last, close }) {
   if (!last || !close) return null;
   const percent = (100 * (last - close)) / close;
-  return h(`span.change.${percent < 0 ? "ask" : "bid"}`, `${percent < 0 ? "−" : "+"}${Math.abs(percent).toFixed(1)}%`);
+  const size = Math.abs(percent).toFixed(1);
+  const [sign, look] = size === "0.0" ? ["", "muted"] : percent < 0 ? ["−", "ask"] : ["+", "bid"];
+  return h(`span.change.${look}`, `${sign}${size}%`);
 }
 
 /** With no symbol chosen, `showFirst` is given the first of the list. */

@@ -24,7 +24,12 @@ export function chart(scope, { title, lines, format, tick = format, empty, fromZ
     height: HEIGHT,
     padding: [10, 32, 0, 0],
     cursor: { drag: { x: false }, y: false },
-    legend: { markers: { stroke: (_, i) => i > 0 && `var(--${lines[i - 1].colour})` } },
+    legend: {
+      markers: {
+        stroke: (_, i) => i > 0 && `var(--${lines[i - 1].colour})`,
+        dash: (_, i) => (lines[i - 1]?.dashed ? "dashed" : "solid"),
+      },
+    },
     scales: {
       x: { time: false, range: (_, low, high) => [Math.min(low, high - SHORTEST_SPAN), high] },
       y: { range: (_, low, high) => padded(low ?? 0, high ?? 0, fromZero) },
