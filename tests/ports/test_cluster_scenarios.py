@@ -20,9 +20,11 @@ from support.scenarios import CASES, case_id, is_about_disconnects, with_restart
 from support.valkey_server import Valkey
 
 SHARE = CASES if os.environ.get("GATEBOOK_CLUSTER_CASES") == "all" else CASES[::20]
-MIGRATED = [case for case in SHARE if not is_about_disconnects(case)][
-    :: 1 if SHARE is CASES else 20
+# A migration is a restart, which starts the counts of bursts again.
+LASTING = [
+    c for c in SHARE if not is_about_disconnects(c) and not c.path.endswith("bursts.scenario")
 ]
+MIGRATED = LASTING if SHARE is CASES else LASTING[::20]
 
 
 @pytest.fixture(scope="module")
