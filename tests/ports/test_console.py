@@ -143,7 +143,9 @@ def test_a_participant_can_tighten_but_not_loosen(sign_in, api, cast):
     risk = f"/ports/{cast.port}/risk"
     api(cast.sponsor, "PATCH", risk, market_orders="auctions-only", block=["iso"])
     api(cast.sponsor, "PATCH", f"/firms/{cast.fund}/risk", max_shares=500)
-    fund = sign_in(cast.fund).go(cast.port)
+    fund = sign_in(cast.fund)
+    expect(fund.setting("market_orders")).to_contain_text(f"Port {cast.port} has its own value")
+    fund.setting("market_orders").get_by_role("link").click()
     expect(fund.page.get_by_label("Allow market orders")).to_be_disabled()
     expect(fund.page.get_by_label("Allow them only in auctions")).to_be_checked()
     expect(fund.setting("block").locator('[value="iso"]')).to_be_disabled()
@@ -318,9 +320,10 @@ def test_it_works_from_the_keyboard_and_at_phone_width(sign_in, cast, fix):
         expect(page.locator("main")).to_contain_text(words)
         assert page.evaluate("document.documentElement.scrollWidth") == 360
     expect(console.rows("Open orders")).to_have_count(1)
-    expect(console.rows("Open orders").get_by_role("cell").first).to_have_css(
-        "padding-left", "12px"
-    )
+    first, second = (console.rows("Open orders").get_by_role("cell").nth(n) for n in (0, 1))
+    expect(first).to_have_css("padding-left", "12px")
+    expect(first).to_contain_text(re.compile(r"\d\d:\d\d:\d\d"))
+    expect(second).to_contain_text("100 left, open")
     console.panel("Open orders").get_by_role("button", name="CSV").focus()
     for key in ("Tab", "ArrowDown", "Enter"):
         page.keyboard.press(key)

@@ -38,6 +38,17 @@ async def test_each_effective_value_says_who_set_it():
         }
 
 
+async def test_a_firm_names_its_own_ports_that_have_a_value():
+    async with open_api() as api:
+        await api.ask("ALPHA", "PATCH", RISK, {"max_shares": 500, "market_orders": "reject"})
+        await api.ask("FUND", "PATCH", RISK, {"max_shares": 100})
+        await api.ask("FUND", "PATCH", "/v1/ports/F2/risk", {"max_shares": 9})
+        firm = await api.get("FUND", "/v1/firms/FUND/risk")
+        assert firm["on_ports"] == {"market_orders": ["F1"], "max_shares": ["F1", "F2"]}
+        for other in (RISK, "/v1/firms/ALPHA/risk"):
+            assert "on_ports" not in await api.get("ALPHA", other)
+
+
 BAD_BODIES = [
     ('{"max_rate": 1, "max_shares": -1}', 400, "max_shares"),
     ('{"max_rate": 1, "gross_limit": NaN}', 400, "gross_limit"),

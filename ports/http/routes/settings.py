@@ -52,6 +52,7 @@ class Risk(Struct, omit_defaults=True):
     set_by: dict[str, list[Source]]
     killed_by: list[str]
     dry_run: DryRun | None = None
+    on_ports: dict[str, list[str]] = {}  # on a firm, its ports that have a value too, by setting
 
 
 @get(_PATHS)
@@ -121,7 +122,17 @@ def _risk(request: Call, layers: Layers) -> Risk:
         _shown(layers.at(places[1])) if len(places) > 1 else {},
         {name: [Source(*source[:3]) for source in one.sources] for name, one in effective.items()},
         request.gate.killers(firm),
+        on_ports=_on_ports(request, firm) if len(places) == 1 else {},
     )
+
+
+def _on_ports(request: Call, firm: str) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for port in request.gate.directory.ports_of(firm, False):
+        layers = request.gate.layers.at((Scope.PORT, port)).values()
+        for name in sorted({name for layer in layers for name in layer}):
+            found.setdefault(name, []).append(port)
+    return found
 
 
 def _shown(layers: dict[str, Layer]) -> dict[str, dict[str, Any]]:

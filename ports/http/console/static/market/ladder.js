@@ -41,7 +41,7 @@ function ownOrders(orders) {
   const named = orders.slice(0, MOST_OWN).map((order) => h("span.own",
     { title: `${count(order.shown)} shown, on port ${order.port}` },
     h("strong", ordinal(order.place)), ` ${order.client_id}`,
-    order.ahead > 0 && h("span.muted", `, ${count(order.ahead)} ahead`)));
+    order.ahead > 0 && [", ", h("span.muted", `${count(order.ahead)} ahead`)]));
   return [named, orders.length > MOST_OWN && h("span.muted", "and more")];
 }
 

@@ -9,10 +9,14 @@ const TONES = { refused: "bad", fill: "good", repriced: "warn" };
 const side = (row) => row.side && h(`span.${row.side === "buy" ? "bid" : "ask"}`, SIDES[row.side]);
 const limit = (row) => row.side && (row.price === null ? "market" : price(row.price));
 const isRepriced = (row) => row.working_price !== null && row.working_price !== row.price;
+const state = (row) => [row.state, isRepriced(row) && h("span.warn", ` at ${price(row.working_price)}`)];
 
 const WHEN = ["Time", (row) => time(row.time), "muted wide-only"];
 const PORT = ["Port", (row) => [row.port, h("span.muted", ` ${row.firm}`)], "wide-only"];
-const ID = ["Order id", (row) => h("span", { title: row.client_id }, row.client_id), "id"];
+const ID = ["Order id", (row) => [
+  h("span", { title: row.client_id }, row.client_id),
+  h("div.by.narrow-only", time(row.time)),
+], "id"];
 const TERMS = [
   ["Symbol", (row) => h("strong", row.symbol), "wide-only"],
   ["Side", side, "wide-only"],
@@ -22,16 +26,16 @@ const TERMS = [
 
 export const openColumns = (buttons) => [
   WHEN, PORT, ID, ...TERMS,
-  ["Order", (row) => row.order, "prose narrow-only"],
+  ["Order", (row) => [row.order, h("div.by", `${count(row.leaves)} left, `, state(row))], "prose narrow-only"],
   ["Left", (row) => count(row.leaves), "number wide-only"],
-  ["State", (row) => [row.state, isRepriced(row) && h("span.warn", ` at ${price(row.working_price)}`)], "wide-only grow"],
+  ["State", state, "wide-only grow"],
   [h("span.unseen", "Actions"), buttons, "actions"],
 ];
 
 export const ACTIVITY_COLUMNS = [
   WHEN, PORT, ID, ...TERMS,
   ["Event", (news) => tag(eventWords(news), TONES[news.event])],
-  ["Detail", (news) => [h("div.narrow-only", news.order), detail(news)], "prose grow"],
+  ["Detail", (news) => [h("div.by.narrow-only", news.order), detail(news)], "prose grow"],
 ];
 
 function eventWords({ event, action }) {

@@ -1,12 +1,13 @@
 // The settings of one firm or port: what is in force, who set it, and the caller's own layer.
 
-import { call, get } from "../parts/api.js";
+import { call, get, path } from "../parts/api.js";
 import { button, fill, h, note, panel, redraw } from "../parts/dom.js";
 import { editorFor, lock } from "./editors.js";
 import { review } from "./review.js";
 import { label, valueWords } from "./words.js";
 
 const WIDE_FORMS = ["choice", "blocks"];
+const MOST_PORTS = 3; // named beside one setting
 
 export function settingsPanel(page, me, place) {
   const route = `${place.route}/risk`;
@@ -107,7 +108,9 @@ class Row {
   show(risk, reset) {
     const { name, me, place } = this;
     const sources = [...values(risk.layers, name, place.name), ...values(risk.inherited, name, place.firm, true)];
-    redraw(this.#inForce, [risk.effective[name], sources], () => this.#describe(risk, sources));
+    const ports = risk.on_ports?.[name];
+    redraw(this.#inForce, [risk.effective[name], sources, ports],
+      () => [this.#describe(risk, sources), ports && portLinks(ports)]);
     if (reset) {
       const locked = sources.filter(({ author }) => author === me.sponsor);
       this.editor.show(risk.layers[me.name]?.[name] ?? null, locked);
@@ -131,6 +134,14 @@ class Row {
       others.map((source) => h("div.by", `${valueWords(name, source.value)} `, who(source))),
     ];
   }
+}
+
+/** Without these, a firm would seem to allow what one of its ports refuses. */
+function portLinks(ports) {
+  const link = (port, i) => [i > 0 && ", ", h("a", { href: path`#/risk/port/${port}` }, port)];
+  const more = ports.length - MOST_PORTS;
+  return h("div.by.on-ports", ports.length > 1 ? "Ports " : "Port ", ports.slice(0, MOST_PORTS).map(link),
+    more > 0 && ` and ${more} more`, ports.length > 1 ? " have their own values" : " has its own value");
 }
 
 function values(layers, name, on, inherited = false) {
