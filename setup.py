@@ -17,7 +17,8 @@ from setuptools.errors import BaseError, CCompilerError
 # By folder. A module that defines msgspec structs cannot be compiled, and one that subclasses a
 # compiled class must be.
 COMPILED = {
-    "exchange": "words reasons prices instrument style validity clock lane progress",
+    "exchange": "words reasons prices instrument style validity clock lane progress "
+    "native terms order_commands order_events stored",
     "exchange/book": "*",
     "exchange/journal": "spans state",
     "risk": "accounts amending checks gate ledger limits recovery registry spent tickets",

@@ -10,7 +10,7 @@ import trio
 from exchange.book.book import Book
 from exchange.book.state import BookState
 from exchange.clock import Clock
-from exchange.commands import Look, Message, Tick
+from exchange.commands import AnyMessage, Look, Tick
 from exchange.events import Event
 from exchange.hours import FOREVER
 from exchange.instrument import Marks
@@ -49,13 +49,13 @@ class Books:
     def open(self, book: Book, marks: Marks) -> None:
         """Start a book's actor, and have it catch up with the clock."""
         symbol = book.state.symbol
-        send, receive = trio.open_memory_channel[list[Message]](self._channel_size[0])
+        send, receive = trio.open_memory_channel[list[AnyMessage]](self._channel_size[0])
         lane = self.lanes[symbol] = Lane(marks, send.send_nowait, self.traffic, *self._channel_size)
         lane.put(Tick())
         self._nursery.start_soon(self._act, book, lane, receive, name=f"book {symbol}")
 
     async def _act(
-        self, book: Book, lane: Lane, channel: trio.MemoryReceiveChannel[list[Message]]
+        self, book: Book, lane: Lane, channel: trio.MemoryReceiveChannel[list[AnyMessage]]
     ) -> None:
         state, now, alarm_of = book.state, self._clock.now, self._alarm_of
         while True:
@@ -71,12 +71,12 @@ class Books:
             self._publish(events)
             self._progress.made()
 
-    async def send(self, symbol: str, command: Message) -> None:
+    async def send(self, symbol: str, command: AnyMessage) -> None:
         lane = self.lanes[symbol]
         await self._progress.until(lane.has_room)
         lane.put(command)
 
-    async def tell(self, symbols: list[str], command: Message) -> None:
+    async def tell(self, symbols: list[str], command: AnyMessage) -> None:
         """Send a command to some books, and wait until each has dealt with it."""
         batches = []
         for symbol in symbols:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import trio
 
-from exchange.commands import Arrive, Message
+from exchange.commands import AnyMessage, Arrive
 from exchange.progress import Progress
 
 
@@ -29,7 +29,7 @@ class AwayVenues:
         nursery: trio.Nursery,
         progress: Progress,
         delay_seconds: float,
-        answer: Callable[[str, Message], Awaitable[None]],
+        answer: Callable[[str, AnyMessage], Awaitable[None]],
     ) -> None:
         self.delay_seconds = delay_seconds
         self.held = False

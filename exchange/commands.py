@@ -6,47 +6,34 @@ protocol's sequence number, or 0 where there is none.
 """
 
 from collections.abc import Callable
-from typing import Any, final
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from msgspec import Struct
 
+from exchange.native import Native
+from exchange.order_commands import Cancel as Cancel
+from exchange.order_commands import New as New
+from exchange.order_commands import Replace as Replace
 from exchange.reasons import Reason
 from exchange.terms import Terms
 
 
 class Message(Struct, array_like=True, omit_defaults=True, gc=False):
-    """The base of commands and events. Tags are stored: never reuse one."""
+    """The base of commands and events that are not `Native`. Tags are stored: never reuse one."""
 
 
-@final
-class New(Message, tag=40):
-    terms: Terms
-    inbound: int = 0
-    number: int = 0
-    auction_only: str = ""  # the firm whose Market Order Check lets it into an auction only
+AnyMessage = Message | Native
 
+# msgspec cannot read a union that has a native message in it. It sees a field that is marked
+# `OneOf[...]` as an `object`, and leaves it to `exchange.stored`.
+if TYPE_CHECKING:
+    T = TypeVar("T")
+    OneOf = Annotated[T, "read by its tag"]
+else:
 
-@final
-class Cancel(Message, tag=41):
-    port: str
-    client_id: str  # the request's own id; on BOE, which has none, the order's
-    original_id: str
-    symbol: str = ""  # if stated; it only keeps a refusal in its place among the answers
-    inbound: int = 0
-    number: int = 0
-    order_id: int = 0
-    reason: Reason = Reason.USER  # RATE: a replace that the rate limit turned into a cancel
-
-
-@final
-class Replace(Message, tag=42):
-    terms: Terms  # the whole order that it would become
-    original_id: str
-    inbound: int
-    number: int
-    order_id: int
-    auction_only: str = ""
-    or_cancel: bool = False  # CancelOrigOnReject
+    class OneOf:
+        def __class_getitem__(cls, union: object) -> type:
+            return object
 
 
 class Quote(Message, tag=43):

@@ -4,70 +4,14 @@ Recovery keeps the last event of each subject and never matches again. Reports, 
 `explain` and the checker are all derived from these. Times are the market's, in nanoseconds.
 """
 
-from msgspec import Struct
-
 from exchange import commands
-from exchange.commands import AwayQuote, Day, Held, Message, Sale
+from exchange.commands import AwayQuote, Day, Held, Message, OneOf, Sale
+from exchange.order_events import Fill as Fill
+from exchange.order_events import OrderEvent as OrderEvent
 from exchange.reasons import Reason
+from exchange.standing import Standing as Standing
 from exchange.terms import Terms
-from exchange.words import Action, Auction, Kind, Liquidity, Phase, Scope, State
-
-
-class Fill(Message):
-    """One side of a trade. A trade here is two FILL events in a row, the resting order's first
-    (in an auction, the buyer's); a trade at an away venue is one."""
-
-    match_id: int
-    size: int
-    price: int
-    liquidity: Liquidity
-    contra_id: int  # the other order; 0 at an away venue
-    shown: bool = False  # it came out of this order's displayed size
-    venue: str = ""  # the away venue
-
-
-class Standing(Struct, omit_defaults=True, gc=False):
-    """The part of an order's state that a plain order does not have."""
-
-    why: Reason = Reason.NONE  # why it works at another price than its limit, or what it waits for
-    display: int = 0  # the price shown, where that is not the working price
-    exposed: bool = False  # a sell that was not displayed above the NBB (Rule 201(b)(1)(iii)(A))
-    feed_id: int = 0  # its id in market data since its last refill
-    venue: str = ""  # where it is, while pending or away
-    collar: int = 0  # a market order's worst price, fixed as it arrives
-    former_stop: int = 0  # the stop price that it lost when it was elected
-    auction_only: bool = False
-    held: tuple[Held, ...] = ()  # requests that wait for the away venue
-
-
-class OrderEvent(Message, tag=1):
-    """Something happened to an order, and this is the order afterwards.
-
-    A request's answer has `request` set and comes before anything else that the request caused.
-    If the order neither trades nor leaves, the answer already shows it at rest. Otherwise the
-    answer has no `priority`, and a later event says where the order ended up.
-    A HELD event acknowledges a request whose answer follows when the away venue has spoken.
-    """
-
-    kind: Kind
-    order_id: int
-    terms: Terms
-    state: State
-    time: int
-    leaves: int  # 0 once it is finished
-    price: int  # the working price
-    shown: int  # displayed size on this book
-    priority: int  # its timestamp, rising within a book; 0 while it is in no queue
-    nbb: int  # as read when the order or command that caused this entered; 0 for none
-    nbo: int
-    request: int = 0  # the gate's number for the request that this answers
-    inbound: int = 0
-    reason: Reason = Reason.NONE  # why it was cancelled, or kept or lost priority
-    other_id: str = ""  # a cancel's or held request's ClOrdID; on a replace, the previous one
-    filled: int = 0
-    notional: int = 0  # of its fills: price times size
-    fill: Fill | None = None
-    standing: Standing | None = None
+from exchange.words import Action, Auction, Phase, Scope, State
 
 
 class Refusal(Message, tag=2):
@@ -254,7 +198,7 @@ class Forwarded(Message, tag=14):
 
     unit: int
     symbol: str
-    commands: list[Command]
+    commands: list[OneOf[Command]]
 
 
 class Consumed(Message, tag=15):

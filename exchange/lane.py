@@ -7,7 +7,7 @@ check, reserve and enqueue with no checkpoint between them.
 
 from collections.abc import Callable
 
-from exchange.commands import Message
+from exchange.commands import AnyMessage
 from exchange.instrument import Marks
 
 
@@ -22,7 +22,7 @@ class Lane:
     def __init__(
         self,
         marks: Marks,
-        send: Callable[[list[Message]], None],
+        send: Callable[[list[AnyMessage]], None],
         traffic: Traffic,
         capacity: int,
         batch_size: int,
@@ -34,12 +34,12 @@ class Lane:
         self._traffic = traffic
         self._capacity = capacity
         self._batch_size = batch_size
-        self.filling: list[Message] | None = None
+        self.filling: list[AnyMessage] | None = None
 
     def has_room(self) -> bool:
         return self.filling is not None or self.sent - self.taken < self._capacity
 
-    def put(self, command: Message) -> None:
+    def put(self, command: AnyMessage) -> None:
         batch = self.filling
         if batch is None:
             batch = self.filling = []
@@ -50,7 +50,7 @@ class Lane:
         if len(batch) == self._batch_size:
             self.filling = None
 
-    def take(self, batch: list[Message]) -> None:
+    def take(self, batch: list[AnyMessage]) -> None:
         """The receiver has this batch, and is about to deal with it with no checkpoint."""
         if batch is self.filling:
             self.filling = None

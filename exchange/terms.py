@@ -1,54 +1,58 @@
-"""An order as its member stated it.
+"""An order as its member stated it."""
 
-Like every msgspec struct here, these are stored by position or by name in the journal: add
-fields at the end, with a default. Modules that define structs are not compiled.
-"""
+from __future__ import annotations
 
-from typing import Final
+from typing import ClassVar, final
 
-from msgspec import Struct
+from mypy_extensions import mypyc_attr
 
-from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
-
-
-class Handling(Struct, frozen=True, omit_defaults=True, gc=False):
-    """The instructions that no replace can change. Plain orders share one instance."""
-
-    capacity: str = ""  # Cboe's letter; on options C is a Priority Customer, M a market maker
-    route: Route = Route.ROUT
-    venue: str = ""  # where Post to Away and a Directed ISO go
-    iso: bool = False
-    hidden: bool = False
-    post_only: bool = False
-    slide: Slide = Slide.ONCE
-    peg: Peg = Peg.NONE
-    peg_offset: int = 0
-    min_size: int = 0
-    display_range: int = 0  # shares either side of the Max Floor
-    prevent: Prevent = Prevent.NONE
-    prevent_level: str = "F"  # F firm, M MPID (here the firm too), X sponsor and participants
-    prevent_group: str = ""
-    prevent_key: str = ""  # set by the gate: who "oneself" is at that level
-    expire_at: int = 0  # GTD and PTD
-    bulk: bool = False  # a bid or offer of a bulk message
-    account: str = ""
-    echo: str = ""  # a protocol's own pass-through fields, opaque to everything else
+from exchange.handling import PLAIN as PLAIN
+from exchange.handling import Handling as Handling
+from exchange.native import Native
+from exchange.words import Side, Tif
 
 
-PLAIN: Final = Handling()
-
-
-class Terms(Struct, array_like=True, omit_defaults=True, gc=False):
+@final
+@mypyc_attr(acyclic=True)
+class Terms(Native):
     """Never changed once past the gate: a replace makes new terms."""
 
-    port: str
-    client_id: str  # ClOrdID
-    symbol: str
-    side: Side
-    size: int  # the total, fills included
-    price: int  # NO_PRICE on a market order, or on a peg with no cap
-    tif: Tif = Tif.DAY
-    how: Handling = PLAIN
-    stop: int = 0
-    floor: int = 0  # Max Floor; 0 shows everything
-    valued_at: int = 0  # set by the gate: the price that stands in for a missing limit
+    FIELDS: ClassVar[str] = "port client_id symbol side size price tif how stop floor valued_at"
+
+    def __init__(
+        self,
+        port: str,
+        client_id: str,
+        symbol: str,
+        side: Side,
+        size: int,
+        price: int,
+        tif: Tif = Tif.DAY,
+        how: Handling = PLAIN,
+        stop: int = 0,
+        floor: int = 0,
+        valued_at: int = 0,
+    ) -> None:
+        self.port = port
+        self.client_id = client_id  # ClOrdID
+        self.symbol = symbol
+        self.side = side
+        self.size = size  # the total, fills included
+        self.price = price  # NO_PRICE on a market order, or on a peg with no cap
+        self.tif = tif
+        self.how = how
+        self.stop = stop
+        self.floor = floor  # Max Floor; 0 shows everything
+        self.valued_at = valued_at  # set by the gate: the price that stands in for a missing limit
+
+    def resized(self, size: int) -> Terms:
+        terms = Terms(self.port, self.client_id, self.symbol, self.side, size, self.price, self.tif)
+        terms.how, terms.stop, terms.floor = self.how, self.stop, self.floor
+        terms.valued_at = self.valued_at
+        return terms
+
+    def elected(self) -> Terms:
+        """What a stop order becomes once its stop price is reached."""
+        terms = self.resized(self.size)
+        terms.stop = 0
+        return terms

@@ -2,14 +2,14 @@
 
 from typing import Final
 
-import msgspec
-
+from exchange import stored
+from exchange.commands import OneOf
 from exchange.events import Answer
 from exchange.terms import Terms
 from risk.requests import Bulk
 
 # Each bulk message, its answers by entry, and its other entries by request number.
-_SAVED: Final = msgspec.msgpack.Decoder(list[tuple[Bulk, dict[int, Answer], dict[int, int]]])
+_SAVED: Final = stored.decoder(list[tuple[Bulk, dict[int, OneOf[Answer]], dict[int, int]]])
 
 
 class OpenBulk:
@@ -70,7 +70,7 @@ class Bulks:
         due: dict[OpenBulk, dict[int, int]] = {owner: {} for owner in self.open}
         for number, (owner, index) in self.entries.items():
             due[owner][number] = index
-        return msgspec.msgpack.encode([(one.bulk, one.answers, due[one]) for one in self.open])
+        return stored.encode([(one.bulk, one.answers, due[one]) for one in self.open])
 
     def resume(self, saved: bytes) -> None:
         for bulk, answers, due in _SAVED.decode(saved):

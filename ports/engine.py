@@ -13,7 +13,7 @@ from exchange.away import AwayVenues
 from exchange.book.book import Book
 from exchange.book.state import Unit
 from exchange.clock import Clock
-from exchange.commands import Day, Message
+from exchange.commands import AnyMessage, Day
 from exchange.events import AuditEvent, Event, Listing, PortSpec, Stopped
 from exchange.hours import SECOND
 from exchange.instrument import Instrument, Marks
@@ -179,7 +179,7 @@ def open_market(
 ) -> tuple[Books, AwayVenues]:
     """Book actors, and the away venues that they route to."""
 
-    async def answer(symbol: str, command: Message) -> None:
+    async def answer(symbol: str, command: AnyMessage) -> None:
         await books.send(symbol, command)
 
     away = AwayVenues(tasks, progress, setup.away_delay_seconds, answer)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Final
 
 from msgspec.structs import replace
 
-from exchange.commands import AwayQuote, Halt, Message, Resume, Sale, SetBreaker, Tick
+from exchange.commands import AnyMessage, AwayQuote, Halt, Resume, Sale, SetBreaker, Tick
 from exchange.errors import InputError
 from exchange.events import OPERATOR, Firm, Listing, PortSpec
 from exchange.hours import FOREVER, MINUTE, day_after
@@ -44,7 +44,7 @@ class Operator:
     def _note(self, what: str, firm: str = "") -> None:
         self._engine.desk.note(OPERATOR, firm, what)
 
-    async def _tell(self, symbol: str, command: Message, note: str = "") -> None:
+    async def _tell(self, symbol: str, command: AnyMessage, note: str = "") -> None:
         _require(symbol in self._gate.marks, "symbol", f"{symbol!r:.40} is not traded here")
         _require(self._gate.marks[symbol].available, "symbol", "has lost its matching unit")
         if note:

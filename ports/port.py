@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import trio
 
-from exchange.commands import Cancel, Message, New
+from exchange.commands import AnyMessage, Cancel, New
 from exchange.events import Answer, Event, OrderEvent, Refusal
 from exchange.journal.records import PortRecord, Span
 from exchange.lane import Lane
@@ -150,7 +150,7 @@ class Port:
         self._next = 0
         return True
 
-    def _send(self, lane: Lane | None, command: Message, now: int) -> None:
+    def _send(self, lane: Lane | None, command: AnyMessage, now: int) -> None:
         if lane is not None and (lane.marks.available or not isinstance(command, Refusal)):
             lane.put(command)
         else:

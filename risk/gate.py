@@ -4,7 +4,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from exchange.commands import Cancel, Day, Message, New, Quote, Replace
+from exchange.commands import AnyMessage, Cancel, Day, New, Quote, Replace
 from exchange.events import Refusal
 from exchange.instrument import Marks
 from exchange.reasons import Reason
@@ -36,7 +36,7 @@ class Gate(Registry):
         ticket = door.find(request.original_id)
         return (request.symbol or "") if ticket is None else ticket.terms.symbol
 
-    def admit(self, door: Door, request: OrderRequest, number: int, now: int) -> Message:
+    def admit(self, door: Door, request: OrderRequest, number: int, now: int) -> AnyMessage:
         """The command for the book, or a `Refusal`."""
         if type(request) is New:
             return self._new(door, request, number, now)
@@ -117,7 +117,7 @@ class Gate(Registry):
         ticket = Ticket(number, terms, marks.instrument.multiplier, style.bulk)
         self.ledger.open(door, ticket, counts)
 
-    def _new(self, door: Door, request: New, number: int, now: int) -> Message:
+    def _new(self, door: Door, request: New, number: int, now: int) -> AnyMessage:
         terms = request.terms
         style, marks = self._styles.of(terms.how), self.marks.get(terms.symbol)
         fault = _id_fault(door, terms.client_id) or self._try(door, terms, style, marks, now)
@@ -133,7 +133,7 @@ class Gate(Registry):
             request.auction_only = checks.auction_only_by(door.controls, terms, style, marks)
         return request
 
-    def _cancel(self, door: Door, request: Cancel, number: int) -> Message:
+    def _cancel(self, door: Door, request: Cancel, number: int) -> AnyMessage:
         """A cancel passes every check."""
         ticket = door.find(request.original_id)
         fault = _past_changing(ticket, request.original_id)
@@ -143,7 +143,7 @@ class Gate(Registry):
         assert fault is not None
         return _change_refusal(Action.CANCEL, request, ticket, fault, number)
 
-    def _amend(self, door: Door, request: Amend, number: int, now: int) -> Message:
+    def _amend(self, door: Door, request: Amend, number: int, now: int) -> AnyMessage:
         ticket = door.find(request.original_id)
         # A replace that is sent twice must be told so, whatever has become of its order since.
         new_id = request.client_id != request.original_id
@@ -192,7 +192,7 @@ class Gate(Registry):
         self.ledger.hold(door, ticket)
         return command
 
-    def quote(self, door: Door, terms: Terms, inbound: int, number: int, now: int) -> Message:
+    def quote(self, door: Door, terms: Terms, inbound: int, number: int, now: int) -> AnyMessage:
         """One entry of a bulk message.
 
         Its size is the size to leave open, so the quote that it replaces may yet fill on top of

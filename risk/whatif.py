@@ -9,11 +9,10 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Final
 
-from msgspec.structs import replace
-
-from exchange.commands import Day, Message, New, Replace
+from exchange.commands import AnyMessage, Day, New, Replace
 from exchange.events import Event, OrderEvent, Refusal, SettingValue, SymbolEvent
 from exchange.instrument import Marks
+from exchange.native import replace
 from exchange.reasons import Reason
 from exchange.words import Action, Kind, Scope
 from risk.gate import Gate
@@ -85,7 +84,7 @@ class WhatIf:
             self._gate.ledger.apply(door, event)
             door.by_client_id.clear()
 
-    def _ask(self, door: Door, event: OrderEvent, ticket: Ticket | None) -> Message:
+    def _ask(self, door: Door, event: OrderEvent, ticket: Ticket | None) -> AnyMessage:
         terms, marks = replace(event.terms), self._marks(event.terms.symbol)
         marks.nbb, marks.nbo = event.nbb, event.nbo
         if terms.how.bulk:
@@ -119,7 +118,7 @@ class WhatIf:
             self._gate.ledger.refused(door, refusal)
         self._refused(refusal, event)
 
-    def _judge_rate(self, verdict: Message, event: OrderEvent) -> None:
+    def _judge_rate(self, verdict: AnyMessage, event: OrderEvent) -> None:
         """Past the rate limit, the gate turns a replace into a cancel."""
         if not isinstance(verdict, Replace):
             self._refused(_refusal_of(event, Reason.RATE), event)

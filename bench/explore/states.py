@@ -10,11 +10,11 @@ from hashlib import blake2b
 from types import FrameType
 from typing import NamedTuple
 
-import msgspec
 import trio
 from trio.lowlevel import Task
 
-from exchange.commands import Message
+from exchange import stored
+from exchange.commands import AnyMessage
 from exchange.events import Event
 from exchange.journal.records import Record
 from ports.engine import Engine
@@ -49,7 +49,7 @@ class States(trio.abc.Instrument):
 
     def watch(self, record: Record) -> None:
         for event in record.events:
-            self._safe.update(msgspec.msgpack.encode(event))
+            self._safe.update(stored.encode(event))
 
     def history(self) -> bytes:
         """A digest of the events that are safe, however they were cut into records."""
@@ -83,7 +83,7 @@ class States(trio.abc.Instrument):
 
 
 def _digest(value: object) -> bytes:
-    return blake2b(msgspec.msgpack.encode(value), digest_size=16).digest()
+    return blake2b(stored.encode(value), digest_size=16).digest()
 
 
 def _family(task: Task) -> Iterator[Task]:
@@ -103,7 +103,7 @@ def _locals(frame: FrameType) -> list[object]:
         return []
     told: list[object] = []
     for value in frame.f_locals.values():
-        if isinstance(value, str | int | Message):
+        if isinstance(value, str | int | AnyMessage):
             told.append(value)
         elif isinstance(value, Step):
             told.append(value.line)

@@ -6,7 +6,6 @@ from random import Random
 from typing import Final
 
 import trio
-from msgspec.structs import replace
 
 from bench.explore.member import Member
 from bench.explore.plan import FIRMS
@@ -15,6 +14,7 @@ from bench.flow import AWAY, Flow
 from exchange.away import Mode
 from exchange.commands import AwayQuote, Cancel, New
 from exchange.hours import FOREVER, MINUTE, SECOND, phase_at, phase_end
+from exchange.native import replace
 from exchange.prices import format_price
 from exchange.style import Style
 from exchange.validity import order_fault

@@ -36,7 +36,7 @@ def import_liquibook() -> Any:
         raise InputError("the book row needs liquibook: `pip install liquibook`") from None
 
 
-def _command(step: Step, number: int) -> commands.Message:
+def _command(step: Step, number: int) -> commands.AnyMessage:
     if step.type is Type.DELETE:
         return commands.Cancel("P", str(number), str(step.order), "", 0, number, step.order)
     side = Side.BUY if step.buy else Side.SELL

@@ -7,13 +7,13 @@ from exchange.book.order import Order
 from exchange.book.schedule import Schedule
 from exchange.book.state import BookState, Unit
 from exchange.commands import (
+    AnyMessage,
     Arrive,
     AwayQuote,
     Cancel,
     Day,
     Halt,
     Look,
-    Message,
     New,
     Pull,
     Quote,
@@ -46,7 +46,7 @@ class Book:
         if bands is not None and book.phase is Phase.REGULAR:
             bands.start(book, book.close)
 
-    def handle(self, commands: list[Message], now: int) -> list[Event]:
+    def handle(self, commands: list[AnyMessage], now: int) -> list[Event]:
         book = self.state
         for command in commands:
             if now >= book.wake_at:
@@ -134,10 +134,10 @@ class Book:
             self._accept(terms, number, inbound, False)
         else:
             total = order.terms.size - order.leaves + terms.size
-            if changes.amend(book, order, replace(terms, size=total), number, inbound):
+            if changes.amend(book, order, terms.resized(total), number, inbound):
                 entry.enter(book, order, True)
 
-    def _other(self, command: Message) -> None:
+    def _other(self, command: AnyMessage) -> None:
         book = self.state
         if isinstance(command, Refusal):
             book.refuse(command, command.request, command.inbound)

@@ -4,8 +4,6 @@ An order keeps its timestamp and working price only if something changes and eve
 that keeps them (EDGX 11.9(a)(4)). Otherwise it enters again as if new.
 """
 
-from msgspec.structs import replace
-
 from exchange.book import entry
 from exchange.book.order import Order
 from exchange.book.state import BookState
@@ -85,7 +83,7 @@ def _past_cutoff(book: BookState, tif: Tif) -> bool:
 def _replace(book: BookState, order: Order, change: Replace) -> bool:
     terms = change.terms
     if terms.stop and terms.stop == order.former_stop:
-        terms = replace(terms, stop=0)  # sent before its member could know of the election
+        terms = terms.elected()  # sent before its member could know of the election
     reason, detail = _objection(book, order, change, terms)
     if reason is not Reason.NONE:
         refusal = book.refuse_change(change, reason)

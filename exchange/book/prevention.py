@@ -2,8 +2,6 @@
 
 from typing import Final
 
-from msgspec.structs import replace
-
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.reasons import Reason
@@ -59,5 +57,5 @@ def _lose(book: BookState, order: Order, size: int, lowers_total: bool) -> None:
     elif size:
         book.shrink(order, order.leaves - size)
         if lowers_total:
-            order.restate(replace(order.terms, size=order.terms.size - size))
+            order.restate(order.terms.resized(order.terms.size - size))
         book.tell(Kind.DECREMENTED, order, Reason.MATCH_PREVENTED)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Final
+from typing import Final
 
 from exchange.book.ladder import Ladder
 from exchange.book.order import Order
@@ -74,10 +74,6 @@ class BookState:
         self.wake_at = 0  # nothing is due before this
         self.nbb = 0
         self.nbo = 0
-        # The same three as objects. Compiled, each event would otherwise make its own of them.
-        self._told_now: Any = 0
-        self._told_nbb: Any = 0
-        self._told_nbo: Any = 0
 
         # What upkeep has yet to look at.
         self.refills: list[Order] = []
@@ -107,7 +103,6 @@ class BookState:
             nbo = self.away.ask
         if nbb != self.nbb or nbo != self.nbo:
             self.nbb, self.nbo, self.nbbo_moved = nbb, nbo, True
-            self._told_nbb, self._told_nbo = nbb, nbo
 
     def fails_price_test(self, order: Order, price: int) -> bool:
         """Rule 201. With no NBB there is no test."""
@@ -128,22 +123,19 @@ class BookState:
         other_id: str = "",
         fill: Fill | None = None,
     ) -> None:
-        told_now: int = self._told_now
-        if told_now != self.now:
-            self._told_now = self.now
         self.events.append(
             OrderEvent(
                 kind,
                 order.id,
                 order.terms,
                 order.state,
-                self._told_now,
+                self.now,
                 order.leaves,
                 order.price,
                 order.shown,
                 order.priority,
-                self._told_nbb,
-                self._told_nbo,
+                self.nbb,
+                self.nbo,
                 request,
                 inbound,
                 reason,

@@ -2,8 +2,6 @@
 
 from typing import Final
 
-from msgspec.structs import replace
-
 from exchange.book import entry, repricing
 from exchange.book.ladder import Ladder
 from exchange.book.order import Order, priority_of
@@ -98,7 +96,7 @@ def _elect(book: BookState) -> list[Order]:
     for order in elected:
         book.lift(order)
         order.former_stop = order.terms.stop
-        order.restate(replace(order.terms, stop=0))
+        order.restate(order.terms.elected())
         book.tell(Kind.ELECTED, order)
     return elected
 

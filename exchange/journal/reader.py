@@ -5,6 +5,7 @@ from typing import Final, TypeVar
 
 import msgspec
 
+from exchange import stored
 from exchange.errors import JournalError
 from exchange.journal import frames
 from exchange.journal.disk import Disk
@@ -12,8 +13,8 @@ from exchange.journal.records import Record, Sent
 
 T = TypeVar("T")
 
-_RECORDS: Final = msgspec.msgpack.Decoder(Record)
-_SENT: Final = msgspec.msgpack.Decoder(Sent)
+_RECORDS: Final = stored.decoder(Record)
+_SENT: Final = stored.decoder(Sent)
 
 
 def read_records(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:

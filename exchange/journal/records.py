@@ -2,7 +2,7 @@
 
 from msgspec import Raw
 
-from exchange.commands import Message
+from exchange.commands import Message, OneOf
 from exchange.events import Answer, Event
 
 
@@ -15,7 +15,7 @@ class PortRecord(Message):
     missing: tuple[int, ...] = ()
     extra: bytes = b""  # any other state of the protocol's
     # Bulk messages whose entries are only partly recorded: inbound number, entry, answer.
-    partial: tuple[tuple[int, int, Answer], ...] = ()
+    partial: tuple[tuple[int, int, OneOf[Answer]], ...] = ()
     forget_ids: bool = False  # the session started afresh, so finished orders' ids are free
     bulks: bytes = b""  # in a cluster, in place of `partial`: those that await a unit's answers
 
@@ -26,7 +26,7 @@ class Record(Message):
     next_number: int  # the gate's counter
     next_match: int  # the books' counter
     first_event: int  # events are numbered through the whole journal
-    events: list[Event]
+    events: list[OneOf[Event]]
     ports: list[PortRecord]
 
 

@@ -12,9 +12,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Final
 
-import msgspec
-
-from exchange.commands import Day, Message
+from exchange import stored
+from exchange.commands import Day, Message, OneOf
 from exchange.errors import JournalError
 from exchange.events import AuditEvent, Event, Forwarded, OrderEvent, Switched
 from exchange.journal import frames, reader
@@ -36,7 +35,7 @@ class _Summary(Message):
     next_match: int
     next_event: int
     order_count: int
-    latest: list[Event]
+    latest: list[OneOf[Event]]
     switches: list[Switched]
     trail: list[AuditEvent]
     spent: dict[str, list[tuple[str, OrderEvent]]]
@@ -64,7 +63,7 @@ def load(disk: Disk, position: int) -> JournalState:
 
 def _read(disk: Disk, name: str) -> JournalState:
     state, count = JournalState(), -1
-    summaries, orders = msgspec.msgpack.Decoder(_Summary), msgspec.msgpack.Decoder(list[OrderEvent])
+    summaries, orders = stored.decoder(_Summary), stored.decoder(list[OrderEvent])
     for offset, payload in frames.read_frames(disk, name):
         if count < 0:
             summary = reader.decode(summaries, payload, disk, name, offset)
@@ -123,10 +122,10 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         state.spans,
     )
     yield frames.HEADING
-    yield frames.frame(msgspec.msgpack.encode(summary))
+    yield frames.frame(stored.encode(summary))
     orders = iter(state.orders.values())
     while some := list(islice(orders, _ORDERS_A_FRAME)):
-        yield frames.frame(msgspec.msgpack.encode(some))
+        yield frames.frame(stored.encode(some))
 
 
 def take(disk: Disk, up_to: int) -> None:

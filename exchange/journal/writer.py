@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Final
 
-import msgspec
 import trio
 
+from exchange import stored
 from exchange.errors import JournalError
 from exchange.journal import frames, reader, snapshot
 from exchange.journal.disk import Disk, FolderDisk
@@ -31,7 +31,6 @@ class Journal:
         self._segment = 0
         self._name = ""
         self._may_rotate = False
-        self._encoder = msgspec.msgpack.Encoder()
         self._segment_closed = trio.Event()
 
     def recover(self) -> JournalState:
@@ -62,7 +61,7 @@ class Journal:
 
     def append(self, record: Record) -> int:
         """Write a record and return its position. With `fsync`, `sync` must follow each."""
-        data = frames.frame(self._encoder.encode(record))
+        data = frames.frame(stored.encode(record))
         if self.position - self._segment >= self._segment_bytes and self._may_rotate:
             self._segment = self.position
             self._name = frames.file_name(frames.SEGMENT, self._segment)

@@ -4,18 +4,16 @@ A replayed message carries the return fields of the login that asks for it, so t
 first sent would not do. Not compiled: msgspec needs the type as an object.
 """
 
-from msgspec import msgpack
-
+from exchange import stored
 from exchange.events import OrderEvent
 
 Kept = list[tuple[int, OrderEvent]]
 
-_ENCODER = msgpack.Encoder()
-_DECODER = msgpack.Decoder(Kept)
+_DECODER = stored.decoder(Kept)
 
 
 def write_kept(kept: Kept) -> bytes:
-    return _ENCODER.encode(kept) if kept else b""
+    return stored.encode(kept) if kept else b""
 
 
 def read_kept(data: bytes) -> Kept:

@@ -5,9 +5,9 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import Final
 
-import msgspec
 import trio
 
+from exchange import stored
 from exchange.actors import Books
 from exchange.away import AwayVenues
 from exchange.book.book import Book
@@ -31,7 +31,7 @@ log: Final = logging.getLogger(__name__)
 MISSING_SECONDS: Final = 10.0
 _WATCH_SECONDS: Final = 0.25
 _MOST_UNRECORDED: Final = 10_000  # events, past which the units' streams are left unread
-_OUTCOMES: Final = msgspec.msgpack.Decoder(Outcomes)
+_OUTCOMES: Final = stored.decoder(Outcomes)
 
 
 class _GatewayJournal(StreamJournal):
@@ -60,7 +60,7 @@ class _GatewayJournal(StreamJournal):
         for unit, batches in by_unit.items():
             link = self.books.links[unit]
             link.sending(self.position, batches)
-            self.mirror.messages[link.role] = msgspec.msgpack.encode(Commands(record.time, batches))
+            self.mirror.messages[link.role] = stored.encode(Commands(record.time, batches))
         return position
 
 

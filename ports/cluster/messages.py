@@ -1,6 +1,6 @@
 """What gateways and units put in each other's streams."""
 
-from exchange.commands import AwayQuote, Day, Message
+from exchange.commands import AwayQuote, Day, Message, OneOf
 from exchange.events import Event, Forwarded, OrderEvent, SymbolEvent
 
 
@@ -35,6 +35,6 @@ class Outcomes(Message):
     day: Day
     done: int  # the position in the gateway's stream up to which all has been dealt with
     routing: bool  # an answer is on its way from an away venue
-    events: list[Event]
+    events: list[OneOf[Event]]
     prices: list[Prices]
     pictures: list[Pictured]

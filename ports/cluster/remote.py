@@ -10,7 +10,7 @@ import trio
 from exchange.actors import Books
 from exchange.away import AwayVenues, Mode
 from exchange.book.state import BookState
-from exchange.commands import AwayControl, Cancel, Look, Message, New, Picture, Quote, Replace
+from exchange.commands import AnyMessage, AwayControl, Cancel, Look, New, Picture, Quote, Replace
 from exchange.errors import InputError
 from exchange.events import Forwarded, Refusal
 from exchange.instrument import Marks
@@ -77,7 +77,7 @@ class RemoteBooks(Books):
     def connect(self, marks: Marks, unit: int) -> None:
         symbol = marks.instrument.symbol
 
-        def forward(batch: list[Message]) -> None:
+        def forward(batch: list[AnyMessage]) -> None:
             self._hub.record(Forwarded(unit, symbol, batch))  # type: ignore[arg-type]
 
         self.lanes[symbol] = Lane(marks, forward, self.traffic, *self._channel_size)
@@ -88,7 +88,7 @@ class RemoteBooks(Books):
         if batch.symbol:
             self.lanes[batch.symbol].take(batch.commands)  # type: ignore[arg-type]
 
-    async def tell(self, symbols: list[str], command: Message) -> None:
+    async def tell(self, symbols: list[str], command: AnyMessage) -> None:
         """It does not wait for a missing unit, which will find the command when it returns."""
         tokens = []
         if isinstance(command, Look) and any(self.link_of[symbol].missing for symbol in symbols):

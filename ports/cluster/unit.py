@@ -3,13 +3,13 @@
 from functools import partial
 from typing import Final
 
-import msgspec
 import trio
 
+from exchange import stored
 from exchange.book.book import Book
 from exchange.book.state import BookState, Unit
 from exchange.clock import Clock
-from exchange.commands import AwayControl, AwayQuote, Day, Look, Message, Picture, Sale
+from exchange.commands import AnyMessage, AwayControl, AwayQuote, Day, Look, Picture, Sale
 from exchange.events import Command, Consumed, Event, Listing, OrderEvent, Started, SymbolEvent
 from exchange.instrument import Instrument, Marks
 from exchange.journal.records import Record
@@ -24,7 +24,7 @@ from ports.cluster.subscriber import Subscriber
 from ports.engine import open_market
 from ports.setup import Setup
 
-_COMMANDS: Final = msgspec.msgpack.Decoder(Commands)
+_COMMANDS: Final = stored.decoder(Commands)
 _WATCH_SECONDS: Final = 0.5
 
 
@@ -156,7 +156,7 @@ class MatchingUnit:
                     await self._progress.until(lane.has_room)
                 lane.put(for_book)
 
-    def _for_book(self, gateway: Subscriber, command: Command) -> Message | None:
+    def _for_book(self, gateway: Subscriber, command: Command) -> AnyMessage | None:
         """Deal with what is meant for the unit itself."""
         if isinstance(command, Listing):
             gateway.owe(command.symbol)  # a gateway that starts has no prices yet
@@ -195,7 +195,7 @@ class MatchingUnit:
             outcomes = Outcomes(
                 now, self._day, gateway.done, self._routing, theirs, prices, gateway.pictures
             )
-            mirror.messages[gateway.role] = msgspec.msgpack.encode(outcomes)
+            mirror.messages[gateway.role] = stored.encode(outcomes)
             gateway.pictures, gateway.behind = [], False
         events = notes + events
         wall, next_match = self._clock.wall(), self._unit.next_match

@@ -4,11 +4,11 @@ from typing import Final
 
 import trio
 import trio.testing
-from msgspec.structs import replace
 
 from exchange.commands import Cancel, New
 from exchange.events import Event, OrderEvent, Refusal
 from exchange.journal.records import Record
+from exchange.native import replace
 from exchange.rulebooks import RULEBOOKS
 from exchange.terms import Handling, Terms
 from exchange.words import Peg

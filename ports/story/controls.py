@@ -3,10 +3,10 @@
 from typing import Final
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from exchange.events import Event, Firm, OrderEvent, PortSpec, SettingChanged
 from exchange.grounds import citation
+from exchange.native import replace
 from exchange.rulebooks import Rulebook
 from exchange.words import Scope
 from ports.story.wording import setting_words

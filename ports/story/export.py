@@ -21,6 +21,7 @@ from exchange.events import (
 )
 from exchange.hours import to_eastern
 from exchange.journal.records import Record
+from exchange.native import Native, fields_of
 from exchange.prices import format_price
 from exchange.rulebooks import RULEBOOKS
 from exchange.terms import Terms
@@ -177,7 +178,7 @@ def as_text(cell: str) -> str:
 
 def recorded(value: object) -> Any:
     """An event as it is stored, by field name, with prices in 1/10,000 dollar."""
-    if isinstance(value, msgspec.Struct):
-        fields = msgspec.structs.asdict(value)
+    if isinstance(value, Native | msgspec.Struct):
+        fields = fields_of(value)
         return {key: recorded(item) for key, item in fields.items() if key not in _SECRETS}
     return [recorded(item) for item in value] if isinstance(value, tuple | list) else value

@@ -2,13 +2,13 @@ import json
 
 import pytest
 from click.testing import CliRunner
-from msgspec.msgpack import encode
 
 from bench.audit import Rule, check
 from bench.cli import main
 from exchange.errors import InputError
 from exchange.journal import frames
 from exchange.journal.reader import read_records
+from exchange.stored import encode
 from support.doctoring import Journal, disk_of, terms
 from support.scenarios import CASES, case_id
 

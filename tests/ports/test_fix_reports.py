@@ -1,10 +1,10 @@
 """Events as ExecutionReports."""
 
 import pytest
-from msgspec.structs import replace
 
 from exchange.commands import Cancel, Replace
 from exchange.events import Fill, OrderEvent, Refusal, Standing
+from exchange.native import replace
 from exchange.reasons import Reason
 from exchange.terms import Handling, Terms
 from exchange.words import Action, Kind, Liquidity, Peg, Side, State
