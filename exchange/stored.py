@@ -5,22 +5,23 @@ a `Message`: an array of its tag, if it has one, and its fields.
 These forms are stored: add fields at the end, and never reuse a tag.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from sys import intern
 from typing import Any, Final, TypeVar, get_args
 
-from msgspec import convert, msgpack
+from msgspec import Raw, convert, msgpack
 
 from exchange.commands import Cancel, Message, New, Replace
 from exchange.events import Command, Event, Fill, OrderEvent, Standing
+from exchange.packing import ORDER_EVENT, Packer
 from exchange.reasons import Reason
-from exchange.terms import PLAIN, Handling, Terms
+from exchange.terms import Handling, Terms
 from exchange.words import Kind, Liquidity, Side, State, Tif
 
 T = TypeVar("T")
 Row = tuple[object, ...]
 
-_ORDER_EVENT: Final = 1
 _NEW: Final = 40
 _CANCEL: Final = 41
 _REPLACE: Final = 42
@@ -29,7 +30,7 @@ _STRUCTS: Final[dict[object, Any]] = {
     for kind in (*get_args(Event), *get_args(Command))
     if issubclass(kind, Message)
 }
-_PLAIN: Final = PLAIN
+_Raw: Final[Callable[[bytes], object]] = Raw
 _intern: Final = intern
 _KINDS: Final = {word.value: word for word in Kind}
 _LIQUIDITIES: Final = {word.value: word for word in Liquidity}
@@ -51,9 +52,9 @@ def decoder(kind: type[T]) -> "msgpack.Decoder[T]":
 # Writing.
 
 
-def _row(message: object) -> Row:
+def _row(message: object) -> object:
     if type(message) is OrderEvent:
-        return _event_row(message)
+        return _Raw(_PACKER.pack(message))
     if type(message) is Terms:
         return _terms_row(message)
     if type(message) is New:
@@ -70,41 +71,12 @@ def _row(message: object) -> Row:
 
 
 _ENCODER: Final = msgpack.Encoder(enc_hook=_row)
+_PACKER: Final = Packer(encode)
 
 
 def _terms_row(t: Terms) -> Row:
-    if t.stop or t.floor or t.valued_at:
-        rest = t.tif, t.how, t.stop, t.floor, t.valued_at
-        return t.port, t.client_id, t.symbol, t.side, t.size, t.price, *rest
-    if t.how is not _PLAIN:
-        return t.port, t.client_id, t.symbol, t.side, t.size, t.price, t.tif, t.how
-    return t.port, t.client_id, t.symbol, t.side, t.size, t.price, t.tif
-
-
-def _event_row(e: OrderEvent) -> Row:
-    f = e.fill
-    return (
-        _ORDER_EVENT,
-        e.kind,
-        e.order_id,
-        _terms_row(e.terms),
-        e.state,
-        e.time,
-        e.leaves,
-        e.price,
-        e.shown,
-        e.priority,
-        e.nbb,
-        e.nbo,
-        e.request,
-        e.inbound,
-        e.reason,
-        e.other_id,
-        e.filled,
-        e.notional,
-        f and (f.match_id, f.size, f.price, f.liquidity, f.contra_id, f.shown, f.venue),
-        e.standing,
-    )
+    rest = t.tif, t.how, t.stop, t.floor, t.valued_at
+    return t.port, t.client_id, t.symbol, t.side, t.size, t.price, *rest
 
 
 # Reading.
@@ -119,7 +91,7 @@ def _read(kind: type, row: Any) -> object:
 
 def _read_tagged(row: list[Any]) -> object:
     tag: int = row[0]
-    if tag == _ORDER_EVENT:
+    if tag == ORDER_EVENT:
         return _read_event(row)
     if tag == _NEW:
         return New(_read_terms(row[1]), row[2], row[3], row[4])
@@ -133,11 +105,10 @@ def _read_tagged(row: list[Any]) -> object:
 def _read_terms(row: list[Any]) -> Terms:
     port, symbol = _intern(row[0]), _intern(row[2])
     terms = Terms(port, row[1], symbol, _SIDES[row[3]], row[4], row[5], _TIFS[row[6]])
-    if len(row) > 7 and row[7]:
-        how: dict[str, object] = row[7]
+    how: dict[str, object] = row[7]
+    if how:
         terms.how = _handling(*how, *how.values())
-    if len(row) > 8:
-        terms.stop, terms.floor, terms.valued_at = row[8], row[9], row[10]
+    terms.stop, terms.floor, terms.valued_at = row[8], row[9], row[10]
     return terms
 
 

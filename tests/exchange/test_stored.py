@@ -1,0 +1,70 @@
+"""Native messages are stored just as msgspec would store structs with their fields."""
+
+import inspect
+
+import msgspec
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from exchange import stored
+from exchange.commands import Cancel, New, OneOf, Replace
+from exchange.events import Event, Fill, OrderEvent, Standing
+from exchange.native import Native, fields_of, replace
+from exchange.reasons import Reason
+from exchange.terms import PLAIN, Handling, Terms
+from exchange.words import Kind, Liquidity, Side, State, Tif
+
+TAGS = {OrderEvent: [1], New: [40], Cancel: [41], Replace: [42], Terms: [], Fill: []}
+ANY = stored.decoder(list[OneOf[Event]])
+
+EDGES = [edge + step for edge in (0, 2**7, 2**8, 2**16, 2**32, 2**61, 2**63) for step in (-1, 0)]
+numbers = st.sampled_from(EDGES) | st.integers(-(2**63), 2**64 - 1)
+texts = st.text(max_size=40) | st.sampled_from(["", "a" * 31, "a" * 32, "abc\x7f", "abc\x80"])
+of = st.sampled_from
+
+handlings = st.just(PLAIN) | st.builds(Handling, venue=texts, expire_at=st.integers(0, 2**62))
+terms = st.builds(Terms, *[texts] * 3, of(Side), numbers, numbers, of(Tif), handlings, numbers)
+fills = st.builds(Fill, numbers, numbers, numbers, of(Liquidity), numbers, st.booleans(), texts)
+news = st.builds(New, terms, numbers, numbers, texts)
+cancels = st.builds(Cancel, *[texts] * 4, *[numbers] * 3, of(Reason))
+replaces = st.builds(Replace, terms, texts, *[numbers] * 3, texts, st.booleans())
+standings = st.builds(Standing, why=of(Reason), held=st.tuples(cancels | replaces))
+events = st.builds(
+    OrderEvent,
+    *(of(Kind), numbers, terms, of(State), *[numbers] * 9, of(Reason), texts, numbers, numbers),
+    *(st.none() | fills, st.none() | standings),
+)
+messages = st.lists(events | news | cancels | replaces, min_size=1, max_size=3)
+
+
+def as_row(message):
+    return [*TAGS[type(message)], *fields_of(message).values()]
+
+
+@given(messages)
+def test_the_bytes_are_those_of_a_struct_and_read_back_whole(some):
+    data = stored.encode(some)
+    assert data == msgspec.msgpack.encode(some, enc_hook=as_row)
+    assert ANY.decode(data) == some
+
+
+@pytest.mark.parametrize("kind", TAGS)
+def test_the_list_of_fields_is_the_constructors(kind):
+    assert issubclass(kind, Native)
+    assert kind.FIELDS.split() == list(inspect.signature(kind).parameters)
+
+
+def test_a_changed_copy_differs_in_that_field_alone():
+    order = Terms("P", "A", "X", Side.BUY, 100, 10_000, floor=50)
+    assert replace(order, size=200) == order.resized(200) != order
+    assert fields_of(order.resized(200)) == fields_of(order) | {"size": 200}
+
+
+@pytest.mark.parametrize(
+    "row",
+    [[999], [1, "accepted"], [], "text", [41, "P", "A", "B", "X", 1, 2, 3, "no_such_reason"], None],
+)
+def test_a_message_from_a_later_release_is_an_error_that_the_reader_knows(row):
+    with pytest.raises(msgspec.MsgspecError):
+        ANY.decode(msgspec.msgpack.encode([row]))
