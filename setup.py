@@ -18,7 +18,7 @@ from setuptools.errors import BaseError, CCompilerError
 # compiled class must be.
 COMPILED = {
     "exchange": "words reasons prices instrument style validity clock lane progress "
-    "native terms order_commands order_events stored",
+    "native terms order_commands order_events packing stored actor",
     "exchange/book": "*",
     "exchange/journal": "spans state",
     "risk": "accounts amending checks gate ledger limits recovery registry spent tickets",
@@ -28,6 +28,7 @@ COMPILED = {
     "ports/fix": "application framing inbound outbox protocol pulse reports session shapes tags "
     "trading values",
     "ports/pitch": "codec layouts messages names picture publisher sequencer",
+    "bench/load": "boe driver fix sockets traders wire",
 }
 
 # Calls into Python go straight to their target, and those between our modules can be inlined.

@@ -7,19 +7,19 @@ from typing import Any, Final, TypeVar
 
 import trio
 
+from exchange.actor import NEVER, Actor, Surroundings
 from exchange.book.book import Book
 from exchange.book.state import BookState
 from exchange.clock import Clock
 from exchange.commands import AnyMessage, Look, Tick
 from exchange.events import Event
-from exchange.hours import FOREVER
 from exchange.instrument import Marks
-from exchange.lane import Lane, Traffic
+from exchange.lane import Lane
 from exchange.progress import Progress
 
 T = TypeVar("T")
 
-_NEVER: Final = FOREVER - FOREVER // 100  # also what is timed from an endless day's close
+_sleep: Final = trio.lowlevel.wait_task_rescheduled
 
 
 class Books:
@@ -34,42 +34,24 @@ class Books:
     ) -> None:
         """`channel_size` is in batches, and commands to a batch. Neither callback may wait."""
         self.lanes: dict[str, Lane] = {}
-        self.traffic = Traffic()
+        self._around = Surroundings(clock, progress, publish, route, self._set_alarm)
+        self.traffic = self._around.traffic
+        self._actors: dict[str, Actor] = {}
         self._nursery = nursery
         self._clock = clock
         self._progress = progress
         self._channel_size = channel_size
-        self._publish = publish
-        self._route = route
         self._alarms: list[tuple[int, str]] = []  # a heap
-        self._alarm_of: dict[str, int] = {}
         self._asleep = trio.CancelScope()
         nursery.start_soon(self._keep_time, name="alarms")
 
     def open(self, book: Book, marks: Marks) -> None:
         """Start a book's actor, and have it catch up with the clock."""
         symbol = book.state.symbol
-        send, receive = trio.open_memory_channel[list[AnyMessage]](self._channel_size[0])
-        lane = self.lanes[symbol] = Lane(marks, send.send_nowait, self.traffic, *self._channel_size)
-        lane.put(Tick())
-        self._nursery.start_soon(self._act, book, lane, receive, name=f"book {symbol}")
-
-    async def _act(
-        self, book: Book, lane: Lane, channel: trio.MemoryReceiveChannel[list[AnyMessage]]
-    ) -> None:
-        state, now, alarm_of = book.state, self._clock.now, self._alarm_of
-        while True:
-            batch = await channel.receive()
-            lane.take(batch)
-            events = book.handle(batch, now())
-            book.publish(lane.marks)
-            while state.trips:
-                venue, order_id = state.trips.pop(0)
-                self._route(venue, state.symbol, order_id)
-            if state.wake_at < alarm_of.get(state.symbol, _NEVER):
-                self._set_alarm(state.wake_at, state.symbol)
-            self._publish(events)
-            self._progress.made()
+        actor = self._actors[symbol] = Actor(book, marks, self._around, self._channel_size)
+        self.lanes[symbol] = actor.lane
+        actor.lane.put(Tick())
+        self._nursery.start_soon(_act, actor, name=f"book {symbol}")
 
     async def send(self, symbol: str, command: AnyMessage) -> None:
         lane = self.lanes[symbol]
@@ -103,7 +85,6 @@ class Books:
         return seen[0]
 
     def _set_alarm(self, time: int, symbol: str) -> None:
-        self._alarm_of[symbol] = time
         heappush(self._alarms, (time, symbol))
         if self._alarms[0][0] == time:
             self._asleep.cancel()
@@ -119,6 +100,16 @@ class Books:
                 )
             while self._alarms and self._alarms[0][0] <= self._clock.now():
                 time, symbol = heappop(self._alarms)
-                if self._alarm_of.get(symbol) == time:
-                    del self._alarm_of[symbol]
+                if self._actors[symbol].alarm == time:
+                    self._actors[symbol].alarm = NEVER
                     await self.send(symbol, Tick())
+
+
+async def _act(actor: Actor) -> None:
+    task, abort = trio.lowlevel.current_task(), actor.abort_sleep
+    while True:
+        if actor.may_sleep(task):
+            await _sleep(abort)
+        else:
+            await trio.lowlevel.checkpoint()
+        actor.take_turn()

@@ -4,6 +4,8 @@ Trades are planned before any is made, so that an order that must fill whole, or
 and cannot, changes nothing.
 """
 
+from mypy_extensions import mypyc_attr
+
 from exchange.book import allocation, prevention
 from exchange.book.order import Level, Order, Queue
 from exchange.book.state import BookState
@@ -11,6 +13,7 @@ from exchange.events import Fill
 from exchange.words import Liquidity
 
 
+@mypyc_attr(acyclic=True)
 class Match:
     """One step of a plan: a trade, or with no size a prevented one."""
 
@@ -20,6 +23,7 @@ class Match:
         self.shown = shown
 
 
+@mypyc_attr(acyclic=True)
 class Plan:
     def __init__(self, book: BookState, incoming: Order, limit: int) -> None:
         self.book = book

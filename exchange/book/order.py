@@ -95,6 +95,7 @@ class Order:
         self.held = standing.held
 
 
+@mypyc_attr(acyclic=True)
 class Queue:
     """Orders in time priority, linked through themselves so that any can leave at once."""
 
@@ -131,6 +132,10 @@ class Queue:
         return found
 
 
+_UNUSED: Final = Queue()  # stays empty: most levels never have a hidden order
+
+
+@mypyc_attr(acyclic=True)
 class Level:
     """The orders at one working price, by tier (EDGX 11.9).
 
@@ -140,8 +145,8 @@ class Level:
     def __init__(self, price: int) -> None:
         self.price = price
         self.displayed = Queue()
-        self.hidden = Queue()
-        self.pegged = Queue()
+        self.hidden = _UNUSED
+        self.pegged = _UNUSED
         self.count = 0
         self.shown = 0
         self.shown_back = 0  # by slid orders, a tick behind this price
@@ -149,6 +154,8 @@ class Level:
     def queue_of(self, order: Order) -> Queue:
         if not order.style.hidden:
             return self.displayed
+        if self.hidden is _UNUSED:
+            self.hidden, self.pegged = Queue(), Queue()
         return self.pegged if order.style.pegged else self.hidden
 
     def show(self, order: Order, size: int) -> None:

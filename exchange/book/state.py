@@ -249,8 +249,9 @@ class BookState:
         """Take an order in hand, from wherever it is."""
         level = order.level
         if level is None:
-            self.queued.pop(order.id, None)
-            self.posted_away.pop(order.id, None)
+            if order.state is not State.OPEN:
+                self.queued.pop(order.id, None)
+                self.posted_away.pop(order.id, None)
         elif order.why is Reason.STOP:
             (self.buy_stops if order.buy else self.sell_stops).remove(order, level)
         else:

@@ -16,6 +16,9 @@ def settle(book: BookState) -> None:
     _tidy(book)
     if not (book.sale_high or book.instrument.options):
         return
+    if not (book.buy_stops.levels or book.sell_stops.levels):
+        book.sale_high = book.sale_low = 0
+        return
     elected = _elect(book)
     index = 0
     while index < len(elected):

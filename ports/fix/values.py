@@ -4,7 +4,7 @@ import time
 from typing import Final
 
 from librt.strings import BytesWriter, read_i64_le
-from mypy_extensions import i64
+from mypy_extensions import i64, u8
 
 SOH: Final = 1
 INVALID: Final = -1
@@ -18,7 +18,6 @@ _LARGEST: Final = 10**17  # one more digit still fits an i64, which wraps withou
 _LAST_YEAR: Final = 2100  # later times are read as in this year, to stay within an i64
 _MONTH_DAYS: Final = bytes((0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31))
 _BASE_36: Final = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-_NO_CONTROLS: Final = b"?" * 32 + bytes(range(32, 256))
 _EVEN_BYTES: Final = 0x00FF00FF00FF00FF
 
 
@@ -162,10 +161,12 @@ def write_price(out: BytesWriter, price: i64) -> None:
 
 def write_text(out: BytesWriter, text: str) -> None:
     """Text from any port stays one field: what FIX cannot carry becomes a question mark."""
-    if text and text.isascii() and text.isprintable():
-        out.write(text.encode("ascii"))
-    else:
-        out.write(text.encode("latin-1", "replace").translate(_NO_CONTROLS) or b"NONE")
+    length: i64 = len(text)
+    if not length:
+        out.write(b"NONE")
+    for at in range(length):
+        code: i64 = ord(text[at])
+        out.append(u8(code if 32 <= code < 256 else ord("?")))
 
 
 class Stamp:
