@@ -51,8 +51,8 @@ class Book:
         for command in commands:
             if now >= book.wake_at:
                 self._schedule.advance(now)
+                book.read_nbbo()
             book.now = max(book.now, now)
-            book.read_nbbo()
             if type(command) is New:
                 self._new(command)
             elif type(command) is Cancel or type(command) is Replace:
@@ -60,9 +60,9 @@ class Book:
             else:
                 self._other(command)
             self._schedule.settle()
+            book.read_nbbo()
         if book.last_untold:
             book.tell_symbol()
-        book.read_nbbo()
         events, book.events = book.events, []
         return events
 

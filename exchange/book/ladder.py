@@ -1,7 +1,13 @@
 """One side's price levels."""
 
+from typing import Final
+
+from mypy_extensions import i64
+
 from exchange.book.order import Level, Order
 from exchange.prices import Ticks
+
+_NEAR: Final = 16  # levels
 
 
 class Ladder:
@@ -9,7 +15,6 @@ class Ladder:
         self.highest_first = highest_first
         # The best is last, where most changes are, so that they move little.
         self.levels: list[Level] = []
-        self._by_price: dict[int, Level] = {}
 
     def best(self) -> int:
         return self.levels[-1].price if self.levels else 0
@@ -19,10 +24,12 @@ class Ladder:
         return price >= other if self.highest_first else price <= other
 
     def add(self, order: Order, price: int) -> Level:
-        level = self._by_price.get(price)
-        if level is None:
-            level = self._by_price[price] = Level(price)
-            self.levels.insert(self._index(price), level)
+        index = self._index(price)
+        if index < len(self.levels) and self.levels[index].price == price:
+            level = self.levels[index]
+        else:
+            level = Level(price)
+            self.levels.insert(index, level)
         level.queue_of(order).append(order)
         level.count += 1
         order.level = level
@@ -34,7 +41,6 @@ class Ladder:
         level.count -= 1
         order.level = None
         if not level.count:
-            del self._by_price[level.price]
             self.levels.pop(self._index(level.price))
 
     def down_to(self, price: int) -> list[Level]:
@@ -61,7 +67,11 @@ class Ladder:
         return 0
 
     def _index(self, price: int) -> int:
-        low, high = 0, len(self.levels)
+        """Of the worst level that is at `price` or better. The search starts near the best."""
+        high: i64 = len(self.levels)
+        low: i64 = high - _NEAR
+        if low < 0 or self.at_least(self.levels[low].price, price):
+            low = 0
         while low < high:
             middle = (low + high) >> 1
             if self.at_least(self.levels[middle].price, price):

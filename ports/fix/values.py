@@ -166,7 +166,10 @@ def write_text(out: BytesWriter, text: str) -> None:
         out.write(b"NONE")
     for at in range(length):
         code: i64 = ord(text[at])
-        out.append(u8(code if 32 <= code < 256 else ord("?")))
+        if 32 <= code < 256:
+            out.append(u8(code))
+        else:
+            out.write(b"?")
 
 
 class Stamp:
