@@ -3,7 +3,7 @@
 import re
 import time
 from functools import lru_cache
-from typing import Final
+from typing import ClassVar, Final
 from zlib import adler32
 
 from bench.load.plan import Plan
@@ -39,11 +39,11 @@ def _price(price: int) -> bytes:
 
 class FixWire(Wire):
     heartbeat_seconds = 10
-    stamp = b""  # one for all, so that it is not made for each message
+    stamp: ClassVar[bytes] = b""  # one for all, so that it is not made for each message
 
-    @classmethod
-    def set_time(cls) -> None:
-        cls.stamp = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime()).encode()
+    @staticmethod
+    def set_time() -> None:
+        FixWire.stamp = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime()).encode()
 
     def __init__(self, plan: Plan, client: int) -> None:
         super().__init__(plan, client)

@@ -9,6 +9,7 @@ import os
 import sys
 from collections import OrderedDict
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Final
 
@@ -144,7 +145,15 @@ def take(disk: Disk, up_to: int) -> None:
             disk.remove(frames.file_name(frames.SNAPSHOT, older))
 
 
+def _give_way() -> None:
+    """A process that is only nice keeps its core for milliseconds after another wants it."""
+    os.nice(10)
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
 if __name__ == "__main__":
     gc.disable()
-    os.nice(10)
+    _give_way()
     take(FolderDisk(sys.argv[1]), int(sys.argv[2]))
