@@ -6,6 +6,7 @@ from typing import Final
 import trio
 from trio.lowlevel import Abort, Task
 
+from exchange import waking
 from exchange.book.book import Book
 from exchange.clock import Clock
 from exchange.commands import AnyMessage
@@ -18,6 +19,7 @@ from exchange.progress import Progress
 NEVER: Final = FOREVER - FOREVER // 100  # also what is timed from an endless day's close
 
 _reschedule: Final = trio.lowlevel.reschedule
+_NOTHING: Final = waking.NOTHING  # compiled code looks an imported name up at each use
 
 
 class Surroundings:
@@ -61,7 +63,7 @@ class Actor:
         sleeper = self._sleeper
         if sleeper is not None:
             self._sleeper = None
-            _reschedule(sleeper)
+            _reschedule(sleeper, _NOTHING)
 
     def may_sleep(self, task: Task) -> bool:
         """If so, the next batch wakes `task`."""
