@@ -16,6 +16,7 @@ from exchange.errors import InputError, JournalError
 from exchange.journal.disk import Disk
 from exchange.journal.reader import read_records
 from ports import archive as folder
+from ports.config import load
 from ports.journals import journal_folders
 from ports.story import export as exporting
 
@@ -24,7 +25,7 @@ from ports.story import export as exporting
 def command() -> None:
     """Verify, export or archive the journal in a data folder.
 
-    For a cluster, give verify and export its configuration file in place of DATA.
+    DATA may be the configuration file instead, as it must be for a cluster.
     """
 
 
@@ -126,6 +127,11 @@ def archive(data: Path, today: bool) -> None:
 
     The exchange never reads them there; explain, verify and export do.
     """
+    if data.is_file():
+        setup = load(data)
+        if setup.cluster is not None:
+            raise InputError(f"{data}: archive is for one process; a cluster trims its own streams")
+        data = setup.data or data
     with reading(data):
         moved, spared = folder.archive(data, today)
     for name in moved:

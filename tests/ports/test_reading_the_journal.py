@@ -239,6 +239,24 @@ def test_archive_spares_today_and_readers_still_see_everything(data):
     assert lives(data, "s1") == life
 
 
+def test_archive_takes_a_configuration_file_unless_it_is_a_clusters(data):
+    config = data.parent / "gatebook.toml"
+    market = f"""
+        data = "{data.name}"
+        symbols.ACME = {{}}
+        members.ALPHA = {{}}
+        ports.A.owner = "ALPHA"
+    """
+    config.write_text(market + "cluster.units = 2")
+    refused = gatebook("journal", "archive", config)
+    assert refused.exit_code == 2
+    assert "archive is for one process" in refused.output
+    assert not (data / "archive").exists()
+    config.write_text(market)
+    assert gatebook("journal", "archive", config).exit_code == 0
+    assert segments(data / "archive")
+
+
 def test_with_the_archive_gone_the_snapshot_stands_in(data):
     life = lives(data, "late")
     gatebook("journal", "archive", data)
