@@ -1,5 +1,7 @@
 """A symbol under a rulebook, and its latest prices."""
 
+from sys import intern
+
 from exchange.events import Listing
 from exchange.prices import TICKS
 from exchange.rulebooks import Rulebook
@@ -11,12 +13,13 @@ class Instrument:
     def __init__(self, listing: Listing, rules: Rulebook) -> None:
         self.listing = listing
         self.rules = rules
-        self.symbol = listing.symbol
+        self.symbol = intern(listing.symbol)  # as decoders do, so look-ups compare no text
         self.options = rules.options
         self.lot = listing.lot or rules.lot
         self.multiplier = listing.multiplier or rules.multiplier
         self.ticks = TICKS[listing.ticks or rules.ticks]
         self.pro_rata = (listing.allocation or rules.allocation) == "pro-rata"
+        self.has_bands = bool(listing.luld)
         self.listed_here = listing.listing == rules.code
         self.has_auctions = rules.runs_auctions and self.listed_here
 

@@ -23,6 +23,10 @@ class Native:  # noqa: PLW1641 (changeable, so it has no hash)
             return fields_of(self) == fields_of(other)
         return False
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Without this a compiled class can be neither copied nor pickled."""
+        return type(self), tuple(fields_of(self).values())
+
     def __repr__(self) -> str:
         fields = ", ".join([f"{name}={value!r}" for name, value in fields_of(self).items()])
         return f"{type(self).__name__}({fields})"

@@ -39,7 +39,7 @@ class Fill(Native):
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class OrderEvent(Native):
     """Something happened to an order, and this is the order afterwards.
 

@@ -54,7 +54,7 @@ class Ladder:
 
     def displayed(self, size: int, ticks: Ticks) -> int:
         """The best price at or better than which `size` is displayed; 0 if there is none."""
-        index = len(self.levels) - 1
+        index: i64 = len(self.levels) - 1
         while index >= 0:
             level = self.levels[index]
             size -= level.shown

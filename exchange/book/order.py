@@ -18,7 +18,7 @@ _NONE_HELD: Final[tuple[Held, ...]] = ()
 
 # Out of the garbage collector's sight when compiled, so that a million cause it no pause.
 # An order is unlinked as it leaves its queue, which ends the only cycles that it is in.
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Order:
     """The fields that it shares with `OrderEvent` and `Standing` are explained there."""
 
@@ -95,7 +95,7 @@ class Order:
         self.held = standing.held
 
 
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Queue:
     """Orders in time priority, linked through themselves so that any can leave at once."""
 
@@ -135,7 +135,7 @@ class Queue:
 _UNUSED: Final = Queue()  # stays empty: most levels never have a hidden order
 
 
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Level:
     """The orders at one working price, by tier (EDGX 11.9).
 

@@ -317,7 +317,7 @@ class BookState:
         self.last, self.last_untold = price, True
         if self.phase is Phase.REGULAR:
             self.last_regular = price
-            if self.instrument.listing.luld:
+            if self.instrument.has_bands:
                 self.band_sales.append(price)
         self.sale_low = min(self.sale_low or price, price)
         self.sale_high = max(self.sale_high, price)

@@ -7,6 +7,7 @@ ones, of which only the blanks are left to check. So no rule is written twice, a
 in the least unusual takes the long way too.
 """
 
+from sys import intern
 from typing import Final
 
 from librt.strings import BytesWriter
@@ -134,7 +135,7 @@ def _symbol(raw: bytes) -> str:
     if symbol is None:
         if len(_SYMBOLS) >= _MOST_SYMBOLS:
             _SYMBOLS.clear()
-        symbol = _SYMBOLS[raw] = canonical(raw.decode("latin-1"))
+        symbol = _SYMBOLS[raw] = intern(canonical(raw.decode("latin-1")))
     return symbol
 
 

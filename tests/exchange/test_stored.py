@@ -1,6 +1,8 @@
 """Native messages are stored just as msgspec would store structs with their fields."""
 
+import copy
 import inspect
+import pickle
 
 import msgspec
 import pytest
@@ -47,6 +49,11 @@ def test_the_bytes_are_those_of_a_struct_and_read_back_whole(some):
     data = stored.encode(some)
     assert data == msgspec.msgpack.encode(some, enc_hook=as_row)
     assert ANY.decode(data) == some
+
+
+@given(messages)
+def test_messages_can_be_copied_and_pickled(some):
+    assert [copy.copy(message) for message in some] == pickle.loads(pickle.dumps(some)) == some
 
 
 @pytest.mark.parametrize("kind", TAGS)
