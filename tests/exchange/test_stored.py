@@ -1,7 +1,6 @@
 """Native messages are stored just as msgspec would store structs with their fields."""
 
 import copy
-import inspect
 import pickle
 
 import msgspec
@@ -12,7 +11,7 @@ from hypothesis import strategies as st
 from exchange import stored
 from exchange.commands import Cancel, New, OneOf, Replace
 from exchange.events import Event, Fill, OrderEvent, Standing
-from exchange.native import Native, fields_of, replace
+from exchange.native import fields_of, replace
 from exchange.reasons import Reason
 from exchange.terms import PLAIN, Handling, Terms
 from exchange.words import Kind, Liquidity, Side, State, Tif
@@ -56,10 +55,14 @@ def test_messages_can_be_copied_and_pickled(some):
     assert [copy.copy(message) for message in some] == pickle.loads(pickle.dumps(some)) == some
 
 
-@pytest.mark.parametrize("kind", TAGS)
-def test_the_list_of_fields_is_the_constructors(kind):
-    assert issubclass(kind, Native)
-    assert kind.FIELDS.split() == list(inspect.signature(kind).parameters)
+@given(messages, terms, fills)
+def test_the_list_of_fields_is_the_constructors(some, order, fill):
+    """A compiled class has no signature to read, so it is called."""
+    for message in (*some, order, fill):
+        kind, fields = type(message), fields_of(message)
+        assert kind(*fields.values()) == kind(**fields) == message
+        with pytest.raises(TypeError, match="argument"):
+            kind(*fields.values(), 0)
 
 
 def test_a_changed_copy_differs_in_that_field_alone():
