@@ -29,10 +29,12 @@ _EXPIRY: Final = Stamp()
 
 def join(fields: Iterable[Field]) -> str:
     """Fields that are None or empty are left out."""
-    return "".join(f"{tag}={_text(str(v))}\x01" for tag, v in fields if v is not None and v != "")
+    return "".join(f"{tag}={_text(v)}\x01" for tag, v in fields if v is not None and v != "")
 
 
-def _text(value: str) -> str:
+def _text(value: str | int) -> str:
+    # str() of a member of a (str, Enum) class is its name, and not the text that it equals.
+    value = str.__str__(value) if isinstance(value, str) else str(value)
     if not value.isprintable():
         raise ValueError(f"a FIX field cannot hold {value!r}")
     return value

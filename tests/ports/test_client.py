@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from decimal import Decimal
+from enum import Enum
 
 import pytest
 import trio
@@ -114,6 +115,16 @@ async def test_what_cannot_be_sent_is_an_error_and_harms_nothing(protocol, autoj
         with pytest.raises(ValueError, match="state its size and price"):
             await a.replace("of-another-process", size=5)
         assert (await a.buy("ACME", 100, 5)).ok
+
+
+async def test_a_string_enum_is_sent_as_its_value(protocol, autojump_clock):
+    name = Enum("name", {"FIRST": "b1", "SECOND": "b2", "ACCOUNT": "main"}, type=str)
+    async with open_market(protocol) as market, market.on("A") as a:
+        with trio.fail_after(5):
+            bid = await a.buy("ACME", 100, 5, client_id=name.FIRST, account=name.ACCOUNT)
+            moved = await a.replace(name.FIRST, size=50, client_id=name.SECOND)
+            gone = await a.cancel(name.SECOND)
+        assert (bid.answers, moved.answers, gone.kind) == ("b1", "b2", "cancelled")
 
 
 async def test_bulk_quotes_are_answered_entry_by_entry(protocol, autojump_clock):
