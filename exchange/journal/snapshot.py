@@ -6,12 +6,17 @@ So it needs no pause, and for a folder another process does it: `python -m` this
 
 import gc
 import os
+import subprocess
 import sys
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Final
+
+import trio
 
 from exchange import stored
 from exchange.commands import Day, Message, OneOf
@@ -145,15 +150,38 @@ def take(disk: Disk, up_to: int) -> None:
             disk.remove(frames.file_name(frames.SNAPSHOT, older))
 
 
-def _give_way() -> None:
+async def take_apart(disk: FolderDisk, up_to: int) -> str:
+    """`take`, in another process. Returns why it failed, if it did."""
+    run = partial(
+        trio.run_process,
+        # -P and the path: a folder of the user's that is called `exchange` must not shadow ours.
+        [sys.executable, "-P", "-m", __name__, str(disk.path), str(up_to)],
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
+        stderr=subprocess.PIPE,
+        check=False,
+        # Out of Ctrl-C's way, but in our session: Linux shares cores equally among sessions.
+        process_group=0,
+    )
+    async with trio.open_nursery() as tasks:
+        process = await tasks.start(run)
+        assert isinstance(process, trio.Process) and process.stderr is not None
+        _give_way(process.pid)
+        async with process.stderr as stderr:
+            said = b"".join([some async for some in stderr])
+    if not process.returncode:
+        return ""
+    last_line = said.decode(errors="replace").strip().rpartition("\n")[2]
+    return last_line or f"its process ended with status {process.returncode}"
+
+
+def _give_way(pid: int) -> None:
     """A process that is only nice keeps its core for milliseconds after another wants it."""
-    os.nice(10)
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, 19)
+        if sys.platform == "linux":
+            os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
 
 
 if __name__ == "__main__":
     gc.disable()
-    _give_way()
     take(FolderDisk(sys.argv[1]), int(sys.argv[2]))

@@ -1,12 +1,9 @@
 """The one writer of a journal: it recovers, appends, and sees to snapshots."""
 
 import logging
-import os
-import sys
 from collections.abc import AsyncIterator, Iterator
 from functools import partial
 from itertools import islice
-from pathlib import Path
 from typing import Final
 
 import trio
@@ -105,17 +102,7 @@ class Journal:
         if not isinstance(self.disk, FolderDisk):
             await self.disk.aside(partial(snapshot.take, self.disk, up_to))
             return
-        # -P and the path: a folder of the user's that is called `exchange` must not shadow ours.
-        command = [sys.executable, "-P", "-m", snapshot.__name__, str(self.disk.path), str(up_to)]
-        done = await trio.run_process(
-            command,
-            capture_stderr=True,
-            check=False,
-            env=os.environ | {"PYTHONPATH": str(Path(snapshot.__file__).parents[2])},
-            start_new_session=True,
-        )
-        if done.returncode:
-            cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        if cause := await snapshot.take_apart(self.disk, up_to):
             _log.error("no snapshot was taken, so a restart will take longer: %s", cause)
         else:
             _log.info("snapshot taken", extra={"position": up_to})
