@@ -28,7 +28,7 @@ COMPILED = {
     "ports/fix": "application framing inbound outbox protocol pulse reports session shapes tags "
     "trading values",
     "ports/pitch": "codec layouts messages names picture publisher sequencer",
-    "bench/load": "boe driver fix sockets traders wire",
+    "bench/load": "boe driver fix sockets tally traders wire",
 }
 
 # Calls into Python go straight to their target, and those between our modules can be inlined.

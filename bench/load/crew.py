@@ -8,7 +8,7 @@ from multiprocessing.connection import Connection
 
 from bench.hosting import BenchError, environment, python
 from bench.load.plan import Phase, Plan
-from bench.load.tally import Counts, Sample
+from bench.load.sample import Counts, Sample
 
 
 class Crew:

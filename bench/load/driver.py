@@ -9,12 +9,14 @@ from itertools import cycle
 from typing import Final, Protocol
 
 from bench.load.plan import INTERVAL_NS, SECOND, Phase, Plan
-from bench.load.tally import Sample, Tally
+from bench.load.sample import Sample
+from bench.load.tally import Tally
 from bench.load.traders import Trader
 
 _NEVER: Final = 1 << 62
 # At high rates, requests wait up to this long to share a write. The wait is in their latency.
 _TICK_NS: Final = 200_000
+_LONG_TICK_NS: Final = 500_000  # once every client writes in each, and writes are most of the work
 _MOST_AT_ONCE: Final = 1024  # then answers are read
 _MOST_IN_FLIGHT: Final = 100_000  # past it requests wait here, and keep their due times
 _CATCH_UP_NS: Final = SECOND  # after a phase's end; what is still unsent is then given up
@@ -72,17 +74,19 @@ class Driver:
             room = min(_MOST_AT_ONCE, _MOST_IN_FLIGHT - tally.in_flight)
             held_back = held_back or not room  # lateness is then the server's doing
             senders: list[Trader] = []
-            lags = [] if held_back else tally.lags_us
             while due <= now and len(senders) < room:
                 trader = next(turns)
                 trader.send(due)
                 senders.append(trader)
-                lags.append((now - due) // 1000)
+                if not held_back:
+                    tally.lags.add(now - due)
                 due = start + next(times, _NEVER)
             self._sent(len(senders), senders)
             owed -= len(senders)
             if owed:
-                wake_at = now if 0 < len(senders) == room else max(due, now + _TICK_NS)
+                is_busy = len(senders) > len(self._traders)
+                tick = _LONG_TICK_NS if is_busy else _TICK_NS
+                wake_at = now if 0 < len(senders) == room else max(due, now + tick)
                 yield wake_at
                 while self._clock() < wake_at and not tally.broken:
                     yield wake_at

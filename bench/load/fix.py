@@ -1,14 +1,16 @@
 """FIX 4.2 from templates."""
 
-import re
 import time
 from functools import lru_cache
 from typing import ClassVar, Final
 from zlib import adler32
 
+from mypy_extensions import i64
+
 from bench.load.plan import Plan
 from bench.load.wire import Hearer, SessionError, TwoSided, Wire, reason_in
 from exchange.prices import format_price
+from ports.fix.values import INVALID, SOH, read_int
 
 
 def _template(text: str) -> bytes:
@@ -25,11 +27,14 @@ _QUOTES: Final = _template(f"35=i|{_HEADER}117=%b|296=1|302=1|311=%b|304=%d|295=
 _ENTRY: Final = _template("299=%d|55=%b|132=%b|133=%b|134=%d|135=%d|")
 _TRAILERS: Final = [b"10=%03d\x01" % total for total in range(256)]
 _ADLER_HOLDS: Final = 256  # bytes, whose sum is below its modulus
+_EQUALS: Final = 61
 
-# The usual reports, as Gatebook lays them out. Whatever this misses is read field by field.
-_USUAL: Final = re.compile(
-    _template("|35=8|34=([0-9]+)|49=[^|]*|52=[^|]*|56=[^|]*|150=([01245])|39=.|11=([^|]*)|(41=)?")
-).search
+# ExecType.
+_NEW_ORDER: Final = 0
+_PART: Final = 1
+_FILLED: Final = 2
+_CANCELLED: Final = 4
+_REPLACED: Final = 5
 
 
 @lru_cache(maxsize=65_536)
@@ -94,48 +99,82 @@ class FixWire(Wire):
         self._send(_QUOTES % (n, self._ids, self.stamp, id_, root, count, count, group))
 
     def read(self, data: bytes, hearer: Hearer) -> None:
-        # A piece starts with the checksum of the one before it, which is not verified.
-        messages = (self.unread + data).split(b"\x0110=")
-        self.unread = messages.pop()
-        if not self.ready and len(self.unread) > 8 and b"8=FIX" not in self.unread[:9]:
+        """Checksums are not verified."""
+        if self.unread:
+            data = self.unread + data
+        if not self.ready and len(data) > 4 and not data.startswith(b"8=FIX"):
             raise SessionError("the answer is not FIX")
-        for message in messages:
-            usual = _USUAL(message)
-            if usual is None:
-                self._read_fields(message, hearer)
-                continue
-            number, kind, id_, original = usual.groups()
-            if int(number) != self.next_in:
-                raise self.gap(int(number))
-            self.next_in += 1
-            if kind == b"0" or original:
-                hearer.answered(id_)
-            elif kind == b"4":
-                hearer.gone(id_)
-            else:
-                hearer.filled(id_, kind == b"2")
+        start: i64 = 0
+        while end := self._read_one(data, start, hearer):
+            start = end
+        self.unread = data[start:]
 
-    def _read_fields(self, message: bytes, hearer: Hearer) -> None:
+    def _read_one(self, data: bytes, start: i64, hearer: Hearer) -> i64:
+        """Where the message at `start` ends, or 0 if it has not all come.
+
+        The usual reports are read in place, for splitting each would cost as much as the server
+        spends on it.
+        """
+        at, size = start, i64(len(data))
+        number: i64 = INVALID
+        report: i64 = INVALID
+        id_, is_report, amends = b"", False, False
+        while True:
+            name = at
+            while at < size and data[at] != _EQUALS:
+                at += 1
+            value = at + 1
+            while at < size and data[at] != SOH:
+                at += 1
+            if at == size:
+                return 0
+            tag = read_int(data, name, value - 1)
+            if tag == 10:
+                break
+            if tag == 35:
+                is_report = read_int(data, value, at) == 8
+            elif tag == 34:
+                number = read_int(data, value, at)
+            elif tag == 150:
+                report = read_int(data, value, at)
+            elif tag == 11:
+                id_ = data[value:at]
+            elif tag == 41:
+                amends = True
+            at += 1
+
+        if number == INVALID:
+            raise SessionError("the answer is not FIX")
+        if not is_report or report not in (_NEW_ORDER, _PART, _FILLED, _CANCELLED, _REPLACED):
+            self._read_fields(data[start:at], number, hearer)
+            return at + 1
+        self._count(number)
+        if report in (_PART, _FILLED):
+            hearer.filled(id_, report == _FILLED)
+        elif report == _CANCELLED and not amends:
+            hearer.gone(id_)
+        else:
+            hearer.answered(id_)
+        return at + 1
+
+    def _count(self, number: int) -> None:
+        if number != self.next_in:
+            raise self.gap(number)
+        self.next_in += 1
+
+    def _read_fields(self, message: bytes, number: int, hearer: Hearer) -> None:
         pairs = (field.partition("=") for field in message.decode("latin-1").split("\x01"))
         fields = {tag: value for tag, _, value in pairs}
-        kind, text, number = fields.get("35"), fields.get("58", ""), fields.get("34", "")
+        kind, text = fields.get("35"), fields.get("58", "")
         if kind == "5":
             raise SessionError(f"logged out: {text}" if text else "logged out")
-        if not number.isdecimal():
-            raise SessionError("the answer is not FIX")
-        if int(number) != self.next_in:
-            raise self.gap(int(number))
-        self.next_in += 1
+        self._count(number)
         id_ = fields.get("117" if kind == "b" else "11", "").encode("latin-1")
         report = fields.get("150") if kind == "8" else None
         if kind == "9" or report == "8" or (kind == "b" and text):
             hearer.refused(id_, reason_in(text))
-        elif kind == "b" or report in ("0", "5") or (report == "4" and "41" in fields):
+        elif kind == "b":
             hearer.answered(id_)
-        elif report == "4":
-            hearer.gone(id_)
-        elif report in ("1", "2"):
-            hearer.filled(id_, report == "2")
         elif kind == "A":
             self.ready = True
         elif kind == "1":

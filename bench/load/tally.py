@@ -1,34 +1,45 @@
 """What a worker counts."""
 
-from collections import Counter
-from dataclasses import dataclass, field
+from typing import Final
+
+from bench.load.sample import Counts, Sample
+
+_EXACT_BELOW: Final = 2048  # microseconds, as in the histogram
 
 
-@dataclass
-class Counts:
-    sent: int = 0
-    answered: int = 0  # refusals included
-    stray: int = 0  # answers to nothing that awaited one
-    unsent: int = 0  # due, but given up on
-    fills: int = 0
-    refused: Counter[str] = field(default_factory=Counter)
-    faults: list[str] = field(default_factory=list)
+class Times:
+    """Counted to HdrHistogram's three significant figures.
 
-    def add(self, other: "Counts") -> None:
-        for name, value in vars(other).items():
-            setattr(self, name, getattr(self, name) + value)
+    A list of them all would keep the reporting process busy for milliseconds at a stretch, on a
+    core that the server may need.
+    """
 
+    def __init__(self) -> None:
+        self.counted: dict[int, int] = {}
 
-@dataclass
-class Sample:
-    """One interval of one worker."""
+    def add(self, nanoseconds: int) -> None:
+        """A time is rounded up, so that none is flattered."""
+        microseconds, step = nanoseconds // 1000, 1
+        while microseconds >= _EXACT_BELOW * step:
+            step *= 2
+        microseconds |= step - 1
+        self.counted[microseconds] = self.counted.get(microseconds, 0) + 1
 
-    counts: Counts
-    latencies_us: list[int]
-    lags_us: list[int]  # how late each request was sent
-    elapsed_ns: int  # since the phase began
-    idle_ns: int  # of this interval
-    last: bool
+    def merge(self, counted: dict[int, int]) -> None:
+        for microseconds, count in counted.items():
+            self.counted[microseconds] = self.counted.get(microseconds, 0) + count
+
+    def total(self) -> int:
+        return sum(self.counted.values())
+
+    def percentile(self, percent: int) -> int:
+        """0 if there are none."""
+        found, below = 0, self.total() * percent // 100
+        for found in sorted(self.counted):
+            below -= self.counted[found]
+            if below < 0:
+                break
+        return found
 
 
 class Tally:
@@ -39,8 +50,8 @@ class Tally:
         self.in_flight = 0
         self.broken = False
         self.counts = Counts()
-        self.latencies_us: list[int] = []
-        self.lags_us: list[int] = []
+        self.latencies = Times()
+        self.lags = Times()
 
     def fault(self, text: str) -> None:
         """Something after which the run means nothing."""
@@ -48,7 +59,8 @@ class Tally:
         self.counts.faults.append(text)
 
     def sample(self, elapsed_ns: int, idle_ns: int, last: bool) -> Sample:
-        self.counts.answered = len(self.latencies_us)
-        sample = Sample(self.counts, self.latencies_us, self.lags_us, elapsed_ns, idle_ns, last)
-        self.counts, self.latencies_us, self.lags_us = Counts(), [], []
+        self.counts.answered = self.latencies.total()
+        latencies, lags = self.latencies.counted, self.lags.counted
+        sample = Sample(self.counts, latencies, lags, elapsed_ns, idle_ns, last)
+        self.counts, self.latencies, self.lags = Counts(), Times(), Times()
         return sample

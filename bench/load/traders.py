@@ -51,7 +51,7 @@ class Trader(ABC):
             tally.counts.stray += 1
         else:
             tally.in_flight -= 1
-            tally.latencies_us.append((tally.now - due) // 1000)
+            tally.latencies.add(tally.now - due)
 
     def refused(self, request_id: bytes, reason: str) -> None:
         self._tally.counts.refused[reason] += 1

@@ -7,7 +7,7 @@ from typing import Any, Final
 
 from bench.audit import check
 from bench.load.plan import Plan
-from bench.load.tally import Counts
+from bench.load.sample import Counts
 from bench.load.traders import SERIES_IN_A_BULK
 from exchange.events import OrderEvent, Refusal
 from exchange.journal.disk import FolderDisk

@@ -20,7 +20,7 @@ from bench.cli import main
 from bench.hosting import OwnServer, environment, python
 from bench.load import verdict
 from bench.load.plan import Plan
-from bench.load.tally import Counts
+from bench.load.sample import Counts
 from exchange.events import OrderEvent, SymbolEvent
 from exchange.journal.disk import FolderDisk
 from exchange.journal.reader import read_records

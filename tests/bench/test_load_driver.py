@@ -11,7 +11,7 @@ from bench.load.measurement import Measurement
 from bench.load.plan import SECOND, Phase, Plan
 from bench.load.plots import plot
 from bench.load.sweep import highest_rate
-from bench.load.tally import Tally
+from bench.load.tally import Tally, Times
 from bench.load.wire import SessionError
 from bench.load.worker import make_traders
 from bench.recorded import Step
@@ -61,6 +61,20 @@ def drive(phase, plan=PLAN, **faults):
     for sample in driver.run(phase):
         measurement.add([sample])
     return measurement, server
+
+
+@pytest.mark.parametrize("microseconds", [0, 1, 2047, 2048, 4095, 4096, 123_456, 10**9])
+def test_a_time_is_counted_to_the_histograms_precision_and_never_flattered(microseconds):
+    times, histogram = Times(), HdrHistogram(1, 10**10, 3)
+    times.add(microseconds * 1000)
+    assert times.counted == {histogram.get_highest_equivalent_value(microseconds): 1}
+
+
+def test_percentiles_weigh_each_time_by_its_count():
+    times = Times()
+    times.merge({900: 1, 10: 40})
+    times.merge({10: 10, 20: 49})
+    assert [times.percentile(percent) for percent in (49, 50, 98, 99)] == [10, 20, 20, 900]
 
 
 def test_requests_leave_when_they_are_due():
