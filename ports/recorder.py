@@ -51,6 +51,11 @@ class Recorder:
         hub = self.hub
         return bool(hub.events) or bool(hub.touched) or bool(hub.gate.ledger.alerts)
 
+    def _is_due(self) -> bool:
+        """Ports that have only read can wait for the outcomes, which their actors will bring."""
+        awaits_actors = self.traffic.batches and not self.hub.events
+        return self.has_work() and self.sealed == self.safe and not awaits_actors
+
     def nudge(self) -> None:
         # While a batch is in a channel its actor will soon publish, and that will do.
         if not self.traffic.batches:
@@ -66,7 +71,7 @@ class Recorder:
 
     async def run(self) -> None:
         while True:
-            while not self.has_work() or self.sealed != self.safe:
+            while not self._is_due():
                 await self._work.wait()
             commit = self._write()
             if self.journal.fsync:

@@ -3,6 +3,7 @@
 import fcntl
 import os
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from random import Random
 from typing import Protocol, TypeVar
@@ -45,6 +46,14 @@ class Disk(Protocol):
         """Run slow reading where it does not hold up trading."""
 
 
+async def _at_once_in_a_thread(work: Callable[[], None]) -> None:
+    """`trio.to_thread` lets every other task have a turn first, and the disk would stand idle."""
+    task, token = trio.lowlevel.current_task(), trio.lowlevel.current_trio_token()
+    wake = partial(token.run_sync_soon, trio.lowlevel.reschedule, task)
+    trio.lowlevel.start_thread_soon(work, wake, name="fsync")
+    await trio.lowlevel.wait_task_rescheduled(lambda _: trio.lowlevel.Abort.FAILED)
+
+
 class FolderDisk:
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
@@ -76,7 +85,7 @@ class FolderDisk:
             written += os.write(self._file, data[written:])
 
     async def sync(self) -> None:
-        await trio.to_thread.run_sync(self._sync)
+        await _at_once_in_a_thread(self._sync)
 
     def _sync(self) -> None:
         getattr(os, "fdatasync", os.fsync)(self._file)

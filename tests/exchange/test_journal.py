@@ -1,6 +1,8 @@
 import errno
 import logging
+import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -150,6 +152,19 @@ async def test_a_folder_gets_its_snapshots_from_another_process(tmp_path, caplog
         await assert_busy_day(engine)
 
 
+async def test_a_snapshots_process_gives_way_and_its_failure_is_told(tmp_path, monkeypatch):
+    program = tmp_path / "python"
+    program.write_text(
+        f"#!{sys.executable}\nimport os, sys\n"
+        "while os.nice(0) < 19: pass\n"
+        "sys.exit(f'first line\\n{os.getsid(0)} {os.getpgrp() == os.getpid()}')"
+    )
+    program.chmod(0o700)
+    monkeypatch.setattr(sys, "executable", str(program))
+    with trio.fail_after(60):
+        assert await snapshot.take_apart(FolderDisk(tmp_path), 1) == f"{os.getsid(0)} True"
+
+
 async def test_a_folder_written_in_format_version_1_opens_whole(tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "data" / "format-1", tmp_path / "data")
     for with_snapshot in (True, False):
@@ -201,6 +216,30 @@ async def test_a_failing_disk_stops_the_exchange_before_it_answers(fails, durabi
     disk.fails = ""
     async with running(market(), disk) as engine:
         assert await queue(engine) == ([] if fails == "write" else ["a"])
+
+
+async def test_a_folders_failure_to_sync_reaches_the_caller(tmp_path):
+    (tmp_path / FIRST).symlink_to(os.devnull)  # which takes writes, and cannot be synced
+    disk = FolderDisk(tmp_path)
+    disk.append(FIRST, b"a record")
+    with pytest.raises(OSError):
+        await disk.sync()
+    disk.close()
+
+
+async def test_no_commit_is_spent_on_requests_that_are_on_their_way_to_a_book():
+    async with running(market()) as engine, connected(engine, "A") as member:
+        await member.log_on()
+        sizes = []
+        engine.watchers.append(lambda record: sizes.append(len(record.events)))
+        for number in range(40):
+            member.order(f"o{number}", "1", 100, "ACME", "10.00")
+            await member.flush()
+            for _ in range(number % 5):
+                await trio.lowlevel.checkpoint()
+        await engine.quiet()
+        assert sum(sizes) == 40
+        assert all(sizes)
 
 
 def test_the_index_of_sent_messages_is_bounded_and_finds_every_one():
