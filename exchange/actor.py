@@ -42,10 +42,7 @@ class Surroundings:
 
 
 class Actor:
-    """Its task sleeps by itself and not in the channel's `receive`, which costs twice as much.
-
-    With thousands of symbols, nearly every order wakes an actor.
-    """
+    """Its task sleeps by itself and not in the channel's `receive`, which costs twice as much."""
 
     def __init__(self, book: Book, marks: Marks, around: Surroundings, size: tuple[int, int]):
         """`size` is the channel's: in batches, and commands to a batch."""

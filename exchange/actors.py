@@ -1,12 +1,14 @@
 """One trio task for each symbol, behind a bounded memory channel. Only it touches its book."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from heapq import heappop, heappush
 from math import inf
-from typing import Any, Final, TypeVar
+from types import coroutine
+from typing import Any, TypeVar
 
 import trio
 
+from exchange import waking
 from exchange.actor import NEVER, Actor, Surroundings
 from exchange.book.book import Book
 from exchange.book.state import BookState
@@ -18,8 +20,6 @@ from exchange.lane import Lane
 from exchange.progress import Progress
 
 T = TypeVar("T")
-
-_sleep: Final = trio.lowlevel.wait_task_rescheduled
 
 
 class Books:
@@ -106,10 +106,15 @@ class Books:
 
 
 async def _act(actor: Actor) -> None:
-    task, abort = trio.lowlevel.current_task(), actor.abort_sleep
+    await _take_turns(actor)
+
+
+@coroutine
+def _take_turns(actor: Actor) -> Generator[Any, Any, None]:
+    task, sleep = trio.lowlevel.current_task(), waking.sleep_request(actor.abort_sleep)
     while True:
         if actor.may_sleep(task):
-            await _sleep(abort)
+            (yield sleep).unwrap()
         else:
-            await trio.lowlevel.checkpoint()
+            yield from trio.lowlevel.checkpoint().__await__()
         actor.take_turn()

@@ -1,15 +1,21 @@
-"""What a sleeping actor's task is woken with."""
+"""What an actor's task and trio hand each other when it sleeps and wakes, made only once.
 
-from collections.abc import AsyncGenerator, Generator
+With thousands of symbols nearly every order wakes an actor, and making these anew each time would
+cost more than the book's own work.
+"""
+
+from collections.abc import AsyncGenerator, Callable, Generator
+from contextlib import closing
 from typing import Final, TypeVar
 
 from outcome import Outcome
+from trio.lowlevel import Abort, wait_task_rescheduled
 
 T = TypeVar("T")
 
 
 class _Nothing(Outcome[None]):
-    """An `outcome.Value(None)` that can be used again. Making one is a third of a wake-up."""
+    """An `outcome.Value(None)` that can be used again."""
 
     def unwrap(self) -> None:
         pass
@@ -22,3 +28,9 @@ class _Nothing(Outcome[None]):
 
 
 NOTHING: Final[Outcome[None]] = _Nothing()
+
+
+def sleep_request(abort: Callable[[object], Abort]) -> object:
+    """To yield this, and unwrap what comes back, is to await `wait_task_rescheduled(abort)`."""
+    with closing(wait_task_rescheduled(abort)) as sleep:
+        return sleep.send(None)
