@@ -116,5 +116,5 @@ def _take_turns(actor: Actor) -> Generator[Any, Any, None]:
         if actor.may_sleep(task):
             (yield sleep).unwrap()
         else:
-            yield from trio.lowlevel.checkpoint().__await__()
+            yield from trio.lowlevel.checkpoint().__await__()  # noqa: ASYNC105
         actor.take_turn()

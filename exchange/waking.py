@@ -32,5 +32,5 @@ NOTHING: Final[Outcome[None]] = _Nothing()
 
 def sleep_request(abort: Callable[[object], Abort]) -> object:
     """To yield this, and unwrap what comes back, is to await `wait_task_rescheduled(abort)`."""
-    with closing(wait_task_rescheduled(abort)) as sleep:
+    with closing(wait_task_rescheduled(abort)) as sleep:  # noqa: ASYNC105  (stepped by hand)
         return sleep.send(None)
