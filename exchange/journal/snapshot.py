@@ -150,7 +150,13 @@ def take(disk: Disk, up_to: int) -> None:
             disk.remove(frames.file_name(frames.SNAPSHOT, older))
 
 
-async def take_apart(disk: FolderDisk, up_to: int) -> str:
+def remove_unfinished(disk: Disk) -> None:
+    for name in disk.names():
+        if name.startswith(frames.SNAPSHOT) and name.endswith(".part"):
+            disk.remove(name)
+
+
+async def take_apart(disk: FolderDisk, up_to: int, gives_way: bool) -> str:
     """`take`, in another process. Returns why it failed, if it did."""
     run = partial(
         trio.run_process,
@@ -165,7 +171,8 @@ async def take_apart(disk: FolderDisk, up_to: int) -> str:
     async with trio.open_nursery() as tasks:
         process = await tasks.start(run)
         assert isinstance(process, trio.Process) and process.stderr is not None
-        _give_way(process.pid)
+        if gives_way:
+            _give_way(process.pid)
         async with process.stderr as stderr:
             said = b"".join([some async for some in stderr])
     if not process.returncode:

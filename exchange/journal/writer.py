@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import AsyncIterator, Iterator
+from contextlib import nullcontext
 from functools import partial
 from itertools import islice
 from typing import Final
@@ -17,6 +18,7 @@ from exchange.journal.state import JournalState
 
 _log: Final = logging.getLogger(__name__)
 _RECORDS_AT_ONCE: Final = 64
+_PATIENCE: Final = 4  # segments, for which a snapshot may wait for an idle core
 
 
 class Journal:
@@ -29,6 +31,8 @@ class Journal:
         self._name = ""
         self._may_rotate = False
         self._segment_closed = trio.Event()
+        self._giving_way = trio.CancelScope()  # around a snapshot that runs only on idle cores
+        self._overtaken = 0  # by how many segments, since the last snapshot began
 
     def recover(self) -> JournalState:
         """Read it all before changing anything, so that damage leaves every file as it was."""
@@ -47,9 +51,7 @@ class Journal:
             lost = disk.size(torn.name) - torn.offset
             _log.warning("dropped a %s (%d bytes)", torn, lost)
             disk.truncate(torn.name, torn.offset)
-        for name in disk.names():
-            if name.startswith(frames.SNAPSHOT) and name.endswith(".part"):
-                disk.remove(name)
+        snapshot.remove_unfinished(disk)
         self._segment = self.position = max(segments, default=0)
         self._name = frames.file_name(frames.SEGMENT, self._segment)
         self.position += disk.size(self._name) if segments else 0
@@ -63,6 +65,9 @@ class Journal:
             self._segment = self.position
             self._name = frames.file_name(frames.SEGMENT, self._segment)
             self._segment_closed.set()
+            self._overtaken += 1
+            if self._overtaken >= _PATIENCE:
+                self._giving_way.cancel()
         heading = frames.HEADING if self.position == self._segment else b""
         try:
             self.disk.append(self._name, heading + data)
@@ -102,10 +107,15 @@ class Journal:
         if not isinstance(self.disk, FolderDisk):
             await self.disk.aside(partial(snapshot.take, self.disk, up_to))
             return
-        if cause := await snapshot.take_apart(self.disk, up_to):
-            _log.error("no snapshot was taken, so a restart will take longer: %s", cause)
-        else:
-            _log.info("snapshot taken", extra={"position": up_to})
+        # A process cannot be given its priority back, so one that has starved is replaced.
+        gives_way, self._overtaken = not self._giving_way.cancelled_caught, 0
+        self._giving_way = trio.CancelScope()
+        with self._giving_way if gives_way else nullcontext():
+            if cause := await snapshot.take_apart(self.disk, up_to, gives_way):
+                _log.error("no snapshot was taken, so a restart will take longer: %s", cause)
+            else:
+                _log.info("snapshot taken", extra={"position": up_to})
+        snapshot.remove_unfinished(self.disk)
 
     async def sent(self, port: str, spans: list[Span]) -> AsyncIterator[list[PortRecord]]:
         """What a port sent in these spans, some at a time. Archived segments are passed over."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import trio
+import trio.testing
 
 from exchange.commands import Cancel
 from exchange.errors import JournalError
@@ -162,7 +163,29 @@ async def test_a_snapshots_process_gives_way_and_its_failure_is_told(tmp_path, m
     program.chmod(0o700)
     monkeypatch.setattr(sys, "executable", str(program))
     with trio.fail_after(60):
-        assert await snapshot.take_apart(FolderDisk(tmp_path), 1) == f"{os.getsid(0)} True"
+        assert await snapshot.take_apart(FolderDisk(tmp_path), 1, True) == f"{os.getsid(0)} True"
+
+
+async def test_a_snapshot_that_starves_is_taken_again_without_giving_way(tmp_path, monkeypatch):
+    async def on_a_busy_machine(disk, up_to, gives_way):
+        tries.append(gives_way)
+        ends.append(up_to)
+        if gives_way:
+            (tmp_path / "snapshot-1.gb.1.part").touch()
+            await trio.sleep_forever()
+        snapshot.take(disk, up_to)
+        return ""
+
+    tries, ends, disk = [], [], FolderDisk(tmp_path)
+    monkeypatch.setattr(snapshot, "take_apart", on_a_busy_machine)
+    async with running(market(segment_bytes=200), disk) as engine:
+        for number in range(40):
+            await enter(engine, "A", order("A", f"o{number}"))
+            await trio.testing.wait_all_tasks_blocked()
+            assert any(name.endswith(".part") for name in disk.names()) == (tries[-1:] == [True])
+    segments = frames.positions(disk, frames.SEGMENT)
+    assert segments.index(ends[1]) - segments.index(ends[0]) == 4
+    assert tries[:4] == [True, False, True, False]
 
 
 async def test_a_folder_written_in_format_version_1_opens_whole(tmp_path):
