@@ -13,6 +13,8 @@ import trio
 
 from exchange.clock import Clock
 from exchange.errors import InputError
+from exchange.journal import frames
+from exchange.journal.disk import FolderDisk
 from ports import server
 from ports.cluster import layout as layouts
 from ports.cluster.connecting import open_store
@@ -36,6 +38,12 @@ async def serve_role(setup: Setup, unit: int | None, gateway: str, clock: Clock)
         raise InputError(f"--unit must be from 1 to {cluster.units}, not {unit}")
     if unit is None and gateway not in cluster.gateways:
         raise InputError(f"--gateway must be one of {', '.join(cluster.gateways)}, not {gateway!r}")
+    if unit is None and setup.data and frames.positions(FolderDisk(setup.data), frames.SEGMENT):
+        log.warning(
+            "%s has the journal of a single process, which a cluster does not read:"
+            " its orders, risk settings and kill switches are not in force",
+            setup.data,
+        )
     with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
         async with open_store(cluster, setup.durability) as store, trio.open_nursery() as tasks:
             process = _Process(store, setup, clock)

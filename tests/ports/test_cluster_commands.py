@@ -3,8 +3,10 @@
 import json
 import os
 import re
+import shutil
 import signal
 import sys
+from pathlib import Path
 
 import httpx
 import pytest
@@ -62,9 +64,11 @@ async def trade_and_look(ports, pitch, spin):
 def test_up_runs_everything_and_leaves_nothing(tmp_path):
     url, pitch, spin = f"redis://:s%20ecret@127.0.0.1:{free_port()}", free_port(), free_port()
     config, ports = write_config(tmp_path, url, f"pitch = {pitch}\nspin = {spin}", "east")
+    shutil.copytree(Path(__file__).parents[1] / "data" / "format-1", load(config).data)
     with Process(tmp_path / "up.log", "cluster", "up", config) as up:
         try:
             up.wait_until("ready")
+            assert "risk settings and kill switches are not in force" in up.said
             assert f"fix listening on 127.0.0.1:{ports['east']}" in up.said
             assert "ecret" not in up.said
             trio.run(trade_and_look, ports, pitch, spin)
