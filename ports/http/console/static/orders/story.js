@@ -27,7 +27,7 @@ function meant(lives, row) {
 
 function life({ order, state, firm, port, order_id, moments }) {
   return h("article",
-    h("p", h("strong", order), " ", tag(state, state === "rejected" ? "bad" : "")),
+    h("p", "Sent as ", h("strong", order), ", now ", tag(state, state === "rejected" ? "bad" : "")),
     h("p.muted", `${firm}, on port ${port}`, order_id && ` · OrderID ${order_id}`),
     h("ol.story", moments.map(moment)));
 }

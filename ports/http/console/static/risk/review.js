@@ -14,7 +14,7 @@ const REFUSED_COLUMNS = [
   ["Time", (order) => time(order.time), "muted"],
   ["Port", (order) => order.port, "wide-only"],
   ["Order id", (order) => order.client_id, "id"],
-  ["Order", (order) => order.order, "prose"],
+  ["Order", (order) => [order.order, h("div.by.narrow-only", order.reason)], "prose"],
   ["Reason", (order) => order.reason, "wide-only"],
 ];
 
