@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from exchange.events import OrderEvent
+from exchange.order_ids import order_id_text
 
 MOST_KEPT = 1000
 
@@ -68,8 +69,8 @@ class Report:
 
 
 def named(order: OrderEvent) -> str:
-    terms = order.terms
-    return f"order {order.order_id} ({terms.port} {terms.client_id}, {terms.side} {terms.symbol})"
+    terms, order_id = order.terms, order_id_text(order.order_id)
+    return f"order {order_id} ({terms.port} {terms.client_id}, {terms.side} {terms.symbol})"
 
 
 def dollars(price: int) -> str:

@@ -9,6 +9,7 @@ from bench.explore.member import Diary, Member
 from bench.explore.verdict import Failure, Judge
 from exchange.commands import Cancel, New
 from exchange.events import Answer, OrderEvent, Refusal
+from exchange.order_ids import order_id_text
 from exchange.prices import DOLLAR, format_price
 from exchange.words import Action, Kind
 from ports.client.core import UNANSWERED
@@ -34,7 +35,7 @@ class News(NamedTuple):
 
     def __str__(self) -> str:
         fill = f" of {self.fill_size} at {format_price(self.fill_price)}" if self.fill_size else ""
-        return f"order {self.order_id}: {self.kind}{fill}, leaves {self.leaves}"
+        return f"order {order_id_text(self.order_id)}: {self.kind}{fill}, leaves {self.leaves}"
 
 
 def judge_member(member: Member, history: History) -> None:

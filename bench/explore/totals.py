@@ -8,6 +8,7 @@ from bench.explore.verdict import Failure, Judge
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.events import OrderEvent
+from exchange.order_ids import order_id_text
 from exchange.words import Scope, Side, State, Tif
 from ports.engine import Engine
 
@@ -54,7 +55,8 @@ def judge_disconnects(engine: Engine, history: History, dialled_at: dict[str, in
         port = engine.ports[event.terms.port].spec
         is_old = port.cancel_on_disconnect and order_id < dialled_at[port.name]
         if is_old and event.terms.tif not in (Tif.OPEN, Tif.CLOSE):
-            raise Failure(Judge.BOOKS, f"order {order_id} outlived {port.name}'s disconnect")
+            text = f"order {order_id_text(order_id)} outlived {port.name}'s disconnect"
+            raise Failure(Judge.BOOKS, text)
 
 
 def judge_kills(engine: Engine) -> None:
@@ -64,7 +66,7 @@ def judge_kills(engine: Engine) -> None:
     for door in engine.gate.doors.values():
         for ticket in door.open.values() if door.killed_by else ():
             if ticket.state in (State.OPEN, State.WAITING):
-                text = f"order {ticket.id} outlived the kill of {door.spec.owner}"
+                text = f"order {order_id_text(ticket.id)} outlived the kill of {door.spec.owner}"
                 raise Failure(Judge.BOOKS, text)
 
 
@@ -78,7 +80,7 @@ def judge_book(book: BookState, history: History) -> None:
     held = {order.id: (_facts(order), order.standing()) for order in book.orders.values()}
     for order_id in sorted(recorded.keys() | held.keys()):
         if held.get(order_id) != recorded.get(order_id):
-            text = f"order {order_id} is {held.get(order_id)} in the book"
+            text = f"order {order_id_text(order_id)} is {held.get(order_id)} in the book"
             raise Failure(Judge.BOOKS, f"{text}, and {recorded.get(order_id)} in the journal")
 
 

@@ -13,7 +13,7 @@ main = LazyGroup(
         "risk": ("ports.cli.risk", "A member's risk controls."),
         "market": ("ports.cli.market", "The operator's controls."),
         "explain": ("ports.cli.explain", "Tell one order's life, rule by rule."),
-        "journal": ("ports.cli.journal", "Verify or export the journal."),
+        "journal": ("ports.cli.journal", "Verify, export or archive the journal."),
         "decode": ("ports.cli.decode", "Show captured messages in words."),
         "cluster": ("ports.cli.cluster", "Run and inspect a cluster."),
     },

@@ -6,11 +6,12 @@ from msgspec import Struct
 
 from exchange.events import Answer, Refusal
 from exchange.grounds import GROUNDS
+from exchange.order_ids import order_id_text
 from exchange.reasons import Reason
 from exchange.terms import Terms
 from exchange.words import Side, State, Tif
 from ports.http.values import moment, price_or_none
-from ports.story.wording import describe, order_id_text
+from ports.story.wording import describe
 from risk.directory import Directory
 from risk.tickets import Ticket
 

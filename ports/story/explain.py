@@ -9,12 +9,13 @@ from msgspec import Struct
 from exchange.events import Answer, OrderEvent, Refusal, Started, SymbolEvent
 from exchange.hours import to_eastern
 from exchange.journal.records import Record
+from exchange.order_ids import order_id_text
 from exchange.prices import format_price
 from exchange.rulebooks import RULEBOOKS
 from exchange.words import Action, Kind, State
 from ports.story.controls import Controls, Limit
 from ports.story.narrator import Narrator
-from ports.story.wording import describe, order_id_text
+from ports.story.wording import describe
 
 MOST_LIVES: Final = 20  # an id may be used on every port and every day: the latest are told
 _BASE_36: Final = re.compile(r"[0-9A-Za-z]{1,20}")

@@ -22,11 +22,12 @@ from exchange.events import (
 from exchange.hours import to_eastern
 from exchange.journal.records import Record
 from exchange.native import Native, fields_of
+from exchange.order_ids import order_id_text
 from exchange.prices import format_price
 from exchange.rulebooks import RULEBOOKS
 from exchange.terms import Terms
 from ports.story.narrator import Narrator
-from ports.story.wording import order_id_text, printable
+from ports.story.wording import printable
 
 Row = dict[str, str | int]
 

@@ -45,15 +45,6 @@ def price(value: int) -> str:
     return {NO_PRICE: "market", BAD_PRICE: "an invalid price"}.get(value) or format_price(value)
 
 
-def order_id_text(order_id: int) -> str:
-    """As FIX reports give it: in base 36."""
-    digits = ""
-    while order_id:
-        order_id, digit = divmod(order_id, 36)
-        digits = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"[digit] + digits
-    return digits
-
-
 def describe(terms: Terms) -> str:
     """`sell short 100 ACME at 5.00, hidden, IOC`."""
     pegged = terms.how.peg and terms.price == NO_PRICE
@@ -68,12 +59,17 @@ def describe(terms: Terms) -> str:
     return ", ".join(note for note in notes if note)
 
 
+def _routing(how: Handling) -> str:
+    route = _ROUTES.get(how.route, how.route.value)
+    return f"{route or 'routed'} to {how.venue}" if how.venue else route
+
+
 def _instructions(how: Handling) -> list[str]:
     return [
         "hidden" if how.hidden else "",
         "Post Only" if how.post_only else "",
         "ISO" if how.iso else "",
-        _ROUTES.get(how.route, how.route.value) + (f" to {how.venue}" if how.venue else ""),
+        _routing(how),
         _SLIDES[how.slide],
         f"{how.peg} peg" if how.peg else "",
         f"offset {format_price(how.peg_offset)}" if how.peg_offset else "",

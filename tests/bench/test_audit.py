@@ -4,11 +4,15 @@ import pytest
 from click.testing import CliRunner
 
 from bench.audit import Rule, check
+from bench.audit.report import named
 from bench.cli import main
 from exchange.errors import InputError
+from exchange.events import OrderEvent
 from exchange.journal import frames
 from exchange.journal.reader import read_records
 from exchange.stored import encode
+from exchange.terms import Terms
+from exchange.words import Kind, Side, State
 from support.doctoring import Journal, disk_of, terms
 from support.scenarios import CASES, case_id
 
@@ -75,3 +79,9 @@ def test_damage_exits_1(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"ALPHA", b"ALPHB", 1))
     result = audit(tmp_path)
     assert (result.exit_code, "damaged record" in result.output) == (1, True)
+
+
+def test_an_order_is_named_by_the_id_that_explain_takes():
+    sale = Terms("B", "s1", "ACME", Side.SELL, 100, 100_000)
+    order = OrderEvent(Kind.ACCEPTED, 36 + 12, sale, State.OPEN, *[0] * 7)
+    assert named(order) == "order 1C (B s1, sell ACME)"

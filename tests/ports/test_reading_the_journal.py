@@ -16,7 +16,7 @@ from exchange.events import Firm, Listing, PortSpec
 from exchange.journal import frames, snapshot
 from exchange.journal.disk import FolderDisk
 from exchange.journal.reader import read_records
-from exchange.terms import Terms
+from exchange.terms import Handling, Terms
 from exchange.words import Side
 from ports.cli import main
 from ports.engine import open_engine
@@ -24,6 +24,7 @@ from ports.scenario.parser import parse
 from ports.scenario.stage import START, Stage
 from ports.setup import Limits, Setup
 from ports.story.explain import explain
+from ports.story.wording import describe
 from support.scenarios import CAST
 
 DAY = f"""
@@ -274,3 +275,8 @@ async def test_the_exchange_starts_with_all_that_can_be_archived_gone(data):
     setup = replace(parse(DAY)[0].setup(), durability="write")
     async with open_engine(setup, disk, Clock(wall=START)) as engine:
         assert engine.gate.accounts["FUND"].open_orders == 1
+
+
+def test_a_venue_with_the_usual_routing_reads_as_words():
+    terms = Terms("A", "a", "ACME", Side.BUY, 100, 50_000, how=Handling(venue="NASDAQ"))
+    assert describe(terms) == "buy 100 ACME at 5.00, routed to NASDAQ"

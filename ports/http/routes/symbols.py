@@ -13,11 +13,11 @@ from exchange.book import views
 from exchange.book.order import Order, priority_of
 from exchange.book.state import BookState
 from exchange.instrument import Marks
+from exchange.order_ids import order_id_text
 from exchange.symbols import canonical
 from exchange.words import Phase, Side
 from ports.http.site import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, dollars, moment, page_of, price_or_none
-from ports.story.wording import order_id_text
 
 # A view is taken inside the symbol's actor, so its cost has a bound. Both are for each side.
 _MOST_WALKED: Final = 2_000

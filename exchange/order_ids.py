@@ -1,0 +1,10 @@
+"""How people see an order's id."""
+
+
+def order_id_text(order_id: int) -> str:
+    """As FIX reports give it: in base 36."""
+    digits = ""
+    while order_id:
+        order_id, digit = divmod(order_id, 36)
+        digits = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"[digit] + digits
+    return digits
