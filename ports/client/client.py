@@ -107,7 +107,7 @@ class Client:
         client_id: str = "",
     ) -> Report:
         """What is not given stays as it is. `size` is the total, fills included."""
-        amend = Amend("", client_id or self._new_id(), self._present_id(order))
+        amend = Amend("", orders.id_of(client_id or self._new_id()), self._present_id(order))
         amend.size = None if size is None else orders.size_of(size)
         amend.side = None if side is None else Side(side)
         amend.stop = None if stop is None else orders.price_of(stop)

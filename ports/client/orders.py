@@ -59,7 +59,13 @@ def price_of(amount: Dollars) -> int:
 def size_of(size: int) -> int:
     if not isinstance(size, int) or not 0 <= size < 2**32:
         raise ValueError(f"a size is a whole number from 0 to {2**32 - 1}, not {size!r}")
-    return size
+    return int(size)
+
+
+def id_of(client_id: str) -> str:
+    if not isinstance(client_id, str):
+        raise ValueError(f"a ClOrdID is a string, not {client_id!r}")
+    return client_id
 
 
 def _offset(amount: Dollars) -> int:
@@ -76,6 +82,9 @@ def _nanoseconds(time: datetime) -> int:
 
 
 _READERS: Final[dict[str, Any]] = {
+    "hidden": bool,
+    "post_only": bool,
+    "iso": bool,
     "route": Route,
     "slide": Slide,
     "peg": Peg,
@@ -94,7 +103,7 @@ def terms_of(
 ) -> Terms:  # fmt: skip
     return Terms(
         "",
-        client_id,
+        id_of(client_id),
         canonical(symbol),
         side,
         size_of(size),
@@ -130,6 +139,6 @@ def handling_of(stated: Instructions, options: bool) -> Handling:
 
 def quote_terms(quote: Quote, post_only: bool) -> Terms:
     symbol, side = canonical(quote.symbol), Side(quote.side)
-    how = Handling(capacity="M", route=Route.BOOK_ONLY, post_only=post_only, bulk=True)
+    how = Handling(capacity="M", route=Route.BOOK_ONLY, post_only=bool(post_only), bulk=True)
     price = price_of(quote.price) if quote.size or quote.price else NO_PRICE
     return Terms("", quote_id(symbol, side), symbol, side, size_of(quote.size), price, Tif.DAY, how)

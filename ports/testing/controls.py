@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from exchange.hours import eastern
 from exchange.symbols import canonical
 from exchange.words import Scope
-from ports.client.orders import Dollars, price_of
+from ports.client.orders import Dollars, price_of, size_of
 from ports.engine import Engine
 from risk.directory import NotPermittedError
 
@@ -28,6 +28,7 @@ class Operator:
     ) -> None:
         """Set an away venue's quote. None leaves that side empty."""
         bid, ask = (0 if price is None else price_of(price) for price in (bid, ask))
+        size = size_of(size)
         await self._operator.quote(canonical(symbol), venue, bid, size, ask, size)
 
     async def sale(self, symbol: str, price: Dollars) -> None:

@@ -106,6 +106,7 @@ async def test_what_cannot_be_sent_is_an_error_and_harms_nothing(protocol, autoj
             (0, {}),
             (5, {"hidden": True, "slide": "multiple"}),
             (5, {"client_id": "\x01" * 21}),
+            (5, {"client_id": 7}),
             (5, {"tif": "gtd", "expire_at": EXPIRY.replace(tzinfo=None)}),
         ]:
             with pytest.raises(ValueError, match=r"price|slide|hold|ClOrdID|zone"):
@@ -114,7 +115,10 @@ async def test_what_cannot_be_sent_is_an_error_and_harms_nothing(protocol, autoj
             await a.buy("ACME", 100, 5, hiden=True)
         with pytest.raises(ValueError, match="state its size and price"):
             await a.replace("of-another-process", size=5)
-        assert (await a.buy("ACME", 100, 5)).ok
+        bid = await a.buy("ACME", 100, 5, hidden=1, post_only=0, iso=None)
+        assert bid.ok
+        with trio.fail_after(5), pytest.raises(ValueError, match="ClOrdID is a string"):
+            await a.replace(bid, size=50, client_id=7)
 
 
 async def test_a_string_enum_is_sent_as_its_value(protocol, autojump_clock):

@@ -66,6 +66,8 @@ async def test_delayed_reports_and_a_skipped_number(market, port, autojump_clock
 
 async def test_the_market_is_the_operators(market, autojump_clock):
     client, operator = await market.client("FIX"), market.operator
+    with pytest.raises(ValueError, match="a size is a whole number"):
+        await operator.quote("ACME", "4.90", None, size=100.0)
     await operator.quote("acme", "4.90", None)
     await operator.sale("ACME", "4.95")
     short = await client.sell("ACME", 100, "4.80", side="short")
