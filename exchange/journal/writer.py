@@ -22,6 +22,8 @@ _PATIENCE: Final = 4  # segments, for which a snapshot may wait for an idle core
 
 
 class Journal:
+    snapshots_give_way = True
+
     def __init__(self, disk: Disk, fsync: bool, segment_bytes: int) -> None:
         self.disk = disk
         self.fsync = fsync
@@ -108,8 +110,8 @@ class Journal:
             await self.disk.aside(partial(snapshot.take, self.disk, up_to))
             return
         # A process cannot be given its priority back, so one that has starved is replaced.
-        gives_way, self._overtaken = not self._giving_way.cancelled_caught, 0
-        self._giving_way = trio.CancelScope()
+        gives_way = self.snapshots_give_way and not self._giving_way.cancelled_caught
+        self._giving_way, self._overtaken = trio.CancelScope(), 0
         with self._giving_way if gives_way else nullcontext():
             if cause := await snapshot.take_apart(self.disk, up_to, gives_way):
                 _log.error("no snapshot was taken, so a restart will take longer: %s", cause)

@@ -150,6 +150,8 @@ class Mirror(FolderDisk):
 class StreamJournal(Journal):
     """A record is safe once Valkey has it, whatever `durability` then asks of Valkey."""
 
+    snapshots_give_way = False  # the older the last one is, the longer a takeover lasts
+
     def __init__(self, mirror: Mirror, segment_bytes: int) -> None:
         super().__init__(mirror, True, min(segment_bytes, SEGMENT_BYTES))
         self.mirror = mirror
