@@ -26,6 +26,7 @@ _BUSY_SYMBOL: Final = "SYM0"
 _ENTERING: Final = 200  # orders at a time, to fill the book
 _OPEN: Final = 5  # consoles
 _LONGEST_ANSWER_SECONDS: Final = 1
+_LONGEST_SETTLING_SECONDS: Final = 60
 _LOGON_SECONDS: Final = 0.03  # the consoles wait for the flow, so that all their work is in it
 _SEGMENT_BYTES: Final = 2**31 - 1  # the most: a snapshot would take a core from only some spells
 
@@ -128,7 +129,7 @@ async def _take_turns(
             tasks.start_soon(tab.page.keep_live)
 
         async def spell(requests: int, shown: list[pages.Tab]) -> Spell:
-            await _settled(operator)
+            await _settled(operator, sizes)
             return await _spell(server, client, _FLOW._replace(requests=requests), shown)
 
         # Every page loads at once under the flow. That counts for the slowest answer alone.
@@ -141,18 +142,21 @@ async def _take_turns(
             turns = [(watched, tabs[:_OPEN]), (alone, [])]
             for spells, shown in turns[::-1] if pair % 2 else turns:  # so that a drift cancels
                 spells.append(await spell(requests, shown))
-        still_open = await _settled(operator)
+        still_open = await _settled(operator, sizes)
         tasks.cancel_scope.cancel()
     return judge(watched, alone, [tab.page for tab in tabs], still_open, sizes)
 
 
-async def _settled(operator: httpx.AsyncClient) -> int:
-    """Waits until the last spell's clients are gone. Returns how many orders are open."""
-    while True:
-        gauges = (await operator.get("/v1/stats")).raise_for_status().json()["gauges"]
-        if not (gauges["connected_ports"] or gauges["channel_batches"]):
-            return int(gauges["open_orders"])
-        await trio.sleep(0.01)
+async def _settled(operator: httpx.AsyncClient, sizes: Sizes) -> int:
+    """Waits until the last spell's clients and their orders are gone. Returns how many are open."""
+    with trio.move_on_after(_LONGEST_SETTLING_SECONDS):
+        while True:
+            gauges = (await operator.get("/v1/stats")).raise_for_status().json()["gauges"]
+            is_busy = gauges["connected_ports"] or gauges["channel_batches"]
+            if not is_busy and gauges["open_orders"] <= sizes.watched:
+                return int(gauges["open_orders"])
+            await trio.sleep(0.01)
+    raise BenchError("a spell's orders were not cancelled when its clients left")
 
 
 async def _spell(server: OwnServer, client: Path, shape: Shape, shown: list[pages.Tab]) -> Spell:
