@@ -39,9 +39,14 @@ async def crash_after(work, setup, disk, clock, feed):
 
 async def test_through_the_lobster_replay(shared, mock_clock):
     rows = read_messages(next((shared / "data/lobster").glob("*.gz")))
-    setup, disk, clock, feed = replay_setup(), MemoryDisk(), clock_at(), lossy(0)
+    setup, disk, clock, random = replay_setup(), MemoryDisk(), clock_at(), Random(0)
     setup.ports[0].cancel_on_disconnect = False
-    first, player = feed.join(), Player(None)
+    # A spin brings no trades back, so the reader that counts them takes none. It then needs a
+    # restart's Unit Clear; the random markets lose those too.
+    player = Player(None)
+    feed = MemoryFeed(lambda: player.engine is not None and random.random() < 0.05)
+    first = feed.join(spin=False)
+    feed.join()
 
     async def play(engine):
         player.engine = engine
@@ -50,6 +55,7 @@ async def test_through_the_lobster_replay(shared, mock_clock):
             assert await feed.differences() == []
         feed.join()
         assert await feed.differences() == []
+        player.engine = None
 
     await crash_after(play, setup, disk, clock, feed)
     assert len(first.book.orders) > 100
