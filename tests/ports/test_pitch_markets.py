@@ -23,9 +23,9 @@ STOCKS = [Listing("ACME", 55_000, listing="BZX", luld=2), Listing("PENNY.STOCK",
 SERIES = [Listing("CALL", 29_900), Listing("ACME-PUT", 5_000, allocation="price-time")]
 
 
-def lossy(seed):
+def lossy(seed, when=lambda: True):
     random = Random(seed)
-    return MemoryFeed(lambda: random.random() < 0.05)
+    return MemoryFeed(lambda: when() and random.random() < 0.05)
 
 
 async def crash_after(work, setup, disk, clock, feed):
@@ -39,12 +39,11 @@ async def crash_after(work, setup, disk, clock, feed):
 
 async def test_through_the_lobster_replay(shared, mock_clock):
     rows = read_messages(next((shared / "data/lobster").glob("*.gz")))
-    setup, disk, clock, random = replay_setup(), MemoryDisk(), clock_at(), Random(0)
+    setup, disk, clock, player = replay_setup(), MemoryDisk(), clock_at(), Player(None)
     setup.ports[0].cancel_on_disconnect = False
     # A spin brings no trades back, so the reader that counts them takes none. It then needs a
-    # restart's Unit Clear; the random markets lose those too.
-    player = Player(None)
-    feed = MemoryFeed(lambda: player.engine is not None and random.random() < 0.05)
+    # restart's Unit Clear, so packets are lost only in play. The random markets lose those too.
+    feed = lossy(0, when=lambda: player.engine is not None)
     first = feed.join(spin=False)
     feed.join()
 
