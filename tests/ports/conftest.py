@@ -4,6 +4,7 @@ from contextlib import suppress
 import pytest
 
 from support.fix_acceptor import SLOW_SCRIPTS, play_all
+from support.valkey_server import Valkey
 
 
 @pytest.fixture(scope="session")
@@ -23,3 +24,16 @@ def start_slow_scripts_early(request):
     if any("slow_scripts" in test.fixturenames for test in request.session.items):
         with suppress(pytest.skip.Exception):  # with no outside data, only their own test skips
             request.getfixturevalue("slow_scripts")
+
+
+@pytest.fixture(scope="module")
+def running_valkey(tmp_path_factory):
+    with Valkey(tmp_path_factory.mktemp("valkey")) as valkey:
+        yield valkey
+
+
+@pytest.fixture
+def valkey(running_valkey):
+    """The module's server, emptied."""
+    running_valkey.client.flushall()
+    return running_valkey

@@ -14,19 +14,6 @@ from ports.cluster.connecting import open_store
 from ports.cluster.migration import Moved, migrate
 from ports.cluster.store import FencedError, Store, key
 from support.cluster import GATEWAYS, connected, market, open_roles, until, violations
-from support.valkey_server import Valkey
-
-
-@pytest.fixture(scope="module")
-def running(tmp_path_factory):
-    with Valkey(tmp_path_factory.mktemp("valkey")) as valkey:
-        yield valkey
-
-
-@pytest.fixture
-def server(running):
-    running.client.flushall()
-    return running
 
 
 def placed(setup, units, **homes):
@@ -44,8 +31,8 @@ def everyone(setup):
     return *range(1, setup.cluster.units + 1), *GATEWAYS
 
 
-async def test_priority_ids_credit_and_numbers_outlast_growing_and_shrinking(server, tmp_path):
-    first, a, b = market(server), Client("A"), Client("B")
+async def test_priority_ids_credit_and_numbers_outlast_growing_and_shrinking(valkey, tmp_path):
+    first, a, b = market(valkey), Client("A"), Client("B")
     setups = [
         first,
         placed(first, 1),  # BOLT's timestamps are above all that unit 1 will give
@@ -118,23 +105,23 @@ async def check_it_is_done_once(setup, a, folder):
     assert await violations(setup, folder) == []
 
 
-async def test_what_was_unread_takes_effect_once_even_after_two_migrations(server, tmp_path):
+async def test_what_was_unread_takes_effect_once_even_after_two_migrations(valkey, tmp_path):
     a = Client("A")
-    await leave_work_undone(market(server), a)
-    assert await migrate(placed(market(server), 1)) == Moved(2, 1, 2, 1, 1)
-    last = placed(market(server), 3, ACME=3, BOLT=2)
+    await leave_work_undone(market(valkey), a)
+    assert await migrate(placed(market(valkey), 1)) == Moved(2, 1, 2, 1, 1)
+    last = placed(market(valkey), 3, ACME=3, BOLT=2)
     assert await migrate(last) == Moved(1, 3, 2, 2, 1)
     assert await migrate(last) is None
     await check_it_is_done_once(last, a, tmp_path)
 
 
-async def cut_short(server, setup, writes, monkeypatch):
+async def cut_short(valkey, setup, writes, monkeypatch):
     """Stop dead after so many writes to Valkey. False if it needed no more."""
     call = Store.call
-    server.client.config_resetstat()
+    valkey.client.config_resetstat()
 
     async def counted(store, request):
-        if server.client.info("commandstats").get("cmdstat_eval", {}).get("calls", 0) >= writes:
+        if valkey.client.info("commandstats").get("cmdstat_eval", {}).get("calls", 0) >= writes:
             life.cancel()
             await trio.lowlevel.checkpoint()
         return await call(store, request)
@@ -145,37 +132,37 @@ async def cut_short(server, setup, writes, monkeypatch):
     return life.cancelled_caught
 
 
-def streams(server, setup):
+def streams(valkey, setup):
     """The current units' commands, whatever their generation, and how many keys hold anything."""
-    state = server.client.hgetall(key("layout", "state"))
+    state = valkey.client.hgetall(key("layout", "state"))
     role = f"unit-1.{int(state[b'cluster.units'].split()[-1])}"
-    commands = server.client.xrange(key("gateway-main", f"to:{role}"))
-    journal = server.client.xlen(key(role, "journal"))
-    return commands, journal, len(server.client.keys("*:journal") + server.client.keys("*:to:*"))
+    commands = valkey.client.xrange(key("gateway-main", f"to:{role}"))
+    journal = valkey.client.xlen(key(role, "journal"))
+    return commands, journal, len(valkey.client.keys("*:journal") + valkey.client.keys("*:to:*"))
 
 
-async def test_it_can_be_cut_short_after_every_write_and_run_again(server, tmp_path, monkeypatch):
-    a, old, new = Client("A"), market(server), placed(market(server), 1)
+async def test_it_can_be_cut_short_after_every_write_and_run_again(valkey, tmp_path, monkeypatch):
+    a, old, new = Client("A"), market(valkey), placed(market(valkey), 1)
     await leave_work_undone(old, a)
-    saved = {name: server.client.dump(name) for name in server.client.keys("*")}
+    saved = {name: valkey.client.dump(name) for name in valkey.client.keys("*")}
     await migrate(new)
-    whole = streams(server, new)
+    whole = streams(valkey, new)
     for writes in count(1):
-        server.client.flushall()
+        valkey.client.flushall()
         for name, value in saved.items():
-            server.client.restore(name, 0, value)
-        if not await cut_short(server, new, writes, monkeypatch):
+            valkey.client.restore(name, 0, value)
+        if not await cut_short(valkey, new, writes, monkeypatch):
             break
         assert await migrate(new) == Moved(2, 1, 2, 1, 1)
-        assert streams(server, new) == whole
+        assert streams(valkey, new) == whole
     assert writes > 10
     await check_it_is_done_once(new, a, tmp_path)
 
 
 async def test_one_that_was_cut_short_bars_a_start_and_can_be_called_off(
-    server, tmp_path, monkeypatch
+    valkey, tmp_path, monkeypatch
 ):
-    a, old = Client("A"), market(server)
+    a, old = Client("A"), market(valkey)
     await leave_work_undone(old, a)
     add = Store.add
 
@@ -190,12 +177,12 @@ async def test_one_that_was_cut_short_bars_a_start_and_can_be_called_off(
         with pytest.raises(InputError, match=r"cut short.*gatebook cluster migrate"):
             await layout.agree(store, old, 0)
     assert await migrate(old) is None
-    assert server.client.keys("*unit-1.*") == []
+    assert valkey.client.keys("*unit-1.*") == []
     await check_it_is_done_once(old, a, tmp_path)
 
 
-async def test_it_refuses_a_running_cluster_which_is_none_the_worse(server):
-    old = market(server)
+async def test_it_refuses_a_running_cluster_which_is_none_the_worse(valkey):
+    old = market(valkey)
     with refused("holds no cluster"):
         await migrate(old)
     async with open_roles(old) as roles:
@@ -210,11 +197,11 @@ async def test_it_refuses_a_running_cluster_which_is_none_the_worse(server):
         await roles.start(1)
 
 
-async def test_a_paused_primary_or_standby_cannot_go_on_with_the_old_units(server):
-    async with open_roles(market(server)) as roles:
+async def test_a_paused_primary_or_standby_cannot_go_on_with_the_old_units(valkey):
+    async with open_roles(market(valkey)) as roles:
         fence = await roles.store.acquire("unit-1", "a paused one")
-        server.client.delete(key("unit-1", "lease"))
-        await migrate(placed(market(server), 1))
+        valkey.client.delete(key("unit-1", "lease"))
+        await migrate(placed(market(valkey), 1))
         with pytest.raises(FencedError):
             await roles.store.renew("unit-1", fence, "a paused one", 1)
         for name in (2, "main"):
@@ -222,11 +209,11 @@ async def test_a_paused_primary_or_standby_cannot_go_on_with_the_old_units(serve
                 await roles.start(name)
 
 
-async def test_it_moves_nothing_if_an_old_unit_is_taken_meanwhile(server, monkeypatch):
-    old, readdress = market(server), migration._readdress
+async def test_it_moves_nothing_if_an_old_unit_is_taken_meanwhile(valkey, monkeypatch):
+    old, readdress = market(valkey), migration._readdress
 
     async def with_intruder(*arguments):
-        server.client.hincrby(key("unit-2", "state"), "fence", 1)
+        valkey.client.hincrby(key("unit-2", "state"), "fence", 1)
         await readdress(*arguments)
 
     async with open_roles(old):
@@ -236,8 +223,8 @@ async def test_it_moves_nothing_if_an_old_unit_is_taken_meanwhile(server, monkey
     assert await migrate(old) is None
 
 
-async def test_a_unit_with_no_books_keeps_up_with_the_day(server):
-    setup, days = placed(market(server), 2, ACME=1, BOLT=1, CORE=2), []
+async def test_a_unit_with_no_books_keeps_up_with_the_day(valkey):
+    setup, days = placed(market(valkey), 2, ACME=1, BOLT=1, CORE=2), []
     async with open_roles(setup) as roles:
         await roles.start(1, 2, "main")
         main = roles.running["main"]

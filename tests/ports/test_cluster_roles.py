@@ -12,7 +12,7 @@ from bench.cli import main as bench
 from exchange.commands import New
 from exchange.errors import InputError, JournalError
 from exchange.events import Forwarded, OrderEvent
-from exchange.journal import frames
+from exchange.journal import frames, snapshot
 from exchange.journal.reader import read_records
 from exchange.words import Scope
 from ports.client import Client, Disconnected, Quote
@@ -28,20 +28,8 @@ from support.cluster_processes import write_config
 from support.valkey_server import DURABLE, Valkey, eventually, free_port
 
 
-@pytest.fixture(scope="module")
-def running(tmp_path_factory):
-    with Valkey(tmp_path_factory.mktemp("valkey")) as valkey:
-        yield valkey
-
-
-@pytest.fixture
-def server(running):
-    running.client.flushall()
-    return running
-
-
-async def test_a_missing_unit_is_refused_and_answers_when_it_returns(server, tmp_path):
-    async with open_roles(market(server)) as roles, trio.open_nursery() as tasks:
+async def test_a_missing_unit_is_refused_and_answers_when_it_returns(valkey, tmp_path):
+    async with open_roles(market(valkey)) as roles, trio.open_nursery() as tasks:
         await roles.start(1, 2, "main")
         main = roles.running["main"]
         async with connected(Client("A"), main) as a:
@@ -66,11 +54,11 @@ async def test_a_missing_unit_is_refused_and_answers_when_it_returns(server, tmp
             late = await a.receive()
             assert (late.kind, late.symbol, late.size) == ("accepted", "ACME", 100)
             assert (await a.buy("ACME", 300, "9.00")).ok
-    assert await violations(market(server), tmp_path) == []
+    assert await violations(market(valkey), tmp_path) == []
 
 
-async def test_a_kill_blocks_at_once_and_is_confirmed_when_every_unit_has_cancelled(server):
-    async with open_roles(market(server)) as roles, trio.open_nursery() as tasks:
+async def test_a_kill_blocks_at_once_and_is_confirmed_when_every_unit_has_cancelled(valkey):
+    async with open_roles(market(valkey)) as roles, trio.open_nursery() as tasks:
         await roles.start(1, 2, "main")
         main, counts = roles.running["main"], []
 
@@ -96,8 +84,8 @@ async def test_a_kill_blocks_at_once_and_is_confirmed_when_every_unit_has_cancel
 
 
 @pytest.mark.parametrize("protocol", ["fix", "boe"])
-async def test_a_successor_acknowledges_a_half_answered_bulk_message(server, protocol, tmp_path):
-    setup, a = market(server, protocol, "edgx-options"), Client("A", protocol, options=True)
+async def test_a_successor_acknowledges_a_half_answered_bulk_message(valkey, protocol, tmp_path):
+    setup, a = market(valkey, protocol, "edgx-options"), Client("A", protocol, options=True)
     async with open_roles(setup) as roles:
         await roles.start(2, "main")
         main = roles.running["main"]
@@ -125,8 +113,8 @@ async def test_a_successor_acknowledges_a_half_answered_bulk_message(server, pro
     assert await violations(setup, tmp_path) == []
 
 
-async def test_a_gateway_that_starts_without_a_unit_checks_against_the_last_sale(server):
-    async with open_roles(market(server)) as roles:
+async def test_a_gateway_that_starts_without_a_unit_checks_against_the_last_sale(valkey):
+    async with open_roles(market(valkey)) as roles:
         await roles.start(1, 2, "main")
         await roles.running["main"].operator.sale("ACME", 200_000)
         await roles.crash(1, "main")
@@ -134,8 +122,8 @@ async def test_a_gateway_that_starts_without_a_unit_checks_against_the_last_sale
         assert roles.running["main"].gate.marks["ACME"].far_side(True) == 200_000
 
 
-async def test_the_day_rolls_at_every_gateway_even_one_that_was_away(server, tmp_path):
-    async with open_roles(market(server)) as roles:
+async def test_the_day_rolls_at_every_gateway_even_one_that_was_away(valkey, tmp_path):
+    async with open_roles(market(valkey)) as roles:
         await roles.start(1, 2, *GATEWAYS)
         await trade_across(roles)
         main, east = (roles.running[name] for name in GATEWAYS)
@@ -151,32 +139,32 @@ async def test_the_day_rolls_at_every_gateway_even_one_that_was_away(server, tmp
         east = roles.running["east"]
         assert (east.gate.day, east.gate.accounts["BETA"].open_orders) == (main.gate.day, 0)
         await trade_across(roles)
-    assert await violations(market(server), tmp_path) == []
+    assert await violations(market(valkey), tmp_path) == []
 
 
-async def test_no_stream_grows_with_trading_while_a_gateway_is_not_running(server):
-    async with open_roles(market(server)) as roles:
+async def test_no_stream_grows_with_trading_while_a_gateway_is_not_running(valkey):
+    async with open_roles(market(valkey)) as roles:
         await roles.start(1, 2, "main")
         main, to_east = roles.running["main"], key("unit-1", "to:gateway-east")
         await until(lambda: not roles.running[1]._gateways[1].listens)
-        before = server.client.xlen(to_east)
+        before = valkey.client.xlen(to_east)
         for cents in range(1, 21):
             await main.operator.sale("ACME", 100_000 + cents * 100)
-        assert server.client.xlen(to_east) == before
+        assert valkey.client.xlen(to_east) == before
         await roles.start("east")
         assert roles.running["east"].gate.marks["ACME"].last == 102_000
-        streams = server.client.keys("*:to:*")
-        await until(lambda: not any(map(server.client.xlen, streams)))
+        streams = valkey.client.keys("*:to:*")
+        await until(lambda: not any(map(valkey.client.xlen, streams)))
 
 
-async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimmed(server, tmp_path):
-    setup = replace(market(server), limits=Limits(segment_bytes=256))
+async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimmed(valkey, tmp_path):
+    setup = replace(market(valkey), limits=Limits(segment_bytes=256))
     async with open_roles(setup) as roles:
         await roles.start(1, 2, "main")
         async with connected(Client("A"), roles.running["main"]) as a:
             resting = await a.buy("ACME", 100, "9.00")
             for role in ("unit-1", "gateway-main"):
-                while not int(server.client.hget(key(role, "state"), "first") or 0):
+                while not int(valkey.client.hget(key(role, "state"), "first") or 0):
                     await a.buy("ACME", 100, "8.00", tif="ioc")
                     await trio.sleep(0.01)
         await roles.crash(1, "main")
@@ -188,7 +176,7 @@ async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimme
             assert (await a.cancel(resting)).kind == "cancelled"
 
     audit = partial(
-        CliRunner().invoke, bench, ["audit", str(write_config(tmp_path, server.url)[0])]
+        CliRunner().invoke, bench, ["audit", str(write_config(tmp_path, valkey.url)[0])]
     )
     result = await trio.to_thread.run_sync(audit)
     assert result.exit_code == 2
@@ -198,31 +186,46 @@ async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimme
     assert result.stdout.endswith("No violations in the rest.\n")
 
 
-async def test_whatever_an_ousted_primary_trips_over_it_is_told_that_it_was_ousted(server):
-    async with open_store(market(server).cluster) as store:
+async def test_a_roles_snapshot_never_waits_for_an_idle_core(valkey, monkeypatch):
+    async def take_apart(disk, up_to, gives_way):
+        tries.append(gives_way)
+        await trio.sleep_forever()
+
+    tries = []
+    monkeypatch.setattr(snapshot, "take_apart", take_apart)
+    async with open_roles(replace(market(valkey), limits=Limits(segment_bytes=256))) as roles:
+        await roles.start(1, 2, "main")
+        async with connected(Client("A"), roles.running["main"]) as a:
+            while not tries:
+                await a.buy("ACME", 100, "8.00", tif="ioc")
+    assert not any(tries)
+
+
+async def test_whatever_an_ousted_primary_trips_over_it_is_told_that_it_was_ousted(valkey):
+    async with open_store(market(valkey).cluster) as store:
         for ousted, expected in ((False, ExceptionGroup), (True, FencedError)):
-            server.client.flushall()
+            valkey.client.flushall()
             with pytest.raises(expected):
                 async with primary(store, "role", None):
-                    server.client.hincrby(key("role", "state"), "fence", int(ousted))
+                    valkey.client.hincrby(key("role", "state"), "fence", int(ousted))
                     raise KeyError("an order that only its successor knows")
 
 
-async def test_an_append_counts_once_and_only_under_the_newest_fence(server):
+async def test_an_append_counts_once_and_only_under_the_newest_fence(valkey):
     record, messages = Entry(3, 0, b"abc", "file"), {"peer": b"hello"}
-    async with open_store(market(server).cluster) as store:
+    async with open_store(market(valkey).cluster) as store:
         old = await store.acquire("role", "old")
         assert await store.acquire("role", "new") == 0
         for _ in range(2):  # as when the first answer is lost
             await store.append("role", old, record, messages)
-        server.client.delete(key("role", "lease"))
+        valkey.client.delete(key("role", "lease"))
         new = await store.acquire("role", "new")
         with pytest.raises(FencedError):
             await store.append("role", old, Entry(6, 0, b"def", "file"), messages)
         assert await store.read("role", "journal", 0) == [record]
         assert len(await store.read("role", "to:peer", 0)) == 1
 
-        server.client.flushall()
+        valkey.client.flushall()
         with pytest.raises(JournalError, match="Valkey has lost records of role"):
             await store.append("role", new, Entry(6, 0, b"def", "file"), messages)
 
@@ -249,16 +252,16 @@ async def test_a_full_valkey_takes_no_part_of_an_append(tmp_path):
         ({"gateways": {"main": {}}, "homes": {}}, "gateways.east is gone"),
     ],
 )
-async def test_the_layout_cannot_change_under_its_data(server, change, complaint):
-    setup = market(server)
+async def test_the_layout_cannot_change_under_its_data(valkey, change, complaint):
+    setup = market(valkey)
     async with open_store(setup.cluster) as store:
         await layout.agree(store, setup, 0)
         with pytest.raises(InputError, match=complaint):
             await layout.agree(store, replace(setup, cluster=replace(setup.cluster, **change)), 0)
 
 
-async def test_the_checker_finds_a_request_that_is_entered_twice_or_passed_over(server, tmp_path):
-    async with open_roles(market(server)) as roles:
+async def test_the_checker_finds_a_request_that_is_entered_twice_or_passed_over(valkey, tmp_path):
+    async with open_roles(market(valkey)) as roles:
         await roles.start(1, 2, "east")
         east = roles.running["east"]
         await east.desk.change("BETA", Scope.FIRM, "BETA", {"max_shares": 100})

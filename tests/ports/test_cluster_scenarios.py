@@ -17,7 +17,6 @@ from ports.scenario.stage import START, Stage, play_case
 from ports.scenario.steps import Together
 from support.cluster import GATEWAYS, open_roles, spread, violations
 from support.scenarios import CASES, case_id, is_about_disconnects, with_restarts
-from support.valkey_server import Valkey
 
 SHARE = CASES if os.environ.get("GATEBOOK_CLUSTER_CASES") == "all" else CASES[::20]
 # A migration is a restart, which starts the counts of bursts again.
@@ -25,12 +24,6 @@ LASTING = [
     c for c in SHARE if not is_about_disconnects(c) and not c.path.endswith("bursts.scenario")
 ]
 MIGRATED = LASTING if SHARE is CASES else LASTING[::20]
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Valkey(tmp_path_factory.mktemp("valkey")) as valkey:
-        yield valkey
 
 
 class Gateways:
@@ -77,14 +70,14 @@ class Gateways:
 class ClusterStage(Stage):
     """The order of trades is the units', so they give the story. Gateways add their refusals."""
 
-    def __init__(self, server):
+    def __init__(self, valkey):
         super().__init__()
-        self.server = server
+        self.valkey = valkey
         self.made, self.delivered = [], []
 
     @asynccontextmanager
     async def open(self, case):
-        self.setup = await self.arrange(spread(case.setup(), self.server.url))
+        self.setup = await self.arrange(spread(case.setup(), self.valkey.url))
         async with open_roles(self.setup, lambda: Clock(wall=START)) as roles:
             await roles.start(*range(1, self.setup.cluster.units + 1), prepare=self._watch_unit)
             await roles.start(*GATEWAYS, prepare=lambda one: one.watchers.append(self._heard))
@@ -97,7 +90,7 @@ class ClusterStage(Stage):
 
     def crashed(self):
         """And the leases have run out."""
-        self.server.client.delete(*self.server.client.keys("*:lease"))
+        self.valkey.client.delete(*self.valkey.client.keys("*:lease"))
 
     def _watch_unit(self, unit):
         unit.away.held = self.player._away_held
@@ -156,9 +149,8 @@ def story(performance):
 
 
 @pytest.mark.parametrize("case", SHARE, ids=case_id)
-def test_a_case_gives_the_same_results(case, server, tmp_path):
-    server.client.flushall()
-    stage = ClusterStage(server)
+def test_a_case_gives_the_same_results(case, valkey, tmp_path):
+    stage = ClusterStage(valkey)
     # Time stands still, so that only the case moves the market's clock.
     performance = trio.run(stage.play, case, clock=MockClock())
     assert performance.failures() == []
@@ -169,9 +161,8 @@ def test_a_case_gives_the_same_results(case, server, tmp_path):
 
 
 @pytest.mark.parametrize("case", MIGRATED, ids=case_id)
-def test_a_case_holds_with_a_migration_after_every_step(case, server, tmp_path):
-    server.client.flushall()
-    stage = MigratingStage(server)
+def test_a_case_holds_with_a_migration_after_every_step(case, valkey, tmp_path):
+    stage = MigratingStage(valkey)
     performance = trio.run(stage.play, with_restarts(case), clock=MockClock())
     assert performance.failures() == []
     assert by_order(stage.delivered) == by_order(stage.made)
