@@ -21,7 +21,8 @@ COMPILED = {
     "native terms order_commands order_events packing stored actor",
     "exchange/book": "*",
     "exchange/journal": "spans state",
-    "risk": "accounts amending checks gate ledger limits recovery registry spent tickets",
+    "risk": "accounts amending checks gate ledger limits recovery registry spent "
+    "symbol_lists tickets",
     "ports": "bulk dialect outlet port recorder session stats",
     "ports/boe": "bitfields codec echo fields layouts login orders output purges quotes recovery "
     "reports returns session",

@@ -5,6 +5,7 @@ from sys import intern
 from exchange.events import Listing
 from exchange.prices import TICKS
 from exchange.rulebooks import Rulebook
+from exchange.symbols import list_keys
 
 
 class Instrument:
@@ -14,6 +15,7 @@ class Instrument:
         self.listing = listing
         self.rules = rules
         self.symbol = intern(listing.symbol)  # as decoders do, so look-ups compare no text
+        self.list_keys = list_keys(listing.symbol)
         self.options = rules.options
         self.lot = listing.lot or rules.lot
         self.multiplier = listing.multiplier or rules.multiplier

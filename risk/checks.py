@@ -93,11 +93,8 @@ def single_order(controls: Controls, terms: Terms, marks: Marks) -> Breach | Non
         volume = instrument.listing.adv
         if volume and size * _WHOLE > volume * controls.adv_percent:
             return controls.breach("max_adv_percent")
-    if controls.restricted is not None and instrument.symbol in controls.restricted:
-        return controls.breach("restricted", instrument.symbol)
-    borrowable = controls.easy_to_borrow
-    if borrowable is not None and instrument.symbol not in borrowable and _is_short(terms.side):
-        return controls.breach("easy_to_borrow", instrument.symbol)
+    if controls.restricted or controls.easy_to_borrow:
+        return controls.list_breach(instrument, _is_short(terms.side))
     return None
 
 

@@ -2,23 +2,26 @@
 
 from typing import Final
 
+from exchange.instrument import Instrument
 from exchange.reasons import Reason
 from exchange.validity import Fault
-from risk.layers import Effective
+from risk.layers import Effective, Source
 from risk.settings import SETTINGS
+from risk.symbol_lists import SymbolIndex, SymbolList
 
 NO_LIMIT: Final = (1 << 62) - 1  # the largest integer that stays a machine word when compiled
 
 
 class Controls:
-    def __init__(self, effective: dict[str, Effective]) -> None:
+    def __init__(self, effective: dict[str, Effective], index: SymbolIndex | None = None) -> None:
         self.effective = effective
+        self._index = index or SymbolIndex({})
         choice = effective["market_orders"].value if "market_orders" in effective else "permit"
         self.checks_market_orders = choice != "permit"
         self.rejects_market_orders = choice == "reject"
         self.blocks = _members(effective, "block")
-        self.restricted = _members(effective, "restricted")
-        self.easy_to_borrow = _members(effective, "easy_to_borrow")
+        self.restricted = _symbol_lists(effective, "restricted")
+        self.easy_to_borrow = _symbol_lists(effective, "easy_to_borrow")
         self.max_shares = _limit(effective, "max_shares")
         self.max_notional = _limit(effective, "max_notional")
         self.collar_percent = _limit(effective, "price_collar_percent")
@@ -33,14 +36,27 @@ class Controls:
     def author(self, setting: str) -> str:
         return self.effective[setting].sources[0].author
 
+    def list_breach(self, instrument: Instrument, short: bool) -> "Breach | None":
+        """Each layer's list is matched by itself, because layers may spell a symbol differently."""
+        for source, listed in self.restricted:
+            if listed.may_name(instrument.list_keys):
+                return self._breach_of("restricted", source, Reason.NONE)
+        if short:
+            for source, listed in self.easy_to_borrow:
+                if not listed.surely_names(instrument, self._index):
+                    return self._breach_of("easy_to_borrow", source, Reason.NONE)
+        return None
+
     def breach(self, setting: str, entry: str = "", reason: Reason = Reason.NONE) -> "Breach":
-        """For a list, `entry` is the word or symbol at fault, which says whose layer it was."""
+        """For `block`, `entry` is the word at fault, which says whose layer it was."""
         sources = self.effective[setting].sources
-        listed = setting != "easy_to_borrow"
         source = sources[0]
         for candidate in reversed(sources):
-            if isinstance(candidate.value, list) and (entry in candidate.value) == listed:
+            if isinstance(candidate.value, list) and entry in candidate.value:
                 source = candidate
+        return self._breach_of(setting, source, reason)
+
+    def _breach_of(self, setting: str, source: Source, reason: Reason) -> "Breach":
         breach = Breach(SETTINGS[setting].reason if reason is Reason.NONE else reason)
         breach.set_by, breach.setting = source.author, setting
         breach.place = f"{source.scope.value} {source.name}"
@@ -64,3 +80,8 @@ def _limit(effective: dict[str, Effective], setting: str) -> int:
 def _members(effective: dict[str, Effective], setting: str) -> set[str] | None:
     value = effective[setting].value if setting in effective else None
     return set(value) if isinstance(value, list) else None
+
+
+def _symbol_lists(effective: dict[str, Effective], setting: str) -> list[tuple[Source, SymbolList]]:
+    sources = effective[setting].sources if setting in effective else []
+    return [(one, SymbolList(one.value)) for one in sources if isinstance(one.value, list)]

@@ -9,6 +9,7 @@ from risk.directory import Directory
 from risk.layers import Effective, Layers
 from risk.ledger import Ledger
 from risk.limits import Controls
+from risk.symbol_lists import SymbolIndex
 from risk.tickets import Door
 
 
@@ -19,6 +20,7 @@ class Registry:
         self.layers = Layers()
         self.ledger = Ledger()
         self.marks: dict[str, Marks] = {}
+        self.symbol_index = SymbolIndex(self.marks)
         self.accounts: dict[str, Account] = {}  # the firms'; a port's is on its door
         self.doors: dict[str, Door] = {}
         self.switches: dict[str, list[str]] = {}  # by firm: who has set its kill switch
@@ -63,7 +65,7 @@ class Registry:
 
     def _bind_door(self, door: Door) -> None:
         name = door.spec.name
-        door.controls = Controls(self.effective(Scope.PORT, name))
+        door.controls = Controls(self.effective(Scope.PORT, name), self.symbol_index)
         door.account.bind(Controls(self.layers.effective([(Scope.PORT, name)], door.member)))
         door.killed_by = next(iter(self.killers(door.spec.owner)), "")
 

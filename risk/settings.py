@@ -14,7 +14,7 @@ from exchange.errors import InputError
 from exchange.events import SettingValue
 from exchange.prices import DOLLAR
 from exchange.reasons import Reason
-from exchange.symbols import canonical, is_symbol
+from exchange.symbols import canonical, is_symbol, list_keys
 
 MARKET_ORDERS: Final = ("permit", "auctions-only", "reject")  # from loosest to strictest
 BLOCKS: Final = ("short-sales", "iso", "directed-iso", "pre-market", "post-market")
@@ -90,6 +90,18 @@ def _symbols(raw: object) -> list[str]:
     return symbols
 
 
+def _in_either(one: list[str], other: list[str]) -> list[str]:
+    """A symbol that both lists have keeps the first list's spelling."""
+    known = set(map(list_keys, one))
+    return sorted({*one, *(entry for entry in other if list_keys(entry) not in known)})
+
+
+def _in_both(one: list[str], other: list[str]) -> list[str]:
+    """For showing, in the first list's spelling. The gate matches each layer's list by itself."""
+    known = {key for entry in other for key in list_keys(entry)}
+    return [entry for entry in one if not known.isdisjoint(list_keys(entry))]
+
+
 class Form(NamedTuple):
     name: str
     read: Callable[[object], SettingValue]
@@ -106,8 +118,8 @@ _CHOICE: Final = Form(
     lambda one, other: max(one, other, key=MARKET_ORDERS.index),
 )
 _BLOCKS: Final = Form("blocks", _blocks, lambda one, other: sorted({*one, *other}))
-_BARRED: Final = Form("symbols", _symbols, lambda one, other: sorted({*one, *other}))
-_ALLOWED: Final = Form("symbols", _symbols, lambda one, other: sorted(set(one) & set(other)))
+_BARRED: Final = Form("symbols", _symbols, _in_either)
+_ALLOWED: Final = Form("symbols", _symbols, _in_both)
 
 
 class Setting(NamedTuple):

@@ -18,6 +18,7 @@ from exchange.words import Action, Kind, Scope
 from risk.gate import Gate
 from risk.limits import NO_LIMIT
 from risk.requests import Amend
+from risk.symbol_lists import SymbolIndex
 from risk.tickets import Door, Ticket
 
 MOST_LISTED: Final = 200
@@ -39,6 +40,7 @@ class WhatIf:
         self.refusals: deque[Refusal] = deque(maxlen=MOST_LISTED)  # the latest
         self._live_marks = dict(live.marks)
         self._gate = gate = Gate(live.day, second, NO_LIMIT)
+        gate.symbol_index = SymbolIndex(self._live_marks)
         directory = live.directory
         for firm in directory.firms.values():
             gate.add_firm(firm)
