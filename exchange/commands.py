@@ -84,6 +84,12 @@ class SetBreaker(Message, tag=47):
     on: bool
 
 
+class SetClose(Message, tag=56):
+    """The listing market's official close: today's, or before the open the previous day's."""
+
+    price: int
+
+
 class Halt(Message, tag=48):
     until: int = 0  # 0: until the operator resumes
 

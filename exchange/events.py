@@ -38,6 +38,10 @@ class Refusal(Message, tag=2):
     nbo: int = 0
     echo: str = ""  # a protocol's own, for a request that has no `terms`
     cancels: bool = False  # CancelOrigOnReject: the order goes too, if it is still there
+    # For a refusal by a setting. Not every reader may know `limit`: it can be the sponsor's own.
+    setting: str = ""
+    on: str = ""  # "port F1" or "firm FUND"
+    limit: int | str | None = None  # the setting's stored value; None for a list
 
 
 class SymbolEvent(Message, tag=3):
@@ -49,7 +53,7 @@ class SymbolEvent(Message, tag=3):
     phase: Phase
     close: int  # the prior close
     last: int = 0  # the last sale
-    last_regular: int = 0  # the last in regular hours: tomorrow's prior close
+    last_regular: int = 0  # the last in regular hours
     breaker_days: int = 0  # the breaker is on while above 0; counts down as each day ends
     halted: bool = False
     resume_at: int = 0
@@ -58,6 +62,8 @@ class SymbolEvent(Message, tag=3):
     lower_band: int = 0
     upper_band: int = 0
     limit_since: int = 0  # when its limit state began
+    # Today's close, from the operator or else from this venue's closing auction; 0 until then.
+    official_close: int = 0
 
 
 class AuctionEvent(Message, tag=4):
@@ -183,6 +189,7 @@ Command = (
     | AwayQuote
     | Sale
     | commands.SetBreaker
+    | commands.SetClose
     | commands.Halt
     | commands.Resume
     | commands.Tick

@@ -98,6 +98,10 @@ GROUNDS: Final = {
     R.TO_MARKET: Ground("Z", "changed from limit to market", "replace-priority"),
     R.NO_CHANGE: Ground("Z", "a replace that changes nothing", "replace-priority"),
     R.REMARKED: Ground("Z", "re-marked under the breaker", "replace-priority"),
+    R.STOP_CHANGED: Ground("Z", "a new stop price", "replace-priority"),
+    R.RESERVED_PRICE: Ground(
+        "m", "held to the price that was reserved for it under a risk limit", "ours"
+    ),
     R.PERMITTED_PRICE: Ground("S", "the Permitted Price, a tick above the bid", "short-sale"),
     R.SLID: Ground("L", "ranked at the locking price and shown a tick back", "sliding"),
     R.PRICE_ADJUSTED: Ground("L", "ranked and shown a tick behind the locking price", "sliding"),

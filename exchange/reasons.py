@@ -68,6 +68,7 @@ class Reason(StrEnum):
     TO_MARKET = "to-market"
     NO_CHANGE = "no-change"
     REMARKED = "re-marked"
+    STOP_CHANGED = "stop-changed"
 
     # Why an order works at another price than its limit.
     PERMITTED_PRICE = "permitted-price"
@@ -76,6 +77,7 @@ class Reason(StrEnum):
     LOCKING_PRICE = "locking-price"
     PEGGED = "pegged"
     PRICE_BAND = "price-band"
+    RESERVED_PRICE = "reserved-price"  # also why the rest of a market order is cancelled
 
     # What an order waits for, here or away.
     STOP = "stop"

@@ -251,6 +251,7 @@ def _refusal(action: Action, terms: Terms, fault: Fault, number: int, inbound: i
     refusal = Refusal(action, terms.port, terms.client_id, terms.symbol, fault.reason, fault.detail)
     refusal.set_by, refusal.terms = fault.set_by, terms
     refusal.request, refusal.inbound = number, inbound
+    _name_setting(refusal, fault)
     return refusal
 
 
@@ -262,4 +263,10 @@ def _change_refusal(
     refusal.set_by, refusal.original_id = fault.set_by, request.original_id
     refusal.request, refusal.inbound = number, request.inbound
     refusal.order_id = 0 if ticket is None else ticket.id
+    _name_setting(refusal, fault)
     return refusal
+
+
+def _name_setting(refusal: Refusal, fault: Fault) -> None:
+    if isinstance(fault, Breach):
+        refusal.setting, refusal.on, refusal.limit = fault.setting, fault.place, fault.limit

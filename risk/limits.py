@@ -60,6 +60,7 @@ class Controls:
         breach = Breach(SETTINGS[setting].reason if reason is Reason.NONE else reason)
         breach.set_by, breach.setting = source.author, setting
         breach.place = f"{source.scope.value} {source.name}"
+        breach.limit = None if isinstance(source.value, list) else source.value
         return breach
 
 
@@ -70,6 +71,7 @@ class Breach(Fault):
         super().__init__(reason)
         self.setting = ""
         self.place = ""  # "port F1" or "firm FUND"
+        self.limit: int | str | None = None
 
 
 def _limit(effective: dict[str, Effective], setting: str) -> int:

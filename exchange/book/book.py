@@ -21,6 +21,7 @@ from exchange.commands import (
     Resume,
     Sale,
     SetBreaker,
+    SetClose,
     Tick,
 )
 from exchange.events import Event, OrderEvent, Refusal, SymbolEvent
@@ -159,6 +160,8 @@ class Book:
             book.record_sale(command.price, command.size)
         elif isinstance(command, SetBreaker):
             upkeep.set_breaker(book, command.on)
+        elif isinstance(command, SetClose):
+            self._schedule.set_close(command.price)
         elif isinstance(command, Halt):
             self._schedule.halt(command.until)
         elif isinstance(command, Resume):
@@ -175,7 +178,7 @@ class Book:
         book = self.state
         book.day, book.phase, book.now = last.day, last.phase, last.time
         book.close, book.last, book.last_regular = last.close, last.last, last.last_regular
-        book.breaker_days = last.breaker_days
+        book.breaker_days, book.official_close = last.breaker_days, last.official_close
         book.halted, book.resume_at, book.halt_nbb = last.halted, last.resume_at, last.halt_nbb
         book.reference, book.limit_since = last.reference, last.limit_since
         book.lower_band, book.upper_band = last.lower_band, last.upper_band

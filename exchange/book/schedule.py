@@ -8,7 +8,7 @@ from exchange.book.bands import PAUSE, Bands
 from exchange.book.order import Order, priority_of
 from exchange.book.state import BookState
 from exchange.commands import Day
-from exchange.hours import FOREVER, MINUTE, SECOND, auction_cutoff, phase_after, phase_end
+from exchange.hours import FOREVER, MINUTE, RANK, SECOND, auction_cutoff, phase_after, phase_end
 from exchange.reasons import Reason
 from exchange.words import Auction, Phase, State, Tif
 
@@ -116,7 +116,8 @@ class Schedule:
         returning: list[Order] = []
         if not book.halted:
             if book.instrument.has_auctions:
-                auctions.run(book, Auction.CLOSE)
+                price = auctions.run(book, Auction.CLOSE)
+                book.official_close = book.official_close or price
             returning = venues.listing_auction(book, book.nbb)
             # The closing print may trigger the breaker, but is too late to elect a stop.
             upkeep.check_breaker(book)
@@ -154,6 +155,15 @@ class Schedule:
                 entry.enter(book, order, False)
                 upkeep.settle(book)
 
+    def set_close(self, price: int) -> None:
+        """Before the open, the latest close is the previous day's, and so it binds at once."""
+        book = self.book
+        if RANK[book.phase] < RANK[Phase.REGULAR]:
+            book.close = price
+        else:
+            book.official_close = price
+        book.tell_symbol()
+
     def halt(self, until: int) -> None:
         """A second halt can only make the first one longer."""
         book = self.book
@@ -182,10 +192,11 @@ class Schedule:
         for venue in list(book.away.by_venue):
             book.set_quote(venue)
         book.breaker_days = max(0, book.breaker_days - (day.index - book.day.index - 1))
-        book.close = book.last_regular or book.close
-        book.last = book.last_regular = book.halt_nbb = 0
+        # Rule 201(b)(1) measures a fall from the listing market's close.
+        book.close = book.official_close or book.last_regular or book.close
+        book.last = book.last_regular = book.official_close = 0
         if book.resume_at:  # a halt with an end does not outlast the day
-            book.halted, book.resume_at = False, 0
+            book.halted, book.resume_at, book.halt_nbb = False, 0, 0
         book.day, book.phase = day, Phase.NIGHT
         book.tell_symbol()
         self._expiries.clear()

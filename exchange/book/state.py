@@ -69,6 +69,7 @@ class BookState:
         self.lower_band = 0
         self.upper_band = 0
         self.limit_since = 0
+        self.official_close = 0
 
         self.now = 0
         self.wake_at = 0  # nothing is due before this
@@ -196,6 +197,7 @@ class BookState:
                 self.lower_band,
                 self.upper_band,
                 self.limit_since,
+                self.official_close,
             )
         )
 
