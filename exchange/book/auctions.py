@@ -40,10 +40,12 @@ def upcoming(book: BookState) -> Auction | None:
 def indicate(book: BookState, auction: Auction) -> None:
     book.read_nbbo()
     orders = _taking_part(book, auction)
+    waiting = [order for order in orders if order.state is State.WAITING]
+    if not waiting:
+        return  # figures would give away a queued order that takes no part, such as a stop
     nbb = book.halt_nbb if auction is Auction.HALT else book.nbb
     buys, sells = crossing.interest(book, orders, nbb)
     event = _event(book, auction, _clear(book, auction, buys, sells), nbb)
-    waiting = [order for order in orders if order.state is State.WAITING]
     buys, sells = crossing.interest(book, waiting, nbb)
     event.indicative, event.auction_only_price = True, _clear(book, auction, buys, sells).price
     book.events.append(event)

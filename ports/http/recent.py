@@ -15,6 +15,7 @@ from exchange.commands import AwayQuote, Sale
 from exchange.events import Answer, AuctionEvent, Event, Fill, OrderEvent, Refusal, SymbolEvent
 from exchange.journal.records import Record
 from exchange.words import Liquidity
+from ports.http.visibility import DisplayWatch
 from risk.directory import Directory
 
 UNSORTED_EVENTS: Final = 30_000
@@ -39,6 +40,7 @@ class Recent:
         self.symbol_seen: dict[str, int] = {}  # the number of the last event that the public saw
         self.market_seen = 0  # the same, in any symbol
         self.audit_seen: Counter[str] = Counter()  # by firm
+        self.display = DisplayWatch()
         self._directory = directory
         self._unsorted: deque[Record] = deque()
         self._unsorted_events = 0
@@ -86,7 +88,7 @@ class Recent:
                 blotters[ports[terms.port].owner].append((number, event))
                 if fill is not None:
                     self._fill(event, fill)
-                if fill is not None or not terms.how.hidden:
+                if self.display.is_public(event):
                     seen[terms.symbol] = self.market_seen = number
             elif isinstance(event, Refusal):
                 blotters[ports[event.port].owner].append((number, event))

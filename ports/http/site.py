@@ -37,6 +37,7 @@ class Site:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.recent = Recent(engine.gate.directory)
+        self.recent.display.note_recovered(engine.gate.doors.values())
         self.history = History(engine)
         self.reader = Reader(engine)
         self.by_symbol: dict[str, SymbolIndex] = defaultdict(SymbolIndex)  # by port

@@ -1,0 +1,61 @@
+"""Which order events the public can see.
+
+A stream says only that a symbol's market has changed. Even that must not be said of an order that
+is not displayed, such as a stop, or one that is hidden, waiting or routed.
+"""
+
+from collections import OrderedDict
+from collections.abc import Iterable
+from typing import Final
+
+from exchange.events import OrderEvent
+from exchange.reasons import Reason
+from exchange.terms import Terms
+from exchange.words import Kind, Liquidity, State
+from risk.tickets import Door
+
+MOST_REMEMBERED: Final = 200_000
+
+
+class DisplayWatch:
+    """An event holds only the order's state afterwards. Whether a cancel took anything off
+    display depends on the state before, so this remembers which open orders are not displayed."""
+
+    def __init__(self) -> None:
+        self._undisplayed: OrderedDict[int, None] = OrderedDict()
+
+    def note_recovered(self, doors: Iterable[Door]) -> None:
+        """Take in the orders that were waiting or routed before the watch began."""
+        for door in doors:
+            for ticket in door.open.values():
+                if ticket.state is not State.OPEN and not _is_never_displayed(ticket.terms):
+                    self._remember(ticket.id)
+
+    def is_public(self, event: OrderEvent) -> bool:
+        """Whether it is a trade on this book, or changes what the book displays."""
+        traded_here = event.fill is not None and event.fill.liquidity is not Liquidity.ROUTED
+        if _is_never_displayed(event.terms):
+            return traded_here
+        was_displayed = (
+            event.kind is not Kind.ACCEPTED
+            and event.kind is not Kind.ELECTED
+            and event.order_id not in self._undisplayed
+        )
+        if event.leaves and not event.shown:
+            self._remember(event.order_id)
+        elif not was_displayed:
+            self._undisplayed.pop(event.order_id, None)
+        if event.reason is Reason.KEPT_PRIORITY and event.shown < event.leaves:
+            return False  # a decrease comes off the reserve first, and some reserve is left
+        return traded_here or was_displayed or event.shown > 0
+
+    def _remember(self, order_id: int) -> None:
+        self._undisplayed[order_id] = None
+        # Under a flood some events are never looked at, so an order's end may be missed.
+        if len(self._undisplayed) > MOST_REMEMBERED:
+            self._undisplayed.popitem(last=False)
+
+
+def _is_never_displayed(terms: Terms) -> bool:
+    """An elected stop has new terms, with no stop price."""
+    return bool(terms.stop or terms.how.hidden or terms.how.peg)
