@@ -73,6 +73,8 @@ def check(market: Market, event: AuctionEvent) -> None:
     elif (event.price, event.size) != (price, size):
         found = f"{event.size} at {dollars(event.price)}, not {size} at {dollars(price)}"
         report.add(Rule.AUCTION, f"{event.symbol}'s {event.auction} auction crossed {found}")
+    if event.auction is Auction.CLOSE:
+        market.auction_close = event.price
     market.auction_price, market.auction_shares = event.price, {}
     for buy in (True, False):
         _share_out(market, [order for order in orders if is_buy(order) == buy], limits, event.size)

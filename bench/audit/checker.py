@@ -6,8 +6,10 @@ from bench.audit import auctions, orders, standstill, upkeep
 from bench.audit.answers import Answers
 from bench.audit.credit import Credit
 from bench.audit.market import Market
+from bench.audit.promise import Promise
 from bench.audit.report import Report, Rule
 from bench.audit.settings import Settings
+from bench.audit.sightings import Sightings
 from bench.audit.tables import VENUES
 from exchange.commands import AwayQuote, Day, Sale
 from exchange.errors import InputError
@@ -50,6 +52,8 @@ class Checker:
         self._answers = Answers(self.report)
         self._settings = Settings(self.report)
         self._credit = Credit(self.report, self._settings, self._open_orders)
+        self._promise = Promise(self.report, self._settings)
+        self._sightings = Sightings()
         self._next_event = 1
         self._next_number = 1
         self._touched: dict[str, Market] = {}
@@ -118,27 +122,40 @@ class Checker:
             yield from market.orders.values()
 
     def _order(self, market: Market, event: OrderEvent) -> None:
-        terms, before = event.terms, market.orders.get(event.order_id)
+        before = market.orders.get(event.order_id)
         if (before is None) != (event.kind is Kind.ACCEPTED):
             was = "open" if before else "not open"
             self.report.blame(Rule.SHARES, event, f"has a {event.kind} event, though it is {was}")
             return
         orders.check(market, before, event)
         market.apply(before, event)
+        self._follow_at_the_gate(market, before, event)
+        self._see(market)
+
+    def _see(self, market: Market) -> None:
+        self._sightings.note(market, self._credit.commit)
+
+    def _follow_at_the_gate(
+        self, market: Market, before: OrderEvent | None, event: OrderEvent
+    ) -> None:
+        """The checks that need only the order's own events, and nothing of its book."""
+        terms = event.terms
         rise = self._credit.apply(before, event, market.multiplier)
         if event.request:
             self.report.counts["answers"] += 1
             self._answers.answer(event, terms.port, terms.symbol, terms.how.bulk)
-            if self._settings.any_set() or terms.how.bulk:
-                self._passed_the_gate(market, before, event, rise)
+            self._passed_the_gate(market, before, event, rise)
             if event.kind is Kind.REPLACED:
                 self._credit.doubt(terms, market.multiplier)
         elif event.kind is Kind.ACCEPTED or event.kind is Kind.REPLACED:
             self.report.blame(
                 Rule.ANSWERS, event, f"has a {event.kind} event that nobody asked for"
             )
+        if event.fill is not None:
+            self._promise.fill(market, event, event.fill)
         if not event.leaves:
             self._stated.pop(event.order_id, None)
+            self._promise.finished(event.order_id)
             if self._answers.holds(event.order_id):
                 self._finished.append(event)
         elif event.kind is Kind.DECREMENTED and before is not None:
@@ -148,11 +165,14 @@ class Checker:
         self, market: Market, before: OrderEvent | None, event: OrderEvent, rise: int
     ) -> None:
         if event.kind is Kind.ACCEPTED or event.kind is Kind.REPLACED:
-            if self._only_lowers(before, event):
+            only_lowers = self._only_lowers(before, event)
+            bid_seen = self._sightings.lowest(event.terms.symbol, event.request)
+            self._promise.passed(event, only_lowers, bid_seen)
+            if only_lowers:
                 return
             size = event.leaves if event.terms.how.bulk else event.terms.size
             self._settings.accepted(market, event, size)
-        if rise > 0:
+        if rise > 0 and self._settings.any_set():
             self._credit.check(event, rise, self._answers.lowest_unseen > event.request)
 
     def _only_lowers(self, before: OrderEvent | None, event: OrderEvent) -> bool:
@@ -183,10 +203,12 @@ class Checker:
         elif isinstance(event, SymbolEvent) and event.symbol not in self._markets:
             listing = self._listings.get(event.symbol, Listing(event.symbol))
             self._markets[event.symbol] = Market(listing, self._venue, event, self.report)
+            self._see(self._markets[event.symbol])
         elif isinstance(event, SymbolEvent | AwayQuote | Sale | AuctionEvent):
             market = self._market(event.symbol)
             if market is not None:
                 self._market_event(market, event)
+                self._see(market)
         elif isinstance(event, SettingChanged | Switched | Noted):
             self._answers.seen(event.number)
             if isinstance(event, SettingChanged):
@@ -232,6 +254,7 @@ class Checker:
         elif isinstance(event, Day):
             self._day, self._settings.after_close_from = event, 0
             self._credit.new_day()
+            self._promise.new_day()
             self._entries.clear()
         elif isinstance(event, Listing):
             self._listings[event.symbol] = event

@@ -29,7 +29,7 @@ class _Totals:
 
 
 @dataclass(slots=True)
-class _Commit:
+class Commit:
     # Requests from this number on were judged with the commit's events taken into account.
     known_from: int = _NEVER
 
@@ -55,20 +55,20 @@ class Credit:
         self._orders = orders
         self._totals: dict[Place, _Totals] = defaultdict(_Totals)
         self._of_port: dict[str, list[_Totals]] = {}
-        self._commit = _Commit()
+        self.commit = Commit()
         # The commit, the request if the gate had reserved for it, the port, and the change.
-        self._recent: deque[tuple[_Commit, int, str, int]] = deque(maxlen=_MOST_RECENT)
-        self._day_began = self._commit
+        self._recent: deque[tuple[Commit, int, str, int]] = deque(maxlen=_MOST_RECENT)
+        self._day_began = self.commit
 
     def add_port(self, port: str) -> None:
         self._of_port[port] = [self._totals[place] for place in self._settings.places[port]]
 
     def begin_record(self, next_number: int) -> None:
-        self._commit.known_from = next_number
-        self._commit = _Commit()
+        self.commit.known_from = next_number
+        self.commit = Commit()
 
     def new_day(self) -> None:
-        self._day_began = self._commit
+        self._day_began = self.commit
         for totals in self._totals.values():
             totals.bought = totals.sold = 0
 
@@ -91,13 +91,13 @@ class Credit:
                 totals.orders += (before is None) - (not after.leaves)
         if opened + executed:
             reserved = after.request if opened > 0 else 0
-            self._recent.append((self._commit, reserved, terms.port, opened + executed))
+            self._recent.append((self.commit, reserved, terms.port, opened + executed))
         return opened
 
     def doubt(self, terms: Terms, multiplier: int) -> None:
         """The gate held this much for a while. It cannot have made gross exposure lower."""
         held = terms.size * (terms.price or terms.valued_at) * multiplier
-        self._recent.append((self._commit, 0, terms.port, -abs(held)))
+        self._recent.append((self.commit, 0, terms.port, -abs(held)))
 
     def check(self, event: OrderEvent, rise: int, none_in_flight: bool) -> None:
         """`none_in_flight`: every request that the gate saw before this one is in the journal."""

@@ -119,17 +119,10 @@ class _Gateway(Checker):
             self.report.blame(Rule.SHARES, event, f"has a {event.kind} event out of its turn")
         if event.leaves:
             market.orders[event.order_id] = event
-        rise = self._credit.apply(before, event, market.multiplier)
-        if event.request:
-            self.report.counts["answers"] += 1
-            self._answers.answer(event, event.terms.port, event.terms.symbol, event.terms.how.bulk)
-            self._passed_the_gate(market, before, event, rise)
-        if event.kind is Kind.REPLACED:
-            self._credit.doubt(event.terms, market.multiplier)
-        if event.kind is Kind.DECREMENTED and before is not None:
-            self._stated.setdefault(event.order_id, before.terms)
-        if not event.leaves:
-            self._finished.append(event)
+        self._follow_at_the_gate(market, before, event)
+
+    def _see(self, market: Market) -> None:
+        """A gateway's journal has no NBB, so its sales count at no more than their limits."""
 
     def _market_event(
         self, market: Market, event: SymbolEvent | AwayQuote | Sale | AuctionEvent

@@ -126,6 +126,10 @@ class Market:
         self.last = state.last
         self.last_stamp = 0
         self.halt_nbb = 0
+        # Tomorrow's prior close is the first of these that there is.
+        self.operators_close = state.official_close
+        self.auction_close = 0
+        self.last_regular = state.last_regular
         self.low_sells: set[int] = set()  # first displayed at or below the NBB
 
         # Orders that wait for their hours or a halt's end, and those whose price follows the
@@ -168,9 +172,12 @@ class Market:
         """An order reads it once, as it enters."""
         if self.arrival is not None:
             return self.arrival
-        bid, ask = self.displays[True].best(self.lot), self.displays[False].best(self.lot)
-        away = self.away_ask
-        return max(bid, self.away_bid), away if away and not 0 < ask < away else ask
+        ask, away = self.displays[False].best(self.lot), self.away_ask
+        return self.best_bid(), away if away and not 0 < ask < away else ask
+
+    def best_bid(self) -> int:
+        """The NBB as it is now, whatever the incoming order read."""
+        return max(self.displays[True].best(self.lot), self.away_bid)
 
     def away(self, buy: bool) -> int:
         """The best away price that a buyer, or a seller, would meet."""

@@ -38,6 +38,8 @@ class Rule(StrEnum):
     SETTING = "setting"
     KILL = "kill"
     CREDIT = "credit"
+    LIMIT = "limit"
+    CLOSE = "close"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from math import inf
 from typing import Any
 
 from bench.audit.market import Market
@@ -55,6 +56,16 @@ class Settings:
                 return layers
         return {}
 
+    def values(self, places: list[Place], number: int, setting: str) -> list[Any]:
+        """Every layer's value for one setting."""
+        layers = [self.at(place, number) for place in places]
+        return [value for each in layers for (name, _), value in each.items() if name == setting]
+
+    def lowest(self, places: list[Place], number: int, setting: str) -> float:
+        """The limit that binds; infinite if none is set."""
+        limits: list[float] = self.values(places, number, setting) if self._versions else []
+        return min(limits, default=inf)
+
     def change(self, event: SettingChanged) -> None:
         self._set((event.scope, event.name), event.number, (event.setting, event.author), event.new)
 
@@ -99,7 +110,7 @@ class Settings:
         terms = event.terms
         if setting == "market_orders" and value == "auctions-only":
             marked = event.standing is not None and event.standing.auction_only
-            free = terms.how.route is Route.ROOC or not _is_checked(market, terms)
+            free = terms.how.route is Route.ROOC or not is_checked_market_order(market, terms)
             return not (free or (marked and market.has_auctions))
         if setting != "block":
             return False
@@ -116,7 +127,7 @@ class Settings:
         elif reason in _PLAIN_REFUSALS:
             grounded = any(
                 _breaks(market, terms, terms.size, setting, value)
-                or (value == "auctions-only" and _is_checked(market, terms))
+                or (value == "auctions-only" and is_checked_market_order(market, terms))
                 for place in places[:2]
                 for (setting, _), value in self.at(place, refusal.request).items()
             )
@@ -127,7 +138,7 @@ class Settings:
             self._report.add(Rule.SETTING, f"{refusal.port}'s {refusal.client_id} {text}")
 
 
-def _is_checked(market: Market, terms: Terms) -> bool:
+def is_checked_market_order(market: Market, terms: Terms) -> bool:
     """Does the Market Order Check apply?"""
     return is_market(terms) and not market.options and terms.tif not in (Tif.OPEN, Tif.CLOSE)
 
@@ -137,7 +148,7 @@ def _breaks(market: Market, terms: Terms, size: int, setting: str, value: Any) -
     match setting:
         case "market_orders":
             barred = value == "reject" or (value == "auctions-only" and terms.stop > 0)
-            return barred and _is_checked(market, terms)
+            return barred and is_checked_market_order(market, terms)
         case "block":
             return (
                 (short and "short-sales" in value)

@@ -17,6 +17,8 @@ class Venue(NamedTuple):
     # exempt; under it, to or from short.
     marking: tuple[str, str, str] = (KEEPS, KEEPS, LOSES)
     cancels_low_short: bool = False
+    stop_price: str = KEEPS  # what a change of it does
+    passes_auction_market_orders: bool = False  # even where its check is `reject`
     auctions_for: str = ""  # the listing market whose symbols it auctions
     options: bool = False
 
@@ -26,9 +28,11 @@ VENUES = {
     "bzx": Venue(auctions_for="BZX"),
     "byx": Venue(),
     "edgx-options": Venue(options=True),
-    "miax-pearl": Venue((KEEPS, LOSES, LOSES)),
+    "miax-pearl": Venue((KEEPS, LOSES, LOSES), stop_price=LOSES),
     "iex": Venue((REFUSED, REFUSED, REFUSED)),
-    "nasdaq": Venue((KEEPS, KEEPS, KEEPS), cancels_low_short=True),
+    "nasdaq": Venue(
+        (KEEPS, KEEPS, KEEPS), cancels_low_short=True, passes_auction_market_orders=True
+    ),
 }
 
 

@@ -7,6 +7,7 @@ from exchange.events import OrderEvent, SymbolEvent
 from exchange.words import Phase, Side, State
 
 _FULL_TERM = 2  # the breaker's: the rest of today, and the next trading day
+_BEFORE_THE_OPEN = (Phase.NIGHT, Phase.QUEUING, Phase.EARLY, Phase.PRE_MARKET)
 
 
 def is_short_under_breaker(market: Market, order: OrderEvent) -> bool:
@@ -18,6 +19,8 @@ def note_sale(market: Market, price: int, size: int) -> None:
         return
     state = market.state
     market.last = price
+    if state.phase is Phase.REGULAR:
+        market.last_regular = price
     if state.phase is Phase.REGULAR and price * 10 <= state.close * 9 and not market.options:
         market.breaker_due = state.breaker_days != _FULL_TERM
     for stops in market.stops:
@@ -38,6 +41,7 @@ def check_election(market: Market, before: OrderEvent) -> None:
 def symbol_changed(market: Market, new: SymbolEvent) -> None:
     old = market.state
     _check_breaker(market, old, new)
+    _check_close(market, old, new)
     if new.phase is not old.phase:
         _check_expired(market)
         market.stops_due.clear()  # allowed: the closing print is too late to elect a stop
@@ -49,7 +53,7 @@ def symbol_changed(market: Market, new: SymbolEvent) -> None:
         market.report.add(Rule.NBBO, f"{new.symbol} {text}")
     if new.halted and not old.halted:
         market.halt_nbb = market.nbbo()[0]
-    elif new.day.index != old.day.index:
+    elif not new.halted:  # a halt that lasts overnight keeps its NBB
         market.halt_nbb = 0
     if (new.reference, new.upper_band) != (old.reference, old.upper_band) and new.reference:
         _check_bands(market, new)
@@ -68,6 +72,23 @@ def _check_breaker(market: Market, old: SymbolEvent, new: SymbolEvent) -> None:
         market.report.add(Rule.BREAKER, f"{new.symbol}'s {text}")
     if new.breaker_days == _FULL_TERM:
         market.breaker_due = False
+
+
+def _check_close(market: Market, old: SymbolEvent, new: SymbolEvent) -> None:
+    """The prior close is the operator's, else the closing auction's, else the last regular sale."""
+    if market.last < 0:  # an away auction, whose size the journal lacks, may have been a last sale
+        market.last_regular = new.last_regular
+    due = old.close
+    if new.day.index != old.day.index:
+        due = market.operators_close or market.auction_close or market.last_regular or old.close
+        market.operators_close = market.auction_close = market.last_regular = 0
+    elif new.phase is old.phase and new.phase in _BEFORE_THE_OPEN:
+        return  # allowed: the operator may give the previous day's close until the open
+    elif new.phase is old.phase and new.official_close != old.official_close:
+        market.operators_close = new.official_close
+    if new.close != due:
+        text = f"prior close is {dollars(new.close)}, not {dollars(due)}"
+        market.report.add(Rule.CLOSE, f"{new.symbol}'s {text}")
 
 
 def _check_expired(market: Market) -> None:

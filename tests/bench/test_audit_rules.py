@@ -32,6 +32,11 @@ AUCTION = (
     " / A buy b2 100 ACME 10.05 / B short s1 100 ACME 9.95 / resume ACME"
 )
 SELF = "A buy b1 300 ACME 10.00 mtp=decrement / A sell s1 100 ACME 10.00 mtp=decrement"
+# Its closing auction is of an odd lot, and so is no last sale.
+CLOSING = (
+    "venue bzx / symbol ACME close=9.50 listing=BZX / at 15:00 / sale ACME 10.10"
+    " / A buy b1 10 ACME 10.00 close / B sell s1 10 ACME 10.00 close / at 16:01"
+)
 BANDED = "symbol ACME close=10.00 luld=1"
 
 
@@ -80,6 +85,18 @@ def kill_before_the_order(journal):
     journal.drop([event for event in journal.all(Switched) if not event.killed])
 
 
+def last_symbol_event(**fields):
+    return lambda journal: put(journal.all(SymbolEvent)[-1:], **fields)
+
+
+def tomorrows(**fields):
+    def doctor(journal):
+        events = journal.all(SymbolEvent)
+        put([event for event in events if event.day != events[0].day], **fields)
+
+    return doctor
+
+
 CASES = [
     (Rule.SHARES, "events give", TRADE, events("b1", Kind.FILL, filled=90)),
     (Rule.SHARES, "no other order", TRADE, without("s1", Kind.FILL)),
@@ -99,7 +116,7 @@ CASES = [
         lambda journal: journal.drop(journal.all(Refusal)),
     ),
     (Rule.NBBO, "read the NBB", TRADE, events("s1", Kind.ACCEPTED, nbb=99_000)),
-    (Rule.NBBO, "last sale", TRADE, lambda j: put(j.all(SymbolEvent)[-1:], last=1)),
+    (Rule.NBBO, "last sale", TRADE, last_symbol_event(last=1)),
     (Rule.PRICE, "past its limit", TRADE, terms("s1", price=100_100)),
     (Rule.PRICE, "its peg", f"{QUOTE} / {BID} peg=primary", how("b1", peg=Peg.MIDPOINT)),
     (
@@ -264,6 +281,10 @@ CASES = [
         "gross_limit",
         *setting("gross_limit", 10_000_000, f"{BID} / A replace b1 size=101"),
     ),
+    (Rule.LIMIT, "past a gross_limit", *setting("gross_limit", 9_999_999)),
+    (Rule.CLOSE, "not 10.20", "sale ACME 10.20 / next-day", tomorrows(close=100_000)),
+    (Rule.CLOSE, "not 10.00", f"{CLOSING} / next-day", tomorrows(close=101_000)),
+    (Rule.CLOSE, "not 10.00", "sale ACME 10.20", last_symbol_event(close=102_000)),
 ]
 
 

@@ -1,0 +1,125 @@
+"""What a sponsor's limits promise, judged from fills alone and never from the gate's valuations.
+
+A purchase counts at its price. A sale counts at no more than the best price that the gate is sure
+to have seen when the order entered or was last replaced. A limit binds the requests that the gate
+numbered after it was set, so an order is held only to the limits that it was checked against.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from math import inf
+
+from bench.audit.market import Market, is_buy
+from bench.audit.report import Report, Rule, dollars
+from bench.audit.settings import Place, Settings, is_checked_market_order
+from exchange.events import Fill, OrderEvent
+from exchange.words import Kind, Liquidity, Route
+
+
+@dataclass(slots=True)
+class _Order:
+    request: int = 0  # its last request that did more than lower its size
+    best_price: float = inf  # a fill counts at no more than this
+    max_notional: float = 0  # the loosest limit that any of its requests was checked against
+    traded: int = 0
+
+
+@dataclass(slots=True)
+class _Account:
+    """A port's or a firm's trading today, and the gross limits that it is held to.
+
+    A new order passes only if all that came before it fits under the limit too. A replace may pass
+    while the terms that it replaces, which an older limit let in, can still trade.
+    """
+
+    traded: int = 0
+    newest_order: int = 0
+    # The last request that was checked against each limit, from the newest order on.
+    requests: dict[float, int] = field(default_factory=dict)
+    blamed: bool = False
+
+    def passed(self, number: int, limit: float, is_new_order: bool) -> None:
+        if number < self.newest_order:
+            return
+        if is_new_order:
+            self.newest_order = number
+            self.requests = {old: last for old, last in self.requests.items() if last > number}
+        self.requests[limit] = max(number, self.requests.get(limit, 0))
+
+
+class Promise:
+    def __init__(self, report: Report, settings: Settings) -> None:
+        self._report = report
+        self._settings = settings
+        self._orders: dict[int, _Order] = {}
+        self._accounts: dict[Place, _Account] = defaultdict(_Account)
+
+    def new_day(self) -> None:
+        for account in self._accounts.values():
+            account.traded, account.blamed = 0, False
+
+    def passed(self, event: OrderEvent, only_lowers: bool, bid_seen: int) -> None:
+        """A new order or a replace. The price that the gate saw was at least `bid_seen`."""
+        terms, number, settings = event.terms, event.request, self._settings
+        places = settings.places.get(terms.port, [])
+        gross_limits = [settings.lowest([place], number, "gross_limit") for place in places]
+        max_notional = settings.lowest(places[:2], number, "max_notional")
+        if not is_buy(event):
+            best_price: float = max(terms.price, bid_seen)
+        elif terms.price or min([max_notional, *gross_limits]) < inf:
+            best_price = inf
+        else:
+            best_price = 0  # no limit bound this buy as it entered, so nothing holds its price
+
+        is_first = event.order_id not in self._orders
+        order = self._orders.setdefault(event.order_id, _Order())
+        if terms.how.bulk:  # each entry is an order of the size that it leaves open
+            order.traded = 0
+            order.max_notional = order.max_notional if only_lowers else 0
+        order.max_notional = max(order.max_notional, max_notional)
+        if only_lowers and not is_first:
+            order.best_price = min(order.best_price, best_price)
+        else:
+            order.request, order.best_price = number, best_price
+        # Allowed: a request that seems only to lower a size may have been checked as an increase.
+        is_new_order = event.kind is Kind.ACCEPTED and not terms.how.bulk
+        for place, limit in zip(places, gross_limits, strict=True):
+            self._accounts[place].passed(number, limit, is_new_order)
+
+    def fill(self, market: Market, event: OrderEvent, fill: Fill) -> None:
+        order, blame = self._orders.get(event.order_id), self._report.blame
+        if order is None:  # it came with books that were taken as given
+            return
+        amount = fill.size * int(min(fill.price, order.best_price)) * market.multiplier
+        order.traded += amount
+        if order.traded > order.max_notional:
+            text = f"past a max_notional of {dollars(int(order.max_notional))}"
+            blame(Rule.LIMIT, event, f"traded at least {dollars(order.traded)}, {text}")
+        for place in self._settings.places.get(event.terms.port, []):
+            account = self._accounts[place]
+            account.traded += amount
+            limit = max(account.requests, default=inf)
+            if account.traded > limit and not account.blamed:
+                account.blamed = True  # once a day, since every later fill would repeat it
+                text = f"at least {dollars(account.traded)}, past a gross_limit of"
+                blame(Rule.LIMIT, event, f"made {place[1]} trade {text} {dollars(int(limit))}")
+        if is_checked_market_order(market, event.terms):
+            self._check_market_order(market, event, fill, order.request)
+
+    def _check_market_order(
+        self, market: Market, event: OrderEvent, fill: Fill, number: int
+    ) -> None:
+        terms = event.terms
+        places = self._settings.places.get(terms.port, [])[:2]
+        checks = set(self._settings.values(places, number, "market_orders"))
+        # Between auctions a ROOC order acts as ROUT, even under `auctions-only`.
+        if terms.how.route is Route.ROOC or fill.liquidity is Liquidity.AUCTION:
+            forbidden = "reject" in checks and not market.venue.passes_auction_market_orders
+        else:
+            forbidden = bool(checks - {"permit"})
+        if forbidden:
+            text = "traded as a market order, which the Market Order Check forbade"
+            self._report.blame(Rule.LIMIT, event, text)
+
+    def finished(self, order_id: int) -> None:
+        self._orders.pop(order_id, None)

@@ -1,0 +1,35 @@
+"""The bids that the gate may have seen as it read a request, which the journal does not record.
+
+A book publishes its prices after each batch of commands. So the gate saw the book as it stood at
+some time between the last commit before the request and the request's own answer.
+"""
+
+from collections import defaultdict, deque
+
+from bench.audit.credit import Commit
+from bench.audit.market import Market
+
+_MOST_KEPT = 1000  # changes of price in one symbol
+
+
+class Sightings:
+    def __init__(self) -> None:
+        self._bids: dict[str, deque[tuple[Commit, int]]] = defaultdict(
+            lambda: deque(maxlen=_MOST_KEPT)
+        )
+
+    def note(self, market: Market, commit: Commit) -> None:
+        """What a sale would be valued at now: the NBB, else the last sale, else the close."""
+        bids = self._bids[market.state.symbol]
+        bid = market.best_bid() or max(0, market.last or market.state.close)
+        if not bids or bids[-1][1] != bid:
+            bids.append((commit, bid))
+
+    def lowest(self, symbol: str, number: int) -> int:
+        """The lowest that request `number` can have been valued at; 0 if there is no telling."""
+        seen = []
+        for commit, bid in reversed(self._bids[symbol]):
+            seen.append(bid)
+            if commit.known_from <= number:
+                return min(seen)
+        return min(seen) if 0 < len(seen) < _MOST_KEPT else 0
