@@ -30,6 +30,12 @@ class Disk(Protocol):
     async def sync(self) -> None:
         """Make the file that was last appended to outlive the machine."""
 
+    def sync_now(self, name: str) -> None:
+        """Make any file outlive the machine. This blocks, so it is only for a start."""
+
+    def write_at(self, name: str, offset: int, data: bytes) -> None:
+        """Write into a file that exists, with no sync."""
+
     def truncate(self, name: str, size: int) -> None: ...
 
     def put(self, name: str, chunks: Iterable[bytes]) -> None:
@@ -94,11 +100,23 @@ class FolderDisk:
             self._new_file = False
 
     def _sync_folder(self) -> None:
+        if self._folder >= 0:  # the writer has it open, and so needs no spare descriptor
+            os.fsync(self._folder)
+            return
         folder = os.open(self.path, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+    def sync_now(self, name: str) -> None:
+        with (self.path / name).open("rb") as file:
+            os.fsync(file.fileno())
+        self._sync_folder()
+
+    def write_at(self, name: str, offset: int, data: bytes) -> None:
+        with (self.path / name).open("r+b", buffering=0) as file:
+            os.pwrite(file.fileno(), data, offset)
 
     def truncate(self, name: str, size: int) -> None:
         os.truncate(self.path / name, size)
@@ -178,6 +196,12 @@ class MemoryDisk:
         name, size = self._file_name, self.size(self._file_name)
         await trio.lowlevel.checkpoint()
         self._synced[name] = size
+
+    def sync_now(self, name: str) -> None:
+        self._synced[name] = self.size(name)
+
+    def write_at(self, name: str, offset: int, data: bytes) -> None:
+        self.files[name][offset : offset + len(data)] = data
 
     def truncate(self, name: str, size: int) -> None:
         del self.files[name][size:]

@@ -4,6 +4,9 @@ A file is a heading (`GATEBOOK` and the format version) and then frames. A frame
 payload's length and CRC-32, the CRC-32 of those twelve bytes, and a MessagePack payload. A record's
 *position* counts bytes through all segments; a file is named for the position at which it starts
 (a segment) or up to which it sums things up (a snapshot).
+
+A segment that has a successor ends with a *trailer*: a frame with no payload, which positions do
+not count. It lets a reader tell that the successor is missing. Version 1 has no trailers.
 """
 
 import re
@@ -15,7 +18,8 @@ from typing import Final
 from exchange.errors import JournalError
 from exchange.journal.disk import Disk
 
-VERSION: Final = 1
+VERSION: Final = 2  # of the files that this release writes
+READABLE_VERSIONS: Final = range(1, VERSION + 1)
 _MAGIC: Final = b"GATEBOOK"
 HEADING: Final = _MAGIC + VERSION.to_bytes(4, "little")
 _MARKER: Final = b"\xc1GB\n"
@@ -42,13 +46,21 @@ def file_name(kind: str, position: int) -> str:
 
 
 def positions(disk: Disk, kind: str) -> list[int]:
-    found = (re.fullmatch(rf"{kind}-(\d{{16}})\.gb", name) for name in disk.names())
+    found = (re.fullmatch(rf"{kind}-([0-9]{{16}})\.gb", name) for name in disk.names())
     return [int(match[1]) for match in found if match]
 
 
 def frame(payload: bytes) -> bytes:
     front = _FRONT.pack(_MARKER, len(payload), zlib.crc32(payload))
     return b"".join((front, zlib.crc32(front).to_bytes(4, "little"), payload))
+
+
+TRAILER: Final = frame(b"")
+
+
+def version_of(disk: Disk, name: str) -> int:
+    """The format version in a heading that `read_frames` has accepted."""
+    return int.from_bytes(disk.read(name, 0, len(HEADING))[len(_MAGIC) :], "little")
 
 
 def read_frames(disk: Disk, name: str, offset: int = 0) -> Iterator[tuple[int, bytes]]:
@@ -84,15 +96,17 @@ class _Buffered:
 
 def _check_heading(file: _Buffered) -> None:
     heading, where = file.read(0, len(HEADING)), file.disk.describe(file.name)
-    if heading == HEADING:
+    known = [_MAGIC + version.to_bytes(4, "little") for version in READABLE_VERSIONS]
+    if heading in known:
         return
-    if HEADING.startswith(heading) or (not any(heading) and not _any_frame_after(file, 0)):
+    cut_short = any(whole.startswith(heading) for whole in known)
+    if cut_short or (not any(heading) and not _any_frame_after(file, 0)):
         raise TornError(f"torn heading in {where} at offset 0", file.name, 0)
     if heading.startswith(_MAGIC):
         version = int.from_bytes(heading[len(_MAGIC) :], "little")
         raise JournalError(
             f"{where} has format version {version} at offset {len(_MAGIC)};"
-            f" this release reads version {VERSION}"
+            f" this release reads versions 1 to {VERSION}"
         )
     raise JournalError(f"damaged heading in {where} at offset 0")
 

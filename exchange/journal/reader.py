@@ -7,7 +7,7 @@ import msgspec
 
 from exchange import stored
 from exchange.errors import JournalError
-from exchange.journal import frames
+from exchange.journal import end_mark, frames
 from exchange.journal.disk import Disk
 from exchange.journal.records import Record, Sent
 
@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 _RECORDS: Final = stored.decoder(Record)
 _SENT: Final = stored.decoder(Sent)
+_UNREADABLE: Final = (msgspec.MsgspecError,)
 
 
 def read_records(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
@@ -44,18 +45,50 @@ def scan(disk: Disk, start: int, decoder: msgspec.msgpack.Decoder[T]) -> Iterato
         if following is not None and following <= start:
             continue
         name = frames.file_name(frames.SEGMENT, first)
-        try:
-            for offset, payload in frames.read_frames(disk, name, start - first):
-                yield first + offset, decode(decoder, payload, disk, name, offset)
-        except frames.TornError as torn:
-            if following is None:
-                raise
+        if following is None:
+            payloads = _newest_payloads(disk, first, start - first)
+        else:
+            payloads = _closed_payloads(disk, first, following, start - first)
+        for offset, payload in payloads:
+            yield first + offset, decode(decoder, payload, disk, name, offset)
+
+
+def _newest_payloads(disk: Disk, first: int, start: int) -> Iterator[tuple[int, bytes]]:
+    """The frames of the newest segment that was listed. A trailer says that there is a newer."""
+    name = frames.file_name(frames.SEGMENT, first)
+    for offset, payload in frames.read_frames(disk, name, start):
+        if not payload:
+            successor = frames.file_name(frames.SEGMENT, first + offset)
+            if successor in disk.names():
+                return  # the writer began it while this segment was being read
+            raise end_mark.missing_segment(disk, successor, f"{name} ends by pointing to it")
+        yield offset, payload
+
+
+def _closed_payloads(
+    disk: Disk, first: int, following: int, start: int
+) -> Iterator[tuple[int, bytes]]:
+    """The frames of a segment whose records must end exactly where its successor begins."""
+    name, length = frames.file_name(frames.SEGMENT, first), following - first
+    end = min(max(start, len(frames.HEADING)), disk.size(name))
+    try:
+        for offset, payload in frames.read_frames(disk, name, start):
+            if not payload or offset >= length:
+                break
+            yield offset, payload
+            end = offset + frames.HEAD_BYTES + len(payload)
+    except frames.TornError as torn:
+        if torn.offset != length:
             raise JournalError(f"{torn}, with later files after it") from None
-        if following is not None and first + disk.size(name) != following:
-            raise JournalError(
-                f"records are missing after {disk.describe(name)} at offset {disk.size(name)}:"
-                f" the next file is {frames.file_name(frames.SEGMENT, following)}"
-            )
+    if end != length:
+        raise JournalError(
+            f"records are missing after {disk.describe(name)} at offset {end}:"
+            f" the next file is {frames.file_name(frames.SEGMENT, following)}"
+        )
+    # A crash may have left any first part of the trailer, or zeros in its place.
+    rest = disk.read(name, length, len(frames.TRAILER) + 1)
+    if not frames.TRAILER.startswith(rest.rstrip(b"\0")):
+        raise JournalError(f"damaged trailer in {disk.describe(name)} at offset {length}")
 
 
 def decode(
@@ -63,8 +96,19 @@ def decode(
 ) -> T:
     try:
         return decoder.decode(payload)
-    except msgspec.MsgspecError as error:
-        raise JournalError(
-            f"cannot read the record in {disk.describe(name)} at offset {offset};"
-            f" a later release may have written it ({error})"
-        ) from None
+    except _UNREADABLE as error:
+        raise unreadable(disk, name, offset, error) from None
+
+
+def unreadable(disk: Disk, name: str, offset: int, error: Exception) -> JournalError:
+    """For a frame whose checksums are right, but whose payload is not what this release writes."""
+    return JournalError(
+        f"cannot read the record in {disk.describe(name)} at offset {offset};"
+        f" a later release may have written it ({str(error)[:200]})"
+    )
+
+
+def locate(disk: Disk, position: int) -> tuple[str, int]:
+    """The segment that holds a position, and the offset in it."""
+    first = max(start for start in frames.positions(disk, frames.SEGMENT) if start <= position)
+    return frames.file_name(frames.SEGMENT, first), position - first

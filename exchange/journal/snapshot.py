@@ -24,10 +24,12 @@ from exchange.errors import JournalError
 from exchange.events import AuditEvent, Event, Forwarded, OrderEvent, Switched
 from exchange.journal import frames, reader
 from exchange.journal.disk import Disk, FolderDisk
-from exchange.journal.records import Executed, PortRecord, Span
+from exchange.journal.records import Executed, PortRecord, Record, Span
 from exchange.journal.state import JournalState
 
 _ORDERS_A_FRAME: Final = 10_000
+# What a value of the wrong type or range raises when it is added to the state.
+_NONSENSE: Final = (TypeError, ValueError, AttributeError, LookupError, OverflowError)
 
 
 class _Summary(Message):
@@ -67,17 +69,28 @@ def load(disk: Disk, position: int) -> JournalState:
         ) from None
 
 
+def add_record(state: JournalState, disk: Disk, position: int, record: Record) -> None:
+    """Raises JournalError if the record's values make no sense, which no checksum can show."""
+    try:
+        state.add(position, record)
+    except _NONSENSE as error:
+        raise reader.unreadable(disk, *reader.locate(disk, position), error) from None
+
+
 def _read(disk: Disk, name: str) -> JournalState:
     state, count = JournalState(), -1
     summaries, orders = stored.decoder(_Summary), stored.decoder(list[OrderEvent])
     for offset, payload in frames.read_frames(disk, name):
-        if count < 0:
-            summary = reader.decode(summaries, payload, disk, name, offset)
-            _take_up(state, summary)
-            count = summary.order_count
-        else:
-            for event in reader.decode(orders, payload, disk, name, offset):
-                state.orders[event.order_id] = event
+        try:
+            if count < 0:
+                summary = reader.decode(summaries, payload, disk, name, offset)
+                _take_up(state, summary)
+                count = summary.order_count
+            else:
+                for event in reader.decode(orders, payload, disk, name, offset):
+                    state.orders[event.order_id] = event
+        except _NONSENSE as error:
+            raise reader.unreadable(disk, name, offset, error) from None
     if count != len(state.orders):
         raise JournalError(f"{disk.describe(name)} is cut short at offset {disk.size(name)}")
     return state
@@ -143,7 +156,7 @@ def take(disk: Disk, up_to: int) -> None:
     for position, record in reader.read_records(disk, previous):
         if position >= up_to:
             break
-        state.add(position, record)
+        add_record(state, disk, position, record)
     disk.put(frames.file_name(frames.SNAPSHOT, up_to), _chunks(state))
     for older in frames.positions(disk, frames.SNAPSHOT):
         if older < up_to:
@@ -152,7 +165,7 @@ def take(disk: Disk, up_to: int) -> None:
 
 def remove_unfinished(disk: Disk) -> None:
     for name in disk.names():
-        if name.startswith(frames.SNAPSHOT) and name.endswith(".part"):
+        if name.startswith((frames.SNAPSHOT, "cut-")) and name.endswith(".part"):
             disk.remove(name)
 
 

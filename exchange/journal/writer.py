@@ -11,7 +11,7 @@ import trio
 
 from exchange import stored
 from exchange.errors import JournalError
-from exchange.journal import frames, reader, snapshot
+from exchange.journal import end_mark, frames, reader, recovery, snapshot
 from exchange.journal.disk import Disk, FolderDisk
 from exchange.journal.records import PortRecord, Record, Span
 from exchange.journal.state import JournalState
@@ -23,6 +23,7 @@ _PATIENCE: Final = 4  # segments, for which a snapshot may wait for an idle core
 
 class Journal:
     snapshots_give_way = True
+    marks_its_end = True  # with trailers and the end mark, so that lost files are noticed
 
     def __init__(self, disk: Disk, fsync: bool, segment_bytes: int) -> None:
         self.disk = disk
@@ -31,60 +32,96 @@ class Journal:
         self._segment_bytes = segment_bytes
         self._segment = 0
         self._name = ""
-        self._may_rotate = False
+        self._last_record = 0
+        self._found: recovery.Found | None = None  # from `recover` until the first `append`
+        self._end_mark: end_mark.Writer | None = None
+        self._needs_trailer: tuple[str, int] | None = None  # a closed segment and its length
+        self._marking_failed = False
         self._segment_closed = trio.Event()
         self._giving_way = trio.CancelScope()  # around a snapshot that runs only on idle cores
         self._overtaken = 0  # by how many segments, since the last snapshot began
 
     def recover(self) -> JournalState:
-        """Read it all before changing anything, so that damage leaves every file as it was."""
+        """Read the journal. It is first changed by `append`, so a refused start changes nothing."""
         disk = self.disk
         disk.lock()
-        start = snapshot.newest(disk)
-        segments = frames.positions(disk, frames.SEGMENT)
-        if (start or segments) and start not in segments:
-            missing = disk.describe(frames.file_name(frames.SEGMENT, start))
-            raise JournalError(f"{missing} is missing, and no snapshot stands in for it")
-        state = snapshot.load(disk, start)
-        try:
-            for position, record in reader.read_strictly(disk, start):
-                state.add(position, record)
-        except frames.TornError as torn:
-            lost = disk.size(torn.name) - torn.offset
-            _log.warning("dropped a %s (%d bytes)", torn, lost)
-            disk.truncate(torn.name, torn.offset)
+        found = self._found = recovery.read(disk)
         snapshot.remove_unfinished(disk)
-        self._segment = self.position = max(segments, default=0)
+        self._segment, self.position = found.segment, found.end
         self._name = frames.file_name(frames.SEGMENT, self._segment)
-        self.position += disk.size(self._name) if segments else 0
         self._segment_closed.set()
-        return state
+        return found.take_state()
 
     def append(self, record: Record) -> int:
         """Write a record and return its position. With `fsync`, `sync` must follow each."""
         data = frames.frame(stored.encode(record))
-        if self.position - self._segment >= self._segment_bytes and self._may_rotate:
-            self._segment = self.position
-            self._name = frames.file_name(frames.SEGMENT, self._segment)
-            self._segment_closed.set()
-            self._overtaken += 1
-            if self._overtaken >= _PATIENCE:
-                self._giving_way.cancel()
-        heading = frames.HEADING if self.position == self._segment else b""
         try:
+            if self._found is not None:
+                # What an earlier process left may not be synced, so a full segment takes one
+                # more record, whose sync covers it.
+                self._resume(self._found)
+            elif self.position - self._segment >= self._segment_bytes:
+                if self.marks_its_end:
+                    self._needs_trailer = self._name, self.position - self._segment
+                self._begin_segment()
+            heading = frames.HEADING if self.position == self._segment else b""
             self.disk.append(self._name, heading + data)
         except OSError as error:
             raise self._failure("write", error) from None
-        # What an earlier process left may not be synced: the first record stays in its file.
-        self._may_rotate = True
-        self.position += len(heading) + len(data)
-        return self.position - len(data)
+        self._last_record = self.position + len(heading)
+        self.position = self._last_record + len(data)
+        if not self.fsync:
+            self._mark_end()
+        return self._last_record
+
+    def _resume(self, found: recovery.Found) -> None:
+        """Get the files ready for the first record of this process."""
+        recovery.repair(self.disk, found)
+        if found.version != frames.VERSION:
+            # An older release would misread new records, so its file gets none.
+            if found.end - found.segment >= self._segment_bytes and self.marks_its_end:
+                _log.warning(
+                    "%s is full, and its format cannot show whether a later segment is missing",
+                    self.disk.describe(self._name),
+                )
+            self.disk.sync_now(self._name)
+            self._begin_segment()
+        elif self.marks_its_end:
+            self._needs_trailer = found.lacks_trailer
+        if self.marks_its_end and isinstance(self.disk, FolderDisk):
+            self._end_mark = end_mark.Writer(self.disk.path)
+        self._found = None
+
+    def _begin_segment(self) -> None:
+        self._segment = self.position
+        self._name = frames.file_name(frames.SEGMENT, self._segment)
+        self._segment_closed.set()
+        self._overtaken += 1
+        if self._overtaken >= _PATIENCE:
+            self._giving_way.cancel()
 
     async def sync(self) -> None:
         try:
             await self.disk.sync()
         except OSError as error:
             raise self._failure("fsync", error) from None
+        self._mark_end()
+
+    def _mark_end(self) -> None:
+        """Say how far the journal reaches. This follows the record, so no crash makes it untrue.
+
+        The record is safe already, so a failure here is no reason to stop trading.
+        """
+        try:
+            if self._end_mark is not None:
+                self._end_mark.write(self._segment, self._last_record, self.position)
+            if self._needs_trailer is not None:
+                self.disk.write_at(*self._needs_trailer, frames.TRAILER)
+                self._needs_trailer = None
+        except OSError as error:
+            if not self._marking_failed:
+                _log.warning("cannot mark the journal's end, so a loss may go unseen: %s", error)
+            self._marking_failed = True
 
     def _failure(self, what: str, error: OSError) -> JournalError:
         return JournalError(
@@ -93,6 +130,9 @@ class Journal:
         )
 
     def close(self) -> None:
+        if self._end_mark is not None:
+            self._end_mark.close()
+            self._end_mark = None
         self.disk.close()
 
     async def keep_snapshots(self) -> None:

@@ -75,6 +75,8 @@ def _tell(verdict: folder.Verdict) -> None:
         click.echo(
             f"warning: {verdict.torn}; unless it is being written, a start drops it", err=True
         )
+    for name in verdict.cut_files:
+        click.echo(f"warning: a start cut bytes off the journal, and kept them in {name}", err=True)
 
 
 @command.command()

@@ -115,6 +115,9 @@ class Mirror(FolderDisk):
         self.recovered.set()
         await self.share_small_files()
 
+    def sync_now(self, name: str) -> None:
+        """Valkey has every record of this copy already."""
+
     async def require_fence(self) -> None:
         if int((await self.store.state(self.role)).get("fence", 0)) > self.fence:
             raise FencedError(self.role)
@@ -151,6 +154,7 @@ class StreamJournal(Journal):
     """A record is safe once Valkey has it, whatever `durability` then asks of Valkey."""
 
     snapshots_give_way = False  # the older the last one is, the longer a takeover lasts
+    marks_its_end = False  # the role's state in Valkey says where its stream ends
 
     def __init__(self, mirror: Mirror, segment_bytes: int) -> None:
         super().__init__(mirror, True, min(segment_bytes, SEGMENT_BYTES))
