@@ -1,10 +1,29 @@
-"""The market's clock, which may start anywhere and run at any speed, and the wall clock."""
+"""The market's clock, which may start anywhere and run at any speed, and the wall clock.
 
+The system's clock may be stepped, by an administrator or by NTP. Rates, heartbeats and the
+market's hours must not step with it, so it is read once, and a steady clock counts on from there.
+"""
+
+import sys
 import time
+from functools import partial
+from typing import Final
 
 import trio
 
 from exchange.hours import SECOND
+
+# Neither of these can be stepped, and each counts the time for which the machine is suspended.
+_STEADY_CLOCK: Final = getattr(
+    time, "CLOCK_BOOTTIME" if sys.platform == "linux" else "CLOCK_MONOTONIC"
+)
+_steady_time: Final = partial(time.clock_gettime_ns, _STEADY_CLOCK)
+_STEADY_ZERO: Final[int] = time.time_ns() - _steady_time()
+
+
+def system_step() -> int:
+    """How far the system's clock has been stepped since this process began; forward is positive."""
+    return time.time_ns() - _STEADY_ZERO - _steady_time()
 
 
 class Clock:
@@ -22,7 +41,7 @@ class Clock:
 
     def wall(self) -> int:
         if self._virtual_zero is None:
-            return time.time_ns()
+            return _STEADY_ZERO + _steady_time()
         return self._virtual_zero + self._trio_time()
 
     def now(self) -> int:

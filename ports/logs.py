@@ -11,7 +11,10 @@ import re
 from datetime import UTC, datetime
 from typing import Final
 
+from ports import standard_streams
+
 FORMATS: Final = ("text", "json")
+LONGEST_VALUE: Final = 1_000  # characters; a traceback may be longer
 
 _STANDARD: Final = frozenset(vars(logging.makeLogRecord({}))) | {"message", "asctime"}
 _SECRET: Final = re.compile("token|password|authorization", re.IGNORECASE)
@@ -28,16 +31,23 @@ class Formatter(logging.Formatter):
         fields: dict[str, object] = {
             "time": time.replace("+00:00", "Z"),
             "level": record.levelname.lower(),
-            "event": record.getMessage(),
+            "event": _cut(record.getMessage()),
         }
         for key, value in vars(record).items():
             if key not in _STANDARD:
-                fields.setdefault(key, "(hidden)" if _SECRET.search(key) else value)
+                fields.setdefault(key, "(hidden)" if _SECRET.search(key) else _cut(value))
         if record.exc_info:
             fields["traceback"] = self.formatException(record.exc_info)
         if self.form == "json":
             return json.dumps(fields, default=str)
         return " ".join(f"{key}={_quoted(str(value))}" for key, value in fields.items())
+
+
+def _cut(value: object) -> object:
+    """A client's text may be as long as its message."""
+    if isinstance(value, str) and len(value) > LONGEST_VALUE:
+        return f"{value[:LONGEST_VALUE]}... ({len(value):,} characters)"
+    return value
 
 
 def _quoted(text: str) -> str:
@@ -46,8 +56,15 @@ def _quoted(text: str) -> str:
 
 
 def configure(form: str = "text", level: int = logging.INFO) -> None:
+    """For a process that serves. From now on no line of its output can hold it up or end it."""
+    formatter = Formatter(form)
+
+    def notice(count: int) -> str:
+        fields = {"msg": "lines of output were dropped", "levelname": "WARNING", "count": count}
+        return formatter.format(logging.makeLogRecord(fields)) + "\n"
+
+    standard_streams.never_wait(notice)
     handler = logging.StreamHandler()
-    handler.setFormatter(Formatter(form))
+    handler.setFormatter(formatter)
     logging.basicConfig(level=level, handlers=[handler], force=True)
-    for library in ("httpx", "hypercorn"):
-        logging.getLogger(library).setLevel(logging.WARNING)
+    logging.getLogger("httpx").setLevel(logging.WARNING)

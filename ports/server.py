@@ -13,8 +13,8 @@ from typing import Final
 
 import trio
 
-from exchange.clock import Clock
-from exchange.hours import to_eastern
+from exchange.clock import Clock, system_step
+from exchange.hours import SECOND, to_eastern
 from ports import sockets
 from ports.connection import serve_connection
 from ports.engine import Engine, open_engine
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 # The engine waits for its members to be logged out. This is for their sockets to close.
 _CLOSING_SECONDS: Final = 0.5
+_CLOCK_CHECK_SECONDS: Final = 5
 
 
 @dataclass
@@ -71,6 +72,7 @@ async def open_server(
             opened = open_engine(setup, clock=clock) if opener is None else opener()
             async with opened as engine, _doors() as (doors, bound):
                 server = Server(engine)
+                doors.start_soon(_report_clock_steps)
                 feed_addresses = await _start_feed(feed, setup, engine)
                 for name in ("fix", "boe", "http"):
                     if name in setup.listen:
@@ -114,6 +116,20 @@ async def _connect(engine: Engine, protocol: str, stream: trio.abc.Stream) -> No
     except OSError:
         return
     await serve_connection(engine, stream, protocol, host)
+
+
+async def _report_clock_steps() -> None:
+    """The exchange's times do not follow a step, so the operator must hear that the two differ."""
+    reported = 0
+    while True:
+        await trio.sleep(_CLOCK_CHECK_SECONDS)
+        step = system_step()
+        if abs(step - reported) >= SECOND:
+            reported = step
+            log.warning(
+                "the system's clock has stepped; the exchange keeps its own time until a restart",
+                extra={"system_ahead_seconds": round(step / SECOND)},
+            )
 
 
 async def _start_feed(feed: trio.Nursery, setup: Setup, engine: Engine) -> dict[str, str]:

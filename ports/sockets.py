@@ -1,13 +1,15 @@
-"""Binding a configured listener, with errors that an operator can act on."""
+"""Binding a configured listener, and accepting its connections within the limit on open files."""
 
 import contextlib
 import ctypes
 import errno
+import logging
 import resource
 import socket
 import ssl
 import struct
 import sys
+from math import inf
 from typing import Final
 
 import trio
@@ -15,6 +17,14 @@ import trio
 from exchange.errors import InputError
 from ports.setup import Listener
 
+log: Final = logging.getLogger(__name__)
+
+RESERVED_FILES: Final = 48  # for the journal, snapshots, a cluster's store, and imports
+MOST_HTTP_FILES: Final = 576
+
+_FEWEST_HTTP_FILES: Final = 8
+_RETRY_SECONDS: Final = 0.1
+_COMPLAINT_SECONDS: Final = 10
 _BACKLOG: Final = 0xFFFF  # the system cuts it to its own most
 _OPEN_FILES: Final = (1 << 20, 65_536, 10_240)  # macOS refuses more than the last
 _BPF_RETURN: Final = 6
@@ -35,6 +45,26 @@ def raise_file_limit() -> None:
             if soft != resource.RLIM_INFINITY and soft < wanted:
                 resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
             return
+
+
+def _file_limit() -> int:
+    soft, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return sys.maxsize if soft == resource.RLIM_INFINITY else soft
+
+
+def http_files() -> int:
+    """How many open files are kept for HTTP connections, so that a kill switch finds one."""
+    return max(_FEWEST_HTTP_FILES, min(MOST_HTTP_FILES, _file_limit() // 8))
+
+
+def first_reserved_file() -> int:
+    """No FIX, BOE, gap or spin connection keeps a descriptor with this number or a higher one.
+
+    The system always gives out the lowest free number. So the numbers from here to the limit stay
+    free for everything else, however many listeners there are, and nothing has to be counted.
+    """
+    limit = _file_limit()
+    return limit - http_files() - min(RESERVED_FILES, limit // 4)
 
 
 def join_address(host: str, port: int) -> str:
@@ -87,16 +117,55 @@ def tls_context(name: str, listener: Listener) -> ssl.SSLContext | None:
     return context
 
 
+class _Acceptor(trio.abc.Listener[trio.SocketStream]):
+    """A listener that outlives every failure to accept a connection."""
+
+    def __init__(self, bound: socket.socket, may_use_reserve: bool) -> None:
+        self._address = join_address(*bound.getsockname()[:2])
+        self._listener = trio.SocketListener(trio.socket.from_stdlib_socket(bound))
+        self._may_use_reserve = may_use_reserve
+        self._complained_at = -inf
+
+    async def accept(self) -> trio.SocketStream:
+        while True:
+            try:
+                stream = await self._listener.accept()
+            except OSError as error:
+                self._complain(error.strerror or str(error))
+                await trio.sleep(_RETRY_SECONDS)
+                continue
+            if self._may_use_reserve or stream.socket.fileno() < first_reserved_file():
+                return stream
+            stream.socket.close()
+            self._complain(f"the limit of {_file_limit():,} open files is near; raise ulimit -n")
+
+    def _complain(self, why: str) -> None:
+        if trio.current_time() >= self._complained_at + _COMPLAINT_SECONDS:
+            self._complained_at = trio.current_time()
+            log.warning("connections are refused", extra={"address": self._address, "why": why})
+
+    async def aclose(self) -> None:
+        await self._listener.aclose()
+
+
 def accepting(
-    bound: socket.socket, context: ssl.SSLContext | None
+    bound: socket.socket, context: ssl.SSLContext | None, may_use_reserve: bool = False
 ) -> trio.abc.Listener[trio.abc.Stream]:
-    """Its streams have TCP_NODELAY. A TLS handshake waits for the first read, and its timeout."""
-    plain = trio.SocketListener(trio.socket.from_stdlib_socket(bound))
+    """Its streams have TCP_NODELAY. A TLS handshake waits for the first read, and its timeout.
+
+    A caller that gives `may_use_reserve` must itself keep within `http_files` connections.
+    """
+    plain = _Acceptor(bound, may_use_reserve)
     return trio.SSLListener(plain, context, https_compatible=True) if context else plain
+
+
+def transport_of(stream: trio.abc.Stream) -> trio.SocketStream:
+    """The TCP stream itself, under TLS if there is any."""
+    transport = stream.transport_stream if isinstance(stream, trio.SSLStream) else stream
+    assert isinstance(transport, trio.SocketStream)
+    return transport
 
 
 def peer_host(stream: trio.abc.Stream) -> str:
     """Raises OSError if the peer has already gone."""
-    transport = stream.transport_stream if isinstance(stream, trio.SSLStream) else stream
-    assert isinstance(transport, trio.SocketStream)
-    return str(transport.socket.getpeername()[0])
+    return str(transport_of(stream).socket.getpeername()[0])

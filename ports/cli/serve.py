@@ -1,8 +1,9 @@
-"""`gatebook serve`: run the exchange until SIGINT or SIGTERM."""
+"""`gatebook serve`: run the exchange until SIGINT, SIGTERM or SIGHUP."""
 
 import datetime as dt
 import gc
 import re
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def command(
     unit: int | None,
     gateway: str | None,
 ) -> None:
-    """Run the exchange that CONFIG describes, until SIGINT or SIGTERM.
+    """Run the exchange that CONFIG describes, until SIGINT, SIGTERM or SIGHUP.
 
     In a cluster, a second process with the same --unit or --gateway is that one's standby.
     """
@@ -55,6 +56,7 @@ def command(
     if start is not None:
         setup = replace(setup, hours="regular")
     logs.configure(log_format)
+    _stop_at_hangup()
     gc.set_threshold(_YOUNG_OBJECTS)
     if setup.cluster is None:
         trio.run(serve, setup, clock)
@@ -63,6 +65,12 @@ def command(
     from ports.cluster.roles import serve_role
 
     trio.run(serve_role, setup, unit, gateway or MAIN_GATEWAY, clock)
+
+
+def _stop_at_hangup() -> None:
+    """A closed terminal stops the exchange as cleanly as SIGTERM does, unless nohup started it."""
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
 
 
 def market_clock(start: str | None, speed: float) -> Clock:

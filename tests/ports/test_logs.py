@@ -31,3 +31,12 @@ def test_json_keeps_types():
         "count": 3,
         "password": "(hidden)",
     }
+
+
+def test_a_long_text_is_cut():
+    def logged(length):
+        record = logging.makeLogRecord({"msg": "refused", "port": "x" * length})
+        return json.loads(Formatter("json").format(record))["port"]
+
+    assert logged(1_000) == "x" * 1_000
+    assert logged(1_001) == "x" * 1_000 + "... (1,001 characters)"
