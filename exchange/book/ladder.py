@@ -1,81 +1,109 @@
-"""One side's price levels."""
+"""One side's orders, by price level."""
 
 from typing import Final
 
-from mypy_extensions import i64
-
+from exchange.book.index import Filing, Index
+from exchange.book.levels import Levels
 from exchange.book.order import Level, Order
 from exchange.prices import Ticks
 
-_NEAR: Final = 16  # levels
+# To walk this many orders costs no more than to ask an index.
+SHORT_WALK: Final = 32
 
 
 class Ladder:
     def __init__(self, highest_first: bool) -> None:
         self.highest_first = highest_first
-        # The best is last, where most changes are, so that they move little.
-        self.levels: list[Level] = []
+        self.levels = Levels(highest_first)
+        # The levels that have a displayed order. Until a hidden order comes, that is all of them.
+        self.showing = self.levels
+        self.count = 0  # of orders
+        self._indexes: dict[str, Index] | None = None
 
     def best(self) -> int:
-        return self.levels[-1].price if self.levels else 0
-
-    def at_least(self, price: int, other: int) -> bool:
-        """Is `price` as good as `other`, or better?"""
-        return price >= other if self.highest_first else price <= other
+        level = self.levels.best
+        return 0 if level is None else level.price
 
     def add(self, order: Order, price: int) -> Level:
-        index = self._index(price)
-        if index < len(self.levels) and self.levels[index].price == price:
-            level = self.levels[index]
-        else:
-            level = Level(price)
-            self.levels.insert(index, level)
+        hidden = order.style.hidden
+        if hidden and self.showing is self.levels:
+            self.showing = self.levels.copy()
+        level = self.levels.obtain(price)
+        if self.showing is not self.levels and not hidden and level.displayed.first is None:
+            self.showing.obtain(price, level)
         level.queue_of(order).append(order)
         level.count += 1
+        self.count += 1
         order.level = level
+        if self._indexes is not None:
+            self.note(order)
         return level
 
     def remove(self, order: Order, level: Level) -> None:
         level.show(order, -order.shown)
         level.queue_of(order).remove(order)
         level.count -= 1
+        self.count -= 1
         order.level = None
         if not level.count:
-            self.levels.pop(self._index(level.price))
+            self.levels.remove(level)
+        if self.showing is not self.levels:
+            if not order.style.hidden and level.displayed.first is None:
+                self.showing.remove(level)
+            if not self.count:
+                self.showing = self.levels
+        if self._indexes is not None:
+            self.note(order)
 
     def down_to(self, price: int) -> list[Level]:
         """The levels at `price` or better, best first."""
         found = []
-        index = len(self.levels) - 1
-        while index >= 0 and self.at_least(self.levels[index].price, price):
-            found.append(self.levels[index])
-            index -= 1
+        level = self.levels.best
+        while level is not None and self.levels.at_least(level.price, price):
+            found.append(level)
+            level = self.levels.behind(level)
         return found
 
     def displayed(self, size: int, ticks: Ticks) -> int:
-        """The best price at or better than which `size` is displayed; 0 if there is none."""
-        index: i64 = len(self.levels) - 1
-        while index >= 0:
-            level = self.levels[index]
+        """The best price at or better than which `size` is displayed; 0 if there is none.
+
+        Each level that is looked at shows a share or more, so a round lot bounds the walk.
+        """
+        level = self.showing.best
+        while level is not None:
             size -= level.shown
             if size <= 0:
                 return level.price
             size -= level.shown_back
             if size <= 0:
                 return ticks.down(level.price) if self.highest_first else ticks.up(level.price)
-            index -= 1
+            level = self.showing.behind(level)
         return 0
 
-    def _index(self, price: int) -> int:
-        """Of the worst level that is at `price` or better. The search starts near the best."""
-        high: i64 = len(self.levels)
-        low: i64 = high - _NEAR
-        if low < 0 or self.at_least(self.levels[low].price, price):
-            low = 0
-        while low < high:
-            middle = (low + high) >> 1
-            if self.at_least(self.levels[middle].price, price):
-                high = middle
-            else:
-                low = middle + 1
-        return low
+    # Indexes: see `exchange.book.index`.
+
+    def has_index(self, name: str) -> bool:
+        return self._indexes is not None and name in self._indexes
+
+    def index(self, name: str, filing: Filing) -> Index:
+        """The index of this name, up to date. It is built with `filing` if there is none."""
+        if self._indexes is None:
+            self._indexes = {}
+        if name not in self._indexes:
+            orders = [order for level in self.levels.best_first() for order in level.orders()]
+            self._indexes[name] = Index(filing, orders)
+        index = self._indexes[name]
+        index.catch_up()
+        index.changes_left = self.count + SHORT_WALK
+        return index
+
+    def note(self, order: Order) -> None:
+        """An order has joined or left this side, or its size or marking has changed."""
+        if self._indexes is None:
+            return
+        for name, index in list(self._indexes.items()):
+            index.note(order, order.level is not None)
+            if index.changes_left < 0:
+                del self._indexes[name]
+        if not self._indexes:
+            self._indexes = None

@@ -6,7 +6,8 @@ and cannot, changes nothing.
 
 from mypy_extensions import mypyc_attr
 
-from exchange.book import allocation, prevention
+from exchange.book import allocation, liquidity, prevention
+from exchange.book.ladder import SHORT_WALK
 from exchange.book.order import Level, Order, Queue
 from exchange.book.state import BookState
 from exchange.events import Fill
@@ -31,31 +32,51 @@ class Plan:
         self.matches: list[Match] = []
         self.left = incoming.leaves
         self.traded = 0
+        self._passed_over = 0
         contra = book.asks if incoming.buy else book.bids
-        index = len(contra.levels) - 1
-        while self.left and index >= 0 and incoming.reaches(limit, contra.levels[index].price):
-            self._plan_level(contra.levels[index])
-            index -= 1
+        levels = contra.showing if book.instrument.pro_rata else contra.levels
+        level = levels.best
+        while level is not None and incoming.reaches(limit, level.price):
+            self._plan_level(level)
+            if self._passed_over > SHORT_WALK:
+                self._plan_by_index(limit)
+                break
+            level = levels.behind(level) if self.left else None
 
     def _plan_level(self, level: Level) -> None:
-        if self.book.instrument.pro_rata:
+        if not self.book.instrument.pro_rata:
+            self._walk(level.displayed, False)
+            self._walk(level.hidden, False)
+            self._walk(level.pegged, False)
+            self._walk(level.displayed, True)
+        elif level.count <= SHORT_WALK or not self._share_by_index(level):
             self._share(level.displayed.orders())
-            return
-        self._walk(level.displayed, False)
-        self._walk(level.hidden, False)
-        self._walk(level.pegged, False)
-        self._walk(level.displayed, True)
 
     def _walk(self, queue: Queue, reserve: bool) -> None:
         resting = queue.first
-        while self.left and resting is not None:
-            if not prevention.applies(self.incoming, resting):
-                size = min(self.left, self._on_offer(resting, reserve))
-                if size and size >= min(resting.style.min_size, resting.leaves):
-                    self._trade(resting, size, not reserve and not resting.style.hidden)
-            elif not reserve:
-                self._prevent(resting)
+        while self.left and resting is not None and self._passed_over <= SHORT_WALK:
+            self._meet(resting, reserve)
             resting = resting.behind
+
+    def _plan_by_index(self, limit: int) -> None:
+        """Start again, and this time visit no order whose minimum is too large."""
+        self.matches, self.left, self.traded = [], self.incoming.leaves, 0
+        offers = liquidity.Offers(self.book, self.incoming, limit)
+        while self.left:
+            resting, reserve = offers.next(self.left)
+            if resting is None:
+                break
+            self._meet(resting, reserve)
+
+    def _meet(self, resting: Order, reserve: bool) -> None:
+        if not prevention.applies(self.incoming, resting):
+            size = min(self.left, self._on_offer(resting, reserve))
+            if size < min(resting.style.min_size, resting.leaves):
+                self._passed_over += 1
+            elif size:
+                self._trade(resting, size, not reserve and not resting.style.hidden)
+        elif not reserve:
+            self._prevent(resting)
 
     def _share(self, orders: list[Order]) -> None:
         """Under pro-rata every order at the price is met at once, so prevention comes first."""
@@ -69,6 +90,26 @@ class Plan:
             offers = [(resting, self._on_offer(resting, reserve)) for resting in others]
             for resting, size in allocation.allocate(offers, self.left):
                 self._trade(resting, size, not reserve)
+
+    def _share_by_index(self, level: Level) -> bool:
+        """As `_share`, but visit only the orders that get something. False, with nothing planned,
+        if all that is displayed would trade: to walk the level then costs no more than the trades.
+        """
+        incoming, planned, left = self.incoming, len(self.matches), self.left
+        own: list[Order] = []
+        if incoming.style.prevents:
+            offers = liquidity.Offers(self.book, incoming, level.price)
+            while self.left and (resting := offers.own_at(level.price)) is not None:
+                self._prevent(resting)
+                own.append(resting)
+        if self.left > level.shown + level.shown_back - sum([order.shown for order in own]):
+            self.left = left
+            del self.matches[planned:]
+            return False
+        contra = self.book.asks if incoming.buy else self.book.bids
+        for order, size in allocation.allocate_by_index(contra, level.price, own, self.left):
+            self._trade(order, size, True)
+        return True
 
     def _on_offer(self, resting: Order, reserve: bool) -> int:
         if not reserve and not resting.style.hidden:
@@ -90,11 +131,17 @@ class Plan:
 
 def match(book: BookState, incoming: Order, limit: int) -> None:
     """Trade as much of the incoming order as this book offers up to `limit`."""
-    best = (book.asks if incoming.buy else book.bids).best()
+    contra = book.asks if incoming.buy else book.bids
+    best = contra.best()
     if not best or not incoming.reaches(limit, best):
         return
-    plan = Plan(book, incoming, limit)
     least = incoming.leaves if incoming.fok else min(incoming.style.min_size, incoming.leaves)
+    checks_first = least > 0 and liquidity.is_indexed(contra)
+    if checks_first and liquidity.Offers(book, incoming, limit).most_tradable() < least:
+        return
+    plan = Plan(book, incoming, limit)
+    if plan.traded < least and len(plan.matches) > SHORT_WALK:
+        liquidity.index_of(contra)  # so that the next such order is turned away without a walk
     if plan.traded < least or not plan.matches:
         return
     book.answer()

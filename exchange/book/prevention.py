@@ -25,6 +25,31 @@ def applies(incoming: Order, resting: Order) -> bool:
     )
 
 
+def marks_on(resting: Order) -> list[str]:
+    """`applies` as names: it holds if one of these is among the incoming order's `marks_met_by`."""
+    if not resting.style.prevents:
+        return []
+    return [_mark(resting, None), _mark(resting, resting.terms.how.prevent_group)]
+
+
+def marks_met_by(incoming: Order) -> list[str]:
+    if not incoming.style.prevents:
+        return []
+    group = incoming.terms.how.prevent_group
+    return [_mark(incoming, group), _mark(incoming, "")] if group else [_mark(incoming, None)]
+
+
+def _mark(order: Order, group: str | None) -> str:
+    """With None for a group, it is the mark of all groups together."""
+    return repr((order.terms.how.prevent_level, order.terms.how.prevent_key, group))
+
+
+def ends_incoming(incoming: Order) -> bool:
+    """Is the incoming order cancelled by its first prevented match, whatever the sizes?"""
+    mode = incoming.terms.how.prevent
+    return mode is Prevent.NEWEST or mode is Prevent.BOTH
+
+
 def losses(incoming: Order, left: int, resting: Order) -> tuple[int, int]:
     """How many shares the incoming order, with `left` to trade, and the resting one lose.
 

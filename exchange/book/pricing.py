@@ -1,4 +1,7 @@
-"""How far an order may go, and where it would rest. Nothing here changes the book."""
+"""How far an order may go, and where it would rest. Nothing here changes the book.
+
+`exchange.book.triggers` must list every price of the market's that `reach` and `resting` read.
+"""
 
 from typing import Final
 
@@ -24,15 +27,20 @@ def market_collar(book: BookState, buy: bool) -> int:
     return far + width if buy else max(1, far - width)
 
 
-def peg_price(book: BookState, order: Order) -> int:
-    """0 while the NBBO lacks a side that the peg needs, or is crossed."""
-    how, nbb, nbo = order.terms.how, book.nbb, book.nbo
+def peg_base(book: BookState, peg: Peg, buy: bool) -> int:
+    """What a peg follows; 0 while the NBBO lacks a side that the peg needs, or is crossed."""
+    nbb, nbo = book.nbb, book.nbo
     if nbo and nbb > nbo:
         return 0
-    if how.peg is Peg.MIDPOINT:
-        base = (nbb + nbo + (0 if order.buy else 1)) // 2 if nbb and nbo else 0
-    else:
-        base = nbb if order.buy == (how.peg is Peg.PRIMARY) else nbo
+    if peg is Peg.MIDPOINT:
+        return (nbb + nbo + (0 if buy else 1)) // 2 if nbb and nbo else 0
+    return nbb if buy == (peg is Peg.PRIMARY) else nbo
+
+
+def peg_price(book: BookState, order: Order) -> int:
+    """0 while it has nothing to follow, or its offset takes it out of the range of prices."""
+    how = order.terms.how
+    base = peg_base(book, how.peg, order.buy)
     price = base + how.peg_offset
     if not base or not 0 < price <= MAX_PRICE:
         return 0

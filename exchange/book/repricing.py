@@ -3,11 +3,22 @@
 Each that moves takes a new timestamp, in their time order, and none is routed.
 """
 
-from exchange.book import entry, pricing
+from heapq import heappop, heappush
+from typing import Final
+
+from exchange.book import entry, pricing, triggers
+from exchange.book.index import FIRST_KEY, end_of, key_of
+from exchange.book.ladder import SHORT_WALK, Ladder
 from exchange.book.order import Order, priority_of
 from exchange.book.state import BookState
+from exchange.book.tree import Entry
 from exchange.reasons import Reason
 from exchange.words import Kind, State
+
+_INDEX: Final = "repricing"
+# Its trees: orders that may not rest through an away quote, and those that Rule 201 can move.
+_HIDDEN: Final = "hidden"
+_PRICE_TESTED: Final = "price-tested"
 
 
 def reprice(book: BookState) -> None:
@@ -18,9 +29,8 @@ def reprice(book: BookState) -> None:
     for order in _out_of_place(book):
         caps[order.id] = 0 if order.style.pegged else order.price
     book.nbbo_moved = book.bands_moved = False
-    for order in list(book.followers.values()):
-        if order.id not in caps:
-            _follow(book, order, caps)
+    if book.followers:
+        _look_at_followers(book, caps)
     # All leave before any comes back, or a peg could trade with another's stale price.
     movers = sorted([book.orders[order_id] for order_id in caps], key=priority_of)
     for order in movers:
@@ -36,20 +46,15 @@ def take_off(book: BookState, order: Order) -> None:
 
 
 def _out_of_place(book: BookState) -> list[Order]:
-    """Orders that may not stay where they are. Only levels at or through a price are looked at."""
+    """Orders that may not stay where they are. No order that may stay is visited."""
     found: list[Order] = []
-    for level in book.asks.down_to(book.nbb):
-        for order in level.hidden.orders():
-            if book.fails_price_test(order, order.price) or order.price < book.away.bid:
-                found.append(order)
-        if book.breaker_days:
-            # A short that was displayed above the NBB keeps its price (EDGX 11.6(l)(2)).
-            for order in level.displayed.orders():
-                if order.exposed and book.fails_price_test(order, order.price):
-                    found.append(order)
-    if book.away.ask:
-        for level in book.bids.down_to(book.away.ask + 1):
-            found += level.hidden.orders()
+    bid, ask = book.bids.best(), book.asks.best()
+    if book.hidden_count and 0 < ask < book.away.bid:
+        found += _at_or_better(book.asks, _HIDDEN, book.away.bid - 1)
+    if book.hidden_count and 0 < book.away.ask < bid:
+        found += _at_or_better(book.bids, _HIDDEN, book.away.ask + 1)
+    if book.breaker_days and 0 < ask <= book.nbb:
+        found += _at_or_better(book.asks, _PRICE_TESTED, book.nbb)
     if book.bands_moved and book.upper_band:
         for level in book.bids.down_to(book.upper_band + 1) + book.asks.down_to(
             book.lower_band - 1
@@ -58,28 +63,65 @@ def _out_of_place(book: BookState) -> list[Order]:
     return found
 
 
-def _follow(book: BookState, order: Order, caps: dict[int, int]) -> None:
-    style = order.style
-    away = book.away.best_facing(order.buy)
-    if order.display and away and not order.reaches(away, order.price):
-        _rank_as_displayed(book, order)
-        return
-    # Without multiple sliding an order goes no further than the price that it first locked.
-    cap = 0
-    if not style.multiple and not style.pegged:
-        cap = order.price if order.display else pricing.tick_ahead(book, order, order.price)
+def _at_or_better(side: Ladder, tree: str, price: int) -> list[Order]:
+    orders = side.index(_INDEX, _file).tree(tree)
+    return orders.orders(FIRST_KEY, end_of(side.highest_first, price))
+
+
+def _file(order: Order) -> list[tuple[str, Entry]]:
+    """Pegs are in neither tree, since they are followers."""
+    hidden = order.style.hidden and not order.style.pegged
+    names = [_HIDDEN] if hidden else []
+    # A short that was displayed above the NBB keeps its price (EDGX 11.6(l)(2)).
+    if order.short and (hidden or order.exposed):
+        names.append(_PRICE_TESTED)
+    return [(name, Entry(key_of(order, 0), order)) for name in names]
+
+
+def _look_at_followers(book: BookState, caps: dict[int, int]) -> None:
+    """Add those that move to `caps`. They are taken in time order."""
+    watchlist = book.watchlist
+    many = len(book.followers) > SHORT_WALK or watchlist.has_any_aside()
+    prices = triggers.prices(book) if many else {}
+    watchlist.wake(prices)
+    waiting = [(order.priority, order) for order in watchlist.due()]  # a heap
+    while waiting:
+        priority, order = heappop(waiting)
+        if order.id in caps:
+            continue
+        away, cap = book.away.best_facing(order.buy), _cap(book, order)
+        if order.display and away and not order.reaches(away, order.price):
+            _rank_as_displayed(book, order)
+            # That may have changed this book's best price, which can hold a later follower back.
+            prices = triggers.prices(book) if many else {}
+            for woken in watchlist.wake(prices):
+                if woken.priority > priority:
+                    heappush(waiting, (woken.priority, woken))
+        elif _moves(book, order, cap):
+            caps[order.id] = cap
+        elif many and watchlist.count_idle_look(order):
+            ranges = triggers.ranges(book, order, cap, prices)
+            if ranges is not None:
+                watchlist.set_aside(order, ranges)
+
+
+def _cap(book: BookState, order: Order) -> int:
+    """Without multiple sliding an order goes no further than the price that it first locked."""
+    if order.style.multiple or order.style.pegged:
+        return 0
+    return order.price if order.display else pricing.tick_ahead(book, order, order.price)
+
+
+def _moves(book: BookState, order: Order, cap: int) -> bool:
     limit, why = pricing.reach(book, order, cap)
     price, display = 0, 0
     if limit:
         price, display, _ = pricing.resting(book, order, limit, why, False)
-    if style.pegged:
-        moves = limit > 0 if order.state is State.WAITING else price != order.price
-    elif price == order.price:
-        moves = order.display > 0 and not display
-    else:
-        moves = price > 0 and order.reaches(price, order.price)
-    if moves:
-        caps[order.id] = cap
+    if order.style.pegged:
+        return limit > 0 if order.state is State.WAITING else price != order.price
+    if price == order.price:
+        return order.display > 0 and not display
+    return price > 0 and order.reaches(price, order.price)
 
 
 def _rank_as_displayed(book: BookState, order: Order) -> None:

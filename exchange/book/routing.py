@@ -2,7 +2,7 @@
 
 from typing import Final, NamedTuple
 
-from exchange.book import pricing
+from exchange.book import liquidity, pricing
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.hours import RANK, auction_cutoff
@@ -70,11 +70,8 @@ def sweep_on(book: BookState, order: Order) -> bool:
         return False
     venue = book.away.best_venue(order.buy)
     spare = max(0, order.leaves - book.away.facing(venue, order.buy)[1])
-    for level in (book.asks if order.buy else book.bids).down_to(price):
-        if level.price != price:
-            spare -= sum([resting.leaves for resting in level.orders()])
-        if spare < 0:
-            return False
+    if liquidity.shares_better_than(book.asks if order.buy else book.bids, price) > spare:
+        return False
     send(book, order, venue, Reason.AWAY_QUOTE)
     return True
 

@@ -7,6 +7,7 @@ from typing import Final
 from exchange.book.ladder import Ladder
 from exchange.book.order import Order
 from exchange.book.quotes import AwayQuotes
+from exchange.book.watchlist import Watchlist
 from exchange.commands import AwayQuote, Cancel, Day, Pull, Replace
 from exchange.events import Event, Fill, OrderEvent, Refusal, SymbolEvent
 from exchange.instrument import Instrument
@@ -51,6 +52,7 @@ class BookState:
         self.queued: dict[int, Order] = {}  # for an auction, a halt's end or their hours
         self.posted_away: dict[int, Order] = {}
         self.followers: dict[int, Order] = {}  # whose price depends on the NBBO
+        self.watchlist = Watchlist()  # the same orders, by when they may have to move
         self.bulk_quotes: dict[tuple[str, str], Order] = {}
         self.hidden_count = 0
         self.away = AwayQuotes()
@@ -237,6 +239,7 @@ class BookState:
             style.pegged or style.multiple or why is Reason.SLID or why is Reason.PRICE_ADJUSTED
         ):
             self.followers[order.id] = order
+            self.watchlist.add(order)
 
     def shelve(self, order: Order) -> None:
         """Put a waiting order with the others that wait for the same thing."""
@@ -244,6 +247,7 @@ class BookState:
             (self.buy_stops if order.buy else self.sell_stops).add(order, order.terms.stop)
         elif order.why is Reason.NO_NBBO:
             self.followers[order.id] = order
+            self.watchlist.add(order)
         else:
             self.queued[order.id] = order
 
@@ -263,7 +267,8 @@ class BookState:
             if self.followers and not level.shown:
                 self.nbbo_moved = True  # or at least this price no longer holds one of them back
         if order.why is not Reason.NONE:
-            self.followers.pop(order.id, None)
+            if self.followers.pop(order.id, None) is not None:
+                self.watchlist.discard(order)
             order.why, order.display, order.venue = Reason.NONE, 0, ""
         order.state, order.priority, order.exposed = State.OPEN, 0, False
 
@@ -272,6 +277,14 @@ class BookState:
         order.leaves = leaves
         if order.level is not None and order.shown > leaves:
             order.level.show(order, leaves - order.shown)
+        self._note_change(order)
+        if order.why is not Reason.NONE and order.id in self.followers:
+            self.watchlist.add(order)  # a replace may have marked it short
+
+    def _note_change(self, order: Order) -> None:
+        """An order keeps its place, with another size or marking."""
+        if order.level is not None and order.why is not Reason.STOP:
+            (self.bids if order.buy else self.asks).note(order)
 
     def fill(self, order: Order, fill: Fill, size: int, price: int, shown: int) -> None:
         """`shown` is how much of `size` comes out of the display."""
@@ -280,10 +293,11 @@ class BookState:
         order.notional += size * price
         if not order.leaves:
             self._retire(order, State.FILLED)
-        elif shown and order.level is not None:
+        elif order.level is not None:
             order.level.show(order, -shown)
-            if order.floor:
+            if shown and order.floor:
                 self.refills.append(order)
+            self._note_change(order)
         self.tell(Kind.FILL, order, fill=fill)
         if not order.leaves:
             self._refuse_held(order)

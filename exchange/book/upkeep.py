@@ -16,7 +16,7 @@ def settle(book: BookState) -> None:
     _tidy(book)
     if not (book.sale_high or book.instrument.options):
         return
-    if not (book.buy_stops.levels or book.sell_stops.levels):
+    if not (book.buy_stops.count or book.sell_stops.count):
         book.sale_high = book.sale_low = 0
         return
     elected = _elect(book)
@@ -88,7 +88,7 @@ def _elect(book: BookState) -> list[Order]:
     """Take in hand the stops that the sales since the last call reached, in their time order."""
     high, low = book.sale_high, book.sale_low
     book.sale_high = book.sale_low = 0
-    if not (book.buy_stops.levels or book.sell_stops.levels):
+    if not (book.buy_stops.count or book.sell_stops.count):
         return []
     book.read_nbbo()
     if book.instrument.options:

@@ -1,14 +1,14 @@
 """Read-only pictures of a book. Take them inside its actor, with `Books.look`."""
 
 from exchange.book import allocation
-from exchange.book.order import Order
+from exchange.book.order import Level, Order
 from exchange.book.state import BookState
 
 
 def in_trading_order(book: BookState, buy: bool) -> list[Order]:
     """Every order resting on one side, each once, in the order in which they would first trade."""
     found: list[Order] = []
-    for level in reversed((book.bids if buy else book.asks).levels):
+    for level in (book.bids if buy else book.asks).levels.best_first():
         orders = level.orders()
         if book.instrument.pro_rata:
             offers = allocation.in_turn([(order, order.shown) for order in orders])
@@ -20,7 +20,7 @@ def in_trading_order(book: BookState, buy: bool) -> list[Order]:
 def depth(book: BookState, buy: bool, most: int) -> list[tuple[int, int]]:
     """The best displayed prices and their sizes, as the public sees them."""
     sizes: dict[int, int] = {}
-    for level in reversed((book.bids if buy else book.asks).levels):
+    for level in (book.bids if buy else book.asks).showing.best_first():
         if len(sizes) > most:
             break
         back = book.ticks.down(level.price) if buy else book.ticks.up(level.price)
@@ -30,9 +30,16 @@ def depth(book: BookState, buy: bool, most: int) -> list[tuple[int, int]]:
     return list(sizes.items())[:most]
 
 
+def levels_shown_at(book: BookState, buy: bool, price: int) -> list[Level]:
+    """The levels whose orders may be shown at one price. A slid order ranks a tick better."""
+    levels = (book.bids if buy else book.asks).showing
+    ahead = book.ticks.up(price) if buy else book.ticks.down(price)
+    return [level for level in (levels.find(ahead), levels.find(price)) if level is not None]
+
+
 def displayed_queue(book: BookState, buy: bool, price: int) -> list[Order]:
     """The orders shown at one price, in the order in which they came to be shown there."""
-    levels = (book.bids if buy else book.asks).down_to(price)
+    levels = levels_shown_at(book, buy, price)
     orders = [order for level in levels for order in level.displayed.orders()]
     shown = [order for order in orders if (order.display or order.price) == price]
     return sorted(shown, key=lambda order: order.priority)

@@ -1,0 +1,111 @@
+"""Price levels in order.
+
+They are kept in short lists, so that adding or removing one moves little however many there are.
+The best level is last, where most changes are. A book of ordinary depth has only the one list.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Final
+
+from mypy_extensions import i64
+
+from exchange.book.order import Level
+
+_LONGEST_BLOCK: Final = 1024
+_NEAR: Final = 16  # a search looks at this many of the best levels first
+
+
+class Levels:
+    def __init__(self, highest_first: bool) -> None:
+        self.highest_first = highest_first
+        self.best: Level | None = None
+        self._top: list[Level] = []  # the best levels; empty only if there are none
+        self._deeper: list[list[Level]] = []  # the others, worst first; no list is empty
+
+    def at_least(self, price: int, other: int) -> bool:
+        """Is `price` as good as `other`, or better?"""
+        return price >= other if self.highest_first else price <= other
+
+    def copy(self) -> Levels:
+        other = Levels(self.highest_first)
+        other.best, other._top = self.best, self._top.copy()
+        other._deeper = [block.copy() for block in self._deeper]
+        return other
+
+    def find(self, price: int) -> Level | None:
+        block = self._block(price)
+        index = self._index(block, price)
+        return block[index] if index < len(block) and block[index].price == price else None
+
+    def obtain(self, price: int, new: Level | None = None) -> Level:
+        """The level at `price`. If there is none, `new` or an empty level is added."""
+        block = self._block(price)
+        index = self._index(block, price)
+        if index < len(block) and block[index].price == price:
+            return block[index]
+        level = Level(price) if new is None else new
+        block.insert(index, level)
+        if len(block) > _LONGEST_BLOCK:
+            half = len(block) // 2
+            self._deeper.insert(self._block_number(price), block[:half])
+            del block[:half]
+        self.best = self._top[-1]
+        return level
+
+    def remove(self, level: Level) -> None:
+        block = self._block(level.price)
+        if len(block) == 1 and block is not self._top:
+            self._deeper.pop(self._block_number(level.price))
+            return
+        block.pop(self._index(block, level.price))
+        if not self._top and self._deeper:
+            self._top = self._deeper.pop()
+        self.best = self._top[-1] if self._top else None
+
+    def behind(self, level: Level) -> Level | None:
+        """The next worse level."""
+        block = self._block(level.price)
+        index = self._index(block, level.price)
+        if index:
+            return block[index - 1]
+        number = self._block_number(level.price)
+        return self._deeper[number - 1][-1] if number else None
+
+    def best_first(self) -> Iterator[Level]:
+        """No level may be added or removed while this is being read."""
+        yield from reversed(self._top)
+        for block in reversed(self._deeper):
+            yield from reversed(block)
+
+    def _block(self, price: int) -> list[Level]:
+        """The list that holds `price`, or would."""
+        if not self._deeper or not self.at_least(self._deeper[-1][-1].price, price):
+            return self._top
+        return self._deeper[self._block_number(price)]
+
+    def _block_number(self, price: int) -> int:
+        """The place of that list among the deeper ones. The top list counts as the next."""
+        low, high = 0, len(self._deeper)
+        while low < high:
+            middle = (low + high) >> 1
+            if self.at_least(self._deeper[middle][-1].price, price):
+                high = middle
+            else:
+                low = middle + 1
+        return low
+
+    def _index(self, block: list[Level], price: int) -> int:
+        """The place in `block` of the worst level that is at `price` or better."""
+        high: i64 = len(block)
+        low: i64 = high - _NEAR
+        if low < 0 or self.at_least(block[low].price, price):
+            low = 0
+        while low < high:
+            middle = (low + high) >> 1
+            if self.at_least(block[middle].price, price):
+                high = middle
+            else:
+                low = middle + 1
+        return low
