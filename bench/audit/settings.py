@@ -13,12 +13,14 @@ from bench.audit.report import Report, Rule
 from bench.audit.tables import DOLLAR, hours, is_iso, is_market
 from exchange.events import OrderEvent, Refusal, SettingChanged, Switched
 from exchange.reasons import Reason
+from exchange.symbols import list_keys
 from exchange.terms import Terms
 from exchange.words import Phase, Route, Scope, Side, Tif
 
 Place = tuple[Scope, str]
 Layers = dict[tuple[str, str], Any]  # values, by setting and author
 _KILLED = "killed"  # kept like a setting
+_SYMBOL_LISTS = ("restricted", "easy_to_borrow")  # matched across spellings
 _MOST_VERSIONS = 4096
 # Refusals that depend only on the order and the settings, so that a wrong one can be told.
 _PLAIN_REFUSALS = frozenset(
@@ -72,6 +74,8 @@ class Settings:
     def _set(self, place: Place, number: int, key: tuple[str, str], value: object) -> None:
         versions = self._versions.setdefault(place, deque(maxlen=_MOST_VERSIONS))
         layers = dict(versions[-1][1]) if versions else {}
+        if isinstance(value, list) and key[0] in _SYMBOL_LISTS:
+            value = [security for entry in value for security in list_keys(entry)]
         layers[key] = frozenset(value) if isinstance(value, list) else value
         if value is None:
             del layers[key]
@@ -162,7 +166,7 @@ def _breaks(market: Market, terms: Terms, size: int, setting: str, value: Any) -
         case "max_adv_percent":
             return bool(market.listing.adv and size * 100 * DOLLAR > market.listing.adv * value)
         case "restricted":
-            return terms.symbol in value
+            return not value.isdisjoint(list_keys(terms.symbol))
         case "easy_to_borrow":
-            return short and terms.symbol not in value
+            return short and value.isdisjoint(list_keys(terms.symbol))
     return False

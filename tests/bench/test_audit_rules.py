@@ -309,6 +309,17 @@ def test_a_setting_binds_by_number_and_not_by_its_place_in_the_journal():
     assert journal.check().violations == []
 
 
+def test_a_list_names_a_symbol_in_any_spelling():
+    journal = Journal(
+        "symbol ACME$B close=10.00 / ALPHA set port A easy_to_borrow=ACME.PRB"
+        " / A short s1 100 ACME$B 10.00"
+    )
+    assert journal.order("s1", Kind.ACCEPTED)
+    assert journal.check().violations == []
+    put(journal.all(SettingChanged), setting="restricted")
+    assert [found.rule for found in journal.check().violations] == [Rule.SETTING]
+
+
 def test_a_value_at_the_limit_passes():
     steps, doctor = setting("gross_limit", 20_000_000, TWO_BIDS)
     journal = Journal(steps)

@@ -108,8 +108,8 @@ FAULTS = {
         "checker: kill",
     ),
     "a torn record left in the journal": Fault(
-        "exchange/journal/writer.py",
-        "disk.truncate(torn.name, torn.offset)",
+        "exchange/journal/recovery.py",
+        "disk.truncate(name, offset)",
         "pass",
         "raised: JournalError",
     ),
