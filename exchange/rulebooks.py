@@ -48,20 +48,26 @@ _EDGX: Final = Rulebook("edgx", "EDGX", "EDGX")
 
 def _bats_citations(code: str) -> dict[str, str]:
     return {
+        # These two rules define kinds of limit order, and so do not cover a market order.
         "ioc": f"{code} 11.9(b)(1)",
         "day": f"{code} 11.9(b)(2)",
+        "market-ioc": "",
+        "market-day": "",
         "priority": f"{code} 11.12",
         "replace-priority": f"{code} 11.12(a)(4)",
+        "cancel-replace": f"{code} 11.9(e)",
         "too-late": f"{code} 11.9(e)",
         "pending": f"{code} 11.9(e)",
         "replace": f"{code} 11.9(e)(3)",
+        "price-test": f"{code} 11.13(a)(1)",
+        "short-cancel-back": f"{code} 11.13(a)(1)",
         "short-sale": f"{code} 11.9(g)",
         "sliding": f"{code} 11.9(g)",
         "routing": f"{code} 11.13(b)",
         "short-routing": f"{code} 11.13(b)(1)",
+        "short-routing-cancel-back": f"{code} 11.13(b)(1)",
         "POST": f"{code} 11.13(b)(3)(H)",
         "RDOT": f"{code} 11.13(b)(3)(K)",
-        "ROOC": f"{code} 11.13(b)(3)(N)",
     }
 
 
@@ -69,7 +75,13 @@ RULEBOOKS: Final = {
     rulebook.name: rulebook
     for rulebook in (
         _EDGX,
-        Rulebook("bzx", "BZX", "BATS", runs_auctions=True, citations=_bats_citations("BZX")),
+        Rulebook(
+            "bzx",
+            "BZX",
+            "BATS",
+            runs_auctions=True,
+            citations=_bats_citations("BZX") | {"ROOC": "BZX 11.13(b)(3)(N)"},
+        ),
         Rulebook(
             "byx",
             "BYX",
@@ -91,7 +103,9 @@ RULEBOOKS: Final = {
                 "priority": "EDGX Options 21.8",
                 "replace-priority": "EDGX Options 21.8",
                 "reserve": "EDGX Options 21.1(d)(1)",
-                "stop": "EDGX Options 21.1(d)(11) and (12)",
+                "stop": "EDGX Options 21.1(d)(11)",
+                "stop-limit": "EDGX Options 21.1(d)(12)",
+                "bulk": "EDGX Options 16.1",
                 # Regulation NMS is about stocks.
                 "ticks": "",
                 "sliding": "",
@@ -104,7 +118,7 @@ RULEBOOKS: Final = {
             "PEARL",
             "PERL",
             marking_long_exempt=Verdict.LOSES,
-            citations={"marking": "MIAX Pearl 2616(a)"},
+            citations={"replace-priority": "MIAX Pearl 2616(a)"},
         ),
         Rulebook(
             "iex",
@@ -121,7 +135,12 @@ RULEBOOKS: Final = {
             "INET",
             marking_short=Verdict.KEEPS,
             cancels_short_below_permitted=True,
-            citations={"marking": "Nasdaq Equity 4, Rule 4756(a)(3)"},
+            citations={
+                "marking": "Nasdaq Equity 4, Rule 4756(a)(3)",
+                # Its check names neither Directed ISOs nor market orders for an auction.
+                "market-order-check": "Nasdaq Equity 6, Section 5(b)",
+                "restrictions": "Nasdaq Equity 6, Section 5(b)",
+            },
         ),
     )
 }

@@ -7,7 +7,7 @@ from typing import Final, TypeVar
 
 import trio
 from litestar.response import Stream
-from msgspec import Struct
+from msgspec import UNSET, Struct
 from msgspec.structs import asdict
 
 from ports.story.export import as_text
@@ -33,6 +33,8 @@ def _cells(row: Struct) -> tuple[object, ...]:
 
 
 def _cell(value: object) -> object:
+    if value is UNSET:
+        return None
     text = " ".join(value) if isinstance(value, list) else value
     return as_text(text) if text and isinstance(text, str) else text
 

@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
-from exchange.events import Answer, Refusal
+from exchange.events import Answer, OrderEvent, Refusal
 from exchange.grounds import GROUNDS
 from exchange.order_ids import order_id_text
 from exchange.reasons import Reason
 from exchange.terms import Terms
-from exchange.words import Side, State, Tif
+from exchange.words import Kind, Side, State, Tif
 from ports.http.values import moment, price_or_none
+from ports.story import causes
+from ports.story.refusals import ShownLimit, as_seen_by, setting_of, shown_limit
 from ports.story.wording import describe
 from risk.directory import Directory
 from risk.tickets import Ticket
@@ -51,6 +53,10 @@ class OrderNews(_Stated, kw_only=True):
     reason: str
     words: str
     set_by: str = ""
+    # Of a refusal by a setting.
+    setting: str = ""
+    on: str = ""  # "port F1" or "firm FUND"
+    limit: ShownLimit | UnsetType = UNSET  # left out for a list, or if the reader may not know it
 
 
 def open_order(directory: Directory, ticket: Ticket) -> OpenOrder:
@@ -72,7 +78,8 @@ def reason_of(event: Answer) -> Reason:
     return event.standing.why
 
 
-def order_news(directory: Directory, number: int, event: Answer) -> OrderNews:
+def order_news(directory: Directory, number: int, event: Answer, reader: str = "") -> OrderNews:
+    """As the firm `reader` may see it; by default, as the order's own firm may."""
     reason = reason_of(event)
     common: dict[str, Any] = {
         "number": number,
@@ -82,8 +89,10 @@ def order_news(directory: Directory, number: int, event: Answer) -> OrderNews:
         "reason": reason.value,
     }
     if isinstance(event, Refusal):
+        owner = directory.ports[event.port].owner
+        limit = shown_limit(as_seen_by(reader or owner, event, owner))
         stated = _stated(directory, event.terms) if event.terms else {}
-        stated |= {"firm": directory.ports[event.port].owner, "port": event.port}
+        stated |= {"firm": owner, "port": event.port}
         stated |= {"client_id": event.client_id, "symbol": event.symbol}
         return OrderNews(
             **stated,
@@ -93,6 +102,9 @@ def order_news(directory: Directory, number: int, event: Answer) -> OrderNews:
             other_id=event.original_id,
             words=words_for(reason, event.detail),
             set_by=event.set_by,
+            setting=setting_of(event),
+            on=event.on,
+            limit=UNSET if limit is None else limit,
         )
     return OrderNews(
         **_stated(directory, event.terms),
@@ -104,8 +116,14 @@ def order_news(directory: Directory, number: int, event: Answer) -> OrderNews:
         filled=event.filled,
         fill_size=event.fill.size if event.fill else None,
         fill_price=price_or_none(event.fill.price) if event.fill else None,
-        words=words_for(reason),
+        words=_words_of(event),
     )
+
+
+def _words_of(event: OrderEvent) -> str:
+    if event.kind is Kind.CANCELLED:
+        return causes.of_cancel(event).words
+    return words_for(reason_of(event))
 
 
 def words_for(reason: Reason, detail: str = "") -> str:

@@ -2,19 +2,21 @@
 
 from typing import Final
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
-from exchange.events import Event, Firm, OrderEvent, PortSpec, SettingChanged
+from exchange.events import Event, Firm, OrderEvent, PortSpec, Refusal, SettingChanged
 from exchange.grounds import citation
 from exchange.native import replace
 from exchange.rulebooks import Rulebook
 from exchange.words import Scope
+from ports.story.refusals import as_seen_by, may_read, possible_settings
 from ports.story.wording import setting_words
 
 _CREDIT: Final = ("gross_limit", "net_limit")
 _TOPICS: Final = {
     "market_orders": "market-order-check",
     "block": "restrictions",
+    "max_open_orders": "",
     **dict.fromkeys(_CREDIT, "credit"),
 }
 
@@ -28,7 +30,10 @@ class Limit(Struct):
 
 
 class Controls:
-    def __init__(self) -> None:
+    """It tells only what `reader` may know. A `reader` of None may know everything."""
+
+    def __init__(self, reader: str | None = None) -> None:
+        self._reader = reader
         self._owners: dict[str, str] = {}
         self._sponsors: dict[str, str] = {}
         self._changes: list[SettingChanged] = []
@@ -63,13 +68,36 @@ class Controls:
                 change.setting,
                 setting_words(change.setting, change.new),
                 change.author,
-                f"{change.scope} {change.name}",
+                _place(change),
                 citation(rulebook, _TOPICS.get(change.setting, "risk")),
             )
             for change in self._latest(port, number)
             if change.new is not None
             and not (change.setting == "market_orders" and rulebook.options)
+            and may_read(self._reader, _place(change), port, self.owner(port))
         ]
+
+    def with_setting(self, refusal: Refusal) -> Refusal:
+        """The refusal, with its setting and as much of the value as the reader may know."""
+        if refusal.set_by and not refusal.setting:
+            refusal = self._traced(refusal)
+        return as_seen_by(self._reader, refusal, self.owner(refusal.port))
+
+    def _traced(self, refusal: Refusal) -> Refusal:
+        """Release 0.1.0 did not store the setting. Often only one in force can have been it."""
+        names = possible_settings(refusal)
+        found = [
+            change
+            for change in self._latest(refusal.port, refusal.request)
+            if change.new is not None
+            and change.author == refusal.set_by
+            and change.setting in names
+        ]
+        if len(found) != 1:
+            return refusal
+        (change,) = found
+        limit = None if isinstance(change.new, list) else change.new
+        return structs.replace(refusal, setting=change.setting, on=_place(change), limit=limit)
 
     def _latest(self, port: str, number: int) -> list[SettingChanged]:
         """A change binds the requests with a higher number, whenever they were recorded."""
@@ -83,3 +111,7 @@ class Controls:
             if binds and change.number < number:
                 latest[where, change.author, change.setting] = change
         return list(latest.values())
+
+
+def _place(change: SettingChanged) -> str:
+    return f"{change.scope} {change.name}"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Final, NamedTuple
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from exchange.events import Answer, OrderEvent, Refusal, Started, SymbolEvent
 from exchange.hours import to_eastern
@@ -13,8 +13,10 @@ from exchange.order_ids import order_id_text
 from exchange.prices import format_price
 from exchange.rulebooks import RULEBOOKS
 from exchange.words import Action, Kind, State
+from ports.story.away_prices import AwayPrices, Obstacle
 from ports.story.controls import Controls, Limit
 from ports.story.narrator import Narrator
+from ports.story.refusals import ShownLimit, setting_of, shown_limit
 from ports.story.wording import describe
 
 MOST_LIVES: Final = 20  # an id may be used on every port and every day: the latest are told
@@ -33,6 +35,10 @@ class Moment(Struct):
     breaker: bool
     passed: list[Limit] | None = None  # where an order or a replace was accepted
     in_force: list[Limit] | None = None  # where one was refused
+    # Of a refusal by a setting.
+    setting: str = ""
+    on: str = ""  # "port F1" or "firm FUND"
+    limit: ShownLimit | UnsetType = UNSET  # left out for a list, or if the reader may not know it
 
 
 class Life(Struct):
@@ -50,17 +56,22 @@ class Life(Struct):
 class _Entry(NamedTuple):
     event: Answer
     breaker: bool
+    obstacle: Obstacle = Obstacle.UNKNOWN
 
 
 def explain(
-    records: Iterable[Record], order: str, ports: Collection[str] | None = None
+    records: Iterable[Record],
+    order: str,
+    ports: Collection[str] | None = None,
+    reader: str | None = None,
 ) -> list[Life]:
     """Every order that `order` names; with `ports`, only orders of those ports.
 
     `order` is any ClOrdID that the order had, PORT:ClOrdID, or its OrderID. A life says
-    nothing of the other side of a trade.
+    nothing of the other side of a trade. With `reader`, a firm that controls those ports, it says
+    nothing either of the settings that this firm may not read.
     """
-    search = _Search(order, ports)
+    search = _Search(order, ports, reader)
     for record in records:
         search.read(record)
     found = search.by_client_id
@@ -75,7 +86,7 @@ def explain(
 class _Search:
     """One pass. A later id may be the one asked for, so open orders' events are kept meanwhile."""
 
-    def __init__(self, order: str, ports: Collection[str] | None) -> None:
+    def __init__(self, order: str, ports: Collection[str] | None, reader: str | None) -> None:
         self._ports = ports
         self._order = order
         port, _, client_id = order.partition(":")
@@ -85,7 +96,8 @@ class _Search:
         self._wanted: dict[int, list[_Entry]] = {}  # kept once finished, for late cancels
         self._named: set[int] = set()
         self._breakers: dict[str, bool] = {}
-        self.controls = Controls()
+        self._away = AwayPrices()
+        self.controls = Controls(reader)
         self.venue = "edgx"
         self.by_client_id: list[list[_Entry]] = []
         self.by_order_id: list[list[_Entry]] = []
@@ -104,6 +116,7 @@ class _Search:
                 self.venue = event.venue
             else:
                 self.controls.note(event)
+                self._away.note(event)
 
     def _names(self, port: str, *client_ids: str) -> bool:
         if self._order in client_ids:
@@ -113,7 +126,8 @@ class _Search:
     def _order_event(self, event: OrderEvent) -> None:
         terms = event.terms
         entries = self._open.setdefault(event.order_id, [])
-        entries.append(_Entry(event, self._breakers.get(terms.symbol, False)))
+        obstacle = self._away.obstacle(event, RULEBOOKS[self.venue])
+        entries.append(_Entry(event, self._breakers.get(terms.symbol, False), obstacle))
         if self._names(terms.port, terms.client_id, event.other_id):
             self._want(event.order_id, entries)
         if event.order_id == self._order_id and not self.by_order_id:
@@ -171,14 +185,16 @@ def _moments(entries: list[_Entry], port: str, controls: Controls, venue: str) -
     narrator = Narrator(rulebook)
     moments = []
     before: OrderEvent | None = None
-    for event, breaker in entries:
+    for event, breaker, obstacle in entries:
         passed = in_force = None
         if isinstance(event, OrderEvent):
             if event.kind in (Kind.ACCEPTED, Kind.REPLACED):
                 passed = controls.passed(port, event, before, rulebook)
             before = event
-        elif event.action is not Action.CANCEL:
-            in_force = controls.in_force(port, event.request, rulebook)
+        else:
+            event = controls.with_setting(event)
+            if event.action is not Action.CANCEL:
+                in_force = controls.in_force(port, event.request, rulebook)
         moments += [
             Moment(
                 to_eastern(event.time).isoformat(timespec="microseconds"),
@@ -192,7 +208,15 @@ def _moments(entries: list[_Entry], port: str, controls: Controls, venue: str) -
                 breaker,
                 passed,
                 in_force,
+                *_setting(event),
             )
-            for line in narrator.tell(event)
+            for line in narrator.tell(event, obstacle)
         ]
     return moments
+
+
+def _setting(event: Answer) -> tuple[str, str, ShownLimit | UnsetType]:
+    if isinstance(event, OrderEvent):
+        return "", "", UNSET
+    limit = shown_limit(event)
+    return setting_of(event), event.on, UNSET if limit is None else limit

@@ -19,7 +19,10 @@ from exchange.hours import to_eastern
 from exchange.prices import format_price
 from exchange.rulebooks import Rulebook
 from exchange.words import Action, Auction, Kind, Side, State
-from ports.story.orders import OrderTeller, left, where_filled
+from ports.story import causes
+from ports.story.away_prices import AwayPrices, Obstacle
+from ports.story.causes import Cause
+from ports.story.orders import HeldBack, OrderTeller, left, where_filled
 from ports.story.wording import Line, printable, setting_words
 
 _AUCTIONS: Final = {Auction.OPEN: "opening", Auction.CLOSE: "closing", Auction.HALT: "halt"}
@@ -39,6 +42,8 @@ class Narrator:
         self._name = name
         self._both_sides = both_sides
         self._orders: dict[int, OrderEvent] = {}
+        self._held_back: dict[int, Cause] = {}
+        self._away = AwayPrices()
         self._symbols: dict[str, SymbolEvent] = {}
         self._first_side: OrderEvent | None = None
 
@@ -49,17 +54,19 @@ class Narrator:
     def tell_all(self, events: Iterable[Event]) -> list[Line]:
         return [line for event in events for line in self.tell(event)]
 
-    def tell(self, event: Event) -> list[Line]:
-        return [Line(printable(line.words), line.rule) for line in self._lines(event)]
+    def tell(self, event: Event, obstacle: Obstacle | None = None) -> list[Line]:
+        """A caller that leaves out the away quotes gives each order event's `obstacle`."""
+        return [Line(printable(line.words), line.rule) for line in self._lines(event, obstacle)]
 
-    def _lines(self, event: Event) -> list[Line]:
+    def _lines(self, event: Event, obstacle: Obstacle | None) -> list[Line]:
+        self._away.note(event)
         match event:
             case OrderEvent():
-                return self._order(event)
+                return self._order(event, obstacle or self._away.obstacle(event, self._rulebook))
             case Refusal():
                 is_new = event.action in (Action.NEW, Action.QUOTE)
                 name = self._name(event.client_id if is_new else event.original_id)
-                return [self._teller.refusal(name, event, self._orders.get(event.order_id))]
+                return [self._teller.refusal(name, event)]
             case SymbolEvent():
                 return self._symbol(event)
             case AuctionEvent() if not event.indicative:
@@ -68,15 +75,16 @@ class Narrator:
                 return _control(event)
         return []
 
-    def _order(self, event: OrderEvent) -> list[Line]:
+    def _order(self, event: OrderEvent, obstacle: Obstacle) -> list[Line]:
         if event.kind is Kind.LIFTED or (event.kind is Kind.PLACED and not _has_place(event)):
             return []  # bookkeeping: the event before or after it has the news
         before = self._orders.pop(event.order_id, None)
+        held = self._why_held_back(event, before, obstacle)
         if event.leaves:
             self._orders[event.order_id] = event
         fill = event.fill
         if not (self._both_sides and fill and fill.contra_id):
-            return [self._teller.tell(self._name(event.terms.client_id), event, before)]
+            return [self._teller.tell(self._name(event.terms.client_id), event, before, held)]
         first, self._first_side = self._first_side, None
         if first is None:
             self._first_side = event
@@ -86,6 +94,17 @@ class Narrator:
         trade = f"{name} {verb} {fill.size} {joint} {other} at {format_price(fill.price)}"
         words = f"{trade}{where_filled(fill)}; {left(name, event)}, {left(other, first)}"
         return [Line(words, self._teller.fill_rule(fill))]
+
+    def _why_held_back(
+        self, event: OrderEvent, before: OrderEvent | None, obstacle: Obstacle
+    ) -> HeldBack:
+        """The cause is fixed as the order takes its place: the quotes may move afterwards."""
+        earlier = self._held_back.pop(event.order_id, Cause(""))
+        stayed = before is not None and before.priority == event.priority and event.priority > 0
+        cause = earlier if stayed else causes.of_standing(event, obstacle)
+        if event.leaves and cause.words:
+            self._held_back[event.order_id] = cause
+        return HeldBack(cause, earlier)
 
     def _symbol(self, event: SymbolEvent) -> list[Line]:
         before = self._symbols.get(event.symbol)

@@ -1,67 +1,76 @@
 """One order event in words. Each function gets the order as it was before, where that is known."""
 
-from typing import Final
+from typing import Final, NamedTuple
 
 from exchange.events import Fill, OrderEvent, Refusal, Standing
 from exchange.grounds import GROUNDS, citation, reason_text
 from exchange.reasons import Reason
 from exchange.rulebooks import Rulebook
-from exchange.words import Action, Kind, Liquidity, Side, State, Tif
-from ports.story import wording
+from exchange.words import Action, Kind, Liquidity, Side, State
+from ports.story import causes, wording
+from ports.story.causes import Cause
+from ports.story.refusals import setting_clause
 from ports.story.wording import Line, price
 
 _PLAIN: Final = Standing()
-# Where a reason reads differently as the cause of a cancel.
-_CANCELS: Final = {
-    Reason.HOURS: "it cannot wait, and its trading hours have not begun",
-    Reason.HALTED: "it cannot wait, and the symbol is halted",
-    Reason.NO_NBBO: "it cannot wait, and there is no NBBO to peg to",
-    Reason.PRICE_BAND: "it is priced through the price band",
-    Reason.RATE: "past the rate limit a replace acts as a cancel",
-}
 _REQUESTS: Final = {Action.REPLACE: "replace of ", Action.CANCEL: "cancel of "}
+
+
+class HeldBack(NamedTuple):
+    """Why an order waits or works at another price than its limit, after an event and before."""
+
+    now: Cause
+    before: Cause
 
 
 class OrderTeller:
     def __init__(self, rulebook: Rulebook) -> None:
         self.rulebook = rulebook
+        self._just_marked_short = 0  # the order that the latest event re-marked to short
 
-    def tell(self, name: str, event: OrderEvent, before: OrderEvent | None) -> Line:
-        before = before or event
+    def tell(self, name: str, event: OrderEvent, before: OrderEvent | None, held: HeldBack) -> Line:
+        line = self._tell(name, event, before or event, held)
+        marked_short = (
+            event.kind is Kind.REPLACED
+            and event.terms.side is Side.SHORT
+            and (before or event).terms.side is not Side.SHORT
+        )
+        self._just_marked_short = event.order_id if marked_short else 0
+        return line
+
+    def _tell(self, name: str, event: OrderEvent, before: OrderEvent, held: HeldBack) -> Line:
         match event.kind:
             case Kind.ACCEPTED:
-                return self._placed(f"{name} accepted", "; it ", event)
+                return self._placed(f"{name} accepted", "; it ", event, held.now)
             case Kind.PLACED:
-                return self._placed(name, " ", event)
+                return self._placed(name, " ", event, held.now)
             case Kind.REPLACED:
-                return self._replaced(name, event, before)
+                return self._replaced(name, event, before, held.now)
             case Kind.FILL if event.fill:
                 return self.fill(name, event, event.fill)
             case Kind.CANCELLED:
                 return self._cancelled(name, event, before)
             case Kind.REPRICED:
-                return self._repriced(name, event, before)
+                return self._repriced(name, event, before, held)
             case Kind.REFILLED:
                 words = f"{name} refilled to show {event.shown} of {event.leaves}, at the back"
                 return Line(words, self._cite("reserve"))
             case Kind.ELECTED:
                 stop = price((event.standing or _PLAIN).former_stop)
-                return Line(
-                    f"{name} elected: its stop price {stop} was reached", self._cite("stop")
-                )
+                rule = self._cite(causes.of_stop(event.terms).topic)
+                return Line(f"{name} elected: its stop price {stop} was reached", rule)
             case Kind.DECREMENTED:
-                why = GROUNDS[Reason.MATCH_PREVENTED].words
+                why = causes.of_prevented_match(event.terms).words
                 return Line(f"{name} reduced {before.leaves} -> {event.leaves}: {why}")
         return self._away(name, event)
 
-    def refusal(self, name: str, refusal: Refusal, before: OrderEvent | None) -> Line:
+    def refusal(self, name: str, refusal: Refusal) -> Line:
         request = _REQUESTS.get(refusal.action, "")
         told = reason_text(refusal.reason, refusal.detail, refusal.set_by)
-        words = f"{request}{name} refused as {told}: {GROUNDS[refusal.reason].words}"
-        rule = self._rule(refusal.reason)
-        if refusal.reason is Reason.INVALID_REPLACE and before and refusal.terms:
-            rule = self._marking_rule(before.terms.side, refusal.terms.side) or rule
-        return Line(words, rule)
+        cause = causes.of_refusal(refusal, self.rulebook)
+        words = f"{request}{name} refused as {told}: {cause.words}"
+        setting = setting_clause(refusal)
+        return Line(f"{words}; {setting}" if setting else words, self._cite(cause.topic))
 
     def fill(self, name: str, event: OrderEvent, fill: Fill) -> Line:
         verb = "bought" if event.terms.side is Side.BUY else "sold"
@@ -83,17 +92,17 @@ class OrderTeller:
         """A venue's own rule on re-marking, if this is one and it has such a rule."""
         return self._cite("marking") if old != new and Side.BUY not in (old, new) else ""
 
-    def _placed(self, subject: str, joint: str, event: OrderEvent) -> Line:
-        why = (event.standing or _PLAIN).why
+    def _placed(self, subject: str, joint: str, event: OrderEvent, cause: Cause) -> Line:
+        why, rule = (event.standing or _PLAIN).why, self._cite(cause.topic)
         if event.state is State.WAITING:
-            waits = "waits: the symbol is halted" if why is Reason.HALTED else GROUNDS[why].words
-            return Line(f"{subject}{joint}{waits or 'waits'}", self._rule(why))
+            waits = "waits: the symbol is halted" if why is Reason.HALTED else cause.words
+            return Line(f"{subject}{joint}{waits or 'waits'}", rule)
         if not event.priority:
             return Line(subject)
         words = f"{subject}{joint}rests at {price(event.price)}{_showing(event)}"
-        return Line(f"{words}: {GROUNDS[why].words}", self._rule(why)) if why else Line(words)
+        return Line(f"{words}: {cause.words}", rule) if why else Line(words)
 
-    def _replaced(self, name: str, event: OrderEvent, before: OrderEvent) -> Line:
+    def _replaced(self, name: str, event: OrderEvent, before: OrderEvent, held: Cause) -> Line:
         old, new = before.terms, event.terms
         rule = self._rule(event.reason)
         if event.reason in (Reason.KEPT_PRIORITY, Reason.REMARKED):
@@ -109,40 +118,39 @@ class OrderTeller:
         if not (event.priority and event.price != before.price and event.state is State.OPEN):
             return Line(f"{name} replaced and lost priority: {why}", rule)
         moved = f"re-priced {price(before.price)} -> {price(event.price)}"
-        held_back = (event.standing or _PLAIN).why
-        if event.reason is not Reason.REMARKED and held_back:
-            why += f"; {GROUNDS[held_back].words}"
+        if event.reason is not Reason.REMARKED and held.words:
+            why += f"; {held.words}"
         return Line(f"{name} {moved} and lost priority: {why}", rule)
 
     def _cancelled(self, name: str, event: OrderEvent, before: OrderEvent) -> Line:
-        rule = self._rule(event.reason)
-        why = _CANCELS.get(event.reason) or GROUNDS[event.reason].words
-        if event.reason is Reason.NO_LIQUIDITY and event.terms.tif is Tif.FOK:
-            why = "it cannot be filled whole"
-        elif event.reason is Reason.NO_LIQUIDITY and event.terms.tif is Tif.IOC:
-            rule = self._cite("ioc")
-        elif event.reason is Reason.EXPIRED and event.terms.tif is Tif.DAY:
-            rule = self._cite("day")
-        elif event.reason is Reason.SHORT_SALE_PRICE and _answers_replace(event, before):
-            rule = self._cite("marking") or rule
+        why, topic = causes.of_cancel(event, before.state is State.OPEN and before.priority > 0)
+        if (
+            event.reason is Reason.SHORT_SALE_PRICE
+            and event.order_id == self._just_marked_short
+            and self.rulebook.cancels_short_below_permitted
+        ):
+            why, topic = "re-marked short below the Permitted Price", "marking"
         filled = f" with {event.filled} filled" if event.filled else ""
-        return Line(f"{name} cancelled{filled}: {why}", rule)
+        return Line(f"{name} cancelled{filled}: {why}", self._cite(topic))
 
-    def _repriced(self, name: str, event: OrderEvent, before: OrderEvent) -> Line:
+    def _repriced(self, name: str, event: OrderEvent, before: OrderEvent, held: HeldBack) -> Line:
         if before.state is not State.OPEN:
-            return self._placed(name, " ", event)
+            return self._placed(name, " ", event, held.now)
         was = before.standing or _PLAIN
-        why = (event.standing or _PLAIN).why
         if event.price == before.price and was.display:
             words = (
                 f"{name} is now shown at {price(event.price)}, at the back: the lock has cleared"
             )
-            return Line(words, self._rule(was.why))
+            return Line(words, self._cite(held.before.topic))
+        why, topic = held.now
+        if not why:
+            why, topic = "nothing holds it back from its limit", held.before.topic
+        elif was.why is Reason.PRICE_ADJUSTED and _is_at_locking_price(event):
+            why, topic = "it goes no further than the price that it first locked", held.before.topic
         showing = _showing(event)
         moved = f"{name} re-priced {price(before.price)} -> {price(event.price)}"
-        because = GROUNDS[why].words if why else "nothing holds it back from its limit"
-        words = f"{moved}{showing and showing + ','} and lost priority: {because}"
-        return Line(words, self._rule(why or was.why))
+        words = f"{moved}{showing and showing + ','} and lost priority: {why}"
+        return Line(words, self._cite(topic))
 
     def _away(self, name: str, event: OrderEvent) -> Line:
         standing = event.standing or _PLAIN
@@ -158,7 +166,12 @@ class OrderTeller:
         if standing.why is Reason.AWAY_AUCTION:
             return Line(f"{name} waits at {standing.venue} for its auction", rule)
         posted = f"{name} posted at {standing.venue} at {price(event.price)}"
-        if event.terms.side is Side.SHORT and event.price != event.terms.price:
+        terms = event.terms
+        if (
+            terms.side is Side.SHORT
+            and not terms.how.peg
+            and terms.price <= event.nbb < event.price
+        ):
             return Line(f"{posted}: that venue applies the price test", self._cite("short-routing"))
         return Line(posted, rule)
 
@@ -173,8 +186,8 @@ def where_filled(fill: Fill) -> str:
     return " in the auction" if fill.liquidity is Liquidity.AUCTION else ""
 
 
-def _answers_replace(event: OrderEvent, before: OrderEvent) -> bool:
-    return before.kind is Kind.REPLACED or bool(event.request and before is not event)
+def _is_at_locking_price(event: OrderEvent) -> bool:
+    return (event.standing or _PLAIN).why is Reason.LOCKING_PRICE
 
 
 def _showing(event: OrderEvent) -> str:

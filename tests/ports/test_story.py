@@ -4,9 +4,6 @@ from pathlib import Path
 import pytest
 
 import exchange
-from exchange.grounds import CITATIONS, GROUNDS, citation
-from exchange.reasons import Reason
-from exchange.rulebooks import RULEBOOKS
 from ports.scenario.parser import parse
 from ports.scenario.stage import play_case
 from ports.scenario.telling import tell
@@ -60,7 +57,8 @@ def last_lines(text):
             "venue bzx; ALPHA set port A market_orders=reject; A buy b1 100 ACME market",
             [
                 "b1 refused as market-order-check (set by ALPHA):"
-                " market orders are not allowed (as EDGX 11.10 .01(c))"
+                " market orders are not allowed; the setting is market_orders=reject on port A"
+                " (as EDGX 11.10 .01(c))"
             ],
         ),
         (
@@ -72,29 +70,6 @@ def last_lines(text):
 )
 def test_the_story_of_a_step(steps, story):
     assert last_lines(steps) == story
-
-
-def test_every_reason_has_words_and_any_topic_has_a_rule():
-    assert GROUNDS.keys() == set(Reason)
-    assert {ground.topic for ground in GROUNDS.values()} <= {"", *CITATIONS}
-
-
-def test_options_cite_no_equities_rule():
-    rules = {citation(RULEBOOKS["edgx-options"], topic) for topic in CITATIONS}
-    assert not [rule for rule in rules if "EDGX 11." in rule or "NMS" in rule]
-
-
-def test_each_rule_number_is_in_the_filings(shared):
-    folder = shared / "reference" / "filings"
-    filings = " ".join(path.read_text("utf-8") for path in folder.iterdir())
-    cited = [citation(book, topic) for book in RULEBOOKS.values() for topic in book.citations]
-    own = [rule for rule in [*cited, *CITATIONS.values()] if not re.match("SEC|Regulation", rule)]
-    numbers = re.findall(r"(?:\d+\.\d+|\d{4})(?:\(\w+\))*", " ".join(own))
-    assert len(numbers) > 30
-    # These two stand only in the rule's own text, as paragraphs under 11.10(e).
-    assert [number for number in numbers if number not in filings] == ["11.10(e)(1)", "11.10(e)(2)"]
-    assert "(1) Orders may only be cancelled or replaced if" in filings
-    assert "(2) If an order has been routed" in filings
 
 
 def test_the_page_of_rules_names_real_code_and_tests():

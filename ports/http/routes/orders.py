@@ -103,7 +103,7 @@ async def blotter(
     await request.site.recall()
     recent = request.site.recent.blotter(request.firms_at_place(participants))
     found = ((pair[0], pair) for pair in recent if wanted(*pair))
-    return page_by_key(found, limit, lambda pair: order_news(request.gate.directory, *pair))
+    return page_by_key(found, limit, partial(_blotter_line, request))
 
 
 @get(_paths("blotter.csv"), media_type="text/csv")
@@ -116,8 +116,11 @@ async def blotter_csv(request: Call, participants: Participants = False) -> Stre
         for number, answer in request.site.recent.blotter(request.firms_at_place(participants))
         if (answer.port if isinstance(answer, Refusal) else answer.terms.port) in ports
     ]
-    directory = request.gate.directory
-    return csv_file("blotter", OrderNews, found, lambda pair: order_news(directory, *pair))
+    return csv_file("blotter", OrderNews, found, partial(_blotter_line, request))
+
+
+def _blotter_line(request: Call, numbered: tuple[int, Answer]) -> OrderNews:
+    return order_news(request.gate.directory, *numbered, request.caller)
 
 
 ROUTES: Final = [open_orders, open_orders_csv, blotter, blotter_csv]

@@ -29,7 +29,7 @@ async def story(
 ) -> Story:
     """An order's life, rule by rule, as `gatebook explain` tells it."""
     ports = set(request.ports_at_place(True))
-    tell = partial(explain, order=order, ports=ports)
+    tell = partial(explain, order=order, ports=ports, reader=request.caller)
     for records in _where_to_look(request, _first_number(request, ports, order)):
         lives, complete = await request.site.reader.study(records, tell)
         if lives:

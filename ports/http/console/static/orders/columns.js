@@ -42,10 +42,17 @@ function eventWords({ event, action }) {
   return action && action !== "new" ? `${action} refused` : (EVENT_WORDS[event] ?? event);
 }
 
+/** A limit is missing for a list, and where it is the sponsor's own. */
+function setting({ setting: name, on, limit: value }) {
+  if (!name) return "";
+  const amount = typeof value === "number" ? value.toLocaleString("en-US", { maximumFractionDigits: 4 }) : value;
+  return `; ${name}${amount === undefined ? "" : ` is ${amount}`}${on && ` on ${on}`}`;
+}
+
 export function detail(news) {
   if (news.fill_size) return `${count(news.fill_size)} at ${price(news.fill_price)}, ${count(news.leaves)} left`;
   if (news.event === "refused") {
-    return `${news.reason}${news.set_by && ` (set by ${news.set_by})`}: ${news.words}`;
+    return `${news.reason}${news.set_by && ` (set by ${news.set_by})`}: ${news.words}${setting(news)}`;
   }
   const working = news.leaves > 0 && isRepriced(news) && `works at ${price(news.working_price)}`;
   return [working, news.words].filter(Boolean).join(": ");

@@ -1,0 +1,55 @@
+"""The away quotes as a story goes along.
+
+An order's event has the NBBO, but not whether that was an away venue's or this book's own.
+Regulation NMS Rules 610 and 611 are about away quotes only, so a citation needs to know.
+"""
+
+from enum import Enum
+
+from exchange.book.quotes import AwayQuotes
+from exchange.commands import AwayQuote, Day
+from exchange.events import Event, Listing, OrderEvent
+from exchange.prices import TICKS
+from exchange.reasons import Reason
+from exchange.rulebooks import Rulebook
+from exchange.words import Side
+
+
+class Obstacle(Enum):
+    """Whose price kept an order from resting at its limit."""
+
+    AWAY_QUOTE = "away quote"
+    THIS_BOOK = "this book"
+    UNKNOWN = "unknown"
+
+
+class AwayPrices:
+    def __init__(self) -> None:
+        self._quotes: dict[str, AwayQuotes] = {}
+        self._tick_tables: dict[str, str] = {}
+        # A story that starts in the middle of a day has missed the quotes before that.
+        self._complete = False
+
+    def note(self, event: Event) -> None:
+        if isinstance(event, AwayQuote):
+            self._quotes.setdefault(event.symbol, AwayQuotes()).update(event)
+        elif isinstance(event, Listing):
+            self._tick_tables[event.symbol] = event.ticks
+        elif isinstance(event, Day):
+            self._complete = True
+
+    def obstacle(self, event: OrderEvent, rulebook: Rulebook) -> Obstacle:
+        """For an order that was adjusted, or ranked at the locking price, by this event."""
+        why = event.standing.why if event.standing else Reason.NONE
+        if why is not Reason.PRICE_ADJUSTED and why is not Reason.LOCKING_PRICE:
+            return Obstacle.UNKNOWN
+        terms, buy = event.terms, event.terms.side is Side.BUY
+        quotes = self._quotes.get(terms.symbol)
+        away = quotes.best_facing(buy) if quotes else 0
+        ticks = TICKS[self._tick_tables.get(terms.symbol) or rulebook.ticks]
+        next_price = ticks.up(event.price) if buy else ticks.down(event.price)
+        beyond_next = away - next_price if buy else next_price - away
+        # An adjusted order rests a tick short of its obstacle, and the other kind rests at it.
+        if away and (beyond_next <= 0 if why is Reason.PRICE_ADJUSTED else beyond_next < 0):
+            return Obstacle.AWAY_QUOTE
+        return Obstacle.THIS_BOOK if self._complete else Obstacle.UNKNOWN
