@@ -74,15 +74,20 @@ async def open_server(
                 server = Server(engine)
                 doors.start_soon(_report_clock_steps)
                 feed_addresses = await _start_feed(feed, setup, engine)
-                for name in ("fix", "boe", "http"):
-                    if name in setup.listen:
-                        listening = bound.enter_context(
-                            sockets.bind(name, setup.listen[name], setup.cluster is not None)
-                        )
-                        server.addresses[name] = sockets.join_address(*listening.getsockname()[:2])
-                        doors.start_soon(_accept, setup, engine, name, listening, connections)
+                listening = {
+                    name: bound.enter_context(
+                        sockets.bind(name, setup.listen[name], setup.cluster is not None)
+                    )
+                    for name in ("fix", "boe", "http")
+                    if name in setup.listen
+                }
+                for name, socket_ in listening.items():
+                    server.addresses[name] = sockets.join_address(*socket_.getsockname()[:2])
+                    if name != "http":
+                        doors.start_soon(_accept, setup, engine, name, socket_, connections)
                 server.addresses.update(feed_addresses)
-                yield server
+                async with _serving_http(setup, engine, listening.get("http")):
+                    yield server
             connections.cancel_scope.relative_deadline = _CLOSING_SECONDS
         feed.cancel_scope.cancel()
 
@@ -99,15 +104,25 @@ async def _doors() -> AsyncIterator[tuple[trio.Nursery, ExitStack]]:
 async def _accept(
     setup: Setup, engine: Engine, name: str, listening: socket.socket, connections: trio.Nursery
 ) -> None:
-    listener = setup.listen[name]
-    if name == "http":
-        from ports.http.server import serve_http
+    door = sockets.accepting(listening.dup(), sockets.tls_context(name, setup.listen[name]))
+    await trio.serve_listeners(partial(_connect, engine, name), [door], handler_nursery=connections)
 
-        await serve_http(engine, [listening], listener)
-    else:
-        door = sockets.accepting(listening.dup(), sockets.tls_context(name, listener))
-        handler = partial(_connect, engine, name)
-        await trio.serve_listeners(handler, [door], handler_nursery=connections)
+
+@asynccontextmanager
+async def _serving_http(
+    setup: Setup, engine: Engine, listening: socket.socket | None
+) -> AsyncIterator[None]:
+    """Leaving the block waits for the answers to the requests that are being carried out."""
+    if listening is None:
+        yield
+        return
+    from ports.http.server import serve_http
+
+    stop = trio.Event()
+    async with trio.open_nursery() as tasks:
+        tasks.start_soon(serve_http, engine, [listening], setup.listen["http"], stop)
+        yield
+        stop.set()
 
 
 async def _connect(engine: Engine, protocol: str, stream: trio.abc.Stream) -> None:

@@ -110,7 +110,7 @@ def dropped_lines() -> int:
 
 
 def never_wait(notice: Notice) -> None:
-    """Replace `sys.stdout` and `sys.stderr`, unless the program that embeds this one already has."""
+    """Replace `sys.stdout` and `sys.stderr`, unless an embedding program has done so."""
     _fill_closed_descriptors()
     if sys.stdout is sys.__stdout__:
         sys.stdout = _replacement(sys.stdout, 1, None)

@@ -12,6 +12,7 @@ class Directory:
     def __init__(self) -> None:
         self.firms: dict[str, Firm] = {}  # the operator's token is here too, under OPERATOR
         self.ports: dict[str, PortSpec] = {}
+        self._token_holders: dict[str, str] = {}  # by the token's SHA-256
         self._participants: dict[str, list[str]] = {}
         self._ports_of: dict[str, list[str]] = {}
 
@@ -19,6 +20,12 @@ class Directory:
         if firm.name not in self.firms:
             self._participants.setdefault(firm.sponsor, []).append(firm.name)
         self.firms[firm.name] = firm
+        self._token_holders[firm.token_sha256] = firm.name
+
+    def holder_of_token(self, token_sha256: str) -> str:
+        """A firm or OPERATOR; "" if the token is unknown or has been replaced."""
+        name = self._token_holders.get(token_sha256, "")
+        return name if name and self.firms[name].token_sha256 == token_sha256 else ""
 
     def add_port(self, spec: PortSpec) -> None:
         self.ports[spec.name] = spec

@@ -1,19 +1,30 @@
 """The ASGI application: litestar's routes, inside the few rules that hold for every request."""
 
-from functools import cache, partial
+from functools import cache
 from typing import Any, Final, cast
+from urllib.parse import unquote
 
+import h11
 import trio
 from litestar import Litestar, Router
-from litestar.enums import ScopeType
 from litestar.openapi import OpenAPIConfig
 from litestar.openapi.spec import Components, SecurityScheme
-from litestar.types import Message, Receive, ReceiveMessage, Scope, Send
+from litestar.types import Message, ReceiveMessage, Scope
 
 from ports.http import errors
-from ports.http.access import identify, in_control, known_parameters, operator_only, signed_in
-from ports.http.bodies import MOST_BYTES, MOST_LIST_BYTES
+from ports.http.access import (
+    STOPS_TRADING,
+    admit,
+    identify,
+    in_control,
+    known_parameters,
+    operator_only,
+    signed_in,
+)
+from ports.http.admission import CURRENT_CLAIM, Claim, Resources
+from ports.http.bodies import MOST_BYTES
 from ports.http.console.routes import ROUTES as CONSOLE
+from ports.http.protocol import Conversation, Headers
 from ports.http.reference import ReferencePage
 from ports.http.routes import (
     admin,
@@ -30,11 +41,12 @@ from ports.http.routes import (
     symbols,
     ticket,
 )
-from ports.http.site import BODY, CALLER, HANG_UP, SITE, Call, Site
+from ports.http.shares import holder_of
+from ports.http.site import CALLER, CLAIM, SITE, Call, Site
 from ports.http.slashes import hide_slashes, restore_slashes
 
-_BODY_SECONDS: Final = 30
-_DRAIN_SECONDS: Final = 5
+_INTERRUPTED: Final = "the exchange is stopping or has too many connections; nothing was changed"
+_STOP_TRADING: Final = (stopping.kill, market.halt, market.halt_market)
 _HEADERS: Final = {b"cache-control": b"no-store", b"x-content-type-options": b"nosniff"}
 
 # The routes of each section, and who may call them.
@@ -57,7 +69,8 @@ def build_routes() -> Litestar:
     guarded = []
     for tag, (handlers, guards) in _SECTIONS.items():
         for handler in handlers:
-            handler.guards = [restore_slashes, signed_in, *guards, known_parameters]
+            handler.guards = [restore_slashes, signed_in, *guards, known_parameters, admit]
+            handler.opt[STOPS_TRADING] = handler in _STOP_TRADING
             handler.tags, handler.security = [tag], [{"bearer": []}]
         guarded += handlers
     openapi = OpenAPIConfig(
@@ -79,75 +92,97 @@ def build_routes() -> Litestar:
 
 
 class Api:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, resources: Resources) -> None:
         self._site = site
+        self._resources = resources
         self._routes = build_routes()
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != ScopeType.HTTP:
-            await send({"type": "websocket.close", "code": 1000, "reason": None})
-            return
-        headers, engine = dict(scope["headers"]), self._site.engine
-        signer = partial(identify, engine.gate.directory, headers.get(b"authorization", b""))
-        upload = _Upload(receive)
-        if signer() and int(headers.get(b"content-length", 0)) <= MOST_LIST_BYTES:
-            await upload.read()
-        caller = signer()  # again, for the token may have been replaced meanwhile
-        scope["state"] = {**scope["state"], SITE: self._site, CALLER: caller, BODY: upload.body}
-
-        async def send_when_safe(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                if caller:
-                    await engine.durable()
-                given = list(message["headers"])
-                message["headers"] = given + [
-                    h for h in _HEADERS.items() if h[0] not in dict(given)
-                ]
-            elif not upload.ended and not message.get("more_body"):
-                # Closing on a client that is still sending would take the answer from it.
-                await send(cast(Message, {**message, "more_body": True}))
-                await upload.drain()
-                message = {"type": "http.response.body", "body": b"", "more_body": False}
-                if not upload.ended:
-                    scope["state"][HANG_UP]()
-            await send(message)
-
-        if upload.broken:
-            scope["state"][HANG_UP]()
-        else:
-            hide_slashes(scope)
-            await self._routes(scope, upload.receive, send_when_safe)
+    async def answer(self, conversation: Conversation, request: h11.Request) -> None:
+        """A request can be interrupted until `admit` finds that it is about to change something."""
+        connection, directory = conversation.connection, self._site.engine.gate.directory
+        caller = identify(directory, dict(request.headers).get(b"authorization", b""))
+        if caller:
+            connection.holder = holder_of(directory, caller)
+        claim = Claim(self._resources, conversation, connection.holder)
+        scope = _scope(request, conversation, {SITE: self._site, CALLER: caller, CLAIM: claim})
+        hide_slashes(scope)
+        outer_claim = CURRENT_CLAIM.set(claim)
+        try:
+            with connection.interruptible() as block:
+                channel = _Channel(conversation, Call(scope), block, request.method == b"HEAD")
+                await self._routes(scope, channel.receive, channel.send)
+        finally:
+            CURRENT_CLAIM.reset(outer_claim)
+            claim.release()
+        if not conversation.has_begun_answer:
+            await conversation.refuse(503, _INTERRUPTED)
 
 
-class _Upload:
-    """A request's body, read ahead of the routes so that it is bounded in time as in size."""
+def _scope(request: h11.Request, conversation: Conversation, state: dict[str, object]) -> Scope:
+    """The request as ASGI describes one. HEAD is a GET whose answer loses its body."""
+    path, _, query = request.target.partition(b"?")
+    scope = {
+        "type": "http",
+        "asgi": {"version": "3.0", "spec_version": "2.3"},
+        "http_version": request.http_version.decode(),
+        "method": "GET" if request.method == b"HEAD" else request.method.decode().upper(),
+        "scheme": "https" if conversation.is_secure else "http",
+        "path": unquote(path),
+        "raw_path": path,
+        "query_string": query,
+        "root_path": "",
+        "headers": list(request.headers),
+        "client": None,
+        "server": None,
+        "state": state,
+        "extensions": {},
+    }
+    return cast(Scope, scope)
 
-    def __init__(self, receive: Receive) -> None:
-        self.body = bytearray()
-        self.ended = False
-        self.broken = False
-        self._receive = receive
-        self._handed_on = False
 
-    async def _more(self) -> bytes:
-        message: dict[str, Any] = dict(await self._receive())
-        self.ended = not message.get("more_body")
-        self.broken = message["type"] == "http.disconnect"
-        return bytes(message.get("body", b""))
+class _Channel:
+    """ASGI's `receive` and `send` for one request."""
 
-    async def read(self) -> None:
-        with trio.move_on_after(_BODY_SECONDS) as waiting:
-            while not self.ended and len(self.body) <= MOST_LIST_BYTES:
-                self.body += await self._more()
-        self.broken |= waiting.cancelled_caught
-
-    async def drain(self) -> None:
-        with trio.move_on_after(_DRAIN_SECONDS):
-            while not self.ended:
-                await self._more()
+    def __init__(
+        self, conversation: Conversation, call: Call, block: trio.CancelScope, head_only: bool
+    ) -> None:
+        self._conversation = conversation
+        self._call = call
+        self._block = block
+        self._head_only = head_only
+        self._has_given_body = False
+        self._answered = trio.Event()
+        self._status = 0
+        self._headers: Headers = []
 
     async def receive(self) -> ReceiveMessage:
-        if self._handed_on:
-            return await self._receive()
-        self._handed_on = True
-        return {"type": "http.request", "body": bytes(self.body), "more_body": False}
+        """`admit` has read the body. A client's departure comes as a cancellation."""
+        if self._has_given_body:
+            await self._answered.wait()
+            return {"type": "http.disconnect"}
+        self._has_given_body = True
+        return {"type": "http.request", "body": self._call.claim.body, "more_body": False}
+
+    async def send(self, message: Message) -> None:
+        if message["type"] == "http.response.start":
+            given = list(message["headers"])
+            usual = [pair for pair in _HEADERS.items() if pair[0] not in dict(given)]
+            self._status, self._headers = message["status"], given + usual
+        elif message["type"] == "http.response.body":
+            body, more = message["body"], message.get("more_body", False)
+            if not self._conversation.has_begun_answer:
+                await self._begin(body, more)
+            elif not self._head_only:
+                await self._conversation.continue_answer(body, more)
+            if not more:
+                self._answered.set()
+
+    async def _begin(self, body: bytes, more: bool) -> None:
+        call = self._call
+        call.claim.count_answer(len(body))
+        call.claim.end_turn()
+        if call.caller:
+            await call.engine.durable()  # no answer leaves before the journal has what it tells of
+        await self._conversation.begin_answer(self._status, self._headers, body, more)
+        if self._head_only and more:
+            self._block.cancel()

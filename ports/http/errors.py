@@ -6,21 +6,26 @@ from typing import Any, Final
 
 from litestar import Response
 from litestar.exceptions import HTTPException, ValidationException
+from litestar.utils import normalize_path
 
 from exchange.errors import InputError
 from exchange.reasons import Reason
-from ports.http.site import BODY, Call
+from ports.http.site import Call
 from risk.directory import NotPermittedError
 
 log: Final = logging.getLogger(__name__)
 
 _NAMED: Final = re.compile(r"field `([^`]*)`")
 _QUOTED_BYTES: Final = 200
+LONGEST_ERROR: Final = 2_000  # characters
+_LONGEST_FIELD: Final = 200
+_METHODS: Final = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 _AUDITED: Final = (400, 412, 413)
 
 
 def answer(call: Call, error: Exception) -> Response[dict[str, Any]]:
     status, words, field = _explain(call, error)
+    words, field = _cut(words, LONGEST_ERROR), _cut(field, _LONGEST_FIELD)
     # The desk records what it refuses itself. A question that is only badly put is no attempt.
     attempt = status == 403 or (status in _AUDITED and call.method != "GET")
     if attempt and call.caller and not isinstance(error, NotPermittedError):
@@ -28,13 +33,34 @@ def answer(call: Call, error: Exception) -> Response[dict[str, Any]]:
             call.caller, call.gate.directory.firm_at(*call.place), _what(call), words
         )
     body = {"error": words, "field": field} if field else {"error": words}
-    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
-    return Response(body, status_code=status, headers=headers)
+    return Response(body, status_code=status, headers=_headers(call, error, status))
+
+
+def _cut(text: str, most: int) -> str:
+    """An error may quote a client's text, which can be long and need not be valid Unicode."""
+    return text[:most].encode(errors="replace").decode()
+
+
+def _headers(call: Call, error: Exception, status: int) -> dict[str, str]:
+    if status == 401:
+        return {"WWW-Authenticate": "Bearer"}
+    if status == 405:
+        allowed = [method for method in _METHODS if _has_route(call, method)]
+        return {"Allow": ", ".join(allowed).replace("GET", "GET, HEAD")}
+    return dict(error.headers or {}) if isinstance(error, HTTPException) else {}
+
+
+def _has_route(call: Call, method: Any) -> bool:
+    try:
+        call.app.asgi_router.handle_routing(path=normalize_path(call.scope["path"]), method=method)
+    except HTTPException:
+        return False
+    return True
 
 
 def _what(call: Call) -> str:
     """Of bodies, only settings are quoted: others may hold a secret."""
-    path, body = call.scope["path"], call.scope["state"][BODY]
+    path, body = call.scope["path"], call.claim.body
     asked = body[:_QUOTED_BYTES].decode(errors="replace") if path.endswith("/risk") else ""
     return f"{call.method} {path} {asked}".rstrip()
 
@@ -49,10 +75,7 @@ def _explain(call: Call, error: Exception) -> tuple[int, str, str]:
     if not isinstance(error, HTTPException):
         log.error("an HTTP request failed", exc_info=error, extra={"path": call.scope["path"]})
         return 500, "the exchange could not answer; its log says why", ""
-    if error.status_code == 413:
-        most = call.route_handler.resolve_request_max_body_size()
-        return 413, f"body is larger than {most:,} bytes", "body"
-    return error.status_code, error.detail, ""
+    return error.status_code, error.detail, "body" if error.status_code == 413 else ""
 
 
 def _invalid(error: ValidationException) -> tuple[str, str]:

@@ -1,74 +1,74 @@
-"""Serving the API with hypercorn, in the exchange's own trio run.
+"""Serving the API in the exchange's own trio run. A fault in one connection stops nothing else."""
 
-Connections are accepted here and not by hypercorn's worker, so that their number is bounded, a
-fault in one cannot stop the exchange, and a client that does not read cannot hold up a stop.
-"""
-
-import contextlib
 import logging
 import socket
-from functools import partial
-from typing import Any, Final, cast
+from typing import Final
 
 import trio
-from hypercorn.app_wrappers import ASGIWrapper
-from hypercorn.config import Config
-from hypercorn.trio.tcp_server import TCPServer
-from hypercorn.trio.worker_context import WorkerContext
-from hypercorn.typing import ConnectionState
 
 from ports.engine import Engine
+from ports.http.admission import Resources
 from ports.http.app import Api
-from ports.http.site import HANG_UP, open_site
+from ports.http.connections import Connection, Connections
+from ports.http.protocol import Conversation
+from ports.http.site import open_site
 from ports.setup import Listener
-from ports.sockets import accepting, tls_context
+from ports.sockets import accepting, http_files, peer_host, tls_context, transport_of
 
 log: Final = logging.getLogger(__name__)
 
-MOST_CONNECTIONS: Final = 512
-_BUSY: Final = b"HTTP/1.1 503 Too many connections\r\ncontent-length: 0\r\n\r\n"
+LONGEST_STOP_SECONDS: Final = 10
 
 
-async def serve_http(engine: Engine, sockets: list[socket.socket], listener: Listener) -> None:
-    """Until cancelled. The sockets are listening already, and stay the caller's to close."""
-    context = tls_context("http", listener)
-    doors = [accepting(bound.dup(), context) for bound in sockets]
-    async with open_site(engine) as site:
-        app = ASGIWrapper(cast(Any, Api(site)))
-        seats = trio.CapacityLimiter(MOST_CONNECTIONS)
-        await trio.serve_listeners(partial(_connection, app, _config(), seats), doors)
-
-
-def _config() -> Config:
-    config = Config()
-    config.errorlog = logging.getLogger("hypercorn")
-    config.include_server_header = False
-    config.ssl_handshake_timeout = 10
-    config.keep_alive_timeout = 10
-    return config
-
-
-async def _connection(
-    app: ASGIWrapper, config: Config, seats: trio.CapacityLimiter, stream: Any
+async def serve_http(
+    engine: Engine, sockets: list[socket.socket], listener: Listener, stop: trio.Event | None = None
 ) -> None:
-    if not seats.available_tokens:
-        with trio.move_on_after(1), contextlib.suppress(trio.BrokenResourceError):
-            await stream.send_all(_BUSY)
-        return
-    async with seats, trio.open_nursery() as nursery:
-        nursery.start_soon(_close_when_cancelled, stream)
-        state = ConnectionState({HANG_UP: nursery.cancel_scope.cancel})
-        try:
-            await TCPServer(app, config, WorkerContext(None), state, stream).run()
-        except Exception as error:
-            # Only the kind: the text of a protocol error may quote a header, and so a token.
-            log.warning("an HTTP connection failed", extra={"error": type(error).__name__})
-        nursery.cancel_scope.cancel()
+    """Until cancelled; or until `stop` is set, and what is being carried out has been answered.
+
+    The sockets are listening already, and stay the caller's to close.
+    """
+    context = tls_context("http", listener)
+    connections = Connections(http_files())
+    async with open_site(engine) as site, trio.open_nursery() as conversations:
+        api = Api(site, Resources(connections.most))
+        async with trio.open_nursery() as acceptors:
+            for bound in sockets:
+                listening = accepting(bound.dup(), context, may_use_reserve=True)
+                acceptors.start_soon(_accept, listening, api, connections, conversations)
+            await (trio.Event() if stop is None else stop).wait()
+            acceptors.cancel_scope.cancel()
+        with trio.move_on_after(LONGEST_STOP_SECONDS):
+            await connections.close_all()
+        conversations.cancel_scope.cancel()
 
 
-async def _close_when_cancelled(stream: Any) -> None:
-    """hypercorn shields its writes, and only closing the socket ends one that is stuck."""
+async def _accept(
+    listening: trio.abc.Listener[trio.abc.Stream],
+    api: Api,
+    connections: Connections,
+    conversations: trio.Nursery,
+) -> None:
+    async with listening:
+        while True:
+            await connections.make_room()
+            stream = await listening.accept()
+            try:
+                connection = Connection(peer_host(stream))
+            except OSError:
+                transport_of(stream).socket.close()
+                continue
+            connections.add(connection)
+            conversations.start_soon(_converse, stream, api, connection, connections)
+
+
+async def _converse(
+    stream: trio.abc.Stream, api: Api, connection: Connection, connections: Connections
+) -> None:
     try:
-        await trio.sleep_forever()
+        await Conversation(stream, connection).run(api.answer)
+    except Exception as error:
+        # Only the kind: the text of a protocol error may quote a header, and so a token.
+        log.warning("an HTTP connection failed", extra={"error": type(error).__name__})
     finally:
-        getattr(stream, "transport_stream", stream).socket.close()
+        transport_of(stream).socket.close()
+        connections.remove(connection)

@@ -15,6 +15,7 @@ from exchange.instrument import Marks
 from exchange.symbols import canonical
 from exchange.words import Scope
 from ports.engine import Engine
+from ports.http.admission import Claim
 from ports.http.bodies import read_json
 from ports.http.finding import SymbolIndex
 from ports.http.history import History
@@ -27,8 +28,7 @@ log: Final = logging.getLogger(__name__)
 # Keys of the ASGI scope's `state`.
 SITE: Final = "site"
 CALLER: Final = "caller"
-BODY: Final = "body"
-HANG_UP: Final = "hang_up"
+CLAIM: Final = "claim"
 
 _MOST_RECALLED_BYTES: Final = 8 << 20
 
@@ -97,6 +97,11 @@ class Call(Request[Any, Any, Any]):
     def caller(self) -> str:
         """A firm, or OPERATOR; "" with no valid token."""
         return str(self.scope["state"][CALLER])
+
+    @property
+    def claim(self) -> Claim:
+        claim: Claim = self.scope["state"][CLAIM]
+        return claim
 
     @property
     def engine(self) -> Engine:

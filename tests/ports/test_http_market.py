@@ -15,7 +15,7 @@ from exchange.journal.reader import read_records
 from exchange.journal.records import Record
 from ports.client import Client
 from ports.connection import serve_connection
-from ports.http import bookmarks, finding, history, recent, server
+from ports.http import bookmarks, finding, history, recent
 from ports.http.routes import story, stream
 from ports.story.explain import explain
 from support.api import open_api, token
@@ -324,18 +324,3 @@ async def test_the_stream_tells_each_caller_only_of_its_own(monkeypatch):
         await operate(api, "firms/FUND/token")
         with trio.fail_after(30):
             assert all(line.startswith("data") for line in [x async for x in lines if x])
-
-
-async def test_a_connection_past_the_limit_is_turned_away_and_nonsense_harms_nobody(monkeypatch):
-    monkeypatch.setattr(server, "MOST_CONNECTIONS", 2)
-    async with open_api() as api:
-        await api.get(None, "/health")
-        address = api.client.base_url.host, api.client.base_url.port
-        async with (
-            await trio.open_tcp_stream(*address) as second,
-            await trio.open_tcp_stream(*address) as third,
-        ):
-            assert (await third.receive_some()).startswith(b"HTTP/1.1 503")
-            await second.send_all(b"8=FIX.4.2\x019=5\x01\r\n\r\n")
-            assert (await second.receive_some()).startswith(b"HTTP/1.1 400")
-        await api.get(None, "/health")

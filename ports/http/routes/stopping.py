@@ -3,6 +3,7 @@
 from typing import Final
 
 from litestar import delete, post
+from litestar.exceptions import ServiceUnavailableException
 from litestar.params import FromPath, FromQuery
 from msgspec import Struct
 
@@ -25,7 +26,12 @@ class Cancelled(Struct):
 @post("/v1/firms/{firm:str}/kill", status_code=200)
 async def kill(request: Call, firm: FromPath[str]) -> Switch:
     """Refuse the firm's orders and cancel its open ones. It answers once none is open."""
-    return _switch(request, firm, await request.engine.desk.kill(request.caller, firm))
+    # The switch is set before the first wait, which is for orders that are out at away venues.
+    with request.claim.connection.interruptible():
+        return _switch(request, firm, await request.engine.desk.kill(request.caller, firm))
+    raise ServiceUnavailableException(
+        "the kill switch is set, but some orders were still open; ask again to wait for them"
+    )
 
 
 @delete("/v1/firms/{firm:str}/kill", status_code=200)

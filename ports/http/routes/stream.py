@@ -28,6 +28,7 @@ async def stream(
     request: Call, symbol: Annotated[str, QueryParameter(description="For the market topic")] = ""
 ) -> Stream:
     """Server-sent events, each `{"topics": [...]}`. The first has all; a keep-alive has none."""
+    request.claim.count_stream()
     events = _events(request, canonical(symbol))
     return Stream(events, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
 

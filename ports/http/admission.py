@@ -1,0 +1,123 @@
+"""What one request may hold of what all callers share: memory, a turn, a place among the streams.
+
+A request to stop trading needs none of these, so nothing that another request holds can delay it.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Final
+
+import trio
+from litestar.exceptions import HTTPException, TooManyRequestsException
+
+from ports.http.protocol import Conversation, UnreadableError
+from ports.http.shares import Allowance, Holder, Shares, Turns
+
+BODY_SECONDS: Final = 30
+HELD_BYTES: Final = Shares(32 << 20, 64 << 20, 256 << 20)  # bodies, and answers not yet read
+UNCOUNTED_BYTES: Final = 64 << 10  # the number of connections bounds such small ones well enough
+AT_WORK: Final = Shares(8, 16, 64)  # so many changes at once, and so many requests that only read
+STREAMS: Final = Shares(64, 128, 512)
+
+_HELD_WORDS: Final = "too many large bodies and unread answers are under way; try again shortly"
+
+
+class Resources:
+    """What the requests of one listener share."""
+
+    def __init__(self, most_connections: int) -> None:
+        # A change cannot be interrupted, so changes must never hold all the connections.
+        shrink = min(1, most_connections / 2 / AT_WORK.total)
+        at_work = Shares(*(max(1, int(most * shrink)) for most in AT_WORK))
+        self.changes = Turns(at_work)
+        self.reads = Turns(at_work)
+        self.held_bytes = Allowance(HELD_BYTES)
+        self.streams = Allowance(STREAMS)
+
+
+def too_many(words: str) -> TooManyRequestsException:
+    return TooManyRequestsException(detail=words, headers={"Retry-After": "1"})
+
+
+class Claim:
+    """What one request holds. All of it is given back when the request ends, however it ends."""
+
+    def __init__(self, resources: Resources, conversation: Conversation, holder: Holder) -> None:
+        self.holder = holder
+        self.connection = conversation.connection
+        self.body = b""
+        self._resources = resources
+        self._conversation = conversation
+        self._turn = ExitStack()
+        self._held = ExitStack()
+        self._body_bytes = 0  # as far as they are counted against the share
+
+    def release(self) -> None:
+        self._turn.close()
+        self._held.close()
+        self._resources.held_bytes.add(self.holder, -self._body_bytes)
+
+    async def read_body(self, stated: int, most: int) -> None:
+        """`stated` is the Content-Length, or 0. A body that is too large is never read."""
+        body = bytearray()
+        self._make_room_for_body(stated, most)
+        try:
+            with trio.fail_after(BODY_SECONDS):
+                while part := await self._conversation.read_body():
+                    self._make_room_for_body(len(body) + len(part), most)
+                    body += part
+        except trio.TooSlowError:
+            raise HTTPException(f"body took over {BODY_SECONDS} s", status_code=408) from None
+        except UnreadableError as error:
+            raise HTTPException(str(error), status_code=error.status) from None
+        self.body = bytes(body)
+
+    def _make_room_for_body(self, size: int, most: int) -> None:
+        if size > most:
+            raise HTTPException(f"body is larger than {most:,} bytes", status_code=413)
+        more, allowance = size - self._body_bytes, self._resources.held_bytes
+        if size > UNCOUNTED_BYTES and more > 0:
+            if not allowance.has_room(self.holder, more):
+                raise too_many(_HELD_WORDS)
+            allowance.add(self.holder, more)
+            self._body_bytes = size
+
+    async def take_turn(self, changes: bool) -> None:
+        """An answer's size is not known yet, so it is the next request that is refused for it."""
+        resources = self._resources
+        await (resources.changes if changes else resources.reads).take(self.holder, self._turn)
+        allowance = resources.held_bytes
+        holds_more = allowance.held_by(self.holder) > self._body_bytes
+        if holds_more and not allowance.has_room(self.holder, 0):
+            raise too_many(_HELD_WORDS)
+
+    def end_turn(self) -> None:
+        """Before a long wait, for the client or for the journal's reader."""
+        self._turn.close()
+
+    def count_answer(self, size: int) -> None:
+        if size > UNCOUNTED_BYTES:
+            self._resources.held_bytes.add(self.holder, size)
+            self._held.callback(self._resources.held_bytes.add, self.holder, -size)
+
+    def count_stream(self) -> None:
+        self._held.enter_context(self.counted(self._resources.streams, "streams are open"))
+
+    @contextmanager
+    def counted(self, allowance: Allowance, what: str) -> Iterator[None]:
+        """Hold one of the allowance, or refuse the request."""
+        if not allowance.has_room(self.holder, 1):
+            firm, group, _ = allowance.shares
+            raise too_many(
+                f"too many {what}: a firm may have {firm}, and a sponsor's participants {group}"
+            )
+        allowance.add(self.holder, 1)
+        try:
+            yield
+        finally:
+            allowance.add(self.holder, -1)
+
+
+# The claim of the request that the running task serves, if it serves one.
+CURRENT_CLAIM: Final[ContextVar[Claim | None]] = ContextVar("claim", default=None)

@@ -1,0 +1,76 @@
+"""Fair shares of what all callers need: for a firm, for a sponsor's participants, and in all.
+
+A sponsor has a share of its own, apart from the share of its participants. So they cannot lock it
+out, and a member gains nothing against other members by having many participants.
+"""
+
+from collections import Counter, defaultdict
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import trio
+
+from risk.directory import Directory
+
+
+class Holder(NamedTuple):
+    """Whose share something counts against. Before a token is seen, that is a peer's address."""
+
+    name: str
+    group: str
+
+
+def holder_of(directory: Directory, firm: str) -> Holder:
+    sponsor = directory.firms[firm].sponsor
+    return Holder(firm, f"participants of {sponsor}" if sponsor else firm)
+
+
+class Shares(NamedTuple):
+    firm: int
+    group: int
+    total: int
+
+
+class Allowance:
+    """An amount that is shared out, such as bytes. What does not fit is refused at once."""
+
+    def __init__(self, shares: Shares) -> None:
+        self.shares = shares
+        self._firms: Counter[str] = Counter()
+        self._groups: Counter[str] = Counter()
+        self._total = 0
+
+    def held_by(self, holder: Holder) -> int:
+        return self._firms[holder.name]
+
+    def has_room(self, holder: Holder, amount: int) -> bool:
+        held = self._firms[holder.name], self._groups[holder.group], self._total
+        return all(now + amount <= most for now, most in zip(held, self.shares, strict=True))
+
+    def add(self, holder: Holder, amount: int) -> None:
+        """A negative amount gives it back."""
+        self._firms[holder.name] += amount
+        self._groups[holder.group] += amount
+        self._total += amount
+
+
+class Turns:
+    """Turns at some work. A caller waits behind its own requests, and behind few of anyone else's.
+
+    It queues first in its firm, then in its group, and only then with everybody. So no firm and no
+    group has more than its share in the common queue, however many requests it has sent.
+    """
+
+    def __init__(self, shares: Shares) -> None:
+        self._firms: dict[str, trio.Semaphore] = defaultdict(lambda: trio.Semaphore(shares.firm))
+        self._groups: dict[str, trio.Semaphore] = defaultdict(lambda: trio.Semaphore(shares.group))
+        self._total = trio.Semaphore(shares.total)
+
+    async def take(self, holder: Holder, held: ExitStack) -> None:
+        """Wait for a turn. Closing `held` ends it, or gives up the place in the queue."""
+        for queue in (self._firms[holder.name], self._groups[holder.group], self._total):
+            try:
+                queue.acquire_nowait()
+            except trio.WouldBlock:
+                await queue.acquire()
+            held.callback(queue.release)
