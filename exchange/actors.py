@@ -1,10 +1,11 @@
 """One trio task for each symbol, behind a bounded memory channel. Only it touches its book."""
 
 from collections.abc import Callable, Generator
+from functools import partial
 from heapq import heappop, heappush
 from math import inf
 from types import coroutine
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 import trio
 
@@ -13,13 +14,17 @@ from exchange.actor import NEVER, Actor, Surroundings
 from exchange.book.book import Book
 from exchange.book.state import BookState
 from exchange.clock import Clock
-from exchange.commands import AnyMessage, Look, Tick
+from exchange.commands import AnyMessage, Day, Halt, Look, Pull, Tick
 from exchange.events import Event
 from exchange.instrument import Marks
 from exchange.lane import Lane
 from exchange.progress import Progress
 
 T = TypeVar("T")
+
+# A request takes several of the scheduler's passes to get from its socket, through a book and a
+# commit, back to the socket. They should not each cost it another book's long turn.
+_PASSES_AFTER_LONG_TURN: Final = 8
 
 
 class Books:
@@ -51,19 +56,27 @@ class Books:
         actor = self._actors[symbol] = Actor(book, marks, self._around, self._channel_size)
         self.lanes[symbol] = actor.lane
         actor.lane.put(Tick())
-        self._nursery.start_soon(_act, actor, name=f"book {symbol}")
+        self._nursery.start_soon(_act, actor, self._progress, name=f"book {symbol}")
 
     async def send(self, symbol: str, command: AnyMessage) -> None:
         lane = self.lanes[symbol]
-        await self._progress.until(lane.has_room)
+        await self._progress.until(partial(_has_room_for, command, lane))
         lane.put(command)
 
     async def tell(self, symbols: list[str], command: AnyMessage) -> None:
         """Send a command to some books, and wait until each has dealt with it."""
-        batches = []
-        for symbol in symbols:
-            await self.send(symbol, command)
-            batches.append((self.lanes[symbol], self.lanes[symbol].sent))
+        batches, unsent = [], [self.lanes[symbol] for symbol in symbols]
+        while unsent:
+            full = []  # no book waits for another's channel
+            for lane in unsent:
+                if _has_room_for(command, lane):
+                    lane.put(command)
+                    batches.append((lane, lane.sent))
+                else:
+                    full.append(lane)
+            unsent = full
+            if unsent:
+                await self._progress.wait()
         for lane, sent in batches:
             while lane.taken < sent:
                 await self._progress.wait()
@@ -86,6 +99,8 @@ class Books:
 
     def _set_alarm(self, time: int, symbol: str) -> None:
         heappush(self._alarms, (time, symbol))
+        if len(self._alarms) > 2 * len(self._actors):  # most have been replaced by earlier ones
+            self._alarms = sorted({(t, s) for t, s in self._alarms if self._actors[s].alarm == t})
         if self._alarms[0][0] == time:
             self._asleep.cancel()
 
@@ -105,16 +120,35 @@ class Books:
                     await self.send(symbol, Tick())
 
 
-async def _act(actor: Actor) -> None:
-    await _take_turns(actor)
+def _has_room_for(command: AnyMessage, lane: Lane) -> bool:
+    stops_trading = isinstance(command, Pull | Halt | Tick | Day)
+    return lane.has_spare_room() if stops_trading else lane.has_room()
+
+
+async def _act(actor: Actor, progress: Progress) -> None:
+    await _take_turns(actor, progress)
 
 
 @coroutine
-def _take_turns(actor: Actor) -> Generator[Any, Any, None]:
+def _take_turns(actor: Actor, progress: Progress) -> Generator[Any, Any, None]:
+    """A generator, because only a generator can hand trio a request to sleep by itself."""
     task, sleep = trio.lowlevel.current_task(), waking.sleep_request(actor.abort_sleep)
     while True:
         if actor.may_sleep(task):
             (yield sleep).unwrap()
         else:
-            yield from trio.lowlevel.checkpoint().__await__()  # noqa: ASYNC105
-        actor.take_turn()
+            yield from _give_way(actor).__await__()
+        while not actor.take_turn():
+            yield from _wait_for_commit(actor, progress).__await__()
+
+
+async def _give_way(actor: Actor) -> None:
+    for _ in range(_PASSES_AFTER_LONG_TURN if actor.had_long_turn else 1):
+        await trio.lowlevel.checkpoint()
+
+
+async def _wait_for_commit(actor: Actor, progress: Progress) -> None:
+    """The room that a commit makes goes first to the books that have had little."""
+    await progress.wait()
+    if actor.had_long_turn:
+        await _give_way(actor)

@@ -64,6 +64,8 @@ class SymbolEvent(Message, tag=3):
     limit_since: int = 0  # when its limit state began
     # Today's close, from the operator or else from this venue's closing auction; 0 until then.
     official_close: int = 0
+    # "timer" or "roll" while that work is spread over several records; a restart finishes it.
+    unfinished: str = ""
 
 
 class AuctionEvent(Message, tag=4):

@@ -13,7 +13,7 @@ What always holds:
 1. The actor gets each command once, in the order in which `put` was called.
 2. `put` never waits. A sender first makes sure of `has_room`, and can then check, reserve and
    enqueue with no checkpoint between them.
-3. At most `capacity` batches are unfinished, each of at most `batch_size` commands.
+3. At most `capacity` batches and one spare are unfinished, each of at most `batch_size` commands.
 4. `sent` counts the batches that were opened and `taken` those that are finished. A command has
    had its whole effect once `taken` reaches the value that `sent` had just after its `put`.
 5. `Traffic.batches` is the sum of `sent - taken` over all lanes. At zero, no book has work left.
@@ -54,7 +54,14 @@ class Lane:
         self.filling: list[AnyMessage] | None = None  # the batch that the next command joins
 
     def has_room(self) -> bool:
-        return self.filling is not None or self.sent - self.taken < self._capacity
+        return self._batches_after_put() <= self._capacity
+
+    def has_spare_room(self) -> bool:
+        """One more batch is kept for what stops trading, so that members cannot crowd it out."""
+        return self._batches_after_put() <= self._capacity + 1
+
+    def _batches_after_put(self) -> int:
+        return self.sent - self.taken + (1 if self.filling is None else 0)
 
     def put(self, command: AnyMessage) -> None:
         batch = self.filling

@@ -25,6 +25,7 @@ class Style:
         self.expire_at = how.expire_at
         self.cancel_back = how.slide is Slide.CANCEL_BACK
         self.multiple = how.slide is Slide.MULTIPLE or how.slide is Slide.ADJUST_MULTIPLE
+        self.follows = self.pegged or self.multiple  # it may be re-priced any number of times
         self.adjusts = how.slide is Slide.ADJUST or how.slide is Slide.ADJUST_MULTIPLE
         # EDGX 11.11: nor is FOK routed, but that is a time in force.
         self.routable = not (

@@ -2,6 +2,11 @@
 
 With thousands of symbols nearly every order wakes an actor, and making these anew each time would
 cost more than the book's own work.
+
+This relies on two things that trio does not promise: that the object which `wait_task_rescheduled`
+yields may be yielded again, and that a task may be resumed with the same outcome many times.
+So `pyproject.toml` caps trio and outcome at the releases that were tested, and
+`tests/exchange/test_channel.py` fails if either changes.
 """
 
 from collections.abc import AsyncGenerator, Callable, Generator

@@ -1,5 +1,7 @@
 """This venue's opening, closing and halt auctions, for the symbols that it lists."""
 
+from msgspec.structs import replace
+
 from exchange.book import crossing, entry
 from exchange.book.order import Order, priority_of
 from exchange.book.state import AUCTION_IDS, BookState
@@ -37,18 +39,38 @@ def upcoming(book: BookState) -> Auction | None:
     return Auction.CLOSE if closing else None
 
 
-def indicate(book: BookState, auction: Auction) -> None:
-    book.read_nbbo()
+class Indications:
+    """To work one out takes every order in the book, so it is done only after a change."""
+
+    def __init__(self) -> None:
+        self._event: AuctionEvent | None = None
+        self._auction: Auction | None = None
+        self._events_then = 0  # every change to a book is an event
+
+    def publish(self, book: BookState, auction: Auction) -> None:
+        book.read_nbbo()
+        if auction is not self._auction or _events_ever(book) != self._events_then:
+            self._event, self._auction = _indication(book, auction), auction
+        if self._event is not None:
+            book.events.append(replace(self._event, time=book.now))
+        self._events_then = _events_ever(book)
+
+
+def _events_ever(book: BookState) -> int:
+    return book.events_taken + len(book.events)
+
+
+def _indication(book: BookState, auction: Auction) -> AuctionEvent | None:
     orders = _taking_part(book, auction)
     waiting = [order for order in orders if order.state is State.WAITING]
     if not waiting:
-        return  # figures would give away a queued order that takes no part, such as a stop
+        return None  # figures would give away a queued order that takes no part, such as a stop
     nbb = book.halt_nbb if auction is Auction.HALT else book.nbb
     buys, sells = crossing.interest(book, orders, nbb)
     event = _event(book, auction, _clear(book, auction, buys, sells), nbb)
     buys, sells = crossing.interest(book, waiting, nbb)
     event.indicative, event.auction_only_price = True, _clear(book, auction, buys, sells).price
-    book.events.append(event)
+    return event
 
 
 def _taking_part(book: BookState, auction: Auction) -> list[Order]:

@@ -1,8 +1,11 @@
 """The book's one door: `handle` a batch of commands, and get the events that they caused."""
 
+import sys
+from collections.abc import Iterator
+
 from msgspec.structs import replace
 
-from exchange.book import changes, entry, upkeep, venues
+from exchange.book import capacity, changes, entry, upkeep, venues
 from exchange.book.order import Order
 from exchange.book.schedule import Schedule
 from exchange.book.state import BookState, Unit
@@ -28,6 +31,7 @@ from exchange.events import Event, OrderEvent, Refusal, SymbolEvent
 from exchange.hours import phase_at
 from exchange.instrument import Instrument, Marks
 from exchange.reasons import Reason
+from exchange.style import Style
 from exchange.terms import Terms
 from exchange.words import Action, Kind, Phase, State
 
@@ -39,6 +43,7 @@ class Book:
         self.state = BookState(instrument, unit, day, phase_at(day, now))
         self.state.now = now
         self._schedule = Schedule(self.state)
+        self._steps: Iterator[None] | None = None  # what is left of a command that was cut short
 
     def begin(self) -> None:
         """Announce a book that has no past."""
@@ -48,24 +53,73 @@ class Book:
             bands.start(book, book.close)
 
     def handle(self, commands: list[AnyMessage], now: int) -> list[Event]:
+        """Carry out all the commands, however many events they cause."""
+        self.work(commands, 0, now, sys.maxsize)
+        return self.take_events()
+
+    def work(self, commands: list[AnyMessage], start: int, now: int, most_events: int) -> int:
+        """Carry out the commands from `start` on, until there are `most_events` to take or more.
+
+        Returns the place of the first command that is not finished. The next call must start there.
+        """
+        book, index = self.state, start
+        while index < len(commands) and len(book.events) < most_events:
+            command = commands[index]
+            is_long = type(command) is Resume or type(command) is Day
+            if now < book.wake_at and self._steps is None and not is_long:
+                self._carry_out(command, now)
+            elif not self._take_steps(command, now, most_events):
+                break
+            index += 1
+        return index
+
+    def take_events(self) -> list[Event]:
         book = self.state
-        for command in commands:
-            if now >= book.wake_at:
-                self._schedule.advance(now)
-                book.read_nbbo()
-            book.now = max(book.now, now)
-            if type(command) is New:
-                self._new(command)
-            elif type(command) is Cancel or type(command) is Replace:
-                self._change(command)
-            else:
-                self._other(command)
-            self._schedule.settle()
-            book.read_nbbo()
         if book.last_untold:
             book.tell_symbol()
         events, book.events = book.events, []
+        book.events_taken += len(events)
         return events
+
+    def _take_steps(self, command: AnyMessage, now: int, most_events: int) -> bool:
+        """Go on with the schedule's work, and then the command. False if there is more to do."""
+        book = self.state
+        if self._steps is None:
+            self._steps = self._in_steps(command, now)
+        for _ in self._steps:
+            if len(book.events) >= most_events:
+                book.unfinished = "roll" if self._schedule.is_rolling else "timer"
+                book.tell_symbol()
+                return False
+        self._steps = None
+        return True
+
+    def _in_steps(self, command: AnyMessage, now: int) -> Iterator[None]:
+        book, schedule = self.state, self._schedule
+        if now >= book.wake_at:
+            yield from schedule.advance(now)
+            book.read_nbbo()
+        book.now = max(book.now, now)
+        if isinstance(command, Resume):
+            yield from schedule.resume()
+        elif isinstance(command, Day):
+            yield from schedule.roll(command)
+        if book.unfinished and not schedule.is_rolling:
+            book.unfinished = ""
+            book.tell_symbol()
+        self._carry_out(command, now)
+
+    def _carry_out(self, command: AnyMessage, now: int) -> None:
+        book = self.state
+        book.now = max(book.now, now)
+        if type(command) is New:
+            self._new(command)
+        elif type(command) is Cancel or type(command) is Replace:
+            self._change(command)
+        else:
+            self._other(command)
+        self._schedule.settle()
+        book.read_nbbo()
 
     def publish(self, marks: Marks) -> None:
         book = self.state
@@ -85,14 +139,24 @@ class Book:
             refusal.set_by = set_by
 
     def _accept(self, terms: Terms, number: int, inbound: int, auction_only: bool) -> None:
-        order = self._register(number, terms)
-        order.auction_only = auction_only
-        self.state.owe(Kind.ACCEPTED, order, number, inbound, Reason.NONE, "")
-        entry.enter(self.state, order, True)
-
-    def _register(self, order_id: int, terms: Terms) -> Order:
         book = self.state
-        order = book.orders[order_id] = Order(order_id, terms, book.unit.styles.of(terms.how))
+        style = book.unit.styles.of(terms.how)
+        if (style.follows or terms.stop) and (detail := capacity.objection(book, terms, style)):
+            action = Action.QUOTE if style.bulk else Action.NEW
+            book.refuse_terms(action, terms, number, inbound, Reason.OPEN_ORDERS).detail = detail
+            return
+        order = self._register(number, terms, style)
+        order.auction_only = auction_only
+        book.owe(Kind.ACCEPTED, order, number, inbound, Reason.NONE, "")
+        entry.enter(book, order, True)
+
+    def _register(self, order_id: int, terms: Terms, style: Style) -> Order:
+        book = self.state
+        order = book.orders[order_id] = Order(order_id, terms, style)
+        if style.follows:
+            book.follower_count += 1
+        if terms.stop:
+            book.stop_ids.add(order_id)
         if order.style.bulk:
             book.bulk_quotes[terms.port, terms.client_id] = order
         if order.style.expire_at:
@@ -164,14 +228,10 @@ class Book:
             self._schedule.set_close(command.price)
         elif isinstance(command, Halt):
             self._schedule.halt(command.until)
-        elif isinstance(command, Resume):
-            self._schedule.resume()
-        elif isinstance(command, Day):
-            self._schedule.roll(command)
         elif isinstance(command, Look):
             command.view(book)
-        else:
-            assert isinstance(command, Tick), command
+        else:  # the schedule has dealt with these
+            assert isinstance(command, Tick | Resume | Day), command
 
     def restore(self, last: SymbolEvent, quotes: list[AwayQuote], orders: list[OrderEvent]) -> None:
         """Take up the last outcome of each subject. Nothing is matched again."""
@@ -182,6 +242,7 @@ class Book:
         book.halted, book.resume_at, book.halt_nbb = last.halted, last.resume_at, last.halt_nbb
         book.reference, book.limit_since = last.reference, last.limit_since
         book.lower_band, book.upper_band = last.lower_band, last.upper_band
+        book.unfinished = last.unfinished
         # Re-pricing waits while a symbol is halted, so some may be outstanding.
         book.bands_moved = last.halted
         for quote in quotes:
@@ -194,7 +255,7 @@ class Book:
 
     def _restore_order(self, event: OrderEvent) -> None:
         book = self.state
-        order = self._register(event.order_id, event.terms)
+        order = self._register(event.order_id, event.terms, book.unit.styles.of(event.terms.how))
         order.state, order.leaves, order.price = event.state, event.leaves, event.price
         order.filled, order.notional, order.priority = event.filled, event.notional, event.priority
         if event.standing is not None:

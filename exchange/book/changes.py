@@ -5,6 +5,7 @@ that keeps them (EDGX 11.9(a)(4)). Otherwise it enters again as if new.
 """
 
 from exchange.book import entry
+from exchange.book.capacity import MOST_HELD
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.commands import Cancel, Held, Pull, Replace
@@ -38,7 +39,10 @@ def priority_after(book: BookState, old: Terms, new: Terms) -> Reason:
 
 
 def request(book: BookState, order: Order, change: Held) -> None:
-    """Carry a change out, or hold it while its order is at an away venue (EDGX 11.10(e)(2))."""
+    """Carry a change out, or hold it while its order is at an away venue (EDGX 11.10(e)(2)).
+
+    However many requests are held, there is room for one cancel and one `Pull`.
+    """
     if order.state is not State.PENDING and order.state is not State.AWAY:
         if carry_out(book, order, change):
             entry.enter(book, order, True)
@@ -48,6 +52,14 @@ def request(book: BookState, order: Order, change: Held) -> None:
             book.tell(Kind.HELD, order, change.reason)
     elif order.immediate:
         book.refuse_change(change, Reason.TOO_LATE)
+    elif len(order.held) >= MOST_HELD and isinstance(change, Replace):
+        refusal = book.refuse_change(change, Reason.INVALID_REPLACE)
+        refusal.detail = f"{MOST_HELD} requests for this order already wait for the away venue"
+        if change.or_cancel:
+            request(book, order, Pull(order.id, Reason.USER))
+    elif len(order.held) >= MOST_HELD and any(isinstance(held, Cancel) for held in order.held):
+        refusal = book.refuse_change(change, Reason.TOO_LATE)
+        refusal.detail = "a cancel of this order already waits for the away venue"
     else:
         _hold(book, order, change)
         client_id = change.client_id if isinstance(change, Cancel) else change.terms.client_id

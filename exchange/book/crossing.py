@@ -64,8 +64,10 @@ def reference_price(book: BookState) -> int:
 
 
 def collar(reference: int) -> tuple[int, int]:
-    width = reference * next(percent for top, percent in _COLLARS if reference <= top) // 100
-    return reference - width, reference + width
+    # A sell that slides from the highest price is shown above it, so a midpoint can be too.
+    row = min(reference, MAX_PRICE)
+    width = reference * next(percent for top, percent in _COLLARS if row <= top) // 100
+    return reference - width, min(reference + width, MAX_PRICE)
 
 
 def clear(

@@ -1,5 +1,6 @@
 """Which orders leave for an away venue (EDGX 11.11). `venues` has what happens to them there."""
 
+from collections.abc import Iterator
 from typing import Final, NamedTuple
 
 from exchange.book import liquidity, pricing
@@ -97,9 +98,10 @@ def away_auction_is_next(book: BookState) -> bool:
     return book.halted or RANK[book.phase] < RANK[Phase.REGULAR]
 
 
-def send_to_close(book: BookState) -> None:
+def send_to_close(book: BookState) -> Iterator[None]:
     """What rests of a ROOC order goes to the listing market's closing auction."""
     for order in list(book.orders.values()):
         if order.state is State.OPEN and joins_away_auctions(book, order):
             book.lift(order)
             send(book, order, book.instrument.listing.listing, Reason.AWAY_AUCTION)
+            yield

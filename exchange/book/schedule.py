@@ -1,5 +1,12 @@
-"""What time does to a book: phases, expiry, halts and their ends, and the day's roll."""
+"""What time does to a book: phases, expiry, halts and their ends, and the day's roll.
 
+Work that goes through orders one by one is a generator, which yields after each order. The book may
+end its turn at any yield, and then says in a `SymbolEvent` that it is `unfinished`. No command is
+carried out until the work is done, so the events are the same wherever it is cut. At a yield no
+order is in hand, so a restart can take up what the journal holds and `_finish` the rest.
+"""
+
+from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 from typing import Final
 
@@ -23,9 +30,14 @@ class Schedule:
         self._expiries: list[tuple[int, int]] = []  # a heap of times and order ids
         self._sent_to_close = False
         self._indicate_at = 0
+        self._indications = auctions.Indications()
+        self._was_interrupted = False
+        self.is_rolling = False  # also after a restart in mid-roll, until the new day comes
 
     def restored(self) -> None:
-        """What was due before the book's last event has been done."""
+        """What was due before the book's last event has been done, unless that says otherwise."""
+        self._was_interrupted = bool(self.book.unfinished)
+        self.is_rolling = self.book.unfinished == "roll"
         self._sent_to_close = self.book.now >= auction_cutoff(self.book.day, Tif.CLOSE)
 
     def expire_at(self, time: int, order_id: int) -> None:
@@ -35,13 +47,16 @@ class Schedule:
         heappush(self._expiries, (time, order_id))
         self.book.wake_by(time)
 
-    def advance(self, now: int) -> None:
+    def advance(self, now: int) -> Iterator[None]:
         """Do all that is due by `now`, each thing at its own time."""
         book = self.book
+        if self._was_interrupted:
+            self._was_interrupted = False
+            yield from self._finish()
         due = self._next_due()
         while due <= now:
             book.now = max(book.now, due)
-            self._step()
+            yield from self._step()
             due = self._next_due()
         book.now = max(book.now, now)
         book.wake_at = due
@@ -49,7 +64,7 @@ class Schedule:
         if auction is not None:
             if book.now >= self._indicate_at:
                 self._indicate_at = book.now + _INDICATE_EVERY
-                auctions.indicate(book, auction)
+                self._indications.publish(book, auction)
             book.wake_by(self._indicate_at)
         elif book.instrument.has_auctions and book.now < book.day.close - 60 * MINUTE:
             book.wake_by(book.day.close - 60 * MINUTE)
@@ -63,22 +78,19 @@ class Schedule:
             due = min(due, auction_cutoff(book.day, Tif.CLOSE))
         return due if self.bands is None else min(due, self.bands.due(book))
 
-    def _step(self) -> None:
+    def _step(self) -> Iterator[None]:
         book = self.book
         book.read_nbbo()
-        while self._expiries and self._expiries[0][0] <= book.now:
-            order = book.orders.get(heappop(self._expiries)[1])
-            if order is not None:
-                self._expire(order)
+        yield from self._expire_by_time()
         if book.now >= phase_end(book.day, book.phase):
-            self._next_phase()
+            yield from self._next_phase()
         elif 0 < book.resume_at <= book.now:
-            self.resume()
+            yield from self.resume()
         elif self.bands is not None and self.bands.must_pause(book):
             self.halt(book.now + PAUSE)
         elif not self._sent_to_close and book.now >= auction_cutoff(book.day, Tif.CLOSE):
             self._sent_to_close = True
-            routing.send_to_close(book)
+            yield from routing.send_to_close(book)
         self.settle()
 
     def settle(self) -> None:
@@ -89,11 +101,47 @@ class Schedule:
                 upkeep.settle(self.book)
                 self.bands.review(self.book)
 
+    def _finish(self) -> Iterator[None]:
+        """After a restart, do whatever work may have been cut short. What is done is not redone."""
+        book = self.book
+        yield from self._expire_by_time()
+        yield from self._expire_by_phase()
+        if book.phase is Phase.POST_MARKET and not book.halted:  # the close may have drawn on them
+            resting = [order for order in book.orders.values() if order.state is State.OPEN]
+            book.refills = [order for order in resting if order.floor]
+        book.nbbo_moved = book.bands_moved = True
+        upkeep.settle(book)
+        returning: list[Order] = []
+        if not routing.away_auction_is_next(book):
+            sent = [order for order in book.orders.values() if order.why is Reason.AWAY_AUCTION]
+            returning = sorted(sent, key=priority_of)
+        yield from self._release()
+        yield from self._return_from_auction(returning)
+        if book.phase is Phase.REGULAR and self._sent_to_close:
+            yield from routing.send_to_close(book)
+        self.settle()
+
+    def _expire_by_time(self) -> Iterator[None]:
+        book = self.book
+        while self._expiries and self._expiries[0][0] <= book.now:
+            order = book.orders.get(heappop(self._expiries)[1])
+            if order is not None:
+                self._expire(order)
+                yield
+
+    def _expire_by_phase(self) -> Iterator[None]:
+        book = self.book
+        if book.phase is Phase.POST_MARKET or book.phase is Phase.CLOSED:
+            for order in list(book.orders.values()):
+                if entry.has_expired(book, order.terms):
+                    self._expire(order)
+                    yield
+
     def _expire(self, order: Order) -> None:
         if order.state is not State.PENDING:  # that one expires as it comes back
             self.book.cancel(order, Reason.EXPIRED)
 
-    def _next_phase(self) -> None:
+    def _next_phase(self) -> Iterator[None]:
         book = self.book
         returning = self._close() if book.phase is Phase.REGULAR else []
         book.phase = phase_after(book.phase)
@@ -101,15 +149,12 @@ class Schedule:
             book.breaker_days = max(0, book.breaker_days - 1)
         book.tell_symbol()
         if book.phase is Phase.REGULAR and not book.halted:
-            self._open(Auction.OPEN)
+            yield from self._open(Auction.OPEN)
             return
-        if book.phase is Phase.POST_MARKET or book.phase is Phase.CLOSED:
-            for order in list(book.orders.values()):
-                if entry.has_expired(book, order.terms):
-                    self._expire(order)
+        yield from self._expire_by_phase()
         upkeep.settle(book)
-        venues.return_from_auction(book, returning)
-        self._release()
+        yield from self._return_from_auction(returning)
+        yield from self._release()
 
     def _close(self) -> list[Order]:
         book = self.book
@@ -126,7 +171,7 @@ class Schedule:
             self.bands.start(book, 0)
         return returning
 
-    def _open(self, auction: Auction) -> None:
+    def _open(self, auction: Auction) -> Iterator[None]:
         """The auction, here or at the listing market; then what waited enters in time order."""
         book = self.book
         book.read_nbbo()
@@ -142,10 +187,15 @@ class Schedule:
             self.bands.start(book, price or book.last_regular or book.close)
         book.nbbo_moved = True
         upkeep.settle(book)
-        self._release()
-        venues.return_from_auction(book, returning)
+        yield from self._release()
+        yield from self._return_from_auction(returning)
 
-    def _release(self) -> None:
+    def _return_from_auction(self, orders: list[Order]) -> Iterator[None]:
+        for order in orders:
+            venues.return_from_auction(self.book, [order])
+            yield
+
+    def _release(self) -> Iterator[None]:
         book = self.book
         for order in sorted(book.queued.values(), key=priority_of):
             ready = order.why is not Reason.AUCTION and entry.has_started(book, order.terms)
@@ -154,6 +204,7 @@ class Schedule:
                 book.read_nbbo()
                 entry.enter(book, order, False)
                 upkeep.settle(book)
+                yield
 
     def set_close(self, price: int) -> None:
         """Before the open, the latest close is the previous day's, and so it binds at once."""
@@ -174,20 +225,23 @@ class Schedule:
         book.wake_by(book.resume_at or FOREVER)
         book.tell_symbol()
 
-    def resume(self) -> None:
+    def resume(self) -> Iterator[None]:
         if self.book.halted:
-            self._open(Auction.HALT)
+            yield from self._open(Auction.HALT)
             self.book.wake_by(self.book.now)
 
-    def roll(self, day: Day) -> None:
+    def roll(self, day: Day) -> Iterator[None]:
         """End today, if the clock has not, and begin `day`."""
         book = self.book
         if day.index <= book.day.index:
             return
+        self.is_rolling = True
         while book.phase is not Phase.CLOSED:
-            self._next_phase()
+            yield from self._next_phase()
         for order in list(book.orders.values()):
             book.cancel(order, Reason.EXPIRED)
+            yield
+        self.is_rolling, book.unfinished = False, ""
         book.trips.clear()
         for venue in list(book.away.by_venue):
             book.set_quote(venue)
@@ -201,4 +255,4 @@ class Schedule:
         book.tell_symbol()
         self._expiries.clear()
         self._sent_to_close = False
-        self.advance(book.now)
+        yield from self.advance(book.now)

@@ -55,6 +55,9 @@ class BookState:
         self.watchlist = Watchlist()  # the same orders, by when they may have to move
         self.bulk_quotes: dict[tuple[str, str], Order] = {}
         self.hidden_count = 0
+        # For `exchange.book.capacity`. These count orders wherever they are, resting or not.
+        self.follower_count = 0
+        self.stop_ids: set[int] = set()
         self.away = AwayQuotes()
 
         # See `SymbolEvent`.
@@ -72,6 +75,7 @@ class BookState:
         self.upper_band = 0
         self.limit_since = 0
         self.official_close = 0
+        self.unfinished = ""
 
         self.now = 0
         self.wake_at = 0  # nothing is due before this
@@ -89,6 +93,7 @@ class BookState:
 
         # For the actor to take away.
         self.events: list[Event] = []
+        self.events_taken = 0  # so far
         self.trips: list[tuple[str, int]] = []  # away venue, order id
 
         # An answer is put off until it is known whether the order simply comes to rest.
@@ -200,6 +205,7 @@ class BookState:
                 self.upper_band,
                 self.limit_since,
                 self.official_close,
+                self.unfinished,
             )
         )
 
@@ -314,6 +320,10 @@ class BookState:
         self.lift(order)
         order.state, order.leaves = state, 0
         del self.orders[order.id]
+        if order.style.follows:
+            self.follower_count -= 1
+        if order.terms.stop:
+            self.stop_ids.discard(order.id)
         if order.style.bulk:
             del self.bulk_quotes[order.terms.port, order.terms.client_id]
 

@@ -98,6 +98,7 @@ def _elect(book: BookState) -> list[Order]:
     elected.sort(key=priority_of)
     for order in elected:
         book.lift(order)
+        book.stop_ids.discard(order.id)
         order.former_stop = order.terms.stop
         order.restate(order.terms.elected())
         book.tell(Kind.ELECTED, order)
