@@ -11,8 +11,9 @@ _SYMBOL: Final = re.compile(r"[A-Z0-9][A-Z0-9.^$+=#*_-]{0,23}")
 VENDOR_SUFFIX: Final = re.compile(r"(\.U[SNWQRAPF])?\.(EQUITY|PFD)$|[.-]US$")
 _ROOT_AND_SUFFIX: Final = re.compile(r"([A-Z0-9]+)(.*)")
 _PADDED_OPTION: Final = re.compile(r"\.\d{6}[CP]\d{8}")
-# The consolidated tape's ACMEpB in capitals. Four letters are a ticker: AAPL is not AApL.
-_JOINED_PREFERRED: Final = re.compile(r"(?=.{5})([A-Z]{1,4}?)PR?([A-Z])")
+# The consolidated tape's ACMEpB in capitals. Four letters are a ticker (AAPL is not AApL), and so
+# are five that end in a letter which marks a foreign share, a fund, a warrant and so on (INNPF).
+_JOINED_PREFERRED: Final = re.compile(r"(?=.{6}|.{4}[^FQRUWXY])([A-Z]{1,4}?)PR?([A-Z])")
 _REUTERS_EXCHANGE: Final = re.compile(r"(.+)\.(O|OQ|N|K|P|PK|Z)")
 _STATES: Final = ((re.compile(r"(#|[.-]?WI)$"), ".WI"), (re.compile(r"(\*|[.-]?CL)$"), ".CL"))
 # Each way to spell a suffix, and what it may mean in NYSE's (CMS) spelling. The first match holds.
@@ -76,7 +77,7 @@ def list_keys(symbol: str) -> tuple[str, ...]:
     spelling has several: `ACME-B` has `ACME.B` and `ACME.PRB`. Keys are for matching only, and
     are never shown or stored.
     """
-    if len(symbol) < 5 and symbol.isalpha():
+    if symbol.isalpha() and (len(symbol) < 5 or "P" not in symbol):
         return (symbol,)
     bare = VENDOR_SUFFIX.sub("", symbol) or symbol
     keys = _keys(bare)

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,13 @@ _MARKS: Final = (  # UTF-32's first, for one of them begins like UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CHUNK: Final = 16 * 1024  # characters
+# The rest of a line that is not UTF-8, and the lines after it up to the next that may be.
+_LEGACY_RUN: Final = re.compile(rb"[^\r\n]*+[^\xc2-\xf4]*+")
 _NOT_TEXT: Final = {
+    b"BZh91AY&": "a bzip2 archive; unpack it",
+    b"\xfd7zXZ": "an xz archive; unpack it",
+    _GZIP: "gzipped twice; unpack it",
     b"PK\x03\x04": "a workbook or a zip archive; save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"%PDF-": "a PDF, not text",
@@ -49,18 +56,26 @@ def read_lines(raw: io.BufferedReader, name: str) -> Iterator[str]:
             yield line.lstrip("\ufeff").rstrip("\n\x1a")
 
 
+def read_chunks(raw: io.BufferedReader, name: str, most: int) -> Iterator[str]:
+    """The file's text a piece at a time, so that a reader can refuse it before it is unpacked."""
+    size = 0
+    with _explained(name), _as_text(raw, name) as text:
+        while chunk := text.read(_CHUNK):
+            size += len(chunk)
+            if size > most:
+                raise InputError(f"{name}: larger than the limit of {most >> 20} MB")
+            if "\0" in chunk:
+                raise InputError(f"{name}: not a text file; save it as UTF-8")
+            yield chunk
+
+
 def open_bytes(path: Path) -> io.BufferedReader:
     with _explained(str(path)):
         return path.open("rb")
 
 
 def _read_whole(raw: io.BufferedReader, name: str) -> str:
-    with _as_text(raw, name) as stream:
-        text = stream.read(MAX_BYTES + 1)
-    if len(text) > MAX_BYTES:
-        raise InputError(f"{name}: larger than the limit of {MAX_BYTES >> 20} MB")
-    if "\0" in text:
-        raise InputError(f"{name}: not a text file; save it as UTF-8")
+    text = "".join(read_chunks(raw, name, MAX_BYTES))
     return text.lstrip("\ufeff").rstrip("\x1a")  # DOS ended files with Ctrl-Z
 
 
@@ -93,7 +108,10 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     """
     if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
         raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    # A call for each byte would make a large file slow to read.
+    run = _LEGACY_RUN.match(error.object, error.start)
+    assert run is not None
+    return run[0].decode("cp1252", "replace"), run.end()
 
 
 codecs.register_error("gatebook-legacy", _as_windows_1252)

@@ -1,82 +1,116 @@
 """Symbols, restricted lists and easy-to-borrow lists, as directories and spreadsheets have them.
 
-Titles, comments and trailers are passed over. Any other row that names no symbol is an error:
-a restricted list must never lose an entry in silence.
+Titles, comments and trailers are passed over, and reported. Any other row that names no symbol is
+an error: a restricted list must never lose an entry in silence. docs/lists.md is the reference.
 """
 
-import re
-from dataclasses import dataclass
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from decimal import ROUND_HALF_UP, Decimal
+from itertools import islice
 from pathlib import Path
+from statistics import median
 from typing import Final
 
 from exchange.errors import InputError
 from exchange.events import Listing
 from exchange.prices import DOLLAR, MAX_PRICE, MAX_SIZE
-from exchange.symbols import canonical, is_symbol
-from ports.files import decode, read_text
-from ports.sheets import DELIMITERS, Row, decimal_marks, is_number, parse_number, split_rows
+from exchange.symbols import list_keys
+from ports.borrow_flags import BorrowFlags
+from ports.files import MAX_BYTES, open_bytes
+from ports.list_layout import Sheet, read_sheet
+from ports.list_report import ListReport
+from ports.list_rows import (
+    COMMENT,
+    HARD,
+    NO,
+    USUAL_TICKER,
+    is_flag,
+    is_margin,
+    is_ticker,
+    why_no_ticker,
+    without_remark,
+)
+from ports.sheets import Bounds, Row, decimal_marks, is_number, paced, parse_number, sheet_lines
+from risk.list_entries import stored_entries, undecorated
+from risk.settings import MOST_LISTED
 
 MAX_VOLUME: Final = 10**12
+LIST_BOUNDS: Final = Bounds(characters=16 << 20, rows=2 * MOST_LISTED, cells=3_000_000)
+SYMBOLS_BOUNDS: Final = Bounds(characters=MAX_BYTES, rows=2_000_000, cells=20_000_000)
 
-# Headings, the best first, with only their letters kept. None of the symbol's is a ticker.
-_HEADINGS: Final = {
-    "symbol": "symbol symbols ticker tickers tickersymbol stocksymbol tradingsymbol actsymbol "
-    "nasdaqsymbol cqssymbol securitysymbol instrument security stock stocks restricted",
-    "close": "close priorclose prevclose previousclose closeprice closingprice lastclose "
-    "lastsale lastsaleprice lastprice last price",
-    "lot": "lot roundlot roundlotsize lotsize",
-    "adv": "adv averagedailyvolume avgdailyvolume averagevolume avgvolume dailyvolume volume",
-}
-_SAYS_SYMBOL: Final = re.compile("symbol|ticker", re.IGNORECASE)
-_WEAK_HEADINGS: Final = ("sym", "code")  # these may be tickers, so they need company, or a `#`
-_COMPANY: Final = {"name", "cur", "currency", "description", "reason", "company", "available"}
-_HEADER_WITHIN: Final = 100  # lines
-
-_COMMENT: Final = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//")  # but not a spreadsheet's #REF!
-_REMARK: Final = re.compile(r"\s+#.*")
-_TOTAL: Final = re.compile(r"(grand |sub)?totals?\b.*|end of .*", re.IGNORECASE)
-_USUAL: Final = re.compile(r"[A-Z]{1,5}([./ ^-][A-Z]{1,3})?")
-_WORD: Final = re.compile(r"[A-Z][a-z]{6,}")  # Watchlist
-_CAPITALS: Final = re.compile(r"[A-Z.]{1,5}(\s+[A-Z.]{1,5})+")  # several tickers, not a title
-# With spaces: BRK B, AHT PRF, or an option's OSI symbol. Anything else with spaces is prose.
-_SPACED: Final = re.compile(r"(?i)[A-Z]\S{0,5}((\s+[./]?[A-Z]{1,3}){1,2}|\s+\d{6}[CP]\d{8})")
+_MOST_MARGIN_ROWS: Final = 100  # below the last symbol
+_LEAST_COMPANY_NUMBER: Final = 10_000
 
 
 @dataclass
-class _Sheet:
-    name: str
-    delimiter: str
-    columns: dict[str, int]
-    rows: list[Row]
-    header: Row | None = None
-
-    def error(self, row: Row, what: str) -> InputError:
-        return InputError(f"{self.name}, line {row.line}: {what}")
+class LoadedList:
+    symbols: list[str]  # sorted, each once
+    report: ListReport
 
 
-def read_list(path: Path) -> list[str]:
+@dataclass
+class LoadedSymbols:
+    listings: list[Listing]  # in the file's order
+    report: ListReport
+    has_closes: bool = False
+    headings: list[str] = field(default_factory=list)
+
+
+def read_list(path: Path, setting: str = "restricted") -> list[str]:
     """The symbols in a file, sorted, each once."""
-    return _symbol_set(read_text(path), str(path))
+    return load_list(path, setting).symbols
 
 
-def parse_list(data: bytes, name: str) -> list[str]:
+def parse_list(data: bytes, name: str, setting: str = "restricted") -> list[str]:
     """As `read_list`, for a file that was uploaded."""
-    return _symbol_set(decode(data, name), name)
+    return load_upload(data, name, setting).symbols
 
 
 def read_symbols(path: Path) -> list[Listing]:
     """The symbols in a file, in its order, with close, lot and daily volume where it has them."""
-    sheet = _read_sheet(read_text(path), str(path))
-    entries = _entries(sheet)
-    mark = _decimal_mark(sheet, [row for _, row in entries])
-    found: dict[str, tuple[Listing, Row]] = {}
-    for symbol, row in entries:
-        listing = _listing(sheet, symbol, row, mark)
-        earlier, first_row = found.setdefault(symbol, (listing, row))
+    return load_symbols(path).listings
+
+
+def load_list(path: Path, setting: str) -> LoadedList:
+    """As `read_list`, with a report of what was read and what was not."""
+    with open_bytes(path) as raw:
+        return _load_list(sheet_lines(raw, str(path), LIST_BOUNDS), str(path), setting)
+
+
+def load_upload(data: bytes, name: str, setting: str) -> LoadedList:
+    lines = sheet_lines(io.BufferedReader(io.BytesIO(data)), name, LIST_BOUNDS)
+    return _load_list(lines, name, setting)
+
+
+def load_symbols(path: Path) -> LoadedSymbols:
+    with open_bytes(path) as raw:
+        sheet = read_sheet(sheet_lines(raw, str(path), SYMBOLS_BOUNDS), str(path))
+    report = _new_report(sheet)
+    _refuse_a_grid(sheet)
+    # Only the cells that are read are kept.
+    entries = [
+        (undecorated(cell), row.line, {key: row.cell(at) for key, at in sheet.columns.items()})
+        for cell, row in _entries(sheet, report, numbers_matter=True)
+    ]
+    if sheet.header is None and _are_company_numbers([one[2].get("close", "") for one in entries]):
+        del sheet.columns["close"]
+        report.notes.append(
+            "the numbers in column 2 are too large and too round for closes, and were not read; "
+            "if they are closes, head the columns Symbol and Close"
+        )
+    mark = _decimal_mark(sheet, [cells for _, _, cells in entries])
+    found: dict[str, tuple[Listing, int]] = {}
+    for symbol, line, cells in entries:
+        listing = _listing(sheet, symbol, line, cells, mark)
+        earlier, first_line = found.setdefault(symbol, (listing, line))
         if earlier != listing:
-            raise sheet.error(row, f"{symbol} is also on line {first_row.line}, with other values")
-    return [listing for listing, _ in found.values()]
+            raise sheet.error(line, f"{symbol} is also on line {first_line}, with other values")
+    report.read = len(found)
+    listings = [listing for listing, _ in found.values()]
+    headings = sheet.header.cells if sheet.header else []
+    return LoadedSymbols(listings, report, "close" in sheet.columns, headings)
 
 
 def to_close(dollars: Decimal) -> int:
@@ -84,160 +118,191 @@ def to_close(dollars: Decimal) -> int:
     return int((dollars * DOLLAR).to_integral_value(ROUND_HALF_UP))
 
 
-def _symbol_set(text: str, name: str) -> list[str]:
-    return sorted({symbol for symbol, _ in _entries(_read_sheet(text, name))})
+def _new_report(sheet: Sheet) -> ListReport:
+    heading = sheet.header.cell(sheet.columns["symbol"]) if sheet.header else ""
+    return ListReport(column=heading[:80])
 
 
-def _read_sheet(text: str, name: str) -> _Sheet:
-    lines = text.splitlines(keepends=True)
-    if lines and re.fullmatch(r'"?sep=.?"?\s*', lines[0], re.IGNORECASE):  # Excel's hint
-        lines[0] = ""
-    headers = [
-        (row, delimiter, columns)
-        for delimiter in _delimiters(lines)
-        for row in split_rows(lines[:_HEADER_WITHIN], delimiter)
-        if "symbol" in (columns := _columns(row))
-    ]
-    if not headers:
-        return _sheet_with_no_header(lines, name)
-    header, delimiter, columns = max(headers, key=lambda found: _likeness(found[0]))
-    rows = [row for row in split_rows(lines, delimiter) if row.line > header.line]
-    above = [
-        row for row in split_rows(lines[: header.line - 1], delimiter) if _is_data(row, header)
-    ]
-    return _Sheet(name, delimiter, columns, above + rows, header)
+def _load_list(lines: list[str], name: str, setting: str) -> LoadedList:
+    sheet = read_sheet(list(lines), name)
+    report = _new_report(sheet)
+    flags = None
+    if setting == "easy_to_borrow":
+        sheet.along_a_row = sheet.along_a_row and not _is_one_flagged_symbol(sheet)
+        flags = BorrowFlags(sheet)
+    _refuse_a_grid(sheet, flags is not None)
+    symbols: set[str] = set()
+    refused_keys: set[str] = set()
+    has_other_columns, flagged_off = False, []
+    for cell, row in _entries(sheet, report, numbers_matter=flags is not None):
+        entries = stored_entries(cell, restricting=flags is None)
+        has_other_columns = has_other_columns or len(row.cells) > 1
+        if flags and (reason := flags.refusal(row) or _hard_by_remark(lines[row.line - 1])):
+            report.leave_out(row.line, entries[0], reason)
+            refused_keys.update(list_keys(entries[0]))
+            continue
+        if not flags and _is_flagged_off(sheet, row):
+            flagged_off.append(entries[0])
+        symbols.update(entries)
+        if len(symbols) > MOST_LISTED:
+            raise sheet.error(row.line, f"a list may have at most {MOST_LISTED:,} symbols")
+    if refused_keys:  # a symbol that one row refuses is refused, whatever another row says
+        symbols = {one for one in paced(symbols) if refused_keys.isdisjoint(list_keys(one))}
+    if has_other_columns and sheet.header is None:
+        report.notes.append("there are no headings, so the first column was read as the symbols")
+    if flagged_off:
+        report.note_symbols("flagged off in the file, but restricted all the same", flagged_off)
+    if flags and not flags.has_flags:
+        _refuse_a_hard_list(sheet, report)
+    report.read = len(symbols)
+    return LoadedList(sorted(symbols), report)
 
 
-def _likeness(header: Row) -> tuple[int, bool]:
-    """A title may look like a header: the real one is wider, or says Symbol."""
-    return len(header.cells), any(map(_SAYS_SYMBOL.search, header.cells))
+def _is_one_flagged_symbol(sheet: Sheet) -> bool:
+    """`ACME,N` is not two symbols."""
+    cells = [row.cells[0].lower() for row in islice(sheet.rows(), 20) if is_ticker(row.cells[0])]
+    return len(cells) == 2 and cells[1] in ("y", "n", "yes", "no", "false", "etb", "htb")
 
 
-def _is_data(row: Row, header: Row) -> bool:
-    """Sorting a sheet from A to Z moves its header in among the symbols."""
-    return len(row.cells) == len(header.cells) and bool(_USUAL.fullmatch(row.cells[0]))
+def _hard_by_remark(line: str) -> str:
+    remark = line.partition("#")[2].strip()[:40]
+    return f"its remark is {remark!r}" if HARD.match(remark.lower()) else ""
 
 
-def _columns(row: Row) -> dict[str, int]:
-    words = [re.sub(r"\(.*\)|usd$|[^a-z]", "", cell.lower()) for cell in row.cells]
-    columns = {}
-    for meaning, headings in _HEADINGS.items():
-        if found := [words.index(heading) for heading in headings.split() if heading in words]:
-            columns[meaning] = found[0]
-    # "Restricted" or "Stock" beside a ticker is a remark on it, and no heading.
-    column = columns.get("symbol")
-    if column and len(columns) == 1 and not _SAYS_SYMBOL.search(words[column]):
-        del columns["symbol"]
-    weak = [column for column, word in enumerate(words) if word in _WEAK_HEADINGS]
-    if weak and (columns or _COMPANY.intersection(words) or row.cells[0].startswith("#")):
-        columns.setdefault("symbol", weak[0])
-    return columns
+def _is_flagged_off(sheet: Sheet, row: Row) -> bool:
+    return any(
+        heading in ("restricted", "isrestricted", "active", "flag", "status")
+        and (value in NO or value in ("0", "inactive", "removed", "lifted", "expired"))
+        for heading, value in zip(sheet.headings, map(str.lower, row.cells), strict=False)
+    )
 
 
-def _delimiters(lines: list[str]) -> list[str]:
-    """The likeliest first."""
-    top = [line for line in lines[:_HEADER_WITHIN] if not _COMMENT.match(line)]
-    return sorted(DELIMITERS, key=lambda delimiter: -sum(delimiter in line for line in top))
+def _refuse_a_hard_list(sheet: Sheet, report: ListReport) -> None:
+    """The symbols under a title or comment that says Hard to borrow are the opposite of easy."""
+    titles = [(passed.line, passed.text) for passed in report.passed_over]
+    titles += [(sheet.header.line, report.column)] if sheet.header else []
+    for line, text in titles:
+        words = text.lower().replace("_", " ").strip("#/ ")
+        if HARD.match(words) and "easy" not in words and "etb" not in words:
+            raise sheet.error(line, f"{text!r} heads symbols that are not easy to borrow")
 
 
-def _sheet_with_no_header(lines: list[str], name: str) -> _Sheet:
-    """Symbols down the first column, perhaps with a close beside each; or along one row."""
-    lines = [_REMARK.sub("", line) for line in lines]
-    delimiter = _delimiters(lines)[0]
-    rows = [row for row in split_rows(lines, delimiter) if not _COMMENT.match(row.cells[0])]
-    while rows and not any(row.cells[0] for row in rows):
-        rows = [Row(row.line, row.cells[1:]) for row in rows]
-    sheet = _Sheet(name, delimiter, {"symbol": 0}, rows)
-    data = [row for row in rows if _is_ticker(row.cells[0])]
-    wide = [row for row in data if len(row.cells) > 1]
-    if wide and any(is_number(row.cells[1]) for row in wide):
-        sheet.columns["close"] = 1
-    elif len(data) == len(wide) == 1 and all(map(_is_ticker, filter(None, wide[0].cells))):
-        sheet.rows = [Row(wide[0].line, [cell]) for cell in wide[0].cells if cell]
-    elif wide and all(_is_ticker(row.cells[1]) for row in wide):
-        raise sheet.error(wide[0], "which column has the symbols? Head it with the word Symbol")
-    return sheet
+def _refuse_a_grid(sheet: Sheet, has_flags: bool = False) -> None:
+    """With no headings, a second column of tickers may hold entries too."""
+    if sheet.header or sheet.along_a_row or "close" in sheet.columns:
+        return
+    first_line = 0
+    for row in sheet.rows():
+        if len(row.cells) > 1 and is_ticker(row.cells[0]):
+            if not is_ticker(row.cells[1]) or (has_flags and is_flag(row.cells[1])):
+                return
+            first_line = first_line or row.line
+    if first_line:
+        raise sheet.error(first_line, "which column has the symbols? Head it with the word Symbol")
 
 
-def _is_ticker(cell: str) -> bool:
-    if not cell.isascii() or is_number(cell) or not is_symbol(canonical(cell)):
-        return False
-    return len(cell.split()) == 1 or _SPACED.fullmatch(cell) is not None
-
-
-def _is_prose(cell: str) -> bool:
-    worded = len(cell.split()) > 1 or cell.endswith(":") or not cell.strip("-=*_")
-    if worded:
-        return not _is_ticker(cell) and not _CAPITALS.fullmatch(cell)
-    return bool(_WORD.fullmatch(cell))
-
-
-def _entries(sheet: _Sheet) -> list[tuple[str, Row]]:
-    """Each row that names a symbol, with that symbol."""
+def _entries(sheet: Sheet, report: ListReport, numbers_matter: bool) -> Iterator[tuple[str, Row]]:
+    """Each row that names a symbol, with that symbol as the file spells it."""
     column, header = sheet.columns["symbol"], sheet.header
-    rows = [
-        row
-        for row in sheet.rows
-        if not _COMMENT.match(row.cells[0]) and (header is None or row.cells != header.cells)
-    ]
-    while rows and _is_margin(sheet, rows[-1]):
-        rows.pop()
-    while rows and header is None and _is_margin(sheet, rows[0]):
-        rows.pop(0)
-    if not rows:
+    started = False
+    trailers: list[Row] = []  # which are errors if a symbol follows them
+    for row in sheet.rows():
+        if header and row.cells == header.cells:
+            continue
+        cell = without_remark(row.cell(column)).strip()
+        is_comment = COMMENT.match(row.cells[0]) and not _is_numbered(row, column)
+        if is_comment or row.line == sheet.title_line or _is_title(sheet, row, cell, started):
+            report.pass_over(row.line, sheet.delimiter.join(row.cells))
+        elif _is_trailer(sheet, row, cell) and len(trailers) < _MOST_MARGIN_ROWS:
+            trailers.append(row)
+        else:
+            _check_entry(sheet, trailers[0] if trailers else row, bool(trailers), numbers_matter)
+            started = True
+            suffix = row.cell(sheet.columns.get("suffix"))
+            if suffix and not is_ticker(cell := f"{cell}.{suffix.lstrip('./')}"):
+                raise sheet.error(row.line, f"{cell[:40]!r} {why_no_ticker(cell)}")
+            yield cell, row
+    if not started:
         raise InputError(f"{sheet.name}: no symbols; give one on each line, or a Symbol column")
-    entries = []
-    for row in rows:
-        cell = _REMARK.sub("", row.cell(column))
-        if not _is_ticker(cell):
-            raise sheet.error(row, f"{cell[:40]!r} is not a symbol such as ACME or BRK.B")
-        if header and len(row.cells) > len(header.cells) and _could_shift(sheet, row):
-            raise sheet.error(
-                row,
-                f"{len(row.cells)} cells under {len(header.cells)} headings; "
-                f"put a cell that has {sheet.delimiter!r} in it in quotation marks",
-            )
-        entries.append((canonical(cell), row))
-    return entries
+    for row in trailers:
+        report.pass_over(row.line, sheet.delimiter.join(row.cells))
 
 
-def _could_shift(sheet: _Sheet, row: Row) -> bool:
-    """Surplus cells are harmless only after the one column that is read, and if no symbols."""
-    alone = sheet.header is not None and len(sheet.header.cells) == 1
-    return sheet.columns != {"symbol": 0} or (alone and _is_ticker(row.cells[1]))
+def _is_numbered(row: Row, column: int) -> bool:
+    """`#1` in a column of ranks begins no comment."""
+    return column > 0 and row.cells[0][1:].isdigit()
 
 
-def _is_margin(sheet: _Sheet, row: Row) -> bool:
-    """A title above the symbols, or a total or trailer below them."""
-    filled = [cell for cell in row.cells if cell]
-    if _TOTAL.fullmatch(filled[0]):
-        return True
-    if not row.cell(sheet.columns["symbol"]):
-        return len(filled) == 1 or all(map(is_number, filled))
-    priced = is_number(row.cell(sheet.columns.get("close")))
-    return _is_prose(row.cell(sheet.columns["symbol"])) and not priced
+def _is_title(sheet: Sheet, row: Row, cell: str, started: bool) -> bool:
+    header, column = sheet.header, sheet.columns["symbol"]
+    if header is None:
+        priced = is_number(row.cell(sheet.columns.get("close"))) and not is_number(cell)
+        return not started and not priced and is_margin(row.cells, column, above=True)
+    if row.line > header.line:
+        return False
+    # Sorting a sheet from A to Z moves its header in among the symbols.
+    if USUAL_TICKER.fullmatch(cell) and is_ticker(cell):
+        return len(row.cells) == 1 < len(header.cells) and not started
+    if len(header.cells) == 1 or started:
+        return is_margin(row.cells, column, above=True)
+    return not (is_ticker(cell) and cell.islower() and len(row.cells) == len(header.cells))
 
 
-def _decimal_mark(sheet: _Sheet, rows: list[Row]) -> str:
+def _is_trailer(sheet: Sheet, row: Row, cell: str) -> bool:
+    if cell.isupper() and cell.isalpha() and len(cell) < 5:
+        return False
+    return is_margin(row.cells, sheet.columns["symbol"], above=False)
+
+
+def _check_entry(sheet: Sheet, row: Row, is_trailer: bool, numbers_matter: bool) -> None:
+    cell = without_remark(row.cell(sheet.columns["symbol"])).strip()
+    if fault := why_no_ticker(cell):
+        raise sheet.error(row.line, f"{cell[:40]!r} {fault}")
+    if is_trailer:
+        raise sheet.error(row.line, f"{cell[:40]!r} is not a symbol, and symbols follow it")
+    header = sheet.header
+    if header is None or len(row.cells) <= len(header.cells):
+        return
+    # Surplus cells are harmless only after the one column that is read, and if they are no symbols.
+    if len(header.cells) == 1:
+        harmless = not is_ticker(row.cells[1])
+    else:
+        harmless = sheet.columns == {"symbol": 0} and not numbers_matter
+    if not harmless:
+        raise sheet.error(
+            row.line,
+            f"{len(row.cells)} cells under {len(header.cells)} headings; "
+            f"put a cell that has {sheet.delimiter!r} in it in quotation marks",
+        )
+
+
+def _are_company_numbers(cells: list[str]) -> bool:
+    """The SEC's ticker file has each company's number where another file would have its close."""
+    if not all(cell.isascii() and cell.isdigit() and len(cell) < 20 for cell in cells):
+        return False
+    return median(map(int, cells)) >= _LEAST_COMPANY_NUMBER
+
+
+def _decimal_mark(sheet: Sheet, rows: list[dict[str, str]]) -> str:
     """What the file's own numbers show; else a point, but for the semicolons of other locales."""
-    numeric = [column for meaning, column in sheet.columns.items() if meaning != "symbol"]
-    marks = decimal_marks(row.cell(column) for row in rows for column in numeric)
+    numeric = [meaning for meaning in ("close", "lot", "adv") if meaning in sheet.columns]
+    marks = decimal_marks(cells[meaning] for cells in rows for meaning in numeric)
     if not marks:
         return "" if sheet.delimiter == ";" else "."
     return marks.pop() if len(marks) == 1 else ""
 
 
-def _listing(sheet: _Sheet, symbol: str, row: Row, mark: str) -> Listing:
+def _listing(sheet: Sheet, symbol: str, line: int, cells: dict[str, str], mark: str) -> Listing:
     def number(meaning: str, most: int) -> Decimal:
-        cell = row.cell(sheet.columns.get(meaning))
+        cell = cells[meaning] if meaning in sheet.columns else ""
         # Shares are whole, so 1,000 and 1.000 are both a thousand.
         own_mark = mark if meaning == "close" else "." if "," in cell else ","
         try:
             value = parse_number(cell, own_mark)
         except ValueError as error:
-            raise sheet.error(row, f"{symbol}'s {meaning} {cell[:40]!r} {error}") from None
+            raise sheet.error(line, f"{symbol}'s {meaning} {cell[:40]!r} {error}") from None
         if value > most:
-            raise sheet.error(row, f"{symbol}'s {meaning} {cell[:40]!r} is above {most:,}")
+            raise sheet.error(line, f"{symbol}'s {meaning} {cell[:40]!r} is above {most:,}")
         return value
 
     return Listing(

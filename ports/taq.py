@@ -52,6 +52,8 @@ _HEADINGS: Final = {
 }
 _QUOTE_NEEDS: Final = ("time", "exchange", "bid", "bid size", "offer", "offer size")
 _TRADE_NEEDS: Final = ("time", "price", "size")
+_MOST_COLUMNS: Final = 1000
+MOST_EMPTY: Final = 1 << 20  # characters in a run of blank lines and repeated headers
 
 
 def read_market(
@@ -137,17 +139,24 @@ def _rows(lines: Iterable[str], name: str, needs: tuple[str, ...]) -> Iterator[t
     for number, line in numbered:
         delimiter = max(DELIMITERS, key=line.count)
         header = _split(line, delimiter)
-        columns = _columns(header)
+        columns = _columns(header[:_MOST_COLUMNS])
         if columns.keys() >= set(needs) or number > 100:
             break
     if not columns.keys() >= set(needs):
         headings = ", ".join(_HEADINGS[meaning][0].upper() for meaning in needs)
         raise InputError(f"{name}: no header row with the columns {headings}")
     width = max(columns[meaning] for meaning in needs) + 1
+    empty = 0  # characters since the last row of data
     for number, line in numbered:
         row = _split(line, delimiter)
         if not any(row) or row == header:
+            empty += len(line) + 1
+            if empty > MOST_EMPTY:
+                raise InputError(
+                    f"{name}, line {number}: no data in the last {MOST_EMPTY >> 20} MB"
+                )
             continue
+        empty = 0
         if len(row) < width or any(row[len(header) :]):
             raise InputError(
                 f"{name}, line {number}: {len(row)} cells under {len(header)} headings"

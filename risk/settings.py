@@ -14,10 +14,12 @@ from exchange.errors import InputError
 from exchange.events import SettingValue
 from exchange.prices import DOLLAR
 from exchange.reasons import Reason
-from exchange.symbols import canonical, is_symbol, list_keys
+from exchange.symbols import list_keys
+from risk.list_entries import stored_entries
 
 MARKET_ORDERS: Final = ("permit", "auctions-only", "reject")  # from loosest to strictest
 BLOCKS: Final = ("short-sales", "iso", "directed-iso", "pre-market", "post-market")
+SYMBOL_LISTS: Final = ("restricted", "easy_to_borrow")
 MOST_LISTED: Final = 100_000
 _LARGEST: Final = 10**14
 # Digits, with commas only between thousands: 1,5 could be meant as 1.5, and is refused.
@@ -63,7 +65,9 @@ def _unscaled(value: int) -> int | float:
 
 
 def _words(raw: object) -> list[str]:
-    words = [word for word in raw.split(",") if word.strip()] if isinstance(raw, str) else raw
+    words = raw
+    if isinstance(raw, str):
+        words = [word for word in re.split("[,;\r\n]", raw) if word.strip()]
     if not isinstance(words, list | tuple | set) or not all(isinstance(w, str) for w in words):
         raise ValueError("must be a list of words")
     if len(words) > MOST_LISTED:
@@ -82,12 +86,17 @@ def _blocks(raw: object) -> list[str]:
     return sorted({_one_of(BLOCKS, word) for word in _words(raw)})
 
 
-def _symbols(raw: object) -> list[str]:
-    symbols = sorted({canonical(word) for word in _words(raw)})
-    for symbol in symbols:
-        if not is_symbol(symbol):
-            raise ValueError(f"must list symbols, and {symbol!r:.40} is none")
-    return symbols
+def _symbols(restricting: bool) -> Callable[[object], list[str]]:
+    def read(raw: object) -> list[str]:
+        symbols: list[str] = []
+        for word in _words(raw):
+            try:
+                symbols += stored_entries(word, restricting)
+            except ValueError as error:
+                raise ValueError(f"must list symbols, and {word!r:.60} {error}") from None
+        return sorted(dict.fromkeys(symbols))  # in this order, a sorted list sorts at once
+
+    return read
 
 
 def _in_either(one: list[str], other: list[str]) -> list[str]:
@@ -118,8 +127,8 @@ _CHOICE: Final = Form(
     lambda one, other: max(one, other, key=MARKET_ORDERS.index),
 )
 _BLOCKS: Final = Form("blocks", _blocks, lambda one, other: sorted({*one, *other}))
-_BARRED: Final = Form("symbols", _symbols, _in_either)
-_ALLOWED: Final = Form("symbols", _symbols, _in_both)
+_BARRED: Final = Form("symbols", _symbols(restricting=True), _in_either)
+_ALLOWED: Final = Form("symbols", _symbols(restricting=False), _in_both)
 
 
 class Setting(NamedTuple):

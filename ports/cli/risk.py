@@ -1,13 +1,18 @@
 """`gatebook risk`: a member's controls on itself and on those that it sponsors."""
 
+import os
 from pathlib import Path
 
 import click
+import msgspec
 
 from exchange.errors import InputError
 from exchange.words import Side, Tif
+from ports.cli.group import one_line
 from ports.cli.remote import Json, Remote, connected, connection_options, money, part
-from ports.lists import read_list
+from ports.list_report import ListReport
+from ports.lists import load_list
+from risk.settings import SYMBOL_LISTS
 
 _LISTED = 8  # a longer list is cut short in a table
 
@@ -95,15 +100,35 @@ def set_(remote: Remote, target: str, settings: tuple[str, ...], dry_run: bool) 
     max_shares=5000  block=iso,short-sales  restricted=@list.csv
     max_shares=null clears a setting.
     """
-    changes = _changes(settings)
+    changes, files = _changes(settings)
     risk = remote.ask("PATCH", f"{_path(remote, target)}/risk", changes, dry_run=dry_run or None)
+    _add_file_reports(risk, files)
     _show(remote, risk)
+    for name, report in risk.get("lists", {}).items():
+        remote.remark(f"{name}: {msgspec.convert(report, ListReport).summary()}.")
     if dry_run and not remote.as_json:
         _show_dry_run(remote, risk["dry_run"])
+    for warning in risk.get("warnings", []):
+        click.echo(f"warning: {one_line(warning)}", err=True)
 
 
-def _changes(settings: tuple[str, ...]) -> Json:
+def _add_file_reports(risk: Json, files: dict[str, ListReport]) -> None:
+    """The exchange was sent only the symbols, so what else the files held is known only here."""
+    for name, report in files.items():
+        if warnings := report.warnings(name):
+            risk["warnings"] = warnings + risk.get("warnings", [])
+        merged = risk.setdefault("lists", {}).setdefault(name, {})
+        for key, value in msgspec.to_builtins(report).items():
+            if isinstance(value, list):
+                merged[key] = value + merged.get(key, [])
+            elif value or key not in merged:
+                merged[key] = value
+
+
+def _changes(settings: tuple[str, ...]) -> tuple[Json, dict[str, ListReport]]:
+    """The values to send, and a report on each list that was read from a file."""
     changes: Json = {}
+    files = {}
     for setting in settings:
         name, _, value = setting.partition("=")
         # An empty value is likelier a shell's unset variable than a wish to lift a limit.
@@ -112,10 +137,18 @@ def _changes(settings: tuple[str, ...]) -> Json:
         if name in changes:
             raise InputError(f"{name} is given twice")
         if value.startswith("@"):
-            changes[name] = read_list(Path(value[1:]).expanduser())
+            loaded = load_list(Path(value[1:]).expanduser(), name)
+            changes[name], files[name] = loaded.symbols, loaded.report
+        elif name in SYMBOL_LISTS and value != "null" and _names_a_file(value):
+            raise InputError(f"{value} is a file; write {name}=@{value} to read the list in it")
         else:
             changes[name] = None if value == "null" else value
-    return changes
+    return changes, files
+
+
+def _names_a_file(value: str) -> bool:
+    """A word in capitals is a symbol, even if a file has that name."""
+    return not value.isupper() and os.path.isfile(value)  # noqa: PTH113 (it raises no OSError)
 
 
 def _show_dry_run(remote: Remote, run: Json) -> None:

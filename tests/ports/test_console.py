@@ -187,12 +187,23 @@ def test_a_save_over_a_newer_change_is_refused(sign_in, api, cast):
 
 def test_a_list_is_uploaded_and_a_bad_value_is_named(sign_in, api, cast, tmp_path):
     file = tmp_path / "restricted.csv"
-    file.write_text("Symbol;Name\r\nbrk/b;Berkshire\r\nNA;Nano\r\n", encoding="utf-16")
+    file.write_text(
+        "Symbol;Name\r\nbrk/b;Berkshire\r\nNA;Nano\r\nTotal;<b>2\r\n", encoding="utf-16"
+    )
     console = sign_in(cast.sponsor)
     console.page.get_by_label("Restricted symbols file").set_input_files(file)
     expect(console.dialog).to_contain_text("BRK.B, NA")
+    expect(console.dialog).to_contain_text("passed over 1 line: line 4 'Total;<b>2'")
     console.save()
+    report = console.page.locator(".load-report")
+    expect(report).to_contain_text("Restricted symbols: read 2 symbols from the column “Symbol”")
+    expect(report).to_contain_text("no symbol here")
     expect(console.page.get_by_label("Restricted symbols", exact=True)).to_have_value("BRK.B, NA")
+
+    console.page.get_by_label("Net credit limit").fill("5")
+    console.page.keyboard.press("Enter")
+    expect(console.dialog).to_contain_text("no gross_limit binds here")
+    console.press("Close")
 
     console.page.get_by_label("Gross credit limit").fill("-5")
     console.page.keyboard.press("Enter")

@@ -106,6 +106,46 @@ async def test_a_save_over_a_newer_change_is_refused():
         await api.ask("FUND", "PATCH", RISK, {}, headers={"If-Match": saved.headers["etag"]})
 
 
+@pytest.mark.parametrize("query", ["", "?dry_run=true"])
+async def test_a_load_reports_what_it_read_and_what_binds_nothing(query):
+    sheet = b"Borrow list\nSymbol,ETB\nACME,Y\nBOLT,N\nBRKB,Y\n20250106163000\n"
+    async with open_api() as api:
+        answer = await api.ask("ALPHA", "PUT", f"{RISK}/easy_to_borrow{query}", content=sheet)
+        report = answer["lists"]["easy_to_borrow"]
+        assert (report["read"], report["column"], report["unmatched"]) == (2, "Symbol", ["BRKB"])
+        assert [one["line"] for one in report["passed_over"]] == [1, 6]
+        assert [warning.removeprefix("easy_to_borrow: ") for warning in answer["warnings"]] == [
+            "passed over 2 lines: line 1 'Borrow list', line 6 '20250106163000'",
+            "left out 1 row as not easy: BOLT (line 4: column 'ETB' is 'N')",
+            "1 entry matches no symbol here: BRKB",
+            "BRKB does not match BRK.B; write that if you mean it",
+        ]
+        answer = await api.ask("ALPHA", "PATCH", RISK + query, {"restricted": "ACME US, ACNE"})
+        assert answer["warnings"] == ["restricted: 1 entry matches no symbol here: ACNE"]
+        assert "warnings" not in await api.ask("ALPHA", "PATCH", RISK, {"restricted": ["acme"]})
+
+
+async def test_a_net_limit_with_no_gross_limit_draws_a_warning():
+    async with open_api() as api:
+
+        async def warned(author, place, query="", **change):
+            answer = await api.ask(author, "PATCH", f"/v1/{place}/risk{query}", change)
+            return "no gross_limit binds" in str(answer.get("warnings"))
+
+        assert await warned("ALPHA", "ports/F1", "?dry_run=true", net_limit=5)
+        assert await warned("ALPHA", "ports/F1", net_limit=5)
+        assert not await warned("ALPHA", "ports/F1", max_shares=5)
+        assert not await warned("FUND", "firms/FUND", gross_limit=9)
+        assert not await warned("ALPHA", "ports/F1", net_limit=6)
+        assert await warned("FUND", "firms/FUND", gross_limit=None)
+        assert not await warned("ALPHA", "ports/F1", net_limit=5, gross_limit=9)
+        assert await warned("ALPHA", "firms/FUND", net_limit=5)  # F2 has no gross limit
+        # The sponsor's own limit covers FUND, which must not learn that there is one.
+        assert not await warned("ALPHA", "firms/ALPHA", gross_limit=9)
+        assert not await warned("ALPHA", "firms/FUND", net_limit=5)
+        assert await warned("FUND", "firms/FUND", net_limit=5)
+
+
 async def test_a_list_that_fails_to_load_leaves_the_old_one():
     sheet = "Restricted list\r\n\r\nSymbol;Note\r\nbrk/b;x\r\nNA;\r\n".encode("utf-16")
     async with open_api() as api:

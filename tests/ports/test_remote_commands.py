@@ -40,13 +40,29 @@ owner = "FUND"
 def run(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("remote"), CONFIG) as server:
 
-        def run(token, line, status=0):
+        def run(token, line, status=0, apart=False):
             env = {"GATEBOOK_URL": server.url, "GATEBOOK_TOKEN": token}
             result = CliRunner().invoke(main, shlex.split(line), env=env, catch_exceptions=False)
             assert result.exit_code == status, result.output
-            return result.output
+            return (result.stdout, result.stderr) if apart else result.output
 
         yield run
+
+
+def test_a_load_says_what_it_read_and_warns_on_standard_error(run, tmp_path):
+    file = tmp_path / "borrow"
+    file.write_text("Ticker,Available\nACME,100\nTAPE,0\nACNE,5\nTotal,105\n")
+    line = f"risk set F2 easy_to_borrow=@{file} net_limit=5 --dry-run"
+    out, err = run("alpha", line, apart=True)
+    assert "easy_to_borrow: read 2 symbols from the column 'Ticker'." in out
+    expected = ["line 5 'Total,105'", "TAPE (line 3", "no symbol here: ACNE", "no gross_limit"]
+    for words, warning in zip(expected, err.splitlines(), strict=True):
+        assert warning.startswith("warning: ")
+        assert words in warning
+    out, json_err = run("alpha", f"{line} --json", apart=True)
+    report = json.loads(out)["lists"]["easy_to_borrow"]
+    assert (report["unmatched"], report["left_out_count"], json_err) == (["ACNE"], 1, err)
+    assert f"easy_to_borrow=@{file}" in run("alpha", f"risk set F2 easy_to_borrow={file}", 2)
 
 
 def test_a_sponsors_commands(run, tmp_path):

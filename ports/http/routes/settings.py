@@ -1,6 +1,7 @@
 """Reading and changing risk settings, and asking beforehand what a change would do."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Annotated, Any, Final, Literal
 
@@ -19,12 +20,16 @@ from exchange.words import Scope
 from ports.http.bodies import MOST_LIST_BYTES
 from ports.http.rows import OrderNews, order_news
 from ports.http.site import Call
-from ports.lists import parse_list
+from ports.list_report import ListReport
+from ports.lists import LoadedList, load_upload
 from risk import settings
+from risk.cautions import change_warnings
 from risk.layers import Layer, Layers, Place
 from risk.whatif import WhatIf
 
 _PATHS: Final = ["/v1/ports/{port:str}/risk", "/v1/firms/{firm:str}/risk"]
+_MATCHED_AT_ONCE: Final = 250  # entries, between two turns of the exchange's other tasks
+_UPLOADS: Final = trio.lowlevel.RunVar[tuple[trio.CapacityLimiter, dict[str, trio.Lock]]]("uploads")
 
 DryRunFlag = Annotated[
     bool, QueryParameter(description="Change nothing, and say what it would refuse")
@@ -53,6 +58,8 @@ class Risk(Struct, omit_defaults=True):
     killed_by: list[str]
     dry_run: DryRun | None = None
     on_ports: dict[str, list[str]] = {}  # on a firm, its ports that have a value too, by setting
+    lists: dict[str, ListReport] = {}  # after a change, what was read for each list in it
+    warnings: list[str] = []  # after a change, what its author should know
 
 
 @get(_PATHS)
@@ -77,23 +84,53 @@ async def upload_list(
 ) -> Response[Risk]:
     """Replace a list in the caller's layer. The body is the file, as a spreadsheet saves it."""
     try:
-        symbols = await trio.to_thread.run_sync(parse_list, await request.body(), setting)
+        loaded = await _read_upload(request.caller, await request.body(), setting)
     except InputError as error:
         raise InputError(str(error), setting) from None
-    return await _change(request, {setting: symbols}, dry_run)
+    return await _change(request, {setting: loaded.symbols}, dry_run, loaded.report)
 
 
-async def _change(request: Call, raw: dict[str, Any], dry_run: bool) -> Response[Risk]:
+async def _read_upload(firm: str, body: bytes, setting: str) -> LoadedList:
+    """One file is read at a time, which bounds the memory, and firms take turns."""
+    try:
+        reader, turns = _UPLOADS.get()
+    except LookupError:
+        reader, turns = trio.CapacityLimiter(1), defaultdict(trio.Lock)
+        _UPLOADS.set((reader, turns))
+    async with turns[firm]:
+        return await trio.to_thread.run_sync(load_upload, body, setting, setting, limiter=reader)
+
+
+async def _change(
+    request: Call, raw: dict[str, Any], dry_run: bool, of_file: ListReport | None = None
+) -> Response[Risk]:
     values = {name: settings.parse(name, value) for name, value in raw.items()}
+    reports = {
+        name: await _matched(request, name, value, of_file or ListReport(len(value)))
+        for name, value in values.items()
+        if name in settings.SYMBOL_LISTS and isinstance(value, list)
+    }
+    # Nothing may wait between this check and the change.
     wanted = request.headers.get("if-match", "*").replace("W/", "").split(",")
     if not {"*", _version(request)} & {tag.strip(' "') for tag in wanted}:
         raise HTTPException("the settings have changed since you read them", status_code=412)
-    if not dry_run:
+    warnings = [text for name, report in reports.items() for text in report.warnings(name)]
+    warnings += change_warnings(request.gate, request.caller, request.place, values)
+    if dry_run:
+        answer = _answer(request, _risk(request, _proposed(request, values)))
+        answer.content.dry_run = await _dry_run(request, values)
+    else:
         await request.engine.desk.change(request.caller, *request.place, raw)
-        return _answer(request, _risk(request, request.gate.layers))
-    answer = _answer(request, _risk(request, _proposed(request, values)))
-    answer.content.dry_run = await _dry_run(request, values)
+        answer = _answer(request, _risk(request, request.gate.layers))
+    answer.content.lists, answer.content.warnings = reports, warnings
     return answer
+
+
+async def _matched(request: Call, name: str, entries: list[str], report: ListReport) -> ListReport:
+    for start in range(0, len(entries), _MATCHED_AT_ONCE):
+        await trio.lowlevel.checkpoint()
+        report.match(entries[start : start + _MATCHED_AT_ONCE], name, request.gate.symbol_index)
+    return report
 
 
 def _places(request: Call) -> list[Place]:

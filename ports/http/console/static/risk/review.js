@@ -18,7 +18,7 @@ const REFUSED_COLUMNS = [
   ["Reason", (order) => order.reason, "wide-only"],
 ];
 
-/** Calls done(true) once the change is saved, and done(false) if another has overtaken it. */
+/** Calls done(true, answer) once the change is saved, and done(false) if another has overtaken it. */
 export function review(page, change) {
   const { place, method, route, body, version, done } = change;
   dialog(page, `Change ${place.scope} ${place.name}`, (scope) => {
@@ -34,11 +34,11 @@ export function review(page, change) {
 
     function tried(after) {
       fill(summary, changeTable(change, after));
-      fill(trial, trialWords(after.dry_run));
+      fill(trial, loadWords(after), trialWords(after.dry_run));
     }
 
-    function saved() {
-      done(true);
+    function saved(after) {
+      done(true, after);
       scope.end();
     }
 
@@ -49,6 +49,13 @@ export function review(page, change) {
     const binds = h("span.muted", "It binds the next order. Resting orders stay.");
     return form(".body", act, summary, trial, h("div.row", save, binds));
   }, "broad");
+}
+
+/** What the exchange read of each list in a change, and its warnings about the change. */
+export function loadWords({ lists = {}, warnings = [] }) {
+  const read = ([name, report]) => h("p.muted", `${label(name)}: read ${plural(report.read, "symbol")}`,
+    report.column && ` from the column “${report.column}”`, ".");
+  return [Object.entries(lists).map(read), warnings.map((text) => h("p.warn.load-warning", text))];
 }
 
 function changeTable({ me, risk, values }, after) {

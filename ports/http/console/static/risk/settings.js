@@ -3,7 +3,7 @@
 import { call, get, path } from "../parts/api.js";
 import { button, fill, h, note, panel, redraw } from "../parts/dom.js";
 import { editorFor, lock } from "./editors.js";
-import { review } from "./review.js";
+import { loadWords, review } from "./review.js";
 import { label, valueWords } from "./words.js";
 
 const WIDE_FORMS = ["choice", "blocks"];
@@ -13,6 +13,8 @@ export function settingsPanel(page, me, place) {
   const route = `${place.route}/risk`;
   const body = h("div", note("Loading…"));
   const notice = h("span.warn", { role: "status" });
+  // The report stays after a save, which may come before the review has shown it.
+  const report = h("div.load-report", { role: "status" });
   const discard = button("Discard", () => showAll(() => true));
   const save = h("button.primary", "Review changes…");
   const footer = h("div.foot", { hidden: true }, save, discard, notice);
@@ -53,8 +55,9 @@ export function settingsPanel(page, me, place) {
   }
 
   function ask(request, changed) {
-    const done = (saved) => {
+    const done = (saved, answer) => {
       if (saved) changed.forEach((row) => row.accept());
+      if (saved) fill(report, loadWords(answer));
       startAfresh = true;
       refresh();
     };
@@ -75,7 +78,7 @@ export function settingsPanel(page, me, place) {
 
   const refresh = page.watch(["risk"], load, draw);
   const hint = h("span.muted", "The strictest value binds");
-  return panel("Settings", hint, h("form", { onsubmit, oninput: showEdits }, body, footer));
+  return panel("Settings", hint, h("form", { onsubmit, oninput: showEdits }, body, report, footer));
 }
 
 function layout(rows) {

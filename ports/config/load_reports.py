@@ -1,0 +1,132 @@
+"""Reports on the symbols file and the lists that a configuration names, for the log at a start."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Final
+
+from exchange.events import Listing
+from exchange.instrument import Instrument, Marks
+from exchange.prices import DOLLAR
+from exchange.rulebooks import RULEBOOKS
+from exchange.symbols import VENDOR_SUFFIX, list_keys
+from exchange.words import Scope
+from ports.config import FILE_NAME, firms
+from ports.config.table import Table
+from ports.list_report import ListReport, counted, named
+from ports.lists import LoadedSymbols, load_list, load_symbols
+from ports.setup import Setup
+from risk.cautions import NET_WITHOUT_GROSS
+from risk.settings import SYMBOL_LISTS
+from risk.symbol_lists import SymbolIndex
+
+log = logging.getLogger(__name__)
+
+# Of US shares only Berkshire's class A closes higher than this, and next to nothing lower.
+HIGHEST_USUAL_CLOSE: Final = 20_000 * DOLLAR
+LOWEST_USUAL_CLOSE: Final = DOLLAR // 1000
+_SECTIONS: Final = {"members": Scope.FIRM, "participants": Scope.FIRM, "ports": Scope.PORT}
+
+Message = tuple[int, str]  # a logging level, and the text
+
+
+def log_loads(config: Path | str, setup: Setup) -> None:
+    """Log what was read from the files that `config` names, and warn of what was not."""
+    file = Path(config)
+    top = Table.read(file / FILE_NAME if file.is_dir() else file)
+    for level, text in (*_symbols_file(top, setup), *_risk_tables(top, setup)):
+        log.log(level, text)
+
+
+def _messages(report: ListReport, name: str) -> Iterator[Message]:
+    yield logging.INFO, f"{name}: {report.summary()}"
+    yield from ((logging.WARNING, text) for text in report.warnings(name))
+
+
+def _symbols_file(top: Table, setup: Setup) -> Iterator[Message]:
+    if "symbols_file" not in top:
+        return
+    path = top.location("symbols_file")
+    loaded = load_symbols(path)
+    final = {listing.symbol: listing for listing in setup.symbols}
+    # A close that [symbols] gives is the operator's own word, and draws no warning.
+    unchanged = [one for one in loaded.listings if final[one.symbol].close == one.close]
+    _note_closes(loaded, unchanged)
+    _note_spellings(loaded)
+    yield from _messages(loaded.report, str(path))
+
+
+def _note_closes(loaded: LoadedSymbols, listings: list[Listing]) -> None:
+    report = loaded.report
+    if missing := [listing.symbol for listing in listings if not listing.close]:
+        what = f"no close, and so no short sale breaker, for {counted(len(missing), 'symbol')}"
+        if not loaded.has_closes:
+            headings = named([repr(cell[:30]) for cell in loaded.headings], len(loaded.headings))
+            what += f" (no column is headed Close{'; there are ' if headings else ''}{headings})"
+        report.note_symbols(what, missing)
+    implausible = [
+        f"{listing.symbol} at ${listing.close / DOLLAR:,.4f}".removesuffix("00")
+        for listing in listings
+        if 0 < listing.close < LOWEST_USUAL_CLOSE
+        or (listing.close > HIGHEST_USUAL_CLOSE and "BRK.A" not in list_keys(listing.symbol))
+    ]
+    if implausible:
+        report.note_symbols(counted(len(implausible), "implausible close"), implausible)
+
+
+def _note_spellings(loaded: LoadedSymbols) -> None:
+    first: dict[tuple[str, ...], str] = {}
+    twice = [
+        f"{earlier} and {listing.symbol}"
+        for listing in loaded.listings
+        if (earlier := first.setdefault(list_keys(listing.symbol), listing.symbol))
+        != listing.symbol
+    ]
+    if twice:
+        loaded.report.note_symbols("two spellings of one security, each with its own book", twice)
+    if vendors := [one.symbol for one in loaded.listings if VENDOR_SUFFIX.search(one.symbol)]:
+        loaded.report.note_symbols("orders must spell these with the vendor's suffix", vendors)
+
+
+def _risk_tables(top: Table, setup: Setup) -> Iterator[Message]:
+    rules = RULEBOOKS[setup.venue]
+    index: SymbolIndex | None = None
+    reported: set[tuple[Path, str]] = set()  # many ports may name one file
+    for section, scope in _SECTIONS.items():
+        for name, entry in firms.entries(top, section):
+            table, layer = entry.table("risk"), setup.risk.get((scope, name), {})
+            if "net_limit" in layer and not _has_gross_limit(setup, scope, name):
+                yield logging.WARNING, f"{table.name_of('net_limit')}: {NET_WITHOUT_GROSS}"
+            for setting in SYMBOL_LISTS:
+                symbols = layer.get(setting)
+                if not isinstance(symbols, list):
+                    continue
+                report, title = ListReport(len(symbols)), table.name_of(setting)
+                if isinstance(table.values[setting], str):
+                    path = table.location(setting)
+                    if (path, setting) in reported:
+                        continue
+                    reported.add((path, setting))
+                    report, title = load_list(path, setting).report, f"{title}: {path}"
+                index = index or SymbolIndex(
+                    {one.symbol: Marks(Instrument(one, rules)) for one in setup.symbols}
+                )
+                report.match(symbols, setting, index)
+                yield from _messages(report, title)
+
+
+def _has_gross_limit(setup: Setup, scope: Scope, name: str) -> bool:
+    def has(scope: Scope, name: str) -> bool:
+        return "gross_limit" in setup.risk.get((scope, name), {})
+
+    if has(scope, name):
+        return True
+    if scope is Scope.PORT:
+        ports = [port for port in setup.ports if port.name == name]
+        firm = ports[0].owner
+    else:
+        ports = [port for port in setup.ports if port.owner == name and port.protocol != "drop"]
+        firm = name
+    sponsor = next(one.sponsor for one in setup.firms if one.name == firm)
+    on_every_port = bool(ports) and all(has(Scope.PORT, port.name) for port in ports)
+    return on_every_port or has(Scope.FIRM, firm) or has(Scope.FIRM, sponsor)
