@@ -1,38 +1,37 @@
 """What the exchange's operator can do. Each method returns once that is in the journal.
 
 A wrong value raises InputError, naming its field. Prices are in 1/10,000 dollar.
+
+A method takes effect whole or not at all. It checks everything before it changes anything. It then
+either makes its changes with no checkpoint between them, or leaves them to a task of the engine's,
+which goes on if the caller is cancelled.
 """
 
 from __future__ import annotations
 
-import re
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import TYPE_CHECKING, Final
 
+import trio
 from msgspec.structs import replace
 
-from exchange.commands import AnyMessage, AwayQuote, Halt, Resume, Sale, SetBreaker, Tick
+from exchange.commands import AnyMessage, AwayQuote, Halt, Resume, Sale, SetBreaker, SetClose, Tick
 from exchange.errors import InputError
 from exchange.events import OPERATOR, Firm, Listing, PortSpec
 from exchange.hours import FOREVER, MINUTE, day_after
-from exchange.prices import MAX_PRICE, MAX_SIZE, TICKS
-from exchange.symbols import is_symbol
+from exchange.prices import format_price
+from exchange.round_lots import with_round_lot
+from ports import operator_checks as checks
+from ports.operator_checks import require
 from ports.port import Port
 from ports.session import Session
-from ports.setup import NAME
 
 if TYPE_CHECKING:
     from ports.engine import Engine
 
-_VENUE: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")
-_MOST_AWAY_VENUES: Final = 64
-_LAST_SEQUENCE_NUMBER: Final = 2**31 - 1
 _MARKET_WIDE_HALT: Final = 15 * MINUTE
 _NO_MARKET_WIDE_HALT_IN_LAST: Final = 35 * MINUTE
-
-
-def _require(holds: object, field: str, message: str) -> None:
-    if not holds:
-        raise InputError(f"{field} {message}", field)
 
 
 class Operator:
@@ -44,44 +43,50 @@ class Operator:
     def _note(self, what: str, firm: str = "") -> None:
         self._engine.desk.note(OPERATOR, firm, what)
 
-    async def _tell(self, symbol: str, command: AnyMessage, note: str = "") -> None:
-        _require(symbol in self._gate.marks, "symbol", f"{symbol!r:.40} is not traded here")
-        _require(self._gate.marks[symbol].available, "symbol", "has lost its matching unit")
-        if note:
-            self._note(note)
-        await self._engine.books.tell([symbol], command)
+    def _require_book(self, symbol: str) -> None:
+        require(symbol in self._gate.marks, "symbol", f"{symbol!r:.40} is not traded here")
+        require(self._gate.marks[symbol].available, "symbol", "has lost its matching unit")
+
+    async def _tell(self, symbol: str, command: AnyMessage, note: str) -> None:
+        """The note follows the wait for room in the channel, during which a caller may give up."""
+        await self._engine.books.send(symbol, command)
+        self._note(note)
+        await self._wait_for_books([symbol])
+
+    async def _wait_for_books(self, symbols: list[str]) -> None:
+        await self._engine.books.tell(symbols, Tick())
+        await self._engine.durable()
+
+    async def _tell_all(self, command: AnyMessage, note: str) -> None:
+        self._note(note)
+        await self._engine.see_through(
+            lambda: self._engine.books.tell(list(self._gate.marks), command)
+        )
         await self._engine.durable()
 
     # The market.
 
     def check(self, news: AwayQuote | Sale) -> None:
-        _require(
-            news.symbol in self._gate.marks, "symbol", f"{news.symbol!r:.40} is not traded here"
-        )
-        _require(self._gate.marks[news.symbol].available, "symbol", "has lost its matching unit")
-        if isinstance(news, Sale):
-            _require(0 < news.price <= MAX_PRICE, "price", "must be above zero and in range")
-            _require(0 < news.size <= MAX_SIZE, "size", "must be above zero and in range")
-            return
-        _require(_VENUE.fullmatch(news.venue), "venue", "must be a short name such as NYSE")
-        room = news.venue in self._venues or len(self._venues) < _MOST_AWAY_VENUES
-        _require(room, "venue", f"would be one more than {_MOST_AWAY_VENUES}")
-        for side, price, size in (
-            ("bid", news.bid, news.bid_size),
-            ("ask", news.ask, news.ask_size),
-        ):
-            _require(0 <= price <= MAX_PRICE, side, "must be a price, or 0 for none")
-            _require(0 <= size <= MAX_SIZE, f"{side}_size", "must be a size, or 0 for none")
-        self._venues.add(news.venue)
+        self._require_book(news.symbol)
+        checks.news(news)
 
     async def play(self, news: list[AwayQuote | Sale]) -> None:
         """Away quotes and sales, in order: all of them, or on InputError none."""
+        most = checks.MOST_PLAYED
+        require(len(news) <= most, "events", f"must be at most {most:,} at a time")
         for item in news:
             self.check(item)
-        for item in news:
-            await self._engine.books.send(item.symbol, item)
-        await self._engine.books.tell(list(dict.fromkeys(item.symbol for item in news)), Tick())
-        await self._engine.durable()
+        venues = self._venues | {item.venue for item in news if isinstance(item, AwayQuote)}
+        most = checks.MOST_AWAY_VENUES
+        require(len(venues) <= most, "venue", f"would be one more than {most}")
+        self._venues = venues
+
+        async def send_all() -> None:
+            for item in news:
+                await self._engine.books.send(item.symbol, item)
+
+        await (self._engine.see_through(send_all) if len(news) > 1 else send_all())
+        await self._wait_for_books(list(dict.fromkeys(item.symbol for item in news)))
 
     async def quote(
         self, symbol: str, venue: str, bid: int, bid_size: int, ask: int, ask_size: int
@@ -94,108 +99,119 @@ class Operator:
         lot = 1 if marks is None else marks.instrument.lot
         await self.play([Sale(symbol, price, lot if size is None else size)])
 
+    async def set_close(self, symbol: str, price: int) -> bool:
+        """Give the listing market's official close, and return whether it was taken as today's.
+
+        From the open on it is today's, and becomes the prior close at the roll. Before the open
+        it is the previous day's, and becomes the prior close at once.
+        """
+        self._require_book(symbol)
+        checks.price(price, "price")
+        note = f"official close of {symbol}: {format_price(price)}"
+        await self._tell(symbol, SetClose(price), note)
+        # Only the book knows on which side of the open the command reached it.
+        return await self._engine.books.look(symbol, lambda book: book.official_close > 0)
+
     async def set_breaker(self, symbol: str, on: bool) -> None:
         """An options venue has no breaker, and stays without."""
-        await self._tell(symbol, SetBreaker(on), f"breaker {'on' if on else 'off'} in {symbol}")
+        self._require_book(symbol)
+        note = f"breaker {'on' if on else 'off'} in {symbol}"
+        await self._tell(symbol, SetBreaker(bool(on)), note)
 
     async def halt(self, symbol: str) -> None:
+        self._require_book(symbol)
         await self._tell(symbol, Halt(), f"halt {symbol}")
 
     async def resume(self, symbol: str) -> None:
+        self._require_book(symbol)
         await self._tell(symbol, Resume(), f"resume {symbol}")
 
     async def halt_market(self, level: int) -> None:
         """Levels 1 and 2 halt everything for 15 minutes, until 15:25; level 3 for the day."""
-        _require(level in (1, 2, 3), "level", "must be 1, 2 or 3")
+        require(level in (1, 2, 3), "level", "must be 1, 2 or 3")
         now, day = self._engine.clock.now(), self._gate.day
         in_time = level == 3 or now < day.close - _NO_MARKET_WIDE_HALT_IN_LAST
-        _require(in_time, "level", "1 or 2 halts nothing in the last 35 minutes before the close")
-        self._note(f"market-wide halt, level {level}")
+        require(in_time, "level", "1 or 2 halts nothing in the last 35 minutes before the close")
         halt = Halt(day.end if level == 3 else now + _MARKET_WIDE_HALT)
-        await self._engine.see_through(
-            lambda: self._engine.books.tell(list(self._gate.marks), halt)
-        )
-        await self._engine.durable()
+        await self._tell_all(halt, f"market-wide halt, level {level}")
 
     async def resume_market(self) -> None:
-        self._note("resume every symbol")
-        await self._engine.see_through(
-            lambda: self._engine.books.tell(list(self._gate.marks), Resume())
-        )
-        await self._engine.durable()
+        await self._tell_all(Resume(), "resume every symbol")
 
     # The day.
 
     async def advance_to(self, moment: int) -> None:
-        await self._engine.days.advance_to(moment)
+        checks.advance(moment - self._engine.clock.now())
+        await self._move_time(partial(self._engine.days.advance_to, moment))
 
     async def next_day(self) -> None:
         """Roll the day. On the calendar, the clock runs on through the night to the next open."""
-        day = day_after(self._gate.day)
+        days, day = self._engine.days, day_after(self._gate.day)
         self._note(f"next day: {day.date}")
-        if day.close == FOREVER:
-            await self._engine.days.roll(day)
-        else:
-            await self.advance_to(day.open)
+        endless = day.close == FOREVER
+        await self._move_time(
+            partial(days.roll, day) if endless else partial(days.advance_to, day.open)
+        )
         await self._engine.durable()
+
+    async def _move_time(self, move: Callable[[], Awaitable[None]]) -> None:
+        """As `Engine.see_through`, but not as a chore: moving the clock waits for all chores."""
+        done = trio.Event()
+
+        async def run() -> None:
+            await move()
+            done.set()
+
+        self._engine.tasks.start_soon(run, name="move the clock")
+        await done.wait()
 
     # Who and what there is.
 
     async def add_symbol(self, listing: Listing) -> None:
-        await self._engine.progress.until(lambda: not self._engine.hub.paused)
-        _require(is_symbol(listing.symbol), "symbol", "must be a ticker such as BRK.B")
-        _require(listing.symbol not in self._gate.marks, "symbol", "is there already")
-        _require(0 <= listing.close <= MAX_PRICE, "close", "must be a price")
-        for field in ("lot", "adv", "multiplier"):
-            _require(0 <= getattr(listing, field) <= 1000 * MAX_SIZE, field, "is out of range")
-        _require(listing.luld in (0, 1, 2), "luld", "must be 1 or 2")
-        _require(listing.ticks in ("", *TICKS), "ticks", f"must be one of {', '.join(TICKS)}")
-        allocations = (
-            ("", "price-time", "pro-rata") if self._engine.rules.options else ("", "price-time")
-        )
-        _require(
-            listing.allocation in allocations,
-            "allocation",
-            f"must be {' or '.join(allocations[1:])}",
-        )
+        engine = self._engine
+        checks.listing(listing, engine.rules)
+        await engine.progress.until(lambda: not engine.hub.paused)
+        require(listing.symbol not in self._gate.marks, "symbol", "is there already")
+        checks.room(len(self._gate.marks), checks.MOST_SYMBOLS, "symbol", "symbols")
+        listing = with_round_lot(listing, engine.setup.round_lots, engine.rules)
         listing = replace(listing, added=True)
         self._note(f"add symbol {listing.symbol}")
-        self._engine.hub.record(listing)
-        self._engine.add_book(listing)
-        await self._tell(listing.symbol, Tick())
+        engine.hub.record(listing)
+        engine.add_book(listing)
+        await self._wait_for_books([listing.symbol])
 
     async def add_firm(self, name: str, sponsor: str = "", token_sha256: str = "") -> None:
         firms = self._gate.directory.firms
-        _require(NAME.fullmatch(name) and name.lower() != OPERATOR, "name", "is no name for a firm")
-        _require(name not in firms, "name", "is taken")
+        checks.firm_name(name)
+        require(name not in firms, "name", "is taken")
+        checks.room(len(self._gate.accounts), checks.MOST_FIRMS, "name", "firms")
         member = sponsor in self._gate.accounts and not firms[sponsor].sponsor
-        _require(not sponsor or member, "sponsor", "must be a member")
+        require(not sponsor or member, "sponsor", "must be a member")
         await self._define(Firm(name, sponsor, token_sha256, added=True), f"add firm {name}")
 
     async def replace_token(self, name: str, token_sha256: str) -> None:
         """A firm's, or under OPERATOR the operator's own."""
         firms = self._gate.directory.firms
-        _require(name in firms, "firm", "is not known")
+        require(name in firms, "firm", "is not known")
         await self._define(replace(firms[name], token_sha256=token_sha256), f"new token for {name}")
 
     async def _define(self, firm: Firm, note: str) -> None:
+        checks.digest(firm.token_sha256, "token_sha256")
+        shared = firm.token_sha256 and any(
+            other.token_sha256 == firm.token_sha256 and other.name != firm.name
+            for other in self._gate.directory.firms.values()
+        )
+        require(not shared, "token_sha256", "is in use; each holder needs its own")
         self._gate.add_firm(firm)
         self._engine.hub.record(firm)
         self._note(note, "" if firm.name == OPERATOR else firm.name)
         await self._engine.durable()
 
     async def add_port(self, spec: PortSpec) -> None:
-        _require(NAME.fullmatch(spec.name), "name", "is no name for a port")
-        _require(spec.name not in self._engine.ports, "name", "is taken")
-        _require(spec.owner in self._gate.accounts, "owner", "must be a firm")
-        _require(
-            spec.protocol in ("fix", "boe", "drop", "direct"),
-            "protocol",
-            "must be fix, boe or drop",
-        )
-        _require(
-            spec.protocol != "boe" or len(spec.name) <= 4, "name", "is at most 4 characters on BOE"
-        )
+        checks.port(spec)
+        require(spec.name not in self._engine.ports, "name", "is taken")
+        checks.room(len(self._engine.ports), checks.MOST_PORTS, "name", "ports")
+        require(spec.owner in self._gate.accounts, "owner", "must be a firm")
         spec = replace(spec, added=True)
         self._engine.add_port(spec)
         self._engine.connect_drop_copies()
@@ -215,9 +231,8 @@ class Operator:
         """None leaves a number as it is."""
         port, session = self._wired(name)
         for field, number in (("next_in", next_in), ("next_out", next_out)):
-            _require(
-                number is None or 0 < number <= _LAST_SEQUENCE_NUMBER, field, "is out of range"
-            )
+            if number is not None:
+                checks.whole(number, field, 1, checks.LAST_SEQUENCE_NUMBER)
         # What the session has written or is owed must be recorded under its old numbers.
         await self._engine.progress.until(
             lambda: port.is_settled() and port not in port.hub.touched
@@ -251,7 +266,8 @@ class Operator:
     async def delay_reports(self, name: str, seconds: float) -> None:
         """Hold back everything sent to the port by this long; 0 ends it."""
         port, _ = self._wired(name)
-        _require(0 <= seconds <= 3600, "seconds", "must be from 0 to 3600")
+        most = checks.LONGEST_DELAY_SECONDS
+        require(0 <= seconds <= most, "seconds", f"must be from 0 to {most}")
         port.delay_seconds = float(seconds)
         self._note(f"delay the reports of {name} by {seconds:g} s", port.spec.owner)
         await self._engine.durable()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Final
 
 from exchange.events import Firm, Listing, PortSpec, SettingValue
+from exchange.round_lots import FIXED
 from exchange.words import Scope
 
 # Of a firm or a port: what a FIX CompID can carry, and a URL's path can name.
@@ -68,3 +69,5 @@ class Setup:
     away_delay_seconds: float = 0.001  # the round trip to a simulated away venue
     seed: int = 0  # for random reserve refills
     cluster: ClusterSetup | None = None
+    # For the symbols that the operator adds. Those in `symbols` have been given their lots.
+    round_lots: str = FIXED

@@ -98,6 +98,26 @@ def sale(remote: Remote, symbol: str, **sale: object) -> None:
 
 @command.command()
 @click.argument("symbol")
+@click.argument("price")
+@connected
+def close(remote: Remote, symbol: str, price: str) -> None:
+    """Give the listing market's official close.
+
+    From the open on it is today's, and becomes the prior close when the day rolls. Before the
+    open it is the previous day's, and becomes the prior close at once.
+    """
+    market = remote.ask("POST", f"{_symbol(symbol)}/close", {"price": price})
+    if market["day"] == "today":
+        given = f"today's official close is {money(market['official_close'])}"
+        effect = "It becomes the prior close when the day rolls."
+    else:
+        given = f"the previous day's official close is {money(market['close'])}"
+        effect = "The market has not opened, so it is the prior close from now on."
+    remote.say(market, f"{market['symbol']}: {given}. {effect}")
+
+
+@command.command()
+@click.argument("symbol")
 @click.argument("state", type=click.Choice(["on", "off"], case_sensitive=False))
 @connected
 def sscb(remote: Remote, symbol: str, state: str) -> None:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Final
 
+from exchange.round_lots import FIXED, ROUND_LOTS, with_round_lot
 from exchange.rulebooks import RULEBOOKS
 from ports.config import firms
 from ports.config.cluster import read_cluster
@@ -21,6 +22,7 @@ _VALUES: Final = (
     "data",
     "durability",
     "symbols_file",
+    "round_lots",
     "away_delay_seconds",
     "seed",
 )
@@ -49,10 +51,12 @@ def load(path: Path | str) -> Setup:
     if not NAME.fullmatch(comp_id):
         raise top.wrong("comp_id", NAME_RULE)
     symbols = read_listings(top, _VALUES)
+    round_lots = _round_lots(top)
     all_firms = firms.read_firms(top)
     listen = read_listeners(top.table("listen"), _VALUES)
     setup = Setup(
-        symbols=symbols,
+        symbols=[with_round_lot(listing, round_lots, RULEBOOKS[venue]) for listing in symbols],
+        round_lots=round_lots,
         firms=all_firms,
         ports=firms.read_ports(top, all_firms),
         risk=firms.read_risk(top),
@@ -68,6 +72,12 @@ def load(path: Path | str) -> Setup:
     )
     setup.cluster = read_cluster(top, setup, _VALUES)
     return setup
+
+
+def _round_lots(top: Table) -> str:
+    if top.values.get("round_lots") == int(FIXED):  # as people write it, without the quotes
+        return FIXED
+    return top.choice("round_lots", ROUND_LOTS, Setup.round_lots)
 
 
 def _limits(table: Table) -> Limits:

@@ -23,6 +23,7 @@ class Cast:
     def __init__(self) -> None:
         self.symbols: dict[str, Listing] = {}
         self.firms: dict[str, Firm] = {}
+        self.members: dict[str, None] = {}
         self.ports: dict[str, PortSpec] = {}
         self.labels: dict[str, None] = {}  # in order, for messages
 
@@ -41,11 +42,11 @@ class Cast:
     def add_member(self, words: list[str]) -> None:
         (name,) = tokens.exactly(words, 1, "member ALPHA")
         self._add_firm(Firm(name))
+        self.members[name] = None
 
     def add_participant(self, words: list[str]) -> None:
         name, *rest = tokens.exactly(words, 2, "participant FUND sponsor=ALPHA")
-        members = [firm.name for firm in self.firms.values() if not firm.sponsor]
-        sponsor = tokens.one_of(tokens.pairs(rest, ["sponsor"])["sponsor"], "member", members)
+        sponsor = tokens.one_of(tokens.pairs(rest, ["sponsor"])["sponsor"], "member", self.members)
         self._add_firm(Firm(name, sponsor))
 
     def _add_firm(self, firm: Firm) -> None:

@@ -10,6 +10,7 @@ from ports.scenario.cast import Cast
 MARKET_WORDS: Final = (
     "quote",
     "sale",
+    "close",
     "sscb",
     "halt",
     "resume",
@@ -32,6 +33,9 @@ def read_market_step(first: str, words: list[str], cast: Cast) -> steps.Step:
             return steps.QuoteAway(AwayQuote(*where, *_quote_side(bid), *_quote_side(ask)))
         case "sale":
             return _sale(words, cast)
+        case "close":
+            symbol, price = tokens.exactly(words, 2, "close ACME 5.50")
+            return steps.OfficialClose(cast.symbol(symbol), tokens.price(price))
         case "sscb":
             symbol, state = tokens.exactly(words, 2, "sscb ACME on|off")
             return steps.Breaker(cast.symbol(symbol), tokens.on_or_off(state))

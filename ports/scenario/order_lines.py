@@ -111,12 +111,16 @@ def read_replace(port: str, words: list[str]) -> ReplaceOrder:
     return ReplaceOrder(tokens.label(label), **changes)
 
 
+def _is_quote(word: str) -> bool:
+    return ":" in word or "@" in word
+
+
 def read_bulk(port: str, words: list[str]) -> BulkQuotes:
     """Flags among the entries apply to all of them."""
     usage = f"{port} bulk LABEL=SYMBOL:SIDE:SIZE@PRICE..., as in {port} bulk q1=XYZ:buy:10@1.00"
-    quotes = [word for word in words if ":" in word or "@" in word]
+    quotes = [word for word in words if _is_quote(word)]
     tokens.at_least(quotes, 1, usage)
-    fields, _ = _read_flags([word for word in words if word not in quotes])
+    fields, _ = _read_flags([word for word in words if not _is_quote(word)])
     if fields.keys() & {"tif", "stop", "floor"}:
         raise InputError("a bulk message has no time in force, stop or floor; leave that flag out")
     how = Handling(**{"capacity": "M", "route": Route.BOOK_ONLY, "bulk": True, **fields})

@@ -7,6 +7,7 @@ from typing import Final, NamedTuple
 
 from exchange.errors import InputError
 from exchange.events import SettingValue
+from exchange.round_lots import FIXED, ROUND_LOTS
 from exchange.rulebooks import RULEBOOKS
 from exchange.words import Scope
 from ports.files import read_text
@@ -17,7 +18,9 @@ from ports.scenario.market_lines import MARKET_WORDS, read_market_step
 from ports.scenario.steps import Case, Step
 from risk import settings
 
-_SETUP_WORDS: Final = ("venue", "symbol", "member", "participant", "port")
+MOST_LINES: Final = 500_000  # the opening lines are read, and so count, once for each case
+
+_SETUP_WORDS: Final = ("venue", "round-lots", "symbol", "member", "participant", "port")
 _OTHER_WORDS: Final = ("case", "expect", "together", "end")
 _PORT_VERBS: Final = (*order_lines.SIDES, "replace", "cancel", "bulk")
 _FIRM_VERBS: Final = ("set", "kill", "release", "mass-cancel")
@@ -40,13 +43,21 @@ def parse(text: str, path: str = "scenario", venue: str | None = None) -> list[C
     if venue is not None:
         tokens.one_of(venue, "venue", RULEBOOKS)
     opening: list[_Line] = []
+    to_read = 0
     sections: list[tuple[_Line, list[_Line]]] = []
     for number, raw in enumerate(_LINE_END.split(text.translate(_INVISIBLE)), start=1):
         line = _Line(number, raw.partition("#")[0].split())
         if line.words[:1] == ["case"]:
+            to_read += 1 + (len(opening) if sections else 0)
             sections.append((line, []))
         elif line.words:
+            to_read += 1
             (sections[-1][1] if sections else opening).append(line)
+        if to_read > MOST_LINES:
+            raise InputError(
+                f"{path}:{number}: a file may have {MOST_LINES:,} lines, counting those before the"
+                " first case once for each case; split it into several files"
+            )
     if not opening and not sections:
         raise InputError(f"{path}: there are no steps in it; start with: symbol ACME close=5.50")
     return [
@@ -59,6 +70,7 @@ class _CaseReader:
     def __init__(self, path: str) -> None:
         self.path = path
         self.venue = "edgx"
+        self.round_lots = FIXED
         self.cast = Cast()
         self.steps: list[Step] = []
         self.traded: set[str] = set()  # the symbols that orders have named
@@ -83,6 +95,7 @@ class _CaseReader:
             tuple(self.cast.firms.values()),
             tuple(self.cast.ports.values()),
             tuple(self.steps),
+            self.round_lots,
         )
 
     def _read_line(self, line: _Line) -> None:
@@ -120,6 +133,11 @@ class _CaseReader:
                 if self.traded:
                     raise InputError("venue comes too late; put it before the first order")
                 self.venue = tokens.one_of(name, "venue", RULEBOOKS)
+            case "round-lots":
+                (rule,) = tokens.exactly(rest, 1, f"round-lots {'|'.join(ROUND_LOTS)}")
+                if self.traded:
+                    raise InputError("round-lots comes too late; put it before the first order")
+                self.round_lots = tokens.one_of(rule, "value", ROUND_LOTS)
             case "member":
                 self.cast.add_member(rest)
             case "participant":

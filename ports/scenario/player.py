@@ -120,6 +120,8 @@ class Player:
                 await operator.play([copy(step.quote)])
             case steps.SaleAway():
                 await operator.sale(step.symbol, step.price, step.size or None)
+            case steps.OfficialClose():
+                await operator.set_close(step.symbol, step.price)
             case steps.Breaker():
                 await operator.set_breaker(step.symbol, step.on)
             case steps.HaltSymbol():

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from exchange.commands import AwayQuote
 from exchange.events import Firm, Listing, PortSpec, SettingValue
+from exchange.round_lots import FIXED, with_round_lot
 from exchange.rulebooks import RULEBOOKS
 from exchange.terms import Terms
 from exchange.words import Scope, Side, Tif
@@ -86,6 +87,12 @@ class SaleAway(Step):
     symbol: str
     price: int
     size: int  # 0: a round lot
+
+
+@dataclass(frozen=True)
+class OfficialClose(Step):
+    symbol: str
+    price: int
 
 
 @dataclass(frozen=True)
@@ -182,13 +189,22 @@ class Case:
     firms: tuple[Firm, ...]
     ports: tuple[PortSpec, ...]
     steps: tuple[Step, ...]
+    round_lots: str = FIXED
 
     def setup(self, protocol: str = "direct") -> Setup:
         ports = [
             PortSpec(port.name, port.owner, protocol, port.cancel_on_disconnect)
             for port in self.ports
         ]
-        symbols = list(self.symbols)
-        if not RULEBOOKS[self.venue].options:  # a case may be played under any rulebook
+        rules = RULEBOOKS[self.venue]
+        symbols = [with_round_lot(listing, self.round_lots, rules) for listing in self.symbols]
+        if not rules.options:  # a case may be played under any rulebook
             symbols = [replace(listing, allocation="") for listing in symbols]
-        return Setup(symbols, list(self.firms), ports, venue=self.venue, hours="regular")
+        return Setup(
+            symbols,
+            list(self.firms),
+            ports,
+            venue=self.venue,
+            hours="regular",
+            round_lots=self.round_lots,
+        )

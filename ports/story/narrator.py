@@ -119,6 +119,8 @@ class Narrator:
         if breaker := _breaker(event, before):
             words = f"{event.symbol}: the short sale circuit breaker is {breaker}"
             lines.append(Line(words, citation(self._rulebook, "breaker")))
+        if close := _close(event, before):
+            lines.append(Line(f"{event.symbol}: {close}"))
         bands = (event.lower_band, event.upper_band)
         if event.upper_band and bands != (before.lower_band, before.upper_band):
             words = f"{event.symbol}: price bands {' to '.join(map(format_price, bands))}"
@@ -142,6 +144,19 @@ def _breaker(event: SymbolEvent, before: SymbolEvent) -> str:
         sale, close = format_price(event.last), format_price(event.close)
         return f"{state}: the sale at {sale} is 10% or more below the close of {close}"
     return state
+
+
+def _close(event: SymbolEvent, before: SymbolEvent) -> str:
+    if event.official_close and event.official_close != before.official_close:
+        price = format_price(event.official_close)
+        return f"today's official close is {price}, and becomes the prior close at the roll"
+    if event.close == before.close:
+        return ""
+    words = f"the prior close is now {format_price(event.close)}"
+    if event.day.index == before.day.index:
+        return words
+    source = "the official close" if before.official_close else "the last sale in regular hours"
+    return f"{words}, {source}"
 
 
 def _auction(event: AuctionEvent) -> Line:

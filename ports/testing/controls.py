@@ -35,6 +35,10 @@ class Operator:
         """A round lot trades elsewhere."""
         await self._operator.sale(canonical(symbol), price_of(price))
 
+    async def close(self, symbol: str, price: Dollars) -> None:
+        """The listing market's official close: today's, or before the open the previous day's."""
+        await self._operator.set_close(canonical(symbol), price_of(price))
+
     async def set_breaker(self, symbol: str, on: bool) -> None:
         await self._operator.set_breaker(canonical(symbol), on)
 

@@ -9,6 +9,7 @@ from exchange.prices import BAD_PRICE, NO_PRICE
 from exchange.terms import Handling, Terms
 from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
 from ports.scenario import steps
+from ports.scenario import parser
 from ports.scenario.parser import parse, read_scenario
 
 OPENING = "symbol ACME close=5.50\nmember ALPHA\nport A owner=ALPHA\nA buy b1 100 ACME 5.00\n"
@@ -163,3 +164,10 @@ def test_a_label_may_be_longer_than_a_boe_id():
     label = "the_first_bid_of_the_day"
     (case,) = parse(f"member M\nport A owner=M\nA buy {label} 100 ACME 5.00")
     assert case.steps[0].terms.client_id == label
+
+
+def test_the_opening_lines_count_once_for_each_case(monkeypatch):
+    monkeypatch.setattr(parser, "MOST_LINES", 15)
+    assert len(parse(OPENING + "case\n" * 3)) == 3
+    with pytest.raises(InputError, match="f:8: a file may have 15 lines"):
+        parse(OPENING + "case\n" * 4, "f")

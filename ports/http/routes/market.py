@@ -6,6 +6,7 @@ from typing import Annotated, Final, Literal
 from litestar import get, post, put
 from litestar.params import FromPath, JSONBody
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 
 from exchange.away import Mode
 from exchange.commands import AwayQuote, Sale
@@ -17,8 +18,7 @@ from ports.http.bodies import Body
 from ports.http.routes.symbols import Market, look
 from ports.http.site import Call
 from ports.http.values import Size, Text, read_price
-
-MOST_ON_TAPE: Final = 5_000
+from ports.operator_checks import MOST_PLAYED
 
 
 class QuoteBody(Body, tag="quote"):
@@ -37,7 +37,11 @@ class SaleBody(Body, tag="sale"):
 
 
 class TapeBody(Body):
-    events: Annotated[list[QuoteBody | SaleBody], Meta(max_length=MOST_ON_TAPE)]
+    events: Annotated[list[QuoteBody | SaleBody], Meta(max_length=MOST_PLAYED)]
+
+
+class CloseBody(Body):
+    price: Decimal
 
 
 class BreakerBody(Body):
@@ -50,6 +54,11 @@ class HaltBody(Body):
 
 class ModeBody(Body):
     mode: Mode
+
+
+class Closed(Market):
+    # `today`: it becomes the prior close at the roll. `previous`: it is the prior close already.
+    day: Literal["today", "previous"]
 
 
 class Played(Struct):
@@ -98,6 +107,14 @@ async def tape(request: Call, symbol: FromPath[str], data: JSONBody[TapeBody]) -
     await _play(request, symbol, data.events)
     sales = sum(isinstance(event, SaleBody) for event in data.events)
     return Played(len(data.events) - sales, sales)
+
+
+@post("/v1/symbols/{symbol:str}/close", status_code=200)
+async def close(request: Call, symbol: FromPath[str], data: JSONBody[CloseBody]) -> Closed:
+    """Give the listing market's official close: today's, or before the open the previous day's."""
+    symbol, price = request.marks(symbol).instrument.symbol, read_price(data.price, "price")
+    todays = await request.engine.operator.set_close(symbol, price)
+    return Closed(**asdict(await look(request, symbol)), day="today" if todays else "previous")
 
 
 @post("/v1/symbols/{symbol:str}/sscb", status_code=200)
@@ -161,6 +178,6 @@ async def set_venue(request: Call, venue: FromPath[str], data: JSONBody[ModeBody
 
 
 ROUTES: Final = [
-    *(quote, sale, tape, breaker, halt, resume),
+    *(quote, sale, tape, close, breaker, halt, resume),
     *(halt_market, resume_market, next_day, venues, set_venue),
 ]

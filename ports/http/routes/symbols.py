@@ -69,6 +69,7 @@ class Market(Listed):
     time: str
     lot: int
     phase: Phase
+    official_close: float | None  # today's, once it is known; `close` is the prior close
     trigger_price: float | None  # a sale at or below it sets the breaker
     permitted_price: float | None  # while the breaker is on
     lower_band: float | None
@@ -135,6 +136,7 @@ def _market(book: BookState, depth: int, ports: set[str]) -> Market:
         phase=book.phase,
         halted=book.halted,
         breaker=book.breaker_days > 0,
+        official_close=price_or_none(book.official_close),
         trigger_price=price_or_none(book.close * 9 // 10 if has_breaker else 0),
         permitted_price=price_or_none(book.ticks.up(nbb) if book.breaker_days and nbb else 0),
         lower_band=price_or_none(book.lower_band),
