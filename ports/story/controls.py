@@ -49,6 +49,12 @@ class Controls:
     def owner(self, port: str) -> str:
         return self._owners.get(port, "")
 
+    def reader_controls(self, port: str) -> bool:
+        """At this point in the journal: the port may have had another owner, or its firm another
+        sponsor. The owner is unknown if the journal's first files have been taken away."""
+        owner = self.owner(port)
+        return not owner or self._reader in (None, owner, self._sponsors.get(owner))
+
     def passed(
         self, port: str, answer: OrderEvent, before: OrderEvent | None, rulebook: Rulebook
     ) -> list[Limit]:

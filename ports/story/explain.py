@@ -105,10 +105,10 @@ class _Search:
     def read(self, record: Record) -> None:
         for event in record.events:
             if isinstance(event, OrderEvent):
-                if self._ports is None or event.terms.port in self._ports:
+                if self._is_told(event.terms.port):
                     self._order_event(event)
             elif isinstance(event, Refusal):
-                if self._ports is None or event.port in self._ports:
+                if self._is_told(event.port):
                     self._refusal(event)
             elif isinstance(event, SymbolEvent):
                 self._breakers[event.symbol] = event.breaker_days > 0
@@ -117,6 +117,9 @@ class _Search:
             else:
                 self.controls.note(event)
                 self._away.note(event)
+
+    def _is_told(self, port: str) -> bool:
+        return self._ports is None or (port in self._ports and self.controls.reader_controls(port))
 
     def _names(self, port: str, *client_ids: str) -> bool:
         if self._order in client_ids:

@@ -44,6 +44,7 @@ ROUTES = [
     ("POST /v1/symbols/{symbol}/quote", RUNNER, {"bid": 9, "ask": 11}),
     ("POST /v1/symbols/{symbol}/sale", RUNNER, {"price": 10}),
     ("POST /v1/symbols/{symbol}/tape", RUNNER, {"events": []}),
+    ("POST /v1/symbols/{symbol}/close", RUNNER, {"price": 10}),
     ("POST /v1/symbols/{symbol}/sscb", RUNNER, {"on": True}),
     *[(f"POST /v1/symbols/{{symbol}}/{end}", RUNNER, None) for end in ("halt", "resume")],
     *[(f"POST /v1/{end}", RUNNER, None) for end in ("halt", "resume", "next-day")],

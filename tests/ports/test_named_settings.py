@@ -8,7 +8,7 @@ from collections import defaultdict
 import pytest
 from msgspec.structs import replace
 
-from exchange.events import Refusal
+from exchange.events import Firm, PortSpec, Refusal
 from exchange.journal.records import Record
 from ports.http.rows import order_news
 from ports.story.explain import explain
@@ -127,3 +127,18 @@ async def test_a_refusal_that_was_stored_without_its_setting(autojump_clock):
     assert told(too_dear, "ALPHA") == told(too_dear, None) == "gross_limit=10 on firm ALPHA"
     lines = [order_news(directory, 0, as_released(one)) for one in (too_large, too_dear)]
     assert [(line.setting, line.on) for line in lines] == [("max_shares", ""), ("", "")]
+
+
+@pytest.mark.parametrize("change", [PortSpec("F1", "BETA"), Firm("FUND", "BETA")])
+async def test_a_firm_is_told_no_story_from_before_it_controlled_the_port(change, autojump_clock):
+    async with open_floor() as floor:
+        earlier, later = [await floor.ask(new()) for _ in range(2)]
+        directory = floor.engine.gate.directory
+    events = [*directory.firms.values(), *directory.ports.values(), earlier, change, later]
+
+    def is_told(event, reader):
+        records = [Record(0, 0, 0, 0, 0, events, [])]
+        return bool(explain(records, event.terms.client_id, {"F1"}, reader))
+
+    assert (is_told(earlier, "BETA"), is_told(later, "BETA")) == (False, True)
+    assert (is_told(earlier, "FUND"), is_told(earlier, "ALPHA")) == (True, True)
