@@ -18,11 +18,11 @@ from setuptools.errors import BaseError, CCompilerError
 # compiled class must be.
 COMPILED = {
     "exchange": "words reasons prices instrument style validity clock lane progress "
-    "native terms order_commands order_events packing stored actor",
+    "native pegs terms order_commands order_events packing stored actor",
     "exchange/book": "*",
     "exchange/journal": "spans state",
     "risk": "accounts amending checks gate ledger limits recovery registry spent "
-    "symbol_lists tickets",
+    "recorded_counts symbol_lists tickets valuation",
     "ports": "bulk dialect outlet port recorder session stats",
     "ports/boe": "bitfields codec echo fields layouts login orders output purges quotes recovery "
     "reports returns session",

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from msgspec import Struct
 
 from exchange.native import Native
+from exchange.objections import Objection
 from exchange.order_commands import Cancel as Cancel
 from exchange.order_commands import New as New
 from exchange.order_commands import Replace as Replace
@@ -47,9 +48,11 @@ class Quote(Message, tag=43):
     number: int
     # Set where credit suffices only if the quote that it replaces has filled no more than this.
     filled_at_most: int = -1
-    # What a setting, and whose, has against it; that is waived if it only lowers the size.
+    # The limit that the gate found breached, and who set it. A smaller size is let through anyway.
     objection: Reason = Reason.NONE
     set_by: str = ""
+    breach: Objection | None = None  # that refusal in full
+    overfill: Objection | None = None  # the refusal if more than `filled_at_most` has filled
 
 
 class Pull(Message, tag=44):

@@ -6,6 +6,7 @@ Recovery keeps the last event of each subject and never matches again. Reports, 
 
 from exchange import commands
 from exchange.commands import AwayQuote, Day, Held, Message, OneOf, Sale
+from exchange.objections import Objection
 from exchange.order_events import Fill as Fill
 from exchange.order_events import OrderEvent as OrderEvent
 from exchange.reasons import Reason
@@ -42,6 +43,12 @@ class Refusal(Message, tag=2):
     setting: str = ""
     on: str = ""  # "port F1" or "firm FUND"
     limit: int | str | None = None  # the setting's stored value; None for a list
+
+    def name_setting(self, objection: Objection | None) -> None:
+        """Say which setting caused this refusal, if one did."""
+        if objection is not None:
+            self.set_by, self.setting = objection.set_by, objection.setting
+            self.on, self.limit = objection.on, objection.limit
 
 
 class SymbolEvent(Message, tag=3):

@@ -5,6 +5,7 @@ from typing import ClassVar, final
 from mypy_extensions import mypyc_attr
 
 from exchange.native import Native
+from exchange.objections import Objection
 from exchange.reasons import Reason
 from exchange.terms import Terms
 
@@ -12,16 +13,22 @@ from exchange.terms import Terms
 @final
 @mypyc_attr(acyclic=True)
 class New(Native):
-    FIELDS: ClassVar[str] = "terms inbound number auction_only"
+    FIELDS: ClassVar[str] = "terms inbound number auction_only check"
 
     def __init__(
-        self, terms: Terms, inbound: int = 0, number: int = 0, auction_only: str = ""
+        self,
+        terms: Terms,
+        inbound: int = 0,
+        number: int = 0,
+        auction_only: str = "",
+        check: Objection | None = None,
     ) -> None:
         self.terms = terms
         self.inbound = inbound
         self.number = number
         # The firm whose Market Order Check lets it into an auction only.
         self.auction_only = auction_only
+        self.check = check  # that check's refusal, should there be no auction to join
 
 
 @final
@@ -53,7 +60,10 @@ class Cancel(Native):
 @final
 @mypyc_attr(acyclic=True)
 class Replace(Native):
-    FIELDS: ClassVar[str] = "terms original_id inbound number order_id auction_only or_cancel"
+    FIELDS: ClassVar[str] = (
+        "terms original_id inbound number order_id auction_only or_cancel"
+        " check filled_at_most overfill"
+    )
 
     def __init__(
         self,
@@ -64,6 +74,9 @@ class Replace(Native):
         order_id: int,
         auction_only: str = "",
         or_cancel: bool = False,
+        check: Objection | None = None,
+        filled_at_most: int = -1,
+        overfill: Objection | None = None,
     ) -> None:
         self.terms = terms  # the whole order that it would become
         self.original_id = original_id
@@ -72,3 +85,7 @@ class Replace(Native):
         self.order_id = order_id
         self.auction_only = auction_only
         self.or_cancel = or_cancel  # CancelOrigOnReject
+        self.check = check  # as on `New`
+        # Set where a limit allows the replace only if no more than this has filled by then.
+        self.filled_at_most = filled_at_most
+        self.overfill = overfill  # the refusal if more has filled

@@ -68,7 +68,7 @@ class Packer:
         return out.getvalue()
 
     def _terms(self, out: BytesWriter, terms: Terms) -> None:
-        out.append(_SHORT_ARRAY + 11)
+        out.append(u8(_SHORT_ARRAY + (12 if terms.reserved else 11)))
         _text(out, terms.port)
         _text(out, terms.client_id)
         _text(out, terms.symbol)
@@ -82,6 +82,8 @@ class Packer:
         _number(out, terms.stop)
         _number(out, terms.floor)
         _number(out, terms.valued_at)
+        if terms.reserved:
+            out.append(_TRUE)
 
 
 def _fill(out: BytesWriter, fill: Fill | None) -> None:
@@ -98,9 +100,14 @@ def _fill(out: BytesWriter, fill: Fill | None) -> None:
     _text(out, fill.venue)
 
 
+def storable(amount: int) -> int | str:
+    """MessagePack's integers end at 64 bits, so a larger sum of money is stored as its digits."""
+    return str(amount) if amount >> 64 > 0 else amount
+
+
 def _number(out: BytesWriter, value: int) -> None:
     if value < 0 or value >= 1 << 61:
-        out.write(msgpack.encode(value))
+        out.write(msgpack.encode(storable(value)))
         return
     number: i64 = value
     if number < 0x80:

@@ -35,6 +35,11 @@ def format_price(price: int) -> str:
     return f"{sign}{dollars}.{rest // CENT:02d}"
 
 
+def market_collar_width(price: int) -> int:
+    """How far beyond a price a market order may trade: the greater of $0.50 and 5%."""
+    return max(50 * CENT, price * 5 // 100)
+
+
 class Ticks:
     """A tick table with one step: `below` under the price `step`, and `above` from it on."""
 

@@ -8,7 +8,7 @@ from exchange.words import Route
 
 
 class Verdict(Enum):
-    """What a change of marking does to an order's priority."""
+    """What a change of marking or of stop price does to an order's priority."""
 
     KEEPS = "keeps"
     LOSES = "loses"
@@ -26,6 +26,9 @@ class Rulebook:
     marking_long_exempt: Verdict = Verdict.KEEPS  # under the breaker
     marking_short: Verdict = Verdict.LOSES  # to or from short, under the breaker
     cancels_short_below_permitted: bool = False
+    stop_change: Verdict = Verdict.KEEPS
+    # Its Market Order Check cannot refuse an order for an auction, so `reject` is `auctions-only`.
+    check_passes_auction_orders: bool = False
 
     routes: frozenset[Route] = frozenset(Route)
     runs_auctions: bool = False  # for the symbols that it lists
@@ -119,6 +122,7 @@ RULEBOOKS: Final = {
             "PERL",
             marking_long_exempt=Verdict.LOSES,
             citations={"replace-priority": "MIAX Pearl 2616(a)"},
+            stop_change=Verdict.LOSES,
         ),
         Rulebook(
             "iex",
@@ -141,6 +145,7 @@ RULEBOOKS: Final = {
                 "market-order-check": "Nasdaq Equity 6, Section 5(b)",
                 "restrictions": "Nasdaq Equity 6, Section 5(b)",
             },
+            check_passes_auction_orders=True,
         ),
     )
 }

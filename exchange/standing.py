@@ -16,3 +16,4 @@ class Standing(Struct, omit_defaults=True, gc=False):
     former_stop: int = 0  # the stop price that it lost when it was elected
     auction_only: bool = False
     held: tuple[OneOf[Held], ...] = ()  # requests that wait for the away venue
+    book_only: bool = False  # a short sale that the breaker kept from routing (EDGX 11.11(a))

@@ -14,6 +14,7 @@ from msgspec import Raw, convert, msgpack
 
 from exchange.commands import Cancel, Message, New, Replace
 from exchange.events import Command, Event, Fill, OrderEvent, Standing
+from exchange.objections import Objection
 from exchange.packing import ORDER_EVENT, Packer
 from exchange.reasons import Reason
 from exchange.terms import Handling, Terms
@@ -59,14 +60,17 @@ def _row(message: object) -> object:
         return _terms_row(message)
     if type(message) is New:
         terms = _terms_row(message.terms)
-        return _NEW, terms, message.inbound, message.number, message.auction_only
+        row = _NEW, terms, message.inbound, message.number, message.auction_only
+        return row if message.check is None else (*row, message.check)
     if type(message) is Cancel:
         ids = message.port, message.client_id, message.original_id, message.symbol
         return _CANCEL, *ids, message.inbound, message.number, message.order_id, message.reason
     if type(message) is Replace:
         numbers = message.inbound, message.number, message.order_id
         terms, more = _terms_row(message.terms), (message.auction_only, message.or_cancel)
-        return _REPLACE, terms, message.original_id, *numbers, *more
+        plain = message.check is None and message.overfill is None
+        conditions = () if plain else (message.check, message.filled_at_most, message.overfill)
+        return _REPLACE, terms, message.original_id, *numbers, *more, *conditions
     raise NotImplementedError(f"a {type(message).__name__} is not stored")
 
 
@@ -76,7 +80,8 @@ _PACKER: Final = Packer(encode)
 
 def _terms_row(t: Terms) -> Row:
     rest = t.tif, t.how, t.stop, t.floor, t.valued_at
-    return t.port, t.client_id, t.symbol, t.side, t.size, t.price, *rest
+    row = t.port, t.client_id, t.symbol, t.side, t.size, t.price, *rest
+    return (*row, True) if t.reserved else row
 
 
 # Reading.
@@ -94,12 +99,21 @@ def _read_tagged(row: list[Any]) -> object:
     if tag == ORDER_EVENT:
         return _read_event(row)
     if tag == _NEW:
-        return New(_read_terms(row[1]), row[2], row[3], row[4])
+        check = _read_objection(row[5]) if len(row) > 5 else None
+        return New(_read_terms(row[1]), row[2], row[3], row[4], check)
     if tag == _CANCEL:
         return Cancel(row[1], row[2], row[3], row[4], row[5], row[6], row[7], _REASONS[row[8]])
     if tag == _REPLACE:
-        return Replace(_read_terms(row[1]), row[2], row[3], row[4], row[5], row[6], row[7])
+        replace = Replace(_read_terms(row[1]), row[2], row[3], row[4], row[5], row[6], row[7])
+        if len(row) > 8:
+            replace.check, replace.overfill = _read_objection(row[8]), _read_objection(row[10])
+            replace.filled_at_most = row[9]
+        return replace
     return convert(row, _STRUCTS[tag], dec_hook=_read)
+
+
+def _read_objection(row: object) -> Objection | None:
+    return None if row is None else convert(row, Objection)
 
 
 def _read_terms(row: list[Any]) -> Terms:
@@ -109,6 +123,7 @@ def _read_terms(row: list[Any]) -> Terms:
     if how:
         terms.how = _handling(*how, *how.values())
     terms.stop, terms.floor, terms.valued_at = row[8], row[9], row[10]
+    terms.reserved = len(row) > 11 and bool(row[11])
     return terms
 
 
@@ -137,7 +152,7 @@ def _read_event(row: list[Any]) -> OrderEvent:
         _REASONS[row[14]],
         row[15],
         row[16],
-        row[17],
+        int(row[17]),  # see `packing.storable`
     )
     if row[18] is not None:
         f: list[Any] = row[18]

@@ -113,6 +113,8 @@ def forbidden_change(old: Terms, new: Terms, style: Style) -> str:
         return "removing the stop price"
     if new.stop and not old.stop:
         return "a stop price on an order with none"
+    if old.floor and not new.floor:
+        return "removing the Max Floor"
     if new.floor and not old.floor:
         return "a Max Floor on an order with none"
     return ""

@@ -26,6 +26,14 @@ class Tif(StrEnum):
     CLOSE = "close"
 
 
+class OrderType(StrEnum):
+    MARKET = "market"
+    LIMIT = "limit"
+    STOP = "stop"
+    STOP_LIMIT = "stop-limit"
+    PEGGED = "pegged"
+
+
 class Route(StrEnum):
     BOOK_ONLY = "book-only"
     ROUT = "ROUT"

@@ -15,7 +15,7 @@ from exchange.reasons import Reason
 from exchange.rulebooks import Rulebook
 from exchange.symbols import AWAY_VENUES, canonical
 from exchange.terms import PLAIN, Handling, Terms
-from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.words import OrderType, Peg, Prevent, Route, Side, Slide, Tif
 
 _T = TypeVar("_T")
 
@@ -48,7 +48,13 @@ class Instructions(NamedTuple):
 
 
 MARKET, LIMIT, STOP, STOP_LIMIT, PEGGED = "1", "2", "3", "4", "P"
-ORDER_TYPES: Final = (MARKET, LIMIT, STOP, STOP_LIMIT, PEGGED)
+ORDER_TYPES: Final = {
+    MARKET: OrderType.MARKET,
+    LIMIT: OrderType.LIMIT,
+    STOP: OrderType.STOP,
+    STOP_LIMIT: OrderType.STOP_LIMIT,
+    PEGGED: OrderType.PEGGED,
+}
 _LONGEST_SYMBOL: Final = 32  # as stated; it bounds the cache
 
 SIDE_LETTERS: Final = {Side.BUY: "1", Side.SELL: "2", Side.SHORT: "5", Side.EXEMPT: "6"}
@@ -170,6 +176,17 @@ def _check_stated(name: str, order_type: str, price: int, wanted: bool) -> None:
     if wanted != (price != NO_PRICE):
         verb = "needs a" if wanted else "takes no"
         raise DialectError(f"OrdType {order_type} {verb} {name}", Reason.INVALID_PRICE)
+
+
+def replace_price(order_type: str, price: int | None) -> int | None:
+    """The limit that a replace asks for, given its OrdType ("" for none) and its Price."""
+    if order_type and order_type not in ORDER_TYPES:
+        raise DialectError(f"OrdType {order_type}")
+    if order_type in (MARKET, STOP):
+        if price:
+            raise DialectError(f"OrdType {order_type} takes no Price", Reason.INVALID_PRICE)
+        return NO_PRICE
+    return price
 
 
 def check_expiry(tif: Tif, expire_time: int) -> None:

@@ -93,6 +93,8 @@ class Recorder:
         self._add_alerts(events, wall)
         self._next_event += len(events)
         record.next_number = hub.gate.next_number
+        if hub.gate.ledger.counts.changed:
+            record.counts = hub.gate.ledger.counts.take()
         for port in hub.touched:
             records, parcels = port.seal(wall)
             ports += records

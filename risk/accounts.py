@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from exchange.counts import Counts, Run
+from exchange.terms import Terms
 from exchange.words import Scope, Side
 from risk.limits import NO_LIMIT, Controls
 
@@ -15,10 +17,10 @@ class Alarm:
         self.setting = setting
         self.limit = NO_LIMIT
         self.sounded = 0  # the highest percentage so far
-        self.next_at = NO_LIMIT
+        self.next_at = 0  # the exposure at which it sounds next; 0 if it will not sound again
 
     def arm(self, limit: int, sounded: int) -> None:
-        self.limit, self.sounded, self.next_at = limit, sounded, NO_LIMIT
+        self.limit, self.sounded, self.next_at = limit, sounded, 0
         if limit != NO_LIMIT and sounded < 100:
             self.next_at = max(1, -(-limit * self.next_percent() // 100))
 
@@ -50,6 +52,9 @@ class Account:
         self._run_side = Side.BUY
         self._run_size = 0
         self._run_price = 0
+        self._run_stop = 0
+        self.answered_run = Run()  # as of the last order that has been answered
+        self.answered_number = 0  # of that order
 
     def gross(self) -> int:
         return self.open_buys + self.bought + self.open_sells + self.sold
@@ -67,6 +72,7 @@ class Account:
 
     def new_day(self) -> None:
         self.bought = self.sold = self._run = 0
+        self.answered_run = Run()
         self.gross_alarm.arm(self.controls.gross_limit, 0)
         self.net_alarm.arm(self.controls.net_limit, 0)
 
@@ -79,21 +85,34 @@ class Account:
             self._window_end, self._in_window = now + second, 0
         self._in_window += 1
 
-    def run_of(self, symbol: str, side: Side, size: int, price: int) -> int:
+    def run_of(self, terms: Terms) -> int:
         """How many equal orders in a row this one would make."""
         equal = (
-            price == self._run_price
-            and size == self._run_size
-            and side is self._run_side
-            and symbol == self._run_symbol
+            terms.price == self._run_price
+            and terms.size == self._run_size
+            and terms.side is self._run_side
+            and terms.stop == self._run_stop
+            and terms.symbol == self._run_symbol
         )
         return self._run + 1 if equal else 1
 
-    def extend_run(self, symbol: str, side: Side, size: int, price: int) -> None:
-        self._run = self.run_of(symbol, side, size, price)
-        self._run_symbol, self._run_side, self._run_size, self._run_price = (
-            symbol,
-            side,
-            size,
-            price,
-        )
+    def extend_run(self, terms: Terms) -> None:
+        self._run = self.run_of(terms)
+        self._run_symbol, self._run_side, self._run_size = terms.symbol, terms.side, terms.size
+        self._run_price, self._run_stop = terms.price, terms.stop
+
+    def limits_counts(self) -> bool:
+        return self.controls.max_rate != NO_LIMIT or self.controls.max_duplicates != NO_LIMIT
+
+    def run(self) -> Run:
+        order = self._run_symbol, self._run_side, self._run_size, self._run_price, self._run_stop
+        return Run(self._run, *order)
+
+    def counts(self) -> Counts:
+        return Counts(self.scope, self.name, self._window_end, self._in_window, self.answered_run)
+
+    def restore_counts(self, counts: Counts) -> None:
+        run = self.answered_run = counts.run
+        self._window_end, self._in_window = counts.window_end, counts.in_window
+        self._run, self._run_symbol, self._run_side = run.length, run.symbol, run.side
+        self._run_size, self._run_price, self._run_stop = run.size, run.price, run.stop

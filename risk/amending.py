@@ -1,16 +1,20 @@
-"""From a replace as it was asked for to the order that it would become."""
+"""From a replace as it was asked for to the order that it would become.
+
+A replace takes effect as it is stated, or it is refused. A zero that it states is a value where
+the order has that field, and otherwise it changes nothing.
+"""
 
 from exchange.reasons import Reason
 from exchange.style import Style
 from exchange.terms import Terms
 from exchange.validity import Fault, forbidden_change
+from exchange.words import OrderType
 from risk.requests import Amend
 
 
 def amended(old: Terms, request: Amend, former_stop: int) -> Terms:
-    """A member may not know that its stop was elected, so it may restate that stop price."""
-    stop = request.stop
-    return Terms(
+    """The order that `old` would become. `former_stop` is the stop price of an elected stop."""
+    terms = Terms(
         old.port,
         request.client_id,
         old.symbol,
@@ -19,10 +23,12 @@ def amended(old: Terms, request: Amend, former_stop: int) -> Terms:
         old.price if request.price is None else request.price,
         old.tif,
         old.how,
-        old.stop if stop is None or (stop and stop == former_stop) else stop,
-        request.floor or old.floor,  # as at Cboe, a Max Floor of 0 is no change
+        old.stop if request.stop is None else request.stop,
+        old.floor if request.floor is None else request.floor,
         old.valued_at,
+        old.reserved,
     )
+    return terms.after_election(former_stop)
 
 
 def only_lowers(old: Terms, new: Terms) -> bool:
@@ -35,7 +41,10 @@ def only_lowers(old: Terms, new: Terms) -> bool:
     )
 
 
-def fault(old: Terms, new: Terms, request: Amend, style: Style, options: bool) -> Fault | None:
+def fault(
+    old: Terms, new: Terms, request: Amend, former_stop: int, style: Style, options: bool
+) -> Fault | None:
+    """Why the order may not be changed as the request states; None if it may."""
     what = forbidden_change(old, new, style)
     if options and new.side is not old.side:
         what = "side"
@@ -46,4 +55,26 @@ def fault(old: Terms, new: Terms, request: Amend, style: Style, options: bool) -
     for field in request.restated:
         if getattr(request.how, field) != getattr(old.how, field):
             what = field.replace("_", " ")
+    stated = request.order_type
+    if stated is not None and not what:
+        own = _order_type(old.price, old.stop, style)
+        if stated is not own and not _may_state(stated, old, new, former_stop, style):
+            what = f"order type {own.value} to {stated.value}"
+        elif not new.price and (stated is OrderType.LIMIT or stated is OrderType.STOP_LIMIT):
+            return Fault(Reason.INVALID_PRICE)
     return Fault(Reason.INVALID_REPLACE, what) if what else None
+
+
+def _may_state(stated: OrderType, old: Terms, new: Terms, former_stop: int, style: Style) -> bool:
+    """An order may lose its limit, and an elected stop may be called the stop that it was."""
+    if stated is _order_type(new.price, old.stop, style):
+        return True
+    return former_stop > 0 and stated is _order_type(old.price, former_stop, style)
+
+
+def _order_type(price: int, stop: int, style: Style) -> OrderType:
+    if style.pegged:
+        return OrderType.PEGGED
+    if stop:
+        return OrderType.STOP_LIMIT if price else OrderType.STOP
+    return OrderType.LIMIT if price else OrderType.MARKET

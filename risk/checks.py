@@ -5,27 +5,18 @@ from typing import Final
 from exchange.commands import Day
 from exchange.hours import RANK, span
 from exchange.instrument import Marks
-from exchange.prices import CENT, DOLLAR
+from exchange.prices import DOLLAR
 from exchange.reasons import Reason
 from exchange.style import Style
 from exchange.terms import Terms
+from exchange.validity import Fault
 from exchange.words import Phase, Route, Side, Tif
+from risk import valuation
 from risk.accounts import Account
 from risk.limits import NO_LIMIT, Breach, Controls
-from risk.tickets import Door
+from risk.tickets import Door, Ticket
 
 _WHOLE: Final = 100 * DOLLAR  # 100%, in the 1/10,000 in which percentages are kept
-_MARGIN_LEAST: Final = 50 * CENT
-_MARGIN_PERCENT: Final = 5
-
-
-def valuation(terms: Terms, marks: Marks) -> int:
-    """The price that stands in for a missing limit; 0 if the symbol has no price at all.
-
-    The margin is the market order collar: as far as a buy could go from the NBO.
-    """
-    base = max(marks.far_side(terms.side is Side.BUY), terms.stop)
-    return base and base + max(_MARGIN_LEAST, base * _MARGIN_PERCENT // 100)
 
 
 def is_checked_market_order(terms: Terms, style: Style, marks: Marks) -> bool:
@@ -35,13 +26,13 @@ def is_checked_market_order(terms: Terms, style: Style, marks: Marks) -> bool:
     return terms.tif is not Tif.OPEN and terms.tif is not Tif.CLOSE
 
 
-def auction_only_by(controls: Controls, terms: Terms, style: Style, marks: Marks) -> str:
-    """The firm whose `auctions-only` lets this order on for an auction alone; "" if none does.
+def auction_only(controls: Controls, terms: Terms, style: Style, marks: Marks) -> Breach | None:
+    """For a market order that passed: its refusal, should it find no auction to join.
 
     The gate cannot know the phase that the book will be in, so the book decides.
     """
     checked = controls.checks_market_orders and is_checked_market_order(terms, style, marks)
-    return controls.author("market_orders") if checked and style.route is not Route.ROOC else ""
+    return controls.breach("market_orders") if checked and style.route is not Route.ROOC else None
 
 
 def order_type(
@@ -50,7 +41,7 @@ def order_type(
     """The Market Order Check and the five restrictions (.01(c))."""
     checked = controls.checks_market_orders and is_checked_market_order(terms, style, marks)
     # A market order with a stop price is judged on entry, as a plain one in continuous trading.
-    if checked and (controls.rejects_market_orders or terms.stop):
+    if checked and (terms.stop or _rejects_auction_orders(controls, marks)):
         return controls.breach("market_orders")
     blocks = controls.blocks
     if not blocks:
@@ -68,27 +59,27 @@ def order_type(
     return None
 
 
+def _rejects_auction_orders(controls: Controls, marks: Marks) -> bool:
+    return controls.rejects_market_orders and not marks.instrument.rules.check_passes_auction_orders
+
+
 def _could_trade_early(terms: Terms, marks: Marks) -> bool:
     return RANK[span(terms, marks.instrument.options)[0]] < RANK[Phase.REGULAR]
 
 
-def single_order(controls: Controls, terms: Terms, marks: Marks) -> Breach | None:
+def single_order(
+    controls: Controls, terms: Terms, style: Style, marks: Marks, notional: int
+) -> Breach | None:
     """Size, price and symbol. A value at the limit passes."""
-    size, price, instrument = terms.size, terms.price, marks.instrument
+    size, instrument = terms.size, marks.instrument
     if size > controls.max_shares:
         return controls.breach("max_shares")
-    if controls.max_notional != NO_LIMIT:
-        notional = size * (price or terms.valued_at) * instrument.multiplier
-        if not notional or notional > controls.max_notional:
-            return controls.breach("max_notional")
-    if price and (controls.collar_percent != NO_LIMIT or controls.collar_dollars != NO_LIMIT):
-        buy = terms.side is Side.BUY
-        reference = marks.far_side(buy)
-        through = reference and (price - reference if buy else reference - price)
-        if through > 0 and through * _WHOLE > reference * controls.collar_percent:
-            return controls.breach("price_collar_percent")
-        if through > controls.collar_dollars:
-            return controls.breach("price_collar_dollars")
+    if controls.max_notional != NO_LIMIT and not 0 < notional <= controls.max_notional:
+        return controls.breach("max_notional")
+    if controls.collar_percent != NO_LIMIT or controls.collar_dollars != NO_LIMIT:
+        breach = _price_collar(controls, terms, style, marks)
+        if breach is not None:
+            return breach
     if controls.adv_percent != NO_LIMIT:
         volume = instrument.listing.adv
         if volume and size * _WHOLE > volume * controls.adv_percent:
@@ -96,6 +87,20 @@ def single_order(controls: Controls, terms: Terms, marks: Marks) -> Breach | Non
     if controls.restricted or controls.easy_to_borrow:
         return controls.list_breach(instrument, _is_short(terms.side))
     return None
+
+
+def _price_collar(controls: Controls, terms: Terms, style: Style, marks: Marks) -> Breach | None:
+    buy, price = terms.side is Side.BUY, valuation.expected_price(terms, style, marks)
+    reference, stop = marks.far_side(buy), terms.stop
+    # A stop-limit order waits until the market has come to its stop price.
+    if stop and (not reference or (stop > reference if buy else stop < reference)):
+        reference = stop
+    through = price and reference and (price - reference if buy else reference - price)
+    if through <= 0:
+        return None
+    if through * _WHOLE > reference * controls.collar_percent:
+        return controls.breach("price_collar_percent")
+    return controls.breach("price_collar_dollars") if through > controls.collar_dollars else None
 
 
 def _is_short(side: Side) -> bool:
@@ -111,12 +116,19 @@ def rate(door: Door, now: int) -> Breach | None:
 
 def counts(account: Account, terms: Terms, adds_one: bool) -> Breach | None:
     controls = account.controls
-    if controls.max_duplicates != NO_LIMIT:
-        run = account.run_of(terms.symbol, terms.side, terms.size, terms.price)
-        if run > controls.max_duplicates:
-            return controls.breach("max_duplicates")
+    if controls.max_duplicates != NO_LIMIT and account.run_of(terms) > controls.max_duplicates:
+        return controls.breach("max_duplicates")
     if adds_one and account.open_orders >= controls.max_open_orders:
         return controls.breach("max_open_orders")
+    return None
+
+
+def exchange_bounds(door: Door, notional: int, change: int) -> Fault | None:
+    """The exchange's own bounds, which hold whatever a member has set."""
+    if notional > valuation.MAX_ORDER_VALUE:
+        return Fault(Reason.MAX_NOTIONAL, "an order may be worth $1 trillion")
+    if change > 0 and door.account.gross() + change > valuation.MAX_PORT_EXPOSURE:
+        return Fault(Reason.CREDIT_LIMIT, "a port's exposure may be $400 trillion")
     return None
 
 
@@ -138,3 +150,14 @@ def credit(door: Door, buy: bool, change: int, valued: bool) -> Breach | None:
             if not valued or after > max(controls.net_limit, abs(net)):
                 return controls.breach("net_limit")
     return None
+
+
+def fills_before_replace(door: Door, ticket: Ticket, new: Terms) -> Breach | None:
+    """For a replace that passed: the limit that it would breach if the old order filled first."""
+    worst = ticket.worth_at_worst(new)
+    if worst == ticket.worth(new):
+        return None
+    if ticket.notional * ticket.multiplier + worst > door.controls.max_notional != NO_LIMIT:
+        return door.controls.breach("max_notional")
+    change = worst - ticket.exposure
+    return credit(door, ticket.buy, change, True) if change > 0 else None

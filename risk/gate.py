@@ -12,8 +12,9 @@ from exchange.style import Style, Styles
 from exchange.terms import Terms
 from exchange.validity import Fault, order_fault
 from exchange.words import Action, Side
-from risk import amending, checks
-from risk.limits import Breach
+from risk import amending, checks, valuation
+from risk.accounts import Account
+from risk.limits import NO_LIMIT, Breach
 from risk.registry import Registry
 from risk.requests import Amend, OrderRequest
 from risk.tickets import Door, Ticket
@@ -50,8 +51,9 @@ class Gate(Registry):
         return request
 
     def trial(self, door: Door, terms: Terms, now: int) -> Fault | None:
-        """Would a new order pass? Nothing changes but `terms.valued_at`."""
-        return self._try(door, terms, self._styles.of(terms.how), self.marks.get(terms.symbol), now)
+        """Would a new order pass? Nothing changes but the valuation in `terms`."""
+        style, marks = self._styles.of(terms.how), self.marks.get(terms.symbol)
+        return _id_fault(door, terms.client_id) or self._try(door, terms, style, marks, now)
 
     def _try(
         self, door: Door, terms: Terms, style: Style, marks: Marks | None, now: int
@@ -66,10 +68,10 @@ class Gate(Registry):
             or self._judge(door, terms, style, marks, now, None)
         )
 
-    def auction_only_by(self, door: Door, terms: Terms) -> str:
-        """The firm whose check lets an order that passed into an auction only; else ""."""
+    def auction_only(self, door: Door, terms: Terms) -> Breach | None:
+        """If an order that passed is let in for an auction alone: its refusal if there is none."""
         style, marks = self._styles.of(terms.how), self.marks[terms.symbol]
-        return checks.auction_only_by(door.controls, terms, style, marks)
+        return checks.auction_only(door.controls, terms, style, marks)
 
     def _stopped(self, door: Door, now: int) -> Fault | None:
         if not door.killed_by:
@@ -82,30 +84,44 @@ class Gate(Registry):
         self, door: Door, terms: Terms, style: Style, marks: Marks, now: int, old: Ticket | None
     ) -> Fault | None:
         """Check a new order, or the order that `old` would become, at its total size."""
-        price = terms.price
-        if not price:
-            price = terms.valued_at = checks.valuation(terms, marks)
+        terms.valued_at = valuation.entry_value(terms, style, marks)
+        terms.reserved = terms.valued_at > 0 and door.limits_value()
         if old is None and door.account.open_orders >= self._most_open:
             return Fault(Reason.OPEN_ORDERS, f"a port may have {self._most_open}")
-        change = terms.size * price * marks.instrument.multiplier
+        notional = change = terms.size * valuation.unit_value(terms) * marks.instrument.multiplier
+        valued = notional > 0
         if old is not None:
-            change = (change if old.bulk else old.worth(terms)) - old.exposure
+            if not old.bulk:
+                change = old.worth(terms)
+                # Its fills may have been at a higher price than the new one.
+                notional = max(notional, old.notional * old.multiplier + change) if valued else 0
+            change -= old.exposure
         return (
             checks.order_type(door.controls, terms, style, marks, self.day, now)
-            or checks.single_order(door.controls, terms, marks)
+            or checks.single_order(door.controls, terms, style, marks, notional)
             or checks.counts(door.account, terms, old is None)
             or checks.counts(door.firm, terms, old is None)
-            or checks.credit(door, terms.side is Side.BUY, change, price > 0)
+            or checks.credit(door, terms.side is Side.BUY, change, valued)
+            or checks.exchange_bounds(door, notional, change)
         )
 
     def count_attempt(self, door: Door, now: int) -> None:
-        door.account.count_order(now, self._second)
-        door.firm.count_order(now, self._second)
+        self._count_attempt(door.account, now)
+        self._count_attempt(door.firm, now)
 
-    def _passed(self, door: Door, terms: Terms) -> None:
-        symbol, side, size, price = terms.symbol, terms.side, terms.size, terms.price
-        door.account.extend_run(symbol, side, size, price)
-        door.firm.extend_run(symbol, side, size, price)
+    def _count_attempt(self, account: Account, now: int) -> None:
+        account.count_order(now, self._second)
+        if account.controls.max_rate != NO_LIMIT:
+            self.ledger.counts.note(account)
+
+    def _passed(self, door: Door, terms: Terms, number: int) -> None:
+        self._extend_run(door.account, terms, number)
+        self._extend_run(door.firm, terms, number)
+
+    def _extend_run(self, account: Account, terms: Terms, number: int) -> None:
+        account.extend_run(terms)
+        if account.controls.max_duplicates != NO_LIMIT:
+            self.ledger.counts.passed(account, number)
 
     def _open(
         self, door: Door, terms: Terms, style: Style, marks: Marks, number: int, counts: bool
@@ -113,8 +129,9 @@ class Gate(Registry):
         if style.prevents:
             oneself = door.member if terms.how.prevent_level == "X" else door.spec.owner
             terms.how = replace(terms.how, prevent_key=oneself)
-        self._passed(door, terms)
+        self._passed(door, terms, number)
         ticket = Ticket(number, terms, marks.instrument.multiplier, style.bulk)
+        ticket.may_rise = valuation.can_rise(style.route, marks.instrument)
         self.ledger.open(door, ticket, counts)
 
     def _new(self, door: Door, request: New, number: int, now: int) -> AnyMessage:
@@ -130,8 +147,13 @@ class Gate(Registry):
         self._open(door, terms, style, marks, number, True)
         request.number = number
         if door.controls.checks_market_orders and not terms.price:
-            request.auction_only = checks.auction_only_by(door.controls, terms, style, marks)
+            self._mark_auction_only(door, request)
         return request
+
+    def _mark_auction_only(self, door: Door, command: New | Replace) -> None:
+        check = self.auction_only(door, command.terms)
+        if check is not None:
+            command.auction_only, command.check = check.set_by, check.objection()
 
     def _cancel(self, door: Door, request: Cancel, number: int) -> AnyMessage:
         """A cancel passes every check."""
@@ -169,7 +191,9 @@ class Gate(Registry):
         id_will_do = new_id or (reduces and door.reuses_ids)
         fault = (
             (None if id_will_do else Fault(Reason.DUPLICATE_ID))
-            or amending.fault(old, new, request, style, marks.instrument.options)
+            or amending.fault(
+                old, new, request, ticket.former_stop, style, marks.instrument.options
+            )
             or order_fault(new, style, marks.instrument)
         )
         if fault is None and not reduces:
@@ -185,8 +209,11 @@ class Gate(Registry):
         command = Replace(new, old.client_id, request.inbound, number, ticket.id)
         command.or_cancel = request.or_cancel
         if not reduces:
-            command.auction_only = self.auction_only_by(door, new)
-            self._passed(door, new)
+            self._mark_auction_only(door, command)
+            self._passed(door, new, number)
+            overfill = checks.fills_before_replace(door, ticket, new)
+            if overfill is not None:
+                command.filled_at_most, command.overfill = ticket.filled, overfill.objection()
         ticket.replaces = [command] if ticket.replaces is None else [*ticket.replaces, command]
         door.by_client_id[new.client_id] = ticket
         self.ledger.hold(door, ticket)
@@ -220,13 +247,17 @@ class Gate(Registry):
         if fault is None:
             fault = self._judge(door, terms, style, marks, now, old)
             if fault is not None and reduces:  # only the book knows whether it still does
-                command.objection, command.set_by, fault = fault.reason, fault.set_by, None
+                command.objection, command.set_by = fault.reason, fault.set_by
+                command.breach = fault.objection() if isinstance(fault, Breach) else None
+                fault = None
         self.count_attempt(door, now)
         if fault is not None:
             return _refusal(Action.QUOTE, terms, fault, number, inbound)
-        worth = terms.size * terms.price * marks.instrument.multiplier
-        if old is not None and checks.credit(door, old.buy, worth, True) is not None:
-            command.filled_at_most = old.filled
+        if old is not None:
+            worth = terms.size * valuation.unit_value(terms) * old.multiplier
+            overfill = checks.credit(door, old.buy, worth, True)
+            if overfill is not None:
+                command.filled_at_most, command.overfill = old.filled, overfill.objection()
         self._open(door, terms, style, marks, number, old is None)
         return command
 
@@ -269,4 +300,4 @@ def _change_refusal(
 
 def _name_setting(refusal: Refusal, fault: Fault) -> None:
     if isinstance(fault, Breach):
-        refusal.setting, refusal.on, refusal.limit = fault.setting, fault.place, fault.limit
+        refusal.name_setting(fault.objection())

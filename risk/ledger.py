@@ -4,13 +4,17 @@ from exchange.events import Alert, OrderEvent, Refusal
 from exchange.journal.records import Executed
 from exchange.journal.state import add_fill
 from exchange.words import Action, Kind, State
+from risk import valuation
 from risk.accounts import Account, Alarm
+from risk.limits import NO_LIMIT
+from risk.recorded_counts import RecordedCounts
 from risk.tickets import Door, Ticket
 
 
 class Ledger:
     def __init__(self) -> None:
         self.alerts: list[Alert] = []  # for the next commit to stamp and take away
+        self.counts = RecordedCounts()
 
     def open(self, door: Door, ticket: Ticket, counts: bool) -> None:
         door.open[ticket.id] = ticket
@@ -33,14 +37,15 @@ class Ledger:
             self.watch(account)
 
     def watch(self, account: Account) -> None:
-        while account.gross() >= account.gross_alarm.next_at:
+        while 0 < account.gross_alarm.next_at <= account.gross():
             self._sound(account, account.gross_alarm, account.gross())
-        while abs(account.net()) >= account.net_alarm.next_at:
+        while 0 < account.net_alarm.next_at <= abs(account.net()):
             self._sound(account, account.net_alarm, abs(account.net()))
 
     def _sound(self, account: Account, alarm: Alarm, exposure: int) -> None:
         percent, limit = alarm.next_percent(), alarm.limit
         alarm.arm(limit, percent)
+        exposure = min(exposure, NO_LIMIT)  # so that the journal can hold it
         firm, scope, name = account.firm, account.scope, account.name
         self.alerts.append(Alert(0, firm, scope, name, alarm.setting, percent, exposure, limit))
 
@@ -60,6 +65,8 @@ class Ledger:
         ticket = door.open[event.order_id]
         kind = event.kind
         take_up(ticket, event, kind)
+        if self.counts.unanswered:
+            self.counts.answered(event.request)
         if ticket.bulk:
             self._quote(door, ticket, event)
         elif ticket.replaces is not None and event.request and kind is not Kind.HELD:
@@ -111,6 +118,7 @@ class Ledger:
 
     def refused(self, door: Door, refusal: Refusal) -> None:
         """Undo what was reserved, if the book refused it, and say where the order stands."""
+        self.counts.answered(refusal.request)
         if refusal.action is Action.NEW or refusal.action is Action.QUOTE:
             ticket = door.open.get(refusal.request)
             if ticket is not None:
@@ -134,6 +142,7 @@ def take_up(ticket: Ticket, event: OrderEvent, kind: Kind) -> None:
     ticket.answered = True
     ticket.terms, ticket.state, ticket.leaves = event.terms, event.state, event.leaves
     ticket.price, ticket.time = event.price, event.time
+    ticket.unit_value = valuation.open_value(event, ticket.may_rise)
     if kind is not Kind.ACCEPTED:
         ticket.filled, ticket.notional = event.filled, event.notional
         standing = event.standing

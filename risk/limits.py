@@ -3,6 +3,7 @@
 from typing import Final
 
 from exchange.instrument import Instrument
+from exchange.objections import Objection
 from exchange.reasons import Reason
 from exchange.validity import Fault
 from risk.layers import Effective, Source
@@ -72,6 +73,10 @@ class Breach(Fault):
         self.setting = ""
         self.place = ""  # "port F1" or "firm FUND"
         self.limit: int | str | None = None
+
+    def objection(self) -> Objection:
+        """This refusal, for the book to give if it finds that it applies."""
+        return Objection(self.reason, self.set_by, self.setting, self.place, self.limit)
 
 
 def _limit(effective: dict[str, Effective], setting: str) -> int:

@@ -3,6 +3,8 @@
 from exchange.commands import New, Quote, Replace
 from exchange.events import OrderEvent
 from exchange.journal.state import JournalState
+from exchange.terms import Terms
+from risk import valuation
 from risk.gate import Gate
 from risk.ledger import take_up
 from risk.tickets import Door, Ticket
@@ -33,14 +35,24 @@ def restore(gate: Gate, state: JournalState) -> None:
         gate.set(change.author, change.scope, change.name, {change.setting: change.new})
     for switch in state.switches.values():
         gate.switch(switch.author, switch.firm, switch.killed)
+    for counts in state.counts.values():
+        account = gate.account(counts.scope, counts.name)
+        if account.limits_counts():
+            account.restore_counts(counts)
+    gate.ledger.counts.changed.clear()
     _silence_old_alerts(gate, state)
 
 
 def _ticket(gate: Gate, event: OrderEvent) -> Ticket:
-    terms = event.terms
-    multiplier = gate.marks[terms.symbol].instrument.multiplier
-    ticket = Ticket(event.order_id, terms, multiplier, terms.how.bulk)
+    ticket = _unanswered_ticket(gate, event.order_id, event.terms)
     take_up(ticket, event, event.kind)
+    return ticket
+
+
+def _unanswered_ticket(gate: Gate, order_id: int, terms: Terms) -> Ticket:
+    instrument = gate.marks[terms.symbol].instrument
+    ticket = Ticket(order_id, terms, instrument.multiplier, terms.how.bulk)
+    ticket.may_rise = valuation.can_rise(terms.how.route, instrument)
     return ticket
 
 
@@ -62,8 +74,7 @@ def _reserve_again(gate: Gate, door: Door, command: New | Replace | Quote) -> No
     terms = command.terms
     if not isinstance(command, Replace):
         if terms.size:
-            multiplier = gate.marks[terms.symbol].instrument.multiplier
-            ticket = Ticket(command.number, terms, multiplier, terms.how.bulk)
+            ticket = _unanswered_ticket(gate, command.number, terms)
             gate.ledger.open(door, ticket, not (ticket.bulk and terms.client_id in door.quotes))
     elif command.order_id in door.open:
         ticket = door.by_client_id[terms.client_id] = door.open[command.order_id]

@@ -61,7 +61,10 @@ class Registry:
             self._bind_door(self.doors[port])
         if scope is Scope.FIRM:
             self.accounts[name].bind(Controls(self.effective(scope, name)))
-        self.ledger.watch(self.account(scope, name))
+        account = self.account(scope, name)
+        self.ledger.watch(account)
+        if account.limits_counts():
+            self.ledger.counts.start(account)
 
     def _bind_door(self, door: Door) -> None:
         name = door.spec.name

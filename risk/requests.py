@@ -5,7 +5,7 @@ from msgspec import Struct
 from exchange.commands import Cancel, New
 from exchange.events import Refusal
 from exchange.terms import Handling, Terms
-from exchange.words import Side, Tif
+from exchange.words import OrderType, Side, Tif
 
 
 class Amend(Struct, gc=False):
@@ -27,6 +27,7 @@ class Amend(Struct, gc=False):
     how: Handling | None = None
     restated: tuple[str, ...] = ()
     or_cancel: bool = False  # CancelOrigOnReject
+    order_type: OrderType | None = None  # where the protocol states one
 
 
 class Bulk(Struct, gc=False):

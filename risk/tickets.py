@@ -9,8 +9,9 @@ from exchange.events import OrderEvent, PortSpec
 from exchange.journal.records import Executed
 from exchange.terms import Terms
 from exchange.words import Kind, Scope, Side, State
+from risk import amending, valuation
 from risk.accounts import Account
-from risk.limits import Controls
+from risk.limits import NO_LIMIT, Controls
 from risk.spent import Ending, Spent
 
 _LONGEST_CHAIN: Final = 32  # of replaces, through which a finished order's old id is followed
@@ -34,24 +35,56 @@ class Ticket:
         self.filled = 0
         self.notional = 0
         self.price = terms.price
+        self.unit_value = valuation.unit_value(terms)  # the price at which each open share counts
+        self.may_rise = False  # see `valuation.can_rise`
         self.time = 0
         self.former_stop = 0
         self.exposure = 0
         self.replaces: list[Replace] | None = None  # those that are out
 
     def worth(self, terms: Terms) -> int:
-        """Its open notional under these terms."""
-        leaves = self.leaves if terms is self.terms else self.leaves + terms.size - self.terms.size
-        return max(0, leaves) * (terms.price or terms.valued_at) * self.multiplier
+        """Its open notional if a replace to these terms took effect now."""
+        return self._leaves_under(terms) * self._value_under(terms) * self.multiplier
+
+    def worth_at_worst(self, terms: Terms) -> int:
+        """As `worth`, but shares may first fill at an earlier and higher price.
+
+        An order for 100 at $100 that is replaced to 1,000 at $10 is worth $10,000 before and
+        after. Yet if 99 shares fill while the replace is on its way, it can trade $18,910.
+        """
+        earlier_leaves, earlier_value = self.leaves, self.unit_value
+        for replace in self.replaces or ():
+            earlier_leaves = max(earlier_leaves, self._leaves_under(replace.terms))
+            earlier_value = max(earlier_value, self._value_under(replace.terms))
+        return self._worth_after(terms, earlier_leaves, earlier_value)
+
+    def _worth_after(self, terms: Terms, earlier_leaves: int, earlier_value: int) -> int:
+        leaves, value = self._leaves_under(terms), self._value_under(terms)
+        extra = min(leaves, earlier_leaves) * max(0, earlier_value - value)
+        return (leaves * value + extra) * self.multiplier
+
+    def _leaves_under(self, terms: Terms) -> int:
+        return max(0, self.leaves + terms.size - self.terms.size)
+
+    def _value_under(self, terms: Terms) -> int:
+        stays = terms.valued_at > 0 and amending.only_lowers(self.terms, terms)
+        return self.unit_value if stays else valuation.unit_value(terms)
 
     def exposure_due(self) -> int:
-        """While a replace is out, the larger of the two."""
+        """The most that the order can still trade, whichever of its replaces take effect."""
         if not self.leaves:
             return 0
-        due = self.worth(self.terms)
-        if self.replaces is not None:
-            for replace in self.replaces:
-                due = max(due, self.worth(replace.terms))
+        due = self.leaves * self.unit_value * self.multiplier
+        if self.replaces is None:
+            return due
+        earlier_leaves, earlier_value = self.leaves, self.unit_value
+        for replace in self.replaces:
+            terms = replace.terms
+            # The book refuses a replace with `overfill` if any more shares fill before it.
+            may_fill_first = earlier_leaves if replace.overfill is None else 0
+            due = max(due, self._worth_after(terms, may_fill_first, earlier_value))
+            earlier_leaves = max(earlier_leaves, self._leaves_under(terms))
+            earlier_value = max(earlier_value, self._value_under(terms))
         return due
 
     def terms_called(self, client_id: str) -> Terms | None:
@@ -100,6 +133,13 @@ class Door:
         self.quotes: dict[str, Ticket] = {}
         self.spent = Spent()
         self.executed: dict[str, Executed] = {}
+
+    def limits_value(self) -> bool:
+        """Does a notional or credit limit bind this port's orders?"""
+        for account in self.credit:
+            if account.controls.gross_limit != NO_LIMIT or account.controls.net_limit != NO_LIMIT:
+                return True
+        return self.controls.max_notional != NO_LIMIT
 
     def is_taken(self, client_id: str) -> bool:
         if client_id in self.by_client_id:

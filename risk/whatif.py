@@ -13,6 +13,7 @@ from exchange.commands import AnyMessage, Day, New, Replace
 from exchange.events import Event, OrderEvent, Refusal, SettingValue, SymbolEvent
 from exchange.instrument import Marks
 from exchange.native import replace
+from exchange.objections import Objection
 from exchange.reasons import Reason
 from exchange.words import Action, Kind, Scope
 from risk.gate import Gate
@@ -60,6 +61,7 @@ class WhatIf:
             elif isinstance(event, SymbolEvent) and event.symbol in self._live_marks:
                 marks = self._marks(event.symbol)
                 marks.last, marks.close = event.last, event.close
+                marks.breaker = event.breaker_days > 0
             elif isinstance(event, Day):
                 self._gate.roll(event)
 
@@ -77,8 +79,8 @@ class WhatIf:
             verdict = self._ask(door, event, ticket)
             if isinstance(verdict, Refusal):
                 self._refused(verdict, event)
-            elif isinstance(verdict, New | Replace) and verdict.auction_only:
-                self._judge_auction_only(door, event, verdict.auction_only)
+            elif isinstance(verdict, New | Replace) and verdict.check is not None:
+                self._judge_auction_only(door, event, verdict.check)
             elif event.kind is Kind.REPLACED and not event.terms.how.bulk:
                 self._judge_rate(verdict, event)
         if event.order_id in door.open:
@@ -108,14 +110,15 @@ class WhatIf:
         )
         return self._gate.admit(door, amend, event.request, event.time)
 
-    def _judge_auction_only(self, door: Door, event: OrderEvent, set_by: str) -> None:
+    def _judge_auction_only(self, door: Door, event: OrderEvent, check: Objection) -> None:
         """The book decides these: one that did not wait for an auction would have been refused."""
         waits_for = event.standing.why if event.standing else Reason.NONE
         in_auction = waits_for in (Reason.HALTED, Reason.AUCTION)
         if in_auction and self._marks(event.terms.symbol).instrument.has_auctions:
             return
         refusal = _refusal_of(event, Reason.MARKET_ORDER_CHECK)
-        refusal.set_by, refusal.request = set_by, event.request
+        refusal.request = event.request
+        refusal.name_setting(check)
         if refusal.action is Action.NEW:
             self._gate.ledger.refused(door, refusal)
         self._refused(refusal, event)

@@ -15,16 +15,26 @@ def run(book: BookState, auction: Auction) -> int:
     """Cross the auction, cancel what was for it alone, and return its price; 0 if none."""
     book.read_nbbo()
     orders = _taking_part(book, auction)
-    nbb = book.halt_nbb if auction is Auction.HALT else book.nbb
+    nbb = crossing.price_test_bid(book, auction)
     buys, sells = crossing.interest(book, orders, nbb)
     cross = _clear(book, auction, buys, sells)
     book.events.append(_event(book, auction, cross, nbb))
     _execute(book, crossing.shares(buys, True, cross), crossing.shares(sells, False, cross), cross)
     book.record_sale(cross.price, cross.size)
-    for order in orders:
-        if order.leaves and (order.auction_only or order.why is Reason.AUCTION):
-            book.cancel(order, Reason.AUCTION_REMAINDER)
+    unsold = [sell.limit for sell in sells if sell.order is not None and sell.order.leaves]
+    next_price = max([cross.price, *unsold])
+    for order in sorted(book.orders.values(), key=priority_of):
+        if _was_for_it_alone(book, order, auction):
+            held_back = 0 < order.terms.reserved_price() < next_price
+            book.cancel(order, Reason.RESERVED_PRICE if held_back else Reason.AUCTION_REMAINDER)
     return cross.price
+
+
+def _was_for_it_alone(book: BookState, order: Order, auction: Auction) -> bool:
+    """An order that the Market Order Check let in goes too if it could not even take part."""
+    if order.auction_only:
+        return auction is Auction.OPEN or entry.has_started(book, order.terms)
+    return order.why is Reason.AUCTION and _takes_part(book, order, auction)
 
 
 def upcoming(book: BookState) -> Auction | None:
@@ -65,7 +75,7 @@ def _indication(book: BookState, auction: Auction) -> AuctionEvent | None:
     waiting = [order for order in orders if order.state is State.WAITING]
     if not waiting:
         return None  # figures would give away a queued order that takes no part, such as a stop
-    nbb = book.halt_nbb if auction is Auction.HALT else book.nbb
+    nbb = crossing.price_test_bid(book, auction)
     buys, sells = crossing.interest(book, orders, nbb)
     event = _event(book, auction, _clear(book, auction, buys, sells), nbb)
     buys, sells = crossing.interest(book, waiting, nbb)

@@ -129,14 +129,14 @@ class Book:
     def _new(self, command: New) -> None:
         book, terms = self.state, command.terms
         number, inbound, set_by = command.number, command.inbound, command.auction_only
-        reason = entry.untimely(book, terms)
-        if set_by and not entry.would_join_auction(book, terms):
-            reason = Reason.MARKET_ORDER_CHECK
+        reason = entry.refusal_reason(book, terms, bool(set_by))
         if reason is Reason.NONE:
             self._accept(terms, number, inbound, bool(set_by))
-        else:
-            refusal = book.refuse_terms(Action.NEW, terms, number, inbound, reason)
+            return
+        refusal = book.refuse_terms(Action.NEW, terms, number, inbound, reason)
+        if reason is Reason.MARKET_ORDER_CHECK:
             refusal.set_by = set_by
+            refusal.name_setting(command.check)
 
     def _accept(self, terms: Terms, number: int, inbound: int, auction_only: bool) -> None:
         book = self.state
@@ -185,12 +185,15 @@ class Book:
         if command.objection is not Reason.NONE and not _only_lowers(order, terms):
             refusal = book.refuse_terms(Action.QUOTE, terms, number, inbound, command.objection)
             refusal.set_by = command.set_by
+            refusal.name_setting(command.breach)
         elif not terms.size and order is not None:
             book.cancel(order, Reason.USER, number, inbound, terms.client_id)
         elif not terms.size:
             book.refuse_terms(Action.QUOTE, terms, number, inbound, Reason.TOO_LATE)
         elif reason is not Reason.NONE:
-            book.refuse_terms(Action.QUOTE, terms, number, inbound, reason)
+            refusal = book.refuse_terms(Action.QUOTE, terms, number, inbound, reason)
+            if reason is Reason.CREDIT_LIMIT:
+                refusal.name_setting(command.overfill)
         elif order is None:
             self._accept(terms, number, inbound, False)
         elif not _same_instructions(order.terms, terms):
@@ -200,7 +203,7 @@ class Book:
         else:
             total = order.terms.size - order.leaves + terms.size
             if changes.amend(book, order, terms.resized(total), number, inbound):
-                entry.enter(book, order, True)
+                entry.enter(book, order, False)
 
     def _other(self, command: AnyMessage) -> None:
         book = self.state
@@ -265,7 +268,7 @@ class Book:
         elif order.state is State.WAITING:
             book.shelve(order)
         elif order.state is State.AWAY:
-            book.posted_away[order.id] = order
+            book.post_away(order)
         if order.state is State.PENDING or order.held:
             book.trips.append((order.venue, order.id))
 

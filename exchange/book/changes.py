@@ -31,6 +31,8 @@ def priority_after(book: BookState, old: Terms, new: Terms) -> Reason:
         return Reason.PRICE_CHANGED if new.price else Reason.TO_MARKET
     if new.size > old.size:
         return Reason.SIZE_UP
+    if new.stop != old.stop and book.instrument.rules.stop_change is Verdict.LOSES:
+        return Reason.STOP_CHANGED
     if new.side is not old.side:
         loses = marking_verdict(book, old.side, new.side) is Verdict.LOSES
         return Reason.REMARKED if loses else Reason.KEPT_PRIORITY
@@ -45,7 +47,7 @@ def request(book: BookState, order: Order, change: Held) -> None:
     """
     if order.state is not State.PENDING and order.state is not State.AWAY:
         if carry_out(book, order, change):
-            entry.enter(book, order, True)
+            entry.enter(book, order, False)
     elif isinstance(change, Pull):
         if not any(isinstance(held, Pull) for held in order.held):
             _hold(book, order, change)
@@ -93,15 +95,19 @@ def _past_cutoff(book: BookState, tif: Tif) -> bool:
 
 
 def _replace(book: BookState, order: Order, change: Replace) -> bool:
-    terms = change.terms
-    if terms.stop and terms.stop == order.former_stop:
-        terms = terms.elected()  # sent before its member could know of the election
+    terms = change.terms.after_election(order.former_stop)
     reason, detail = _objection(book, order, change, terms)
+    overfilled = 0 <= change.filled_at_most < order.filled
+    if reason is Reason.NONE and overfilled and change.overfill is not None:
+        reason, detail = change.overfill.reason, "more has filled since it was checked"
     if reason is not Reason.NONE:
         refusal = book.refuse_change(change, reason)
         refusal.detail = detail
         if reason is Reason.MARKET_ORDER_CHECK:
             refusal.set_by = change.auction_only
+            refusal.name_setting(change.check)
+        elif change.overfill is not None and reason is change.overfill.reason:
+            refusal.name_setting(change.overfill)
         if change.or_cancel:
             book.cancel(order, Reason.USER)
         return False
@@ -113,7 +119,10 @@ def _objection(book: BookState, order: Order, change: Replace, new: Terms) -> tu
     old = order.terms
     if change.original_id != old.client_id:
         return Reason.UNKNOWN_ORDER, f"the order's id is {old.client_id}"
-    if new.stop and not old.stop:
+    if order.immediate:
+        return Reason.TOO_LATE, "an IOC or FOK order cannot be replaced"  # EDGX 11.10(e)(1)
+    # Only a stop-limit order that still waits may become a stop order.
+    if not old.stop and (new.stop or (change.terms.stop and old.price and not new.price)):
         return Reason.INVALID_REPLACE, "the stop has been elected"
     if new.side is not old.side and marking_verdict(book, old.side, new.side) is Verdict.REFUSED:
         return Reason.INVALID_REPLACE, "a change of marking needs a new order"
@@ -139,7 +148,12 @@ def amend(book: BookState, order: Order, new: Terms, number: int, inbound: int) 
         book.lift(order)
         order.leaves, order.price = leaves, new.price
     else:
+        if order.short and old.side is not Side.SHORT and order.state is not State.WAITING:
+            # Only a sale that was displayed above the NBB as a short has Rule 201's exception.
+            order.exposed = order.exposed or order.price <= book.nbb
         book.shrink(order, leaves)
+        if order.style.pegged:
+            book.nbbo_moved = True  # the price that is reserved for it may have changed
         if new.stop != old.stop and order.why is Reason.STOP:
             _move_stop(book, order)
         book.answer()
@@ -164,5 +178,5 @@ def _marked_short_too_low(book: BookState, order: Order, old: Terms) -> bool:
         and order.state is not State.WAITING
         and not order.terms.stop
         and book.instrument.rules.cancels_short_below_permitted
-        and book.fails_price_test(order, order.price)
+        and book.fails_price_test(order, book.ticks.floor(order.price))
     )

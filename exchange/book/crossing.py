@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.prices import DOLLAR, MAX_PRICE, Ticks
-from exchange.words import State
+from exchange.words import Auction, State
 
 # Up to this reference price, the opening and closing collar is this percentage either side.
 _COLLARS: Final = ((25 * DOLLAR, 10), (50 * DOLLAR, 5), (MAX_PRICE, 3))
@@ -44,12 +44,18 @@ def interest(
     for order in sorted(orders, key=_tier):
         limit = order.price if order.state is State.OPEN else order.limit
         if order.buy:
-            buys.append(Interest(order, limit or MARKET_BUY, order.leaves))
+            most = book.ticks.floor(order.terms.reserved_price()) or MARKET_BUY
+            buys.append(Interest(order, min(limit or MARKET_BUY, most), order.leaves))
         else:
             if order.short and book.breaker_days and nbb and limit <= nbb:
                 limit = book.ticks.up(nbb)
             sells.append(Interest(order, limit, order.leaves))
     return buys, sells
+
+
+def price_test_bid(book: BookState, auction: Auction) -> int:
+    """The bid for Rule 201's test: after a halt, the last NBB before it, if there was one."""
+    return (book.halt_nbb if auction is Auction.HALT else 0) or book.nbb
 
 
 def _tier(order: Order) -> int:

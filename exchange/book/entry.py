@@ -43,10 +43,17 @@ def would_join_auction(book: BookState, terms: Terms) -> bool:
     return waits and book.instrument.has_auctions and terms.tif not in (Tif.IOC, Tif.FOK)
 
 
+def refusal_reason(book: BookState, terms: Terms, auction_only: bool) -> Reason:
+    """What the book has against a new order that passed the gate; NONE if it takes the order."""
+    if auction_only and not would_join_auction(book, terms):
+        return Reason.MARKET_ORDER_CHECK
+    return untimely(book, terms)
+
+
 def enter(book: BookState, order: Order, fresh: bool, may_route: bool = True) -> None:
     """Take an order that is in hand wherever it belongs. The NBBO has been read for it.
 
-    `fresh`: it comes straight from its member, so an ISO's sweep still counts.
+    `fresh` is true for a new order alone: only then has the sender of an ISO just swept the market.
     """
     terms = order.terms
     trading = book.phase is Phase.REGULAR and not book.halted
@@ -107,6 +114,8 @@ def work(
         return
     price, display, why = pricing.resting(book, order, limit, why, sweeps)
     if price:
+        if order.short and book.breaker_days and order.style.routable:
+            order.book_only = True  # for good, whatever it is re-marked to (EDGX 11.11(a))
         rest(book, order, price, display, why, _shown(book, order))
         book.tell_placed(kind, order)
     else:
@@ -140,6 +149,11 @@ def _why_unfilled(book: BookState, order: Order, limit: int, why: Reason) -> Rea
     if why is Reason.PERMITTED_PRICE:
         return Reason.SHORT_SALE_PRICE
     contra = (book.asks if order.buy else book.bids).best()
+    if why is Reason.RESERVED_PRICE:
+        unreserved = pricing.peg_price(book, order) if order.style.pegged else 0
+        unreserved = unreserved or order.collar or pricing.market_collar(book, True)
+        if limit < contra <= unreserved or limit < book.away.ask <= unreserved:
+            return why
     if not contra:
         return Reason.NO_LIQUIDITY
     if order.reaches(limit, contra):

@@ -112,6 +112,8 @@ class Plan:
         return True
 
     def _on_offer(self, resting: Order, reserve: bool) -> int:
+        if resting.style.hidden and self.book.trades_through_own_quote(resting):
+            return 0
         if not reserve and not resting.style.hidden:
             return resting.shown
         # Only what was displayed may trade at or below the NBB (Rule 201(b)(1)(iii)(A)).

@@ -33,6 +33,7 @@ class Order:
         self.immediate = tif is Tif.IOC or self.fok or style.directed
         self.exposed = False
         self.auction_only = False
+        self.book_only = False
         self.limit = terms.price
         self.floor = terms.floor
         self.state = State.OPEN
@@ -68,7 +69,12 @@ class Order:
 
     def standing(self) -> Standing | None:
         if self.why is Reason.NONE and not (
-            self.exposed or self.feed_id or self.former_stop or self.auction_only or self.collar
+            self.exposed
+            or self.feed_id
+            or self.former_stop
+            or self.auction_only
+            or self.collar
+            or self.book_only
         ):
             return None
         return Standing(
@@ -81,6 +87,7 @@ class Order:
             self.former_stop,
             self.auction_only,
             self.held,
+            self.book_only,
         )
 
     def resume(self, standing: Standing) -> None:
@@ -93,6 +100,7 @@ class Order:
         self.former_stop = standing.former_stop
         self.auction_only = standing.auction_only
         self.held = standing.held
+        self.book_only = standing.book_only
 
 
 @mypyc_attr(acyclic=True, free_list_len=1)

@@ -7,12 +7,11 @@ from typing import Final
 
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.prices import CENT, DOLLAR, MAX_PRICE
+from exchange.pegs import followed_price, pegged_price
+from exchange.prices import CENT, DOLLAR, MAX_PRICE, market_collar_width
 from exchange.reasons import Reason
 from exchange.words import Peg, Phase, Slide
 
-_COLLAR_LEAST: Final = 50 * CENT
-_COLLAR_PERCENT: Final = 5
 # Post Only removes liquidity only where that pays the fee and the lost rebate. We charge
 # neither, and take them together as half a cent.
 _FEE_AND_REBATE: Final = CENT // 2
@@ -23,30 +22,19 @@ def market_collar(book: BookState, buy: bool) -> int:
     far = book.nbo if buy else book.nbb
     if not far:
         return MAX_PRICE if buy else 1
-    width = max(_COLLAR_LEAST, far * _COLLAR_PERCENT // 100)
+    width = market_collar_width(far)
     return far + width if buy else max(1, far - width)
 
 
 def peg_base(book: BookState, peg: Peg, buy: bool) -> int:
     """What a peg follows; 0 while the NBBO lacks a side that the peg needs, or is crossed."""
     nbb, nbo = book.nbb, book.nbo
-    if nbo and nbb > nbo:
-        return 0
-    if peg is Peg.MIDPOINT:
-        return (nbb + nbo + (0 if buy else 1)) // 2 if nbb and nbo else 0
-    return nbb if buy == (peg is Peg.PRIMARY) else nbo
+    return 0 if nbb > nbo > 0 else followed_price(peg, buy, nbb, nbo)
 
 
 def peg_price(book: BookState, order: Order) -> int:
     """0 while it has nothing to follow, or its offset takes it out of the range of prices."""
-    how = order.terms.how
-    base = peg_base(book, how.peg, order.buy)
-    price = base + how.peg_offset
-    if not base or not 0 < price <= MAX_PRICE:
-        return 0
-    if how.peg_offset:
-        price = book.ticks.floor(price) if order.buy else book.ticks.ceiling(price)
-    return order.limit if order.limit and order.reaches(price, order.limit) else price
+    return pegged_price(order.terms, peg_base(book, order.terms.how.peg, order.buy), book.ticks)
 
 
 def reach(book: BookState, order: Order, cap: int) -> tuple[int, Reason]:
@@ -61,6 +49,8 @@ def reach(book: BookState, order: Order, cap: int) -> tuple[int, Reason]:
             return 0, Reason.NO_NBBO
     elif not price:
         price = order.collar or market_collar(book, order.buy)
+    if not order.limit and price > order.terms.reserved_price() > 0:
+        price, why = book.ticks.floor(order.terms.reserved_price()), Reason.RESERVED_PRICE
     if cap and not order.reaches(cap, price):
         price, why = cap, Reason.LOCKING_PRICE
     if book.upper_band:
@@ -109,12 +99,25 @@ def resting(
     if away and order.reaches(price, away) and (style.hidden or not sweeps or price != away):
         price, display, why = _slide(book, order, price, why, away)
     if style.post_only and price:
-        contra = (book.asks if order.buy else book.bids).displayed(1, book.ticks)
-        if contra and order.reaches(price, contra):
+        contra = _would_remove_at(book, order, price)
+        if contra:
             if not style.adjusts:
                 return 0, 0, Reason.WOULD_REMOVE
             return tick_back(book, order, contra), 0, Reason.PRICE_ADJUSTED
     return price, display, why
+
+
+def _would_remove_at(book: BookState, order: Order, price: int) -> int:
+    """The price on this book that keeps a Post Only order from resting at `price`; 0 if none.
+
+    It may lock a hidden order. It may not cross one that the fee kept it from taking.
+    """
+    contra = book.asks if order.buy else book.bids
+    best = contra.best()
+    if best and 0 < (price - best if order.buy else best - price) < _FEE_AND_REBATE:
+        return best
+    shown = contra.displayed(1, book.ticks)
+    return shown if shown and order.reaches(price, shown) else 0
 
 
 def _slide(

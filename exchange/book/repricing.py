@@ -13,7 +13,7 @@ from exchange.book.order import Order, priority_of
 from exchange.book.state import BookState
 from exchange.book.tree import Entry
 from exchange.reasons import Reason
-from exchange.words import Kind, State
+from exchange.words import Kind, Phase, State
 
 _INDEX: Final = "repricing"
 # Its trees: orders that may not rest through an away quote, and those that Rule 201 can move.
@@ -28,6 +28,13 @@ def reprice(book: BookState) -> None:
     caps: dict[int, int] = {}  # the orders that move, and how far each may go; 0: to its limit
     for order in _out_of_place(book):
         caps[order.id] = 0 if order.style.pegged else order.price
+    for order in _crossed_and_unprotected(book):
+        if order.id in caps or order.display:
+            continue  # a slid order is first ranked where it shows
+        if _has_released_its_credit(order):
+            book.cancel(order, Reason.TRADE_THROUGH)
+        else:
+            caps[order.id] = order.price
     book.nbbo_moved = book.bands_moved = False
     if book.followers:
         _look_at_followers(book, caps)
@@ -76,6 +83,31 @@ def _file(order: Order) -> list[tuple[str, Entry]]:
     if order.short and (hidden or order.exposed):
         names.append(_PRICE_TESTED)
     return [(name, Entry(key_of(order, 0), order)) for name in names]
+
+
+def away_quote_crosses(book: BookState) -> bool:
+    """Does an away quote cross the best price on either side of this book?"""
+    away = book.away
+    return 0 < book.asks.best() < away.bid or 0 < away.ask < book.bids.best()
+
+
+def _crossed_and_unprotected(book: BookState) -> list[Order]:
+    """Displayed orders that would trade through an away quote.
+
+    Rule 611 excepts a crossed market. Less than a round lot is no protected quote, so an away
+    quote can cross it while the NBBO is not crossed.
+    """
+    if book.phase is not Phase.REGULAR or book.nbb > book.nbo > 0 or not away_quote_crosses(book):
+        return []
+    levels = book.asks.down_to(book.away.bid - 1)
+    if book.away.ask:
+        levels += book.bids.down_to(book.away.ask + 1)
+    return [order for level in levels for order in level.displayed.orders()]
+
+
+def _has_released_its_credit(order: Order) -> bool:
+    """A sale that rested below its value on entry has no credit left for a higher price."""
+    return not order.buy and order.terms.reserved and order.price < order.terms.valued_at
 
 
 def _look_at_followers(book: BookState, caps: dict[int, int]) -> None:
@@ -130,4 +162,5 @@ def _rank_as_displayed(book: BookState, order: Order) -> None:
     book.lift(order)
     entry.rest(book, order, price, 0, Reason.LOCKING_PRICE, shown)
     order.exposed = False  # it has been displayed at this price since before the lock
+    book.nbbo_moved = True  # the away quote may cross this price as well
     book.tell(Kind.REPRICED, order)

@@ -46,7 +46,7 @@ def takeable(book: BookState, order: Order, price: int, limit: int) -> bool:
 
 def route(book: BookState, order: Order, limit: int, why: Reason) -> bool:
     """Send what this book left to the best away quote, else to post away. False: it stays."""
-    if not order.style.routable or order.fok:
+    if not order.style.routable or order.fok or order.book_only:
         return False
     if takeable(book, order, book.away.best_facing(order.buy), limit):
         send(book, order, book.away.best_venue(order.buy), Reason.AWAY_QUOTE)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 from typing import Final
 
-from exchange.book import auctions, entry, routing, upkeep, venues
+from exchange.book import auctions, crossing, entry, routing, upkeep, venues
 from exchange.book.bands import PAUSE, Bands
 from exchange.book.order import Order, priority_of
 from exchange.book.state import BookState
@@ -178,8 +178,7 @@ class Schedule:
         price = auctions.run(book, auction) if book.instrument.has_auctions else 0
         returning: list[Order] = []
         if book.phase is Phase.REGULAR or book.phase is Phase.POST_MARKET:
-            nbb = book.halt_nbb if auction is Auction.HALT else book.nbb
-            returning = venues.listing_auction(book, nbb)
+            returning = venues.listing_auction(book, crossing.price_test_bid(book, auction))
         if book.halted:
             book.halted, book.resume_at, book.halt_nbb = False, 0, 0
             book.tell_symbol()

@@ -58,7 +58,7 @@ class BookState:
         # For `exchange.book.capacity`. These count orders wherever they are, resting or not.
         self.follower_count = 0
         self.stop_ids: set[int] = set()
-        self.away = AwayQuotes()
+        self.away = AwayQuotes(instrument.lot)
 
         # See `SymbolEvent`.
         self.day = day
@@ -115,6 +115,18 @@ class BookState:
     def fails_price_test(self, order: Order, price: int) -> bool:
         """Rule 201. With no NBB there is no test."""
         return order.short and self.breaker_days > 0 and self.nbb > 0 and price <= self.nbb
+
+    def trades_through_own_quote(self, order: Order) -> bool:
+        """Is a resting order's price worse for it than one that this book shows on the other side?
+
+        An order with a minimum quantity can come to rest across smaller ones in that way.
+        """
+        contra = self.asks if order.buy else self.bids
+        best = contra.best()
+        if not best or order.reaches(best, order.price):
+            return False
+        shown = contra.displayed(1, self.ticks)
+        return shown > 0 and not order.reaches(shown, order.price)
 
     def wake_by(self, time: int) -> None:
         self.wake_at = min(self.wake_at, time)
@@ -257,6 +269,22 @@ class BookState:
         else:
             self.queued[order.id] = order
 
+    def post_away(self, order: Order) -> None:
+        """Note an order that is now at an away venue. One that rests there is part of its quote."""
+        self.posted_away[order.id] = order
+        if order.why is Reason.POST_AWAY:
+            self.away.posted(order.venue, order.buy).add(order)
+            self._away_quote_changed()
+
+    def _resize_away(self, order: Order) -> None:
+        if order.why is Reason.POST_AWAY:
+            self.away.posted(order.venue, order.buy).resize(order)
+            self._away_quote_changed()
+
+    def _away_quote_changed(self) -> None:
+        self.away.find_best()
+        self.nbbo_moved = True
+
     def lift(self, order: Order) -> None:
         """Take an order in hand, from wherever it is."""
         level = order.level
@@ -264,6 +292,9 @@ class BookState:
             if order.state is not State.OPEN:
                 self.queued.pop(order.id, None)
                 self.posted_away.pop(order.id, None)
+                if order.state is State.AWAY and order.why is Reason.POST_AWAY:
+                    self.away.posted(order.venue, order.buy).remove(order)
+                    self._away_quote_changed()
         elif order.why is Reason.STOP:
             (self.buy_stops if order.buy else self.sell_stops).remove(order, level)
         else:
@@ -283,6 +314,8 @@ class BookState:
         order.leaves = leaves
         if order.level is not None and order.shown > leaves:
             order.level.show(order, leaves - order.shown)
+        elif order.state is State.AWAY:
+            self._resize_away(order)
         self._note_change(order)
         if order.why is not Reason.NONE and order.id in self.followers:
             self.watchlist.add(order)  # a replace may have marked it short
@@ -303,6 +336,8 @@ class BookState:
             order.level.show(order, -shown)
             if shown and order.floor:
                 self.refills.append(order)
+        elif order.state is State.AWAY:
+            self._resize_away(order)
             self._note_change(order)
         self.tell(Kind.FILL, order, fill=fill)
         if not order.leaves:

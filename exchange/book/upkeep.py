@@ -40,7 +40,8 @@ def _tidy(book: BookState) -> None:
         check_breaker(book)
         sensitive = book.hidden_count > 0 or len(book.followers) > 0
         reached = book.breaker_days > 0 and 0 < book.asks.best() <= book.away.bid
-        if (sensitive or reached or book.bands_moved) and not book.halted:
+        crossed = repricing.away_quote_crosses(book)
+        if (sensitive or reached or crossed or book.bands_moved) and not book.halted:
             repricing.reprice(book)
         if len(book.events) == told:
             return
@@ -100,7 +101,7 @@ def _elect(book: BookState) -> list[Order]:
         book.lift(order)
         book.stop_ids.discard(order.id)
         order.former_stop = order.terms.stop
-        order.restate(order.terms.elected())
+        order.restate(order.terms.after_election(order.former_stop))
         book.tell(Kind.ELECTED, order)
     return elected
 

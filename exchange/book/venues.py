@@ -22,27 +22,57 @@ def arrive(book: BookState, order: Order, refused: bool) -> None:
         come_back(book, order, Reason.AWAY_REFUSED)
     elif order.why is Reason.AWAY_QUOTE:
         sent = order.leaves
-        _take_quote(book, order, 0)
+        _take_liquidity(book, order)
         if order.leaves and (order.leaves == sent or not routing.sweep_on(book, order)):
             come_back(book, order, Reason.NONE)
     elif order.held or not _post(book, order):
         come_back(book, order, Reason.NONE)
 
 
-def _take_quote(book: BookState, order: Order, at: int) -> None:
-    """Trade with the venue's quote: at the quote's price, or for a posted order `at` its own."""
-    price, size = book.away.facing(order.venue, order.buy)
+def _take_liquidity(book: BookState, order: Order) -> None:
+    """Trade a routed order with its venue's quote, which includes the orders that we posted."""
     if book.halted or entry.has_expired(book, order.terms):
         return
+    venue, buy = order.venue, order.buy
+    price, limit = book.away.facing(venue, buy)[0], pricing.reach(book, order, 0)[0]
     # The venue trades through no better quote, and applies Rule 201 and the bands itself.
-    if price != book.away.best_facing(order.buy) and not order.style.directed:
+    if price != book.away.best_facing(buy) and not order.style.directed:
         return
-    if routing.takeable(book, order, price, at or pricing.reach(book, order, 0)[0]):
-        size = min(size, order.leaves)
-        venue = order.venue
-        _fill(book, order, at or price, size)
-        _use_up(book, venue, order.buy, size)
-        book.record_sale(at or price, size)
+    if not routing.takeable(book, order, price, limit):
+        return
+    while order.leaves:
+        posted = book.away.first_posted(venue, not buy)
+        if posted is None or not order.reaches(price, posted.price):
+            break
+        if _may_trade_where_posted(book, posted):
+            _trade_with_posted(book, order, posted)
+        else:
+            come_back(book, posted, Reason.NONE)
+    if order.leaves and book.away.quoted(venue, buy)[0] == price:
+        _take_quote(book, order, price)
+
+
+def _trade_with_posted(book: BookState, order: Order, posted: Order) -> None:
+    price, size = posted.price, min(order.leaves, posted.leaves)
+    _fill(book, posted, price, size)
+    _fill(book, order, price, size)
+    book.record_sale(price, size)
+
+
+def _may_trade_where_posted(book: BookState, order: Order) -> bool:
+    """Reserve and hidden shares have no displayed-order exception from Rule 201 there either."""
+    displayed = not (order.style.hidden or order.floor or order.exposed)
+    inside = not book.upper_band or book.lower_band <= order.price <= book.upper_band
+    return inside and (displayed or not book.fails_price_test(order, order.price))
+
+
+def _take_quote(book: BookState, order: Order, price: int) -> None:
+    """Trade at `price` with the quote that the operator gave for the order's venue."""
+    venue = order.venue
+    size = min(book.away.quoted(venue, order.buy)[1], order.leaves)
+    _fill(book, order, price, size)
+    _use_up(book, venue, order.buy, size)
+    book.record_sale(price, size)
 
 
 def _fill(book: BookState, order: Order, price: int, size: int) -> None:
@@ -69,12 +99,14 @@ def _post(book: BookState, order: Order) -> bool:
     else:
         limit, why = pricing.reach(book, order, 0)
         marketable = routing.takeable(book, order, book.away.best_facing(order.buy), limit)
+        shown_here = (book.asks if order.buy else book.bids).displayed(1, book.ticks)
+        marketable = marketable or routing.takeable(book, order, shown_here, limit)
         if book.halted or marketable or not routing.can_rest(order, why):
             return False
         order.price = book.ticks.up(book.nbb) if why is Reason.PERMITTED_PRICE else limit
         order.exposed = not order.buy and order.price <= book.nbb
     order.state, order.priority = State.AWAY, book.unit.stamp()
-    book.posted_away[order.id] = order
+    book.post_away(order)
     book.tell(Kind.POSTED_AWAY, order)
     return True
 
@@ -96,6 +128,7 @@ def come_back(book: BookState, order: Order, reason: Reason) -> None:
 def _forwarded(book: BookState, order: Order) -> None:
     """Cancels and replaces reach a posted order. One that loses priority starts again here."""
     if _release_held(book, order) and order.leaves:
+        book.read_nbbo()
         entry.enter(book, order, False)
 
 
@@ -113,22 +146,18 @@ def _release_held(book: BookState, order: Order) -> bool:
 
 def quote_changed(book: BookState, venue: str) -> None:
     """A posted order fills when its venue's quote comes to its price."""
-    posted = [
-        order
-        for order in book.posted_away.values()
-        if order.venue == venue and order.why is Reason.POST_AWAY
-    ]
-    for order in sorted(posted, key=_price_time):
-        book.read_nbbo()
-        # Reserve and hidden shares have no displayed-order exception there either.
-        displayed = not (order.style.hidden or order.floor or order.exposed)
-        inside = not book.upper_band or book.lower_band <= order.price <= book.upper_band
-        if inside and (displayed or not book.fails_price_test(order, order.price)):
-            _take_quote(book, order, order.price)
-
-
-def _price_time(order: Order) -> tuple[int, int]:
-    return -order.price if order.buy else order.price, order.priority
+    for buy in (True, False):
+        while not book.halted:
+            order, price = book.away.first_posted(venue, buy), book.away.quoted(venue, buy)[0]
+            if order is None or price != book.away.best_facing(buy):
+                break
+            book.read_nbbo()
+            if not routing.takeable(book, order, price, order.price):
+                break
+            if _may_trade_where_posted(book, order) and not book.trades_through_own_quote(order):
+                _take_quote(book, order, order.price)
+            else:
+                come_back(book, order, Reason.NONE)
 
 
 def listing_auction(book: BookState, nbb: int) -> list[Order]:
@@ -139,8 +168,8 @@ def listing_auction(book: BookState, nbb: int) -> list[Order]:
         return []
     orders.sort(key=priority_of)
     buys, sells = crossing.interest(book, orders, nbb)
-    bid, bid_size = book.away.facing(venue, False)
-    ask, ask_size = book.away.facing(venue, True)
+    bid, bid_size = book.away.quoted(venue, False)
+    ask, ask_size = book.away.quoted(venue, True)
     buys.append(crossing.Interest(None, bid, bid_size))
     sells.append(crossing.Interest(None, ask, ask_size))
     cross = crossing.clear(buys, sells, crossing.reference_price(book), book.ticks, False)

@@ -3,6 +3,7 @@
 from msgspec import Raw
 
 from exchange.commands import Message, OneOf
+from exchange.counts import Counts
 from exchange.events import Answer, Event
 
 
@@ -28,6 +29,7 @@ class Record(Message):
     first_event: int  # events are numbered through the whole journal
     events: list[OneOf[Event]]
     ports: list[PortRecord]
+    counts: tuple[Counts, ...] = ()  # the gate's, where they have changed
 
 
 class Sent(Message):

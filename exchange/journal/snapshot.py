@@ -20,16 +20,41 @@ import trio
 
 from exchange import stored
 from exchange.commands import Day, Message, OneOf
+from exchange.counts import Counts
 from exchange.errors import JournalError
 from exchange.events import AuditEvent, Event, Forwarded, OrderEvent, Switched
 from exchange.journal import frames, reader
 from exchange.journal.disk import Disk, FolderDisk
 from exchange.journal.records import Executed, PortRecord, Record, Span
 from exchange.journal.state import JournalState
+from exchange.packing import storable
 
 _ORDERS_A_FRAME: Final = 10_000
 # What a value of the wrong type or range raises when it is added to the state.
 _NONSENSE: Final = (TypeError, ValueError, AttributeError, LookupError, OverflowError)
+
+
+class _Executed(Message):
+    """An `Executed`, whose sums may be too large for MessagePack's integers."""
+
+    port: str
+    symbol: str
+    bought: int = 0
+    bought_notional: int | str = 0
+    sold: int = 0
+    sold_notional: int | str = 0
+
+    @classmethod
+    def of(cls, executed: Executed) -> "_Executed":
+        bought, sold = storable(executed.bought_notional), storable(executed.sold_notional)
+        return cls(executed.port, executed.symbol, executed.bought, bought, executed.sold, sold)
+
+    def read(self) -> Executed:
+        try:
+            bought, sold = int(self.bought_notional), int(self.sold_notional)
+        except ValueError:
+            raise JournalError(f"what port {self.port} has traded is not a number") from None
+        return Executed(self.port, self.symbol, self.bought, bought, self.sold, sold)
 
 
 class _Summary(Message):
@@ -47,9 +72,10 @@ class _Summary(Message):
     switches: list[Switched]
     trail: list[AuditEvent]
     spent: dict[str, list[tuple[str, OrderEvent]]]
-    executed: list[Executed]
+    executed: list[_Executed]
     ports: list[PortRecord]
     spans: dict[str, list[Span]]
+    counts: tuple[Counts, ...] = ()
 
 
 def newest(disk: Disk) -> int:
@@ -106,7 +132,8 @@ def _take_up(state: JournalState, summary: _Summary) -> None:
     for entry in summary.trail:
         state.trail.add(entry)
     state.spent = {port: OrderedDict(pairs) for port, pairs in summary.spent.items()}
-    state.executed = {(executed.port, executed.symbol): executed for executed in summary.executed}
+    state.executed = {(one.port, one.symbol): one.read() for one in summary.executed}
+    state.counts = {(counts.scope, counts.name): counts for counts in summary.counts}
     state.ports = {record.port: record for record in summary.ports}
     state.spans = summary.spans
 
@@ -136,9 +163,10 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         list(state.switches.values()),
         state.trail.entries(),
         {port: list(spent.items()) for port, spent in state.spent.items()},
-        list(state.executed.values()),
+        [_Executed.of(executed) for executed in state.executed.values()],
         list(state.ports.values()),
         state.spans,
+        tuple(state.counts.values()),
     )
     yield frames.HEADING
     yield frames.frame(stored.encode(summary))

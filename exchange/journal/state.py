@@ -4,6 +4,7 @@ from collections import OrderedDict, deque
 from typing import Final
 
 from exchange.commands import AwayQuote, Day, New, Quote, Replace
+from exchange.counts import Counts
 from exchange.events import (
     Alert,
     AuditEvent,
@@ -66,6 +67,7 @@ class JournalState:
         self.switches: dict[tuple[str, str], Switched] = {}
         self.trail = Trail()
         self.alerts: list[Alert] = []
+        self.counts: dict[tuple[str, str], Counts] = {}  # by scope and name
 
         self.symbols: dict[str, SymbolEvent] = {}
         self.quotes: dict[tuple[str, str], AwayQuote] = {}
@@ -102,10 +104,13 @@ class JournalState:
                 self.spent.clear()
                 self.executed.clear()
                 self.alerts.clear()
+                self.counts.clear()
             else:
                 self.keep(event)
                 if isinstance(event, SettingChanged | Switched | Noted):
                     self.trail.add(event)
+        for counts in record.counts:
+            self.counts[counts.scope, counts.name] = counts
 
     def _order(self, event: OrderEvent) -> None:
         terms, fill = event.terms, event.fill

@@ -182,18 +182,23 @@ class OrderReader:
             fields = read_fields(MODIFY_ORDER, message, self.options)
             if "OrderQty" not in fields:
                 raise DialectError("OrderQty is required", Reason.INVALID_SIZE)
-            side = fields.get("Side")
+            side, order_type = fields.get("Side"), fields.get("OrdType", "")
+            stated = Instructions(exec_inst=fields.get("ExecInst", ""))
+            how, restated = dialect.restated_handling(stated, self.options)
             return Amend(
                 self.port,
                 checked_id(fields["ClOrdID"], "ClOrdID"),
                 fields["OrigClOrdID"],
                 inbound,
                 size=checked_size(fields["OrderQty"]),
-                price=_new_price(fields.get("OrdType", ""), fields.get("Price", NO_PRICE)),
+                price=_new_price(order_type, fields.get("Price")),
                 side=dialect.side_of(side) if side else None,
-                stop=checked_price(fields.get("StopPx", 0)) or None,
-                floor=fields.get("MaxFloor") or None,
+                stop=checked_price(fields["StopPx"]) if "StopPx" in fields else None,
+                floor=fields.get("MaxFloor"),
+                how=how if restated else None,
+                restated=restated,
                 or_cancel=_yes(fields, "CancelOrigOnReject"),
+                order_type=dialect.ORDER_TYPES.get(order_type),
             )
         except DialectError as error:
             return self.refusal(Action.REPLACE, MODIFY_ORDER, message, inbound, error)
@@ -254,16 +259,11 @@ def checked_price(price: int) -> int:
     return price if 0 <= price <= MAX_PRICE else BAD_PRICE
 
 
-def _new_price(order_type: str, price: int) -> int | None:
-    if order_type in (dialect.MARKET, dialect.STOP):
-        if price:
-            raise DialectError(f"OrdType {order_type} takes no Price", Reason.INVALID_PRICE)
-        return NO_PRICE
-    if order_type not in ("", dialect.LIMIT, dialect.STOP_LIMIT, dialect.PEGGED):
-        raise DialectError(f"OrdType {order_type}")
-    if not price and order_type != dialect.PEGGED:
+def _new_price(order_type: str, stated: int | None) -> int | None:
+    price = dialect.replace_price(order_type, stated)
+    if not price and order_type not in (dialect.MARKET, dialect.STOP, dialect.PEGGED):
         raise DialectError("Price is required, or OrdType 1, 3 or P", Reason.INVALID_PRICE)
-    return checked_price(price) or None
+    return None if price is None else checked_price(price)
 
 
 def _yes(fields: Fields, name: str) -> bool:

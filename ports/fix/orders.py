@@ -28,6 +28,11 @@ ACTIONS: Final = {
     tags.CANCEL_REQUEST: Action.CANCEL,
     tags.REPLACE_REQUEST: Action.REPLACE,
 }
+_ZERO_IS_A_VALUE: Final = (
+    (tags.PEG_DIFFERENCE, "peg_offset"),
+    (tags.MIN_QTY, "min_size"),
+    (tags.DISPLAY_RANGE, "display_range"),
+)
 _CUSTOMER_OR_FIRM: Final = {"0": "C", "1": "F"}
 
 
@@ -76,13 +81,9 @@ def _terms(message: Message, port: str, symbol: str, options: bool) -> Terms:
 def _amend(message: Message, port: str, symbol: str, options: bool) -> Amend:
     order_type, tif = message.get(tags.ORD_TYPE), message.get(tags.TIME_IN_FORCE)
     how, restated = dialect.restated_handling(instructions_in(message, options), options)
-    price = price_in(message, tags.PRICE)
-    if order_type not in dialect.ORDER_TYPES:
-        raise DialectError(f"OrdType {order_type}")
-    if order_type in (dialect.MARKET, dialect.STOP):
-        if price is not None:
-            raise DialectError(f"OrdType {order_type} takes no Price", Reason.INVALID_PRICE)
-        price = NO_PRICE
+    # A zero is a value too: it may not differ from the order's own.
+    restated += tuple([name for tag, name in _ZERO_IS_A_VALUE if tag in message.fields])
+    price = dialect.replace_price(order_type, _price_or_zero_in(message, tags.PRICE))
     if order_type != dialect.PEGGED and how.peg is Peg.NONE and "peg" not in restated:
         restated += ("peg",)  # any other OrdType says that the order is no peg
     return Amend(
@@ -93,13 +94,14 @@ def _amend(message: Message, port: str, symbol: str, options: bool) -> Amend:
         size=size_in(message, tags.ORDER_QTY),
         price=price,
         side=dialect.side_of(message.get(tags.SIDE), message.get(tags.LOCATE_REQD)),
-        stop=price_in(message, tags.STOP_PX),
+        stop=_price_or_zero_in(message, tags.STOP_PX),
         floor=size_in(message, tags.MAX_FLOOR),
         symbol=symbol,
         tif=dialect.tif_of(tif, options) if tif else None,
         how=how if restated else None,
         restated=restated,
         or_cancel=message.flag(tags.CANCEL_ORIG_ON_REJECT),
+        order_type=dialect.ORDER_TYPES.get(order_type),
     )
 
 
@@ -148,6 +150,11 @@ def price_in(section: Section, tag: int) -> int | None:
         return None
     price = _decimal(section.fields[tag])
     return price if 0 < price <= MAX_PRICE else BAD_PRICE
+
+
+def _price_or_zero_in(section: Section, tag: int) -> int | None:
+    is_zero = tag in section.fields and _decimal(section.fields[tag]) == 0
+    return NO_PRICE if is_zero else price_in(section, tag)
 
 
 def size_in(section: Section, tag: int) -> int | None:

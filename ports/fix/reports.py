@@ -88,6 +88,8 @@ class Reporter:
             _write_restatement(out, event)
         else:
             return
+        if terms.reserved and (kind is Kind.ACCEPTED or kind is Kind.REPLACED):
+            _write_if_held_back(out, event)
         out.write(b"\x0120=0\x0117=")
         write_int(out, number)
         self._finish(out, event, terms)
@@ -219,6 +221,11 @@ def _write_restatement(out: BytesWriter, event: OrderEvent) -> None:
         write_base36(out, standing.feed_id, 1)
     elif standing is not None and standing.why is not Reason.NONE:
         _write_reason(out, standing.why)
+
+
+def _write_if_held_back(out: BytesWriter, event: OrderEvent) -> None:
+    if event.standing is not None and event.standing.why is Reason.RESERVED_PRICE:
+        _write_reason(out, Reason.RESERVED_PRICE)
 
 
 def _write_reason(out: BytesWriter, reason: Reason) -> None:

@@ -183,6 +183,7 @@ class _AmendModel(_Model):
         self._how = amend.how
         self._restated = amend.restated
         self._or_cancel = amend.or_cancel
+        self._order_type = amend.order_type
 
     def fill(self, blanks: _Blanks, number: int) -> Request:
         return Amend(
@@ -200,6 +201,7 @@ class _AmendModel(_Model):
             self._how,
             self._restated,
             self._or_cancel,
+            self._order_type,
         )
 
 

@@ -9,7 +9,7 @@ from litestar.exceptions import PermissionDeniedException
 from litestar.params import FromPath, JSONBody
 from msgspec import Struct
 
-from exchange.book.entry import untimely, would_join_auction
+from exchange.book.entry import refusal_reason
 from exchange.book.state import BookState
 from exchange.commands import Cancel, New
 from exchange.errors import InputError
@@ -88,11 +88,7 @@ async def try_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody
     terms = _terms(request, _trading(request, port), data)
     fault = engine.gate.trial(door, terms, engine.clock.now())
     if fault is None:
-        check = (
-            door.controls.breach("market_orders")
-            if engine.gate.auction_only_by(door, terms)
-            else None
-        )
+        check = engine.gate.auction_only(door, terms)
         fault = await engine.books.look(terms.symbol, lambda book: _at_book(book, terms, check))
         if fault is None:
             return Trial(True, check is not None)
@@ -104,9 +100,10 @@ async def try_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody
 
 def _at_book(book: BookState, terms: Terms, auctions_only: Breach | None) -> Fault | None:
     """The two things that the gate leaves to the book."""
-    if reason := untimely(book, terms):
-        return Fault(reason)
-    return None if would_join_auction(book, terms) else auctions_only
+    reason = refusal_reason(book, terms, auctions_only is not None)
+    if reason is Reason.MARKET_ORDER_CHECK:
+        return auctions_only
+    return Fault(reason) if reason else None
 
 
 @post("/v1/ports/{port:str}/orders", status_code=200)
