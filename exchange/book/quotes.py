@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, insort
 
-from exchange.book.order import Order
+from exchange.book.order import Order, Queue
 from exchange.commands import AwayQuote
 
 
@@ -14,7 +14,7 @@ class PostedSide:
 
     def __init__(self, buy: bool) -> None:
         self._sign = 1 if buy else -1
-        self._orders: dict[int, dict[int, Order]] = {}  # by key and order id, oldest first
+        self._orders: dict[int, Queue] = {}  # by key
         self._keys: list[int] = []
         self._shown: dict[int, int] = {}  # by key, where anything is shown
         self._shown_keys: list[int] = []
@@ -23,16 +23,16 @@ class PostedSide:
     def add(self, order: Order) -> None:
         key = self._sign * order.price
         if key not in self._orders:
-            self._orders[key] = {}
+            self._orders[key] = Queue()
             insort(self._keys, key)
-        self._orders[key][order.id] = order
+        self._orders[key].append(order)
         self.resize(order)
 
     def remove(self, order: Order) -> None:
         key = self._sign * order.price
         self._show(key, -self._shown_by.pop(order.id))
-        del self._orders[key][order.id]
-        if not self._orders[key]:
+        self._orders[key].remove(order)
+        if self._orders[key].first is None:
             del self._orders[key]
             del self._keys[bisect_left(self._keys, key)]
 
@@ -55,7 +55,14 @@ class PostedSide:
 
     def first(self) -> Order | None:
         """The oldest order at the best price."""
-        return next(iter(self._orders[self._keys[-1]].values())) if self._keys else None
+        return self._orders[self._keys[-1]].first if self._keys else None
+
+    def after(self, order: Order) -> Order | None:
+        """The next order in price and time priority."""
+        if order.behind is not None:
+            return order.behind
+        index = bisect_left(self._keys, self._sign * order.price)
+        return self._orders[self._keys[index - 1]].first if index else None
 
     def quote(self, lot: int) -> tuple[int, int]:
         """The best price at or better than which a round lot is shown, and that size."""

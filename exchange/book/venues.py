@@ -99,8 +99,10 @@ def _post(book: BookState, order: Order) -> bool:
     else:
         limit, why = pricing.reach(book, order, 0)
         marketable = routing.takeable(book, order, book.away.best_facing(order.buy), limit)
+        # This book may have gained a better price meanwhile, which the order must not cross.
         shown_here = (book.asks if order.buy else book.bids).displayed(1, book.ticks)
-        marketable = marketable or routing.takeable(book, order, shown_here, limit)
+        if shown_here != limit and routing.takeable(book, order, shown_here, limit):
+            return False
         if book.halted or marketable or not routing.can_rest(order, why):
             return False
         order.price = book.ticks.up(book.nbb) if why is Reason.PERMITTED_PRICE else limit
@@ -147,17 +149,18 @@ def _release_held(book: BookState, order: Order) -> bool:
 def quote_changed(book: BookState, venue: str) -> None:
     """A posted order fills when its venue's quote comes to its price."""
     for buy in (True, False):
-        while not book.halted:
-            order, price = book.away.first_posted(venue, buy), book.away.quoted(venue, buy)[0]
-            if order is None or price != book.away.best_facing(buy):
+        price = book.away.quoted(venue, buy)[0]
+        order = book.away.first_posted(venue, buy)
+        while order is not None and price == book.away.best_facing(buy) and not book.halted:
+            if not book.away.quoted(venue, buy)[0]:
                 break
             book.read_nbbo()
             if not routing.takeable(book, order, price, order.price):
                 break
+            following = book.away.posted(venue, buy).after(order)
             if _may_trade_where_posted(book, order) and not book.trades_through_own_quote(order):
                 _take_quote(book, order, order.price)
-            else:
-                come_back(book, order, Reason.NONE)
+            order = following
 
 
 def listing_auction(book: BookState, nbb: int) -> list[Order]:
