@@ -75,7 +75,8 @@ class PostedSide:
 
 
 class AwayQuotes:
-    def __init__(self, lot: int) -> None:
+    def __init__(self, lot: int = 1) -> None:
+        """`lot` is how much of our posted orders must be shown to make a quote."""
         # As the operator gave them, in the order of their last change, which breaks routing ties.
         self.by_venue: dict[str, AwayQuote] = {}
         self.bid = 0

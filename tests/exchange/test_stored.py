@@ -12,11 +12,18 @@ from exchange import stored
 from exchange.commands import Cancel, New, OneOf, Replace
 from exchange.events import Event, Fill, OrderEvent, Standing
 from exchange.native import fields_of, replace
+from exchange.objections import Objection
 from exchange.reasons import Reason
 from exchange.terms import PLAIN, Handling, Terms
 from exchange.words import Kind, Liquidity, Side, State, Tif
 
 TAGS = {OrderEvent: [1], New: [40], Cancel: [41], Replace: [42], Terms: [], Fill: []}
+# The last fields are left out while all have these values, as they were in format version 1.
+OPTIONAL = {
+    Terms: {"reserved": False},
+    New: {"check": None},
+    Replace: {"check": None, "filled_at_most": -1, "overfill": None},
+}
 ANY = stored.decoder(list[OneOf[Event]])
 
 EDGES = [edge + step for edge in (0, 2**7, 2**8, 2**16, 2**32, 2**61, 2**63) for step in (-1, 0)]
@@ -25,11 +32,23 @@ texts = st.text(max_size=40) | st.sampled_from(["", "a" * 31, "a" * 32, "abc\x7f
 of = st.sampled_from
 
 handlings = st.just(PLAIN) | st.builds(Handling, venue=texts, expire_at=st.integers(0, 2**62))
-terms = st.builds(Terms, *[texts] * 3, of(Side), numbers, numbers, of(Tif), handlings, numbers)
+terms = st.builds(
+    Terms,
+    *[texts] * 3,
+    of(Side),
+    numbers,
+    numbers,
+    of(Tif),
+    handlings,
+    numbers,
+    reserved=st.booleans(),
+)
+objections = st.builds(Objection, of(Reason), texts, texts, texts, st.none() | numbers | texts)
 fills = st.builds(Fill, numbers, numbers, numbers, of(Liquidity), numbers, st.booleans(), texts)
-news = st.builds(New, terms, numbers, numbers, texts)
+news = st.builds(New, terms, numbers, numbers, texts, st.none() | objections)
 cancels = st.builds(Cancel, *[texts] * 4, *[numbers] * 3, of(Reason))
-replaces = st.builds(Replace, terms, texts, *[numbers] * 3, texts, st.booleans())
+replacing = (terms, texts, *[numbers] * 3, texts, st.booleans(), st.none() | objections)
+replaces = st.builds(Replace, *replacing) | st.builds(Replace, *replacing, numbers, objections)
 standings = st.builds(Standing, why=of(Reason), held=st.tuples(cancels | replaces))
 events = st.builds(
     OrderEvent,
@@ -40,7 +59,10 @@ messages = st.lists(events | news | cancels | replaces, min_size=1, max_size=3)
 
 
 def as_row(message):
-    return [*TAGS[type(message)], *fields_of(message).values()]
+    fields, optional = fields_of(message), OPTIONAL.get(type(message), {})
+    if optional.items() <= fields.items():
+        fields = {name: value for name, value in fields.items() if name not in optional}
+    return [*TAGS[type(message)], *fields.values()]
 
 
 @given(messages)
@@ -63,6 +85,13 @@ def test_the_list_of_fields_is_the_constructors(some, order, fill):
         assert kind(*fields.values()) == kind(**fields) == message
         with pytest.raises(TypeError, match="argument"):
             kind(*fields.values(), 0)
+
+
+@pytest.mark.parametrize("notional", [2**64 - 1, 2**64, 10**20])
+def test_a_sum_past_sixty_four_bits_reads_back_whole(notional):
+    order = Terms("P", "A", "X", Side.SELL, 100, 10_000)
+    event = OrderEvent(Kind.FILL, 1, order, State.OPEN, *[0] * 7, notional=notional)
+    assert ANY.decode(stored.encode([event])) == [event]
 
 
 def test_a_changed_copy_differs_in_that_field_alone():

@@ -7,7 +7,7 @@ from exchange.events import Refusal
 from exchange.prices import BAD_PRICE, NO_PRICE
 from exchange.reasons import Reason
 from exchange.terms import PLAIN, Handling, Terms
-from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.words import OrderType, Peg, Prevent, Route, Side, Slide, Tif
 from ports.dialect import handling_of, instructions_of
 from risk.requests import Amend
 from support.fix_bench import SECOND, START, logged_on
@@ -183,7 +183,15 @@ def test_a_cancel():
 
 def test_what_a_replace_leaves_out_stays():
     assert ask("41=old|38=-|44=-", "G") == Amend(
-        "F1", "a", "old", 2, side=Side.BUY, symbol="ACME", how=PLAIN, restated=("peg",)
+        "F1",
+        "a",
+        "old",
+        2,
+        side=Side.BUY,
+        symbol="ACME",
+        how=PLAIN,
+        restated=("peg",),
+        order_type=OrderType.LIMIT,
     )
 
 

@@ -75,6 +75,8 @@ def test_other_changes(venue, first, change, verdict):
 )
 @pytest.mark.parametrize("venue", VENUES)
 def test_changes_to_a_waiting_stop(venue, change, first):
+    if venue == "miax-pearl":  # its rule lists no stop price among the changes that keep priority
+        first = "s2"
     assert_text_holds(f"""{market(venue)}
         B buy b1 100 ACME 1.95
         A sell s1 100 ACME 1.95 stop=2.00

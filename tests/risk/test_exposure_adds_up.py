@@ -26,6 +26,14 @@ STYLES = [
 ]
 
 
+def price_that_counts(event):
+    terms = event.terms
+    if terms.side is Side.BUY:
+        return terms.price or terms.valued_at
+    can_move = event.shown < event.leaves or event.price != terms.price
+    return max(event.price, terms.price, terms.valued_at) if can_move else event.price
+
+
 def added_up(events):
     """From the journal alone: gross, net and open orders, for each port and firm."""
     latest, amounts = {}, []
@@ -35,7 +43,7 @@ def added_up(events):
             if event.kind is Kind.FILL:
                 amounts.append((event.terms, event.fill.size * event.fill.price))
     resting = [event for event in latest.values() if event.leaves]
-    amounts += [(e.terms, e.leaves * (e.terms.price or e.terms.valued_at)) for e in resting]
+    amounts += [(e.terms, e.leaves * price_that_counts(e)) for e in resting]
     gross, net, count = Counter(), Counter(), Counter()
     for terms, amount in amounts:
         for name in (terms.port, OWNERS[terms.port], SPONSORS[OWNERS[terms.port]]):
