@@ -20,6 +20,8 @@ _STATUSES: Final = {
     Turnaway.UNAVAILABLE: "D",
 }
 
+_LONGEST_LOGIN_BYTES: Final = 32 * 1024  # the answer repeats its groups, and must fit a message
+
 
 class LoginError(Exception):
     def __init__(self, status: str, text: str) -> None:
@@ -35,6 +37,8 @@ def refused(status: str, text: str) -> bytes:
 def read_login(message: bytes) -> Fields:
     if message[4] != layouts.LOGIN_REQUEST.code:
         raise BoeError("the first message must be a Login Request")
+    if len(message) > _LONGEST_LOGIN_BYTES:
+        raise BoeError(f"a Login Request has at most {_LONGEST_LOGIN_BYTES} bytes")
     return decode(message, exact=True)
 
 

@@ -91,6 +91,8 @@ class Output(Session):
         self.closing = True
 
     def resend(self, request: Resend, kept: bytes, now: int) -> bytes:
+        if kept.startswith(b"8=FIX"):
+            return b""  # an earlier release let a port change its protocol during the day
         messages: list[bytes] = []
         for sequence, event in read_kept(kept):
             layout = layout_for(event)

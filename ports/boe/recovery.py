@@ -13,6 +13,8 @@ from zlib import crc32
 from ports.boe.layouts import HEADER_SIZE
 
 _PAIR: Final = struct.Struct("<II")
+# Answered requests that overtook an unanswered one. Each commit records a checksum of them all.
+MOST_OVERTAKING: Final = 4096
 
 
 class Recovery:
@@ -38,6 +40,9 @@ class Recovery:
     def answered(self, number: int) -> None:
         if number in self._in_flight:
             self._answered.add(number)
+
+    def is_full(self) -> bool:
+        return len(self._answered) >= MOST_OVERTAKING
 
     def settle(self) -> None:
         self._in_flight.clear()

@@ -61,7 +61,7 @@ class BoeSession(Output):
             self.recovery.settle()
         requests: list[Request] = []
         data, at = self._input, 0
-        self.stalled = False
+        self.stalled = self.recovery.is_full()
         try:
             while not self.closing and not self.stalled:
                 end = message_end(data, at, self._longest)

@@ -2,11 +2,12 @@
 
 from typing import Final, NamedTuple
 
-from ports.fix import tags, validation
+from exchange.clock import system_step
+from ports.fix import bounds, tags, validation
 from ports.fix.framing import BEGIN_STRING
 from ports.fix.message import Field, Flaw, Message
 from ports.fix.outbox import Outbox
-from ports.fix.values import CLOCK_TOLERANCE
+from ports.fix.values import CLOCK_TOLERANCE, SECOND
 
 # A reply goes back the way its message came: OnBehalfOf fields become DeliverTo, and the reverse.
 _WAY_BACK: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
@@ -20,6 +21,16 @@ class Fault(NamedTuple):
     flaw: Flaw | None = None
 
 
+def clock_offset(sent: int, now: int) -> int:
+    """What to add to our steady time to agree with a member: nothing, or the system clock's step.
+
+    A member's clock agrees with ours if the step was an error, and with the system's if it was a
+    correction.
+    """
+    step = system_step()
+    return step if abs(step) > SECOND and abs(sent - now - step) < abs(sent - now) else 0
+
+
 def find_fault(message: Message, member: str, comp_id: str, now: int) -> Fault | None:
     if message.get(tags.BEGIN_STRING) != BEGIN_STRING:
         return Fault("Incorrect BeginString")
@@ -30,7 +41,7 @@ def find_fault(message: Message, member: str, comp_id: str, now: int) -> Fault |
     if sender not in ("", member) or target not in ("", comp_id):
         return Fault(f"this session is from {member} to {comp_id}", validation.WRONG_COMP_ID)
     sent = message.time(tags.SENDING_TIME)
-    if sent > 0 and abs(sent - now) > CLOCK_TOLERANCE:
+    if sent > 0 and abs(sent - now - clock_offset(sent, now)) > CLOCK_TOLERANCE:
         return Fault("SendingTime is more than two minutes off", validation.WRONG_TIME)
     if message.flag(tags.POSS_DUP_FLAG) and 0 < sent < message.time(tags.ORIG_SENDING_TIME):
         return Fault("OrigSendingTime is later than SendingTime", validation.WRONG_TIME)
@@ -47,6 +58,8 @@ def logon_problem(message: Message) -> str:
         return "EncryptMethod must be 0"
     if message.integer(tags.HEART_BT_INT) < 0:
         return "HeartBtInt must not be negative"
+    if words := bounds.too_long(message, tags.SENDER_SUB_ID, tags.TARGET_SUB_ID):
+        return words
     return "" if message.number > 0 else "MsgSeqNum must be at least 1"
 
 

@@ -28,6 +28,9 @@ class Outbox:
         self._wire_from: i64 = _NOWHERE  # what is kept from here on is also to be sent
         self._unsent = b""  # goes before that
         self.last_sent = 0
+        self.clock_offset: i64 = (
+            0  # added to each SendingTime, after the system's clock has stepped
+        )
 
     def address(self, sub_ids: Fields) -> None:
         out = BytesWriter()
@@ -102,7 +105,7 @@ class Outbox:
         body.write(b"\x0134=")
         write_int(body, number)
         body.write(self._sender)
-        SENDING_TIME.write(body, now)
+        SENDING_TIME.write(body, now + self.clock_offset)
         body.write(self._address)
         return body
 

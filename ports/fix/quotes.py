@@ -15,7 +15,7 @@ from exchange.terms import Handling, Terms
 from exchange.words import Action, Route, Side
 from ports import dialect
 from ports.dialect import DialectError
-from ports.fix import orders, tags
+from ports.fix import bounds, orders, tags
 from ports.fix.message import Message, Section
 from ports.fix.outbox import Outbox
 from ports.fix.reports import text_of
@@ -58,11 +58,14 @@ def translate(message: Message, port: str) -> Bulk | Refusal:
     quotes: list[Terms] = []
     places = []
     try:
+        _check_lengths(message, tags.QUOTE_ID)
         how = _handling(message)
         for quote_set in message.groups[tags.NO_QUOTE_SETS]:
             orders.check_offered(quote_set)
+            _check_lengths(quote_set, tags.QUOTE_SET_ID, tags.UNDERLYING_SYMBOL)
             set_id, root = quote_set.get(tags.QUOTE_SET_ID), quote_set.get(tags.UNDERLYING_SYMBOL)
             for entry in quote_set.groups[tags.NO_QUOTE_ENTRIES]:
+                _check_lengths(entry, tags.QUOTE_ENTRY_ID)
                 sides = _sides(message, entry, port, _series(entry, root), how)
                 quotes += sides
                 places.append(_Place(set_id, root, entry.get(tags.QUOTE_ENTRY_ID), len(sides)))
@@ -72,6 +75,11 @@ def translate(message: Message, port: str) -> Bulk | Refusal:
         reason, detail = error.reason, error.detail
         return Refusal(Action.QUOTE, port, bulk_id, "", reason, detail, inbound=message.number)
     return Bulk(port, bulk_id, quotes, message.number, msgspec.json.encode(places).decode())
+
+
+def _check_lengths(section: Section, *returned: int) -> None:
+    if words := bounds.too_long(section, *returned):
+        raise DialectError(words, Reason.INVALID_ID)
 
 
 def _handling(message: Message) -> Handling:

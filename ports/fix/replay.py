@@ -21,6 +21,8 @@ _OURS: Final = re.compile(
 
 
 def resend(outbox: Outbox, request: Resend, kept: bytes, now: int) -> bytes:
+    if not kept.startswith(b"8=FIX"):
+        return b""  # an earlier release let a port change its protocol during the day
     wire = []
     for frame in split_frames(kept):
         found = _OURS.fullmatch(frame)
@@ -40,4 +42,5 @@ def fill_gap(outbox: Outbox, request: Resend, until: int, now: int) -> bytes:
         return b""
     request.first = until
     fields = b"\x0136=%d\x01123=Y" % until
-    return outbox.again(b"4", first, SENDING_TIME.text(now).encode(), fields, now)
+    sent = SENDING_TIME.text(now + outbox.clock_offset).encode()
+    return outbox.again(b"4", first, sent, fields, now)

@@ -144,6 +144,9 @@ class FixSession(Session):
             self._inbound.doubt()
         else:
             fault = admin.find_fault(message, self._member, self._comp_id, now)
+            sent = message.time(tags.SENDING_TIME)
+            if fault is None and sent > 0:
+                self._outbox.clock_offset = admin.clock_offset(sent, now)
             ends = fault is not None or self._is_too_low(message)
             if not settled and (ends or message.kind in _WAITS):
                 self.stalled = True

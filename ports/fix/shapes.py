@@ -18,6 +18,7 @@ from exchange.prices import DOLLAR, MAX_PRICE, MAX_SIZE
 from exchange.symbols import canonical
 from exchange.terms import Terms
 from ports.fix import tags
+from ports.fix.bounds import LONGEST_VALUE
 from ports.fix.dictionary import DATA_LENGTHS
 from ports.fix.framing import TRAILER_BYTES
 from ports.fix.message import Message
@@ -29,6 +30,7 @@ from risk.requests import Amend
 MOST_SHAPES: Final = 64  # on one port
 _LONGEST_FRAME: Final = 512
 _MOST_SYMBOLS: Final = 50_000
+_LONGEST_VALUE: Final[i64] = LONGEST_VALUE
 _ZERO: Final = 48
 _NINE: Final = 57
 _EQUALS: Final = 61
@@ -95,7 +97,9 @@ class _Blanks:
                 at = start
                 while data[at] != SOH:
                     at += 1
-                if at == start or not self._note(tag, data, start, at, number, now):
+                if at == start or at - start > _LONGEST_VALUE:
+                    return b""
+                if not self._note(tag, data, start, at, number, now):
                     return b""
             else:
                 while (byte := data[at]) != SOH:

@@ -4,11 +4,12 @@ from typing import Final
 
 from mypy_extensions import i64
 
+from exchange.commands import Cancel
 from exchange.events import Answer, OrderEvent, PortSpec, Refusal
 from exchange.reasons import Reason
 from exchange.rulebooks import Rulebook
 from exchange.words import Action
-from ports.fix import admin, orders, quotes, refusals, tags
+from ports.fix import admin, bounds, orders, quotes, refusals, tags
 from ports.fix.application import Application
 from ports.fix.message import Message
 from ports.fix.outbox import Outbox
@@ -31,7 +32,7 @@ class Trading(Application):
         self._resends: dict[int, None] = {}  # the latest inbound numbers that had PossResend
 
     def recognise(self, data: bytes, start: i64, end: i64, number: i64, now: i64) -> Request | None:
-        return self._shapes.recognise(data, start, end, number, now)
+        return self._shapes.recognise(data, start, end, number, now + self.outbox.clock_offset)
 
     def receive(self, message: Message, now: int) -> list[Request]:
         kind = message.kind
@@ -48,7 +49,11 @@ class Trading(Application):
 
     def _order(self, message: Message, now: int) -> list[Request]:
         requests = orders.translate(message, self._port, self._options)
-        self._shapes.learn(message, requests[0], now)
+        request = requests[0]
+        # The gate checks the id of a new order or a replace, but lets every cancel pass.
+        if isinstance(request, Cancel) and (words := bounds.too_long(message, tags.CL_ORD_ID)):
+            requests = [_refusal_of(request, words)]
+        self._shapes.learn(message, requests[0], now + self.outbox.clock_offset)
         if message.flag(tags.POSS_RESEND):
             if len(self._resends) >= _MOST_RESENDS:
                 del self._resends[next(iter(self._resends))]
@@ -86,3 +91,11 @@ class Trading(Application):
             refusals.unknown_status(self.outbox, request, now)
         else:
             self._reporter.status(order, now)
+
+
+def _refusal_of(cancel: Cancel, words: str) -> Refusal:
+    refusal = Refusal(
+        Action.CANCEL, cancel.port, cancel.client_id, cancel.symbol, Reason.INVALID_ID
+    )
+    refusal.detail, refusal.original_id, refusal.inbound = words, cancel.original_id, cancel.inbound
+    return refusal

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Final
 
-from ports.fix import dictionary, tags
+from ports.fix import bounds, dictionary, tags
 from ports.fix.dictionary import HEADER, TRAILER, Layout
 from ports.fix.message import Field, Flaw, Message, Section, parse_time, split
 
@@ -34,6 +34,8 @@ def parse(frame: bytes) -> Message | None:
             _check(message)
         except _FlawError as error:
             message.flaw = error.flaw
+        bounds.cut_fields(message)
+        message.kind = bounds.cut(message.kind)
     return message
 
 
@@ -53,6 +55,8 @@ def _check(message: Message) -> None:
         raise _FlawError(MISSING, tags.ORIG_SENDING_TIME)
     if layout:
         _check_required(body, layout)
+    if kind == tags.TEST_REQUEST and (words := bounds.too_long(body, tags.TEST_REQ_ID)):
+        raise _FlawError(OUT_OF_RANGE._replace(text=words), tags.TEST_REQ_ID)
     message.groups = body.groups
     message.fields = header.fields | body.fields
 
