@@ -18,6 +18,7 @@ from ports import sockets
 from ports.engine import Engine
 from ports.pitch import codec
 from ports.pitch.gaps import MERGE_SECONDS, GapProxy
+from ports.pitch.pacing import Pacer
 from ports.pitch.publisher import Publisher
 from ports.pitch.spins import SpinServer
 from ports.pitch.station import start_publishing
@@ -41,6 +42,7 @@ class Sender:
     def __init__(self, name: str, to: Listener, interface: str) -> None:
         self.address = sockets.join_address(to.host, to.port)
         self.sent_at = trio.current_time()
+        self.pacer = Pacer(self._transmit)
         self._failing = False
         try:
             found = socket.getaddrinfo(to.host, to.port, type=socket.SOCK_DGRAM)
@@ -62,6 +64,9 @@ class Sender:
     def send(self, datagram: bytes) -> None:
         if datagram[4:8] != b"\0\0\0\0":  # a mapping is no heartbeat: it shows no gap
             self.sent_at = trio.current_time()
+        self.pacer.send(datagram)
+
+    def _transmit(self, datagram: bytes) -> None:
         try:
             self.socket.sendto(datagram, self._to)
         except OSError as error:
@@ -100,6 +105,8 @@ async def serve_feed(
                 addresses[name] = sockets.join_address(*door.getsockname()[:2])
                 accepting = sockets.accepting(door.dup(), sockets.tls_context(name, listen[name]))
                 tasks.start_soon(trio.serve_listeners, partial(service.serve, name), [accepting])
+            for sender in senders.values():
+                tasks.start_soon(sender.pacer.run)
             tasks.start_soon(service.retransmit)
             tasks.start_soon(_beat, publisher, live)
             tasks.start_soon(_each_second, publisher, live, senders.get("pitch_gap"))
