@@ -3,6 +3,7 @@
 import logging
 import os
 from contextlib import suppress
+from math import inf
 from typing import Final
 
 import trio
@@ -10,11 +11,13 @@ import trio
 from exchange.errors import JournalError
 from exchange.hours import SECOND
 from exchange.journal import spans
+from exchange.journal.records import PortRecord, Span
 from ports import protocols
 from ports.engine import Engine
-from ports.outlet import FAREWELL_SECONDS, End, Outlet
+from ports.outlet import End, Outlet
 from ports.port import Port
 from ports.requests import Hello, Resend, Turnaway
+from ports.send_queue import has_ended, queued_bytes
 from ports.session import ProtocolError, Session
 
 log: Final = logging.getLogger(__name__)
@@ -23,6 +26,12 @@ log: Final = logging.getLogger(__name__)
 _READ_BYTES: Final = 32 * 1024
 _GRACE_SECONDS: Final = 0.25  # for the end of a port's last connection to be noticed
 _TICK_SECONDS: Final = 1 / 64
+# For a member to read the last of its output. After that its port is freed, and the rest follows.
+FAREWELL_SECONDS: Final = 2.0
+# A member that is behind, or is being logged out, is cut off if it reads nothing for this long.
+# They are counted one by one, so that a long turn of our own is not held against it.
+STALLED_SECONDS: Final = 5
+_LONGEST_LINGER_SECONDS: Final = 60.0  # for it to read what has reached its own machine
 _GONE: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 
 
@@ -113,10 +122,16 @@ class _Connection:
         self._session: Session = port.session
         self._stream = stream
         self._socket = stream.socket.fileno() if isinstance(stream, trio.SocketStream) else -1
-        self._outlet = Outlet(stream, engine.setup.limits.unread_bytes, self._hang_up)
+        self._outlet = Outlet(stream, engine.setup.limits.unread_bytes, self._cut_off, self._wake)
+        self._spans = port.spans
+        # What the last resend read, for those that wait behind it.
+        self._last_read: tuple[list[Span], list[PortRecord]] | None = None
         self._wall = engine.clock.wall
         self._life = trio.CancelScope()
+        self._reading = trio.CancelScope()
         self._asleep = trio.CancelScope()
+        self._has_port = True
+        self._heard_at = -inf  # of the last input that came after the port was freed
         self._alarm = 0
         self._listening = True
         self._logged_on = False
@@ -124,6 +139,8 @@ class _Connection:
 
     async def run(self, data: bytes, host: str) -> None:
         port = self._port
+        if port.name in self._engine.farewells:
+            self._engine.farewells[port.name]("the member has connected again")
         port.in_use, port.outlet, port.hang_up = True, self._outlet, self._hang_up
         self._session.connect(self._wall())
         log.info("connected", extra={"port": port.name, "peer": host})
@@ -132,18 +149,46 @@ class _Connection:
                 async with trio.open_nursery() as tasks:
                     tasks.start_soon(self._write, name=f"write {port.name}")
                     tasks.start_soon(self._keep_time, name=f"time {port.name}")
-                    await self._read(data)
+                    with self._reading:
+                        await self._read(data)
+                    while await self._receive():  # input that is left unread resets a connection
+                        self._heard_at = trio.current_time()
         finally:
             self._outlet.close()
-            port.disconnect()
+            self._free_port()
+            if self._engine.farewells.get(port.name) == self._cut_off:
+                del self._engine.farewells[port.name]
+                self._engine.progress.made()
             log.info("disconnected", extra={"port": port.name, "why": self._why})
-            self._engine.desk.after_disconnect(port, self._logged_on)
+
+    def _free_port(self) -> None:
+        if self._has_port:
+            self._has_port = False
+            self._reading.cancel()
+            self._port.disconnect()
+            self._engine.desk.after_disconnect(self._port, self._logged_on)
+
+    def _begin_farewell(self) -> None:
+        """Send the rest without the port, so that no roll or cancel waits for a slow reader."""
+        if self._has_port:
+            if self._session.closing:
+                self._why = "logged out"
+            self._spans = list(self._spans)  # the port's own index starts again at a roll
+            self._engine.farewells[self._port.name] = self._cut_off
+            self._outlet.hurry()
+            self._free_port()
+
+    def _cut_off(self, why: str) -> None:
+        self._hang_up(why, 0)
 
     def _hang_up(self, why: str, seconds: float) -> None:
         self._why = why or self._why
         self._life.deadline = min(self._life.deadline, trio.current_time() + seconds)
         if not seconds:
             self._life.cancel()
+
+    def _wake(self) -> None:
+        self._asleep.cancel()
 
     async def _read(self, data: bytes) -> None:
         engine, port, session = self._engine, self._port, self._session
@@ -167,8 +212,11 @@ class _Connection:
         hub, port, session = self._engine.hub, self._port, self._session
         self._listening = False
         while True:
-            while hub.paused:
-                await hub.progress.wait()
+            if self._outlet.is_behind():
+                # Its requests, cancels above all, are still read, but no faster than it reads.
+                await self._outlet.written.wait()
+            if hub.paused or hub.committing:
+                await hub.until_open()
             if session.closing:
                 break
             if not port.accept(session.read(self._wall(), port.is_settled())):
@@ -200,35 +248,92 @@ class _Connection:
     async def _write(self) -> None:
         try:
             await self._outlet.write(self._resend)
+            if self._has_port and self._session.closing:
+                self._why = "logged out"
+            if queued_bytes(self._stream) > 0 or not self._has_port:
+                self._begin_farewell()
+                await self._until_delivered()
         except JournalError as error:
             log.error("cannot send again: %s", error, extra={"port": self._port.name})
             self._why = "the journal could not be read"
         except _GONE:
-            pass
-        if self._session.closing:
-            self._why = "logged out"
+            if self._has_port and self._session.closing:
+                self._why = "logged out"
         self._life.cancel()
 
     async def _resend(self, request: Resend) -> None:
-        port, session = self._port, self._session
-        where = spans.covering(port.spans, request.first, request.last)
-        async for records in self._engine.journal.sent(port.name, where):
-            for record in records:
-                if record.first_out <= request.last and record.next_out > request.first:
-                    await self._stream.send_all(session.resend(request, record.kept, self._wall()))
-        await self._stream.send_all(session.end_resend(request, self._wall()))
+        where = spans.covering(self._spans, request.first, request.last)
+        if self._last_read is not None and self._last_read[0] == where:
+            await self._send_again(request, self._last_read[1])
+        else:
+            is_first = True
+            async for records in self._engine.journal.sent(self._port.name, where):
+                self._last_read, is_first = (where, records) if is_first else None, False
+                await self._send_again(request, records)
+        await self._outlet.write_now(self._session.end_resend(request, self._wall()))
+        if self._outlet.resends <= 1:
+            self._last_read = None
+
+    async def _send_again(self, request: Resend, records: list[PortRecord]) -> None:
+        for record in records:
+            if record.first_out <= request.last and record.next_out > request.first:
+                again = self._session.resend(request, record.kept, self._wall())
+                await self._outlet.write_now(again)
+
+    async def _until_delivered(self) -> None:
+        """A closed socket answers a heartbeat with a reset, and drops what it has yet to send."""
+        if isinstance(self._stream, trio.SocketStream):
+            await self._stream.send_eof()
+        queued, idle_seconds = 0, 0.0
+        while idle_seconds < STALLED_SECONDS:
+            before, queued = queued, queued_bytes(self._stream)
+            if has_ended(self._stream):
+                return
+            if queued <= 0:
+                break
+            idle_seconds = idle_seconds + _TICK_SECONDS if queued == before else 0.0
+            await trio.sleep(_TICK_SECONDS)
+        # A member that still sends heartbeats has not yet read as far as its logout.
+        with trio.move_on_after(_LONGEST_LINGER_SECONDS if queued <= 0 else 0):
+            while trio.current_time() < self._heard_at + FAREWELL_SECONDS:
+                with trio.move_on_at(self._heard_at + FAREWELL_SECONDS):
+                    await trio.sleep_forever()
 
     async def _keep_time(self) -> None:
-        session = self._session
-        while not session.closing:
-            self._alarm = session.deadline()
-            # On a grid, so that the heartbeats of thousands of sessions share a few commits.
-            due = trio.current_time() + max(0, self._alarm - self._wall()) / SECOND
-            with trio.move_on_at((due // _TICK_SECONDS + 1) * _TICK_SECONDS) as self._asleep:
+        """The session's heartbeats and timeouts, and the watch on a member that is behind."""
+        session, outlet = self._session, self._outlet
+        next_look = free_port_at = inf
+        stalled_seconds = 0
+        while True:
+            now = trio.current_time()
+            if outlet.ending and self._has_port:
+                free_port_at = min(free_port_at, now + FAREWELL_SECONDS)
+            if now >= free_port_at:
+                free_port_at = inf
+                self._begin_farewell()
+            if not (outlet.ending or outlet.is_behind()):
+                next_look, stalled_seconds = inf, 0
+            elif next_look == inf or now >= next_look:
+                next_look = now + 1
+                stalled_seconds = stalled_seconds + 1 if outlet.has_stalled() else 0
+                if stalled_seconds >= STALLED_SECONDS:
+                    self._cut_off(f"output unread for {STALLED_SECONDS} seconds")
+            due = min(self._next_alarm(now), next_look, free_port_at)
+            with trio.move_on_at(due) as self._asleep:
                 await trio.sleep_forever()
-            if not session.closing and self._wall() >= session.deadline():
-                session.tick(self._wall(), self._listening and not self._has_unread())
+            if self._has_port and not session.closing and self._wall() >= session.deadline():
+                # A member that is behind may not have come to our test request yet.
+                listening = self._listening and not (outlet.is_behind() or self._has_unread())
+                session.tick(self._wall(), listening)
                 self._port.touch()
+
+    def _next_alarm(self, now: float) -> float:
+        if not self._has_port or self._session.closing:
+            return inf
+        self._alarm = self._session.deadline()
+        # On a grid, so that the heartbeats of thousands of sessions share a few commits.
+        due = now + max(0, self._alarm - self._wall()) / SECOND
+        return (due // _TICK_SECONDS + 1) * _TICK_SECONDS
 
     def _has_unread(self) -> bool:
         """A member is not silent if it is we who are behind."""

@@ -27,16 +27,21 @@ class Days:
     async def advance_to(self, moment: int) -> None:
         """Move the market's clock on, letting all settle at each point of the day on the way."""
         engine = self._engine
-        while (now := engine.clock.now()) < moment:
-            day = self._gate.day
-            stops = (day.early, day.pre_market, day.open, auction_cutoff(day, Tif.CLOSE), day.close)
-            stops_ahead = [t for t in (*stops, day.end, midnight_after(day), moment) if t > now]
-            engine.clock.jump_to(min(stops_ahead))
-            engine.books.clock_moved()
-            await engine.books.tell(list(self._gate.marks), Tick())
-            await engine.quiet()
-            await self._roll_if_due()
-        self._asleep.cancel()
+        try:
+            while (now := engine.clock.now()) < moment:
+                engine.clock.jump_to(min(t for t in (*self._stops(), moment) if t > now))
+                engine.books.clock_moved()
+                await engine.books.tell(list(self._gate.marks), Tick())
+                await engine.quiet()
+                await self._roll_if_due()
+        finally:
+            # If the caller has gone, the calendar rolls the day that the clock has left.
+            self._asleep.cancel()
+
+    def _stops(self) -> tuple[int, ...]:
+        day = self._gate.day
+        cutoff, midnight = auction_cutoff(day, Tif.CLOSE), midnight_after(day)
+        return day.early, day.pre_market, day.open, cutoff, day.close, day.end, midnight
 
     async def keep_calendar(self) -> None:
         while True:
@@ -59,13 +64,15 @@ class Days:
     async def _roll(self, day: Day) -> None:
         """Members get the day's last reports, are logged out, and start again from 1."""
         engine, ports = self._engine, self._engine.ports.values()
-        await engine.progress.until(lambda: all(port.is_settled() for port in ports))
+        for port in list(ports):
+            await engine.progress.until(port.is_settled)
         await engine.books.tell(list(self._gate.marks), day)
         await engine.durable()
         await engine.log_everyone_out("end of day", True)
         await engine.durable()
         engine.day_position = engine.journal.position
         self._gate.roll(day)
+        engine.desk.new_day()
         engine.alerts.clear()
         for port in ports:
             if port.session is not None:
@@ -75,4 +82,4 @@ class Days:
         engine.hub.record(day)
         await engine.durable()
         log.info("the day has rolled", extra={"day": day.date})
-        engine.hub.paused = False
+        engine.hub.resume()

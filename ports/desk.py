@@ -11,30 +11,41 @@ from typing import TYPE_CHECKING, Final
 
 import trio
 
-from exchange.commands import Pull, Tick
 from exchange.errors import InputError
 from exchange.events import Noted, SettingChanged, Switched
 from exchange.reasons import Reason
-from exchange.words import Scope, State
+from exchange.words import Scope
+from ports.mass_cancels import MassCancel, MassCancels
 from ports.port import Port
 from ports.requests import Purge, Unlock
 from risk import settings
 from risk.directory import NotPermittedError
-from risk.tickets import Ticket
 
 if TYPE_CHECKING:
     from ports.engine import Engine
 
 log: Final = logging.getLogger(__name__)
 
-_PULLS_A_TURN: Final = 512
 _LONGEST_NOTE: Final = 300
+
+
+class _Kill:
+    """A kill that has yet to be confirmed. Its author's further kills of the firm join it."""
+
+    def __init__(self, cancels: MassCancel) -> None:
+        self.cancels = cancels
+        self.lifted = False  # since `cancels` began, so the firm may have newer orders
+        self.confirmed = trio.Event()
 
 
 class Desk:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._gate = engine.gate
+        batches = engine.setup.limits.channel_batches
+        self.kills = MassCancels(engine, batches // 2)
+        self.cancels = MassCancels(engine, batches // 4)
+        self._unconfirmed: dict[tuple[str, str], _Kill] = {}  # by author and firm
 
     def note(self, author: str, firm: str, what: str, refused: str = "") -> int:
         """Add to the audit trail, and return the entry's number."""
@@ -80,33 +91,47 @@ class Desk:
     async def kill(self, author: str, firm: str) -> int:
         """Block the firm at once, and return when nothing of it is open, with how much was."""
         await self.require(author, Scope.FIRM, firm, f"kill {firm}")
-        count, confirmed = self._kill(author, firm)
-        await confirmed.wait()
+        kill = self._kill(author, firm)
+        ports = self._gate.directory.ports_of(firm, True)
+        count = sum(self._gate.doors[port].account.open_orders for port in ports)
+        await kill.confirmed.wait()
         return count
 
-    def _kill(self, author: str, firm: str) -> tuple[int, trio.Event]:
+    def _kill(self, author: str, firm: str) -> _Kill:
+        """The block comes first, then the cancels, and last what the kill can do without."""
+        is_new = author not in self._gate.switches.get(firm, [])
         self._switch(author, firm, True)
-        log.warning("kill switch set", extra={"firm": firm, "by": author})
-        return self._enforce(author, firm)
+        kill = self._enforce(author, firm)
+        if is_new:
+            log.warning("kill switch set", extra={"firm": firm, "by": author})
+        return kill
 
-    def _enforce(self, author: str, firm: str) -> tuple[int, trio.Event]:
-        """The work is the engine's, so that it goes on if whoever asked for it goes away."""
-        engine, ports = self._engine, self._gate.directory.ports_of(firm, True)
-        tickets, confirmed = self._open(ports), trio.Event()
-        count = sum(ticket.counted for ticket in tickets)
-        engine.start_chore(lambda: self._pull(tickets, Reason.KILLED))
+    def _enforce(self, author: str, firm: str) -> _Kill:
+        kill = self._unconfirmed.get((author, firm))
+        if kill is not None and not kill.lifted:
+            return kill
+        cancels = self.kills.start(self._gate.directory.ports_of(firm, True), Reason.KILLED)
+        if kill is None:
+            kill = self._unconfirmed[author, firm] = _Kill(cancels)
+            self._engine.tasks.start_soon(self._confirm, author, firm, kill, name=f"kill {firm}")
+        kill.cancels, kill.lifted = cancels, False
+        return kill
 
-        async def confirm() -> None:
-            for ticket in tickets:
-                while ticket.leaves:  # a routed order must come back first
-                    await engine.progress.wait()
-            if author in self._gate.switches[firm] and not self._open(ports):
-                self._switch(author, firm, True, confirmed=True)
-            await engine.durable()
-            confirmed.set()
-
-        engine.tasks.start_soon(confirm, name=f"kill {firm}")
-        return count, confirmed
+    async def _confirm(self, author: str, firm: str, kill: _Kill) -> None:
+        engine, awaited = self._engine, None
+        while awaited is not kill.cancels:
+            awaited = kill.cancels
+            if not awaited.done.is_set():
+                await awaited.done.wait()
+            for survivors in awaited.survivors:
+                for ticket in survivors:
+                    while ticket.leaves:  # a routed order must come back first
+                        await engine.progress.wait()
+        del self._unconfirmed[author, firm]
+        if not kill.lifted:
+            self._switch(author, firm, True, confirmed=True)
+        await engine.durable()
+        kill.confirmed.set()
 
     async def release(self, author: str, firm: str) -> None:
         """Only the firm that set a switch lifts it."""
@@ -120,6 +145,8 @@ class Desk:
     def _lift(self, author: str, firm: str) -> None:
         if author in self._gate.switches.get(firm, []):
             self._switch(author, firm, False)
+            if (author, firm) in self._unconfirmed:
+                self._unconfirmed[author, firm].lifted = True
 
     def _switch(self, author: str, firm: str, killed: bool, confirmed: bool = False) -> None:
         time, number = self._engine.clock.wall(), self._gate.number()
@@ -134,28 +161,12 @@ class Desk:
         what = f"cancel all of {scope.value} {name}{symbol and f' in {symbol}'}"
         await self.require(author, scope, name, what)
         directory = self._gate.directory
-        tickets = self._open([name] if scope is Scope.PORT else directory.ports_of(name), symbol)
         self.note(author, directory.firm_at(scope, name), what)
-        await self._engine.see_through(lambda: self._pull(tickets, Reason.MASS_CANCEL))
-        return _cancelled(tickets)
-
-    def _open(self, ports: list[str], symbol: str = "") -> list[Ticket]:
-        """Those still in a channel too."""
-        tickets = [ticket for port in ports for ticket in self._gate.doors[port].open.values()]
-        return (
-            [ticket for ticket in tickets if ticket.terms.symbol == symbol] if symbol else tickets
-        )
-
-    async def _pull(self, tickets: list[Ticket], reason: Reason) -> None:
-        """Each cancel goes behind its order in the same channel, so it cannot overtake it."""
-        books, symbols = self._engine.books, {}
-        for count, ticket in enumerate(tickets, 1):
-            symbols[ticket.terms.symbol] = True
-            await books.send(ticket.terms.symbol, Pull(ticket.id, reason))
-            if count % _PULLS_A_TURN == 0:
-                await trio.lowlevel.checkpoint()
-        await books.tell(list(symbols), Tick())
+        ports = [name] if scope is Scope.PORT else directory.ports_of(name)
+        cancels = self.cancels.start(ports, Reason.MASS_CANCEL, symbol)
+        await cancels.done.wait()
         await self._engine.durable()
+        return sum(cancels.cancelled.values())
 
     def for_port(self, port: Port, request: Purge | Unlock) -> None:
         """A firm's controls on itself, asked for over its own order entry."""
@@ -163,22 +174,24 @@ class Desk:
         if isinstance(request, Unlock):
             self._lift(firm, firm)
             return
-        tickets = self._open(self._gate.directory.ports_of(firm), request.symbol)
         number = self.note(firm, firm, f"purge from port {port.name} {request.symbol}".rstrip())
-        port.outstanding[number] = request.inbound
-        port.purges.append(request.inbound)
         if request.lockout:
-            self._kill(firm, firm)
+            cancels = self._kill(firm, firm).cancels
+        else:
+            ports = self._gate.directory.ports_of(firm)
+            cancels = self.cancels.start(ports, Reason.MASS_CANCEL, request.symbol)
+        # A lockout that joins an earlier kill cancels nothing of its own.
+        joined = cancels.before <= number
+        port.outstanding[number] = port.purges[number] = request.inbound
 
-        async def purge() -> None:
-            await self._pull(tickets, Reason.MASS_CANCEL)
-            del port.outstanding[number]
-            port.purges.remove(request.inbound)
+        def answer() -> None:
+            del port.outstanding[number], port.purges[number]
             if port.session is not None:
-                port.session.purged(request, _cancelled(tickets), self._engine.clock.wall())
+                count = 0 if joined else cancels.cancelled[firm]
+                port.session.purged(request, count, self._engine.clock.wall())
             port.touch()
 
-        self._engine.start_chore(purge)
+        cancels.when_done(answer)
 
     def after_disconnect(self, port: Port, was_logged_on: bool) -> None:
         """Finish what was read, cancel on disconnect, and only then free the port."""
@@ -197,19 +210,24 @@ class Desk:
             engine.start_chore(finish)
 
     async def cancel_on_disconnect(self, port: Port) -> None:
-        await self._pull(self._open([port.name]), Reason.DISCONNECT)
+        await self.cancels.start([port.name], Reason.DISCONNECT).done.wait()
+        await self._engine.durable()
 
     def after_restart(self) -> None:
         """A restart is a disconnect, and a kill may have been cut short."""
-        ports = self._engine.ports.values()
-        cut = [port.name for port in ports if port.spec.cancel_on_disconnect or port.retired]
-        for firm, authors in self._gate.switches.items():
-            for author in authors:
-                if self._open(self._gate.directory.ports_of(firm, True)):
+        gate, ports = self._gate, self._engine.ports.values()
+        for firm, authors in gate.switches.items():
+            if any(gate.doors[port].open for port in gate.directory.ports_of(firm, True)):
+                for author in authors:
                     self._enforce(author, firm)
-        tickets = self._open(cut)
-        self._engine.start_chore(lambda: self._pull(tickets, Reason.DISCONNECT))
+        # The orders of a firm that is killed are cancelled for that reason.
+        cut = [
+            port.name
+            for port in ports
+            if (port.spec.cancel_on_disconnect or port.retired) and not port.door.killed_by
+        ]
+        self.cancels.start(cut, Reason.DISCONNECT)
 
-
-def _cancelled(tickets: list[Ticket]) -> int:
-    return sum(ticket.state is State.CANCELLED for ticket in tickets)
+    def new_day(self) -> None:
+        self.kills.new_day()
+        self.cancels.new_day()

@@ -36,6 +36,7 @@ from risk.gate import Gate
 log: Final = logging.getLogger(__name__)
 
 _LONGEST_STOP_SECONDS: Final = 30.0
+_LONGEST_FAREWELL_SECONDS: Final = 300.0  # at a stop, for members that are still reading
 
 
 class Engine:
@@ -57,6 +58,10 @@ class Engine:
         self.gate = Gate(day, int(SECOND * clock.speed), limits.open_orders)
         self.unit = Unit(state.next_match, setup.seed)
         self.ports: dict[str, Port] = {}
+        self._new_ports: list[Port] = []  # that `connect_drop_copies` has yet to see
+        self._drop_ports: dict[str, list[Port]] = {}  # by firm
+        # Connections that have given up their port and still have output to send: how to cut each.
+        self.farewells: dict[str, Callable[[str], None]] = {}
         self.hub = Hub(self.gate, self.progress, clock.now, clock.wall, self.rules.max_bulk_entries)
         self.recorder = Recorder(self.hub, self.ports, journal, self.unit, state.next_event)
         self.books, self.away = self._open_market()
@@ -66,6 +71,7 @@ class Engine:
         self.operator = Operator(self)
         self.logons = Logons(limits)
         self.hub.nudge, self.hub.control = self.recorder.nudge, self.desk.for_port
+        self.hub.start_chore = self.start_chore
 
         self.watchers = self.recorder.watchers
         # For market data. In a cluster these see other gateways' orders too.
@@ -89,15 +95,21 @@ class Engine:
     def add_port(self, spec: PortSpec) -> Port:
         door = self.gate.add_port(spec)
         port = self.ports[spec.name] = Port(self.hub, door, protocols.session(spec, self.setup))
+        self._new_ports.append(port)
         return port
 
     def connect_drop_copies(self) -> None:
         """A drop port gets the reports of its firm's ports, and of its participants'."""
-        drops = [port for port in self.ports.values() if port.spec.protocol == "drop"]
-        for port in self.ports.values():
-            watchers = port.spec.owner, port.door.member
-            mine = [drop for drop in drops if drop.spec.owner in watchers and not drop.retired]
-            port.copies = [] if port.spec.protocol == "drop" else mine
+        changed, self._new_ports = self._new_ports, []
+        drops = [port for port in changed if port.spec.protocol == "drop" and not port.retired]
+        for drop in drops:
+            self._drop_ports.setdefault(drop.spec.owner, []).append(drop)
+        for firm in dict.fromkeys(drop.spec.owner for drop in drops):
+            changed += [self.ports[name] for name in self.gate.directory.ports_of(firm, True)]
+        for port in changed:
+            if port.spec.protocol != "drop":
+                firms = dict.fromkeys((port.spec.owner, port.door.member))
+                port.copies = [drop for firm in firms for drop in self._drop_ports.get(firm, ())]
 
     def add_book(self, listing: Listing, recovered: Callable[[Book], bool] | None = None) -> None:
         instrument = Instrument(listing, self.rules)
@@ -146,15 +158,18 @@ class Engine:
     def is_idle(self) -> bool:
         recorder = self.recorder
         busy = self.books.traffic.batches or self.away.is_busy() or recorder.has_work()
-        settled = all(port.is_settled() for port in self.ports.values())
-        return not busy and recorder.safe == recorder.sealed and settled
+        if busy or recorder.safe != recorder.sealed:
+            return False
+        return all(port.is_settled() for port in self.ports.values())
 
     async def log_everyone_out(self, text: str, end_of_day: bool) -> None:
         for port in self.ports.values():
             if port.hang_up is not None and port.session is not None and not port.session.closing:
                 port.session.log_out(text, self.clock.wall(), end_of_day)
                 port.touch()
-        await self.progress.until(lambda: not any(port.in_use for port in self.ports.values()))
+        for port in list(self.ports.values()):
+            while port.in_use:
+                await self.progress.wait()
 
     async def stop(self) -> None:
         """Read no more, answer all that was read, say goodbye, and mark the journal."""
@@ -163,6 +178,8 @@ class Engine:
             self.stopping = self.hub.paused = True
             await self.quiet()
             await self.log_everyone_out("the exchange is stopping", False)
+        with trio.move_on_after(_LONGEST_FAREWELL_SECONDS):
+            await self.progress.until(lambda: not self.farewells)
         self.hub.record(Stopped(self.clock.wall()))
         await self.durable()
 
@@ -253,8 +270,7 @@ def _recover(
     state = journal.recover()
     resumed = bool(state.venue)
     clock.jump_to(state.time)
-    closes = {symbol: listing.close for symbol, listing in state.listings.items()}
-    events = startup.reconcile(setup, state, clock.wall())
+    events = startup.reconcile(setup, state, clock.wall(), clock.now())
     engine = build(setup, clock, journal, state, tasks)
     engine.hub.events += events if resumed else [events[0], engine.gate.day, *events[1:]]
 
@@ -268,7 +284,7 @@ def _recover(
             port.restore(state.ports[spec.name], state.spans[spec.name])
     engine.connect_drop_copies()
 
-    restore = startup.book_restorer(state, closes)
+    restore = startup.book_restorer(state)
     for listing in startup.listings(setup, state):
         engine.add_book(listing, restore)
     recovery.restore(engine.gate, state)

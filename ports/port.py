@@ -5,7 +5,8 @@ It lasts as long as the exchange does. `ports.connection` is the task that feeds
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Final
 
 import trio
 
@@ -16,6 +17,7 @@ from exchange.lane import Lane
 from exchange.progress import Progress
 from exchange.reasons import Reason
 from exchange.words import Action
+from ports import unchecked
 from ports.bulk import Bulks
 from ports.outlet import End, Outlet, Parcel, Pause
 from ports.requests import Purge, Request, Resend, Status, Unlock
@@ -23,6 +25,9 @@ from ports.session import Session
 from risk.gate import Gate
 from risk.requests import Amend, Bulk
 from risk.tickets import Door
+
+_REQUESTS_AT_ONCE: Final = 4096  # that `enter` puts in a port's backlog
+_MESSAGES_A_PIECE: Final = 1024  # that a large commit keeps together, for a resend to read
 
 
 class Hub:
@@ -43,6 +48,10 @@ class Hub:
         self.wall = wall
         self.most_bulk_entries = most_bulk_entries
         self.paused = False  # while the day rolls, and for good once the exchange stops
+        # While a large commit is made in slices. No request is read or checked meanwhile, since
+        # the gate would see some of the record's outcomes and not the others.
+        self.committing = False
+        self._resumed = Progress()
         # In a cluster a request is safe once it is in a unit's stream, before it has an answer.
         self.forwards = False
         self.events: list[Event] = []
@@ -50,10 +59,24 @@ class Hub:
         self.oldest_read = 0  # when the oldest request since the last commit was read
         self.nudge: Callable[[], None] = _nothing  # there is something to commit
         self.control: Callable[[Port, Purge | Unlock], None] = _nobody
+        self.start_chore: Callable[[Callable[[], Awaitable[None]]], None] = _no_chores
 
     def record(self, event: Event) -> None:
         self.events.append(event)
         self.nudge()
+
+    def resume(self) -> None:
+        self.paused = False
+        self._resumed.made()
+
+    async def until_open(self) -> None:
+        """Wait until requests are taken. Those who wait for a roll are not woken by its commits."""
+        while self.paused or self.committing:
+            await (self._resumed if self.paused else self.progress).wait()
+
+
+def _no_chores(chore: Callable[[], Awaitable[None]]) -> None:
+    raise RuntimeError("no engine is there to run it")
 
 
 def _nothing() -> None:
@@ -80,15 +103,18 @@ class Port:
         self.delay_seconds = 0.0  # the operator's, for members who test their own code
 
         self.outstanding: dict[int, int] = {}  # unanswered request numbers, to inbound numbers
-        self.purges: list[int] = []  # the inbound numbers of those that are under way
+        self.purges: dict[int, int] = {}  # the same, of the purges among them
         self.spans: list[Span] = []
         self.recorded_out = 1
         self._backlog: list[Request] = []  # read, and not yet through the gate
         self._next = 0
+        self._abandoned = False  # a chore has taken the backlog over from a caller that has gone
         self._bulks = Bulks()
         self._deferred: list[tuple[Answer, int]] = []
         self._touched = False
         self._forget_ids = False
+        self.only_answers = True  # of what the next commit has for it
+        self._pieces: list[tuple[int, int, bytes]] = []  # first and next number, and what is kept
         self._records: list[PortRecord] = []
         self._parcels: list[Parcel] = []
         if session is not None:
@@ -99,10 +125,20 @@ class Port:
     async def enter(self, requests: Sequence[Request]) -> None:
         """Pass requests through the gate, waiting for room where a book's channel is full."""
         await trio.lowlevel.checkpoint()
-        while self.hub.paused:
-            await self.hub.progress.wait()
-        self.accept(list(requests))
+        for first in range(0, max(len(requests), 1), _REQUESTS_AT_ONCE):
+            await self.hub.until_open()
+            try:
+                if not self.accept(list(requests[first : first + _REQUESTS_AT_ONCE])):
+                    await self.work_off()
+            finally:
+                # What the port has taken is carried out even if the caller is cancelled.
+                if self._backlog and not self._abandoned:
+                    self._abandoned = True
+                    self.hub.start_chore(self._finish_backlog)
+
+    async def _finish_backlog(self) -> None:
         await self.work_off()
+        self._abandoned = False
 
     async def work_off(self) -> None:
         while not self._admit():
@@ -127,6 +163,8 @@ class Port:
         """There is no checkpoint here: room, check, reservation and enqueueing are one step."""
         hub, door, backlog = self.hub, self.door, self._backlog
         gate, now = hub.gate, hub.now()
+        if hub.committing:
+            return not backlog
         while self._next < len(backlog):
             request = backlog[self._next]
             if (
@@ -136,19 +174,29 @@ class Port:
             ):
                 lane = hub.lanes.get(gate.symbol_of(door, request))
                 if lane is not None and not lane.has_room():
-                    return False
+                    break
                 number = gate.number()
+                try:
+                    command = gate.admit(door, request, number, now)
+                except Exception as error:
+                    command = unchecked.refuse_request(door, request, number, error)
                 self.outstanding[number] = request.inbound
-                self._send(lane, gate.admit(door, request, number, now), now)
+                self._send(lane, command, now)
+                self._next += 1
             elif isinstance(request, Bulk):
                 if not self._admit_bulk(request, now):
-                    return False
+                    break
+                self._next += 1
             else:
+                self._next += 1
                 self._serve(request)
-            self._next += 1
-        backlog.clear()
-        self._next = 0
-        return True
+        if self._next == len(backlog):
+            backlog.clear()
+            self._next = 0
+        elif self._next >= _REQUESTS_AT_ONCE:
+            del backlog[: self._next]
+            self._next = 0
+        return not backlog
 
     def _send(self, lane: Lane | None, command: AnyMessage, now: int) -> None:
         if lane is not None and (lane.marks.available or not isinstance(command, Refusal)):
@@ -163,11 +211,7 @@ class Port:
         if not 0 < len(bulk.entries) <= most:
             detail = f"a bulk message has 1 to {most} entries" if most else "bulk messages"
             refusal = Refusal(Action.QUOTE, self.name, bulk.bulk_id, "", Reason.UNSUPPORTED, detail)
-            refusal.request, refusal.inbound, refusal.echo = (
-                hub.gate.number(),
-                bulk.inbound,
-                bulk.echo,
-            )
+            refusal.request, refusal.inbound = hub.gate.number(), bulk.inbound
             self.outstanding[refusal.request] = bulk.inbound
             self._send(None, refusal, now)
             return True
@@ -181,7 +225,11 @@ class Port:
                 number = hub.gate.number()
                 self.outstanding[number] = bulk.inbound
                 self._bulks.entries[number] = owner, index
-                entry = hub.gate.quote(self.door, bulk.entries[index], bulk.inbound, number, now)
+                terms = bulk.entries[index]
+                try:
+                    entry = hub.gate.quote(self.door, terms, bulk.inbound, number, now)
+                except Exception as error:
+                    entry = unchecked.refuse_terms(Action.QUOTE, terms, bulk.inbound, number, error)
                 self._send(lane, entry, now)
             owner.next_entry = index + 1
         return True
@@ -220,7 +268,10 @@ class Port:
         """An outcome for this port. `request` is 0 unless it is an answer."""
         if request:
             self.outstanding.pop(request, None)
+        else:
+            self.only_answers = False
         for copy in self.copies:
+            copy.only_answers = False
             copy.tell(event, number, wall)
         if not self._bulks.open:
             self.tell(event, number, wall)
@@ -249,35 +300,53 @@ class Port:
             self.tell(event, number, wall)
         self._deferred.clear()
 
-    def _cut(self) -> None:
-        """Set aside what the session has written, with its state as of now."""
+    def set_aside_piece(self) -> None:
+        """Between the slices of a large commit, so that no buffer or resend has all of it."""
         session = self.session
         assert session is not None
+        set_aside_to = self._pieces[-1][1] if self._pieces else self.recorded_out
+        if session.next_out - set_aside_to >= _MESSAGES_A_PIECE:
+            self._drain(session)
+
+    def _drain(self, session: Session) -> None:
         first_out, kept, wire = session.drain()
-        next_in, missing = session.unread()
-        if self.outstanding or self._backlog:
-            waiting = [request.inbound for request in self._backlog[self._next :]]
-            waiting += self.purges if self.hub.forwards else list(self.outstanding.values())
-            missing = tuple(sorted({*missing, *waiting} - {0}))
-        self._records.append(
-            PortRecord(
-                self.name,
-                next_in,
-                first_out,
-                session.next_out,
-                kept,
-                missing,
-                session.extra(),
-                () if self.hub.forwards else self._bulks.partial(),
-                self._forget_ids,
-                self._bulks.save() if self.hub.forwards else b"",
-            )
-        )
-        self._forget_ids = False
+        self._pieces.append((first_out, session.next_out, kept))
         if wire:
             if self.delay_seconds:
                 self._parcels.append(Pause(trio.current_time() + self.delay_seconds))
             self._parcels.append(wire)
+
+    def _cut(self) -> None:
+        """Set aside what the session has written, with its state as of now."""
+        session = self.session
+        assert session is not None
+        self._drain(session)
+        forwards = self.hub.forwards
+        next_in, missing = session.unread()
+        if self.outstanding or self._backlog:
+            waiting = [request.inbound for request in self._backlog[self._next :]]
+            waiting += list((self.purges if forwards else self.outstanding).values())
+            missing = tuple(sorted({*missing, *waiting} - {0}))
+        extra = session.extra()
+        partial = () if forwards else self._bulks.partial()
+        bulks = self._bulks.save() if forwards else b""
+        for first_out, next_out, kept in self._pieces:
+            self._records.append(
+                PortRecord(
+                    self.name,
+                    next_in,
+                    first_out,
+                    next_out,
+                    kept,
+                    missing,
+                    extra,
+                    partial,
+                    self._forget_ids,
+                    bulks,
+                )
+            )
+            self._forget_ids = False
+        self._pieces.clear()
 
     def seal(self, wall: int) -> tuple[list[PortRecord], list[Parcel]]:
         """What to record for this port, and what to send once that is safe."""
@@ -285,6 +354,9 @@ class Port:
         self._cut()
         if self.session is not None and self.session.closing:
             self._parcels.append(End())
+        if self.outlet is not None:
+            self.outlet.only_answers = self.only_answers
+        self.only_answers = True
         sealed = self._records, self._parcels
         self._records, self._parcels, self._touched = [], [], False
         return sealed

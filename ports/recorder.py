@@ -5,6 +5,7 @@ and encode their reports, and writes one record. Its bytes go to the sockets onc
 """
 
 from collections.abc import Callable
+from typing import Final
 
 import trio
 
@@ -19,6 +20,10 @@ from exchange.words import Kind
 from ports.outlet import Outlet, Parcel
 from ports.port import Hub, Port
 from ports.stats import Stats
+
+# Books stop well short of a large commit, unless one command causes this many events by itself.
+_LARGE_COMMIT_EVENTS: Final = 16_384
+_EVENTS_A_SLICE: Final = 4096
 
 
 class Commit:
@@ -46,6 +51,9 @@ class Recorder:
         self._unit = unit
         self._next_event = next_event
         self._work = Progress()
+        # How many of the hub's events the ports have had already, and how many were answers.
+        self._distributed = 0
+        self._answers = 0
 
     def has_work(self) -> bool:
         hub = self.hub
@@ -64,7 +72,9 @@ class Recorder:
     def publish(self, events: list[Event]) -> None:
         """For actors. With no fsync to wait for, the last to finish commits without a wake-up."""
         self.hub.events += events
-        if self.journal.fsync or self.traffic.batches or self.sealed != self.safe:
+        self.traffic.uncommitted = len(self.hub.events)
+        is_large = len(self.hub.events) > _LARGE_COMMIT_EVENTS
+        if self.journal.fsync or self.traffic.batches or self.sealed != self.safe or is_large:
             self._work.made()
         elif self.has_work():
             self._release(self._write())
@@ -73,10 +83,24 @@ class Recorder:
         while True:
             while not self._is_due():
                 await self._work.wait()
+            if len(self.hub.events) > _LARGE_COMMIT_EVENTS:
+                await self._distribute_in_slices()
             commit = self._write()
             if self.journal.fsync:
                 await self.journal.sync()
             self._release(commit)
+
+    async def _distribute_in_slices(self) -> None:
+        """Do most of a large commit's work, with turns for other tasks. It is still one record."""
+        hub = self.hub
+        hub.committing = True
+        while len(hub.events) - self._distributed > _EVENTS_A_SLICE:
+            first = self._distributed
+            self._distribute(hub.events[first : first + _EVENTS_A_SLICE], hub.wall())
+            for port in hub.touched:
+                port.set_aside_piece()
+            await trio.lowlevel.checkpoint()
+        hub.committing = False
 
     def _write(self) -> Commit:
         """Should this fail, `sealed` stays ahead of `safe` and nothing is ever written again."""
@@ -84,12 +108,14 @@ class Recorder:
         hub, traffic = self.hub, self.traffic
         traffic.batches += 1  # touching a port now is no news
         events, hub.events = hub.events, []
+        traffic.uncommitted = 0
         wall = hub.wall()
         ports: list[PortRecord] = []
         record = Record(wall, hub.now(), 0, self._unit.next_match, self._next_event, events, ports)
         commit = Commit(record, hub.oldest_read or wall)
         hub.oldest_read = 0
-        commit.answers = self._distribute(events, wall)
+        self._distribute(events[self._distributed :] if self._distributed else events, wall)
+        commit.answers, self._answers, self._distributed = self._answers, 0, 0
         self._add_alerts(events, wall)
         self._next_event += len(events)
         record.next_number = hub.gate.next_number
@@ -110,9 +136,9 @@ class Recorder:
             port.recorded_out = sent.next_out
         return commit
 
-    def _distribute(self, events: list[Event], wall: int) -> int:
+    def _distribute(self, events: list[Event], wall: int) -> None:
         ledger, stats = self.hub.gate.ledger, self.stats
-        number, answers = self._next_event, 0
+        number, answers = self._next_event + self._distributed, 0
         for event in events:
             if isinstance(event, OrderEvent):
                 port, request, kind = self._ports[event.terms.port], event.request, event.kind
@@ -129,7 +155,8 @@ class Recorder:
                 stats.refusals[event.reason] = stats.refusals.get(event.reason, 0) + 1
                 answers += 1
             number += 1
-        return answers
+        self._distributed += len(events)
+        self._answers += answers
 
     def _add_alerts(self, events: list[Event], wall: int) -> None:
         alerts = self.hub.gate.ledger.alerts
