@@ -270,7 +270,8 @@ def _recover(
     state = journal.recover()
     resumed = bool(state.venue)
     clock.jump_to(state.time)
-    events = startup.reconcile(setup, state, clock.wall(), clock.now())
+    closes = {symbol: listing.close for symbol, listing in state.listings.items()}
+    events = startup.reconcile(setup, state, clock.wall())
     engine = build(setup, clock, journal, state, tasks)
     engine.hub.events += events if resumed else [events[0], engine.gate.day, *events[1:]]
 
@@ -284,7 +285,7 @@ def _recover(
             port.restore(state.ports[spec.name], state.spans[spec.name])
     engine.connect_drop_copies()
 
-    restore = startup.book_restorer(state)
+    restore = startup.book_restorer(state, closes)
     for listing in startup.listings(setup, state):
         engine.add_book(listing, restore)
     recovery.restore(engine.gate, state)
