@@ -109,7 +109,7 @@ GROUNDS: Final = {
     R.REMARKED: Ground("Z", "re-marked under the breaker", "replace-priority"),
     R.STOP_CHANGED: Ground("Z", "a new stop price", "replace-priority"),
     R.RESERVED_PRICE: Ground(
-        "m", "held to the price that was reserved for it under a risk limit", "ours"
+        "m", "held at the price that was reserved for it under a notional or credit limit", "ours"
     ),
     R.PERMITTED_PRICE: Ground("S", "the Permitted Price, a tick above the bid", "short-sale"),
     R.SLID: Ground("L", "ranked at the locking price and shown a tick back", "sliding"),

@@ -4,6 +4,7 @@ An order's event has the NBBO, but not whether that was an away venue's or this 
 Regulation NMS Rules 610 and 611 are about away quotes only, so a citation needs to know.
 """
 
+from collections import Counter
 from enum import Enum
 
 from exchange.book.quotes import AwayQuotes
@@ -12,7 +13,9 @@ from exchange.events import Event, Listing, OrderEvent
 from exchange.prices import TICKS
 from exchange.reasons import Reason
 from exchange.rulebooks import Rulebook
-from exchange.words import Side
+from exchange.words import Side, State
+
+_Price = tuple[str, bool, int]  # a symbol, whether it is a bid, and the price
 
 
 class Obstacle(Enum):
@@ -26,17 +29,33 @@ class Obstacle(Enum):
 class AwayPrices:
     def __init__(self) -> None:
         self._quotes: dict[str, AwayQuotes] = {}
+        # This venue's orders that rest at an away venue are part of that venue's quote.
+        self._posted: dict[int, _Price] = {}  # by order id
+        self._posted_at: Counter[_Price] = Counter()
         self._tick_tables: dict[str, str] = {}
         # A story that starts in the middle of a day has missed the quotes before that.
         self._complete = False
 
     def note(self, event: Event) -> None:
-        if isinstance(event, AwayQuote):
+        if isinstance(event, OrderEvent):
+            self._note_order(event)
+        elif isinstance(event, AwayQuote):
             self._quotes.setdefault(event.symbol, AwayQuotes()).update(event)
         elif isinstance(event, Listing):
             self._tick_tables[event.symbol] = event.ticks
         elif isinstance(event, Day):
             self._complete = True
+
+    def _note_order(self, event: OrderEvent) -> None:
+        if old := self._posted.pop(event.order_id, None):
+            self._posted_at[old] -= 1
+            if not self._posted_at[old]:
+                del self._posted_at[old]
+        terms, standing = event.terms, event.standing
+        posted = event.state is State.AWAY and standing and standing.why is Reason.POST_AWAY
+        if posted and not terms.how.hidden:
+            new = self._posted[event.order_id] = terms.symbol, terms.side is Side.BUY, event.price
+            self._posted_at[new] += 1
 
     def obstacle(self, event: OrderEvent, rulebook: Rulebook) -> Obstacle:
         """For an order that was adjusted, or ranked at the locking price, by this event."""
@@ -46,6 +65,9 @@ class AwayPrices:
         terms, buy = event.terms, event.terms.side is Side.BUY
         quotes = self._quotes.get(terms.symbol)
         away = quotes.best_facing(buy) if quotes else 0
+        national = event.nbo if buy else event.nbb
+        if (terms.symbol, not buy, national) in self._posted_at:
+            away = national
         ticks = TICKS[self._tick_tables.get(terms.symbol) or rulebook.ticks]
         next_price = ticks.up(event.price) if buy else ticks.down(event.price)
         beyond_next = away - next_price if buy else next_price - away

@@ -8,7 +8,7 @@ from typing import Final, NamedTuple
 
 from exchange.events import OrderEvent, Refusal
 from exchange.grounds import GROUNDS
-from exchange.prices import MAX_PRICE, TICKS
+from exchange.prices import MAX_PRICE, TICKS, format_price
 from exchange.reasons import Reason
 from exchange.rulebooks import Rulebook, Verdict
 from exchange.style import Style
@@ -29,10 +29,6 @@ _CANCELS: Final = {
     Reason.NO_NBBO: "it cannot wait, and there is no NBBO to peg to",
     Reason.PRICE_BAND: "it is priced through the price band",
     Reason.RATE: "past the rate limit a replace acts as a cancel",
-    Reason.RESERVED_PRICE: (
-        "it may pay no more than the price that was reserved for it"
-        " under a notional or credit limit"
-    ),
 }
 _PRICE_TEST: Final = "under the breaker a short sale may not trade at or below the bid"
 
@@ -53,6 +49,9 @@ def of_cancel(event: OrderEvent, was_resting: bool = False) -> Cause:
         return Cause(words, "ioc" if terms.price else "market-ioc")
     if reason is Reason.EXPIRED and terms.tif is Tif.DAY:
         return Cause(words, "day" if terms.price else "market-day")
+    if reason is Reason.RESERVED_PRICE:
+        most = f"it may pay no more than {format_price(terms.reserved_price())}"
+        return Cause(f"{most}, the price reserved for it under a notional or credit limit", topic)
     if reason is Reason.MATCH_PREVENTED:
         return of_prevented_match(terms)
     return Cause(_CANCELS.get(reason, words), topic)

@@ -2,15 +2,16 @@
 
 from typing import Final
 
-from msgspec import Struct, structs
+from msgspec import Struct
+from msgspec.structs import replace
 
 from exchange.events import Event, Firm, OrderEvent, PortSpec, Refusal, SettingChanged
 from exchange.grounds import citation
-from exchange.native import replace
 from exchange.rulebooks import Rulebook
 from exchange.words import Scope
 from ports.story.refusals import as_seen_by, may_read, possible_settings
 from ports.story.wording import setting_words
+from risk.amending import only_lowers
 
 _CREDIT: Final = ("gross_limit", "net_limit")
 _TOPICS: Final = {
@@ -59,12 +60,7 @@ class Controls:
         self, port: str, answer: OrderEvent, before: OrderEvent | None, rulebook: Rulebook
     ) -> list[Limit]:
         """Every layer's settings that an accepted order or replace was checked against."""
-        smaller = (
-            before is not None
-            and answer.terms.size < before.terms.size
-            and replace(answer.terms, size=0, client_id="", valued_at=0)
-            == replace(before.terms, size=0, client_id="", valued_at=0)
-        )
+        smaller = before is not None and only_lowers(before.terms, answer.terms)
         limits = self.in_force(port, answer.request, rulebook)
         return [limit for limit in limits if limit.setting == "max_rate" or not smaller]
 
@@ -103,7 +99,7 @@ class Controls:
             return refusal
         (change,) = found
         limit = None if isinstance(change.new, list) else change.new
-        return structs.replace(refusal, setting=change.setting, on=_place(change), limit=limit)
+        return replace(refusal, setting=change.setting, on=_place(change), limit=limit)
 
     def _latest(self, port: str, number: int) -> list[SettingChanged]:
         """A change binds the requests with a higher number, whenever they were recorded."""

@@ -104,6 +104,7 @@ class _Search:
 
     def read(self, record: Record) -> None:
         for event in record.events:
+            self._away.note(event)
             if isinstance(event, OrderEvent):
                 if self._is_told(event.terms.port):
                     self._order_event(event)
@@ -116,7 +117,6 @@ class _Search:
                 self.venue = event.venue
             else:
                 self.controls.note(event)
-                self._away.note(event)
 
     def _is_told(self, port: str) -> bool:
         return self._ports is None or (port in self._ports and self.controls.reader_controls(port))

@@ -97,6 +97,28 @@ EVENTS = [
         {"edgx": "Regulation NMS Rule 610", "bzx": "BZX 11.9(g)"},
     ),
     (
+        "B sell s 100 ACME 5.05 route=RDOT; A buy x 100 ACME 5.05 post-only price-adjust",
+        "behind the locking price",
+        {"edgx": "Regulation NMS Rule 610"},
+    ),
+    (
+        "ALPHA set port A max_notional=9000; A buy x 100 ACME market stop=5.20;"
+        " quote ACME NYSE 6.00x500 6.10x500; sale ACME 6.05",
+        "x cancelled: it may pay no more than 5.70, the price reserved for it",
+        {"edgx": "our choice"},
+    ),
+    (
+        "ALPHA set port A gross_limit=9000; A buy x 100 ACME market peg=primary;"
+        " quote ACME NYSE 6.00x500 6.10x500",
+        "held at the price that was reserved for it under a notional or credit limit",
+        {"edgx": "our choice"},
+    ),
+    (
+        "A buy x 100 ACME market stop=5.20; A replace x stop=5.25",
+        "lost priority: a new stop price",
+        {"miax-pearl": "MIAX Pearl 2616(a)"},
+    ),
+    (
         "A sell x 100 ACME 5.00 post-only price-adjust",
         "behind the locking price",
         {"edgx": "Regulation NMS Rule 610"},

@@ -40,6 +40,7 @@ async def test_each_kind_of_setting_is_named_with_its_place_and_value():
         ("firm FUND", {"max_notional": 999.5}, 999.5, {}),
         ("firm FUND", {"price_collar_percent": 2.5}, 2.5, {"price": 11}),
         ("port F1", {"market_orders": "reject"}, "reject", {"price": None}),
+        ("firm FUND", {"market_orders": "auctions-only"}, "auctions-only", {"price": None}),
         ("port F1", {"restricted": ["ACME"]}, None, {}),
         ("firm FUND", {"block": ["iso"]}, None, {"iso": True}),
     ]

@@ -8,8 +8,7 @@ from exchange.errors import InputError
 from exchange.prices import BAD_PRICE, NO_PRICE
 from exchange.terms import Handling, Terms
 from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
-from ports.scenario import steps
-from ports.scenario import parser
+from ports.scenario import parser, steps
 from ports.scenario.parser import parse, read_scenario
 
 OPENING = "symbol ACME close=5.50\nmember ALPHA\nport A owner=ALPHA\nA buy b1 100 ACME 5.00\n"

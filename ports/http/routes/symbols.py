@@ -172,7 +172,7 @@ def _own(book: BookState, buy: bool, prices: list[int], ports: set[str]) -> Iter
 
 def _shown_at(book: BookState, buy: bool, price: int) -> Iterator[Order]:
     """As `views.displayed_queue`, but only as far as it is read. Slid orders rank a tick better."""
-    levels = (book.bids if buy else book.asks).down_to(price)[-2:]
+    levels = views.levels_shown_at(book, buy, price)
     queues = [
         _behind(level.displayed.first)
         for level in levels

@@ -1,0 +1,71 @@
+"""A scenario with its words disturbed is either played and told, or refused with its line."""
+
+import re
+from random import Random
+
+import pytest
+
+from exchange.errors import InputError
+from ports.scenario.parser import parse
+from ports.scenario.stage import play_case
+from ports.scenario.telling import tell
+from support.scenarios import FOLDER
+
+EXTREMES = [
+    *("0", "-1", "0.0001", "0.00001", "9999999", "999999999", "9" * 40, "9" * 5000, "1e9", "NaN"),
+    *("", "none", "market", "٣", "\x1b[2J", "\x00", "A" * 33, "a" * 48, "23:59:59", "00:00", "="),
+]
+
+
+def texts():
+    """Each case of the scenario files, with its file's opening lines."""
+    found = []
+    for path in sorted(FOLDER.glob("*.scenario")):
+        opening, *cases = re.split(r"(?m)^case .*$", re.sub("#.*", "", path.read_text("utf-8")))
+        found += [opening + case for case in cases]
+    return found
+
+
+TEXTS = texts()
+
+
+def disturbed(text, random):
+    lines = [line for line in text.splitlines() if line.strip()]
+    other = random.choice(TEXTS)
+    for _ in range(random.randint(1, 3)):
+        at = random.randrange(len(lines))
+        parts = re.split(r"([ =:@/,]|(?<=\d)x)", lines[at])
+        choice = random.random()
+        if choice < 0.4:
+            parts[random.randrange(0, len(parts), 2)] = random.choice(EXTREMES)
+        elif choice < 0.6:
+            parts.append(f" {random.choice(other.split())}")
+        elif choice < 0.7:
+            del parts[random.randrange(len(parts))]
+        else:
+            parts.append(f"\n{random.choice(lines if choice < 0.85 else other.splitlines())}")
+        lines[at] = "".join(parts)
+    return "\n".join(lines)
+
+
+def problem_with(text, play):
+    """The error's message; None if there was none."""
+    try:
+        for case in parse(text, "f"):
+            if play:
+                assert all(line.words for _, lines in tell(play_case(case)) for line in lines)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+@pytest.mark.parametrize(("count", "play"), [(1000, False), (100, True)])
+def test_a_disturbed_scenario_is_played_or_its_line_is_named(count, play):
+    random = Random(count)
+    problems = [problem_with(disturbed(random.choice(TEXTS), random), play) for _ in range(count)]
+    refused = [problem for problem in problems if problem is not None]
+    assert count // 20 < len(refused) < count - count // 20
+    for problem in refused:
+        assert re.match(r"f:\d+: ", problem)
+        assert problem.isprintable()
+        assert len(problem) < 2000
