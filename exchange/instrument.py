@@ -37,6 +37,7 @@ class Marks:
         self.close = instrument.listing.close
         self.breaker = False
         self.halted = False
+        self.delisted = False  # it has left the configuration, and its orders may only get smaller
         self.available = True  # false while its matching unit is missing from a cluster
 
     def far_side(self, buy: bool) -> int:

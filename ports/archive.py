@@ -146,7 +146,7 @@ def _move(source: FolderDisk, target: FolderDisk, names: list[str]) -> None:
             if not _is_copy(source, target, name):
                 raise InputError(
                     f"{target.describe(name)} is there already and differs from"
-                    f" {source.describe(name)}, so nothing was moved. It may be another market's:"
+                    f" {source.describe(name)}, so no file was moved. It may be another market's:"
                     " give each market an archive folder of its own"
                 )
         for name in names:

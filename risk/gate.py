@@ -84,6 +84,8 @@ class Gate(Registry):
         self, door: Door, terms: Terms, style: Style, marks: Marks, now: int, old: Ticket | None
     ) -> Fault | None:
         """Check a new order, or the order that `old` would become, at its total size."""
+        if marks.delisted:
+            return Fault(Reason.UNKNOWN_SYMBOL, "it is no longer listed")
         terms.valued_at = valuation.entry_value(terms, style, marks)
         terms.reserved = terms.valued_at > 0 and door.limits_value()
         if old is None and door.account.open_orders >= self._most_open:

@@ -13,6 +13,8 @@ from risk.tickets import Door, Ticket
 def restore(gate: Gate, state: JournalState) -> None:
     """Its firms, ports and symbols are there already."""
     gate.next_number = state.next_number
+    for symbol in state.delisted.intersection(gate.marks):
+        gate.marks[symbol].delisted = True
     for port, spent in state.spent.items():
         door = gate.doors[port]
         for client_id, event in spent.items():

@@ -61,6 +61,7 @@ class JournalState:
         self.next_event = 1
 
         self.listings: dict[str, Listing] = {}
+        self.delisted: set[str] = set()  # not stored: each start finds those that left the file
         self.firms: dict[str, Firm] = {}
         self.port_specs: dict[str, PortSpec] = {}
         self.settings: dict[tuple[str, str, str, str], SettingChanged] = {}
@@ -139,6 +140,14 @@ class JournalState:
         if len(spent) > SPENT_IDS:
             spent.popitem(False)
 
+    def _define_port(self, spec: PortSpec) -> None:
+        known = self.port_specs.get(spec.name)
+        self.port_specs[spec.name] = spec
+        if known is not None and known.owner != spec.owner:
+            # An earlier release let a used port change hands. Its old reports are not sent again.
+            self.spans[spec.name] = []
+            self.spent.pop(spec.name, None)
+
     def keep(self, event: Event) -> None:
         """Remember an event that is simply the latest word on its subject."""
         if isinstance(event, SymbolEvent):
@@ -151,7 +160,7 @@ class JournalState:
         elif isinstance(event, Firm):
             self.firms[event.name] = event
         elif isinstance(event, PortSpec):
-            self.port_specs[event.name] = event
+            self._define_port(event)
         elif isinstance(event, SettingChanged):
             self.settings[event.scope, event.name, event.author, event.setting] = event
         elif isinstance(event, Switched):

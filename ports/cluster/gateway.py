@@ -102,8 +102,8 @@ class Gateway(Engine):
             marks.breaker, marks.halted = last.breaker_days > 0, last.halted
         self._stream.books.connect(marks, self._stream.layout.unit_of(listing.symbol))
         self.books.lanes[listing.symbol].put(listing)
-        if last is None and self.gate.day.index:
-            # Days reach a unit through its books, and it may have had none.
+        if (0 if last is None else last.day.index) < self.gate.day.index:
+            # Days reach a unit through its books, and this one is new or has been out of the file.
             self.books.lanes[listing.symbol].put(self.gate.day)
 
     def is_idle(self) -> bool:

@@ -2,13 +2,15 @@
 
 import zlib
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Final
 
 import msgspec
 
 from exchange.commands import Day
-from exchange.errors import InputError
+from exchange.errors import InputError, JournalError
 from exchange.events import OPERATOR
+from exchange.journal import frames
 from exchange.words import Scope
 from ports import startup
 from ports.cluster.generations import LAYOUT, Placement, listed, placement
@@ -22,6 +24,7 @@ GATEWAY_BITS: Final = 38
 UNIT_BITS: Final = 35
 
 _LAYOUT: Final = key(LAYOUT, "state")
+_FORMAT: Final = "format"  # a field of that state; format version 1 has none
 # ARGV: a gateway's name. Its index, which it keeps for good.
 _ENROL: Final = """
 local field = 'gateway:' .. ARGV[1]
@@ -68,18 +71,84 @@ class Layout:
 
     async def require_current(self, store: Store) -> None:
         """For one that has just taken a lease: it may have been paused through a migration."""
-        if (await _settled(store, self.cluster)).current != self.placed.current:
+        if _settled(await store.state(LAYOUT), self.cluster).current != self.placed.current:
             raise InputError("the books have been moved since this process started; start it again")
 
 
-async def _settled(store: Store, cluster: ClusterSetup) -> Placement:
-    placed = placement(await store.state(LAYOUT), cluster)
+def _settled(state: dict[str, bytes], cluster: ClusterSetup) -> Placement:
+    placed = placement(state, cluster)
     if placed.unsettled:
         raise InputError(
             "a migration is under way, or was cut short. Wait for it, or run"
             " `gatebook cluster migrate CONFIG` again"
         )
     return placed
+
+
+def _fixed_by_first_start(setup: Setup, cluster: ClusterSetup) -> dict[str, str]:
+    """Fields of the layout's state, each with the value that this configuration gives it."""
+    homes = {
+        firm.name: cluster.homes.get(firm.sponsor or firm.name, MAIN_GATEWAY)
+        for firm in setup.firms
+        if firm.name != OPERATOR
+    }
+    return {
+        "venue": setup.venue,
+        "hours": setup.hours,
+        "cluster.units": str(cluster.units),
+        "cluster.symbols": listed(cluster),
+        **{f"home:{firm}": home for firm, home in homes.items()},
+        **{f"port:{port.name}": homes[port.owner] for port in setup.ports},
+    }
+
+
+def _require_same(state: dict[str, bytes], wanted: dict[str, str], cluster: ClusterSetup) -> None:
+    require_readable(state)
+    placed = _settled(state, cluster)
+    held = {field: state[field].decode() for field in wanted if field in state}
+    held |= {"cluster.units": str(placed.current.units), "cluster.symbols": placed.symbols}
+    for field in state:
+        kind, _, name = field.partition(":")
+        if kind == "gateway" and name not in cluster.gateways:
+            raise InputError(
+                f"gateways.{name} is gone, but this Valkey holds a cluster with it."
+                " Put it back (it need not run), or start on an empty Valkey"
+            )
+    for field, ours in wanted.items():
+        if held.get(field, ours) != ours:
+            raise InputError(_disagreement(field, ours, held[field], cluster))
+
+
+def _disagreement(field: str, ours: str, theirs: str, cluster: ClusterSetup) -> str:
+    kind, _, name = field.partition(":")
+    if kind == "home" and name in cluster.homes:
+        return (
+            f"members.{name}.gateway is {ours}, but its orders and settings are at gateway"
+            f" {theirs}. Members do not move: put it back, or start on an empty Valkey"
+        )
+    if name:
+        key = f"participants.{name}.sponsor" if kind == "home" else f"ports.{name}.owner"
+        return (
+            f"{key} is at gateway {ours}, but the orders and settings of {name} are at gateway"
+            f" {theirs}. Put it back, or give {name} a new name"
+        )
+    differs = f"{field} is {ours}, but this Valkey holds a cluster with {theirs}. Put it back,"
+    if field.startswith("cluster."):
+        return (
+            f"{differs} or stop the cluster and move the books with"
+            " `gatebook cluster migrate CONFIG`"
+        )
+    return f"{differs} or start on an empty Valkey"
+
+
+def require_readable(state: dict[str, bytes]) -> None:
+    """Roles' messages to each other carry no version, so the layout's state has it for all."""
+    version = int(state.get(_FORMAT, 1))
+    if version not in frames.READABLE_VERSIONS:
+        raise JournalError(
+            f"this Valkey holds a cluster in format version {version};"
+            f" this release reads versions 1 to {frames.VERSION}"
+        )
 
 
 async def agree(store: Store, setup: Setup, now: int) -> Layout:
@@ -94,36 +163,18 @@ async def agree(store: Store, setup: Setup, now: int) -> Layout:
         theirs: bytes = await store.call(lambda: store.client.hget(_LAYOUT, field))
         return theirs.decode()
 
-    for setting, ours in {"venue": setup.venue, "hours": setup.hours}.items():
-        if (theirs := await settle(setting, ours)) != ours:
-            raise InputError(
-                f"{setting} is {ours}, but this Valkey holds a cluster with {theirs}."
-                " Put it back, or start on an empty Valkey"
-            )
-    wanted = {"cluster.units": str(cluster.units), "cluster.symbols": listed(cluster)}
-    for setting, ours in wanted.items():
-        await settle(setting, ours)
-    placed = await _settled(store, cluster)
-    held = str(placed.current.units), placed.symbols
-    for (setting, ours), theirs in zip(wanted.items(), held, strict=True):
-        if theirs != ours:
-            raise InputError(
-                f"{setting} is {ours}, but this Valkey holds a cluster with {theirs}. Put it back,"
-                " or stop the cluster and move the books with `gatebook cluster migrate CONFIG`"
-            )
-    for member, home in cluster.homes.items():
-        if (theirs := await settle(f"home:{member}", home)) != home:
-            raise InputError(
-                f"members.{member}.gateway is {home}, but its orders and settings are at gateway"
-                f" {theirs}. Members do not move: put it back, or start on an empty Valkey"
-            )
-    for field in await store.state(LAYOUT):
-        kind, _, name = field.partition(":")
-        if kind == "gateway" and name not in cluster.gateways:
-            raise InputError(
-                f"gateways.{name} is gone, but this Valkey holds a cluster with it."
-                " Put it back (it need not run), or start on an empty Valkey"
-            )
+    # Compared before anything is written, so that a refused start fixes nothing. Compared again
+    # afterwards, for a role with another file may have started at the same moment.
+    wanted, state = _fixed_by_first_start(setup, cluster), await store.state(LAYOUT)
+    _require_same(state, wanted, cluster)
+    for field, ours in wanted.items():
+        if field not in state:
+            await store.call(partial(store.client.hsetnx, _LAYOUT, field, ours))
+    state = await store.state(LAYOUT)
+    _require_same(state, wanted, cluster)
+    placed = _settled(state, cluster)
+    if int(state.get(_FORMAT, 1)) < frames.VERSION:
+        await store.call(lambda: store.client.hset(_LAYOUT, {_FORMAT: frames.VERSION}))
     day = await settle("day", msgspec.json.encode(startup.first_day(setup, now)).decode())
 
     async def enrol(name: str) -> int:
@@ -148,3 +199,11 @@ def gateway_setup(setup: Setup, name: str) -> Setup:
     places |= {(Scope.PORT, port.name) for port in ports}
     risk = {place: values for place, values in setup.risk.items() if place in places}
     return replace(setup, firms=firms, ports=ports, risk=risk, listen=cluster.gateways[name])
+
+
+def unit_setup(setup: Setup, number: int) -> Setup:
+    """A unit's share, which is some symbols."""
+    cluster = setup.cluster
+    assert cluster is not None
+    symbols = [entry for entry in setup.symbols if unit_of(cluster, entry.symbol) == number]
+    return replace(setup, symbols=symbols, firms=[], ports=[], risk={})

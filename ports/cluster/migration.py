@@ -21,7 +21,7 @@ from exchange.journal.state import JournalState
 from ports.cluster import bequest
 from ports.cluster.connecting import open_store, shown
 from ports.cluster.generations import LAYOUT, Generation, Placement, listed, placement
-from ports.cluster.layout import MOST_OF_A_KIND, UNIT_BITS, gateway_role, unit_of
+from ports.cluster.layout import MOST_OF_A_KIND, UNIT_BITS, gateway_role, require_readable, unit_of
 from ports.cluster.mirror import SEGMENT_BYTES, Mirror, StreamJournal
 from ports.cluster.store import PATIENCE_SECONDS, Entry, FencedError, Store, key
 from ports.cluster.tenure import holder_name
@@ -62,6 +62,7 @@ async def migrate(setup: Setup) -> Moved | None:
             raise InputError(
                 f"the Valkey at {shown(cluster.url)} holds no cluster, so there is nothing to move"
             )
+        require_readable(state)
         old = placement(state, cluster)
         if _is_wanted(old, cluster) and not old.unsettled:
             return None

@@ -15,7 +15,8 @@ from exchange.clock import Clock
 from exchange.errors import InputError
 from exchange.journal import frames
 from exchange.journal.disk import FolderDisk
-from ports import server
+from exchange.journal.state import JournalState
+from ports import server, startup
 from ports.cluster import layout as layouts
 from ports.cluster.connecting import open_store
 from ports.cluster.gateway import open_gateway
@@ -89,7 +90,8 @@ class _Process:
         if "http" in setup.listen:
             import_module("ports.http.server")  # slow, so not during a takeover
         say = partial(_say_standby, f"gateway {name}")
-        async with primary(self._store, layouts.gateway_role(name), setup.data, say) as mirror:
+        role, check = layouts.gateway_role(name), partial(_check_edits, setup, self._clock)
+        async with primary(self._store, role, setup.data, say, check) as mirror:
             opener = partial(open_gateway, setup, layout, name, self._clock, mirror)
             async with server.open_server(setup, opener=opener) as running:
                 await self._serve(server.announcement(setup, running.addresses))
@@ -99,6 +101,10 @@ class _Process:
         print(announcement, flush=True)
         gc.freeze()  # all this lives as long as the tenure, so no collection need look at it
         await self.stop.wait()
+
+
+def _check_edits(share: Setup, clock: Clock, state: JournalState) -> None:
+    startup.require_applicable(share, state, max(clock.now(), state.time))
 
 
 def _say_standby(role: str) -> None:
@@ -115,9 +121,9 @@ async def open_unit(
     standing_by: Callable[[], None] | None = None,
 ) -> AsyncIterator[MatchingUnit]:
     """A unit needs no clean stop: what it has not recorded is still in its streams."""
-    async with primary(
-        store, layout.placed.current.role(number), setup.data, standing_by
-    ) as mirror:
+    role = layout.placed.current.role(number)
+    check = partial(_check_edits, layouts.unit_setup(setup, number), clock)
+    async with primary(store, role, setup.data, standing_by, check) as mirror:
         await layout.require_current(store)
         journal = StreamJournal(mirror, setup.limits.segment_bytes)
         async with trio.open_nursery() as tasks:

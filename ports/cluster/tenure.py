@@ -14,9 +14,12 @@ from typing import Final
 import trio
 
 from exchange.errors import InputError, JournalError
+from exchange.journal import recovery
 from exchange.journal.disk import FolderDisk
+from exchange.journal.state import JournalState
 from ports.cluster.mirror import Mirror
 from ports.cluster.store import LEASE_SECONDS, PATIENCE_SECONDS, FencedError, Store
+from ports.cluster.unwrapping import leaves
 
 log: Final = logging.getLogger(__name__)
 
@@ -32,17 +35,25 @@ def holder_name() -> str:
 
 @asynccontextmanager
 async def primary(
-    store: Store, role: str, data: Path | None, standing_by: Callable[[], None] | None = None
+    store: Store,
+    role: str,
+    data: Path | None,
+    standing_by: Callable[[], None] | None = None,
+    check: Callable[[JournalState], object] | None = None,
 ) -> AsyncIterator[Mirror]:
     """Follow the role's stream until its lease is free, and then hold it for the block.
 
     FencedError comes, perhaps in an exception group, if another process takes over meanwhile.
+    A standby gives the role's state to `check` first, so that a configuration that would be
+    refused is refused now, and not in the middle of a takeover.
     """
     holder = holder_name()
     with _scratch(data, role) as folder:
         mirror = Mirror(folder, store, role)
         try:
             if not await _acquire(mirror, holder):
+                if check is not None:
+                    check(recovery.read(mirror).state)
                 log.info("standby", extra={"role": role})
                 if standing_by is not None:
                     standing_by()
@@ -56,11 +67,14 @@ async def primary(
             with trio.move_on_after(1), suppress(FencedError):
                 await mirror.share_small_files()
                 await store.renew(role, mirror.fence, holder, 0.001)  # a standby need not wait
-        except Exception:
+        except Exception as error:
             # One that wakes after a takeover may trip over what was meant for its successor.
             if mirror.fence:
                 with trio.move_on_after(PATIENCE_SECONDS):
                     await mirror.require_fence()
+                    if all(isinstance(leaf, InputError) for leaf in leaves(error)):
+                        # The start was refused, and the next attempt need not wait for its lease.
+                        await store.renew(role, mirror.fence, holder, 0.001)
             raise
         finally:
             mirror.close()

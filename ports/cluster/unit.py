@@ -17,10 +17,11 @@ from exchange.progress import Progress
 from exchange.rulebooks import RULEBOOKS
 from ports import startup
 from ports.cluster import pictures
-from ports.cluster.layout import UNIT_BITS, Layout, gateway_role
+from ports.cluster.layout import UNIT_BITS, Layout, gateway_role, unit_setup
 from ports.cluster.messages import Commands, Outcomes, Prices
 from ports.cluster.mirror import StreamJournal
 from ports.cluster.subscriber import Subscriber
+from ports.edits import symbols
 from ports.engine import open_market
 from ports.setup import Setup
 
@@ -40,6 +41,8 @@ class MatchingUnit:
     ) -> None:
         state = journal.recover()
         clock.jump_to(state.time)
+        own = unit_setup(setup, number)
+        day_due = startup.require_applicable(own, state, clock.now())
         self._role = layout.placed.current.role(number)
         self._rules = RULEBOOKS[setup.venue]
         self._clock = clock
@@ -65,15 +68,8 @@ class MatchingUnit:
             has_feed = "pitch" in layout.cluster.gateways[name]
             self._gateways.append(Subscriber(role, index, has_feed, done))
 
-        closes = {symbol: listing.close for symbol, listing in state.listings.items()}
-        for listing in setup.symbols:
-            if (
-                layout.unit_of(listing.symbol) == number
-                and state.listings.get(listing.symbol) != listing
-            ):
-                state.keep(listing)
-                self._events.append(listing)
-        restore = startup.book_restorer(state, closes)
+        self._events += symbols.apply_listings(own.symbols, state, day_due)
+        restore = startup.book_restorer(state)
         for listing in state.listings.values():
             book = self._book(listing)
             self._open(book, restore(book))

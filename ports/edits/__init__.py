@@ -1,0 +1,4 @@
+"""What an edit to the configuration does to a market that has a journal.
+
+docs/configuration.md has the result of every edit, under "Editing between runs".
+"""
