@@ -53,7 +53,12 @@ def first_day(setup: Setup, now: int, index: int = 0) -> Day:
 
 def day_due(setup: Setup, state: JournalState, day: Day, now: int) -> Day:
     """The day that it should be: later than `day` if time has passed or a roll was cut short."""
-    day = max([day, *(last.day for last in state.symbols.values())], key=lambda one: one.index)
+    # A book that was part of the way through its roll still names the old day.
+    days = [
+        day_after(last.day) if last.unfinished == "roll" else last.day
+        for last in state.symbols.values()
+    ]
+    day = max([day, *days], key=lambda one: one.index)
     if (day.close == FOREVER) != (setup.hours == "always"):
         return first_day(setup, now, day.index + 1)
     while now >= midnight_after(day):
@@ -91,5 +96,6 @@ def book_restorer(state: JournalState, closes: object = None) -> Callable[[Book]
 
 def _begin_bands(book: BookState) -> None:
     """Bands that were turned on or changed during regular hours do not wait for the next open."""
-    if book.instrument.has_bands and not book.instrument.options and book.phase is Phase.REGULAR:
+    trading = book.phase is Phase.REGULAR and not book.halted
+    if trading and book.close and book.instrument.has_bands and not book.instrument.options:
         book.reference = book.reference or book.last_regular or book.close

@@ -115,6 +115,6 @@ def _setting(table: Table, key: str) -> SettingValue:
     if path and not path.exists():
         raise table.error(key, f'there is no file {path}; give a file, or a list such as ["ACME"]')
     try:
-        return settings.parse(key, read_list(path) if path else raw)
+        return settings.parse(key, read_list(path, key) if path else raw)
     except InputError as error:
         raise table.error(key, str(error).removeprefix(key).lstrip(": ")) from None
