@@ -107,6 +107,8 @@ def of_standing(event: OrderEvent, obstacle: Obstacle = Obstacle.UNKNOWN) -> Cau
 def of_refusal(refusal: Refusal, rulebook: Rulebook) -> Cause:
     reason, terms = refusal.reason, refusal.terms
     words, topic = usual(reason)
+    if reason is Reason.MARKET_ORDER_CHECK and refusal.limit == "auctions-only":
+        words += " outside auctions"
     if reason is Reason.TOO_LATE and refusal.state is State.CANCELLED:
         topic = "cancel-replace"  # the narrower rule is about filled, IOC and FOK orders
     elif reason is Reason.INVALID_PRICE and not (terms and _is_sub_penny(terms)):

@@ -180,6 +180,11 @@ EVENTS = [
         {"edgx": "EDGX 11.10 .01(c)", "nasdaq": NASDAQ_CHECK},
     ),
     (
+        "ALPHA set port A market_orders=auctions-only; A buy x 100 ACME market",
+        "not allowed outside auctions",
+        {"bzx": "as EDGX 11.10 .01(c)", "nasdaq": NASDAQ_CHECK},
+    ),
+    (
         "ALPHA set port A block=short-sales; A short x 100 ACME 5.08",
         "short sales",
         {"nasdaq": NASDAQ_CHECK, "iex": "as EDGX 11.10 .01(c)"},

@@ -126,6 +126,9 @@ def test_a_sponsor_sets_the_check_and_the_next_market_order_is_refused(sign_in, 
     expect(sponsor.rows("Activity").first).to_contain_text(
         re.compile(rf"after.*refused.*market-order-check \(set by {cast.sponsor}\)")
     )
+    expect(sponsor.rows("Activity").first).to_contain_text(
+        f"market_orders is reject on port {cast.port}"
+    )
     sponsor.page.get_by_label("Event").select_option("Refusals")
     expect(sponsor.rows("Activity")).to_have_count(1)
     sponsor.rows("Activity").click()
@@ -294,6 +297,9 @@ def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, cas
     operator.press("Set the quote")
     operator.press("Report an away sale")
     expect(controls).to_contain_text(re.compile("breaker on.*NBB4.90"))
+    operator.fill(controls, close="5.25")
+    operator.press("Set the official close")
+    expect(controls).to_contain_text("Today's close5.25")
 
     fix.order("first", SELL, 300, cast.symbol, "4.91")
     fix.order("short", SHORT, 100, cast.symbol, "4.80")

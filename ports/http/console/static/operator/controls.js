@@ -1,4 +1,4 @@
-// The operator's hold on the market: away quotes and sales, halts, the breaker and the day.
+// The operator's hold on the market: away quotes and sales, the official close, halts, the breaker and the day.
 
 import { stateTags } from "../market/page.js";
 import { get, path, post } from "../parts/api.js";
@@ -71,7 +71,9 @@ export function symbolPanel(page) {
       field("Away venue", input({ name: "venue", value: "NYSE", required: true, class: "upper" })),
       submit("Set the quote"))),
     form(".body.apart", sale, h("div.fields",
-      number("Sale price", "price"), number("Sale size", "size", LOT), submit("Report an away sale"))));
+      number("Sale price", "price"), number("Sale size", "size", LOT), submit("Report an away sale"))),
+    form(".body.apart", (typed) => act("close", { price: typedNumber(typed.close) }), h("div.fields",
+      number("The listing market's close", "close"), submit("Set the official close"))));
 
   const refresh = page.watch(["market", "day"], load, draw, { restMs: 900 });
   symbol.addEventListener("input", refresh);
@@ -83,7 +85,8 @@ function summary(market) {
     h("div.row", h("h2", market.symbol), stateTags(market)),
     h("div.figures",
       figure("Last", price(market.last)), figure("NBB", price(market.nbb)),
-      figure("NBO", price(market.nbo)), figure("Breaker at", price(market.trigger_price))),
+      figure("NBO", price(market.nbo)), figure("Breaker at", price(market.trigger_price)),
+      figure("Prior close", price(market.close)), figure("Today's close", price(market.official_close))),
   ];
 }
 
