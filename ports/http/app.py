@@ -131,7 +131,8 @@ def _scope(request: h11.Request, conversation: Conversation, state: dict[str, ob
         "raw_path": path,
         "query_string": query,
         "root_path": "",
-        "headers": list(request.headers),
+        # No route needs Host, and litestar fails on one whose port is not a number.
+        "headers": [pair for pair in request.headers if pair[0] != b"host"],
         "client": None,
         "server": None,
         "state": state,

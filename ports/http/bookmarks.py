@@ -3,7 +3,7 @@
 An order is recorded after every bookmark that was made before the gate gave it its number.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from typing import Final, NamedTuple
 
 from exchange.events import Event, SettingChanged, Started, SymbolEvent
@@ -25,6 +25,8 @@ class Bookmarks:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._made: list[Bookmark] = []
+        self._changes: list[SettingChanged] = []  # from the audit trail, oldest first
+        self._changes_before = 0  # the gate's next number when they were picked
 
     def make_if_due(self) -> None:
         gate, position = self._engine.gate, self._engine.journal.position
@@ -44,11 +46,13 @@ class Bookmarks:
         engine, directory = self._engine, self._engine.gate.directory
         events: list[Event] = [Started(0, engine.setup.venue)]
         events += [*directory.firms.values(), *directory.ports.values()]
-        events += [
-            entry
-            for entry in engine.trail.entries()
-            if isinstance(entry, SettingChanged) and entry.number < bookmark.next_number
-        ]
+        if bookmark.next_number > self._changes_before:
+            # The whole trail is walked once for each bookmark at most, and not for each story.
+            entries = engine.trail.entries()
+            self._changes = [entry for entry in entries if isinstance(entry, SettingChanged)]
+            self._changes_before = engine.gate.next_number
+        end = bisect_left(self._changes, bookmark.next_number, key=lambda change: change.number)
+        events += self._changes[:end]
         events += [
             SymbolEvent(symbol, 0, engine.gate.day, Phase.REGULAR, 0, breaker_days=1)
             for symbol in bookmark.breakers

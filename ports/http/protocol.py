@@ -22,9 +22,10 @@ MOST_TARGET_BYTES: Final = 4 << 10  # the path and the query
 IDLE_SECONDS: Final = 10  # for a request to begin; and as long again for the rest of its head
 WRITE_SECONDS: Final = 60
 
-_HEAD_GRACE_SECONDS: Final = 0.25  # for the first request on a connection that must close
+_SHORT_GRACE_SECONDS: Final = 0.25  # for a connection that must close: its first or last input
 _DRAIN_SECONDS: Final = 5
 _READ_BYTES: Final = 16 << 10
+_CLOSE: Final = (b"connection", b"close")
 _GONE: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 
 Headers = list[tuple[bytes, bytes]]
@@ -61,7 +62,7 @@ class Conversation:
     async def run(self, answer: Callable[["Conversation", h11.Request], Awaitable[None]]) -> None:
         """Returns when the connection is to be closed."""
         with self._life, suppress(*_GONE):
-            grace = _HEAD_GRACE_SECONDS
+            grace = _SHORT_GRACE_SECONDS
             while True:
                 try:
                     request = await self._read_head(grace)
@@ -151,18 +152,21 @@ class Conversation:
 
     async def _drain(self) -> None:
         """Closing with input unread would reset the connection, and could destroy the answer."""
-        await self._transport.send_eof()
-        with self.connection.interruptible(_HEAD_GRACE_SECONDS, _DRAIN_SECONDS):
-            while await self._transport.receive_some(_READ_BYTES):
-                pass
+        transport, connection = self._transport, self.connection
+        await transport.send_eof()
+        with connection.interruptible(_SHORT_GRACE_SECONDS, _DRAIN_SECONDS):
+            # A connection whose place is needed does not wait for input that may never come.
+            while not connection.must_close or transport.socket.is_readable():
+                if not await transport.receive_some(_READ_BYTES):
+                    return
 
     # Writing.
 
     async def begin_answer(self, status: int, headers: Headers, body: bytes, more: bool) -> None:
-        their_state = self._h11.their_state
+        is_read = self._h11.their_state in (h11.DONE, h11.MIGHT_SWITCH_PROTOCOL)
         headers = [*headers, (b"date", formatdate(usegmt=True).encode())]
-        if self.connection.must_close or their_state not in (h11.DONE, h11.MIGHT_SWITCH_PROTOCOL):
-            headers.append((b"connection", b"close"))
+        if (self.connection.must_close or not is_read) and _CLOSE not in headers:
+            headers.append(_CLOSE)
         head = h11.Response(status_code=status, headers=headers, reason=HTTPStatus(status).phrase)
         if self._wants_body:
             await self._send(head, *_body_events(body, more))
@@ -176,8 +180,7 @@ class Conversation:
         """Answer in the API's own form, and have the connection closed."""
         body = json.dumps({"error": words}).encode()
         headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
-        self.connection.close_soon()
-        await self.begin_answer(status, headers, body, more=False)
+        await self.begin_answer(status, [*headers, _CLOSE], body, more=False)
 
     async def _send(self, *events: h11.Event) -> None:
         """If the client has gone or does not read, everything on this connection is cancelled."""

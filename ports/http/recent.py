@@ -11,6 +11,8 @@ from heapq import merge
 from operator import itemgetter
 from typing import Final, NamedTuple
 
+from msgspec.structs import replace
+
 from exchange.commands import AwayQuote, Sale
 from exchange.events import Answer, AuctionEvent, Event, Fill, OrderEvent, Refusal, SymbolEvent
 from exchange.journal.records import Record
@@ -19,8 +21,12 @@ from ports.http.visibility import DisplayWatch
 from risk.directory import Directory
 
 UNSORTED_EVENTS: Final = 30_000
+UNSORTED_BYTES: Final = 32 << 20  # as the journal holds them
 BLOTTER_EVENTS: Final = 2_000  # for each firm
+BLOTTER_CHARACTERS: Final = 1_000_000  # of its clients' own text
 TRADES: Final = 500  # for each symbol
+SHARED_TRADES: Final = 200_000  # over 400 symbols, each keeps its part of this many
+FEWEST_TRADES: Final = 20
 SORTED_A_SECOND: Final = 15_000  # events, at a microsecond or two each
 
 _SHORTEST_RUN: Final = 2_000  # so that a page of the blotter seldom has a gap in it
@@ -35,6 +41,29 @@ class Trade(NamedTuple):
     away: bool
 
 
+class _Blotter:
+    """One firm's latest events with their numbers, oldest first."""
+
+    def __init__(self) -> None:
+        self.lines: deque[tuple[int, Answer]] = deque()
+        self._characters = 0
+
+    def add(self, number: int, answer: Answer) -> None:
+        self.lines.append((number, answer))
+        self._characters += _characters(answer)
+        while len(self.lines) > BLOTTER_EVENTS or self._characters > BLOTTER_CHARACTERS:
+            self._characters -= _characters(self.lines.popleft()[1])
+
+
+def _characters(answer: Answer) -> int:
+    terms = answer.terms
+    count = len(terms.client_id) + len(terms.how.echo) + len(terms.how.account) if terms else 0
+    if isinstance(answer, Refusal):
+        texts = answer.client_id, answer.original_id, answer.symbol, answer.detail, answer.echo
+        count += sum(map(len, texts))
+    return count
+
+
 class Recent:
     def __init__(self, directory: Directory) -> None:
         self.symbol_seen: dict[str, int] = {}  # the number of the last event that the public saw
@@ -42,20 +71,36 @@ class Recent:
         self.audit_seen: Counter[str] = Counter()  # by firm
         self.display = DisplayWatch()
         self._directory = directory
-        self._unsorted: deque[Record] = deque()
+        self._unsorted: deque[tuple[Record, int]] = deque()  # each with its size in bytes
         self._unsorted_events = 0
-        self._blotters: dict[str, deque[tuple[int, Answer]]] = defaultdict(_blotter)
-        self._trades: dict[str, deque[Trade]] = defaultdict(lambda: deque(maxlen=TRADES))
+        self._unsorted_bytes = 0
+        self._blotters: dict[str, _Blotter] = defaultdict(_Blotter)
+        self._trades: dict[str, deque[Trade]] = defaultdict(deque)
         self._last_match = 0
         self._allowance: float = UNSORTED_EVENTS  # how many events may be sorted now
         self._allowed_at = time.monotonic()
 
-    def watch(self, record: Record) -> None:
-        if record.events:
-            self._unsorted.append(record)
-            self._unsorted_events += len(record.events)
-            while self._unsorted_events - len(self._unsorted[0].events) >= UNSORTED_EVENTS:
-                self._unsorted_events -= len(self._unsorted.popleft().events)
+    def watch(self, record: Record, size: int = 0) -> None:
+        """`size` is the record's in the journal. The newest record is kept whatever its size."""
+        if not record.events:
+            return
+        if (excess := len(record.events) - UNSORTED_EVENTS) > 0:
+            first, events = record.first_event + excess, record.events[excess:]
+            record = replace(record, first_event=first, events=events, ports=[])
+        unsorted = self._unsorted
+        unsorted.append((record, size))
+        self._unsorted_events += len(record.events)
+        self._unsorted_bytes += size
+        while self._unsorted_events - len(unsorted[0][0].events) >= UNSORTED_EVENTS or (
+            self._unsorted_bytes > UNSORTED_BYTES and len(unsorted) > 1
+        ):
+            self._take_oldest()
+
+    def _take_oldest(self) -> Record:
+        record, size = self._unsorted.popleft()
+        self._unsorted_events -= len(record.events)
+        self._unsorted_bytes -= size
+        return record
 
     def sort(self) -> None:
         """Oldest first, and only so many a second: under a flood the rest fall off the queue."""
@@ -72,9 +117,7 @@ class Recent:
     def _oldest(self, events: float) -> Iterator[Record]:
         left = max(0, self._unsorted_events - events)
         while self._unsorted_events > left:
-            record = self._unsorted.popleft()
-            self._unsorted_events -= len(record.events)
-            yield record
+            yield self._take_oldest()
 
     def take_in(self, records: Iterable[Record]) -> None:
         for record in records:
@@ -85,13 +128,13 @@ class Recent:
         for number, event in enumerate(record.events, record.first_event):
             if isinstance(event, OrderEvent):
                 terms, fill = event.terms, event.fill
-                blotters[ports[terms.port].owner].append((number, event))
+                blotters[ports[terms.port].owner].add(number, event)
                 if fill is not None:
                     self._fill(event, fill)
                 if self.display.is_public(event):
                     seen[terms.symbol] = self.market_seen = number
             elif isinstance(event, Refusal):
-                blotters[ports[event.port].owner].append((number, event))
+                blotters[ports[event.port].owner].add(number, event)
             else:
                 self._other(number, event)
 
@@ -99,11 +142,17 @@ class Recent:
         """A trade here is two fills in a row. One at an away venue is its own business."""
         if fill.match_id != self._last_match and fill.liquidity is not Liquidity.ROUTED:
             self._last_match = fill.match_id
-            self._trades[event.terms.symbol].append(Trade(event.time, fill.price, fill.size, False))
+            self._add_trade(event.terms.symbol, Trade(event.time, fill.price, fill.size, False))
+
+    def _add_trade(self, symbol: str, trade: Trade) -> None:
+        trades = self._trades[symbol]
+        trades.append(trade)
+        while len(trades) > min(TRADES, max(FEWEST_TRADES, SHARED_TRADES // len(self._trades))):
+            trades.popleft()
 
     def _other(self, number: int, event: Event) -> None:
         if isinstance(event, Sale):
-            self._trades[event.symbol].append(Trade(event.time, event.price, event.size, True))
+            self._add_trade(event.symbol, Trade(event.time, event.price, event.size, True))
         if isinstance(event, _PUBLIC):
             self.symbol_seen[event.symbol] = self.market_seen = number
         else:
@@ -111,28 +160,26 @@ class Recent:
 
     def put_before(self, earlier: "Recent") -> None:
         """Take in what happened before this one began to watch."""
-        for firm, lines in earlier._blotters.items():
-            lines.extend(self._blotters[firm])
-            self._blotters[firm] = lines
+        for firm, blotter in earlier._blotters.items():
+            for number, answer in self._blotters[firm].lines:
+                blotter.add(number, answer)
+            self._blotters[firm] = blotter
         for symbol, trades in earlier._trades.items():
-            trades.extend(self._trades[symbol])
-            self._trades[symbol] = trades
+            later, self._trades[symbol] = self._trades[symbol], trades
+            for trade in later:
+                self._add_trade(symbol, trade)
 
     def blotter(self, firms: Iterable[str]) -> Iterator[tuple[int, Answer]]:
         """Newest first. Use it up before the next checkpoint."""
         self.sort()
-        each = [reversed(self._blotters[firm]) for firm in firms if firm in self._blotters]
+        each = [reversed(self._blotters[firm].lines) for firm in firms if firm in self._blotters]
         return merge(*each, key=itemgetter(0), reverse=True)
 
     def last_number(self, firm: str) -> int:
         blotter = self._blotters.get(firm)
-        return blotter[-1][0] if blotter else 0
+        return blotter.lines[-1][0] if blotter and blotter.lines else 0
 
     def trades(self, symbol: str) -> list[Trade]:
         """Newest first."""
         self.sort()
         return list(reversed(self._trades.get(symbol, ())))
-
-
-def _blotter() -> deque[tuple[int, Answer]]:
-    return deque(maxlen=BLOTTER_EVENTS)

@@ -12,10 +12,12 @@ from litestar.exceptions import PermissionDeniedException
 
 from exchange.events import OPERATOR
 from exchange.instrument import Marks
+from exchange.journal.records import Record
 from exchange.symbols import canonical
 from exchange.words import Scope
 from ports.engine import Engine
 from ports.http.admission import Claim
+from ports.http.alerts import AlertIndex
 from ports.http.bodies import read_json
 from ports.http.finding import SymbolIndex
 from ports.http.history import History
@@ -40,6 +42,9 @@ class Site:
         self.recent.display.note_recovered(engine.gate.doors.values())
         self.history = History(engine)
         self.reader = Reader(engine)
+        self.alerts = AlertIndex(engine)
+        # For the streams: by caller, the number of a beat and each topic's fingerprint at it.
+        self.fingerprints: dict[str, tuple[int, dict[str, object]]] = {}
         self.by_symbol: dict[str, SymbolIndex] = defaultdict(SymbolIndex)  # by port
         self._symbols: list[str] = []
         # The part of today's journal that was written before `recent` began to watch.
@@ -47,6 +52,12 @@ class Site:
         end = engine.journal.position if recorder.safe == recorder.sealed else recorder.position
         self._unwatched = range(engine.day_position, end)
         self._recalling = trio.Lock()
+        self._watched_to = end
+
+    def watch(self, record: Record) -> None:
+        position = self.engine.journal.position
+        self.recent.watch(record, position - self._watched_to)
+        self._watched_to = position
 
     async def recall(self) -> None:
         """So that a restart does not blank the blotters, if the day so far is quick to read."""
@@ -76,7 +87,7 @@ class Site:
 @asynccontextmanager
 async def open_site(engine: Engine) -> AsyncIterator[Site]:
     site = Site(engine)
-    engine.watchers.append(site.recent.watch)
+    engine.watchers.append(site.watch)
     try:
         async with trio.open_nursery() as tasks:
             tasks.start_soon(site.history.keep)
@@ -84,7 +95,7 @@ async def open_site(engine: Engine) -> AsyncIterator[Site]:
             yield site
             tasks.cancel_scope.cancel()
     finally:
-        engine.watchers.remove(site.recent.watch)
+        engine.watchers.remove(site.watch)
 
 
 class Call(Request[Any, Any, Any]):

@@ -1,6 +1,6 @@
 """Prices, times and pages as the API writes and reads them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from itertools import islice
 from typing import Annotated, Final, Generic, TypeVar
@@ -37,7 +37,7 @@ def page_by_key(keyed: Iterable[tuple[int, S]], limit: int, show: Callable[[S], 
     return Page([show(item) for _, item in some[:limit]], following)
 
 
-def page_of(items: list[S], cursor: int | None, limit: int, show: Callable[[S], T]) -> Page[T]:
+def page_of(items: Sequence[S], cursor: int | None, limit: int, show: Callable[[S], T]) -> Page[T]:
     start = cursor or 0
     following = start + limit if start + limit < len(items) else None
     return Page([show(item) for item in items[start : start + limit]], following, len(items))

@@ -30,7 +30,8 @@ def setup(**changes):
 
 
 class Api:
-    def __init__(self, engine, client):
+    def __init__(self, engine, client, stop):
+        self.stop = stop  # set it for a clean stop of the listener
         self.engine = engine
         self.client = client
 
@@ -56,16 +57,21 @@ class Api:
 
 
 @asynccontextmanager
-async def open_api(disk=None, clock=None, **changes):
+async def open_api(disk=None, clock=None, tls=(), **changes):
+    """`tls` is the paths of a certificate and its key."""
     with socket.create_server(("127.0.0.1", 0)) as bound:
         host, port = bound.getsockname()
         async with (
             open_engine(setup(**changes), disk, clock) as engine,
             httpx.AsyncClient(
-                base_url=f"http://{host}:{port}", verify=False, trust_env=False, timeout=60
+                base_url=f"{'https' if tls else 'http'}://{host}:{port}",
+                verify=False,
+                trust_env=False,
+                timeout=60,
             ) as client,
             trio.open_nursery() as nursery,
         ):
-            nursery.start_soon(serve_http, engine, [bound], Listener(host, port))
-            yield Api(engine, client)
+            stop = trio.Event()
+            nursery.start_soon(serve_http, engine, [bound], Listener(host, port, *tls), stop)
+            yield Api(engine, client, stop)
             nursery.cancel_scope.cancel()

@@ -4,8 +4,9 @@ import secrets
 from decimal import Decimal
 from typing import Annotated, Final, Literal
 
+import trio
 from litestar import get, post, put
-from litestar.exceptions import PermissionDeniedException
+from litestar.exceptions import PermissionDeniedException, ServiceUnavailableException
 from litestar.params import FromPath, JSONBody
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
@@ -21,6 +22,8 @@ from ports.http.routes.symbols import Market, look
 from ports.http.site import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, Size, Text, page_of, read_price
 from ports.port import Port
+
+SETTLING_SECONDS: Final = 10
 
 Digest = Annotated[str, Meta(pattern="^[0-9a-fA-F]{64}$", max_length=64)]
 
@@ -174,6 +177,17 @@ def _port(request: Call) -> Port:
     return port
 
 
+async def _settled_port(request: Call) -> Port:
+    """A silent away venue can hold a port's request for good, and this one must be answered."""
+    port = _port(request)
+    with trio.move_on_after(SETTLING_SECONDS):
+        await request.engine.progress.until(
+            lambda: port.is_settled() and port not in port.hub.touched
+        )
+        return port
+    raise ServiceUnavailableException(f"{port.name} has unanswered requests; nothing was changed")
+
+
 @get("/v1/ports/{port:str}/sequence")
 async def read_numbers(request: Call) -> Session:
     """A port's sequence numbers."""
@@ -183,7 +197,8 @@ async def read_numbers(request: Call) -> Session:
 @put("/v1/ports/{port:str}/sequence")
 async def set_numbers(request: Call, data: JSONBody[NumbersBody]) -> Session:
     """Set either sequence number, or both."""
-    await request.engine.operator.set_numbers(_port(request).name, data.next_in, data.next_out)
+    port = await _settled_port(request)
+    await request.engine.operator.set_numbers(port.name, data.next_in, data.next_out)
     return _session(_port(request))
 
 
@@ -204,7 +219,8 @@ async def delay(request: Call, data: JSONBody[DelayBody]) -> Session:
 @post("/v1/ports/{port:str}/skip", status_code=200)
 async def skip(request: Call) -> Session:
     """Skip an outbound sequence number, so that the member sees a gap."""
-    await request.engine.operator.skip_number(_port(request).name)
+    port = await _settled_port(request)
+    await request.engine.operator.skip_number(port.name)
     return _session(_port(request))
 
 

@@ -1,5 +1,6 @@
 """A firm's exposure against its limits, its alerts, and its positions."""
 
+from functools import partial
 from typing import Final
 
 from litestar import get
@@ -108,9 +109,9 @@ async def exposure_history(request: Call, firm: FromPath[str]) -> list[Point]:
 @get("/v1/firms/{firm:str}/alerts")
 async def alerts(request: Call, limit: Limit = PAGE, cursor: Cursor = None) -> Page[CreditAlert]:
     """Today's credit alerts of the firm and its participants, newest first."""
-    firms = set(request.firms_at_place(True))
-    found = [alert for alert in reversed(request.engine.alerts) if alert.firm in firms]
-    return page_of(found, cursor, limit, _alert)
+    found = request.site.alerts.of(request.place[1])
+    newest_first = range(len(found))[::-1]
+    return page_of(newest_first, cursor, limit, lambda index: _alert(found[index]))
 
 
 def _alert(alert: Alert) -> CreditAlert:
@@ -131,27 +132,30 @@ async def positions(
     request: Call, participants: Participants = False, limit: Limit = PAGE, cursor: Cursor = None
 ) -> Page[Position]:
     """Today's trading, by symbol."""
-    found = _executed(request, participants)
-    return page_of(found, cursor, limit, lambda parts: _position(request, parts))
+    tables = _executed(request, participants)
+    return page_of(_symbols(tables), cursor, limit, partial(_position, request, tables))
 
 
 @get("/v1/firms/{firm:str}/positions.csv", media_type="text/csv")
 async def positions_csv(request: Call, participants: Participants = False) -> Stream:
     """All the positions, for a spreadsheet."""
-    found = _executed(request, participants)
-    return csv_file("positions", Position, found, lambda parts: _position(request, parts))
+    # Copies, because the day may roll while the file is being sent.
+    tables = [dict(table) for table in _executed(request, participants)]
+    return csv_file("positions", Position, _symbols(tables), partial(_position, request, tables))
 
 
-def _executed(request: Call, participants: bool) -> list[list[Executed]]:
-    by_symbol: dict[str, list[Executed]] = {}
-    for port in request.ports_at_place(participants):
-        for symbol, executed in request.gate.doors[port].executed.items():
-            by_symbol.setdefault(symbol, []).append(executed)
-    return [by_symbol[symbol] for symbol in sorted(by_symbol)]
+def _executed(request: Call, participants: bool) -> list[dict[str, Executed]]:
+    """For each port that has traded, its trading by symbol."""
+    tables = (request.gate.doors[port].executed for port in request.ports_at_place(participants))
+    return [table for table in tables if table]
 
 
-def _position(request: Call, parts: list[Executed]) -> Position:
-    symbol = parts[0].symbol
+def _symbols(tables: list[dict[str, Executed]]) -> list[str]:
+    return sorted(set[str]().union(*tables))
+
+
+def _position(request: Call, tables: list[dict[str, Executed]], symbol: str) -> Position:
+    parts = [table[symbol] for table in tables if symbol in table]
     multiplier = request.gate.marks[symbol].instrument.multiplier
     bought, sold = sum(part.bought for part in parts), sum(part.sold for part in parts)
     return Position(

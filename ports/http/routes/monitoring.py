@@ -13,10 +13,13 @@ from prometheus_client.core import (
     GaugeMetricFamily,
     HistogramMetricFamily,
     Metric,
+    UnknownMetricFamily,
 )
 from prometheus_client.registry import Collector
 
 from exchange.hours import SECOND
+from exchange.reasons import Reason
+from ports import standard_streams
 from ports.engine import Engine
 from ports.http.routes.identity import is_connected
 from ports.http.site import Call
@@ -111,11 +114,21 @@ class _Metrics(Collector):
         yield CounterMetricFamily("gatebook_fills", "Fills, one for each side", stats.fills)
         yield CounterMetricFamily("gatebook_commits", "Journal records written", stats.commits)
         refusals = CounterMetricFamily("gatebook_refusals", "Requests refused", labels=["reason"])
-        for reason, count in stats.refusals.items():
-            refusals.add_metric([reason.value], count)
+        # Each starts from 0, or Prometheus's `rate` would miss the first refusal of its kind.
+        for reason in filter(None, Reason):
+            refusals.add_metric([reason.value], stats.refusals.get(reason, 0))
         yield refusals
+        yield CounterMetricFamily(
+            "gatebook_dropped_log_lines",
+            "Lines that standard error or output could not take",
+            standard_streams.dropped_lines(),
+        )
 
-        for name, value in _gauges(self._engine).items():
+        gauges = _gauges(self._engine)
+        written = "gatebook_journal_bytes", _GAUGES["journal_bytes"], gauges.pop("journal_bytes")
+        yield CounterMetricFamily(*written)
+        yield UnknownMetricFamily(*written)  # the same without "_total", for older dashboards
+        for name, value in gauges.items():
             yield GaugeMetricFamily(f"gatebook_{name}", _GAUGES[name], value)
         deepest = max(_deepest_channels(self._engine).values(), default=0)
         yield GaugeMetricFamily("gatebook_queue_depth", "Batches in the fullest channel", deepest)

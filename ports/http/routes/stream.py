@@ -40,8 +40,7 @@ async def _events(request: Call, symbol: str) -> AsyncIterator[str]:
     quiet = 0
     while firms[request.caller].token_sha256 == token_sha256:
         request.site.recent.sort()
-        now = _public(request, symbol)
-        now |= _operators(request) if request.caller == OPERATOR else _members(request)
+        now = _public(request, symbol) | _private(request)
         changed = [topic for topic in now if now[topic] != before.get(topic)]
         before, quiet = now, quiet + 1
         if changed or quiet == QUIET_BEATS:
@@ -63,6 +62,15 @@ def _public(request: Call, symbol: str) -> dict[str, object]:
     }
 
 
+def _private(request: Call) -> dict[str, object]:
+    """This walks the caller's ports, so it is done once a beat for all the caller's streams."""
+    taken, beat = request.site.fingerprints, int(trio.current_time() / BEAT_SECONDS)
+    if request.caller not in taken or taken[request.caller][0] != beat:
+        take = _operators if request.caller == OPERATOR else _members
+        taken[request.caller] = beat, take(request)
+    return taken[request.caller][1]
+
+
 def _members(request: Call) -> dict[str, object]:
     gate, recent, firms = request.gate, request.site.recent, request.controlled_firms()
     ports = [request.engine.ports[name] for name in gate.directory.ports_of(request.caller, True)]
@@ -75,7 +83,7 @@ def _members(request: Call) -> dict[str, object]:
         "risk": risk,
         "orders": ([recent.last_number(firm) for firm in firms], held),
         "exposure": (held, risk[0]),
-        "alerts": sum(alert.firm in firms for alert in request.engine.alerts),
+        "alerts": len(request.site.alerts.of(request.caller)),
         "audit": ([recent.audit_seen[firm] for firm in firms], risk),
     }
 
