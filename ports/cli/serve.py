@@ -16,6 +16,7 @@ from exchange.hours import EASTERN, eastern, trading_day
 from ports import logs
 from ports.cluster import require_extra
 from ports.config import load
+from ports.config.load_reports import log_loads
 from ports.server import serve
 from ports.setup import MAIN_GATEWAY
 
@@ -56,6 +57,7 @@ def command(
     if start is not None:
         setup = replace(setup, hours="regular")
     logs.configure(log_format)
+    log_loads(config, setup)
     _stop_at_hangup()
     gc.set_threshold(_YOUNG_OBJECTS)
     if setup.cluster is None:

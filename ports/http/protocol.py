@@ -113,7 +113,7 @@ class Conversation:
     async def _receive(self) -> bool:
         """False at the end of the client's input."""
         data = await self._stream.receive_some(_READ_BYTES)
-        self._h11.receive_data(data)
+        self._h11.receive_data(bytes(data))
         return bool(data)
 
     async def _next_event(self) -> object:
@@ -163,7 +163,7 @@ class Conversation:
     # Writing.
 
     async def begin_answer(self, status: int, headers: Headers, body: bytes, more: bool) -> None:
-        is_read = self._h11.their_state in (h11.DONE, h11.MIGHT_SWITCH_PROTOCOL)
+        is_read = self._h11.their_state not in (h11.SEND_BODY, h11.ERROR)
         headers = [*headers, (b"date", formatdate(usegmt=True).encode())]
         if (self.connection.must_close or not is_read) and _CLOSE not in headers:
             headers.append(_CLOSE)

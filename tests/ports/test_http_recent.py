@@ -58,7 +58,7 @@ def test_a_blotter_is_bounded_in_lines_and_in_text(length, most):
 
 @pytest.mark.parametrize(("symbols", "most"), [(400, 500), (401, 498), (10_001, 20)])
 def test_many_symbols_share_the_room_for_trades(symbols, most):
-    kept = recent.Recent(None)
+    kept = recent.Recent(DIRECTORY)
     kept.take_in([record([Sale(f"S{number}", 1, 1) for number in range(symbols)])])
     kept.take_in([record([Sale("S0", 1, 1)] * 600)])
     assert len(kept.trades("S0")) == most
