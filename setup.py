@@ -20,7 +20,7 @@ COMPILED = {
     "exchange": "words reasons prices instrument style validity clock lane progress "
     "native pegs terms order_commands order_events packing stored actor",
     "exchange/book": "*",
-    "exchange/journal": "spans state",
+    "exchange/journal": "lists spans state",
     "risk": "accounts amending checks gate ledger limits recovery registry spent "
     "recorded_counts symbol_lists tickets valuation",
     "ports": "bulk dialect outlet port recorder session stats",

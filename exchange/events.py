@@ -142,6 +142,8 @@ class SettingChanged(Message, tag=8):
     old: SettingValue
     new: SettingValue
     from_file: bool = False
+    # On an old entry of the audit trail that keeps only the heads of its lists: their lengths.
+    cut_from: tuple[int, int] | None = None
 
 
 class Switched(Message, tag=9):

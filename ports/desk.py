@@ -14,6 +14,7 @@ import trio
 from exchange.errors import InputError
 from exchange.events import Noted, SettingChanged, Switched
 from exchange.reasons import Reason
+from exchange.shared_lists import shared
 from exchange.words import Scope
 from ports.mass_cancels import MassCancel, MassCancels
 from ports.port import Port
@@ -74,7 +75,8 @@ class Desk:
         gate, what = self._gate, f"set {scope.value} {name} {', '.join(raw)}"
         await self.require(author, scope, name, what)
         try:
-            values = {setting: settings.parse(setting, value) for setting, value in raw.items()}
+            values = {key: shared(settings.parse(key, value)) for key, value in raw.items()}
+            gate.layers.check_room((scope, name), author, values)
         except InputError as error:
             self.note(author, gate.directory.firm_at(scope, name), what, str(error))
             await self._engine.durable()

@@ -1,10 +1,16 @@
 """Settings in layers: each author has its own on a port or a firm, and the strictest wins."""
 
-from typing import NamedTuple
+from functools import reduce
+from typing import Final, NamedTuple
 
+from exchange.errors import InputError
 from exchange.events import SettingValue
+from exchange.shared_lists import ListTally, shared
 from exchange.words import Scope
 from risk.settings import SETTINGS
+
+# In all the lists that one firm has in force. A list that it sets in many places counts once.
+MOST_SYMBOLS_IN_FORCE: Final = 2_000_000
 
 Layer = dict[str, SettingValue]
 Place = tuple[Scope, str]
@@ -19,15 +25,31 @@ class Source(NamedTuple):
     value: SettingValue
 
 
-class Effective(NamedTuple):
-    value: SettingValue
-    # The layers that make it what it is: the one with the strictest value, or for a list all.
-    sources: list[Source]
+class Effective:
+    """What binds for one setting."""
+
+    def __init__(self, setting: str, source: Source) -> None:
+        self._setting = setting
+        # The layers that make it what it is: the one with the strictest value, or for a list all.
+        self.sources = [source]
+
+    def add(self, source: Source) -> None:
+        if isinstance(source.value, list):
+            self.sources.append(source)
+        elif SETTINGS[self._setting].form.stricter(self.value, source.value) != self.value:
+            self.sources = [source]
+
+    @property
+    def value(self) -> SettingValue:
+        """Lists are combined only when asked for, because the gate matches each by itself."""
+        values = [source.value for source in self.sources]
+        return reduce(SETTINGS[self._setting].form.stricter, values)
 
 
 class Layers:
     def __init__(self) -> None:
         self._layers: dict[Place, dict[str, Layer]] = {}
+        self._lists: dict[str, ListTally] = {}  # by author
 
     def at(self, place: Place) -> dict[str, Layer]:
         """Each author's layer on one port or firm."""
@@ -36,11 +58,30 @@ class Layers:
     def set(self, place: Place, author: str, setting: str, value: SettingValue) -> None:
         layers = self._layers.setdefault(place, {})
         layer = layers.setdefault(author, {})
+        value = shared(value)
+        self._lists.setdefault(author, ListTally()).swap(layer.get(setting), value)
         layer[setting] = value
         if value is None:
             del layer[setting]
         if not layer:
             del layers[author]
+
+    def check_room(self, place: Place, author: str, values: dict[str, SettingValue]) -> None:
+        """Raise InputError if these values would give the author too many symbols in its lists."""
+        in_force = self._lists.setdefault(author, ListTally())
+        layer, before = self.at(place).get(author, {}), in_force.symbols
+        swaps = [(layer.get(setting), shared(value)) for setting, value in values.items()]
+        for old, new in swaps:
+            in_force.swap(old, new)
+        after = in_force.symbols
+        for old, new in swaps:
+            in_force.swap(new, old)
+        if after > max(before, MOST_SYMBOLS_IN_FORCE):
+            raise InputError(
+                f"a firm's lists may have {MOST_SYMBOLS_IN_FORCE:,} symbols in all, and these"
+                f" would have {after:,}; equal lists count once, so use one list in many places",
+                next(setting for setting, value in values.items() if isinstance(value, list)),
+            )
 
     def effective(self, places: list[Place], responsible: str) -> dict[str, Effective]:
         """What binds where all these places do. A tie is put down to the responsible member."""
@@ -49,13 +90,8 @@ class Layers:
         for author, place in sorted(layers, key=lambda pair: pair[0] != responsible):
             for setting, value in self.at(place)[author].items():
                 source = Source(author, *place, value)
-                before = found.get(setting)
-                if before is None:
-                    found[setting] = Effective(value, [source])
-                    continue
-                strictest = SETTINGS[setting].form.stricter(before.value, value)
-                if isinstance(value, list):
-                    found[setting] = Effective(strictest, [*before.sources, source])
-                elif strictest != before.value:
-                    found[setting] = Effective(value, [source])
+                if setting in found:
+                    found[setting].add(source)
+                else:
+                    found[setting] = Effective(setting, source)
         return found

@@ -8,7 +8,7 @@ from exchange.reasons import Reason
 from exchange.validity import Fault
 from risk.layers import Effective, Source
 from risk.settings import SETTINGS
-from risk.symbol_lists import SymbolIndex, SymbolList
+from risk.symbol_lists import SymbolIndex, SymbolList, matcher_of
 
 NO_LIMIT: Final = (1 << 62) - 1  # the largest integer that stays a machine word when compiled
 
@@ -33,9 +33,6 @@ class Controls:
         self.max_open_orders = _limit(effective, "max_open_orders")
         self.gross_limit = _limit(effective, "gross_limit")
         self.net_limit = _limit(effective, "net_limit")
-
-    def author(self, setting: str) -> str:
-        return self.effective[setting].sources[0].author
 
     def list_breach(self, instrument: Instrument, short: bool) -> "Breach | None":
         """Each layer's list is matched by itself, because layers may spell a symbol differently."""
@@ -91,4 +88,4 @@ def _members(effective: dict[str, Effective], setting: str) -> set[str] | None:
 
 def _symbol_lists(effective: dict[str, Effective], setting: str) -> list[tuple[Source, SymbolList]]:
     sources = effective[setting].sources if setting in effective else []
-    return [(one, SymbolList(one.value)) for one in sources if isinstance(one.value, list)]
+    return [(one, matcher_of(one.value)) for one in sources if isinstance(one.value, list)]

@@ -1,9 +1,10 @@
 """Putting back in the gate what the journal adds up to."""
 
 from exchange.commands import New, Quote, Replace
-from exchange.events import OrderEvent
+from exchange.events import OrderEvent, SettingValue
 from exchange.journal.state import JournalState
 from exchange.terms import Terms
+from exchange.words import Scope
 from risk import valuation
 from risk.gate import Gate
 from risk.ledger import take_up
@@ -33,8 +34,12 @@ def restore(gate: Gate, state: JournalState) -> None:
             account.bought += executed.bought_notional * multiplier
             account.sold += executed.sold_notional * multiplier
 
+    layers: dict[tuple[str, Scope, str], dict[str, SettingValue]] = {}
     for change in state.settings.values():
-        gate.set(change.author, change.scope, change.name, {change.setting: change.new})
+        layer = layers.setdefault((change.author, change.scope, change.name), {})
+        layer[change.setting] = change.new
+    for (author, scope, name), values in layers.items():
+        gate.set(author, scope, name, values)
     for switch in state.switches.values():
         gate.switch(switch.author, switch.firm, switch.killed)
     for counts in state.counts.values():

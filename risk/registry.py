@@ -70,6 +70,9 @@ class Registry:
         name = door.spec.name
         door.controls = Controls(self.effective(Scope.PORT, name), self.symbol_index)
         door.account.bind(Controls(self.layers.effective([(Scope.PORT, name)], door.member)))
+        self._bind_switch(door)
+
+    def _bind_switch(self, door: Door) -> None:
         door.killed_by = next(iter(self.killers(door.spec.owner)), "")
 
     def killers(self, firm: str) -> list[str]:
@@ -81,7 +84,7 @@ class Registry:
         others = [other for other in self.switches.get(firm, []) if other != author]
         self.switches[firm] = [*others, author] if killed else others
         for port in self.directory.ports_of(firm, True):
-            self._bind_door(self.doors[port])
+            self._bind_switch(self.doors[port])
 
     def roll(self, day: Day) -> None:
         """Executed exposure and spent ids go. Settings and kill switches stay."""

@@ -8,6 +8,7 @@ one of them.
 from itertools import islice
 
 from exchange.instrument import Instrument, Marks
+from exchange.shared_lists import SharedList
 from exchange.symbols import list_keys
 
 
@@ -60,3 +61,12 @@ class SymbolList:
                 if entry == instrument.symbol or len(index.named_by(list_keys(entry))) == 1:
                     return True
         return False
+
+
+def matcher_of(entries: list[str]) -> SymbolList:
+    """A long list is laid out once, for all the ports and layers that have it."""
+    if not isinstance(entries, SharedList):
+        return SymbolList(entries)
+    if not isinstance(entries.matcher, SymbolList):
+        entries.matcher = SymbolList(entries)
+    return entries.matcher

@@ -1,20 +1,23 @@
 """Reading the journal, which is safe beside the server that writes it."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Final, TypeVar
 
 import msgspec
 
 from exchange import stored
 from exchange.errors import JournalError
-from exchange.journal import end_mark, frames
+from exchange.journal import end_mark, frames, lists
 from exchange.journal.disk import Disk
 from exchange.journal.records import Record, Sent
+from exchange.shared_lists import shared
 
 T = TypeVar("T")
 
 _RECORDS: Final = stored.decoder(Record)
 _SENT: Final = stored.decoder(Sent)
+_CACHED_LISTS: Final = 8
 _UNREADABLE: Final = (msgspec.MsgspecError,)
 
 
@@ -24,14 +27,29 @@ def read_records(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
     Raises JournalError at damage. A torn last record, which may be one being written, just ends it.
     """
     try:
-        yield from scan(disk, start, _RECORDS)
+        yield from read_strictly(disk, start)
     except frames.TornError:
         return
 
 
 def read_strictly(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
     """As `read_records`, but raises TornError at a torn last record."""
-    return scan(disk, start, _RECORDS)
+
+    @lru_cache(maxsize=_CACHED_LISTS)
+    def list_at(held_at: int, index: int) -> list[str]:
+        holder = record if held_at == position else next(scan(disk, held_at, _RECORDS))[1]
+        if holder.lists is None:
+            raise ValueError("a list is not where a later record says")
+        return shared(holder.lists.lists[index])
+
+    for position, record in scan(disk, start, _RECORDS):
+        if record.lists is not None:
+            try:
+                lists.put_back(record.events, record.lists, list_at)
+            except (ValueError, IndexError, StopIteration) as error:
+                raise unreadable(disk, *locate(disk, position), error) from None
+            record.lists = None
+        yield position, record
 
 
 def read_sent(disk: Disk, start: int) -> Iterator[tuple[int, Sent]]:

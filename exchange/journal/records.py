@@ -21,6 +21,22 @@ class PortRecord(Message):
     bulks: bytes = b""  # in a cluster, in place of `partial`: those that await a unit's answers
 
 
+class ListUse(Message):
+    """Where to find the old or the new list of one of a record's events."""
+
+    event: int  # an index into the record's events
+    is_new: bool
+    position: int  # of the record that holds the list
+    index: int  # into that record's lists
+
+
+class StoredLists(Message):
+    """See `exchange.journal.lists`. The reader puts the lists back, so nothing else sees this."""
+
+    lists: list[list[str]]
+    uses: list[ListUse]
+
+
 class Record(Message):
     wall: int  # wall-clock time
     time: int  # the market's
@@ -30,6 +46,7 @@ class Record(Message):
     events: list[OneOf[Event]]
     ports: list[PortRecord]
     counts: tuple[Counts, ...] = ()  # the gate's, where they have changed
+    lists: StoredLists | None = None
 
 
 class Sent(Message):

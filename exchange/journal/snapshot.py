@@ -23,11 +23,12 @@ from exchange.commands import Day, Message, OneOf
 from exchange.counts import Counts
 from exchange.errors import JournalError
 from exchange.events import AuditEvent, Event, Forwarded, OrderEvent, Switched
-from exchange.journal import frames, reader
+from exchange.journal import frames, lists, reader
 from exchange.journal.disk import Disk, FolderDisk
-from exchange.journal.records import Executed, PortRecord, Record, Span
+from exchange.journal.records import Executed, PortRecord, Record, Span, StoredLists
 from exchange.journal.state import JournalState
 from exchange.packing import storable
+from exchange.shared_lists import shared
 
 _ORDERS_A_FRAME: Final = 10_000
 # What a value of the wrong type or range raises when it is added to the state.
@@ -76,6 +77,7 @@ class _Summary(Message):
     ports: list[PortRecord]
     spans: dict[str, list[Span]]
     counts: tuple[Counts, ...] = ()
+    lists: StoredLists | None = None  # of `latest` and then `trail`, as one run of events
 
 
 def newest(disk: Disk) -> int:
@@ -126,6 +128,10 @@ def _take_up(state: JournalState, summary: _Summary) -> None:
     state.venue, state.day, state.day_position = summary.venue, summary.day, summary.day_position
     state.time, state.next_number = summary.time, summary.next_number
     state.next_match, state.next_event = summary.next_match, summary.next_event
+    if summary.lists is not None:
+        whole = [shared(entries) for entries in summary.lists.lists]
+        events = [*summary.latest, *summary.trail]
+        lists.put_back(events, summary.lists, lambda _, index: whole[index])
     for event in summary.latest:
         state.keep(event)
     state.switches = {(switch.firm, switch.author): switch for switch in summary.switches}
@@ -150,6 +156,8 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         *state.consumed.values(),
         Forwarded(0, "", list(state.reserved.values())),
     ]
+    events, long_lists = lists.ListWriter().take_out([*latest, *state.trail.entries()], 0)
+    trail = [event for event in events[len(latest) :] if isinstance(event, AuditEvent)]
     summary = _Summary(
         state.venue,
         state.day,
@@ -159,14 +167,15 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         state.next_match,
         state.next_event,
         len(state.orders),
-        latest,
+        events[: len(latest)],
         list(state.switches.values()),
-        state.trail.entries(),
+        trail,
         {port: list(spent.items()) for port, spent in state.spent.items()},
         [_Executed.of(executed) for executed in state.executed.values()],
         list(state.ports.values()),
         state.spans,
         tuple(state.counts.values()),
+        long_lists,
     )
     yield frames.HEADING
     yield frames.frame(stored.encode(summary))

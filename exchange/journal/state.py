@@ -1,13 +1,14 @@
 """What a journal adds up to: the last outcome of each subject. No rule is applied here."""
 
-from collections import OrderedDict, deque
+from collections import OrderedDict
 from typing import Final
+
+from msgspec.structs import replace
 
 from exchange.commands import AwayQuote, Day, New, Quote, Replace
 from exchange.counts import Counts
 from exchange.events import (
     Alert,
-    AuditEvent,
     Consumed,
     Event,
     Firm,
@@ -24,30 +25,12 @@ from exchange.events import (
 )
 from exchange.journal import spans
 from exchange.journal.records import Executed, PortRecord, Record, Span
+from exchange.journal.trail import Trail
+from exchange.shared_lists import SharedList, shared
 from exchange.words import Kind, Side
 
 # How many of a port's spent order ids are remembered, so that memory stays flat all day.
 SPENT_IDS: Final = 10_000
-# How much of each author's audit trail is at hand. The journal has all of it.
-AUDIT_ENTRIES: Final = 20_000
-
-
-class Trail:
-    """The newest audit entries, bounded by author so that no firm can push out another's."""
-
-    def __init__(self) -> None:
-        self._by_author: dict[tuple[str, bool], deque[AuditEvent]] = {}
-
-    def add(self, event: AuditEvent) -> None:
-        key = event.author, isinstance(event, Noted) and bool(event.refused)
-        if key not in self._by_author:
-            self._by_author[key] = deque(maxlen=AUDIT_ENTRIES)
-        self._by_author[key].append(event)
-
-    def entries(self) -> list[AuditEvent]:
-        """Oldest first."""
-        entries = [event for events in self._by_author.values() for event in events]
-        return sorted(entries, key=lambda event: event.number)
 
 
 class JournalState:
@@ -162,6 +145,9 @@ class JournalState:
         elif isinstance(event, PortSpec):
             self._define_port(event)
         elif isinstance(event, SettingChanged):
+            event.old, event.new = shared(event.old), shared(event.new)
+            if isinstance(event.old, SharedList):
+                event = replace(event, old=None)  # only the trail keeps a list that has gone
             self.settings[event.scope, event.name, event.author, event.setting] = event
         elif isinstance(event, Switched):
             before = self.switches.get((event.firm, event.author))

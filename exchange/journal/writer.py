@@ -8,11 +8,13 @@ from itertools import islice
 from typing import Final
 
 import trio
+from msgspec.structs import replace
 
 from exchange import stored
 from exchange.errors import JournalError
 from exchange.journal import end_mark, frames, reader, recovery, snapshot
 from exchange.journal.disk import Disk, FolderDisk
+from exchange.journal.lists import ListWriter
 from exchange.journal.records import PortRecord, Record, Span
 from exchange.journal.state import JournalState
 
@@ -31,6 +33,7 @@ class Journal:
         self.position = 0  # where the next record goes
         self._segment_bytes = segment_bytes
         self._segment = 0
+        self._lists = ListWriter()
         self._name = ""
         self._last_record = 0
         self._found: recovery.Found | None = None  # from `recover` until the first `append`
@@ -54,7 +57,6 @@ class Journal:
 
     def append(self, record: Record) -> int:
         """Write a record and return its position. With `fsync`, `sync` must follow each."""
-        data = frames.frame(stored.encode(record))
         try:
             if self._found is not None:
                 # What an earlier process left may not be synced, so a full segment takes one
@@ -65,6 +67,10 @@ class Journal:
                     self._needs_trailer = self._name, self.position - self._segment
                 self._begin_segment()
             heading = frames.HEADING if self.position == self._segment else b""
+            events, lists = self._lists.take_out(record.events, self.position + len(heading))
+            if lists is not None:
+                record = replace(record, events=events, lists=lists)
+            data = frames.frame(stored.encode(record))
             self.disk.append(self._name, heading + data)
         except OSError as error:
             raise self._failure("write", error) from None
@@ -93,6 +99,7 @@ class Journal:
         self._found = None
 
     def _begin_segment(self) -> None:
+        self._lists = ListWriter()
         self._segment = self.position
         self._name = frames.file_name(frames.SEGMENT, self._segment)
         self._segment_closed.set()

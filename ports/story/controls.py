@@ -10,7 +10,7 @@ from exchange.grounds import citation
 from exchange.rulebooks import Rulebook
 from exchange.words import Scope
 from ports.story.refusals import as_seen_by, may_read, possible_settings
-from ports.story.wording import setting_words
+from ports.story.wording import change_words
 from risk.amending import only_lowers
 
 _CREDIT: Final = ("gross_limit", "net_limit")
@@ -68,7 +68,7 @@ class Controls:
         return [
             Limit(
                 change.setting,
-                setting_words(change.setting, change.new),
+                change_words(change),
                 change.author,
                 _place(change),
                 citation(rulebook, _TOPICS.get(change.setting, "risk")),

@@ -2,11 +2,13 @@
 
 from typing import Final, NamedTuple
 
+from exchange.events import SettingChanged
 from exchange.prices import BAD_PRICE, NO_PRICE, format_price
 from exchange.terms import Handling, Terms
 from exchange.words import Route, Side, Slide, Tif
 from risk import settings
 
+_MOST_NAMED: Final = 8  # of the entries of a list
 SIDES: Final = {
     Side.BUY: "buy",
     Side.SELL: "sell",
@@ -91,8 +93,15 @@ def changes(old: Terms, new: Terms) -> str:
     return ", ".join(note for note in notes if note)
 
 
+def change_words(change: SettingChanged) -> str:
+    """The new value. An old entry of the audit trail may have only the head of a long list."""
+    if change.cut_from is not None and change.cut_from[1] > _MOST_NAMED:
+        return f"a list of {change.cut_from[1]}"
+    return "" if change.new is None else setting_words(change.setting, change.new)
+
+
 def setting_words(setting: str, value: int | str | list[str]) -> str:
     shown = settings.show(setting, value)
     if not isinstance(shown, list):
         return str(shown)
-    return ",".join(shown) if 0 < len(shown) <= 8 else f"a list of {len(shown)}"
+    return ",".join(shown) if 0 < len(shown) <= _MOST_NAMED else f"a list of {len(shown)}"

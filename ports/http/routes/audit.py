@@ -8,6 +8,7 @@ from litestar.response import Stream
 from msgspec import Struct
 
 from exchange.events import OPERATOR, AuditEvent, SettingChanged, Switched
+from exchange.shared_lists import SharedList
 from ports.http.export import csv_file
 from ports.http.site import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, moment, page_by_key
@@ -16,6 +17,9 @@ from risk import settings
 STRANGER: Final = "another firm"
 MOST_LISTED: Final = 200
 _MOST_NAMED: Final = 5
+_MOST_DIFFERENCES: Final = 4096
+
+_differences: Final[dict[tuple[bytes, bytes], str]] = {}  # by the two lists' digests
 
 
 class AuditEntry(Struct):
@@ -28,7 +32,9 @@ class AuditEntry(Struct):
     old: Any = None
     new: Any = None
     refused: str | None = None
-    cut: bool = False  # `old` and `new` are the heads of longer lists; the CSV has them whole
+    cut: bool = (
+        False  # `old` and `new` are the heads of longer lists; the CSV has recent ones whole
+    )
 
 
 @get("/v1/firms/{firm:str}/audit")
@@ -95,7 +101,7 @@ def _show(request: Call) -> Callable[[AuditEvent], AuditEntry]:
         firm = subject if subject in controlled else None
         entry = AuditEntry(event.number, moment(event.time), author, firm, _what(event))
         if isinstance(event, SettingChanged):
-            entry.setting = event.setting
+            entry.setting, entry.cut = event.setting, event.cut_from is not None
             entry.old = settings.show(event.setting, event.old)
             entry.new = settings.show(event.setting, event.new)
         elif not isinstance(event, Switched):
@@ -120,7 +126,20 @@ def _difference(change: SettingChanged) -> str:
     """Two long lists cannot be compared by eye."""
     if not isinstance(change.old, list) or not isinstance(change.new, list):
         return ""
-    old, new = set(change.old), set(change.new)
+    if change.cut_from is not None:
+        return "; from {:,} symbols to {:,}".format(*change.cut_from)
+    if isinstance(change.old, SharedList) and isinstance(change.new, SharedList):
+        # The same few long lists can fill a whole page of the trail.
+        key = change.old.digest, change.new.digest
+        if key not in _differences:
+            if len(_differences) == _MOST_DIFFERENCES:
+                _differences.clear()
+            _differences[key] = _added_and_removed(set(change.old), set(change.new))
+        return _differences[key]
+    return _added_and_removed(set(change.old), set(change.new))
+
+
+def _added_and_removed(old: set[str], new: set[str]) -> str:
     return "".join(
         f"; {verb} {', '.join(sorted(words)) if len(words) <= _MOST_NAMED else len(words)}"
         for verb, words in (("added", new - old), ("removed", old - new))
