@@ -1,7 +1,10 @@
 """The operator's official close, and round lots by price, by every way in."""
 
+from functools import partial
+
 import httpx
 import pytest
+import trio
 from click.testing import CliRunner
 
 from exchange.clock import Clock
@@ -17,7 +20,7 @@ from ports.scenario.stage import play_case
 from ports.scenario.telling import tell
 from ports.testing.exchange import open_exchange
 from ports.testing.server import Server
-from support.api import open_api
+from support.api import open_api, token
 from support.floor import MONDAY, open_floor
 
 CLOSE = "/v1/symbols/acme/close"
@@ -61,17 +64,27 @@ async def test_the_route_says_which_day_and_is_audited():
         )
 
 
+async def test_the_command_says_when_it_was_the_previous_days():
+    async with open_api(clock=Clock(wall=eastern(MONDAY, "08:00")), hours="regular") as api:
+        env = {"GATEBOOK_URL": str(api.client.base_url), "GATEBOOK_TOKEN": token(OPERATOR)}
+        run = partial(CliRunner().invoke, main, ["market", "close", "ACME", "6.25"], env=env)
+        assert (await trio.to_thread.run_sync(run)).output == (
+            "ACME: the previous day's official close is 6.25."
+            " The market has not opened, so it is the prior close from now on.\n"
+        )
+
+
 def test_the_command_on_the_plugins_server(tmp_path):
     server = Server(configured(tmp_path, MARKET), tmp_path)
     server.start()
     try:
-        token = server.token(OPERATOR)
-        env = {"GATEBOOK_URL": server.url, "GATEBOOK_TOKEN": token}
+        secret = server.token(OPERATOR)
+        env = {"GATEBOOK_URL": server.url, "GATEBOOK_TOKEN": secret}
         said = CliRunner().invoke(main, ["market", "close", "acme", "6.25"], env=env)
         assert said.output == (
             "ACME: today's official close is 6.25. It becomes the prior close when the day rolls.\n"
         )
-        signed = {"Authorization": f"Bearer {token}"}
+        signed = {"Authorization": f"Bearer {secret}"}
         with httpx.Client(base_url=server.url, headers=signed, trust_env=False, timeout=60) as http:
             http.post("/v1/next-day").raise_for_status()
             assert http.get("/v1/symbols/ACME").json()["close"] == 6.25
