@@ -1,9 +1,8 @@
 """A scenario with its words disturbed is either played and told, or refused with its line."""
 
 import re
+from functools import partial
 from random import Random
-
-import pytest
 
 from exchange.errors import InputError
 from ports.scenario.parser import parse
@@ -48,24 +47,25 @@ def disturbed(text, random):
     return "\n".join(lines)
 
 
-def problem_with(text, play):
-    """The error's message; None if there was none."""
+def attempt(action):
+    """What it returns; None if it was refused, in a short message that names the line."""
     try:
-        for case in parse(text, "f"):
-            if play:
-                assert all(line.words for _, lines in tell(play_case(case)) for line in lines)
+        return action()
     except InputError as error:
-        return str(error)
+        message = str(error)
+    assert re.match(r"f:\d+: ", message)
+    assert message.isprintable()
+    assert len(message) < 2000
     return None
 
 
-@pytest.mark.parametrize(("count", "play"), [(1000, False), (100, True)])
-def test_a_disturbed_scenario_is_played_or_its_line_is_named(count, play):
-    random = Random(count)
-    problems = [problem_with(disturbed(random.choice(TEXTS), random), play) for _ in range(count)]
-    refused = [problem for problem in problems if problem is not None]
-    assert count // 20 < len(refused) < count - count // 20
-    for problem in refused:
-        assert re.match(r"f:\d+: ", problem)
-        assert problem.isprintable()
-        assert len(problem) < 2000
+def test_a_disturbed_scenario_is_played_or_its_line_is_named():
+    random, played, refused = Random(0), 0, 0
+    while played < 60:
+        cases = attempt(partial(parse, disturbed(random.choice(TEXTS), random), "f"))
+        performance = cases and attempt(partial(play_case, cases[0]))
+        if performance:
+            assert all(line.words for _, lines in tell(performance) for line in lines)
+        played, refused = played + bool(performance), refused + (not performance)
+        assert refused < 5000, "hardly any disturbed scenario can be played"
+    assert refused > 60
