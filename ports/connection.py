@@ -32,6 +32,7 @@ FAREWELL_SECONDS: Final = 2.0
 # They are counted one by one, so that a long turn of our own is not held against it.
 STALLED_SECONDS: Final = 5
 _LONGEST_LINGER_SECONDS: Final = 60.0  # for it to read what has reached its own machine
+_MOST_REUSED_BYTES: Final = 64 * 1024 * 1024  # of one resend's reading, kept for those behind it
 _GONE: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 
 
@@ -266,10 +267,15 @@ class _Connection:
         if self._last_read is not None and self._last_read[0] == where:
             await self._send_again(request, self._last_read[1])
         else:
-            is_first = True
+            read: list[PortRecord] = []
+            size, self._last_read = 0, None
             async for records in self._engine.journal.sent(self._port.name, where):
-                self._last_read, is_first = (where, records) if is_first else None, False
                 await self._send_again(request, records)
+                size += sum(len(record.kept) for record in records)
+                read += records
+                if size > _MOST_REUSED_BYTES:
+                    read.clear()
+            self._last_read = (where, read) if size <= _MOST_REUSED_BYTES else None
         await self._outlet.write_now(self._session.end_resend(request, self._wall()))
         if self._outlet.resends <= 1:
             self._last_read = None

@@ -47,6 +47,8 @@ class Desk:
         self.kills = MassCancels(engine, batches // 2)
         self.cancels = MassCancels(engine, batches // 4)
         self._unconfirmed: dict[tuple[str, str], _Kill] = {}  # by author and firm
+        self._purges_in_a_row: dict[tuple[str, str], MassCancel] = {}  # by firm and symbol
+        self._last_purge = 0  # its number
 
     def note(self, author: str, firm: str, what: str, refused: str = "") -> int:
         """Add to the audit trail, and return the entry's number."""
@@ -180,9 +182,8 @@ class Desk:
         if request.lockout:
             cancels = self._kill(firm, firm).cancels
         else:
-            ports = self._gate.directory.ports_of(firm)
-            cancels = self.cancels.start(ports, Reason.MASS_CANCEL, request.symbol)
-        # A lockout that joins an earlier kill cancels nothing of its own.
+            cancels = self._purge(firm, request.symbol, number)
+        # A purge that joins an earlier one, or a kill, cancels nothing of its own.
         joined = cancels.before <= number
         port.outstanding[number] = port.purges[number] = request.inbound
 
@@ -194,6 +195,20 @@ class Desk:
             port.touch()
 
         cancels.when_done(answer)
+
+    def _purge(self, firm: str, symbol: str, number: int) -> MassCancel:
+        """A purge joins an equal one if the gate has numbered nothing but purges since."""
+        if number != self._last_purge + 1:
+            self._purges_in_a_row.clear()
+        self._last_purge = number
+        if symbol and symbol not in self._gate.marks:
+            return self.cancels.start([], Reason.MASS_CANCEL)
+        cancels = self._purges_in_a_row.get((firm, symbol))
+        if cancels is None or any(cancels.survivors):
+            ports = self._gate.directory.ports_of(firm)
+            cancels = self.cancels.start(ports, Reason.MASS_CANCEL, symbol)
+            self._purges_in_a_row[firm, symbol] = cancels
+        return cancels
 
     def after_disconnect(self, port: Port, was_logged_on: bool) -> None:
         """Finish what was read, cancel on disconnect, and only then free the port."""

@@ -71,7 +71,7 @@ class Engine:
         self.operator = Operator(self)
         self.logons = Logons(limits)
         self.hub.nudge, self.hub.control = self.recorder.nudge, self.desk.for_port
-        self.hub.start_chore = self.start_chore
+        self.hub.start_chore = self._start_chore_if_running
 
         self.watchers = self.recorder.watchers
         # For market data. In a cluster these see other gateways' orders too.
@@ -134,6 +134,10 @@ class Engine:
 
         self.chores += 1
         self.tasks.start_soon(run, name="chore")
+
+    def _start_chore_if_running(self, chore: Callable[[], Awaitable[None]]) -> None:
+        if self.running:
+            self.start_chore(chore)
 
     async def see_through(self, chore: Callable[[], Awaitable[None]]) -> None:
         """Start a chore and wait for it. Cancelling the wait does not cancel the chore."""

@@ -67,7 +67,8 @@ class _PortOrders:
         self.size = 0
         self._newest = 0  # no order with a higher id is listed
 
-    async def catch_up(self, next_number: int) -> None:
+    async def catch_up(self, next_number: int) -> int:
+        """List the orders that are new, and return how many there were."""
         open_orders = self.door.open
         if self.size > 2 * len(open_orders) + _SPARE_ENTRIES:
             self.by_symbol.clear()
@@ -82,6 +83,7 @@ class _PortOrders:
                 self.size += 1
             if count % _TICKETS_A_TURN == 0:
                 await trio.lowlevel.checkpoint()
+        return len(new_ids)
 
     def put_back(self, survivors: list[Ticket]) -> None:
         for ticket in reversed(survivors):
@@ -94,7 +96,7 @@ class MassCancels:
 
     def __init__(self, engine: Engine, share: int) -> None:
         """`share` is how many of a channel's batches its cancels may fill, beside members'."""
-        self.steps = 0  # orders looked at, ever
+        self.steps = 0  # orders and ports looked at, ever
         self._engine = engine
         self._share = max(share, 1)
         self._ports: dict[str, _PortOrders] = {}
@@ -105,6 +107,7 @@ class MassCancels:
         gate = self._engine.gate
         request = MassCancel(reason, symbol, gate.next_number)
         for name in ports:
+            self.steps += 1
             door, orders = gate.doors[name], self._ports.get(name)
             if door.open or (orders is not None and orders.busy):
                 self._add(orders or self._ports.setdefault(name, _PortOrders(door)), request)
@@ -131,9 +134,9 @@ class MassCancels:
 
     async def _carry_out(self, orders: _PortOrders, requests: list[MassCancel]) -> None:
         """Requests that have waited together share one wait for the books and the journal."""
-        engine, size_before = self._engine, orders.size
-        await orders.catch_up(engine.gate.next_number)
-        self.steps += abs(orders.size - size_before)
+        engine = self._engine
+        listed = await orders.catch_up(engine.gate.next_number)
+        self.steps += listed
         symbols: dict[str, None] = {}
         pulled = [await self._pull(orders, request, symbols) for request in requests]
         await engine.books.tell(list(symbols), Tick())

@@ -34,6 +34,7 @@ class Ledger:
                 account.open_buys += change
             else:
                 account.open_sells += change
+        for account in door.credit:  # only now, so that no failure here leaves totals that disagree
             self.watch(account)
 
     def watch(self, account: Account) -> None:

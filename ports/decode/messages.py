@@ -144,7 +144,8 @@ class Stream:
             except ValueError as error:
                 if protocol or self.protocol:
                     yield Decoded(protocol or self.protocol, error=str(error))
-                at = _next_start(data, at + 1)
+                # No FIX message ends in the stretch just searched, so most of it is passed over.
+                at = _next_start(data, at + (_LONGEST // 2 if protocol == "FIX" else 1))
                 continue
             if not end:
                 break

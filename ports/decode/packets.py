@@ -86,11 +86,12 @@ def _pcapng(file: IO[bytes]) -> Iterator[tuple[int, int, bytes]]:
 
 
 def _rate(options: bytes, order: str) -> int:
-    while len(options) >= 4:
-        code, size = struct.unpack_from(f"{order}HH", options)
+    at = 0
+    while at + 4 <= len(options):
+        code, size = struct.unpack_from(f"{order}HH", options, at)
         if code == 9:  # if_tsresol
-            return int((2 if options[4] & 0x80 else 10) ** (options[4] & 0x7F))
-        options = options[4 + size + -size % 4 :]
+            return int((2 if options[at + 4] & 0x80 else 10) ** (options[at + 4] & 0x7F))
+        at += 4 + size + -size % 4
     return 10**6
 
 

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from ports.cli import main
 from ports.decode.fix_names import TAG_NAMES
+from ports.decode.messages import Stream
 from ports.fix import tags
 from support import boe_messages as boe
 
@@ -171,3 +172,11 @@ def test_tag_names_are_the_standards(shared):
 def test_every_tag_that_the_exchange_uses_has_a_name():
     used = {value for name, value in vars(tags).items() if name.isupper() and type(value) is int}
     assert used <= set(map(int, TAG_NAMES))
+
+
+def test_a_stream_of_fix_with_no_checksum_is_not_searched_again_from_each_start():
+    good = b"8=FIX.4.2\x019=5\x0135=0\x0110=161\x01"
+    found = list(Stream().feed(b"8=FIX" * 100_000 + b"\x0110=000\x01" + good))
+    assert len(found) < 12
+    assert found[0].error == "a message has no CheckSum"
+    assert (found[-1].type, found[-1].error) == ("Heartbeat", "")
