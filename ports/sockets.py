@@ -23,6 +23,7 @@ RESERVED_FILES: Final = 48  # for the journal, snapshots, a cluster's store, and
 MOST_HTTP_FILES: Final = 576
 
 _FEWEST_HTTP_FILES: Final = 8
+_ACCEPTS_A_TURN: Final = 64
 _RETRY_SECONDS: Final = 0.1
 _COMPLAINT_SECONDS: Final = 10
 _BACKLOG: Final = 0xFFFF  # the system cuts it to its own most
@@ -122,22 +123,31 @@ class _Acceptor(trio.abc.Listener[trio.SocketStream]):
 
     def __init__(self, bound: socket.socket, may_use_reserve: bool) -> None:
         self._address = join_address(*bound.getsockname()[:2])
-        self._listener = trio.SocketListener(trio.socket.from_stdlib_socket(bound))
+        self._socket = bound
         self._may_use_reserve = may_use_reserve
         self._complained_at = -inf
+        self._attempts = 0
+        bound.setblocking(False)
 
     async def accept(self) -> trio.SocketStream:
         while True:
+            # With one connection for each turn of a busy loop, a long backlog would take minutes.
+            if self._attempts % _ACCEPTS_A_TURN == 0:
+                await trio.lowlevel.checkpoint()
+            self._attempts += 1
             try:
-                stream = await self._listener.accept()
+                accepted, _ = self._socket.accept()
+                if self._may_use_reserve or accepted.fileno() < first_reserved_file():
+                    return trio.SocketStream(trio.socket.from_stdlib_socket(accepted))
+                accepted.close()
+                self._complain(f"the limit of {_file_limit():,} open files is near; see ulimit -n")
+            except BlockingIOError:
+                await trio.lowlevel.wait_readable(self._socket)
+            except ConnectionError:
+                continue  # that client has gone already
             except OSError as error:
                 self._complain(error.strerror or str(error))
                 await trio.sleep(_RETRY_SECONDS)
-                continue
-            if self._may_use_reserve or stream.socket.fileno() < first_reserved_file():
-                return stream
-            stream.socket.close()
-            self._complain(f"the limit of {_file_limit():,} open files is near; raise ulimit -n")
 
     def _complain(self, why: str) -> None:
         if trio.current_time() >= self._complained_at + _COMPLAINT_SECONDS:
@@ -145,7 +155,10 @@ class _Acceptor(trio.abc.Listener[trio.SocketStream]):
             log.warning("connections are refused", extra={"address": self._address, "why": why})
 
     async def aclose(self) -> None:
-        await self._listener.aclose()
+        if self._socket.fileno() >= 0:
+            trio.lowlevel.notify_closing(self._socket)
+            self._socket.close()
+        await trio.lowlevel.checkpoint()
 
 
 def accepting(

@@ -1,15 +1,15 @@
 """What one request may hold of what all callers share: memory, a turn, a place among the streams.
 
-A request to stop trading needs none of these, so nothing that another request holds can delay it.
+A request to stop trading needs none of these, so nothing that another request holds can block it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Final
 
 import trio
-from litestar.exceptions import HTTPException, TooManyRequestsException
+from litestar.exceptions import HTTPException, ServiceUnavailableException, TooManyRequestsException
 
 from ports.http.protocol import Conversation, UnreadableError
 from ports.http.shares import Allowance, Holder, Shares, Turns
@@ -18,6 +18,8 @@ BODY_SECONDS: Final = 30
 HELD_BYTES: Final = Shares(32 << 20, 64 << 20, 256 << 20)  # bodies, and answers not yet read
 UNCOUNTED_BYTES: Final = 64 << 10  # the number of connections bounds such small ones well enough
 AT_WORK: Final = Shares(8, 16, 64)  # so many changes at once, and so many requests that only read
+LONGEST_TURN_SECONDS: Final = 6  # for a change that only waits for its outcome
+BEGUN_A_TURN: Final = Shares(4, 8, 32)  # requests, in one turn of the trio loop
 STREAMS: Final = Shares(64, 128, 512)
 
 _HELD_WORDS: Final = "too many large bodies and unread answers are under way; try again shortly"
@@ -34,6 +36,13 @@ class Resources:
         self.reads = Turns(at_work)
         self.held_bytes = Allowance(HELD_BYTES)
         self.streams = Allowance(STREAMS)
+        self._beginnings = Turns(BEGUN_A_TURN)
+
+    async def pace(self, holder: Holder) -> None:
+        """Even a refusal takes time, and hundreds of them at once would hold up trading."""
+        with ExitStack() as held:
+            await self._beginnings.take(holder, held)
+            await trio.lowlevel.checkpoint()
 
 
 def too_many(words: str) -> TooManyRequestsException:
@@ -95,6 +104,18 @@ class Claim:
     def end_turn(self) -> None:
         """Before a long wait, for the client or for the journal's reader."""
         self._turn.close()
+
+    async def wait_for(self, outcome: Callable[[], Awaitable[None]], otherwise: str) -> None:
+        """Wait for the outcome of a change that is made. If that is slow, others have the turn.
+
+        A matching unit may be away for long. `otherwise` is the answer if the wait must end first.
+        """
+        with trio.move_on_after(LONGEST_TURN_SECONDS):
+            return await outcome()
+        self.end_turn()
+        with self.connection.interruptible():
+            return await outcome()
+        raise ServiceUnavailableException(otherwise)
 
     def count_answer(self, size: int) -> None:
         if size > UNCOUNTED_BYTES:

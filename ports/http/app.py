@@ -41,7 +41,7 @@ from ports.http.routes import (
     symbols,
     ticket,
 )
-from ports.http.shares import holder_of
+from ports.http.shares import NO_TOKEN, holder_of
 from ports.http.site import CALLER, CLAIM, SITE, Call, Site
 from ports.http.slashes import hide_slashes, restore_slashes
 
@@ -103,12 +103,13 @@ class Api:
         caller = identify(directory, dict(request.headers).get(b"authorization", b""))
         if caller:
             connection.holder = holder_of(directory, caller)
-        claim = Claim(self._resources, conversation, connection.holder)
+        claim = Claim(self._resources, conversation, connection.holder if caller else NO_TOKEN)
         scope = _scope(request, conversation, {SITE: self._site, CALLER: caller, CLAIM: claim})
         hide_slashes(scope)
         outer_claim = CURRENT_CLAIM.set(claim)
         try:
             with connection.interruptible() as block:
+                await self._resources.pace(claim.holder)
                 channel = _Channel(conversation, Call(scope), block, request.method == b"HEAD")
                 await self._routes(scope, channel.receive, channel.send)
         finally:

@@ -4,7 +4,7 @@ Nobody knows whose a connection is until its request has been read, and it may b
 So a new connection is never refused. Whoever holds the most connections gives up the oldest.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import inf
@@ -26,17 +26,15 @@ class Connection:
         self.holder = Holder(f"address {host}", f"address {host}")
         self.active_at = trio.current_time()  # when it was accepted, or its last request began
         self.must_close = False
+        self.is_interruptible = True  # False while a change is being carried out
         self._blocks: dict[trio.CancelScope, float] = {}  # each with the end of its grace
-
-    @property
-    def is_interruptible(self) -> bool:
-        return bool(self._blocks)
 
     @contextmanager
     def interruptible(
         self, grace: float = GRACE_SECONDS, timeout: float = inf
     ) -> Iterator[trio.CancelScope]:
         """If the connection must close, the block is cancelled once it has lasted `grace`."""
+        self.is_interruptible = True
         now = trio.current_time()
         seconds = min(grace, timeout) if self.must_close else timeout
         with trio.CancelScope(deadline=now + seconds) as scope:
@@ -52,6 +50,7 @@ class Connection:
         for scope in self._blocks:
             scope.deadline = inf
         self._blocks.clear()
+        self.is_interruptible = False
 
     def close_soon(self) -> None:
         self.must_close = True
@@ -61,7 +60,7 @@ class Connection:
 
 class Connections:
     def __init__(self, most_files: int) -> None:
-        """A ninth of the files are for connections that have been told to close."""
+        """When all the files are in use, connections are closed until `most` are left."""
         self.most = most_files - max(1, most_files // 9)
         self._most_files = most_files
         self._open: set[Connection] = set()
@@ -76,25 +75,33 @@ class Connections:
 
     async def make_room(self) -> None:
         """Returns when another connection may be accepted."""
-        while len(self._open) > self.most:
-            self._close_one_if_crowded()
-            if len(self._open) < self._most_files:
-                return
+        while len(self._open) >= self._most_files:
+            self._close_excess()
             with trio.move_on_after(_RETRY_SECONDS):
                 await self._closed.wait()
 
-    def _close_one_if_crowded(self) -> None:
+    def _close_excess(self) -> None:
+        """One walk of the connections makes room for many new ones."""
         staying = [one for one in self._open if not (one.must_close and one.is_interruptible)]
-        candidates = [one for one in staying if one.is_interruptible]
-        if len(staying) <= self.most or not candidates:
+        if len(staying) <= self.most:
             return
         groups = Counter(one.holder.group for one in staying)
         firms = Counter(one.holder.name for one in staying)
+        candidates: dict[Holder, list[Connection]] = defaultdict(list)  # the oldest last
+        for one in sorted(staying, key=lambda one: -one.active_at):
+            if one.is_interruptible:
+                candidates[one.holder].append(one)
 
-        def excess(one: Connection) -> tuple[int, int, float]:
-            return groups[one.holder.group], firms[one.holder.name], -one.active_at
+        def rank(holder: Holder) -> tuple[int, int, float]:
+            return groups[holder.group], firms[holder.name], -candidates[holder][-1].active_at
 
-        max(candidates, key=excess).close_soon()
+        for _ in range(min(len(staying) - self.most, sum(map(len, candidates.values())))):
+            holder = max(candidates, key=rank)
+            candidates[holder].pop().close_soon()
+            groups[holder.group] -= 1
+            firms[holder.name] -= 1
+            if not candidates[holder]:
+                del candidates[holder]
 
     async def close_all(self) -> None:
         """Returns when each request that is being carried out has been answered."""

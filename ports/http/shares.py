@@ -6,7 +6,7 @@ out, and a member gains nothing against other members by having many participant
 
 from collections import Counter, defaultdict
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import trio
 
@@ -14,15 +14,18 @@ from risk.directory import Directory
 
 
 class Holder(NamedTuple):
-    """Whose share something counts against. Before a token is seen, that is a peer's address."""
+    """Whose share something counts against. A new connection counts against its address."""
 
     name: str
     group: str
 
 
+NO_TOKEN: Final = Holder("no token", "no token")  # for all such requests together
+
+
 def holder_of(directory: Directory, firm: str) -> Holder:
     sponsor = directory.firms[firm].sponsor
-    return Holder(firm, f"participants of {sponsor}" if sponsor else firm)
+    return Holder(f"firm {firm}", f"participants of {sponsor}" if sponsor else f"member {firm}")
 
 
 class Shares(NamedTuple):

@@ -10,6 +10,7 @@ from exchange.events import OPERATOR
 from exchange.journal.records import Record
 from ports.http import admission, connections, protocol, reading, server
 from ports.http.connections import Connection, Connections
+from ports.http.routes import ticket
 from ports.http.shares import Allowance, Holder, Shares, Turns
 from support.api import token
 from support.raw_http import head, open_raw, with_body
@@ -78,31 +79,46 @@ async def test_a_kill_that_must_stop_waiting_says_that_the_switch_is_set(mock_cl
 async def test_a_kill_and_a_halt_need_no_turn(monkeypatch):
     monkeypatch.setattr(admission, "AT_WORK", Shares(1, 1, 1))
     async with open_raw() as (api, connect):
-        api.engine.hub.paused = True
-        order = await connect(with_body("ALPHA", "POST /v1/ports/A1/orders", ORDER))
+        played = trio.Event()
+        api.engine.operator.play = lambda _: played.wait()
+        sale = await connect(with_body(OPERATOR, "POST /v1/symbols/ACME/sale", {"price": 10}))
         await wait_all_tasks_blocked(0.01)
         await api.ask("ALPHA", "POST", "/v1/firms/FUND/kill")
         await api.ask(OPERATOR, "POST", "/v1/halt")
-        api.engine.hub.paused = False
-        api.engine.progress.made()
-        assert await order.status() == 200
+        played.set()
+        assert await sale.status() == 200
+
+
+async def test_an_order_whose_book_does_not_answer_gives_up_its_turn(monkeypatch, mock_clock):
+    monkeypatch.setattr(admission, "AT_WORK", Shares(1, 1, 1))
+    monkeypatch.setattr(ticket, "_is_for", lambda *_: False)
+    async with open_raw() as (api, connect):
+        order = await connect(with_body("FUND", "POST /v1/ports/F1/orders", ORDER))
+        await wait_all_tasks_blocked(0.01)
+        change = await connect(with_body("FUND", "PATCH /v1/ports/F1/risk", {"max_shares": 1}))
+        mock_clock.jump(admission.LONGEST_TURN_SECONDS - 0.01)
+        await wait_all_tasks_blocked(0.01)
+        assert not change.stream.socket.is_readable()
+        mock_clock.jump(0.02)
+        assert await change.status() == 200
+        api.stop.set()
+        mock_clock.jump(connections.GRACE_SECONDS)
+        assert await order.status() == 503 and b"was entered" in order.body
 
 
 async def test_the_largest_holder_gives_up_its_oldest_connection_past_the_limit(mock_clock):
-    table, held = Connections(9), ExitStack()
+    table = Connections(9)
     assert table.most == 8
     opened = []
-    with held:
-        # The participants together hold five, and so more than the four of the larger firm.
-        for name in ["BETA", "BETA", "BETA", "HEDGE", "FUND", "FUND", "FUND", "HEDGE", "BETA"]:
-            assert not any(connection.must_close for connection in opened)
-            mock_clock.jump(0.01)
-            opened.append(connection := Connection("127.0.0.1"))
-            connection.holder = Holder(name, name if name == "BETA" else "participants")
-            held.enter_context(connection.interruptible())
-            table.add(connection)
-            with trio.move_on_after(0):
-                await table.make_room()
+    # The participants together hold five, and so more than the four of the larger firm.
+    for name in ["BETA", "BETA", "BETA", "HEDGE", "FUND", "FUND", "FUND", "HEDGE", "BETA"]:
+        assert not any(connection.must_close for connection in opened)
+        mock_clock.jump(0.01)
+        opened.append(connection := Connection("127.0.0.1"))
+        connection.holder = Holder(name, name if name == "BETA" else "participants")
+        table.add(connection)
+        with trio.move_on_after(0):
+            await table.make_room()
     assert [index for index, connection in enumerate(opened) if connection.must_close] == [4]
 
 

@@ -109,15 +109,15 @@ async def test_a_connection_is_kept_just_below_the_reserved_files_and_not_at_the
 
 
 async def test_no_failure_to_accept_ends_a_listener(monkeypatch, autojump_clock, caplog):
-    failures = [errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.EINVAL]
-    accept = trio.SocketListener.accept
+    failures = [errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.EINVAL, errno.ECONNABORTED]
+    accept = socket.socket.accept
 
-    async def failing(listener):
+    def failing(listener):
         if failures:
             raise OSError(failures.pop(), "no")
-        return await accept(listener)
+        return accept(listener)
 
-    monkeypatch.setattr(trio.SocketListener, "accept", failing)
+    monkeypatch.setattr(socket.socket, "accept", failing)
     bound = socket.create_server(("127.0.0.1", 0))
     with socket.create_connection(bound.getsockname()) as client:
         async with sockets.accepting(bound, None) as listener, await listener.accept() as stream:

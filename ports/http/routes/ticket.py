@@ -2,6 +2,7 @@
 
 import secrets
 from decimal import Decimal
+from functools import partial
 from typing import Final
 
 from litestar import post
@@ -30,6 +31,7 @@ from ports.port import Port
 from risk.limits import Breach
 from risk.requests import Amend
 
+_UNANSWERED: Final = "the request was entered, but its book has not answered; see the blotter"
 _LONGEST_BOE_ID: Final = 20
 
 
@@ -216,7 +218,7 @@ async def _ask(request: Call, port: Port, ask: New | Amend | Cancel, client_id: 
     engine.watchers.append(look_for_answer)
     try:
         await port.enter([ask])
-        await engine.progress.until(lambda: answers)
+        await request.claim.wait_for(partial(engine.progress.until, lambda: answers), _UNANSWERED)
     finally:
         engine.watchers.remove(look_for_answer)
     return order_news(engine.gate.directory, *answers[0])
