@@ -23,6 +23,7 @@ class Levels:
         self.best: Level | None = None
         self._top: list[Level] = []  # the best levels; empty only if there are none
         self._deeper: list[list[Level]] = []  # the others, worst first; no list is empty
+        self._place: i64 = 0  # in `_top`, of the level that `behind` last returned from it
 
     def at_least(self, price: int, other: int) -> bool:
         """Is `price` as good as `other`, or better?"""
@@ -65,7 +66,11 @@ class Levels:
         self.best = self._top[-1] if self._top else None
 
     def behind(self, level: Level) -> Level | None:
-        """The next worse level."""
+        """The next worse level. A walk down from the best needs no search."""
+        place: i64 = len(self._top) - 1 if level is self.best else self._place
+        if 0 < place < len(self._top) and self._top[place] is level:
+            self._place = place - 1
+            return self._top[place - 1]
         block = self._block(level.price)
         index = self._index(block, level.price)
         if index:

@@ -23,13 +23,13 @@ def index_of(side: Ladder) -> Index:
 
 
 def _file(order: Order) -> list[tuple[str, Entry]]:
-    """Entries are in trading order, so a reserve order has two. Shown shares have no minimum."""
+    """Entries are in trading order, so a reserve order has two. Only a hidden one has a minimum."""
     style, reserve = order.style, order.leaves - order.shown
     entries = []
     for name in [_ALL, *prevention.marks_on(order)]:
         if style.hidden:
             # A match is prevented whatever the resting order's minimum is.
-            minimum = min(style.min_size, reserve) if name == _ALL else 0
+            minimum = max(1, min(style.min_size, reserve)) if name == _ALL else 0
             key = key_of(order, 2 if style.pegged else 1)
             entries.append((name, Entry(key, order, reserve, minimum)))
         else:
@@ -57,11 +57,16 @@ class Offers:
         self._own: list[Tree] = [index.tree(mark) for mark in prevention.marks_met_by(incoming)]
         self._start = FIRST_KEY
         self._end = end_of(not incoming.buy, limit)
+        # Before this key, a hidden order would trade through what the incoming order's side shows.
+        shown = (book.bids if incoming.buy else book.asks).displayed(1, book.ticks)
+        self._hidden_from = start_of(not incoming.buy, shown) if shown else FIRST_KEY
 
     def next(self, left: int) -> tuple[Order | None, bool]:
         """The next order that `left` shares may trade with or be prevented from trading with, and
         whether it is that order's reserve that they meet."""
-        found = self._all.first(self._start, self._end, left)
+        found = self._all.first(self._start, min(self._hidden_from, self._end))
+        if found is None:
+            found = self._all.first(max(self._start, self._hidden_from), self._end, left)
         own = self._first_own(self._end if found is None else found.key)
         found = found if own is None else own
         if found is None:
@@ -89,7 +94,9 @@ class Offers:
             and not self._book.instrument.pro_rata
         ):
             end, own = own.key, None
-        withheld = incoming.buy and self._book.breaker_days > 0  # by Rule 201, perhaps
+        # Rule 201, or this book's own quote, may withhold some shares.
+        withheld = incoming.buy and self._book.breaker_days > 0
+        withheld = withheld or self._all.total_before(self._hidden_from) > 0
         if own is None and not withheld:
             return self._all.obtainable(incoming.leaves, end)
         return self._all.total_before(end) - sum([tree.total_before(end) for tree in self._own])

@@ -59,7 +59,7 @@ class Plan:
             resting = resting.behind
 
     def _plan_by_index(self, limit: int) -> None:
-        """Start again, and this time visit no order whose minimum is too large."""
+        """Start again, and this time visit no hidden order that cannot trade."""
         self.matches, self.left, self.traded = [], self.incoming.leaves, 0
         offers = liquidity.Offers(self.book, self.incoming, limit)
         while self.left:
@@ -71,10 +71,10 @@ class Plan:
     def _meet(self, resting: Order, reserve: bool) -> None:
         if not prevention.applies(self.incoming, resting):
             size = min(self.left, self._on_offer(resting, reserve))
-            if size < min(resting.style.min_size, resting.leaves):
-                self._passed_over += 1
-            elif size:
+            if size and size >= min(resting.style.min_size, resting.leaves):
                 self._trade(resting, size, not reserve and not resting.style.hidden)
+            elif resting.style.hidden:
+                self._passed_over += 1
         elif not reserve:
             self._prevent(resting)
 

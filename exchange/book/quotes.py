@@ -1,77 +1,50 @@
 """The away venues' quotes in one symbol. The orders that we posted there are part of them."""
 
-from bisect import bisect_left, insort
-
-from exchange.book.order import Order, Queue
+from exchange.book.index import FIRST_KEY, LAST_KEY, end_of, key_of
+from exchange.book.order import Order
+from exchange.book.tree import Entry, Tree
 from exchange.commands import AwayQuote
 
 
+def is_price_tested_away(order: Order) -> bool:
+    """Reserve and hidden shares have no displayed-order exception from Rule 201 there either."""
+    return order.short and (order.style.hidden or order.floor > 0 or order.exposed)
+
+
 class PostedSide:
-    """Our orders on one side of one away venue's book.
+    """Our orders on one side of one away venue's book, in price and time priority."""
 
-    Prices are kept as keys that rise towards the best: a bid's price, or minus an offer's.
-    """
-
-    def __init__(self, buy: bool) -> None:
-        self._sign = 1 if buy else -1
-        self._orders: dict[int, Queue] = {}  # by key
-        self._keys: list[int] = []
-        self._shown: dict[int, int] = {}  # by key, where anything is shown
-        self._shown_keys: list[int] = []
-        self._shown_by: dict[int, int] = {}  # by order id
+    def __init__(self) -> None:
+        # An entry's size is what the order shows. Its minimum is 1 if Rule 201 can block it.
+        self._tree = Tree()
+        self._entries: dict[int, Entry] = {}  # by order id
 
     def add(self, order: Order) -> None:
-        key = self._sign * order.price
-        if key not in self._orders:
-            self._orders[key] = Queue()
-            insort(self._keys, key)
-        self._orders[key].append(order)
-        self.resize(order)
+        shown = 0 if order.style.hidden else min(order.leaves, order.floor or order.leaves)
+        entry = Entry(key_of(order, 0), order, shown, 1 if is_price_tested_away(order) else 0)
+        self._entries[order.id] = entry
+        self._tree.add(entry)
 
     def remove(self, order: Order) -> None:
-        key = self._sign * order.price
-        self._show(key, -self._shown_by.pop(order.id))
-        self._orders[key].remove(order)
-        if self._orders[key].first is None:
-            del self._orders[key]
-            del self._keys[bisect_left(self._keys, key)]
+        self._tree.remove(self._entries.pop(order.id))
 
     def resize(self, order: Order) -> None:
-        """Take account of a change in how much of an order is left."""
-        shown = 0 if order.style.hidden else min(order.leaves, order.floor or order.leaves)
-        self._show(self._sign * order.price, shown - self._shown_by.get(order.id, 0))
-        self._shown_by[order.id] = shown
+        """Take account of a change in how much of an order is left, or in its marking."""
+        self.remove(order)
+        self.add(order)
 
-    def _show(self, key: int, change: int) -> None:
-        if not change:
-            return
-        if key not in self._shown:
-            self._shown[key] = 0
-            insort(self._shown_keys, key)
-        self._shown[key] += change
-        if not self._shown[key]:
-            del self._shown[key]
-            del self._shown_keys[bisect_left(self._shown_keys, key)]
-
-    def first(self) -> Order | None:
-        """The oldest order at the best price."""
-        return self._orders[self._keys[-1]].first if self._keys else None
-
-    def after(self, order: Order) -> Order | None:
-        """The next order in price and time priority."""
-        if order.behind is not None:
-            return order.behind
-        index = bisect_left(self._keys, self._sign * order.price)
-        return self._orders[self._keys[index - 1]].first if index else None
+    def first(self, start: int = FIRST_KEY, price_tested_too: bool = True) -> Order | None:
+        """The first order whose key (see `exchange.book.index`) is `start` or more."""
+        entry = self._tree.first(start, LAST_KEY, 1 if price_tested_too else 0)
+        return None if entry is None else entry.order
 
     def quote(self, lot: int) -> tuple[int, int]:
         """The best price at or better than which a round lot is shown, and that size."""
-        size = 0
-        for key in reversed(self._shown_keys):
-            size += self._shown[key]
-            if size >= lot:
-                return self._sign * key, size
-        return 0, 0
+        entry = self._tree.reaching(lot)
+        if entry is None:
+            return 0, 0
+        price = entry.order.price
+        return price, self._tree.total_before(end_of(entry.order.buy, price))
 
 
 class AwayQuotes:
@@ -92,7 +65,7 @@ class AwayQuotes:
     def posted(self, venue: str, buy: bool) -> PostedSide:
         """Our bids, or our offers, at a venue. Call `find_best` after changing them."""
         if venue not in self._posted:
-            self._posted[venue] = PostedSide(True), PostedSide(False)
+            self._posted[venue] = PostedSide(), PostedSide()
         bids, offers = self._posted[venue]
         return bids if buy else offers
 

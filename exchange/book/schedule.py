@@ -116,7 +116,7 @@ class Schedule:
             sent = [order for order in book.orders.values() if order.why is Reason.AWAY_AUCTION]
             returning = sorted(sent, key=priority_of)
         yield from self._release()
-        yield from self._return_from_auction(returning)
+        yield from venues.return_from_auction(book, returning)
         if book.phase is Phase.REGULAR and self._sent_to_close:
             yield from routing.send_to_close(book)
         self.settle()
@@ -153,7 +153,7 @@ class Schedule:
             return
         yield from self._expire_by_phase()
         upkeep.settle(book)
-        yield from self._return_from_auction(returning)
+        yield from venues.return_from_auction(book, returning)
         yield from self._release()
 
     def _close(self) -> list[Order]:
@@ -187,12 +187,7 @@ class Schedule:
         book.nbbo_moved = True
         upkeep.settle(book)
         yield from self._release()
-        yield from self._return_from_auction(returning)
-
-    def _return_from_auction(self, orders: list[Order]) -> Iterator[None]:
-        for order in orders:
-            venues.return_from_auction(self.book, [order])
-            yield
+        yield from venues.return_from_auction(book, returning)
 
     def _release(self) -> Iterator[None]:
         book = self.book

@@ -336,9 +336,9 @@ class BookState:
             order.level.show(order, -shown)
             if shown and order.floor:
                 self.refills.append(order)
+            self._note_change(order)
         elif order.state is State.AWAY:
             self._resize_away(order)
-            self._note_change(order)
         self.tell(Kind.FILL, order, fill=fill)
         if not order.leaves:
             self._refuse_held(order)

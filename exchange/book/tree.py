@@ -82,6 +82,19 @@ class Tree:
                 entry = entry.left
         return total
 
+    def reaching(self, size: int) -> Entry | None:
+        """The entry at which the sizes, added up in order, come to `size`."""
+        entry = self.root
+        while entry is not None:
+            before = 0 if entry.left is None else entry.left.total
+            if before >= size:
+                entry = entry.left
+            elif before + entry.size >= size:
+                break
+            else:
+                size, entry = size - before - entry.size, entry.right
+        return entry
+
     def obtainable(self, wanted: int, end: int) -> int:
         """How much of `wanted` the entries before `end` would give, if each were met in turn."""
         left, entry = wanted, self.root

@@ -39,7 +39,11 @@ def ranges(book: BookState, order: Order, cap: int, now: dict[str, int]) -> list
     """For an order that does not move at the prices `now`. None if there is no telling."""
     if order.style.pegged:
         aim = pricing.peg_price(book, order)
-        found = [_base_range(order, aim, now)]
+        held_from = aim if aim == order.limit else 0
+        reserved = 0 if order.limit else order.terms.reserved_price()
+        if aim > reserved > 0:
+            aim, held_from = book.ticks.floor(reserved), book.ticks.up(reserved)
+        found = [_base_range(order, held_from, now)]
         return found + _obstacles(order, aim, now) if aim else found
     held_back = None if order.display else _held_back(book, order, now)
     if held_back is not None:
@@ -49,16 +53,17 @@ def ranges(book: BookState, order: Order, cap: int, now: dict[str, int]) -> list
     return _obstacles(order, cap if cap and order.reaches(order.limit, cap) else order.limit, now)
 
 
-def _base_range(order: Order, aim: int, now: dict[str, int]) -> Range:
-    """A peg does not move while it is held at its limit, or has no valid price."""
+def _base_range(order: Order, held_from: int, now: dict[str, int]) -> Range:
+    """A peg does not move while it has no valid price. One that its limit or its reserved price
+    holds back does not move while what it follows would put it at `held_from` or beyond."""
     peg, offset = order.terms.how.peg, order.terms.how.peg_offset
     if peg is Peg.MIDPOINT:
         name = "midpoint for a buy" if order.buy else "midpoint for a sell"
     else:
         name = "bid to peg to" if order.buy == (peg is Peg.PRIMARY) else "offer to peg to"
     base = now[name]
-    if aim and aim == order.limit:
-        low, high = (aim, MAX_PRICE) if order.buy else (1, aim)
+    if held_from:
+        low, high = (held_from, MAX_PRICE) if order.buy else (1, held_from)
         return Range(name, min(base, max(1, low - offset)), max(base, high - offset))
     if base + offset <= 0:
         return Range(name, 0, -offset)
@@ -72,7 +77,7 @@ def _obstacles(order: Order, aim: int, now: dict[str, int]) -> list[Range]:
     names = ["away offer", "upper band"] if order.buy else ["away bid", "lower band"]
     if order.short:
         names.append("price test")
-    if order.style.min_size:
+    if order.style.min_size or order.style.post_only:
         names.append("best offer" if order.buy else "best bid")
     if order.style.post_only:
         names.append("displayed offer" if order.buy else "displayed bid")

@@ -4,8 +4,12 @@ The venue's task only decides when, and whether, it acts. The quotes that it use
 orders posted with it are this symbol's state, so the symbol's actor does the rest.
 """
 
+from collections.abc import Iterator
+
 from exchange.book import changes, crossing, entry, pricing, routing, upkeep
+from exchange.book.index import FIRST_KEY, start_of
 from exchange.book.order import Order, priority_of
+from exchange.book.quotes import is_price_tested_away
 from exchange.book.state import ROUTED_IDS, BookState
 from exchange.commands import Pull
 from exchange.events import Fill
@@ -60,10 +64,9 @@ def _trade_with_posted(book: BookState, order: Order, posted: Order) -> None:
 
 
 def _may_trade_where_posted(book: BookState, order: Order) -> bool:
-    """Reserve and hidden shares have no displayed-order exception from Rule 201 there either."""
-    displayed = not (order.style.hidden or order.floor or order.exposed)
     inside = not book.upper_band or book.lower_band <= order.price <= book.upper_band
-    return inside and (displayed or not book.fails_price_test(order, order.price))
+    blocked = is_price_tested_away(order) and book.fails_price_test(order, order.price)
+    return inside and not blocked
 
 
 def _take_quote(book: BookState, order: Order, price: int) -> None:
@@ -150,17 +153,23 @@ def quote_changed(book: BookState, venue: str) -> None:
     """A posted order fills when its venue's quote comes to its price."""
     for buy in (True, False):
         price = book.away.quoted(venue, buy)[0]
-        order = book.away.first_posted(venue, buy)
-        while order is not None and price == book.away.best_facing(buy) and not book.halted:
-            if not book.away.quoted(venue, buy)[0]:
-                break
+        if book.away.first_posted(venue, buy) is None or book.halted:
+            continue
+        posted, start = book.away.posted(venue, buy), _first_key_that_may_trade(book, buy)
+        while book.away.quoted(venue, buy)[0] and price == book.away.best_facing(buy):
             book.read_nbbo()
-            if not routing.takeable(book, order, price, order.price):
+            # A sale to this bid is not above the NBB, so the breaker blocks all that it can.
+            order = posted.first(start, not book.breaker_days)
+            if order is None or not routing.takeable(book, order, price, order.price):
                 break
-            following = book.away.posted(venue, buy).after(order)
-            if _may_trade_where_posted(book, order) and not book.trades_through_own_quote(order):
-                _take_quote(book, order, order.price)
-            order = following
+            _take_quote(book, order, order.price)
+
+
+def _first_key_that_may_trade(book: BookState, buy: bool) -> int:
+    """A posted order trades neither outside the bands nor through a price that this book shows."""
+    band = book.upper_band if buy else book.lower_band
+    shown = (book.asks if buy else book.bids).displayed(1, book.ticks)
+    return max([FIRST_KEY, *[start_of(buy, price) for price in (band, shown) if price]])
 
 
 def listing_auction(book: BookState, nbb: int) -> list[Order]:
@@ -189,8 +198,9 @@ def listing_auction(book: BookState, nbb: int) -> list[Order]:
     return [order for order in orders if order.leaves]
 
 
-def return_from_auction(book: BookState, orders: list[Order]) -> None:
+def return_from_auction(book: BookState, orders: list[Order]) -> Iterator[None]:
     for order in orders:
         if order.state is State.AWAY:
             come_back(book, order, Reason.AUCTION_REMAINDER)
             upkeep.settle(book)
+            yield
