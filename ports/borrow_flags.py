@@ -4,12 +4,15 @@ A symbol stays on the list only if no column says no. A value that is not unders
 """
 
 import re
+from itertools import islice
 from typing import Final
 
 from ports.list_layout import Sheet
 from ports.list_rows import EASY, HARD, NO, YES
-from ports.sheets import Row, is_number, parse_number
+from ports.sheets import Row, is_number, paced, parse_number
 
+_WIDE: Final = 100  # cells
+_SAMPLE: Final = 1000  # rows
 _QUANTITY: Final = re.compile(r"[<>~]?=? ?(.+?) ?(k|m|mm|b|shares)?\+?")
 
 # Headings, with only their letters kept, in the order in which they are tried.
@@ -32,6 +35,8 @@ def _says_yes(value: str) -> bool | None:
     """Yes or no for a flag or a quantity, and None for anything else."""
     if value in YES or value in NO:
         return value in YES
+    if value.isascii() and value.isdigit():
+        return int(value) > 0
     quantity = _QUANTITY.fullmatch(value)
     if quantity is None or not is_number(quantity[1]):
         return None
@@ -68,7 +73,7 @@ class BorrowFlags:
             value = row.cell(column)[:40].lower()
             if value and not EASY.fullmatch(value) and _says_yes(value) is not False:
                 return self._because(row, column)
-        for column, cell in enumerate(row.cells):
+        for column, cell in enumerate(paced(row.cells) if len(row.cells) > _WIDE else row.cells):
             if not cell or column in self._names or column in self._known:
                 continue
             value = cell[:40].lower()
@@ -92,7 +97,7 @@ class BorrowFlags:
 def _flag_columns(sheet: Sheet) -> list[int]:
     """With no headings, a column in which one row says yes must say yes in every row."""
     found: set[int] = set()
-    for row in sheet.rows():
+    for row in islice(sheet.rows(), _SAMPLE):
         for column, cell in enumerate(row.cells[1:10], 1):
             value = cell[:40].lower()
             if value in YES or EASY.fullmatch(value):

@@ -5,7 +5,7 @@ of symbols is refused, because its first column could hold anything.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Final
@@ -20,10 +20,10 @@ from ports.list_rows import (
     is_ticker,
     without_remark,
 )
-from ports.sheets import DELIMITERS, Row, is_blank_value, is_number, split_rows
+from ports.sheets import DELIMITERS, Row, is_blank_value, is_number, paced, split_rows
 
 HEADER_WITHIN: Final = 100  # lines that are not blank
-MOST_COLUMNS: Final = 1000
+MOST_COLUMNS: Final = 500  # in a row of headings
 
 # Headings, the best first, with only their letters kept.
 _HEADINGS: Final = {
@@ -102,11 +102,12 @@ def read_sheet(lines: list[str], name: str) -> Sheet:
         return _with_no_header(
             Sheet(name, lines, delimiters[0], {"symbol": 0}, title_line=sheet.header.line)
         )
-    if "symbol" not in sheet.columns:
+    column = sheet.columns.get("symbol")
+    if column is None or sheet.headings.count(sheet.headings[column]) > 1:
         raise _which_column(sheet, sheet.header)
     if len(sheet.headings) == 1:  # "Restricted" may be a title above other headings
         below = (row for row in sheet.rows() if row.line > sheet.header.line)
-        rows = list(islice(below, HEADER_WITHIN))
+        rows = _first_rows(below)
         if rows and len(rows[0].cells) > 1 and _is_unknown_header(rows[0], rows[1:]):
             raise _which_column(sheet, rows[0])
     return sheet
@@ -117,15 +118,24 @@ def _heading_letters(cell: str) -> str:
 
 
 def _possible_headers(blank: Sheet, top: list[str]) -> Iterator[Sheet]:
-    rows = [row for row in split_rows(top, blank.delimiter) if len(row.cells) <= MOST_COLUMNS]
+    narrow = [line if _width(line, blank.delimiter) <= MOST_COLUMNS else "\n" for line in top]
+    rows = list(split_rows(narrow, blank.delimiter))
     above_the_data = True
-    for at, row in enumerate(rows):
+    for at, row in enumerate(paced(rows)):
         words = [_heading_letters(cell) for cell in row.cells]
         sheet = Sheet(blank.name, blank.lines, blank.delimiter, _exact_columns(words), row)
         sheet.headings = words
         if "symbol" in sheet.columns or _guess_column(sheet, row, rows[at + 1 :], above_the_data):
             yield sheet
         above_the_data = above_the_data and not USUAL_TICKER.fullmatch(row.cells[0])
+
+
+def _width(line: str, delimiter: str) -> int:
+    return line.rstrip(delimiter + " \n").count(delimiter) + 1
+
+
+def _first_rows(rows: Iterable[Row]) -> list[Row]:
+    return [Row(row.line, row.cells[:MOST_COLUMNS]) for row in islice(rows, HEADER_WITHIN)]
 
 
 def _exact_columns(words: list[str]) -> dict[str, int]:
@@ -200,24 +210,24 @@ def _which_column(sheet: Sheet, header: Row) -> InputError:
     headings = ", ".join(repr(cell[:30]) for cell in header.cells[:12])
     return sheet.error(
         header.line,
-        f"which column has the symbols? The headings are {headings}. Head it with the word Symbol",
+        f"which column has the symbols? The headings are {headings}. Head just one of them Symbol",
     )
 
 
 def _with_no_header(sheet: Sheet) -> Sheet:
     """Symbols down the first column, perhaps with a close beside each; or along one row."""
-    sheet.lines = [without_remark(line) for line in sheet.lines]
+    sheet.lines = [without_remark(line) for line in paced(sheet.lines)]
     listed = (
         row
         for row in sheet.rows()
         if not COMMENT.match(row.cells[0]) and row.line != sheet.title_line
     )
-    rows = list(islice(listed, HEADER_WITHIN))
+    rows = _first_rows(listed)
     sheet.indent = min((_indent(row) for row in rows), default=0)
     rows = [Row(row.line, row.cells[sheet.indent :]) for row in rows]
     data = [row for row in rows if is_ticker(row.cells[0])]
     wide = [row for row in data if len(row.cells) > 1]
-    for at, row in enumerate(rows):
+    for at, row in enumerate(paced(rows)):
         if _is_unknown_header(row, rows[at + 1 :]):
             raise _which_column(sheet, row)
         if is_ticker(row.cells[0]):
@@ -230,12 +240,12 @@ def _with_no_header(sheet: Sheet) -> Sheet:
 
 
 def _indent(row: Row) -> int:
-    return next(column for column, cell in enumerate(row.cells) if cell)
+    return next((column for column, cell in enumerate(row.cells) if cell), 0)
 
 
 def _is_unknown_header(row: Row, below: list[Row]) -> bool:
     """Whether a row at the top of the file is a row of headings, and not an entry or a title."""
-    if not below or len(row.cells) > MOST_COLUMNS or any(map(_is_value, row.cells)):
+    if not below or any(map(_is_value, row.cells)):
         return False
     first, words = row.cells[0], [_heading_letters(cell) for cell in row.cells]
     if _OTHER_HEADINGS.fullmatch(words[0]) and first.upper() not in ("NOTE", "CIK"):  # two tickers

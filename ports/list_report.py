@@ -67,7 +67,7 @@ class ListReport(Struct):
                 self.unmatched_count += 1
                 if len(self.unmatched) < MOST_REPORTED:
                     self.unmatched.append(entry)
-                self._suggest(entry, index)
+                self._suggest(entry, setting == "restricted", index)
             elif symbols != [entry]:
                 self._judge(entry, keys, symbols, setting == "easy_to_borrow")
 
@@ -83,7 +83,7 @@ class ListReport(Struct):
         if len(self.ambiguous) < MOST_REPORTED:
             self.ambiguous.append(Ambiguous(entry, symbols, binds))
 
-    def _suggest(self, entry: str, index: SymbolIndex) -> None:
+    def _suggest(self, entry: str, restricts: bool, index: SymbolIndex) -> None:
         """BRKB may be BRK.B, and ACME.XNAS may be ACME. Neither is sure enough to bind."""
         root = _ROOT.match(entry)
         if root is None or len(self.notes) >= MOST_NAMED:
@@ -92,9 +92,10 @@ class ListReport(Struct):
             guesses = [f"{entry[:-1]}.{entry[-1]}"]
         else:
             guesses = [entry.replace(".", "")]
-            guesses += [root[0]] if list_keys(entry) == (entry,) and ".PR" not in entry else []
+            if restricts and list_keys(entry) == (entry,) and ".PR" not in entry:
+                guesses.append(root[0])
         for guess in guesses:
-            if near := index.named_by(list_keys(guess)):
+            if near := index.named_by((guess,)):
                 self.notes.append(f"{entry} does not match {min(near)}; write that if you mean it")
                 return
 

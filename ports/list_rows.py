@@ -23,17 +23,24 @@ HARD: Final = re.compile(
 
 _REMARK: Final = re.compile(r"\s#(?!N/A|[A-Z/0]{1,9}[!?])")
 _TIME: Final = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|[A-Z]{1,2}T|UTC|[+-]\d\d:?\d\d)?"
-_DATE: Final = r"\d{1,4}[-/.](\d{1,2}|[A-Z]{3})[-/.]\d{1,4}|(19|20)\d{6}(\d{4}|\d{6})?"
-_STAMP: Final = re.compile(rf"({_DATE})([ T]{_TIME})?|{_TIME}", re.IGNORECASE)
+_MONTH: Final = r"(JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)[A-Z]{0,6}\.?"
+_DATE: Final = (
+    r"\d{1,4}[-/.](\d{1,2}|[A-Z]{3})[-/.]\d{1,4}|(19|20)\d{6}(\d{4}|\d{6})?"
+    rf"|((MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?({_MONTH} +\d\d?|\d\d? {_MONTH})(,? \d{{4}})?"
+)
+_STAMP: Final = re.compile(rf"({_DATE})(,?[ T_-]({_TIME}|\d{{6}}) ?(\d{{4}})?)?|{_TIME}", re.I)
 _OTHER_IDENTIFIER: Final = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d|\d{3}[A-Z0-9]{5}\d")  # ISIN, CUSIP
+_COUNTED: Final = r"(rows?|records?|symbols?|tickers?|securities|entries|items|lines|names|stocks)"
 _TOTAL: Final = re.compile(
-    r"(grand |sub)?totals?(:.*| .*)?|end of .*|\W*end\W+|\(?[\d,]+ \w+( \w+)?\)?\.?"
-    r"|(row |record )?count(:.*| .*)?",
+    r"(grand |sub)?totals?(:.*| .*)?|average|end of .*|\W*end\W+|(row |record )?count(:.*| .*)?"
+    rf"|\(?[\d,]+ {_COUNTED}( \w+)?\)?\.?|((number|no\.) of )?{_COUNTED}[:=]? ?[\d,]+",
     re.IGNORECASE,
 )
 _LONG_WORD: Final = re.compile(r"[A-Z][a-z]{6,}")  # Watchlist
 # A word that is short enough for a ticker, perhaps after a bullet, and then whatever follows it.
-_LEADING_WORD: Final = re.compile(r"(?:[-*\u2022] ?|\d{1,3}[.)] ?)?([A-Za-z]{1,5})\b(.*)", re.S)
+_LEADING_WORD: Final = re.compile(
+    r"(?:[-*\u2022] ?|\d{1,3}[.)] ?|\d+ (?=[A-Z]+$))?([A-Za-z]{1,5})\b(.*)", re.S
+)
 _NOTE: Final = re.compile(r"([./^$-]\w{1,3})?\s*([(\[*]|[-\u2013\u2014]+\s)")
 _ENTRIES_AFTER_A_COLON: Final = re.compile(
     r"(?i:restricted|symbols?|tickers?|added): *[A-Z]{1,5}\b"
@@ -96,9 +103,9 @@ def is_margin(cells: list[str], column: int, above: bool) -> bool:
     if not filled:
         return False
     text = (cells[column][:200] if column < len(cells) else "") or filled[0]
-    if _TOTAL.fullmatch(text):
+    if _TOTAL.fullmatch(text) or is_stamp(", ".join(filled)):
         return True
-    if all(is_stamp(cell) or is_number(cell) or not cell.strip("-=*_ ") for cell in filled):
+    if all(is_stamp(cell) or is_number(cell) or not cell.strip("-=*_`~ ") for cell in filled):
         return True
     is_long_word = bool(_LONG_WORD.fullmatch(text))
     if is_ticker(text) and not is_long_word:

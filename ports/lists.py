@@ -37,9 +37,10 @@ from risk.list_entries import stored_entries, undecorated
 from risk.settings import MOST_LISTED
 
 MAX_VOLUME: Final = 10**12
-LIST_BOUNDS: Final = Bounds(characters=16 << 20, rows=2 * MOST_LISTED, cells=3_000_000)
+LIST_BOUNDS: Final = Bounds(characters=16 << 20, rows=2 * MOST_LISTED, cells=2_000_000)
 SYMBOLS_BOUNDS: Final = Bounds(characters=MAX_BYTES, rows=2_000_000, cells=20_000_000)
 
+_SYMBOL_HEADINGS: Final = frozenset(["Symbol", "SYMBOL", "symbol", "Ticker", "TICKER", "ticker"])
 _MOST_MARGIN_ROWS: Final = 100  # below the last symbol
 _LEAST_COMPANY_NUMBER: Final = 10_000
 
@@ -243,7 +244,7 @@ def _is_title(sheet: Sheet, row: Row, cell: str, started: bool) -> bool:
     # Sorting a sheet from A to Z moves its header in among the symbols.
     if USUAL_TICKER.fullmatch(cell) and is_ticker(cell):
         return len(row.cells) == 1 < len(header.cells) and not started
-    if len(header.cells) == 1 or started:
+    if started:
         return is_margin(row.cells, column, above=True)
     return not (is_ticker(cell) and cell.islower() and len(row.cells) == len(header.cells))
 
@@ -256,11 +257,16 @@ def _is_trailer(sheet: Sheet, row: Row, cell: str) -> bool:
 
 def _check_entry(sheet: Sheet, row: Row, is_trailer: bool, numbers_matter: bool) -> None:
     cell = without_remark(row.cell(sheet.columns["symbol"])).strip()
+    if not cell:
+        where = sheet.heading(sheet.columns["symbol"])
+        raise sheet.error(row.line, f"'' is not a symbol; fill in {where}, or remove the row")
     if fault := why_no_ticker(cell):
         raise sheet.error(row.line, f"{cell[:40]!r} {fault}")
     if is_trailer:
         raise sheet.error(row.line, f"{cell[:40]!r} is not a symbol, and symbols follow it")
     header = sheet.header
+    if header and not _SYMBOL_HEADINGS.isdisjoint(row.cells):
+        raise sheet.error(row.line, "a second table starts here; give one table in a file")
     if header is None or len(row.cells) <= len(header.cells):
         return
     # Surplus cells are harmless only after the one column that is read, and if they are no symbols.

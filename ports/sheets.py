@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import time
-import unicodedata
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import chain, takewhile
@@ -26,8 +25,15 @@ _MOST_LINES_IN_A_CELL: Final = 30
 _LONGEST_LINE_IN_A_CELL: Final = 4096
 _LINE_ENDS: Final = str.maketrans(dict.fromkeys("\v\f\x85\u2028\u2029", "\n"))
 _TICKER: Final = re.compile(r"[A-Z]{1,5}([./^$-][A-Z]{1,3})?")
-_PACE: Final = 50  # items between two pauses
-_INVISIBLE: Final = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\u00ad]")
+_SECONDS_BETWEEN_PAUSES: Final = 0.0005
+_MANY_CELLS: Final = 100
+# Invisible characters go, and odd spaces, hyphens and full-width letters become plain ones.
+_PLAIN: Final = str.maketrans(
+    dict.fromkeys([*range(0x200B, 0x2010), *range(0x202A, 0x202F), 0x2060, 0xFEFF, 0xAD], "")
+    | dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
+    | dict.fromkeys([0x2010, 0x2011, 0x2212], "-")
+    | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
+)
 _FORCED_TEXT: Final = re.compile(r"""="(.*)"|'(.*?)'?""")  # two ways to stop Excel guessing
 _DECORATION: Final = re.compile(r"US\$|USD|[$\s'\u2019]", re.IGNORECASE)
 _NO_VALUE: Final = re.compile(r"|n/?a|#n/a|nan|null|none|[-\u2013\u2014]+", re.IGNORECASE)
@@ -86,16 +92,18 @@ def paced(items: Iterable[T]) -> Iterator[T]:
     An upload is read in a thread. Without the pauses, the exchange's own thread would wait five
     milliseconds for Python's lock after each of its system calls.
     """
-    for count, item in enumerate(items, 1):
-        if not count % _PACE:
+    due = 0.0
+    for item in items:
+        if time.perf_counter() > due:
             time.sleep(0)
+            due = time.perf_counter() + _SECONDS_BETWEEN_PAUSES
         yield item
 
 
 def split_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     """The rows that are not blank, each with the number of its last line."""
     for number, raw in paced(_raw_rows(lines, delimiter)):
-        cells = [_clean(cell) for cell in (paced(raw) if len(raw) > _PACE else raw)]
+        cells = [_clean(cell) for cell in (paced(raw) if len(raw) > _MANY_CELLS else raw)]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -142,7 +150,7 @@ def _is_like_a_row(line: str, delimiter: str, width: int) -> bool:
 def _clean(cell: str) -> str:
     cell = cell.strip()[:LONGEST_CELL]
     if not cell.isascii():
-        cell = _INVISIBLE.sub("", unicodedata.normalize("NFKC", cell)).strip()[:LONGEST_CELL]
+        cell = cell.translate(_PLAIN).strip()
     if not cell.startswith(("=", "'")):
         return cell
     forced = _FORCED_TEXT.fullmatch(cell)

@@ -52,6 +52,7 @@ _HEADINGS: Final = {
 }
 _QUOTE_NEEDS: Final = ("time", "exchange", "bid", "bid size", "offer", "offer size")
 _TRADE_NEEDS: Final = ("time", "price", "size")
+_YEARS: Final = range(1971, 2201)  # times are nanoseconds from 1970, in 64 bits
 _MOST_COLUMNS: Final = 1000
 MOST_EMPTY: Final = 1 << 20  # characters in a run of blank lines and repeated headers
 
@@ -207,6 +208,8 @@ def _time(cells: Cells) -> int:
         moment = dt.datetime.fromisoformat(re.sub(r" (?=\d:)", " 0", text).replace("/", "-"))
     except ValueError:
         raise ValueError(f"{text!r:.40} is not a time such as 2018-01-02 09:30:00.125") from None
+    if moment.year not in _YEARS:
+        raise ValueError(f"{text!r:.40} is not in the years {_YEARS[0]} to {_YEARS[-1]}")
     if moment.tzinfo is not None:
         return round(moment.timestamp() * 1_000_000) * 1000
     return eastern(moment.date(), moment.time().isoformat())

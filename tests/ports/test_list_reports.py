@@ -40,6 +40,8 @@ def borrow(text):
         ("2025-01-06\nACME\nBOLT\n1/6/2025 4:30 PM\n", [1, 4]),
         ("FUND restricted list\nACME\n# CRUX\nBOLT\nTotal: 2\n", [1, 3, 5]),
         ("Restricted symbols\nACME\nBOLT\n(2 rows)\nSource: compliance\n", [1, 4, 5]),
+        ("ACME CAPITAL LLC\nSymbol\nACME\nBOLT\nJan 6, 2025 4:30 PM\nRecords: 2\n", [1, 5, 6]),
+        ("```\nACME\nBOLT\n```\nMon Jan  6 16:30:00 EST 2025\n", [1, 4, 5]),
         ("RESTRICTED_TICKERS\nACME\nBOLT\n", [1]),
         ("Desk,Equities\nAs of,1/2/2026\nSymbol,Why\nACME,a\nBOLT,b\n", [1, 2]),
     ],
@@ -65,6 +67,7 @@ def test_what_is_passed_over_is_reported(text, passed_over):
         "CRUX GE",
         "- CRUX",
         "3. CRUX",
+        "100 CRUX",
         "CRUX?",
         "US0000000011",
         "Restricted symbols: CRUX DYNE",
@@ -95,12 +98,24 @@ def test_a_last_row_with_no_symbol_is_no_trailer(last):
         "Name,Why\nApple,merger\nTesla,deal\n",
         "Emittent;Kürzel\nAcme;ACME\n",
         "DESK,WHAT,SINCE\nEQ,Acme Inc,1/2/2026\n",
+        "Symbol,Name,Symbol,Name\nACME,a,BOLT,b\n",
         "Old Symbol,New Symbol\nACME,BOLT\n",
     ],
 )
 def test_an_unknown_heading_never_makes_the_first_column_the_symbols(text):
     with pytest.raises(InputError, match=r"which column has the symbols\? The headings are '"):
         restricted(text)
+
+
+def test_a_second_table_with_other_columns_is_refused():
+    with pytest.raises(InputError, match="line 4: a second table"):
+        restricted("Symbol,Name\nACME,Acme\n\nName,Symbol\nBolt,BOLT\n")
+
+
+def test_a_report_counts_more_than_it_names():
+    report = restricted("ACME\n" + "# note\n" * 1001).report
+    assert (len(report.passed_over), report.passed_over_count) == (1000, 1001)
+    assert report.warnings("list")[0].endswith("line 11 '# note' and 991 more")
 
 
 def test_a_guess_at_the_column_and_a_flag_that_is_not_honoured_are_reported():
