@@ -104,7 +104,8 @@ async def _read_upload(firm: str, body: bytes, setting: str) -> LoadedList:
 async def _change(
     request: Call, raw: dict[str, Any], dry_run: bool, of_file: ListReport | None = None
 ) -> Response[Risk]:
-    values = {name: settings.parse(name, value) for name, value in raw.items()}
+    # A file's symbols were checked in a thread as they were read.
+    values = raw if of_file else {name: settings.parse(name, value) for name, value in raw.items()}
     reports = {
         name: await _matched(request, name, value, of_file or ListReport(len(value)))
         for name, value in values.items()
