@@ -18,7 +18,16 @@ T = TypeVar("T")
 _RECORDS: Final = stored.decoder(Record)
 _SENT: Final = stored.decoder(Sent)
 _CACHED_LISTS: Final = 8
-_UNREADABLE: Final = (msgspec.MsgspecError,)
+# What a payload of the wrong shape, type or range raises when it is decoded, added up or stored.
+PAYLOAD_ERRORS: Final = (
+    msgspec.MsgspecError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    LookupError,
+    OverflowError,
+    RecursionError,
+)
 
 
 def read_records(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
@@ -114,7 +123,7 @@ def decode(
 ) -> T:
     try:
         return decoder.decode(payload)
-    except _UNREADABLE as error:
+    except PAYLOAD_ERRORS as error:
         raise unreadable(disk, name, offset, error) from None
 
 

@@ -31,8 +31,6 @@ from exchange.packing import storable
 from exchange.shared_lists import shared
 
 _ORDERS_A_FRAME: Final = 10_000
-# What a value of the wrong type or range raises when it is added to the state.
-_NONSENSE: Final = (TypeError, ValueError, AttributeError, LookupError, OverflowError)
 
 
 class _Executed(Message):
@@ -101,7 +99,7 @@ def add_record(state: JournalState, disk: Disk, position: int, record: Record) -
     """Raises JournalError if the record's values make no sense, which no checksum can show."""
     try:
         state.add(position, record)
-    except _NONSENSE as error:
+    except reader.PAYLOAD_ERRORS as error:
         raise reader.unreadable(disk, *reader.locate(disk, position), error) from None
 
 
@@ -117,7 +115,7 @@ def _read(disk: Disk, name: str) -> JournalState:
             else:
                 for event in reader.decode(orders, payload, disk, name, offset):
                     state.orders[event.order_id] = event
-        except _NONSENSE as error:
+        except reader.PAYLOAD_ERRORS as error:
             raise reader.unreadable(disk, name, offset, error) from None
     if count != len(state.orders):
         raise JournalError(f"{disk.describe(name)} is cut short at offset {disk.size(name)}")
@@ -194,7 +192,10 @@ def take(disk: Disk, up_to: int) -> None:
         if position >= up_to:
             break
         add_record(state, disk, position, record)
-    disk.put(frames.file_name(frames.SNAPSHOT, up_to), _chunks(state))
+    try:
+        disk.put(frames.file_name(frames.SNAPSHOT, up_to), _chunks(state))
+    except reader.PAYLOAD_ERRORS as error:
+        raise JournalError(f"the journal holds a value that cannot be stored: {error}") from None
     for older in frames.positions(disk, frames.SNAPSHOT):
         if older < up_to:
             disk.remove(frames.file_name(frames.SNAPSHOT, older))

@@ -1,0 +1,122 @@
+"""The market whose journal is kept in tests/data, and what a release that opens it must find.
+
+It has every kind of event. `support.write_samples` writes it.
+"""
+
+import datetime as dt
+
+import trio
+
+from exchange.clock import Clock
+from exchange.commands import Cancel
+from exchange.events import OPERATOR, Firm, Listing, PortSpec
+from exchange.hours import eastern
+from exchange.terms import Handling
+from exchange.words import Scope
+from ports.client import Client, Numbers
+from ports.setup import Limits, Setup
+from risk.requests import Amend
+from support.cluster import connected as connected_client
+from support.cluster import spread
+from support.small_market import MONDAY, connected, order, queue
+
+TUESDAY = eastern(dt.date(2026, 3, 3), "10:00")
+RESTRICTED = ["AAA", "BBB", "CRUX"]
+
+
+def clock():
+    return Clock(TUESDAY, wall=MONDAY)
+
+
+def setup():
+    """BOLT is listed here, so it has auctions, and it has price bands."""
+    return Setup(
+        [Listing("ACME", 100_000), Listing("BOLT", 200_000, listing="BZX", luld=1)],
+        [Firm("ALPHA"), Firm("BETA"), Firm("FUND", "ALPHA"), Firm(OPERATOR)],
+        [
+            PortSpec("A", "ALPHA", "fix", False),
+            PortSpec("B", "BETA", "boe", False),
+            PortSpec("F", "FUND", "fix", False),
+            PortSpec("D", "ALPHA", "drop"),
+        ],
+        risk={
+            place: {"restricted": RESTRICTED} for place in [(Scope.PORT, "A"), (Scope.PORT, "F")]
+        },
+        venue="bzx",
+        durability="write",
+        limits=Limits(segment_bytes=4_000),
+        away_delay_seconds=0,
+    )
+
+
+def cluster_setup(url):
+    """ALPHA and FUND are at the gateway `main`, and BETA is at `east`."""
+    return spread(setup(), url)
+
+
+async def trade(alpha, beta, settle):
+    """`alpha` and `beta` are the engines that have those members; `settle` waits for both."""
+
+    async def enter(engine, port, *requests):
+        await engine.ports[port].enter(requests)
+        await settle()
+
+    operator = alpha.operator
+    await enter(alpha, "A", order("A", "yesterday"))
+    await operator.next_day()
+    await settle()
+    await alpha.desk.change("ALPHA", Scope.FIRM, "ALPHA", {"gross_limit": 20_000})
+    await alpha.desk.change("ALPHA", Scope.PORT, "A", {"max_shares": 900, "restricted": "CRUX,ZZZ"})
+    await operator.quote("ACME", "NYSE", 99_000, 500, 101_000, 500)
+    await operator.sale("ACME", 100_000)
+    await enter(alpha, "A", order("A", "a", size=500, floor=100), *(order("A", n) for n in "bcd"))
+    await enter(beta, "B", order("B", "s", "sell"))  # a is refilled, and goes to the back
+    await enter(alpha, "A", Amend("A", "b2", "b", size=200), Cancel("A", "x", "d"))
+    await enter(alpha, "A", order("A", "large", size=1_000))
+    await enter(alpha, "A", order("A", "hidden", price=98_000, how=Handling(hidden=True)))
+    await enter(beta, "B", order("B", "stop", "sell", price=0, stop=95_000))
+    await operator.set_breaker("ACME", True)
+    await operator.halt("BOLT")
+    await enter(alpha, "F", order("F", "f", symbol="BOLT", price=200_000))
+    await enter(beta, "B", order("B", "t", "sell", symbol="BOLT", price=200_000))
+    await operator.resume("BOLT")  # the halt auction trades them
+    await settle()
+    await alpha.desk.kill("ALPHA", "FUND")
+    await operator.add_symbol(Listing("NEWCO", 50_000))
+    await operator.add_firm("GAMMA")
+    await operator.add_port(PortSpec("G", "GAMMA", "fix", False))
+    await settle()
+
+
+async def assert_whole(alpha, beta):
+    assert alpha.gate.day.date == "2026-03-04"
+    assert await queue(alpha) == ["c", "a", "b2", "hidden"]
+    firm = alpha.gate.accounts["ALPHA"]
+    assert (firm.open_buys, firm.bought) == (79_800_000, 30_000_000)
+    assert firm.controls.gross_limit == 20_000 * 10_000
+    assert [alert.percent for alert in alpha.alerts] == [50]
+    restricted = [
+        list(alpha.gate.doors[port].controls.effective["restricted"].value) for port in "AF"
+    ]
+    assert restricted == [["CRUX", "ZZZ"], RESTRICTED]
+    changes = [entry for entry in alpha.trail.entries() if hasattr(entry, "setting")]
+    assert (list(changes[-1].old), list(changes[-1].new)) == (RESTRICTED, ["CRUX", "ZZZ"])
+    assert alpha.gate.killers("FUND") == ["ALPHA"]
+    assert alpha.gate.doors["A"].is_taken("d")
+    assert (alpha.ports["G"].spec.owner, alpha.gate.marks["NEWCO"].close) == ("GAMMA", 50_000)
+    assert [ticket.state for ticket in beta.gate.doors["B"].open.values()] == ["waiting"]
+    acme = await alpha.books.look("ACME", lambda book: (book.breaker_days, book.last, book.nbo))
+    assert acme == (2, 100_000, 101_000)
+    bolt = await alpha.books.look("BOLT", lambda book: (book.last, book.upper_band))
+    assert bolt == (200_000, 210_000)
+
+    async with connected(alpha, "F") as member:
+        await member.log_on()
+        member.send("2", "7=2|16=3")
+        resent = [sent.pick(11, 150) for sent in await member.sync()]
+        assert resent == [("f", "0"), ("f", "2")], resent
+    client = Client("B", "boe", numbers=Numbers(1, 1), clock=beta.clock.wall)
+    async with connected_client(client, beta, "boe"):
+        with trio.fail_after(5):
+            replayed = [(await client.receive()).kind for _ in range(5)]
+        assert replayed == ["accepted", "fill", "accepted", "accepted", "fill"], replayed
