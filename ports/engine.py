@@ -274,8 +274,7 @@ def _recover(
     state = journal.recover()
     resumed = bool(state.venue)
     clock.jump_to(state.time)
-    closes = {symbol: listing.close for symbol, listing in state.listings.items()}
-    events = startup.reconcile(setup, state, clock.wall())
+    events = startup.reconcile(setup, state, clock.wall(), clock.now())
     engine = build(setup, clock, journal, state, tasks)
     engine.hub.events += events if resumed else [events[0], engine.gate.day, *events[1:]]
 
@@ -289,7 +288,7 @@ def _recover(
             port.restore(state.ports[spec.name], state.spans[spec.name])
     engine.connect_drop_copies()
 
-    restore = startup.book_restorer(state, closes)
+    restore = startup.book_restorer(state)
     for listing in startup.listings(setup, state):
         engine.add_book(listing, restore)
     recovery.restore(engine.gate, state)

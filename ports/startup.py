@@ -23,12 +23,12 @@ def require_applicable(setup: Setup, state: JournalState, now: int) -> Day:
     return due
 
 
-def reconcile(setup: Setup, state: JournalState, wall: int, now: int | None = None) -> list[Event]:
+def reconcile(setup: Setup, state: JournalState, wall: int, now: int) -> list[Event]:
     """Bring `state` up to the configuration, and return the events that say so.
 
-    `now` is the market's time, where that is not the wall clock's.
+    `wall` is the wall clock's time, and `now` is the market's.
     """
-    day = require_applicable(setup, state, max(state.time, wall if now is None else now))
+    day = require_applicable(setup, state, now)
     return [
         Started(wall, setup.venue),
         *firms.apply_firms(setup, state),
@@ -66,7 +66,7 @@ def day_due(setup: Setup, state: JournalState, day: Day, now: int) -> Day:
     return day
 
 
-def book_restorer(state: JournalState, closes: object = None) -> Callable[[Book], bool]:
+def book_restorer(state: JournalState) -> Callable[[Book], bool]:
     """A function that gives a book its past, if it has one."""
     orders: dict[str, list[OrderEvent]] = {}
     quotes: dict[str, list[AwayQuote]] = {}

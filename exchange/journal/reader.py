@@ -55,7 +55,8 @@ def read_strictly(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
         if record.lists is not None:
             try:
                 lists.put_back(record.events, record.lists, list_at)
-            except (ValueError, IndexError, StopIteration) as error:
+            # A wrong position may look like a torn record, which a start would then cut off.
+            except (*PAYLOAD_ERRORS, StopIteration, frames.TornError) as error:
                 raise unreadable(disk, *locate(disk, position), error) from None
             record.lists = None
         yield position, record

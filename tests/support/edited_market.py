@@ -74,10 +74,7 @@ CONFIGURATION = {
     "seed": 7,
     "listen": {
         "fix": {"address": 9101, "certificate": "one.pem", "key": "one.pem"},
-        **{
-            name: 9102 + n
-            for n, name in enumerate(PLAIN_LISTENERS)
-        },
+        **{name: 9102 + n for n, name in enumerate(PLAIN_LISTENERS)},
     },
     "limits": LIMITS,
     "symbols": {"ACME": ACME, "BOLT": {"close": 20}},

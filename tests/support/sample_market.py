@@ -21,7 +21,7 @@ from support.cluster import spread
 from support.small_market import MONDAY, connected, order, queue
 
 TUESDAY = eastern(dt.date(2026, 3, 3), "10:00")
-RESTRICTED = ["AAA", "BBB", "CRUX"]
+RESTRICTED = [f"R{number:03}" for number in range(250)]  # long enough to be stored once
 
 
 def clock():
