@@ -55,10 +55,20 @@ def route(book: BookState, order: Order, limit: int, why: Reason) -> bool:
         return False
     # A strategy that posts away may take a short there: that venue applies Rule 201.
     strategy = STRATEGIES[order.style.route]
-    if strategy.posts_away and can_rest(order, why):
+    if strategy.posts_away and can_rest(order, why) and not crosses_this_book(book, order, limit):
         send(book, order, strategy.posts_at or order.terms.how.venue, Reason.POST_AWAY)
         return True
     return False
+
+
+def crosses_this_book(book: BookState, order: Order, limit: int) -> bool:
+    """Would the order, if it were posted away at `limit`, cross a price that this book shows?
+
+    An away quote outside the price bands can keep an order from taking that price. The order then
+    stays here, since the away venue would only send it back.
+    """
+    shown_here = (book.asks if order.buy else book.bids).displayed(1, book.ticks)
+    return shown_here != limit and takeable(book, order, shown_here, limit)
 
 
 def sweep_on(book: BookState, order: Order) -> bool:

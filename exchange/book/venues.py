@@ -103,8 +103,7 @@ def _post(book: BookState, order: Order) -> bool:
         limit, why = pricing.reach(book, order, 0)
         marketable = routing.takeable(book, order, book.away.best_facing(order.buy), limit)
         # This book may have gained a better price meanwhile, which the order must not cross.
-        shown_here = (book.asks if order.buy else book.bids).displayed(1, book.ticks)
-        if shown_here != limit and routing.takeable(book, order, shown_here, limit):
+        if routing.crosses_this_book(book, order, limit):
             return False
         if book.halted or marketable or not routing.can_rest(order, why):
             return False
