@@ -1,7 +1,8 @@
 """Random order flow, with every order type and instruction. One seed gives one flow.
 
 Prices stay within a few ticks of a wandering middle, so that orders meet, lock and cross often.
-Some requests are wrong on purpose.
+Some requests are wrong on purpose. With `far_odds`, some prices are far from the middle, which is
+how an order comes to trade for more than it seemed to be worth.
 """
 
 from collections import deque
@@ -29,6 +30,7 @@ FEATURES: Final = (
 )  # fmt: skip
 
 _SELLS: Final = (Side.SELL, Side.SHORT, Side.SHORT, Side.EXEMPT)
+_FAR_PERCENTS: Final = (1, 20, 60, 85, 94, 106, 115, 150, 300, 2000)  # of the middle
 _REMEMBERED: Final = 12  # of each port's latest orders, for cancels and replaces
 
 
@@ -49,6 +51,7 @@ class Flow:
         self.instruments = {entry.symbol: Instrument(entry, RULEBOOKS[venue]) for entry in listings}
         self.middles = {entry.symbol: entry.close or 1000 * CENT for entry in listings}
         self.odds = {feature: random.choice((0, 0.05, 0.15, 0.4)) for feature in features}
+        self.far_odds = 0.0
         self._spread = random.choice((2, 3, 6))  # ticks either side of the middle
         self._recent: dict[str, deque[Terms]] = {}
         self._finished: set[str] = set()
@@ -111,6 +114,8 @@ class Flow:
             case "peg" if not (instrument.options or terms.floor or terms.stop):
                 how["peg"] = choice((Peg.MIDPOINT, Peg.PRIMARY, Peg.MARKET))
                 how["peg_offset"] = choice((0, 0, 1, -1)) * instrument.ticks.at(terms.price)
+                if self.far_odds and self.random.random() < 2 * self.far_odds:
+                    how["peg_offset"] = self.far_price(terms.symbol) - self.middles[terms.symbol]
             case "post-only":
                 how["post_only"] = True
             case "slide":
@@ -166,8 +171,7 @@ class Flow:
     def setting(self) -> dict[str, object]:
         """One change of a risk setting, as a member would write it. Half of them clear it."""
         choice, instrument = self.random.choice, self._instrument()
-        lot = instrument.lot
-        worth = self.middles[instrument.symbol] * lot * instrument.multiplier // (100 * CENT) + 1
+        lot, worth = instrument.lot, self.lot_worth(instrument.symbol)
         values: dict[str, object] = {
             "market_orders": choice(MARKET_ORDERS),
             "block": [choice(BLOCKS)],
@@ -186,6 +190,11 @@ class Flow:
         }
         name = choice([*values, "market_orders", "block", "gross_limit", "net_limit"])
         return {name: choice((values[name], None))}
+
+    def lot_worth(self, symbol: str) -> int:
+        """A round lot's worth in whole dollars, rounded up."""
+        instrument = self.instruments[symbol]
+        return self.middles[symbol] * instrument.lot * instrument.multiplier // (100 * CENT) + 1
 
     # The outside market.
 
@@ -208,11 +217,17 @@ class Flow:
         return AwayQuote(symbol, random.choice(AWAY), bid, bid_size, ask, ask_size)
 
     def price(self, symbol: str, spread: int = 0) -> int:
+        if self.far_odds and not spread and self.random.random() < self.far_odds:
+            return self.far_price(symbol)
         ticks, spread = self.instruments[symbol].ticks, spread or self._spread
         price, steps = ticks.ceiling(self.middles[symbol]), self.random.randint(-spread, spread)
         for _ in range(abs(steps)):
             price = ticks.up(price) if steps > 0 else ticks.down(price) or price
         return min(price, MAX_PRICE - ticks.at(price))
+
+    def far_price(self, symbol: str) -> int:
+        price = self.middles[symbol] * self.random.choice(_FAR_PERCENTS) // 100
+        return self.instruments[symbol].ticks.ceiling(min(max(1, price), MAX_PRICE))
 
     def _instrument(self) -> Instrument:
         return self.random.choice(list(self.instruments.values()))

@@ -1,0 +1,166 @@
+"""What a sponsor's limits promise (docs/risk.md), judged from a participant's fills alone.
+
+Nothing here reads the gate's totals, or the value that the gate gave an order. A purchase counts at
+its price. A sale counts at no more than the best price that the gate could see when the order
+entered or was last replaced.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from exchange.events import OrderEvent
+from exchange.prices import format_price
+from exchange.reasons import Reason
+from exchange.terms import Terms
+from exchange.words import Kind, Liquidity, Peg, Route, Side, Tif
+
+
+class Sight(NamedTuple):
+    """What the gate could know as it read a request."""
+
+    nbb: int
+    nbo: int
+    last_price: int  # the last sale, else the close
+    multiplier: int
+    improvement: int  # what recorded sales had made beyond the prices at which they count
+
+
+@dataclass
+class Order:
+    stated: Terms
+    entered: int  # the number of the request that entered it
+    request: int  # the number of its last request that did more than lower its size
+    best_price: int  # a sale counts at no more than this
+    traded: int = 0
+
+
+class Promise:
+    def __init__(self, venue, limits):
+        self.venue = venue
+        self.limits = limits
+        self.sights = {}
+        self.orders = {}
+        self.fills = []  # the request that each traded under, and the amount that it counts for
+        self.improvement = 0
+        self.largest_order = 0
+        self.features = Counter()  # of the fills, to show what the sequences reach
+        self._market_order_breaches = []
+
+    def note_request(self, number, marks):
+        last_price, multiplier = marks.last or marks.close, marks.instrument.multiplier
+        self.sights[number] = Sight(marks.nbb, marks.nbo, last_price, multiplier, self.improvement)
+
+    def observe(self, events, ports):
+        for event in events:
+            if isinstance(event, OrderEvent) and event.terms.port in ports:
+                if event.kind is Kind.FILL:
+                    self._fill(self.orders[event.order_id], event)
+                elif event.kind is Kind.ACCEPTED or event.kind is Kind.REPLACED:
+                    self._state(event)
+
+    def _state(self, event):
+        terms, number, order = event.terms, event.request, self.orders.get(event.order_id)
+        best_price = _best_price(terms, self.sights[number])
+        if order is None:
+            self.orders[event.order_id] = Order(terms, number, number, best_price)
+            return
+        if _only_lowers(order.stated, terms):  # such a replace passes every check
+            order.best_price = min(order.best_price, best_price)
+        else:
+            order.request, order.best_price = number, best_price
+        if terms.how.bulk:  # each entry of a bulk message is an order of the size that it states
+            order.traded = 0
+        order.stated = terms
+
+    def _fill(self, order, event):
+        fill, terms = event.fill, event.terms
+        price = fill.price if terms.side is Side.BUY else min(fill.price, order.best_price)
+        units = fill.size * self.sights[order.request].multiplier
+        self.fills.append((order.request, units * price))
+        self.improvement += units * (fill.price - price)
+        order.traded += units * price
+        self.largest_order = max(self.largest_order, order.traded)
+        self.features.update(_features(order, event))
+        if self._is_checked_market_order(terms):
+            self._judge_market_order(order, event)
+
+    def _is_checked_market_order(self, terms):
+        checked = self.limits["market_orders"] != "permit" and self.venue != "edgx-options"
+        return checked and not terms.price and not terms.how.peg
+
+    def _judge_market_order(self, order, event):
+        terms, check = event.terms, self.limits["market_orders"]
+        here = event.fill.liquidity is Liquidity.AUCTION
+        if terms.tif in (Tif.OPEN, Tif.CLOSE):
+            allowed = here
+        elif order.stated.stop:
+            allowed = False
+        elif terms.how.route is Route.ROOC:
+            # Between auctions it acts as ROUT. Nasdaq's check passes it even under `reject`.
+            allowed = check == "auctions-only" or self.venue == "nasdaq"
+        else:
+            allowed = here and check == "auctions-only"
+        self.features["checked market order"] += 1
+        if not allowed:
+            self._market_order_breaches.append(f"market_orders: {terms.client_id} traded")
+
+    def gross(self):
+        return sum(amount for _, amount in self.fills)
+
+    def breaches(self):
+        found = list(self._market_order_breaches)
+        amounts = {"gross_limit": self._most_gross(), "max_notional": self.largest_order}
+        for setting, traded in amounts.items():
+            if traded > self.limits.get(setting, traded):
+                limit = format_price(self.limits[setting])
+                found.append(f"{setting}: traded {format_price(traded)} under a limit of {limit}")
+        return found
+
+    def _most_gross(self):
+        """A sale's better price counts in full against each order that enters once it is known."""
+        totals = [self.gross()]
+        for order in self.orders.values():
+            known = self.sights[order.entered].improvement
+            if known and not order.stated.how.bulk:
+                totals.append(known + sum(a for number, a in self.fills if number <= order.entered))
+        return max(totals)
+
+
+def _best_price(terms, sight):
+    """The highest of a sale's limit, the bid that it would meet, and its peg's price."""
+    nbb, nbo = sight.nbb, sight.nbo
+    bases = {Peg.PRIMARY: nbo, Peg.MARKET: nbb, Peg.MIDPOINT: nbb and nbo and (nbb + nbo) // 2}
+    base = 0 if 0 < nbo < nbb else bases.get(terms.how.peg, 0)
+    return max(terms.price, nbb or sight.last_price, base and base + terms.how.peg_offset)
+
+
+def _only_lowers(old, new):
+    same = (new.price, new.side, new.floor) == (old.price, old.side, old.floor)
+    return same and new.stop in (old.stop, 0) and (new.size < old.size or new.how.bulk)
+
+
+def _features(order, event):
+    terms, how, standing = event.terms, event.terms.how, event.standing
+    elected = order.stated.stop > 0
+    has = {
+        "market": not terms.price and not how.peg,
+        "stop": elected and not terms.price,
+        "stop-limit": elected and terms.price,
+        f"{how.peg} peg": how.peg,
+        "peg with an offset": how.peg_offset,
+        "peg with a cap": how.peg and terms.price,
+        "hidden": how.hidden,
+        "reserve": terms.floor,
+        "minimum": how.min_size,
+        "ISO": how.iso,
+        "Post Only": how.post_only,
+        "short": terms.side is Side.SHORT,
+        "re-priced short": standing and standing.why is Reason.PERMITTED_PRICE,
+        "bulk": how.bulk,
+        "replaced": order.request != order.entered,
+        "auction": event.fill.liquidity is Liquidity.AUCTION,
+        f"on-{terms.tif}": terms.tif in (Tif.OPEN, Tif.CLOSE),
+        f"away by {how.route}": event.fill.liquidity is Liquidity.ROUTED,
+    }
+    return [feature for feature, present in has.items() if present]
