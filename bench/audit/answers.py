@@ -6,6 +6,7 @@ from exchange.journal.records import PortRecord
 from exchange.words import Action, Kind
 
 _MOST_AHEAD = 200_000
+_GATE_FAILED = "the exchange could not check this request"  # the gate raised an exception
 
 
 class Answers:
@@ -63,6 +64,8 @@ class Answers:
             self._check_inbound(port, event.inbound, bulk)
 
     def refusal(self, refusal: Refusal, listed: bool) -> None:
+        if refusal.detail == _GATE_FAILED:
+            self._blame(refusal.port, f"the gate failed on request {refusal.request}")
         if refusal.request:
             symbol = refusal.symbol if listed else ""
             self.answer(refusal, refusal.port, symbol, refusal.action is Action.QUOTE)

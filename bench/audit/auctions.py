@@ -63,7 +63,7 @@ def check(market: Market, event: AuctionEvent) -> None:
     orders = [
         order for order in market.orders.values() if _takes_part(market, order, event.auction)
     ]
-    limits = {o.order_id: _limit(market, o, market.halt_nbb if halt else nbb) for o in orders}
+    limits = {o.order_id: _limit(market, o, upkeep.auction_bid(market, halt)) for o in orders}
     sides: tuple[Counter[int], Counter[int]] = Counter(), Counter()
     for order in orders:
         sides[is_buy(order)][limits[order.order_id]] += order.leaves
@@ -78,6 +78,13 @@ def check(market: Market, event: AuctionEvent) -> None:
     market.auction_price, market.auction_shares = event.price, {}
     for buy in (True, False):
         _share_out(market, [order for order in orders if is_buy(order) == buy], limits, event.size)
+    # Allowed: a market order has no part in a halt auction before the open, and waits for that.
+    if not market.former_rules and (not halt or market.state.phase is Phase.REGULAR):
+        market.auction_ended = {
+            order.order_id
+            for order in market.orders.values()
+            if order.standing is not None and order.standing.auction_only
+        }
     upkeep.note_sale(market, event.price, event.size)
 
 
@@ -100,7 +107,7 @@ def _takes_part(market: Market, order: OrderEvent, auction: Auction) -> bool:
 def _limit(market: Market, order: OrderEvent, nbb: int) -> int:
     limit = order.price if rests(order) else order.terms.price
     if is_buy(order):
-        return limit or MARKET_BUY
+        return min(limit or MARKET_BUY, market.reserved_price(order.terms) or MARKET_BUY)
     barred = upkeep.is_short_under_breaker(market, order) and nbb and limit <= nbb
     return market.grid.above(nbb) if barred else limit
 

@@ -11,6 +11,7 @@ from bench.audit.report import Report, Rule
 from bench.audit.settings import Settings
 from bench.audit.sightings import Sightings
 from bench.audit.tables import VENUES
+from bench.audit.values import same_but_for_size
 from exchange.commands import AwayQuote, Day, Sale
 from exchange.errors import InputError
 from exchange.events import (
@@ -33,17 +34,21 @@ from exchange.terms import Terms
 from exchange.words import Kind, Liquidity, Scope
 
 
-def check(records: Iterable[tuple[int, Record]]) -> Report:
-    """Raises InputError unless the records start where the journal did."""
-    checker = Checker()
+def check(records: Iterable[tuple[int, Record]], former_until: int = 0) -> Report:
+    """Raises InputError unless the records start where the journal did.
+
+    Records before the position `former_until` are judged by the former rules; see `Market`.
+    """
+    checker = Checker(former_until)
     for position, record in records:
         checker.read(position, record)
     return checker.report
 
 
 class Checker:
-    def __init__(self) -> None:
+    def __init__(self, former_until: int = 0) -> None:
         self.report = Report()
+        self._former_until = former_until
         self._venue = VENUES["edgx"]
         self._day: Day | None = None
         self._listings: dict[str, Listing] = {}
@@ -66,6 +71,8 @@ class Checker:
         report, events = self.report, record.events
         report.position, report.event = position, record.first_event - 1
         self._begin(record)
+        if 0 < self._former_until <= position:
+            self._take_up_present_rules()
         paired = False  # this event is the second fill of a trade
         for index, event in enumerate(events, 1):
             report.event += 1
@@ -84,6 +91,13 @@ class Checker:
             self._order(market, event)
         self._end(record)
 
+    def _take_up_present_rules(self) -> None:
+        self._former_until = 0
+        for market in self._markets.values():
+            market.former_rules = False
+            market.find_best_away()
+        self._credit.revalue(self._markets.values())
+
     def _begin(self, record: Record) -> None:
         if record.first_event != self._next_event:
             if not self.report.counts:
@@ -101,7 +115,8 @@ class Checker:
 
     def _end(self, record: Record) -> None:
         for market in self._touched.values():
-            standstill.check(market)
+            if not market.state.unfinished:  # long work by the clock may span several records
+                standstill.check(market)
         self._touched.clear()
         self._answers.end_record(record.ports, self._finished)
         self._finished.clear()
@@ -140,13 +155,13 @@ class Checker:
     ) -> None:
         """The checks that need only the order's own events, and nothing of its book."""
         terms = event.terms
-        rise = self._credit.apply(before, event, market.multiplier)
+        rise = self._credit.apply(market, before, event)
         if event.request:
             self.report.counts["answers"] += 1
             self._answers.answer(event, terms.port, terms.symbol, terms.how.bulk)
             self._passed_the_gate(market, before, event, rise)
             if event.kind is Kind.REPLACED:
-                self._credit.doubt(terms, market.multiplier)
+                self._credit.doubt(market, terms, before)
         elif event.kind is Kind.ACCEPTED or event.kind is Kind.REPLACED:
             self.report.blame(
                 Rule.ANSWERS, event, f"has a {event.kind} event that nobody asked for"
@@ -189,21 +204,16 @@ class Checker:
         if before is None:
             return False
         old, stated = before.terms, self._stated.get(event.order_id, before.terms)
-        same = (new.price, new.side, new.stop, new.floor) == (
-            old.price,
-            old.side,
-            old.stop,
-            old.floor,
-        )
-        return same and new.size < max(old.size, stated.size)
+        return same_but_for_size(old, new) and new.size < max(old.size, stated.size)
 
     def _other(self, event: Event) -> None:
         if isinstance(event, Refusal):
             self._refusal(event)
         elif isinstance(event, SymbolEvent) and event.symbol not in self._markets:
             listing = self._listings.get(event.symbol, Listing(event.symbol))
-            self._markets[event.symbol] = Market(listing, self._venue, event, self.report)
-            self._see(self._markets[event.symbol])
+            new = self._markets[event.symbol] = Market(listing, self._venue, event, self.report)
+            new.former_rules = self._former_until > 0
+            self._see(new)
         elif isinstance(event, SymbolEvent | AwayQuote | Sale | AuctionEvent):
             market = self._market(event.symbol)
             if market is not None:
@@ -226,7 +236,7 @@ class Checker:
         self._answers.refusal(refusal, market is not None)
         if market is not None and refusal.terms is not None:
             self._settings.refused(market, refusal, refusal.terms)
-            self._credit.doubt(refusal.terms, market.multiplier)
+            self._credit.doubt(market, refusal.terms, market.orders.get(refusal.order_id))
 
     def _market_event(
         self, market: Market, event: SymbolEvent | AwayQuote | Sale | AuctionEvent
@@ -259,7 +269,7 @@ class Checker:
         elif isinstance(event, Listing):
             self._listings[event.symbol] = event
             if event.symbol in self._markets:
-                self._markets[event.symbol].define(event)
+                self._redefine(self._markets[event.symbol], event)
         elif isinstance(event, Firm):
             self._sponsors[event.name] = event.sponsor
         elif isinstance(event, PortSpec):
@@ -267,3 +277,13 @@ class Checker:
             places = [(Scope.PORT, event.name)] + [(Scope.FIRM, firm) for firm in firms]
             self._settings.places[event.name] = places
             self._credit.add_port(event.name)
+
+    def _redefine(self, market: Market, listing: Listing) -> None:
+        """The configuration was edited between two starts."""
+        old = market.listing
+        market.define(listing)
+        market.find_best_away()
+        if listing.close != old.close:
+            market.edited_close = listing.close
+        if market.orders and (listing.luld, listing.listing) != (old.luld, old.listing):
+            self._credit.revalue(self._markets.values())

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
-from bench.audit import Report
+from bench.audit import Report, check
 from bench.audit.inherited import check_journal
 from exchange.errors import InputError
 from exchange.journal import frames
-from exchange.journal.disk import FolderDisk
+from exchange.journal.disk import Disk, FolderDisk
 from exchange.journal.reader import read_records
 from ports.journals import journal_folders
 
@@ -53,11 +53,24 @@ def _check_all(folders: dict[str, Path]) -> tuple[Report, dict[str, str]]:
             half = _HALVES[role.partition("-")[0]]
             unchecked[role] = f"{half}, since its first {gone:,} events have been trimmed away"
             continue
-        part = check_journal(role, read_records(disk))
+        if role:
+            part = check_journal(role, read_records(disk))
+        else:
+            part = check(read_records(disk), end_of_first_format(disk))
         whole.found += part.found
         whole.violations += [replace(each, text=named + each.text) for each in part.violations]
         whole.counts |= {named + what: count for what, count in part.counts.items()}
     return whole, unchecked
+
+
+def end_of_first_format(disk: Disk) -> int:
+    """The position up to which the journal is in files of format 1; 0 if it has none."""
+    end = 0
+    for start in frames.positions(disk, frames.SEGMENT):
+        name = frames.file_name(frames.SEGMENT, start)
+        if frames.version_of(disk, name) == 1:
+            end = start + disk.size(name)
+    return end
 
 
 def _as_json(report: Report, unchecked: dict[str, str]) -> str:

@@ -5,12 +5,13 @@ had not yet reached it. Those get the benefit of the doubt, and nothing else doe
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from bench.audit.market import Market
 from bench.audit.report import Report, Rule, dollars
 from bench.audit.settings import Place, Settings
-from exchange.commands import Replace
+from bench.audit.values import open_price, stated_price, worth
 from exchange.events import OrderEvent
 from exchange.terms import Terms
 from exchange.words import Kind, Side
@@ -32,18 +33,6 @@ class _Totals:
 class Commit:
     # Requests from this number on were judged with the commit's events taken into account.
     known_from: int = _NEVER
-
-
-def worth(order: OrderEvent) -> int:
-    """Its open notional. While a replace is held, the larger of the two."""
-    terms = order.terms
-    value = order.leaves * (terms.price or terms.valued_at)
-    if order.standing is not None and order.leaves:
-        for held in order.standing.held:
-            if isinstance(held, Replace):
-                leaves = order.leaves + held.terms.size - terms.size
-                value = max(value, leaves * (held.terms.price or held.terms.valued_at))
-    return value
 
 
 class Credit:
@@ -72,31 +61,49 @@ class Credit:
         for totals in self._totals.values():
             totals.bought = totals.sold = 0
 
-    def apply(self, before: OrderEvent | None, after: OrderEvent, multiplier: int) -> int:
-        """Returns by how much its open notional rose."""
-        terms, fill = after.terms, after.fill
-        opened = (worth(after) - (0 if before is None else worth(before))) * multiplier
-        executed = 0 if fill is None else fill.size * fill.price * multiplier
-        accounts = self._of_port.get(terms.port, [])
-        if terms.side is Side.BUY:
-            for totals in accounts:
+    def revalue(self, markets: Iterable[Market]) -> None:
+        """Add up the open orders afresh, as the gate does when it starts."""
+        for totals in self._totals.values():
+            totals.open_buys = totals.open_sells = 0
+        for market in markets:
+            for order in market.orders.values():
+                self._add(order.terms, worth(market, order, open_price(market, order)), 0)
+
+    def _add(self, terms: Terms, opened: int, executed: int) -> None:
+        for totals in self._of_port.get(terms.port, ()):
+            if terms.side is Side.BUY:
                 totals.open_buys += opened
                 totals.bought += executed
-        else:
-            for totals in accounts:
+            else:
                 totals.open_sells += opened
                 totals.sold += executed
-        if before is None or not after.leaves:
-            for totals in accounts[:2]:  # a sponsor's count leaves out its participants'
-                totals.orders += (before is None) - (not after.leaves)
-        if opened + executed:
-            reserved = after.request if opened > 0 else 0
-            self._recent.append((self.commit, reserved, terms.port, opened + executed))
-        return opened
 
-    def doubt(self, terms: Terms, multiplier: int) -> None:
+    def apply(self, market: Market, before: OrderEvent | None, after: OrderEvent) -> int:
+        """Returns by how much its open notional rose, as the gate valued it."""
+        terms, fill, port = after.terms, after.fill, after.terms.port
+        was = 0 if before is None else worth(market, before, open_price(market, before))
+        now = checked = worth(market, after, open_price(market, after))
+        executed = 0 if fill is None else fill.size * fill.price * market.multiplier
+        self._add(terms, now - was, executed)
+        if before is None or not after.leaves:
+            # A sponsor's count leaves out its participants' orders.
+            for totals in self._of_port.get(port, [])[:2]:
+                totals.orders += (before is None) - (not after.leaves)
+        if after.kind is Kind.ACCEPTED or after.kind is Kind.REPLACED:
+            # A sale may come to rest at another price than the one that the gate checked.
+            checked = worth(market, after, stated_price(market, terms))
+            if now != checked:
+                self._recent.append((self.commit, 0, port, now - checked))
+        rise = checked - was
+        if rise + executed:
+            reserved = after.request if rise > 0 else 0
+            self._recent.append((self.commit, reserved, port, rise + executed))
+        return rise
+
+    def doubt(self, market: Market, terms: Terms, replaced: OrderEvent | None) -> None:
         """The gate held this much for a while. It cannot have made gross exposure lower."""
-        held = terms.size * (terms.price or terms.valued_at) * multiplier
+        price = max(stated_price(market, terms), open_price(market, replaced) if replaced else 0)
+        held = terms.size * price * market.multiplier
         self._recent.append((self.commit, 0, terms.port, -abs(held)))
 
     def check(self, event: OrderEvent, rise: int, none_in_flight: bool) -> None:

@@ -5,7 +5,7 @@ settings, and of the market only the news.
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Final
 
 from bench.audit.answers import Answers
@@ -22,7 +22,8 @@ _GATEWAY_BITS: Final = 38  # a gateway's numbers start at its index, shifted by 
 
 def check_role(role: str, records: Iterable[tuple[int, Record]]) -> Report:
     """`role` is as `gatebook cluster status` names it, or "" for a single process."""
-    checker = {"": Checker, "unit": _Unit, "gateway": _Gateway}[role.partition("-")[0]]()
+    kinds: dict[str, Callable[[], Checker]] = {"": Checker, "unit": _Unit, "gateway": _Gateway}
+    checker = kinds[role.partition("-")[0]]()
     for position, record in records:
         checker.read(position, record)
     return checker.report

@@ -116,12 +116,16 @@ class Market:
         self.state = state
         self.report = report
         self.define(listing)
+        # Files of format 1 were written under rules that differ in some of their bookkeeping, such
+        # as how a sale is valued. Limits and protected quotes are judged alike under both.
+        self.former_rules = False
 
         self.orders: dict[int, OrderEvent] = {}
         self.resting = Queues(1), Queues(-1)
         self.displays = Display(1), Display(-1)
         self.stops = Queues(-1), Queues(1)
         self.quotes: dict[str, AwayQuote] = {}
+        self.posted: dict[tuple[str, bool], Display] = {}  # by away venue and side
         self.away_bid = self.away_ask = 0
         self.last = state.last
         self.last_stamp = 0
@@ -129,8 +133,10 @@ class Market:
         # Tomorrow's prior close is the first of these that there is.
         self.operators_close = state.official_close
         self.auction_close = 0
+        self.edited_close = 0  # from the configuration, until the symbol has taken it up
         self.last_regular = state.last_regular
         self.low_sells: set[int] = set()  # first displayed at or below the NBB
+        self.book_only: set[int] = set()  # shorts that the breaker kept from being routed
 
         # Orders that wait for their hours or a halt's end, and those whose price follows the
         # market; each with how things stood when they were last looked at.
@@ -141,6 +147,7 @@ class Market:
 
         # The order that is trading: the NBBO as it entered, what it had filled by then, and what
         # pro-rata still owes.
+        self.sweeper = 0  # an ISO that has just come from its member, whose sweep still counts
         self.arrival: tuple[int, int] | None = None
         self.filled_on_arrival: int | None = None
         self.allotted: list[tuple[int, int, bool]] = []
@@ -156,6 +163,7 @@ class Market:
         self.refills_due: set[int] = set()
         self.stops_due: set[int] = set()
         self.cancels_due: set[int] = set()
+        self.auction_ended: set[int] = set()  # orders that were let in for that auction alone
         self.breaker_due = False
         self.prints: list[int] = []  # prices that may have been last sales meanwhile
 
@@ -193,9 +201,34 @@ class Market:
 
     def quote(self, quote: AwayQuote) -> None:
         self.quotes[quote.venue] = quote
-        quotes = self.quotes.values()
-        self.away_bid = max((q.bid for q in quotes if q.bid > 0 and q.bid_size > 0), default=0)
-        self.away_ask = min((q.ask for q in quotes if q.ask > 0 and q.ask_size > 0), default=0)
+        self.find_best_away()
+
+    def find_best_away(self) -> None:
+        """Orders that were posted at a venue are part of its quote, once they show a round lot."""
+        bids = [quote.bid for quote in self.quotes.values() if quote.bid_size > 0]
+        asks = [quote.ask for quote in self.quotes.values() if quote.ask_size > 0]
+        if not self.former_rules:
+            for (_, buy), display in self.posted.items():
+                (bids if buy else asks).append(display.best(self.lot))
+        self.away_bid = max((bid for bid in bids if bid > 0), default=0)
+        self.away_ask = min((ask for ask in asks if ask > 0), default=0)
+
+    def _show_away(self, order: OrderEvent, sign: int) -> None:
+        if why(order) is Reason.POST_AWAY and tier(order.terms) == DISPLAYED:
+            assert order.standing is not None
+            place = order.standing.venue, is_buy(order)
+            display = self.posted.setdefault(place, Display(-1 if is_buy(order) else 1))
+            display.add(order.price, sign * min(order.leaves, order.terms.floor or order.leaves))
+            self.find_best_away()
+
+    def through_own_quote(self, buy: bool, price: int) -> bool:
+        """Is this price worse for a buyer, or a seller, than the best that this book displays?"""
+        return beyond(buy, price, self.displays[not buy].best(1))
+
+    def reserved_price(self, terms: Terms) -> int:
+        """The limit that a risk limit gave to a buy that had none; 0 for any other order."""
+        held = terms.reserved and terms.side is Side.BUY and not terms.price
+        return self.grid.at_or_below(terms.valued_at) if held else 0
 
     def apply(self, before: OrderEvent | None, after: OrderEvent) -> None:
         order_id, buy = after.order_id, after.terms.side is Side.BUY
@@ -216,11 +249,16 @@ class Market:
                 self.displays[buy].add(shown_at(after), after.shown)
             if not stays and (place := self._place(after)):
                 place[0].add(place[1], tier(after.terms), order_id)
+        if before is not None and before.state is State.AWAY:
+            self._show_away(before, -1)
+        if after.state is State.AWAY and after.leaves:
+            self._show_away(after, 1)
         if after.leaves:
             self.orders[order_id] = after
         else:
             self.orders.pop(order_id, None)
             self.low_sells.discard(order_id)
+            self.book_only.discard(order_id)
         if before is not None and before.standing is not None:
             self.queued.discard(order_id)
             self.moved.discard(order_id)

@@ -3,6 +3,7 @@
 from bench.audit import auctions, prevention, replaces, resting, shares, standstill, trades, upkeep
 from bench.audit.market import Market, is_buy, rests
 from bench.audit.report import Rule, dollars
+from bench.audit.tables import is_iso
 from exchange.events import Fill, OrderEvent
 from exchange.reasons import Reason
 from exchange.words import Kind, Liquidity, State
@@ -53,6 +54,7 @@ def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
     shares.check(market, before, after)
     if before is None:
         standstill.check(market)
+        market.sweeper = after.order_id if is_iso(after.terms) else 0
         _check_nbbo(market, after, after)
     elif after.fill is not None:
         _check_fill(market, before, after.fill)
@@ -64,9 +66,10 @@ def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
             resting.check(market, before, after)
         elif kind is Kind.POSTED_AWAY:
             resting.check_posted(market, after)
-    if market.arrival is not None and before is not None and not rests(before):
-        in_hand = after.state is State.OPEN and not after.priority
-        if not in_hand:
+    if after.priority or after.state is not State.OPEN:  # it is no longer in hand
+        if after.order_id == market.sweeper:
+            market.sweeper = 0
+        if market.arrival is not None and before is not None and not rests(before):
             trades.done(market, after)
 
 

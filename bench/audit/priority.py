@@ -32,6 +32,8 @@ def offers(market: Market, buy: bool) -> Iterator[Offer]:
         for order_id in side.ids.get((level, DISPLAYED), ()):
             if orders[order_id].shown:
                 yield orders[order_id], orders[order_id].shown, True
+        if not market.former_rules and market.through_own_quote(not buy, side.sign * level):
+            continue  # what is hidden there is passed over
         for tier in (HIDDEN, PEGGED, DISPLAYED):  # last, the reserve of displayed orders
             for order_id in side.ids.get((level, tier), ()):
                 order = orders[order_id]

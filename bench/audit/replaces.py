@@ -30,19 +30,22 @@ def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:
     marked_short = new.side is Side.SHORT and old.side is not Side.SHORT
     if marked_short and kept and after.priority and market.restricted(after, after.price):
         market.low_sells.add(after.order_id)
-        if market.venue.cancels_low_short and rests(after):
+    if marked_short and market.venue.cancels_low_short and rests(after):
+        nbb = market.nbbo()[0]
+        lowest = nbb + 1 if market.former_rules else market.grid.above(nbb)
+        if market.state.breaker_days and nbb and after.price < lowest:
             market.cancels_due.add(after.order_id)
 
 
 def _verdicts(market: Market, old: Terms, new: Terms) -> dict[str, str]:
-    verdicts = {}
+    verdicts, stop_price = {}, KEEPS if market.former_rules else market.venue.stop_price
     if new.size != old.size:
         verdicts["size"] = KEEPS if new.size < old.size else LOSES
     if new.price != old.price:
         # Allowed: a peg with no cap is no market order, so it may be given one.
         verdicts["price"] = LOSES if old.price or old.how.peg else REFUSED
     if new.stop != old.stop:
-        verdicts["stop price"] = KEEPS if old.stop and new.stop else REFUSED
+        verdicts["stop price"] = stop_price if old.stop and new.stop else REFUSED
     if new.floor != old.floor:
         verdicts["Max Floor"] = KEEPS if old.floor and new.floor else REFUSED
     if new.side is not old.side:
@@ -51,8 +54,7 @@ def _verdicts(market: Market, old: Terms, new: Terms) -> dict[str, str]:
     how = replace(new.how, echo=old.how.echo) if new.how.bulk else new.how
     if (new.port, new.tif, how) != (old.port, old.tif, old.how):
         verdicts["time in force or instructions"] = REFUSED
-    # Allowed: an IOC or FOK order with a stop price can be changed while it waits.
-    if old.tif in (Tif.IOC, Tif.FOK) and not old.stop:
+    if old.tif in (Tif.IOC, Tif.FOK) and not (old.stop and market.former_rules):
         verdicts["an IOC or FOK order"] = REFUSED
     return verdicts
 

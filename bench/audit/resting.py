@@ -1,9 +1,9 @@
 """Where an order comes to rest, and whether it should have traded first."""
 
-from bench.audit import priority
+from bench.audit import priority, upkeep
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, shown_at, tier, why
 from bench.audit.report import Rule, dollars, named
-from bench.audit.tables import hours, is_iso, is_market
+from bench.audit.tables import hours, is_market
 from exchange.events import OrderEvent
 from exchange.reasons import Reason
 from exchange.words import Kind, Phase, Route, State, Tif
@@ -32,6 +32,10 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
         blame(Rule.RULE_201, order, f"came to rest at {dollars(price)}, not above the NBB")
     if not buy:
         note_display(market, order)
+    # A short that enters under the breaker is Book Only, unless its strategy can post it away.
+    entered = order.kind not in (Kind.REPRICED, Kind.REFILLED) and not market.former_rules
+    if entered and terms.how.route is Route.ROUT and upkeep.is_short_under_breaker(market, order):
+        market.book_only.add(order.order_id)
     if market.away(buy):
         _check_against_away(market, order)
     contra = market.resting[not buy].best()
@@ -89,7 +93,7 @@ def _check_against_away(market: Market, order: OrderEvent) -> None:
     buy = is_buy(order)
     away = market.away(buy)
     locks = order.shown and shown_at(order) == away
-    if locks and (order.kind is Kind.REFILLED or is_iso(order.terms)):
+    if locks and (order.kind is Kind.REFILLED or order.order_id == market.sweeper):
         return
     if locks or beyond(buy, order.price, away):
         text = f"rests at {dollars(order.price)}, against an away quote of {dollars(away)}"

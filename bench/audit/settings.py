@@ -11,6 +11,7 @@ from typing import Any
 from bench.audit.market import Market
 from bench.audit.report import Report, Rule
 from bench.audit.tables import DOLLAR, hours, is_iso, is_market
+from bench.audit.values import stated_price
 from exchange.events import OrderEvent, Refusal, SettingChanged, Switched
 from exchange.reasons import Reason
 from exchange.symbols import list_keys
@@ -112,7 +113,7 @@ class Settings:
     def _untimely(self, market: Market, event: OrderEvent, setting: str, value: Any) -> bool:
         """The gate reads an order a little before the book does, so only a sure case counts."""
         terms = event.terms
-        if setting == "market_orders" and value == "auctions-only":
+        if setting == "market_orders" and _market_order_check(market, value) == "auctions-only":
             marked = event.standing is not None and event.standing.auction_only
             free = terms.how.route is Route.ROOC or not is_checked_market_order(market, terms)
             return not (free or (marked and market.has_auctions))
@@ -131,7 +132,7 @@ class Settings:
         elif reason in _PLAIN_REFUSALS:
             grounded = any(
                 _breaks(market, terms, terms.size, setting, value)
-                or (value == "auctions-only" and is_checked_market_order(market, terms))
+                or (value in ("auctions-only", "reject") and is_checked_market_order(market, terms))
                 for place in places[:2]
                 for (setting, _), value in self.at(place, refusal.request).items()
             )
@@ -147,11 +148,17 @@ def is_checked_market_order(market: Market, terms: Terms) -> bool:
     return is_market(terms) and not market.options and terms.tif not in (Tif.OPEN, Tif.CLOSE)
 
 
+def _market_order_check(market: Market, value: str) -> str:
+    lenient = value == "reject" and market.venue.passes_auction_market_orders
+    return "auctions-only" if lenient else value
+
+
 def _breaks(market: Market, terms: Terms, size: int, setting: str, value: Any) -> bool:
     short = terms.side in (Side.SHORT, Side.EXEMPT)
     match setting:
         case "market_orders":
-            barred = value == "reject" or (value == "auctions-only" and terms.stop > 0)
+            check = _market_order_check(market, value)
+            barred = check == "reject" or (check == "auctions-only" and terms.stop > 0)
             return barred and is_checked_market_order(market, terms)
         case "block":
             return (
@@ -162,7 +169,7 @@ def _breaks(market: Market, terms: Terms, size: int, setting: str, value: Any) -
         case "max_shares":
             return bool(size > value)
         case "max_notional":
-            return bool(size * (terms.price or terms.valued_at) * market.multiplier > value)
+            return bool(size * stated_price(market, terms) * market.multiplier > value)
         case "max_adv_percent":
             return bool(market.listing.adv and size * 100 * DOLLAR > market.listing.adv * value)
         case "restricted":

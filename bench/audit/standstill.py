@@ -39,7 +39,8 @@ def check(market: Market) -> None:
 
 def _check_debts(market: Market) -> None:
     report, symbol = market.report, market.state.symbol
-    if market.in_hand or market.stops_due or market.refills_due or market.cancels_due:
+    owed = market.in_hand or market.stops_due or market.refills_due or market.cancels_due
+    if owed or market.auction_ended:
         _check_orders_owed(market)
     if market.breaker_due:
         market.breaker_due = False
@@ -71,6 +72,8 @@ def _check_orders_owed(market: Market) -> None:
         least = max(1, order.terms.floor - order.terms.how.display_range)
         if rests(order) and order.shown < min(market.lot, least, order.leaves):
             blame(Rule.RESERVE, order, f"shows {order.shown}, and was not refilled")
+    for order in each(market.auction_ended):
+        blame(Rule.AUCTION, order, "outlived the auction that it was let in for")
     for order in each(market.cancels_due):
         blame(Rule.REPLACE, order, "was marked short below the Permitted Price, and not cancelled")
 
@@ -162,6 +165,8 @@ def _check_peg(market: Market, order: OrderEvent) -> None:
         price = market.on_tick(buy, price)
     if price and beyond(buy, price, order.terms.price):
         price = order.terms.price
+    if price > order.terms.valued_at and market.reserved_price(order.terms):
+        price = market.reserved_price(order.terms)
     if order.state is State.WAITING or not price:
         wrong = (order.state is State.WAITING) != (not price)
     elif how.min_size or how.post_only:  # this book's other side may hold it back too

@@ -23,12 +23,14 @@ def here(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) 
     seller = resting if buy else incoming
     if market.restricted(seller, price) and not (buy and fill.shown and _excepted(market, seller)):
         _blame_short(market, seller, price)
-    if market.state.phase is Phase.REGULAR and not is_iso(incoming.terms):
+    if market.state.phase is Phase.REGULAR and incoming.order_id != market.sweeper:
         _check_protection(market, incoming, price)
-        # Allowed: an away quote that crosses a displayed order makes a crossed market, which
-        # Rule 611 excepts. A hidden order has no such excuse.
-        if tier(resting.terms) != DISPLAYED:
+        # Rule 611 excepts a displayed order while the NBBO itself is crossed. A hidden order has
+        # no such excuse.
+        nbb, nbo = market.nbbo()
+        if tier(resting.terms) != DISPLAYED or not 0 < nbo < nbb:
             _check_protection(market, resting, price)
+    _check_own_quote(market, resting, price)
     _check_instructions(market, resting, incoming, price)
     upkeep.note_sale(market, price, fill.size)
 
@@ -76,10 +78,10 @@ def away(market: Market, order: OrderEvent, fill: Fill) -> None:
 
 def _away_auction(market: Market, order: OrderEvent, price: int) -> None:
     """Its size is not in the journal, so it may or may not have been a last sale."""
-    if beyond(is_buy(order), price, order.terms.price):
+    if beyond(is_buy(order), price, order.terms.price or market.reserved_price(order.terms)):
         market.report.blame(Rule.PRICE, order, f"traded at {dollars(price)}, past its limit")
     # All fills of one auction are tested against the NBB from before it.
-    nbb = market.halt_nbb if market.state.halted else market.nbbo()[0]
+    nbb = upkeep.auction_bid(market, market.state.halted)
     if upkeep.is_short_under_breaker(market, order) and price <= nbb:
         _blame_short(market, order, price)
     market.prints.append(price)
@@ -102,10 +104,19 @@ def _check_protection(market: Market, order: OrderEvent, price: int) -> None:
         market.report.blame(Rule.TRADE_THROUGH, order, text)
 
 
+def _check_own_quote(market: Market, order: OrderEvent, price: int) -> None:
+    if market.through_own_quote(is_buy(order), price):
+        own_quote = dollars(market.displays[not is_buy(order)].best(1))
+        text = f"traded at {dollars(price)}, through this book's own quote of {own_quote}"
+        market.report.blame(Rule.TRADE_THROUGH, order, text)
+
+
 def _check_time_and_price(market: Market, order: OrderEvent, price: int) -> None:
     blame, state, terms = market.report.blame, market.state, order.terms
     if beyond(is_buy(order), price, terms.price) or price <= 0:
         blame(Rule.PRICE, order, f"traded at {dollars(price)}, past its limit")
+    if price > terms.valued_at and market.reserved_price(terms):
+        blame(Rule.PRICE, order, f"traded at {dollars(price)}, past the price reserved for it")
     if state.halted:
         blame(Rule.HALT, order, "traded in a halt")
     if state.upper_band and not state.lower_band <= price <= state.upper_band:
@@ -138,6 +149,8 @@ def check_routed(market: Market, order: OrderEvent) -> None:
     stays = how.route is Route.BOOK_ONLY or how.post_only or how.iso or terms.tif is Tif.FOK
     if stays and how.route is not Route.DIRECTED_ISO:
         blame(Rule.ROUTING, order, "was routed, though it is not routable")
+    if order.order_id in market.book_only:
+        blame(Rule.ROUTING, order, "was routed, though the breaker had made it Book Only")
     may_post = why(order) is not Reason.AWAY_QUOTE and terms.tif is not Tif.IOC
     if upkeep.is_short_under_breaker(market, order) and not may_post:
         blame(Rule.RULE_201, order, "was routed under the breaker, though not to post")

@@ -14,6 +14,13 @@ def is_short_under_breaker(market: Market, order: OrderEvent) -> bool:
     return market.state.breaker_days > 0 and order.terms.side is Side.SHORT
 
 
+def auction_bid(market: Market, after_halt: bool) -> int:
+    """The NBB for an auction's price test: the last one before the halt, else the present one."""
+    if after_halt and (market.halt_nbb or market.former_rules):
+        return market.halt_nbb
+    return market.nbbo()[0]
+
+
 def note_sale(market: Market, price: int, size: int) -> None:
     if size < market.lot:
         return
@@ -53,7 +60,7 @@ def symbol_changed(market: Market, new: SymbolEvent) -> None:
         market.report.add(Rule.NBBO, f"{new.symbol} {text}")
     if new.halted and not old.halted:
         market.halt_nbb = market.nbbo()[0]
-    elif not new.halted:  # a halt that lasts overnight keeps its NBB
+    elif not new.halted or (market.former_rules and new.day.index != old.day.index):
         market.halt_nbb = 0
     if (new.reference, new.upper_band) != (old.reference, old.upper_band) and new.reference:
         _check_bands(market, new)
@@ -78,7 +85,7 @@ def _check_close(market: Market, old: SymbolEvent, new: SymbolEvent) -> None:
     """The prior close is the operator's, else the closing auction's, else the last regular sale."""
     if market.last < 0:  # an away auction, whose size the journal lacks, may have been a last sale
         market.last_regular = new.last_regular
-    due = old.close
+    due, edited, market.edited_close = old.close, market.edited_close, 0
     if new.day.index != old.day.index:
         due = market.operators_close or market.auction_close or market.last_regular or old.close
         market.operators_close = market.auction_close = market.last_regular = 0
@@ -86,7 +93,8 @@ def _check_close(market: Market, old: SymbolEvent, new: SymbolEvent) -> None:
         return  # allowed: the operator may give the previous day's close until the open
     elif new.phase is old.phase and new.official_close != old.official_close:
         market.operators_close = new.official_close
-    if new.close != due:
+    # Allowed: a start takes up a close that was edited in the configuration.
+    if new.close != due and not (market.former_rules or 0 < edited == new.close):
         text = f"prior close is {dollars(new.close)}, not {dollars(due)}"
         market.report.add(Rule.CLOSE, f"{new.symbol}'s {text}")
 

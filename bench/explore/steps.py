@@ -40,6 +40,7 @@ class Steps:
         self._weights = [weight * random.choice(bias) for weight, bias in KINDS.values()]
         if world.plan.falling:
             self.flow.odds["hidden"] = 0.5
+        self.flow.far_odds = random.choice((0, 0, 0, 0.1))
         self._sound_ids: set[str] = set()
         world.watchers.append(self.flow.observe)
 

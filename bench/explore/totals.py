@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from bench.audit.values import counted_price
 from bench.explore.history import History
 from bench.explore.verdict import Failure, Judge
 from exchange.book.order import Order
@@ -20,8 +21,10 @@ def judge_exposure(engine: Engine, history: History) -> None:
     for event in history.open.values():
         terms, places = event.terms, list(_places(engine, event))
         total = "open_buys" if terms.side is Side.BUY else "open_sells"
+        instrument = engine.gate.marks[terms.symbol].instrument
+        price = counted_price(event, instrument.has_auctions or instrument.has_bands)
         for place in places:
-            due[place][total] += event.leaves * (terms.price or terms.valued_at)
+            due[place][total] += event.leaves * price
         for place in places[:2]:  # a sponsor's count leaves out its participants' orders
             due[place]["open_orders"] += 1
     for event in history.fills:

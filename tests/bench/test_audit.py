@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -12,7 +13,7 @@ from exchange.journal import frames
 from exchange.journal.reader import read_records
 from exchange.stored import encode
 from exchange.terms import Terms
-from exchange.words import Kind, Side, State
+from exchange.words import Kind, Side, State, Tif
 from support.doctoring import Journal, disk_of, terms
 from support.scenarios import CASES, case_id
 
@@ -59,6 +60,22 @@ def test_a_journal_whose_start_is_archived_is_refused(tmp_path):
         check(records)
     save(records, tmp_path)
     assert audit(tmp_path).exit_code == 2
+
+
+def test_files_of_the_first_format_are_judged_by_the_rules_that_they_were_written_under(tmp_path):
+    journal = Journal("A buy b 100 ACME 10.30 stop=10.20 / A replace b price=10.40")
+    terms("b", tif=Tif.IOC)(journal)  # an IOC stop could then be replaced
+    save(journal.records, tmp_path)
+    assert audit(tmp_path).exit_code == 1
+    (path,) = tmp_path.iterdir()
+    first_heading = frames.HEADING[:-4] + (1).to_bytes(4, "little")
+    path.write_bytes(path.read_bytes().replace(frames.HEADING, first_heading, 1))
+    assert audit(tmp_path).exit_code == 0
+
+
+def test_a_folder_that_the_first_release_wrote_is_clean():
+    result = audit(Path(__file__).parents[1] / "data" / "format-1", "--json")
+    assert (result.exit_code, json.loads(result.output)["checked"]["trades"] > 0) == (0, True)
 
 
 def test_a_missing_record_is_a_violation():

@@ -16,7 +16,8 @@ from exchange.events import (
 )
 from exchange.journal.records import PortRecord
 from exchange.words import Kind, Peg, Phase, Prevent, Route, Side, Tif
-from support.doctoring import Journal, events, every, how, put, symbol, terms, without
+from ports import unchecked
+from support.doctoring import Journal, events, every, how, in_turn, put, symbol, terms, without
 
 BID = "A buy b1 100 ACME 10.00"
 TRADE = f"{BID} / B sell s1 100 ACME 10.00"
@@ -38,10 +39,6 @@ CLOSING = (
     " / A buy b1 10 ACME 10.00 close / B sell s1 10 ACME 10.00 close / at 16:01"
 )
 BANDED = "symbol ACME close=10.00 luld=1"
-
-
-def in_turn(*doctors):
-    return lambda journal: [doctor(journal) for doctor in doctors]
 
 
 def both(doctor, **fields):
@@ -105,6 +102,7 @@ CASES = [
     (Rule.SHARES, "not open", TRADE, without("b1", Kind.ACCEPTED)),
     (Rule.JOURNAL, "before it was listed", BID, lambda j: j.drop(j.all(SymbolEvent))),
     (Rule.ANSWERS, "answered twice", "A cancel zz", lambda j: j.repeat(j.all(Refusal)[0])),
+    (Rule.ANSWERS, "gate failed", "A cancel zz", every(Refusal, detail=unchecked.DETAIL)),
     (Rule.ANSWERS, "answered after", TWO_BIDS, swap_requests),
     (Rule.ANSWERS, "entered twice", TWO_BIDS, enter_twice),
     (Rule.ANSWERS, "entered twice", BID, enter_again_after_its_record),
@@ -282,6 +280,23 @@ CASES = [
         *setting("gross_limit", 10_000_000, f"{BID} / A replace b1 size=101"),
     ),
     (Rule.LIMIT, "past a gross_limit", *setting("gross_limit", 9_999_999)),
+    (
+        Rule.CLOSE,
+        "not 10.30",
+        "sale ACME 10.20 / close ACME 10.30 / next-day",
+        tomorrows(close=102_000),
+    ),
+    (
+        Rule.PRICE,
+        "price reserved for it",
+        "ALPHA set port A gross_limit=5000 / B sell s1 100 ACME 10.00 / A buy b1 100 ACME market",
+        terms("b1", valued_at=99_900),
+    ),
+    (
+        Rule.CREDIT,
+        "gross_limit",
+        *setting("gross_limit", 9_999_999, "sale ACME 10.00 / A sell s1 100 ACME 0.01 hidden"),
+    ),
     (Rule.CLOSE, "not 10.20", "sale ACME 10.20 / next-day", tomorrows(close=100_000)),
     (Rule.CLOSE, "not 10.00", f"{CLOSING} / next-day", tomorrows(close=101_000)),
     (Rule.CLOSE, "not 10.00", "sale ACME 10.20", last_symbol_event(close=102_000)),

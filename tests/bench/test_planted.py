@@ -67,8 +67,8 @@ FAULTS = {
     ),
     "a hidden short left at the bid": Fault(
         "exchange/book/repricing.py",
-        "if book.fails_price_test(order, order.price) or order.price <",
-        "if order.price <",
+        "if order.short and (hidden or order.exposed):",
+        "if order.short and order.exposed:",
         "checker: rule-201",
     ),
     "a stale gate setting": Fault(
@@ -97,7 +97,7 @@ FAULTS = {
     ),
     "a snapshot without the day's fills": Fault(
         "exchange/journal/snapshot.py",
-        "list(state.executed.values()),",
+        "[_Executed.of(executed) for executed in state.executed.values()],",
         "[],",
         "exposure|checker: credit",
     ),
@@ -114,15 +114,15 @@ FAULTS = {
         "raised: JournalError",
     ),
     "a full channel that is not waited for": Fault(
-        "exchange/actors.py",
-        "await self._progress.until(lane.has_room)",
-        "pass",
+        "ports/mass_cancels.py",
+        "if not self._has_room(symbol):",
+        "if False:",
         "raised: WouldBlock",
     ),
     "cancel on disconnect misses an order in a channel": Fault(
-        "ports/desk.py",
-        "self._pull(self._open([port.name]), Reason.DISCONNECT)",
-        "self._pull([t for t in self._open([port.name]) if t.answered], Reason.DISCONNECT)",
+        "ports/mass_cancels.py",
+        "if tickets[0].leaves:",
+        "if tickets[0].leaves and (tickets[0].answered or request.reason != 'disconnect'):",
         "books",
     ),
     "a feed that hides a loss of priority": Fault(

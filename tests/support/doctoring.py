@@ -55,6 +55,10 @@ def put(events, **fields):
             setattr(event, name, value)
 
 
+def in_turn(*doctors):
+    return lambda journal: [doctor(journal) for doctor in doctors]
+
+
 def terms(label, **fields):
     return lambda journal: put([event.terms for event in journal.order(label)], **fields)
 

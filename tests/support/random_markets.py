@@ -17,6 +17,7 @@ from bench.audit import check
 from bench.flow import AWAY, Flow
 from exchange.book.views import in_trading_order
 from exchange.clock import Clock
+from exchange.commands import SetClose
 from exchange.errors import InputError
 from exchange.events import Firm, Listing, PortSpec
 from exchange.hours import MINUTE, SECOND, eastern
@@ -77,6 +78,8 @@ class RandomMarket:
             self.flow.odds["route"] = 0.9
         if random.random() < 0.15:  # it takes two marked orders of one firm
             self.flow.odds["prevent"] = 0.9
+        self.flow.far_odds = random.choice((0, 0, 0.03, 0.15))
+        self.limited = random.random() < 0.4  # from the start, so that the limits bind every order
         if self.setup.venue == "bzx":  # for its auctions
             self.weights[self.steps.index(self.halt)] += 3
             self.weights[self.steps.index(self.time)] += 2
@@ -103,6 +106,8 @@ class RandomMarket:
 
     async def trade(self, engine, steps):
         self.engine = engine
+        if self.limited:
+            await self.limit_everyone()
         async with trio.open_nursery() as self.kills:
             for step in self.random.choices(self.steps, self.weights, k=steps):
                 with contextlib.suppress(NotPermittedError):
@@ -110,6 +115,13 @@ class RandomMarket:
                 if self.random.random() < 0.5:
                     await engine.quiet()
             self.kills.cancel_scope.cancel()
+
+    async def limit_everyone(self):
+        lot = max(self.flow.lot_worth(symbol) for symbol in self.flow.instruments)
+        for author, firm in CONTROLS[1:]:
+            limits = {"gross_limit": self.random.choice((30, 200)), "max_notional": 8}
+            name = self.random.choice(list(limits))
+            await self.engine.desk.change(author, Scope.FIRM, firm, {name: limits[name] * lot})
 
     async def come_to_rest(self, engine):
         engine.away.release()
@@ -162,6 +174,8 @@ class RandomMarket:
         await self.engine.operator.advance_to(later)
 
     async def roll(self, symbol):
+        if self.random.random() < 0.5:
+            await self.engine.books.send(symbol, SetClose(self.flow.price(symbol, 6)))
         await self.engine.operator.next_day()
 
     async def setting(self, symbol):

@@ -1,0 +1,61 @@
+"""What an open order counts for under a credit limit, by the checker's own reading of the rules."""
+
+from bench.audit.market import Market, is_buy, why
+from exchange.commands import Replace
+from exchange.events import OrderEvent
+from exchange.reasons import Reason
+from exchange.terms import Terms
+from exchange.words import Route, Side, State
+
+
+def stated_price(market: Market, terms: Terms) -> int:
+    """The price at which the gate checked each share. A sale's limit is only a floor."""
+    if terms.side is Side.BUY or market.former_rules:
+        return terms.price or terms.valued_at
+    return max(terms.price, terms.valued_at)
+
+
+def open_price(market: Market, order: OrderEvent) -> int:
+    """The price at which each open share counts after this event."""
+    if market.former_rules:
+        return stated_price(market, order.terms)
+    return counted_price(order, market.has_auctions or market.listing.luld > 0)
+
+
+def counted_price(order: OrderEvent, has_auctions_or_bands: bool) -> int:
+    """A sale counts at its working price; and at its value on entry too, while it may yet rise."""
+    terms = order.terms
+    if is_buy(order):
+        return terms.price or terms.valued_at
+    displayed = order.state is State.OPEN and order.shown == order.leaves
+    moved = why(order) is not Reason.NONE or (order.standing is not None and order.standing.exposed)
+    may_rise = has_auctions_or_bands or terms.how.route is Route.ROOC or moved or not displayed
+    return max(order.price, terms.price, terms.valued_at if may_rise else 0)
+
+
+def worth(market: Market, order: OrderEvent, price: int) -> int:
+    """Its open notional at `price`; while replaces are held, the most that it could trade."""
+    terms, most = order.terms, order.leaves * price
+    if order.standing is None or not order.leaves:
+        return most * market.multiplier
+    earlier_leaves, earlier_price = order.leaves, price
+    for held in order.standing.held:
+        if isinstance(held, Replace):
+            leaves = max(0, order.leaves + held.terms.size - terms.size)
+            new_price = stated_price(market, held.terms)
+            if terms.valued_at and only_lowers(terms, held.terms):
+                new_price = price
+            # Shares may first fill at an earlier price, unless the book would then refuse it.
+            first = 0 if market.former_rules or held.overfill else min(leaves, earlier_leaves)
+            most = max(most, leaves * new_price + first * max(0, earlier_price - new_price))
+            earlier_leaves = max(earlier_leaves, leaves)
+            earlier_price = max(earlier_price, new_price)
+    return most * market.multiplier
+
+
+def only_lowers(old: Terms, new: Terms) -> bool:
+    return new.size < old.size and same_but_for_size(old, new)
+
+
+def same_but_for_size(old: Terms, new: Terms) -> bool:
+    return (new.price, new.side, new.stop, new.floor) == (old.price, old.side, old.stop, old.floor)
