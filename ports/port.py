@@ -126,7 +126,8 @@ class Port:
         """Pass requests through the gate, waiting for room where a book's channel is full."""
         await trio.lowlevel.checkpoint()
         for first in range(0, max(len(requests), 1), _REQUESTS_AT_ONCE):
-            await self.hub.until_open()
+            if self.hub.paused or self.hub.committing:
+                await self.hub.until_open()
             try:
                 if not self.accept(list(requests[first : first + _REQUESTS_AT_ONCE])):
                     await self.work_off()

@@ -14,12 +14,17 @@ from ports.pitch.visits import Admit, Identity, Visit
 
 _IMAGES: Final = 10  # that stay on offer
 _SLICE: Final = 500  # messages encoded at a go, so that the books get their turns between
+# Starting a spin sorts every displayed order in one turn. So that requests cannot take the time of
+# the books, spins of a larger picture than this wait for each other, at so many orders a second.
+SMALL_PICTURE: Final = 10_000
+ORDERS_A_SECOND: Final = 200_000
 
 
 class SpinServer:
     def __init__(self, publisher: Publisher) -> None:
         self.publisher = publisher
         self.present: set[Identity] = set()
+        self.busy_until = 0.0
 
     def visit(self, admit: Admit, now: float) -> Visit:
         return SpinVisit(self, admit, now)
@@ -32,7 +37,7 @@ class SpinVisit(Visit):
         self._publisher = server.publisher
         self._day = server.publisher.day
         self._offered: deque[Mark] = deque(maxlen=_IMAGES)
-        self._awaited = 0  # a number that was asked for before its image
+        self._awaited = 0  # a number that was asked for before its image, or its turn
         self._sending: Iterator[bytes] | None = None
 
     def welcome(self) -> None:
@@ -46,7 +51,7 @@ class SpinVisit(Visit):
         if self._sending is None:
             self.say(layouts.IMAGE_AVAILABLE, codec.on_wire(mark.sequence))
         awaited, self._awaited = self._awaited, 0
-        if awaited and not self._spin(awaited):
+        if awaited and not self._spin(awaited, self.due - 1):
             self.say(layouts.SPIN_RESPONSE, codec.on_wire(awaited), 0, "O")
 
     def handle(self, request: codec.Fields, now: float) -> None:
@@ -57,7 +62,7 @@ class SpinVisit(Visit):
             wanted = codec.from_wire(sequence, self._publisher.sequencer.next)
             if busy:
                 self.say(layouts.SPIN_RESPONSE, sequence, 0, "S")
-            elif not self._spin(wanted):
+            elif not self._spin(wanted, now):
                 self._awaited = max(wanted, 1)
         elif request["type"] == layouts.DEFINITION_REQUEST.name:
             if busy or sequence:
@@ -72,11 +77,16 @@ class SpinVisit(Visit):
             self._day = self._publisher.day
             self._offered.clear()
 
-    def _spin(self, wanted: int) -> bool:
+    def _spin(self, wanted: int, now: float) -> bool:
         """Start on the first image at or after `wanted`, if there is one."""
         for mark in self._offered:
             if mark.sequence >= wanted:
+                if now < self._server.busy_until:
+                    self._awaited = max(wanted, 1)
+                    return True
                 orders = self._publisher.picture.in_queue_order(mark)
+                if len(orders) > SMALL_PICTURE:
+                    self._server.busy_until = now + len(orders) / ORDERS_A_SECOND
                 self.say(layouts.SPIN_RESPONSE, codec.on_wire(mark.sequence), len(orders), "A")
                 self._sending = _image(mark, orders, self._publisher.options)
                 return True

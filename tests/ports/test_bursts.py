@@ -7,13 +7,18 @@ import pytest
 import trio
 import trio.testing
 
-from exchange.events import OrderEvent, PortSpec
+from exchange.events import Listing, OrderEvent, PortSpec
 from exchange.journal.disk import MemoryDisk
 from exchange.journal.reader import read_records
+from exchange.rulebooks import RULEBOOKS
 from exchange.words import Scope
 from ports import spill
 from ports.connection import FAREWELL_SECONDS, STALLED_SECONDS, serve_connection
+from ports.pitch import codec, layouts
 from ports.pitch.pacing import BURST_BYTES, BYTES_A_SECOND, Pacer
+from ports.pitch.picture import Shown
+from ports.pitch.publisher import Publisher
+from ports.pitch.spins import SMALL_PICTURE, SpinServer
 from support import boe_messages as boe
 from support.fix_client import take_messages
 from support.small_market import Member, connected, enter, market, order, queue, running
@@ -275,3 +280,27 @@ async def test_the_feed_spreads_a_burst_and_keeps_its_order(autojump_clock, nurs
     assert sent[-1][0] == pytest.approx(2_000_000 / BYTES_A_SECOND, rel=0.1)
     pacer.send(b"later")
     assert sent[-1][1] == b"later"
+
+
+@pytest.mark.parametrize(("count", "at_once"), [(SMALL_PICTURE, 3), (SMALL_PICTURE + 1, 1)])
+def test_spins_of_a_large_picture_wait_for_each_other(count, at_once):
+    publisher = Publisher(RULEBOOKS["edgx"])
+    publisher.publish([Listing("ACME", 100_000)], 0)
+    publisher.begin(1, 0)
+    name = publisher.names.by_symbol["ACME"]
+    for number in range(count):
+        publisher.picture.put(number, Shown(number, name, True, 100, 1, number, False))
+    server = SpinServer(publisher)
+    visits = [server.visit(lambda *_: True, 0.0) for _ in range(3)]
+    for number, visit in enumerate(visits):
+        login = codec.encode(layouts.LOGIN, f"{number}", "A", "", "")
+        visit.receive(codec.packet(0, 0, [login, codec.encode(layouts.SPIN_REQUEST, 0)]), 0.0)
+
+    def started():
+        return sum(b"ACME" in visit.drain() for visit in visits)
+
+    assert started() == at_once
+    for second in (1.0, 2.0):
+        for visit in visits:
+            visit.tick(second)
+    assert started() == 3
