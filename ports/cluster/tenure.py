@@ -53,7 +53,9 @@ async def primary(
         try:
             if not await _acquire(mirror, holder):
                 if check is not None:
-                    check(recovery.read(mirror).state)
+                    # The copy of a stream that is being trimmed may not yet have its snapshot.
+                    with suppress(JournalError):
+                        check(recovery.read(mirror).state)
                 log.info("standby", extra={"role": role})
                 if standing_by is not None:
                     standing_by()

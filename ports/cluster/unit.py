@@ -27,6 +27,7 @@ from ports.setup import Setup
 
 _COMMANDS: Final = stored.decoder(Commands)
 _WATCH_SECONDS: Final = 0.5
+EVENTS_A_COMMIT: Final = 8_192  # past this, a commit does not wait for further messages
 
 
 class MatchingUnit:
@@ -132,9 +133,14 @@ class MatchingUnit:
                 for position, commands in waiting:
                     await self._take(gateway, commands)
                     gateway.done = position
-            self._progress.made()
-            await self._progress.until(lambda: not self.books.traffic.batches)
-            await self._commit()
+                    if len(self._events) > EVENTS_A_COMMIT:
+                        await self._drain_and_commit()
+            await self._drain_and_commit()
+
+    async def _drain_and_commit(self) -> None:
+        self._progress.made()
+        await self._progress.until(lambda: not self.books.traffic.batches)
+        await self._commit()
 
     async def _take(self, gateway: Subscriber, commands: Commands) -> None:
         if commands.time > self._clock.now():
