@@ -34,7 +34,9 @@ class New(Native):
 @final
 @mypyc_attr(acyclic=True)
 class Cancel(Native):
-    FIELDS: ClassVar[str] = "port client_id original_id symbol inbound number order_id reason"
+    FIELDS: ClassVar[str] = (
+        "port client_id original_id symbol inbound number order_id reason breach"
+    )
 
     def __init__(
         self,
@@ -46,6 +48,7 @@ class Cancel(Native):
         number: int = 0,
         order_id: int = 0,
         reason: Reason = Reason.USER,
+        breach: Objection | None = None,
     ) -> None:
         self.port = port
         self.client_id = client_id  # the request's own id; on BOE, which has none, the order's
@@ -55,6 +58,7 @@ class Cancel(Native):
         self.number = number
         self.order_id = order_id
         self.reason = reason  # RATE: a replace that the rate limit turned into a cancel
+        self.breach = breach  # that rate limit
 
 
 @final

@@ -20,6 +20,10 @@ def pegged_price(terms: Terms, followed: int, ticks: Ticks) -> int:
         return 0
     if offset:
         price = ticks.floor(price) if buy else ticks.ceiling(price)
+    return within_limit(terms, price)
+
+
+def within_limit(terms: Terms, price: int) -> int:
     if not terms.price:
         return price
-    return min(price, terms.price) if buy else max(price, terms.price)
+    return min(price, terms.price) if terms.side is Side.BUY else max(price, terms.price)

@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from exchange.commands import Held, OneOf
+from exchange.objections import Objection
 from exchange.reasons import Reason
 
 
@@ -17,3 +18,4 @@ class Standing(Struct, omit_defaults=True, gc=False):
     auction_only: bool = False
     held: tuple[OneOf[Held], ...] = ()  # requests that wait for the away venue
     book_only: bool = False  # a short sale that the breaker kept from routing (EDGX 11.11(a))
+    cancelled_by: Objection | None = None  # the rate limit that turned its replace into a cancel

@@ -64,7 +64,8 @@ def _row(message: object) -> object:
         return row if message.check is None else (*row, message.check)
     if type(message) is Cancel:
         ids = message.port, message.client_id, message.original_id, message.symbol
-        return _CANCEL, *ids, message.inbound, message.number, message.order_id, message.reason
+        rest = message.inbound, message.number, message.order_id, message.reason
+        return _CANCEL, *ids, *rest, *(() if message.breach is None else (message.breach,))
     if type(message) is Replace:
         numbers = message.inbound, message.number, message.order_id
         terms, more = _terms_row(message.terms), (message.auction_only, message.or_cancel)
@@ -102,7 +103,9 @@ def _read_tagged(row: list[Any]) -> object:
         check = _read_objection(row[5]) if len(row) > 5 else None
         return New(_read_terms(row[1]), row[2], row[3], row[4], check)
     if tag == _CANCEL:
-        return Cancel(row[1], row[2], row[3], row[4], row[5], row[6], row[7], _REASONS[row[8]])
+        cancel = Cancel(row[1], row[2], row[3], row[4], row[5], row[6], row[7], _REASONS[row[8]])
+        cancel.breach = _read_objection(row[9]) if len(row) > 9 else None
+        return cancel
     if tag == _REPLACE:
         replace = Replace(_read_terms(row[1]), row[2], row[3], row[4], row[5], row[6], row[7])
         if len(row) > 8:

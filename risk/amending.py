@@ -55,6 +55,8 @@ def fault(
     for field in request.restated:
         if getattr(request.how, field) != getattr(old.how, field):
             what = field.replace("_", " ")
+    if former_stop and request.stop and old.price and not new.price:
+        what = "the stop has been elected"  # so it can no longer become a stop order
     stated = request.order_type
     if stated is not None and not what:
         own = _order_type(old.price, old.stop, style)

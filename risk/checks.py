@@ -32,7 +32,9 @@ def auction_only(controls: Controls, terms: Terms, style: Style, marks: Marks) -
     The gate cannot know the phase that the book will be in, so the book decides.
     """
     checked = controls.checks_market_orders and is_checked_market_order(terms, style, marks)
-    return controls.breach("market_orders") if checked and style.route is not Route.ROOC else None
+    if checked and (style.route is not Route.ROOC or controls.rejects_market_orders):
+        return controls.breach("market_orders")
+    return None
 
 
 def order_type(

@@ -86,7 +86,7 @@ class Gate(Registry):
         """Check a new order, or the order that `old` would become, at its total size."""
         if marks.delisted:
             return Fault(Reason.UNKNOWN_SYMBOL, "it is no longer listed")
-        terms.valued_at = valuation.entry_value(terms, style, marks)
+        terms.valued_at = valuation.entry_value(terms, style, marks, now < self.day_opens)
         terms.reserved = terms.valued_at > 0 and door.limits_value()
         if old is None and door.account.open_orders >= self._most_open:
             return Fault(Reason.OPEN_ORDERS, f"a port may have {self._most_open}")
@@ -175,7 +175,7 @@ class Gate(Registry):
         fault = fault or _past_changing(ticket, request.original_id)
         if fault is None and ticket is not None and ticket.bulk:
             fault = Fault(Reason.INVALID_REPLACE, "a bid or offer changes by a bulk message")
-        too_fast = checks.rate(door, now) is not None
+        too_fast = checks.rate(door, now)
         self.count_attempt(door, now)
         if fault is not None:
             return _change_refusal(Action.REPLACE, request, ticket, fault, number)
@@ -183,9 +183,10 @@ class Gate(Registry):
         old = ticket.terms_called(request.original_id) or ticket.terms
         new = amending.amended(old, request, ticket.former_stop)
         cancel = Cancel(request.port, request.client_id, request.original_id, old.symbol)
-        if too_fast:
+        if too_fast is not None:
             # As at Cboe: past the rate limit a replace acts as a cancel.
             cancel.inbound, cancel.reason = request.inbound, Reason.RATE
+            cancel.breach = too_fast.objection()
             return self._cancel(door, cancel, number)
 
         style, marks = self._styles.of(old.how), self.marks[old.symbol]

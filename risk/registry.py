@@ -16,6 +16,7 @@ from risk.tickets import Door
 class Registry:
     def __init__(self, day: Day) -> None:
         self.day = day
+        self.day_opens = day.open  # read for every order, and a struct's field is slower to read
         self.directory = Directory()
         self.layers = Layers()
         self.ledger = Ledger()
@@ -88,7 +89,7 @@ class Registry:
 
     def roll(self, day: Day) -> None:
         """Executed exposure and spent ids go. Settings and kill switches stay."""
-        self.day = day
+        self.day, self.day_opens = day, day.open
         for account in self.accounts.values():
             account.new_day()
         for door in self.doors.values():

@@ -11,7 +11,7 @@ from typing import Final
 
 from exchange.events import OrderEvent
 from exchange.instrument import Instrument, Marks
-from exchange.pegs import followed_price, pegged_price
+from exchange.pegs import followed_price, pegged_price, within_limit
 from exchange.prices import MAX_PRICE, market_collar_width
 from exchange.reasons import Reason
 from exchange.style import Style
@@ -23,7 +23,7 @@ MAX_ORDER_VALUE: Final = 10**16  # $1 trillion
 MAX_PORT_EXPOSURE: Final = 4 * 10**18  # $400 trillion
 
 
-def entry_value(terms: Terms, style: Style, marks: Marks) -> int:
+def entry_value(terms: Terms, style: Style, marks: Marks, before_open: bool) -> int:
     """The price for `terms.valued_at`.
 
     It is 0 if the order's own limit is its value, or if the symbol has no price at all.
@@ -36,9 +36,19 @@ def entry_value(terms: Terms, style: Style, marks: Marks) -> int:
     price = marks.far_side(False) or terms.stop
     if marks.nbb and (style.adjusts or (marks.breaker and terms.side is Side.SHORT)):
         price = marks.instrument.ticks.up(price)  # it cannot rest lower than a tick above the bid
+    recent = marks.last or marks.close
+    if price < recent and _may_trade_later(terms, style, marks, before_open):
+        # A stub bid, which the seller can enter itself, says nothing of that later price.
+        price = recent if price < recent - market_collar_width(recent) else price
     if style.pegged:
         price = max(price, expected_price(terms, style, marks))
     return price if price > terms.price else 0
+
+
+def _may_trade_later(terms: Terms, style: Style, marks: Marks, before_open: bool) -> bool:
+    """Can a sale wait, and then trade above its limit with bids that are not there now?"""
+    waits = before_open or marks.halted or terms.stop > 0 or style.pegged
+    return waits or can_rise(style.route, marks.instrument)
 
 
 def expected_price(terms: Terms, style: Style, marks: Marks) -> int:
@@ -47,7 +57,11 @@ def expected_price(terms: Terms, style: Style, marks: Marks) -> int:
         return terms.price
     nbb, nbo = marks.far_side(False), marks.far_side(True)
     followed = followed_price(terms.how.peg, terms.side is Side.BUY, nbb, nbo)
-    return pegged_price(terms, followed, marks.instrument.ticks) or terms.price
+    price = pegged_price(terms, followed, marks.instrument.ticks)
+    if price or not followed:
+        return price or terms.price
+    # Its offset gives no valid price now, so the first that it can take is at an end of the range.
+    return within_limit(terms, 1 if terms.how.peg_offset < 0 else MAX_PRICE)
 
 
 def unit_value(terms: Terms) -> int:

@@ -9,13 +9,14 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Final
 
-from exchange.commands import AnyMessage, Day, New, Replace
+from exchange.commands import AnyMessage, Cancel, Day, New, Replace
 from exchange.events import Event, OrderEvent, Refusal, SettingValue, SymbolEvent
+from exchange.hours import auction_cutoff
 from exchange.instrument import Marks
 from exchange.native import replace
 from exchange.objections import Objection
 from exchange.reasons import Reason
-from exchange.words import Action, Kind, Scope
+from exchange.words import Action, Kind, Route, Scope, Tif
 from risk.gate import Gate
 from risk.limits import NO_LIMIT
 from risk.requests import Amend
@@ -61,7 +62,7 @@ class WhatIf:
             elif isinstance(event, SymbolEvent) and event.symbol in self._live_marks:
                 marks = self._marks(event.symbol)
                 marks.last, marks.close = event.last, event.close
-                marks.breaker = event.breaker_days > 0
+                marks.breaker, marks.halted = event.breaker_days > 0, event.halted
             elif isinstance(event, Day):
                 self._gate.roll(event)
 
@@ -112,9 +113,7 @@ class WhatIf:
 
     def _judge_auction_only(self, door: Door, event: OrderEvent, check: Objection) -> None:
         """The book decides these: one that did not wait for an auction would have been refused."""
-        waits_for = event.standing.why if event.standing else Reason.NONE
-        in_auction = waits_for in (Reason.HALTED, Reason.AUCTION)
-        if in_auction and self._marks(event.terms.symbol).instrument.has_auctions:
+        if self._joined_an_auction(event):
             return
         refusal = _refusal_of(event, Reason.MARKET_ORDER_CHECK)
         refusal.request = event.request
@@ -123,10 +122,22 @@ class WhatIf:
             self._gate.ledger.refused(door, refusal)
         self._refused(refusal, event)
 
+    def _joined_an_auction(self, event: OrderEvent) -> bool:
+        terms, day = event.terms, self._gate.day
+        marks = self._marks(terms.symbol)
+        if terms.tif is Tif.IOC or terms.tif is Tif.FOK:
+            return False
+        not_trading = marks.halted or event.time < day.open
+        if terms.how.route is Route.ROOC and not marks.instrument.listed_here:
+            return not_trading or event.time >= auction_cutoff(day, Tif.CLOSE)
+        return not_trading and marks.instrument.has_auctions
+
     def _judge_rate(self, verdict: AnyMessage, event: OrderEvent) -> None:
         """Past the rate limit, the gate turns a replace into a cancel."""
         if not isinstance(verdict, Replace):
-            self._refused(_refusal_of(event, Reason.RATE), event)
+            refusal = _refusal_of(event, Reason.RATE)
+            refusal.name_setting(verdict.breach if isinstance(verdict, Cancel) else None)
+            self._refused(refusal, event)
 
     def _refused(self, refusal: Refusal, event: OrderEvent) -> None:
         refusal.time, refusal.order_id, refusal.terms = event.time, event.order_id, event.terms

@@ -78,7 +78,7 @@ def carry_out(book: BookState, order: Order, change: Held) -> bool:
     """True if the order lost priority: it is then in hand, and its answer still owed."""
     locked_in = order.why is Reason.AUCTION and _past_cutoff(book, order.terms.tif)
     if type(change) is Cancel and not locked_in:
-        book.cancel(order, change.reason, change.number, change.inbound, change.client_id)
+        book.cancel_as_asked(order, change)
     elif isinstance(change, Pull):
         # Only the kill switch takes an order out of an auction after the cut-off.
         if not locked_in or change.reason is Reason.KILLED:

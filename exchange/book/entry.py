@@ -8,7 +8,7 @@ from exchange.book.state import BookState
 from exchange.hours import RANK, auction_cutoff, span
 from exchange.reasons import Reason
 from exchange.terms import Terms
-from exchange.words import Kind, Phase, State, Tif
+from exchange.words import Kind, Phase, Route, State, Tif
 
 
 def untimely(book: BookState, terms: Terms) -> Reason:
@@ -38,9 +38,12 @@ def has_started(book: BookState, terms: Terms) -> bool:
 
 
 def would_join_auction(book: BookState, terms: Terms) -> bool:
-    """Would a market order that entered now wait for an auction of this venue's?"""
-    waits = book.halted or RANK[book.phase] < RANK[Phase.REGULAR]
-    return waits and book.instrument.has_auctions and terms.tif not in (Tif.IOC, Tif.FOK)
+    """Would a market order that entered now wait for an auction, here or at the listing market?"""
+    if terms.tif in (Tif.IOC, Tif.FOK):
+        return False
+    if terms.how.route is Route.ROOC and not book.instrument.listed_here:
+        return routing.away_auction_is_next(book)
+    return book.instrument.has_auctions and (book.halted or RANK[book.phase] < RANK[Phase.REGULAR])
 
 
 def refusal_reason(book: BookState, terms: Terms, auction_only: bool) -> Reason:
@@ -102,6 +105,9 @@ def work(
     book: BookState, order: Order, kind: Kind, sweeps: bool, may_route: bool, cap: int
 ) -> None:
     """Continuous trading. `kind` is what to call it if the order comes to rest."""
+    if order.auction_only:
+        book.cancel(order, Reason.AUCTION_REMAINDER)
+        return
     limit, why = pricing.reach(book, order, cap)
     if not limit:
         wait(book, order, why)

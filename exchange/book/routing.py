@@ -71,6 +71,19 @@ def crosses_this_book(book: BookState, order: Order, limit: int) -> bool:
     return shown_here != limit and takeable(book, order, shown_here, limit)
 
 
+def trades_through_this_book(book: BookState, order: Order) -> bool:
+    """Has this book gained a better protected quote while the order was on its way (Rule 611)?
+
+    As in any sweep, the order may take the away quote if it keeps enough shares for this book's.
+    """
+    price, size = book.away.facing(order.venue, order.buy)
+    contra = book.asks if order.buy else book.bids
+    here = contra.displayed(book.lot, book.ticks)
+    if book.phase is not Phase.REGULAR or here == price or not takeable(book, order, here, price):
+        return False
+    return liquidity.shares_better_than(contra, price) > max(0, order.leaves - size)
+
+
 def sweep_on(book: BookState, order: Order) -> bool:
     """Send an order that has used up one away quote straight on to the next. False: it returns.
 

@@ -9,7 +9,7 @@ from exchange.book.order import Order
 from exchange.book.quotes import AwayQuotes
 from exchange.book.watchlist import Watchlist
 from exchange.commands import AwayQuote, Cancel, Day, Pull, Replace
-from exchange.events import Event, Fill, OrderEvent, Refusal, SymbolEvent
+from exchange.events import Event, Fill, OrderEvent, Refusal, Standing, SymbolEvent
 from exchange.instrument import Instrument
 from exchange.reasons import Reason
 from exchange.style import Styles
@@ -350,6 +350,15 @@ class BookState:
         self._retire(order, State.CANCELLED)
         self.tell(Kind.CANCELLED, order, reason, request, inbound, other_id)
         self._refuse_held(order)
+
+    def cancel_as_asked(self, order: Order, request: Cancel) -> None:
+        self.answer()
+        first = len(self.events)
+        self.cancel(order, request.reason, request.number, request.inbound, request.client_id)
+        if request.breach is not None:
+            event = self.events[first]
+            assert isinstance(event, OrderEvent)
+            event.standing = Standing(cancelled_by=request.breach)
 
     def _retire(self, order: Order, state: State) -> None:
         self.lift(order)

@@ -40,7 +40,9 @@ def _take_liquidity(book: BookState, order: Order) -> None:
     venue, buy = order.venue, order.buy
     price, limit = book.away.facing(venue, buy)[0], pricing.reach(book, order, 0)[0]
     # The venue trades through no better quote, and applies Rule 201 and the bands itself.
-    if price != book.away.best_facing(buy) and not order.style.directed:
+    is_best = price == book.away.best_facing(buy)
+    is_best = is_best and not routing.trades_through_this_book(book, order)
+    if not is_best and not order.style.directed:
         return
     if not routing.takeable(book, order, price, limit):
         return

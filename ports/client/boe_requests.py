@@ -103,12 +103,12 @@ def _modify(amend: Amend, known: Known, options: bool) -> Fields:
     if changed and options:
         raise ValueError("a BOE replace can state only size, price, stop and floor on options")
     optional = {
-        "Side": dialect.SIDE_LETTERS[amend.side] if amend.side and changed else "",
+        "Side": dialect.SIDE_LETTERS[amend.side] if amend.side and changed else None,
         "StopPx": amend.stop,
         "MaxFloor": amend.floor,
-        "CancelOrigOnReject": "Y" if amend.or_cancel else "",
+        "CancelOrigOnReject": "Y" if amend.or_cancel else None,
     }
-    return {name: value for name, value in optional.items() if value} | {
+    return {name: value for name, value in optional.items() if value is not None} | {
         "ClOrdID": amend.client_id,
         "OrigClOrdID": amend.original_id,
         "OrderQty": size,

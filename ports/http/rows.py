@@ -117,7 +117,16 @@ def order_news(directory: Directory, number: int, event: Answer, reader: str = "
         fill_size=event.fill.size if event.fill else None,
         fill_price=price_or_none(event.fill.price) if event.fill else None,
         words=_words_of(event),
+        **_cancelling_limit(event),
     )
+
+
+def _cancelling_limit(event: OrderEvent) -> dict[str, Any]:
+    """A rate limit is on the order's own port or firm, so every reader may know its value."""
+    rate = None if event.standing is None else event.standing.cancelled_by
+    if rate is None:
+        return {}
+    return {"set_by": rate.set_by, "setting": rate.setting, "on": rate.on, "limit": rate.limit}
 
 
 def _words_of(event: OrderEvent) -> str:

@@ -52,6 +52,10 @@ def of_cancel(event: OrderEvent, was_resting: bool = False) -> Cause:
     if reason is Reason.RESERVED_PRICE:
         most = f"it may pay no more than {format_price(terms.reserved_price())}"
         return Cause(f"{most}, the price reserved for it under a notional or credit limit", topic)
+    rate = None if event.standing is None else event.standing.cancelled_by
+    if rate is not None:
+        setting = f"the setting is {rate.setting}={rate.limit} on {rate.on}, set by {rate.set_by}"
+        return Cause(f"{_CANCELS[reason]}; {setting}", topic)
     if reason is Reason.MATCH_PREVENTED:
         return of_prevented_match(terms)
     return Cause(_CANCELS.get(reason, words), topic)

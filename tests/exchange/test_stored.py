@@ -22,6 +22,7 @@ TAGS = {OrderEvent: [1], New: [40], Cancel: [41], Replace: [42], Terms: [], Fill
 OPTIONAL = {
     Terms: {"reserved": False},
     New: {"check": None},
+    Cancel: {"breach": None},
     Replace: {"check": None, "filled_at_most": -1, "overfill": None},
 }
 ANY = stored.decoder(list[OneOf[Event]])
@@ -46,7 +47,7 @@ terms = st.builds(
 objections = st.builds(Objection, of(Reason), texts, texts, texts, st.none() | numbers | texts)
 fills = st.builds(Fill, numbers, numbers, numbers, of(Liquidity), numbers, st.booleans(), texts)
 news = st.builds(New, terms, numbers, numbers, texts, st.none() | objections)
-cancels = st.builds(Cancel, *[texts] * 4, *[numbers] * 3, of(Reason))
+cancels = st.builds(Cancel, *[texts] * 4, *[numbers] * 3, of(Reason), st.none() | objections)
 replacing = (terms, texts, *[numbers] * 3, texts, st.booleans(), st.none() | objections)
 replaces = st.builds(Replace, *replacing) | st.builds(Replace, *replacing, numbers, objections)
 standings = st.builds(Standing, why=of(Reason), held=st.tuples(cancels | replaces))

@@ -9,6 +9,7 @@ from exchange.hours import SECOND
 from exchange.prices import DOLLAR
 from exchange.terms import Handling, Terms
 from exchange.words import Route, Scope, Side
+from ports.http.rows import order_news
 from risk import settings
 from risk.requests import Bulk
 from risk.whatif import WhatIf
@@ -102,3 +103,21 @@ async def test_each_entry_of_a_bulk_message_counts_with_its_multiplier():
             await floor.ask(Bulk("F1", f"bulk-{size}", [bid]))
         trial = dry_run(floor, "F1", gross_limit=1999)
         assert (trial.checked, [refusal.terms.size for refusal in trial.refusals]) == (3, [20])
+
+
+@pytest.mark.parametrize(("at", "refused"), [("09:00", 0), ("10:00", 1)])
+async def test_a_market_order_for_the_opening_auction_passes_auctions_only(mock_clock, at, refused):
+    listed = [Listing("ACME", 10 * DOLLAR, listing="BZX")]
+    async with open_floor(at, venue="bzx", hours="regular", symbols=listed) as floor:
+        await floor.rest(price=None)
+        trial = dry_run(floor, "FUND", market_orders="auctions-only")
+        await floor.set("ALPHA", "FUND", market_orders="auctions-only")
+        assert len(trial.refusals) == (await floor.judge(price=None) != "passes") == refused
+
+
+async def test_a_replace_that_the_rate_limit_cancels_names_that_limit(mock_clock):
+    async with open_floor() as floor:
+        await floor.set("ALPHA", "F1", max_rate=1)
+        answer = await floor.ask(amend(await floor.rest(), size=200))
+        line = order_news(floor.engine.gate.directory, 1, answer)
+    assert (line.event, line.setting, line.on, line.limit) == ("cancel", "max_rate", "port F1", 1)
