@@ -6,10 +6,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from exchange.commands import Sale
-from exchange.events import OPERATOR, Refusal
+from exchange.events import OPERATOR, Noted, Refusal
+from exchange.journal import trail
 from exchange.journal.records import Record
 from exchange.reasons import Reason
-from exchange.words import Action
+from exchange.words import Action, Scope
 from ports.http import recent
 from support.api import open_api
 
@@ -99,3 +100,13 @@ async def test_counters_are_counters_and_start_from_zero():
     assert samples["refusals_total", "max-shares"] == ("counter", 0)
     assert samples["dropped_log_lines_total",] == ("counter", 0)
     assert samples["journal_bytes_total",] == ("counter", samples["journal_bytes",][1])
+
+
+def test_a_firms_audit_entries_are_found_without_the_others_and_leave_with_the_trail(monkeypatch):
+    monkeypatch.setattr(trail, "AUDIT_ENTRIES", 3)
+    kept = trail.Trail()
+    written = [("BETA", "FUND"), ("FUND", ""), ("BETA", "FUND"), ("BETA", "BETA"), ("BETA", "BETA")]
+    for number, (author, firm) in enumerate(written):
+        kept.add(Noted(0, number, author, firm, "tried", "not-permitted"))
+    found = kept.by_or_about({"FUND"}, {(Scope.FIRM, "FUND")})
+    assert [entry.number for entry in found] == [2, 1]

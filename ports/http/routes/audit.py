@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from exchange.events import OPERATOR, AuditEvent, SettingChanged, Switched
 from exchange.shared_lists import SharedList
+from exchange.words import Scope
 from ports.http.export import csv_file
 from ports.http.site import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, moment, page_by_key
@@ -54,7 +55,7 @@ async def operators_audit(
     request: Call, limit: Limit = PAGE, cursor: Cursor = None
 ) -> Page[AuditEntry]:
     """The operator's own changes and refused attempts, newest first."""
-    own = [event for event in reversed(request.engine.trail.entries()) if event.author == OPERATOR]
+    own = request.engine.trail.by_or_about({OPERATOR}, set())
     return _page(request, own, limit, cursor)
 
 
@@ -81,9 +82,11 @@ def _concerning(request: Call) -> list[AuditEvent]:
     """A sponsor's kill switch on itself concerns its participants, whom it stops."""
     firms = set(request.firms_at_place(True))
     member = request.gate.directory.responsible(request.place[1])
+    subjects = {(Scope.FIRM, firm) for firm in (*firms, member)}
+    subjects |= {(Scope.PORT, port) for port in request.ports_at_place(True)}
     return [
         event
-        for event in reversed(request.engine.trail.entries())
+        for event in request.engine.trail.by_or_about(firms, subjects)
         if event.author in firms
         or _subject(request, event) in firms
         or (isinstance(event, Switched) and event.firm == member)
