@@ -97,9 +97,7 @@ class _Blanks:
                 at = start
                 while data[at] != SOH:
                     at += 1
-                if at == start or at - start > _LONGEST_VALUE:
-                    return b""
-                if not self._note(tag, data, start, at, number, now):
+                if at == start or not self._note(tag, data, start, at, number, now):
                     return b""
             else:
                 while (byte := data[at]) != SOH:
@@ -117,6 +115,8 @@ class _Blanks:
             return sent > 0 and -CLOCK_TOLERANCE <= sent - now <= CLOCK_TOLERANCE
         if tag == tags.TRANSACT_TIME:
             return self._times.read(data, start, end) > 0
+        if end - start > _LONGEST_VALUE:
+            return False
         if tag == tags.ORDER_QTY:
             size = read_decimal(data, start, end)
             self.size = size // DOLLAR
