@@ -42,7 +42,7 @@ class Levels:
 
     def obtain(self, price: int, new: Level | None = None) -> Level:
         """The level at `price`. If there is none, `new` or an empty level is added."""
-        block = self._block(price)
+        block = self._block(price) if self._deeper else self._top
         index = self._index(block, price)
         if index < len(block) and block[index].price == price:
             return block[index]
@@ -56,11 +56,11 @@ class Levels:
         return level
 
     def remove(self, level: Level) -> None:
-        block = self._block(level.price)
+        block = self._block(level.price) if self._deeper else self._top
         if len(block) == 1 and block is not self._top:
             self._deeper.pop(self._block_number(level.price))
             return
-        block.pop(self._index(block, level.price))
+        block.pop(-1 if level is self.best else self._index(block, level.price))
         if not self._top and self._deeper:
             self._top = self._deeper.pop()
         self.best = self._top[-1] if self._top else None
@@ -103,13 +103,16 @@ class Levels:
 
     def _index(self, block: list[Level], price: int) -> int:
         """The place in `block` of the worst level that is at `price` or better."""
+        # Prices times this sign rise along a list. They are far too small to wrap.
+        sign: i64 = 1 if self.highest_first else -1
+        key: i64 = sign * price
         high: i64 = len(block)
         low: i64 = high - _NEAR
-        if low < 0 or self.at_least(block[low].price, price):
+        if low < 0 or sign * block[low].price >= key:
             low = 0
         while low < high:
             middle = (low + high) >> 1
-            if self.at_least(block[middle].price, price):
+            if sign * block[middle].price >= key:
                 high = middle
             else:
                 low = middle + 1
