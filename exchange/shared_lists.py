@@ -36,6 +36,11 @@ def shared(value: T) -> T:
     return cast(T, copy)
 
 
+def fingerprint(value: object) -> object:
+    """A setting's value, or for a long list a short text that differs whenever the list does."""
+    return value.digest.hex() if isinstance(value, SharedList) else value
+
+
 class ListTally:
     """How many symbols some long lists have together, with each list counted once."""
 

@@ -25,7 +25,7 @@ class SymbolIndex:
     def find(
         self, table: dict[int, Ticket], symbol: str, before: int | None
     ) -> Iterator[tuple[int, Ticket]]:
-        """Newest first. Use it up before the next checkpoint."""
+        """Newest first, in every symbol if `symbol` is "". Use it up before a checkpoint."""
         self._catch_up(table)
         ids = self._ids.get(symbol, [])
         end = len(ids) if before is None else bisect_left(ids, before)
@@ -39,5 +39,6 @@ class SymbolIndex:
         tickets = list(islice(reversed(table.values()), len(new)))
         for order_id, ticket in zip(reversed(new), reversed(tickets), strict=True):
             ids[ticket.terms.symbol].append(order_id)
+            ids[""].append(order_id)
         self._count += len(new)
         self._newest = new[0] if new else self._newest

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 from heapq import merge
-from itertools import dropwhile
 from operator import itemgetter
 from typing import Annotated, Final
 
@@ -65,10 +64,8 @@ def _open(
     def of(port: str) -> Iterator[tuple[int, Ticket]]:
         table = request.gate.doors[port].open
         pairs: Iterator[tuple[int, Ticket]] = reversed(table.items())
-        if symbol:
+        if symbol or before is not None:
             pairs = request.site.by_symbol[port].find(table, symbol, before)
-        elif before is not None:
-            pairs = dropwhile(lambda pair: pair[0] >= before, pairs)
         return (pair for pair in pairs if pair[1].answered)
 
     return merge(*map(of, ports), key=itemgetter(0), reverse=True)

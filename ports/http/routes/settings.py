@@ -16,6 +16,7 @@ from exchange.errors import InputError
 from exchange.events import SettingValue
 from exchange.hours import SECOND
 from exchange.journal.records import Record
+from exchange.shared_lists import fingerprint
 from exchange.words import Scope
 from ports.http.bodies import MOST_LIST_BYTES
 from ports.http.rows import OrderNews, order_news
@@ -141,7 +142,13 @@ def _places(request: Call) -> list[Place]:
 
 
 def _version(request: Call) -> str:
-    layers = [request.gate.layers.at(place) for place in _places(request)]
+    layers = [
+        {
+            author: {setting: fingerprint(value) for setting, value in layer.items()}
+            for author, layer in request.gate.layers.at(place).items()
+        }
+        for place in _places(request)
+    ]
     return hashlib.sha256(msgspec.json.encode(layers, order="sorted")).hexdigest()[:20]
 
 
