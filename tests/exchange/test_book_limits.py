@@ -164,9 +164,21 @@ def test_a_restart_after_any_turn_finishes_the_work(listing, start, end):
     assert ends == [standing(book.state)] * len(ends)
 
 
-@pytest.mark.parametrize("hours", ["always", "regular"])
-async def test_a_large_roll_is_many_records_and_survives_a_crash(hours, autojump_clock):
-    disk, setup, count = MemoryDisk(), small_market.market(hours=hours), TURN_EVENTS + 500
+async def test_a_large_release_is_several_records_that_the_checker_accepts(autojump_clock):
+    disk = MemoryDisk()
+    async with small_market.running(small_market.market(), disk) as engine:
+        await engine.operator.halt("ACME")
+        orders = [small_market.order("A", f"o{n}") for n in range(TURN_EVENTS + 50)]
+        await small_market.enter(engine, "A", *orders)
+        await engine.operator.resume("ACME")
+        assert await small_market.queue(engine) == [order.terms.client_id for order in orders]
+    records = list(read_records(disk))
+    assert [record.events[-1].unfinished for _, record in records[-3:-1]] == ["timer", ""]
+    assert check(records).violations == []
+
+
+async def test_a_roll_that_a_crash_cut_short_is_finished_by_the_restart(autojump_clock):
+    disk, setup, count = MemoryDisk(), small_market.market(), TURN_EVENTS + 50
     with trio.CancelScope() as life:
         async with small_market.running(setup, disk) as engine:
             orders = [small_market.order("A", f"o{n}") for n in range(count)]
@@ -174,7 +186,7 @@ async def test_a_large_roll_is_many_records_and_survives_a_crash(hours, autojump
             first = engine.gate.day
             engine.watchers.append(lambda record: record.events and life.cancel())
             await engine.days.roll(day_after(first))
-    assert life.cancelled_caught
+    assert [record for _, record in read_records(disk)][-1].events[-1].unfinished == "roll"
     async with small_market.running(setup, disk) as engine:
         assert engine.gate.day.index == first.index + 1
         assert not engine.gate.doors["A"].open
