@@ -13,6 +13,8 @@ from ports.sheets import Row, is_number, paced, parse_number
 
 _WIDE: Final = 100  # cells
 _SAMPLE: Final = 1000  # rows
+# Under an unknown heading, these say no as clearly as HTB does.
+_WITHDRAWN: Final = re.compile(r"h|removed?|del(eted?)?|drop(ped)?|inactive|suspended|recall(ed)?")
 _QUANTITY: Final = re.compile(r"[<>~]?=? ?(.+?) ?(k|m|mm|b|shares)?\+?")
 
 # Headings, with only their letters kept, in the order in which they are tried.
@@ -58,7 +60,13 @@ class BorrowFlags:
                 self._barring.append(column)
             elif _PERMITTING_HEADING.search(heading):
                 self._permitting.append(column)
+        if not self._barring and not self._permitting:  # then a volume is the quantity on offer
+            self._permitting = [at for at, word in enumerate(sheet.headings) if word == "volume"]
         self._known = {*self._barring, *self._permitting}
+        understood = self._known | self._ignored
+        self.unknown_columns = [
+            sheet.heading(at) for at in range(len(sheet.headings)) if at not in understood
+        ]
         self.has_flags = bool(self._known)
         if sheet.header is None:
             self._permitting = _flag_columns(sheet)
@@ -77,7 +85,7 @@ class BorrowFlags:
             if not cell or column in self._names or column in self._known:
                 continue
             value = cell[:40].lower()
-            if HARD.match(value):
+            if HARD.match(value) or (column not in self._ignored and _WITHDRAWN.fullmatch(value)):
                 return self._because(row, column)
             if not self._known and column not in self._ignored and _says_yes(value) is False:
                 if column >= len(self._sheet.headings):

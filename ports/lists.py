@@ -136,7 +136,10 @@ def _load_list(lines: list[str], name: str, setting: str) -> LoadedList:
     refused_keys: set[str] = set()
     has_other_columns, flagged_off = False, []
     for cell, row in _entries(sheet, report, numbers_matter=flags is not None):
-        entries = stored_entries(cell, restricting=flags is None)
+        try:
+            entries = stored_entries(cell, restricting=flags is None)
+        except ValueError as error:
+            raise sheet.error(row.line, f"{cell[:40]!r} {error}") from None
         has_other_columns = has_other_columns or len(row.cells) > 1
         if flags and (reason := flags.refusal(row) or _hard_by_remark(lines[row.line - 1])):
             report.leave_out(row.line, entries[0], reason)
@@ -153,6 +156,9 @@ def _load_list(lines: list[str], name: str, setting: str) -> LoadedList:
         report.notes.append("there are no headings, so the first column was read as the symbols")
     if flagged_off:
         report.note_symbols("flagged off in the file, but restricted all the same", flagged_off)
+    if flags and flags.unknown_columns:
+        what = "not understood, so only a plain no such as HTB was honoured there"
+        report.note_symbols(what, flags.unknown_columns)
     if flags and not flags.has_flags:
         _refuse_a_hard_list(sheet, report)
     report.read = len(symbols)
@@ -243,7 +249,10 @@ def _is_title(sheet: Sheet, row: Row, cell: str, started: bool) -> bool:
         return False
     # Sorting a sheet from A to Z moves its header in among the symbols.
     if USUAL_TICKER.fullmatch(cell) and is_ticker(cell):
-        return len(row.cells) == 1 < len(header.cells) and not started
+        if len(row.cells) == 1 < len(header.cells):
+            what = "is above the headings; move it below them, or put # before it if it is a title"
+            raise sheet.error(row.line, f"{cell!r} {what}")
+        return False
     if started:
         return is_margin(row.cells, column, above=True)
     return not (is_ticker(cell) and cell.islower() and len(row.cells) == len(header.cells))

@@ -55,6 +55,8 @@ def stored_entries(text: str, restricting: bool) -> tuple[str, ...]:
     if len(text) < 7 and text.isascii() and text.isalpha() and text.isupper():
         return (text,)
     text = _checked(text)
+    if not restricting and text.upper().endswith((" N", " Y")):  # BOLT N is not Reuters' BOLT.N
+        raise ValueError("ends in a flag; give flags a column of their own, after a comma or a tab")
     symbol = canonical(text)
     for pattern, spelling in _SMALL_LETTER_SUFFIXES:
         if found := pattern.fullmatch(text):

@@ -118,6 +118,12 @@ def test_a_report_counts_more_than_it_names():
     assert report.warnings("list")[0].endswith("line 11 '# note' and 991 more")
 
 
+def test_a_borrow_list_names_the_columns_that_it_did_not_understand():
+    [note] = borrow("Symbol,Name,Tier\nACME,Acme,3\n").report.notes
+    assert note.startswith("not understood")
+    assert note.endswith(": column 'Tier'")
+
+
 def test_a_guess_at_the_column_and_a_flag_that_is_not_honoured_are_reported():
     assert "first column" in restricted("ACME,Acme Inc\nBOLT,Bolt Inc\n").report.notes[0]
     loaded = restricted("Symbol,Restricted\nACME,Y\nBOLT,N\n")
@@ -143,6 +149,9 @@ def test_a_suffix_in_its_own_column_is_part_of_the_symbol():
         ("Hard-to-borrow", "", ["X", "yes"]),
         ("Locate required", "No", ["Yes"]),
         ("Remarks", "liquid", ["HTB", "hard to borrow since May", "No borrow"]),
+        ("Ind", "E", ["H"]),
+        ("Action", "Add", ["Remove", "deleted"]),
+        ("Volume", "100", ["0"]),
         ("Category", "GC", ["HTB"]),
         (None, "Y", ["N", "0", "HTB", ""]),
         (None, "5000", ["0"]),
@@ -176,6 +185,8 @@ def test_any_no_leaves_a_symbol_out_and_other_columns_do_not(text, symbols):
     ("text", "complaint"),
     [
         ("Symbol,Leihbar\nACME,Y\nBOLT,N\n", "line 3: does 'N' in column 'Leihbar' mean"),
+        ("ACME\nBOLT N\n", "line 2: 'BOLT N' ends in a flag"),
+        ("ACME\nBOLT\nTicker,Name\nCRUX,Crux\n", "line 1: 'ACME' is above the headings"),
         ("Hard to borrow list\nACME\n", "line 1: .* not easy to borrow"),
         ("ACME\n# hard to borrow\nBOLT\n", "line 2: .* not easy to borrow"),
         ("HTB Symbol,Fee\nACME,12\n", "line 1: .* not easy to borrow"),
