@@ -47,6 +47,20 @@ def reprice(book: BookState) -> None:
         entry.work(book, order, Kind.REPRICED, False, False, caps[order.id])
 
 
+def protect_away_quotes(book: BookState) -> None:
+    """Move the odd lots that an away quote crosses, before an order in hand can trade with them.
+
+    What a routed order did at an away venue may have uncrossed the NBBO, which was their excuse.
+    """
+    book.read_nbbo()
+    told = -1
+    while told != len(book.events) and not book.halted and _crossed_and_unprotected(book):
+        book.answer()
+        told, book.nbbo_moved = len(book.events), True
+        reprice(book)
+        book.read_nbbo()
+
+
 def take_off(book: BookState, order: Order) -> None:
     book.lift(order)
     book.tell(Kind.LIFTED, order)

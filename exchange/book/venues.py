@@ -6,7 +6,7 @@ orders posted with it are this symbol's state, so the symbol's actor does the re
 
 from collections.abc import Iterator
 
-from exchange.book import changes, crossing, entry, pricing, routing, upkeep
+from exchange.book import changes, crossing, entry, pricing, repricing, routing, upkeep
 from exchange.book.index import FIRST_KEY, start_of
 from exchange.book.order import Order, priority_of
 from exchange.book.quotes import is_price_tested_away
@@ -128,13 +128,14 @@ def come_back(book: BookState, order: Order, reason: Reason) -> None:
     if order.style.directed:
         book.cancel(order, Reason.NO_LIQUIDITY if reason is Reason.NONE else reason)
     else:
+        repricing.protect_away_quotes(book)
         entry.enter(book, order, False, reason is not Reason.AWAY_REFUSED)
 
 
 def _forwarded(book: BookState, order: Order) -> None:
     """Cancels and replaces reach a posted order. One that loses priority starts again here."""
     if _release_held(book, order) and order.leaves:
-        book.read_nbbo()
+        repricing.protect_away_quotes(book)
         entry.enter(book, order, False)
 
 
