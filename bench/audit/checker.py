@@ -166,8 +166,8 @@ class Checker:
             self.report.blame(
                 Rule.ANSWERS, event, f"has a {event.kind} event that nobody asked for"
             )
-        if event.fill is not None:
-            self._promise.fill(market, event, event.fill)
+        if event.fill is not None and before is not None:
+            self._promise.fill(market, before, event, event.fill)
         if not event.leaves:
             self._stated.pop(event.order_id, None)
             self._promise.finished(event.order_id)

@@ -9,10 +9,11 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from math import inf
 
-from bench.audit.market import Market, is_buy
+from bench.audit.market import Market, is_buy, why
 from bench.audit.report import Report, Rule, dollars
 from bench.audit.settings import Place, Settings, is_checked_market_order
 from exchange.events import Fill, OrderEvent
+from exchange.reasons import Reason
 from exchange.words import Kind, Liquidity, Route
 
 
@@ -86,7 +87,7 @@ class Promise:
         for place, limit in zip(places, gross_limits, strict=True):
             self._accounts[place].passed(number, limit, is_new_order)
 
-    def fill(self, market: Market, event: OrderEvent, fill: Fill) -> None:
+    def fill(self, market: Market, before: OrderEvent, event: OrderEvent, fill: Fill) -> None:
         order, blame = self._orders.get(event.order_id), self._report.blame
         if order is None:  # it came with books that were taken as given
             return
@@ -104,7 +105,7 @@ class Promise:
                 text = f"at least {dollars(account.traded)}, past a gross_limit of"
                 blame(Rule.LIMIT, event, f"made {place[1]} trade {text} {dollars(int(limit))}")
         if is_checked_market_order(market, event.terms):
-            self._check_market_order(market, event, fill, order.request)
+            self._check_market_order(market, before, fill, order.request)
 
     def _check_market_order(
         self, market: Market, event: OrderEvent, fill: Fill, number: int
@@ -112,9 +113,10 @@ class Promise:
         terms = event.terms
         places = self._settings.places.get(terms.port, [])[:2]
         checks = set(self._settings.values(places, number, "market_orders"))
-        # Between auctions a ROOC order acts as ROUT, even under `auctions-only`.
-        if terms.how.route is Route.ROOC or fill.liquidity is Liquidity.AUCTION:
+        if fill.liquidity is Liquidity.AUCTION or why(event) is Reason.AWAY_AUCTION:
             forbidden = "reject" in checks and not market.venue.passes_auction_market_orders
+        elif terms.how.route is Route.ROOC:  # between auctions it acts as ROUT
+            forbidden = "reject" in checks
         else:
             forbidden = bool(checks - {"permit"})
         if forbidden:

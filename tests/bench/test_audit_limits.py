@@ -91,11 +91,19 @@ def test_a_new_day_starts_from_nothing():
     [
         (MARKET_BUY, Route.ROUT, {"auctions-only", "reject"}),
         (MARKET_BUY, Route.ROOC, {"reject"}),
+        (f"venue nasdaq / {MARKET_BUY}", Route.ROOC, {"reject"}),
+        (
+            "venue nasdaq / quote ACME NYSE - 10.00x100 / halt ACME"
+            " / A buy m 100 ACME market route=ROOC / resume ACME",
+            Route.ROOC,
+            set(),
+        ),
         (f"{HALTED} / A buy m 100 ACME market / resume ACME", Route.ROUT, {"reject"}),
     ],
 )
 def test_a_market_order_trades_only_where_its_check_allows(steps, route, forbidden_by):
     journal = Journal(steps.replace("A buy", "ALPHA set port A market_orders=permit / A buy"))
+    assert journal.order("m")[-1].filled == 100
     how("m", route=route)(journal)
     checks = ("permit", "auctions-only", "reject")
     assert {check for check in checks if findings(journal, check)} == forbidden_by

@@ -33,6 +33,7 @@ class Order:
     request: int  # the number of its last request that did more than lower its size
     best_price: int  # a sale counts at no more than this
     traded: int = 0
+    in_away_auction: bool = False
 
 
 class Promise:
@@ -58,6 +59,8 @@ class Promise:
                     self._fill(self.orders[event.order_id], event)
                 elif event.kind is Kind.ACCEPTED or event.kind is Kind.REPLACED:
                     self._state(event)
+                why = event.standing and event.standing.why
+                self.orders[event.order_id].in_away_auction = why is Reason.AWAY_AUCTION
 
     def _state(self, event):
         terms, number, order = event.terms, event.request, self.orders.get(event.order_id)
@@ -97,8 +100,9 @@ class Promise:
         elif order.stated.stop:
             allowed = False
         elif terms.how.route is Route.ROOC:
-            # Between auctions it acts as ROUT. Nasdaq's check passes it even under `reject`.
-            allowed = check == "auctions-only" or self.venue == "nasdaq"
+            # Between auctions it acts as ROUT. Nasdaq's `reject` passes it for an auction alone.
+            in_auction = order.in_away_auction
+            allowed = check == "auctions-only" or (self.venue == "nasdaq" and in_auction)
         else:
             allowed = here and check == "auctions-only"
         self.features["checked market order"] += 1
