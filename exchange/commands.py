@@ -53,6 +53,8 @@ class Quote(Message, tag=43):
     set_by: str = ""
     breach: Objection | None = None  # that refusal in full
     overfill: Objection | None = None  # the refusal if more than `filled_at_most` has filled
+    # The order that `filled_at_most` is about. An earlier entry may since have entered it anew.
+    replaced_id: int = 0
 
 
 class Pull(Message, tag=44):

@@ -261,6 +261,7 @@ class Gate(Registry):
             overfill = checks.credit(door, old.buy, worth, True)
             if overfill is not None:
                 command.filled_at_most, command.overfill = old.filled, overfill.objection()
+                command.replaced_id = old.id
         self._open(door, terms, style, marks, number, old is None)
         return command
 

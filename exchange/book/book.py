@@ -180,7 +180,7 @@ class Book:
         book, terms, number, inbound = self.state, command.terms, command.number, command.inbound
         order = book.bulk_quotes.get((terms.port, terms.client_id))
         reason = entry.untimely(book, terms)
-        if command.filled_at_most >= 0 and (order is None or order.filled > command.filled_at_most):
+        if command.filled_at_most >= 0 and _may_have_filled_more(order, command):
             reason = Reason.CREDIT_LIMIT
         if command.objection is not Reason.NONE and not _only_lowers(order, terms):
             refusal = book.refuse_terms(Action.QUOTE, terms, number, inbound, command.objection)
@@ -277,6 +277,13 @@ def _same_instructions(old: Terms, new: Terms) -> bool:
     """A protocol's pass-through fields may change with each bulk message, and instruct nothing."""
     same = old.how == new.how or replace(old.how, echo=new.how.echo) == new.how
     return same and old.side is new.side
+
+
+def _may_have_filled_more(order: Order | None, command: Quote) -> bool:
+    """Is the quote gone, another order by now, or filled further than the gate allowed for?"""
+    if order is None or (command.replaced_id and command.replaced_id != order.id):
+        return True
+    return order.filled > command.filled_at_most
 
 
 def _only_lowers(order: Order | None, terms: Terms) -> bool:

@@ -7,7 +7,14 @@ With `-s` the test prints its figures.
 import os
 from collections import Counter
 
-from support.limit_sequences import Sequence
+from exchange.commands import New
+from exchange.events import Listing, OrderEvent
+from exchange.prices import DOLLAR
+from exchange.terms import Handling, Terms
+from exchange.words import Route, Scope, Side, Tif
+from risk.requests import Bulk
+from support.bare_exchange import BareExchange
+from support.limit_sequences import DAY, FIRMS, PORTS, Sequence
 
 USUAL_COUNT = 800
 COUNT = int(os.environ.get("GATEBOOK_SEQUENCES", USUAL_COUNT))
@@ -52,3 +59,28 @@ def test_no_sequence_of_requests_trades_past_a_limit():
         assert near["gross_limit"] >= limited["gross_limit"] // 3 > 0
         assert near["max_notional"] >= limited["max_notional"] // 3 > 0
         assert MUST_TRADE - set(features) == set()
+
+
+def test_a_bulk_entry_cannot_use_the_credit_of_a_quote_that_has_filled_and_entered_anew():
+    listing, now = Listing("ACME", DOLLAR), DAY.open
+    exchange = BareExchange("edgx-options", [listing], FIRMS, PORTS, DAY, now)
+    exchange.gate.set("ALPHA", Scope.FIRM, "FUND", {"gross_limit": 1000 * DOLLAR})
+
+    def bid(size):
+        how = Handling("M", Route.BOOK_ONLY, bulk=True)
+        entry = Terms("F1", "ACME:B", "ACME", Side.BUY, size, DOLLAR, how=how)
+        exchange.request("F1", Bulk("F1", "bulk", [entry]))
+
+    def sell(name):
+        exchange.request("B1", New(Terms("B1", name, "ACME", Side.SELL, 99, DOLLAR, Tif.IOC)))
+
+    bid(8)
+    exchange.run_books()
+    exchange.record()
+    sell("first")  # the gate has not heard of this fill when it reads the next two entries
+    bid(1)
+    bid(7)
+    sell("second")
+    exchange.run_books()
+    fills = [e for e in exchange.record() if isinstance(e, OrderEvent) and e.fill]
+    assert [e.fill.size for e in fills if e.terms.port == "F1"] == [8, 1]
