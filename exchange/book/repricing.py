@@ -43,14 +43,15 @@ def reprice(book: BookState) -> None:
     for order in movers:
         take_off(book, order)
     for order in movers:
-        book.read_nbbo()
+        protect_away_quotes(book)
         entry.work(book, order, Kind.REPRICED, False, False, caps[order.id])
 
 
 def protect_away_quotes(book: BookState) -> None:
     """Move the odd lots that an away quote crosses, before an order in hand can trade with them.
 
-    What a routed order did at an away venue may have uncrossed the NBBO, which was their excuse.
+    They may stay only while the NBBO is crossed. A fill at an away venue, or a trade by an order
+    that was priced again just before, can uncross it. This reads the NBBO afresh.
     """
     book.read_nbbo()
     told = -1

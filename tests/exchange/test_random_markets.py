@@ -22,8 +22,11 @@ from ports.taq import read_market
 from support.doctoring import Journal
 from support.random_markets import FIRMS, OWNERS, VENUES, RandomMarket, play
 
+# In these an order in hand traded with an odd lot, through an away quote that crossed the lot.
+ONCE_FAILED = (168, 478)
 
-@pytest.mark.parametrize("seed", range(4 * len(VENUES)))
+
+@pytest.mark.parametrize("seed", [*range(4 * len(VENUES)), *ONCE_FAILED])
 def test_a_random_market_keeps_the_rules_and_survives_restarts(seed):
     report = play(RandomMarket(seed))
     assert report.violations == []
