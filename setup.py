@@ -17,19 +17,27 @@ from setuptools.errors import BaseError, CCompilerError
 # By folder. A module that defines msgspec structs cannot be compiled, and one that subclasses a
 # compiled class must be.
 COMPILED = {
-    "exchange": "words reasons prices instrument style validity clock lane progress "
-    "native pegs terms order_commands order_events packing stored actor",
+    "exchange/model": "compiled enums order_commands order_events order_terms prices reasons",
+    "exchange/rules": "instrument order_flags pegs validation",
     "exchange/book": "*",
-    "exchange/journal": "lists spans state",
-    "risk": "accounts amending checks gate ledger limits recovery registry spent "
-    "recorded_counts symbol_lists tickets valuation",
-    "ports": "bulk dialect outlet port recorder session stats",
-    "ports/boe": "bitfields codec echo fields layouts login orders output purges quotes recovery "
-    "reports returns session",
-    "ports/fix": "application framing inbound outbox protocol pulse reports session shapes tags "
-    "trading values",
-    "ports/pitch": "codec layouts messages names picture publisher sequencer",
-    "bench/load": "boe driver fix sockets tally traders wire",
+    "exchange/journal": "codec event_encoder lists resend_index state",
+    "exchange/runtime": "book_actor book_channel clock notifier",
+    "risk": (
+        "accounts checks done_orders effective_limits gate ledger recorded_counts"
+        " recovery registry replaces symbol_lists tracked_orders valuation"
+    ),
+    "ports/boe": (
+        "bitfields codec fields layouts login orders output pass_through purges"
+        " quotes recovery reports return_fields session"
+    ),
+    "ports/engine": "bulk_tracker group_commit port send_queue stats",
+    "ports/fix": (
+        "application framing heartbeat inbound outbox protocol reports session"
+        " tags templates trading values"
+    ),
+    "ports/order_entry": "cboe_codes session",
+    "ports/pitch": "codec layouts messages published_book publisher sequencer symbol_mapping",
+    "bench/load": "boe counters driver fix sockets traders wire",
 }
 
 # Calls into Python go straight to their target, and those between our modules can be inlined.

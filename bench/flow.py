@@ -10,15 +10,15 @@ from collections.abc import Sequence
 from random import Random
 from typing import Any, Final
 
-from exchange.commands import AwayQuote, Cancel, New, Sale
-from exchange.events import Listing, OrderEvent
-from exchange.hours import MINUTE
-from exchange.instrument import Instrument
 from exchange.journal.records import Record
-from exchange.prices import CENT, MAX_PRICE
-from exchange.rulebooks import RULEBOOKS
-from exchange.terms import Handling, Terms
-from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.commands import AwayQuote, Cancel, New, Sale
+from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.events import Listing, OrderEvent
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import CENT, MAX_PRICE
+from exchange.rules.instrument import Instrument
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.rules.trading_hours import MINUTE
 from risk.requests import Amend, Bulk
 from risk.settings import BLOCKS, MARKET_ORDERS
 

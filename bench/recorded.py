@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bench.replay.lobster import Type, read_messages
-from exchange.errors import InputError
-from exchange.words import Side
+from exchange.model.enums import Side
+from exchange.model.errors import InputError
 
 
 class Step(NamedTuple):

@@ -16,7 +16,7 @@ import click
 from bench import hosting, machine
 from bench.hosting import LOOPBACK, BenchError
 from bench.peers.tools import Shape, build_client, fixload
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 from ports.cluster import require_extra
 
 _STARTED: Final = re.compile(r"(gateway|unit|valkey)\S* \(pid (\d+)\)(?:: fix .*:(\d+))?")

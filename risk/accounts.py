@@ -2,10 +2,10 @@
 
 from typing import Final
 
-from exchange.counts import Counts, Run
-from exchange.terms import Terms
-from exchange.words import Scope, Side
-from risk.limits import NO_LIMIT, Controls
+from exchange.model.enums import Scope, Side
+from exchange.model.order_terms import Terms
+from exchange.model.risk_counts import Counts, Run
+from risk.effective_limits import NO_LIMIT, Controls
 
 ALERT_PERCENTS: Final = (50, 70, 90, 100)
 

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from exchange.words import Scope
+from exchange.model.enums import Scope
 from risk.layers import Layer, Place
 from risk.registry import Registry
 

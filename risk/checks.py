@@ -2,19 +2,19 @@
 
 from typing import Final
 
-from exchange.commands import Day
-from exchange.hours import RANK, span
-from exchange.instrument import Marks
-from exchange.prices import DOLLAR
-from exchange.reasons import Reason
-from exchange.style import Style
-from exchange.terms import Terms
-from exchange.validity import Fault
-from exchange.words import Phase, Route, Side, Tif
+from exchange.model.commands import Day
+from exchange.model.enums import Phase, Route, Side, Tif
+from exchange.model.order_terms import Terms
+from exchange.model.prices import DOLLAR
+from exchange.model.reasons import Reason
+from exchange.rules.instrument import Marks
+from exchange.rules.order_flags import Style
+from exchange.rules.trading_hours import RANK, span
+from exchange.rules.validation import Fault
 from risk import valuation
 from risk.accounts import Account
-from risk.limits import NO_LIMIT, Breach, Controls
-from risk.tickets import Door, Ticket
+from risk.effective_limits import NO_LIMIT, Breach, Controls
+from risk.tracked_orders import Door, Ticket
 
 _WHOLE: Final = 100 * DOLLAR  # 100%, in the 1/10,000 in which percentages are kept
 

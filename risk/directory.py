@@ -1,7 +1,7 @@
 """Who is who, and who may control whom (SEC Rule 15c3-5: the broker with access is in control)."""
 
-from exchange.events import OPERATOR, Firm, PortSpec
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.events import OPERATOR, Firm, PortSpec
 
 
 class NotPermittedError(Exception):

@@ -4,20 +4,20 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from exchange.commands import AnyMessage, Cancel, Day, New, Quote, Replace
-from exchange.events import Refusal
-from exchange.instrument import Marks
-from exchange.reasons import Reason
-from exchange.style import Style, Styles
-from exchange.terms import Terms
-from exchange.validity import Fault, order_fault
-from exchange.words import Action, Side
-from risk import amending, checks, valuation
+from exchange.model.commands import AnyMessage, Cancel, Day, New, Quote, Replace
+from exchange.model.enums import Action, Side
+from exchange.model.events import Refusal
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from exchange.rules.instrument import Marks
+from exchange.rules.order_flags import Style, Styles
+from exchange.rules.validation import Fault, order_fault
+from risk import checks, replaces, valuation
 from risk.accounts import Account
-from risk.limits import NO_LIMIT, Breach
+from risk.effective_limits import NO_LIMIT, Breach
 from risk.registry import Registry
 from risk.requests import Amend, OrderRequest
-from risk.tickets import Door, Ticket
+from risk.tracked_orders import Door, Ticket
 
 LONGEST_ID: Final = 64
 
@@ -181,7 +181,7 @@ class Gate(Registry):
             return _change_refusal(Action.REPLACE, request, ticket, fault, number)
         assert ticket is not None
         old = ticket.terms_called(request.original_id) or ticket.terms
-        new = amending.amended(old, request, ticket.former_stop)
+        new = replaces.amended(old, request, ticket.former_stop)
         cancel = Cancel(request.port, request.client_id, request.original_id, old.symbol)
         if too_fast is not None:
             # As at Cboe: past the rate limit a replace acts as a cancel.
@@ -190,11 +190,11 @@ class Gate(Registry):
             return self._cancel(door, cancel, number)
 
         style, marks = self._styles.of(old.how), self.marks[old.symbol]
-        reduces = amending.only_lowers(old, new)
+        reduces = replaces.only_lowers(old, new)
         id_will_do = new_id or (reduces and door.reuses_ids)
         fault = (
             (None if id_will_do else Fault(Reason.DUPLICATE_ID))
-            or amending.fault(
+            or replaces.fault(
                 old, new, request, ticket.former_stop, style, marks.instrument.options
             )
             or order_fault(new, style, marks.instrument)

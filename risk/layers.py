@@ -3,10 +3,10 @@
 from functools import reduce
 from typing import Final, NamedTuple
 
-from exchange.errors import InputError
-from exchange.events import SettingValue
-from exchange.shared_lists import ListTally, shared
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.errors import InputError
+from exchange.model.events import SettingValue
+from exchange.model.shared_lists import ListTally, shared
 from risk.settings import SETTINGS
 
 # In all the lists that one firm has in force. A list that it sets in many places counts once.

@@ -1,14 +1,14 @@
 """Exposure: reserved as an order passes the gate, and adjusted by each recorded outcome."""
 
-from exchange.events import Alert, OrderEvent, Refusal
 from exchange.journal.records import Executed
 from exchange.journal.state import add_fill
-from exchange.words import Action, Kind, State
+from exchange.model.enums import Action, Kind, State
+from exchange.model.events import Alert, OrderEvent, Refusal
 from risk import valuation
 from risk.accounts import Account, Alarm
-from risk.limits import NO_LIMIT
+from risk.effective_limits import NO_LIMIT
 from risk.recorded_counts import RecordedCounts
-from risk.tickets import Door, Ticket
+from risk.tracked_orders import Door, Ticket
 
 
 class Ledger:

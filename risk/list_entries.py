@@ -3,7 +3,7 @@
 import re
 from typing import Final
 
-from exchange.symbols import VENDOR_SUFFIX, canonical, is_symbol, list_keys
+from exchange.model.symbols import VENDOR_SUFFIX, canonical, is_symbol, list_keys
 
 LONGEST_ENTRY: Final = 64
 

@@ -1,6 +1,6 @@
 """Which rate and duplicate counts the next commit must record, so that they outlive a restart."""
 
-from exchange.counts import Counts, Run
+from exchange.model.risk_counts import Counts, Run
 from risk.accounts import Account
 
 

@@ -1,14 +1,14 @@
 """Putting back in the gate what the journal adds up to."""
 
-from exchange.commands import New, Quote, Replace
-from exchange.events import OrderEvent, SettingValue
 from exchange.journal.state import JournalState
-from exchange.terms import Terms
-from exchange.words import Scope
+from exchange.model.commands import New, Quote, Replace
+from exchange.model.enums import Scope
+from exchange.model.events import OrderEvent, SettingValue
+from exchange.model.order_terms import Terms
 from risk import valuation
 from risk.gate import Gate
 from risk.ledger import take_up
-from risk.tickets import Door, Ticket
+from risk.tracked_orders import Door, Ticket
 
 
 def restore(gate: Gate, state: JournalState) -> None:

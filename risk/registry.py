@@ -1,16 +1,16 @@
 """What the gate knows: firms, ports and symbols, their settings, and the kill switches."""
 
-from exchange.commands import Day
-from exchange.events import OPERATOR, Firm, PortSpec, SettingValue
-from exchange.instrument import Marks
-from exchange.words import Scope
+from exchange.model.commands import Day
+from exchange.model.enums import Scope
+from exchange.model.events import OPERATOR, Firm, PortSpec, SettingValue
+from exchange.rules.instrument import Marks
 from risk.accounts import Account
 from risk.directory import Directory
+from risk.effective_limits import Controls
 from risk.layers import Effective, Layers
 from risk.ledger import Ledger
-from risk.limits import Controls
 from risk.symbol_lists import SymbolIndex
-from risk.tickets import Door
+from risk.tracked_orders import Door
 
 
 class Registry:

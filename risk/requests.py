@@ -2,10 +2,10 @@
 
 from msgspec import Struct
 
-from exchange.commands import Cancel, New
-from exchange.events import Refusal
-from exchange.terms import Handling, Terms
-from exchange.words import OrderType, Side, Tif
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import OrderType, Side, Tif
+from exchange.model.events import Refusal
+from exchange.model.order_terms import Handling, Terms
 
 
 class Amend(Struct, gc=False):

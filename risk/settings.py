@@ -10,11 +10,11 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any, Final, NamedTuple
 
-from exchange.errors import InputError
-from exchange.events import SettingValue
-from exchange.prices import DOLLAR
-from exchange.reasons import Reason
-from exchange.symbols import list_keys
+from exchange.model.errors import InputError
+from exchange.model.events import SettingValue
+from exchange.model.prices import DOLLAR
+from exchange.model.reasons import Reason
+from exchange.model.symbols import list_keys
 from risk.list_entries import stored_entries
 
 MARKET_ORDERS: Final = ("permit", "auctions-only", "reject")  # from loosest to strictest

@@ -1,15 +1,15 @@
 """Matches restricted and easy-to-borrow lists against the symbols that trade here.
 
-An entry and a symbol match if they share a key (`exchange.symbols.list_keys`). An entry that could
-name two symbols here restricts both, and lets neither be sold short unless it is spelt exactly as
-one of them.
+An entry and a symbol match if they share a key (`exchange.model.symbols.list_keys`). An entry that
+could name two symbols here restricts both, and lets neither be sold short unless it is spelt
+exactly as one of them.
 """
 
 from itertools import islice
 
-from exchange.instrument import Instrument, Marks
-from exchange.shared_lists import SharedList
-from exchange.symbols import list_keys
+from exchange.model.shared_lists import SharedList
+from exchange.model.symbols import list_keys
+from exchange.rules.instrument import Instrument, Marks
 
 
 class SymbolIndex:

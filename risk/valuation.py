@@ -9,14 +9,14 @@ A limit must bound what an order can trade, and not only what it says (SEC Rule 
 
 from typing import Final
 
-from exchange.events import OrderEvent
-from exchange.instrument import Instrument, Marks
-from exchange.pegs import followed_price, pegged_price, within_limit
-from exchange.prices import MAX_PRICE, market_collar_width
-from exchange.reasons import Reason
-from exchange.style import Style
-from exchange.terms import Terms
-from exchange.words import Route, Side, State
+from exchange.model.enums import Route, Side, State
+from exchange.model.events import OrderEvent
+from exchange.model.order_terms import Terms
+from exchange.model.prices import MAX_PRICE, market_collar_width
+from exchange.model.reasons import Reason
+from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.order_flags import Style
+from exchange.rules.pegs import followed_price, pegged_price, within_limit
 
 # The exchange's own bounds, in 1/10,000 dollar, far above any real order or trading day.
 MAX_ORDER_VALUE: Final = 10**16  # $1 trillion

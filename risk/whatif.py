@@ -9,19 +9,19 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Final
 
-from exchange.commands import AnyMessage, Cancel, Day, New, Replace
-from exchange.events import Event, OrderEvent, Refusal, SettingValue, SymbolEvent
-from exchange.hours import auction_cutoff
-from exchange.instrument import Marks
-from exchange.native import replace
-from exchange.objections import Objection
-from exchange.reasons import Reason
-from exchange.words import Action, Kind, Route, Scope, Tif
+from exchange.model.commands import AnyMessage, Cancel, Day, New, Replace
+from exchange.model.compiled import replace
+from exchange.model.conditional_rejects import Objection
+from exchange.model.enums import Action, Kind, Route, Scope, Tif
+from exchange.model.events import Event, OrderEvent, Refusal, SettingValue, SymbolEvent
+from exchange.model.reasons import Reason
+from exchange.rules.instrument import Marks
+from exchange.rules.trading_hours import auction_cutoff
+from risk.effective_limits import NO_LIMIT
 from risk.gate import Gate
-from risk.limits import NO_LIMIT
 from risk.requests import Amend
 from risk.symbol_lists import SymbolIndex
-from risk.tickets import Door, Ticket
+from risk.tracked_orders import Door, Ticket
 
 MOST_LISTED: Final = 200
 

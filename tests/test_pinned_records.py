@@ -6,16 +6,15 @@ import msgspec
 import pytest
 from click.testing import CliRunner
 
-from exchange import stored
-from exchange.commands import Day
-from exchange.journal import frames, snapshot
+from exchange.journal import codec, frames, snapshot
 from exchange.journal.disk import MemoryDisk
-from ports.boe.kept import read_kept, write_kept
-from ports.bulk import Bulks
+from exchange.model.commands import Day
+from ports.boe.replay_store import read_kept, write_kept
 from ports.cli import main
 from ports.cluster.generations import Generation, Placement, placement
 from ports.cluster.store import key
-from ports.setup import ClusterSetup
+from ports.config.model import ClusterSetup
+from ports.engine.bulk_tracker import Bulks
 from support.pinned import differences, released
 from support.stored_samples import DAY, EVENTS, FILLED, OTHERS, RECORD, REFUSED, VOCABULARIES
 
@@ -34,7 +33,7 @@ def assert_only_added_to(name, data):
 
 
 def export(folder, *flags):
-    journal = frames.HEADING + frames.frame(stored.encode(RECORD))
+    journal = frames.HEADING + frames.frame(codec.encode(RECORD))
     (folder / frames.file_name(frames.SEGMENT, 0)).write_bytes(journal)
     result = CliRunner().invoke(main, ["journal", "export", str(folder), *flags])
     assert result.exit_code == 0, result.output
@@ -43,13 +42,13 @@ def export(folder, *flags):
 
 @pytest.mark.parametrize("name", OTHERS)
 def test_a_message_is_written_as_it_was(name):
-    assert_only_added_to(name, stored.encode(OTHERS[name]))
+    assert_only_added_to(name, codec.encode(OTHERS[name]))
 
 
 @pytest.mark.parametrize("name", OTHERS)
 def test_a_released_message_is_read_into_the_right_fields(name):
     message = OTHERS[name]
-    assert stored.decoder(type(message)).decode(old_bytes(name)) == message
+    assert codec.decoder(type(message)).decode(old_bytes(name)) == message
 
 
 @pytest.mark.parametrize("name", VOCABULARIES)

@@ -1,9 +1,9 @@
 """Each request has one answer, in order for each port and symbol, and is entered only once."""
 
 from bench.audit.report import Report, Rule
-from exchange.events import Answer, OrderEvent, Refusal
 from exchange.journal.records import PortRecord
-from exchange.words import Action, Kind
+from exchange.model.enums import Action, Kind
+from exchange.model.events import Answer, OrderEvent, Refusal
 
 _MOST_AHEAD = 200_000
 _GATE_FAILED = "the exchange could not check this request"  # the gate raised an exception

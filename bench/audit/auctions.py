@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from bench.audit import upkeep
+from bench.audit import follow_up
 from bench.audit.market import Market, is_buy, rests, tier, why
 from bench.audit.report import Rule, dollars
 from bench.audit.tables import HIGHEST_PRICE, Grid, auction_collar, hours
-from exchange.events import AuctionEvent, Fill, OrderEvent
-from exchange.reasons import Reason
-from exchange.words import Auction, Phase, Route, Tif
+from exchange.model.enums import Auction, Phase, Route, Tif
+from exchange.model.events import AuctionEvent, Fill, OrderEvent
+from exchange.model.reasons import Reason
 
 MARKET_BUY, MARKET_SELL = HIGHEST_PRICE + 1, 0
 _MOST_TRIED = 2000
@@ -63,7 +63,7 @@ def check(market: Market, event: AuctionEvent) -> None:
     orders = [
         order for order in market.orders.values() if _takes_part(market, order, event.auction)
     ]
-    limits = {o.order_id: _limit(market, o, upkeep.auction_bid(market, halt)) for o in orders}
+    limits = {o.order_id: _limit(market, o, follow_up.auction_bid(market, halt)) for o in orders}
     sides: tuple[Counter[int], Counter[int]] = Counter(), Counter()
     for order in orders:
         sides[is_buy(order)][limits[order.order_id]] += order.leaves
@@ -85,7 +85,7 @@ def check(market: Market, event: AuctionEvent) -> None:
             for order in market.orders.values()
             if order.standing is not None and order.standing.auction_only
         }
-    upkeep.note_sale(market, event.price, event.size)
+    follow_up.note_sale(market, event.price, event.size)
 
 
 def _takes_part(market: Market, order: OrderEvent, auction: Auction) -> bool:
@@ -108,7 +108,7 @@ def _limit(market: Market, order: OrderEvent, nbb: int) -> int:
     limit = order.price if rests(order) else order.terms.price
     if is_buy(order):
         return min(limit or MARKET_BUY, market.reserved_price(order.terms) or MARKET_BUY)
-    barred = upkeep.is_short_under_breaker(market, order) and nbb and limit <= nbb
+    barred = follow_up.is_short_under_breaker(market, order) and nbb and limit <= nbb
     return market.grid.above(nbb) if barred else limit
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from bench.audit import auctions, orders, standstill, upkeep
+from bench.audit import auctions, book_invariants, follow_up, orders
 from bench.audit.answers import Answers
 from bench.audit.credit import Credit
 from bench.audit.market import Market
@@ -12,9 +12,11 @@ from bench.audit.settings import Settings
 from bench.audit.sightings import Sightings
 from bench.audit.tables import VENUES
 from bench.audit.values import same_but_for_size
-from exchange.commands import AwayQuote, Day, Sale
-from exchange.errors import InputError
-from exchange.events import (
+from exchange.journal.records import Record
+from exchange.model.commands import AwayQuote, Day, Sale
+from exchange.model.enums import Kind, Liquidity, Scope
+from exchange.model.errors import InputError
+from exchange.model.events import (
     AuctionEvent,
     Event,
     Firm,
@@ -29,9 +31,7 @@ from exchange.events import (
     Switched,
     SymbolEvent,
 )
-from exchange.journal.records import Record
-from exchange.terms import Terms
-from exchange.words import Kind, Liquidity, Scope
+from exchange.model.order_terms import Terms
 
 
 def check(records: Iterable[tuple[int, Record]], former_until: int = 0) -> Report:
@@ -116,7 +116,7 @@ class Checker:
     def _end(self, record: Record) -> None:
         for market in self._touched.values():
             if not market.state.unfinished:  # long work by the clock may span several records
-                standstill.check(market)
+                book_invariants.check(market)
         self._touched.clear()
         self._answers.end_record(record.ports, self._finished)
         self._finished.clear()
@@ -242,13 +242,13 @@ class Checker:
         self, market: Market, event: SymbolEvent | AwayQuote | Sale | AuctionEvent
     ) -> None:
         if isinstance(event, SymbolEvent):
-            upkeep.symbol_changed(market, event)
+            follow_up.symbol_changed(market, event)
         elif isinstance(event, AwayQuote):
             self.report.counts["away quotes"] += 1
             market.quote(event)
         elif isinstance(event, Sale):
-            standstill.check(market)
-            upkeep.note_sale(market, event.price, event.size)
+            book_invariants.check(market)
+            follow_up.note_sale(market, event.price, event.size)
         elif not event.indicative:
             self.report.counts["auctions"] += 1
             auctions.check(market, event)

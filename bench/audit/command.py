@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 from bench.audit import Report, check
-from bench.audit.inherited import check_journal
-from exchange.errors import InputError
+from bench.audit.migrated_books import check_journal
 from exchange.journal import frames
 from exchange.journal.disk import Disk, FolderDisk
 from exchange.journal.reader import read_records
-from ports.journals import journal_folders
+from exchange.model.errors import InputError
+from ports.cluster.journal_copies import journal_folders
 
 _MOST_PRINTED = 50
 _HALVES = {

@@ -12,9 +12,9 @@ from bench.audit.market import Market
 from bench.audit.report import Report, Rule, dollars
 from bench.audit.settings import Place, Settings
 from bench.audit.values import open_price, stated_price, worth
-from exchange.events import OrderEvent
-from exchange.terms import Terms
-from exchange.words import Kind, Side
+from exchange.model.enums import Kind, Side
+from exchange.model.events import OrderEvent
+from exchange.model.order_terms import Terms
 
 _MOST_RECENT = 100_000
 _NEVER = 1 << 61

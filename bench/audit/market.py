@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from bench.audit.report import Report
 from bench.audit.tables import GRIDS, Venue
-from exchange.commands import AwayQuote
-from exchange.events import Listing, OrderEvent, SymbolEvent
-from exchange.reasons import Reason
-from exchange.terms import Terms
-from exchange.words import Side, State
+from exchange.model.commands import AwayQuote
+from exchange.model.enums import Side, State
+from exchange.model.events import Listing, OrderEvent, SymbolEvent
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
 
 DISPLAYED, HIDDEN, PEGGED = range(3)
 _QUEUED = (Reason.HOURS, Reason.HALTED)

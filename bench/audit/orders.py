@@ -1,12 +1,21 @@
 """One event of one order, put to each of the book's rules that it touches."""
 
-from bench.audit import auctions, prevention, replaces, resting, shares, standstill, trades, upkeep
+from bench.audit import (
+    auctions,
+    book_invariants,
+    follow_up,
+    prevention,
+    replaces,
+    resting,
+    shares,
+    trades,
+)
 from bench.audit.market import Market, is_buy, rests
 from bench.audit.report import Rule, dollars
 from bench.audit.tables import is_iso
-from exchange.events import Fill, OrderEvent
-from exchange.reasons import Reason
-from exchange.words import Kind, Liquidity, State
+from exchange.model.enums import Kind, Liquidity, State
+from exchange.model.events import Fill, OrderEvent
+from exchange.model.reasons import Reason
 
 _UNFILLED = (Reason.NO_LIQUIDITY, Reason.TRADE_THROUGH)
 
@@ -53,7 +62,7 @@ def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
     kind = after.kind
     shares.check(market, before, after)
     if before is None:
-        standstill.check(market)
+        book_invariants.check(market)
         market.sweeper = after.order_id if is_iso(after.terms) else 0
         _check_nbbo(market, after, after)
     elif after.fill is not None:
@@ -95,6 +104,6 @@ def _check_change(market: Market, before: OrderEvent, after: OrderEvent) -> None
         resting.check_unfilled(market, before, after)
     elif kind is Kind.ELECTED:
         market.report.counts["elected stops"] += 1
-        upkeep.check_election(market, before)
+        follow_up.check_election(market, before)
     elif kind is Kind.ROUTED:
         trades.check_routed(market, after)

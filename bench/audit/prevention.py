@@ -3,8 +3,8 @@
 from bench.audit import priority
 from bench.audit.market import Market, is_buy, rests
 from bench.audit.report import Rule
-from exchange.events import OrderEvent
-from exchange.words import Prevent
+from exchange.model.enums import Prevent
+from exchange.model.events import OrderEvent
 
 _DECREMENTS = (Prevent.DECREMENT, Prevent.DECREMENT_LEAVES)
 

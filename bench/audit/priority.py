@@ -6,8 +6,8 @@ from math import floor
 
 from bench.audit.market import DISPLAYED, HIDDEN, PEGGED, Market, is_buy
 from bench.audit.report import Rule, dollars, named
-from exchange.events import Fill, OrderEvent
-from exchange.terms import Terms
+from exchange.model.events import Fill, OrderEvent
+from exchange.model.order_terms import Terms
 
 Offer = tuple[OrderEvent, int, bool]  # an order, a size, and whether that size is displayed
 

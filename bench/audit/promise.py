@@ -12,9 +12,9 @@ from math import inf
 from bench.audit.market import Market, is_buy, why
 from bench.audit.report import Report, Rule, dollars
 from bench.audit.settings import Place, Settings, is_checked_market_order
-from exchange.events import Fill, OrderEvent
-from exchange.reasons import Reason
-from exchange.words import Kind, Liquidity, Route
+from exchange.model.enums import Kind, Liquidity, Route
+from exchange.model.events import Fill, OrderEvent
+from exchange.model.reasons import Reason
 
 
 @dataclass(slots=True)

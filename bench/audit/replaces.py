@@ -5,9 +5,9 @@ from msgspec.structs import replace
 from bench.audit.market import Market, rests
 from bench.audit.report import Rule
 from bench.audit.tables import KEEPS, LOSES, REFUSED
-from exchange.events import OrderEvent
-from exchange.terms import Terms
-from exchange.words import Side, Tif
+from exchange.model.enums import Side, Tif
+from exchange.model.events import OrderEvent
+from exchange.model.order_terms import Terms
 
 
 def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:

@@ -4,8 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from exchange.events import OrderEvent
-from exchange.order_ids import order_id_text
+from exchange.model.events import OrderEvent
+from exchange.model.order_ids import order_id_text
 
 MOST_KEPT = 1000
 

@@ -1,12 +1,12 @@
 """Where an order comes to rest, and whether it should have traded first."""
 
-from bench.audit import priority, upkeep
+from bench.audit import follow_up, priority
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, shown_at, tier, why
 from bench.audit.report import Rule, dollars, named
 from bench.audit.tables import hours, is_market
-from exchange.events import OrderEvent
-from exchange.reasons import Reason
-from exchange.words import Kind, Phase, Route, State, Tif
+from exchange.model.enums import Kind, Phase, Route, State, Tif
+from exchange.model.events import OrderEvent
+from exchange.model.reasons import Reason
 
 
 def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
@@ -34,7 +34,11 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
         note_display(market, order)
     # A short that enters under the breaker is Book Only, unless its strategy can post it away.
     entered = order.kind not in (Kind.REPRICED, Kind.REFILLED) and not market.former_rules
-    if entered and terms.how.route is Route.ROUT and upkeep.is_short_under_breaker(market, order):
+    if (
+        entered
+        and terms.how.route is Route.ROUT
+        and follow_up.is_short_under_breaker(market, order)
+    ):
         market.book_only.add(order.order_id)
     if market.away(buy):
         _check_against_away(market, order)

@@ -12,11 +12,11 @@ from bench.audit.market import Market
 from bench.audit.report import Report, Rule
 from bench.audit.tables import DOLLAR, hours, is_iso, is_market
 from bench.audit.values import stated_price
-from exchange.events import OrderEvent, Refusal, SettingChanged, Switched
-from exchange.reasons import Reason
-from exchange.symbols import list_keys
-from exchange.terms import Terms
-from exchange.words import Phase, Route, Scope, Side, Tif
+from exchange.model.enums import Phase, Route, Scope, Side, Tif
+from exchange.model.events import OrderEvent, Refusal, SettingChanged, Switched
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from exchange.model.symbols import list_keys
 
 Place = tuple[Scope, str]
 Layers = dict[tuple[str, str], Any]  # values, by setting and author

@@ -2,8 +2,8 @@
 
 from bench.audit.market import DISPLAYED, Market, rests, tier
 from bench.audit.report import Rule
-from exchange.events import OrderEvent
-from exchange.words import Kind, State
+from exchange.model.enums import Kind, State
+from exchange.model.events import OrderEvent
 
 _FINISHED = (State.FILLED, State.CANCELLED)
 _KEEP_THEIR_PLACE = (Kind.FILL, Kind.DECREMENTED, Kind.HELD)

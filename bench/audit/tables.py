@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from exchange.terms import Terms
-from exchange.words import Phase, Route, Tif
+from exchange.model.enums import Phase, Route, Tif
+from exchange.model.order_terms import Terms
 
 DOLLAR = 10_000
 MINUTE = 60 * 10**9

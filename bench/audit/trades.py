@@ -1,12 +1,12 @@
 """Each trade in continuous trading, here or at an away venue."""
 
-from bench.audit import priority, upkeep
+from bench.audit import follow_up, priority
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, rests, shown_at, tier, why
 from bench.audit.report import Rule, dollars, named
 from bench.audit.tables import DOLLAR, hours, is_iso, is_market, market_collar
-from exchange.events import Fill, OrderEvent
-from exchange.reasons import Reason
-from exchange.words import Phase, Route, State, Tif
+from exchange.model.enums import Phase, Route, State, Tif
+from exchange.model.events import Fill, OrderEvent
+from exchange.model.reasons import Reason
 
 
 def here(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) -> None:
@@ -32,7 +32,7 @@ def here(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) 
             _check_protection(market, resting, price)
     _check_own_quote(market, resting, price)
     _check_instructions(market, resting, incoming, price)
-    upkeep.note_sale(market, price, fill.size)
+    follow_up.note_sale(market, price, fill.size)
 
 
 def _check_instructions(
@@ -73,7 +73,7 @@ def away(market: Market, order: OrderEvent, fill: Fill) -> None:
     # Allowed: a posted order fills at its own price, as a resting one does here.
     if market.state.phase is Phase.REGULAR and not posted and not is_iso(order.terms):
         _check_protection(market, order, price)
-    upkeep.note_sale(market, price, fill.size)
+    follow_up.note_sale(market, price, fill.size)
 
 
 def _away_auction(market: Market, order: OrderEvent, price: int) -> None:
@@ -81,8 +81,8 @@ def _away_auction(market: Market, order: OrderEvent, price: int) -> None:
     if beyond(is_buy(order), price, order.terms.price or market.reserved_price(order.terms)):
         market.report.blame(Rule.PRICE, order, f"traded at {dollars(price)}, past its limit")
     # All fills of one auction are tested against the NBB from before it.
-    nbb = upkeep.auction_bid(market, market.state.halted)
-    if upkeep.is_short_under_breaker(market, order) and price <= nbb:
+    nbb = follow_up.auction_bid(market, market.state.halted)
+    if follow_up.is_short_under_breaker(market, order) and price <= nbb:
         _blame_short(market, order, price)
     market.prints.append(price)
     market.last = -1
@@ -152,5 +152,5 @@ def check_routed(market: Market, order: OrderEvent) -> None:
     if order.order_id in market.book_only:
         blame(Rule.ROUTING, order, "was routed, though the breaker had made it Book Only")
     may_post = why(order) is not Reason.AWAY_QUOTE and terms.tif is not Tif.IOC
-    if upkeep.is_short_under_breaker(market, order) and not may_post:
+    if follow_up.is_short_under_breaker(market, order) and not may_post:
         blame(Rule.RULE_201, order, "was routed under the breaker, though not to post")

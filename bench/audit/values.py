@@ -1,11 +1,11 @@
 """What an open order counts for under a credit limit, by the checker's own reading of the rules."""
 
 from bench.audit.market import Market, is_buy, why
-from exchange.commands import Replace
-from exchange.events import OrderEvent
-from exchange.reasons import Reason
-from exchange.terms import Terms
-from exchange.words import Route, Side, State
+from exchange.model.commands import Replace
+from exchange.model.enums import Route, Side, State
+from exchange.model.events import OrderEvent
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
 
 
 def stated_price(market: Market, terms: Terms) -> int:

@@ -13,12 +13,12 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from bench.explore import telling
+from bench.explore import output
 from bench.explore.plan import Trial
 from bench.explore.races import Search, search
 from bench.explore.shrink import read_steps, shrink
 from bench.explore.simulation import Run, simulate
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 from ports.scenario.parser import read_scenario
 from ports.scenario.steps import Together
 
@@ -70,7 +70,7 @@ def command(
     if just_one:
         taken = Trial(first).steps if steps is None else read_steps(steps)
         run = simulate(Trial(first, taken, schedule or 0))
-        batch = telling.Batch(first, 1, 0.0, run.counts)
+        batch = output.Batch(first, 1, 0.0, run.counts)
     else:
         batch, run = _simulate(
             first, seeds, seconds or (math.inf if seeds else _SIMULATING_SECONDS)
@@ -83,11 +83,11 @@ def command(
     if data is not None and shown is not None:
         _save(shown, data)
     if as_json:
-        click.echo(json.dumps(telling.batch_json(batch, shown), indent=2))
+        click.echo(json.dumps(output.batch_json(batch, shown), indent=2))
     elif shown is not None:
-        telling.tell_run(shown)
+        output.tell_run(shown)
     else:
-        telling.tell_batch(batch)
+        output.tell_batch(batch)
     raise click.exceptions.Exit(int(run.failure is not None))
 
 
@@ -96,7 +96,7 @@ def _progress() -> Progress:
     return Progress(console=console, transient=True, disable=not console.is_terminal)
 
 
-def _simulate(first: int, most: int | None, seconds: float) -> tuple[telling.Batch, Run]:
+def _simulate(first: int, most: int | None, seconds: float) -> tuple[output.Batch, Run]:
     """Up to the first failure. Returns the last run too."""
     counts, began, seeds = Counter[str](), time.monotonic(), count(first)
     with _progress() as progress:
@@ -108,7 +108,7 @@ def _simulate(first: int, most: int | None, seconds: float) -> tuple[telling.Bat
             share = max(took / seconds, done / most if most else 0)
             progress.update(bar, completed=share, description=f"{done:,} seeds")
             if run.failure is not None or share >= 1:
-                return telling.Batch(first, done, took, counts), run
+                return output.Batch(first, done, took, counts), run
 
 
 def _explore_files(files: tuple[Path, ...], seconds: float, as_json: bool) -> int:
@@ -121,11 +121,11 @@ def _explore_files(files: tuple[Path, ...], seconds: float, as_json: bool) -> in
             progress.add_task(f"Case {len(searches) + 1} of {len(cases)}", total=None)
             searches.append(search(case, seconds))
         if not as_json:
-            telling.tell_search(searches[-1])
+            output.tell_search(searches[-1])
     if as_json:
-        click.echo(json.dumps([telling.search_json(found) for found in searches], indent=2))
+        click.echo(json.dumps([output.search_json(found) for found in searches], indent=2))
     else:
-        telling.tell_total(searches)
+        output.tell_total(searches)
     return int(any(found.failed() for found in searches))
 
 

@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 
 from bench.audit.checker import Checker
-from exchange.commands import Day
-from exchange.events import Answer, AuditEvent, OrderEvent, Refusal, SettingChanged, Switched
 from exchange.journal.disk import Disk
 from exchange.journal.reader import read_records
-from exchange.words import Kind
+from exchange.model.commands import Day
+from exchange.model.enums import Kind
+from exchange.model.events import Answer, AuditEvent, OrderEvent, Refusal, SettingChanged, Switched
 
 
 class History:

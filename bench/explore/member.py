@@ -8,17 +8,17 @@ from typing import Final
 
 import trio
 
-from bench.explore.hardware import Line
+from bench.explore.fault_injection import Line
 from bench.explore.verdict import Failure, Judge
-from exchange.clock import Clock
-from exchange.events import PortSpec
-from exchange.hours import SECOND
-from exchange.progress import Progress
+from exchange.model.events import PortSpec
+from exchange.rules.trading_hours import SECOND
+from exchange.runtime.clock import Clock
+from exchange.runtime.notifier import Progress
 from ports.client.boe_core import BoeCore
 from ports.client.core import Core, Request
 from ports.client.fix_core import FixCore
 from ports.client.reports import Numbers, Report
-from ports.requests import Turnaway
+from ports.order_entry.session_requests import Turnaway
 
 # Any other end of a session is somebody's mistake.
 _FAIR_ENDINGS: Final = (

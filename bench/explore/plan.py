@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from random import Random
 from typing import Final
 
-from exchange.events import Firm, Listing, PortSpec, SettingValue
-from exchange.hours import eastern
-from exchange.prices import DOLLAR
-from exchange.rulebooks import RULEBOOKS
-from exchange.words import Scope
-from ports.setup import Limits, Setup
+from exchange.model.enums import Scope
+from exchange.model.events import Firm, Listing, PortSpec, SettingValue
+from exchange.model.prices import DOLLAR
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.rules.trading_hours import eastern
+from ports.config.model import Limits, Setup
 
 STEPS: Final = 40
 

@@ -9,18 +9,18 @@ from trio.lowlevel import Task
 from trio.testing import MockClock
 
 from bench import audit
-from bench.explore.guide import Guide, Tree
+from bench.explore.schedule_search import Guide, Tree
 from bench.explore.states import State, States
-from exchange.clock import Clock
-from exchange.events import OrderEvent, Refusal
 from exchange.journal.reader import read_records
-from exchange.prices import format_price
-from exchange.words import Action, Side
-from ports.engine import Engine, open_engine
+from exchange.model.enums import Action, Side
+from exchange.model.events import OrderEvent, Refusal
+from exchange.model.prices import format_price
+from exchange.runtime.clock import Clock
+from ports.engine.engine import Engine, open_engine
 from ports.scenario.ledger import Ledger, label_of
-from ports.scenario.stage import START, Performance, Stage
+from ports.scenario.runner import START, Performance, Stage
 from ports.scenario.steps import Case, Together
-from ports.schedules import steered
+from ports.testing.task_scheduler import steered
 
 
 @dataclass

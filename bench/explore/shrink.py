@@ -8,7 +8,7 @@ from typing import Final
 
 from bench.explore.plan import STEPS, Trial
 from bench.explore.simulation import Run, simulate
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 
 # Leaving a step out changes the schedule, so a race may need another to show itself again.
 _SCHEDULES: Final = 3

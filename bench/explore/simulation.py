@@ -13,19 +13,19 @@ from typing import Final
 import trio
 from trio.testing import MockClock
 
-from bench.explore import told, totals
+from bench.explore import report_checks, total_checks
 from bench.explore.history import History
 from bench.explore.member import Member
 from bench.explore.plan import Plan, Trial, draw_plan
+from bench.explore.simulated_exchange import World
 from bench.explore.steps import Steps
 from bench.explore.verdict import Failure, Judge
-from bench.explore.world import World
 from bench.flow import AWAY
-from exchange.away import Mode
-from exchange.commands import Tick
-from exchange.events import SettingChanged
-from ports.engine import Engine
-from ports.schedules import seeded
+from exchange.model.commands import Tick
+from exchange.model.events import SettingChanged
+from exchange.runtime.away_venues import Mode
+from ports.engine.engine import Engine
+from ports.testing.task_scheduler import seeded
 from risk import settings
 
 _PATIENCE_SECONDS: Final = 200  # virtual: longer than any timeout of a session's
@@ -111,7 +111,7 @@ class _Director:
                 await self._world.living()
             if self._world.life is None:
                 raise Failure(Judge.STUCK, "the exchange does not start")
-            totals.judge_kills(self._world.life.engine)
+            total_checks.judge_kills(self._world.life.engine)
             random.seed(f"{run.trial.seed} step {number}")
             run.story.append(f"{number}: {await self._steps.take(self._world.life.engine)}")
             await self._pause(random)
@@ -167,13 +167,15 @@ class _Director:
         for member in world.members.values():
             if member.spec.protocol == "drop":
                 ports = engine.gate.directory.ports_of(member.spec.owner, True)
-                told.judge_copies(member, [p for p in ports if p != member.spec.name], history)
+                report_checks.judge_copies(
+                    member, [p for p in ports if p != member.spec.name], history
+                )
             else:
-                told.judge_member(member, history)
+                report_checks.judge_member(member, history)
         self._judge_confirmations()
-        totals.judge_kills(engine)
-        totals.judge_exposure(engine, history)
-        totals.judge_disconnects(engine, history, world.dialled_at)
+        total_checks.judge_kills(engine)
+        total_checks.judge_exposure(engine, history)
+        total_checks.judge_disconnects(engine, history, world.dialled_at)
         try:
             await self._judge_books(engine)
         except Failure:
@@ -186,7 +188,7 @@ class _Director:
     async def _judge_books(self, engine: Engine) -> None:
         history, world = self._history, self._world
         for symbol in engine.gate.marks:
-            await engine.books.look(symbol, lambda book: totals.judge_book(book, history))
+            await engine.books.look(symbol, lambda book: total_checks.judge_book(book, history))
         for difference in await world.feed.differences():
             raise Failure(Judge.FEED, difference)
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import trio
 from trio.lowlevel import Task
 
-from exchange import stored
-from exchange.commands import AnyMessage
-from exchange.events import Event
+from exchange.journal import codec
 from exchange.journal.records import Record
-from ports.engine import Engine
+from exchange.model.commands import AnyMessage
+from exchange.model.events import Event
+from ports.engine.engine import Engine
 from ports.scenario.steps import Step
 
 
@@ -49,7 +49,7 @@ class States(trio.abc.Instrument):
 
     def watch(self, record: Record) -> None:
         for event in record.events:
-            self._safe.update(stored.encode(event))
+            self._safe.update(codec.encode(event))
 
     def history(self) -> bytes:
         """A digest of the events that are safe, however they were cut into records."""
@@ -83,7 +83,7 @@ class States(trio.abc.Instrument):
 
 
 def _digest(value: object) -> bytes:
-    return blake2b(stored.encode(value), digest_size=16).digest()
+    return blake2b(codec.encode(value), digest_size=16).digest()
 
 
 def _family(task: Task) -> Iterator[Task]:

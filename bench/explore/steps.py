@@ -9,18 +9,18 @@ import trio
 
 from bench.explore.member import Member
 from bench.explore.plan import FIRMS
-from bench.explore.world import World
+from bench.explore.simulated_exchange import World
 from bench.flow import AWAY, Flow
-from exchange.away import Mode
-from exchange.commands import AwayQuote, Cancel, New
-from exchange.hours import FOREVER, MINUTE, SECOND, phase_at, phase_end
-from exchange.native import replace
-from exchange.prices import format_price
-from exchange.style import Style
-from exchange.validity import order_fault
-from exchange.words import Scope, Side, State
+from exchange.model.commands import AwayQuote, Cancel, New
+from exchange.model.compiled import replace
+from exchange.model.enums import Scope, Side, State
+from exchange.model.prices import format_price
+from exchange.rules.order_flags import Style
+from exchange.rules.trading_hours import FOREVER, MINUTE, SECOND, phase_at, phase_end
+from exchange.rules.validation import order_fault
+from exchange.runtime.away_venues import Mode
 from ports.client.core import Request
-from ports.engine import Engine
+from ports.engine.engine import Engine
 from ports.story.wording import describe
 from risk.requests import Amend, Bulk
 

@@ -20,7 +20,7 @@ from bench.load.options import Options
 from bench.load.plan import MOST_CLIENTS, Plan
 from bench.load.run import Run
 from bench.load.workloads import GUESTS, WORKLOADS, server_config
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 
 _PATH: Final = click.Path(path_type=Path)
 _SECONDS: Final = click.FloatRange(0.001, 86_400)

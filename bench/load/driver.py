@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import cycle
 from typing import Final, Protocol
 
+from bench.load.counters import Tally
 from bench.load.plan import INTERVAL_NS, SECOND, Phase, Plan
 from bench.load.sample import Sample
-from bench.load.tally import Tally
 from bench.load.traders import Trader
 
 _NEVER: Final = 1 << 62

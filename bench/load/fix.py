@@ -9,7 +9,7 @@ from mypy_extensions import i64
 
 from bench.load.plan import Plan
 from bench.load.wire import Hearer, SessionError, TwoSided, Wire, reason_in
-from exchange.prices import format_price
+from exchange.model.prices import format_price
 from ports.fix.values import INVALID, SOH, read_int
 
 

@@ -4,9 +4,9 @@ from typing import Any, Final
 
 from hdrh.histogram import HdrHistogram
 
+from bench.load.counters import Times
 from bench.load.plan import INTERVAL_NS, SECOND, Phase
 from bench.load.sample import Counts, Sample
-from bench.load.tally import Times
 
 PERCENTILES: Final = (50, 75, 90, 95, 99, 99.5, 99.9, 99.99)
 

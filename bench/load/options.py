@@ -12,7 +12,7 @@ from bench.load.plan import SECOND, Phase, Plan, base36
 from bench.load.verdict import Thresholds
 from bench.load.workloads import WORKLOADS
 from bench.recorded import read_steps
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 
 _ADDRESS: Final = re.compile(
     r"(?:(?:\[([\w:.%]+)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)):)?(\d{1,5})"

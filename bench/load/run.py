@@ -7,12 +7,12 @@ from typing import Any
 from bench import machine
 from bench.hosting import BenchError, OwnServer
 from bench.load import verdict
-from bench.load.crew import Crew, open_crew
 from bench.load.measurement import Measurement
 from bench.load.plan import Phase, Plan
 from bench.load.sweep import highest_rate
-from exchange.errors import InputError
-from ports.sockets import join_address
+from bench.load.worker_pool import Crew, open_crew
+from exchange.model.errors import InputError
+from ports.system.sockets import join_address
 
 Figures = dict[str, Any]
 

@@ -7,9 +7,9 @@ import time
 from collections.abc import Iterable
 from typing import Final
 
+from bench.load.counters import Tally
 from bench.load.fix import FixWire
 from bench.load.plan import SECOND, Plan
-from bench.load.tally import Tally
 from bench.load.traders import Trader
 from bench.load.wire import SessionError
 

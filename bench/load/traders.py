@@ -4,8 +4,8 @@ import random
 from abc import ABC, abstractmethod
 from typing import Final
 
+from bench.load.counters import Tally
 from bench.load.plan import Plan
-from bench.load.tally import Tally
 from bench.load.wire import BUY, SELL, SHORT, SHORT_EXEMPT, Wire
 from bench.replay.lobster import Type
 

@@ -9,11 +9,11 @@ from bench.audit import check
 from bench.load.plan import Plan
 from bench.load.sample import Counts
 from bench.load.traders import SERIES_IN_A_BULK
-from exchange.events import OrderEvent, Refusal
 from exchange.journal.disk import FolderDisk
 from exchange.journal.reader import read_records
 from exchange.journal.records import Record
-from exchange.words import Kind
+from exchange.model.enums import Kind
+from exchange.model.events import OrderEvent, Refusal
 
 _MOST_NAMED: Final = 5
 

@@ -13,14 +13,14 @@ from multiprocessing.connection import Connection
 from typing import Final
 
 from bench.load.boe import BoeWire
+from bench.load.counters import Tally
 from bench.load.driver import Driver
 from bench.load.fix import FixWire
 from bench.load.plan import SECOND, Plan
 from bench.load.sockets import Sockets
-from bench.load.tally import Tally
 from bench.load.traders import Trader
 from bench.load.workloads import WORKLOADS
-from ports.sockets import join_address, raise_file_limit
+from ports.system.sockets import join_address, raise_file_limit
 
 _LOGONS_AT_ONCE: Final = 64
 _GLANCE_NS: Final = 2_000_000

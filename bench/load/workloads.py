@@ -5,7 +5,7 @@ from typing import Any, Final, NamedTuple
 from bench.hosting import LIMITS, LOOPBACK
 from bench.load import traders
 from bench.load.plan import Plan
-from ports.setup import Limits
+from ports.config.model import Limits
 
 GUESTS: Final = {"fix": "GUEST", "boe": "GST"}  # ports for the user's own client
 

@@ -15,16 +15,16 @@ from typing import Any, Final
 from bench.peers.targets import Result
 from bench.recorded import Step
 from bench.replay.lobster import Type
-from exchange import commands
 from exchange.book.book import Book
 from exchange.book.state import Unit
-from exchange.errors import InputError
-from exchange.events import Listing, OrderEvent
-from exchange.hours import endless_day, to_eastern
-from exchange.instrument import Instrument
-from exchange.rulebooks import RULEBOOKS
-from exchange.terms import Terms
-from exchange.words import Side, Tif
+from exchange.model import commands
+from exchange.model.enums import Side, Tif
+from exchange.model.errors import InputError
+from exchange.model.events import Listing, OrderEvent
+from exchange.model.order_terms import Terms
+from exchange.rules.instrument import Instrument
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.rules.trading_hours import endless_day, to_eastern
 
 _BATCH: Final = 256  # what an actor under load takes from its channel
 

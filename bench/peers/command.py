@@ -12,7 +12,7 @@ from bench.hosting import scratch_folder
 from bench.peers import book, consoles, depth, footprint, tools, wire
 from bench.peers.targets import QUICK, TARGETS, Result, Sizes
 from bench.recorded import Step, read_steps
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 
 
 @click.command("peers")

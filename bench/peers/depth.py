@@ -19,12 +19,12 @@ import trio
 
 from bench.hosting import LIMITS, BenchError, environment, python
 from bench.peers.targets import Result, Sizes
-from exchange.commands import AwayQuote, Cancel, New
-from exchange.events import Firm, Listing, PortSpec
-from exchange.terms import Terms
-from exchange.words import Scope, Side
-from ports.engine import Engine, open_engine
-from ports.setup import Limits, Setup
+from exchange.model.commands import AwayQuote, Cancel, New
+from exchange.model.enums import Scope, Side
+from exchange.model.events import Firm, Listing, PortSpec
+from exchange.model.order_terms import Terms
+from ports.config.model import Limits, Setup
+from ports.engine.engine import Engine, open_engine
 from risk import settings
 from risk.requests import OrderRequest
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple
 
 from bench.hosting import LIMITS, LOOPBACK, BenchError, OwnServer
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 
 DEBIAN_PEER: Final = Path("/usr/share/doc/libquickfix-doc/examples/ordermatch/.libs/ordermatch.gz")
 KEEPER: Final = "KEEP"  # a port whose orders outlive its connection

@@ -10,7 +10,7 @@ from typing import Any, Final
 from bench.hosting import BenchError, environment, python
 from bench.peers.targets import Result, Sizes
 from bench.peers.tools import Shape, fixload, open_gatebook, open_peer
-from ports.setup import Limits
+from ports.config.model import Limits
 
 RATE_ROWS: Final = ("throughput", "fsync", "clients", "symbols", "p99")
 

@@ -13,7 +13,7 @@ from rich.progress import Progress
 
 from bench.replay.lobster import Message, read_messages
 from bench.replay.player import Player, Tally, replay_setup
-from ports.engine import open_engine
+from ports.engine.engine import open_engine
 
 
 @click.command("replay")

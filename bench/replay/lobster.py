@@ -6,10 +6,10 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from exchange.errors import InputError
-from exchange.prices import MAX_PRICE, MAX_SIZE
-from exchange.words import Side
-from ports.files import open_bytes, read_lines
+from exchange.model.enums import Side
+from exchange.model.errors import InputError
+from exchange.model.prices import MAX_PRICE, MAX_SIZE
+from ports.inputs.text_files import open_bytes, read_lines
 
 
 class Type(IntEnum):

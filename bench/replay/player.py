@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Final
 
 from bench.replay.lobster import Message, Type
-from exchange.commands import Cancel, New
-from exchange.events import Firm, Listing, OrderEvent, PortSpec, Refusal
 from exchange.journal.records import Record
-from exchange.terms import Terms
-from exchange.words import Action, Liquidity, Side, Tif
-from ports.engine import Engine
-from ports.setup import Setup
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import Action, Liquidity, Side, Tif
+from exchange.model.events import Firm, Listing, OrderEvent, PortSpec, Refusal
+from exchange.model.order_terms import Terms
+from ports.config.model import Setup
+from ports.engine.engine import Engine
 from risk.requests import Amend, OrderRequest
 
 PORT: Final = "REPLAY"

@@ -6,7 +6,7 @@ from exchange.book.index import end_of, key_of, start_of
 from exchange.book.ladder import Ladder
 from exchange.book.order import Order
 from exchange.book.tree import Entry
-from exchange.prices import MAX_SIZE
+from exchange.model.prices import MAX_SIZE
 
 _INDEX: Final = "pro-rata"
 

@@ -2,24 +2,29 @@
 
 from msgspec.structs import replace
 
-from exchange.book import crossing, entry
+from exchange.book import auction_price, entry
 from exchange.book.order import Order, priority_of
 from exchange.book.state import AUCTION_IDS, BookState
-from exchange.events import AuctionEvent, Fill
-from exchange.hours import MINUTE
-from exchange.reasons import Reason
-from exchange.words import Auction, Liquidity, Phase, State, Tif
+from exchange.model.enums import Auction, Liquidity, Phase, State, Tif
+from exchange.model.events import AuctionEvent, Fill
+from exchange.model.reasons import Reason
+from exchange.rules.trading_hours import MINUTE
 
 
 def run(book: BookState, auction: Auction) -> int:
     """Cross the auction, cancel what was for it alone, and return its price; 0 if none."""
     book.read_nbbo()
     orders = _taking_part(book, auction)
-    nbb = crossing.price_test_bid(book, auction)
-    buys, sells = crossing.interest(book, orders, nbb)
+    nbb = auction_price.price_test_bid(book, auction)
+    buys, sells = auction_price.interest(book, orders, nbb)
     cross = _clear(book, auction, buys, sells)
     book.events.append(_event(book, auction, cross, nbb))
-    _execute(book, crossing.shares(buys, True, cross), crossing.shares(sells, False, cross), cross)
+    _execute(
+        book,
+        auction_price.shares(buys, True, cross),
+        auction_price.shares(sells, False, cross),
+        cross,
+    )
     book.record_sale(cross.price, cross.size)
     unsold = [sell.limit for sell in sells if sell.order is not None and sell.order.leaves]
     next_price = max([cross.price, *unsold])
@@ -75,10 +80,10 @@ def _indication(book: BookState, auction: Auction) -> AuctionEvent | None:
     waiting = [order for order in orders if order.state is State.WAITING]
     if not waiting:
         return None  # figures would give away a queued order that takes no part, such as a stop
-    nbb = crossing.price_test_bid(book, auction)
-    buys, sells = crossing.interest(book, orders, nbb)
+    nbb = auction_price.price_test_bid(book, auction)
+    buys, sells = auction_price.interest(book, orders, nbb)
     event = _event(book, auction, _clear(book, auction, buys, sells), nbb)
-    buys, sells = crossing.interest(book, waiting, nbb)
+    buys, sells = auction_price.interest(book, waiting, nbb)
     event.indicative, event.auction_only_price = True, _clear(book, auction, buys, sells).price
     return event
 
@@ -102,15 +107,18 @@ def _takes_part(book: BookState, order: Order, auction: Auction) -> bool:
 
 
 def _clear(
-    book: BookState, auction: Auction, buys: list[crossing.Interest], sells: list[crossing.Interest]
-) -> crossing.Cross:
-    reference = crossing.reference_price(book)
-    return crossing.clear(buys, sells, reference, book.ticks, auction is not Auction.HALT)
+    book: BookState,
+    auction: Auction,
+    buys: list[auction_price.Interest],
+    sells: list[auction_price.Interest],
+) -> auction_price.Cross:
+    reference = auction_price.reference_price(book)
+    return auction_price.clear(buys, sells, reference, book.ticks, auction is not Auction.HALT)
 
 
-def _event(book: BookState, auction: Auction, cross: crossing.Cross, nbb: int) -> AuctionEvent:
+def _event(book: BookState, auction: Auction, cross: auction_price.Cross, nbb: int) -> AuctionEvent:
     price, size, buy_size, sell_size = cross
-    reference = crossing.reference_price(book)
+    reference = auction_price.reference_price(book)
     return AuctionEvent(
         book.symbol, book.now, auction, price, size, buy_size, sell_size, reference, nbb
     )
@@ -118,9 +126,9 @@ def _event(book: BookState, auction: Auction, cross: crossing.Cross, nbb: int) -
 
 def _execute(
     book: BookState,
-    buys: list[tuple[crossing.Interest, int]],
-    sells: list[tuple[crossing.Interest, int]],
-    cross: crossing.Cross,
+    buys: list[tuple[auction_price.Interest, int]],
+    sells: list[tuple[auction_price.Interest, int]],
+    cross: auction_price.Cross,
 ) -> None:
     sells = sells[::-1]
     for buy, wanted in buys:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from exchange.book import capacity, changes, entry, upkeep, venues
+from exchange.book import away_execution, cancel_replace, capacity, entry, follow_up
 from exchange.book.order import Order
 from exchange.book.schedule import Schedule
 from exchange.book.state import BookState, Unit
-from exchange.commands import (
+from exchange.model.commands import (
     AnyMessage,
     Arrive,
     AwayQuote,
@@ -27,17 +27,17 @@ from exchange.commands import (
     SetClose,
     Tick,
 )
-from exchange.events import Event, OrderEvent, Refusal, SymbolEvent
-from exchange.hours import phase_at
-from exchange.instrument import Instrument, Marks
-from exchange.reasons import Reason
-from exchange.style import Style
-from exchange.terms import Terms
-from exchange.words import Action, Kind, Phase, State
+from exchange.model.enums import Action, Kind, Phase, State
+from exchange.model.events import Event, OrderEvent, Refusal, SymbolEvent
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.order_flags import Style
+from exchange.rules.trading_hours import phase_at
 
 
 class Book:
-    """Orders that reach it have passed `exchange.validity`."""
+    """Orders that reach it have passed `exchange.rules.validation`."""
 
     def __init__(self, instrument: Instrument, unit: Unit, day: Day, now: int) -> None:
         self.state = BookState(instrument, unit, day, phase_at(day, now))
@@ -168,12 +168,12 @@ class Book:
         if order is None:
             self.state.refuse_change(command, Reason.TOO_LATE)
         else:
-            changes.request(self.state, order, command)
+            cancel_replace.request(self.state, order, command)
 
     def _pull(self, command: Pull) -> None:
         order = self.state.orders.get(command.order_id)
         if order is not None:
-            changes.request(self.state, order, command)
+            cancel_replace.request(self.state, order, command)
 
     def _quote(self, command: Quote) -> None:
         """EDGX Options 21.8. Our choice: a bid or offer that is gone enters anew."""
@@ -202,7 +202,7 @@ class Book:
             self._accept(terms, number, inbound, False)
         else:
             total = order.terms.size - order.leaves + terms.size
-            if changes.amend(book, order, terms.resized(total), number, inbound):
+            if cancel_replace.amend(book, order, terms.resized(total), number, inbound):
                 entry.enter(book, order, False)
 
     def _other(self, command: AnyMessage) -> None:
@@ -217,16 +217,16 @@ class Book:
             self._pull(command)
         elif isinstance(command, Arrive):
             if command.order_id in book.orders:
-                venues.arrive(book, book.orders[command.order_id], command.refused)
+                away_execution.arrive(book, book.orders[command.order_id], command.refused)
         elif isinstance(command, AwayQuote):
             venue = command.venue
             book.set_quote(venue, command.bid, command.bid_size, command.ask, command.ask_size)
-            venues.quote_changed(book, venue)
+            away_execution.quote_changed(book, venue)
         elif isinstance(command, Sale):
             book.events.append(Sale(book.symbol, command.price, command.size, book.now))
             book.record_sale(command.price, command.size)
         elif isinstance(command, SetBreaker):
-            upkeep.set_breaker(book, command.on)
+            follow_up.set_breaker(book, command.on)
         elif isinstance(command, SetClose):
             self._schedule.set_close(command.price)
         elif isinstance(command, Halt):

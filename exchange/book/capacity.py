@@ -10,8 +10,8 @@
 from typing import Final
 
 from exchange.book.state import BookState
-from exchange.style import Style
-from exchange.terms import Terms
+from exchange.model.order_terms import Terms
+from exchange.rules.order_flags import Style
 
 MOST_FOLLOWERS: Final = 100_000
 MOST_STOPS_TIMES_FOLLOWERS: Final = 1_000_000

@@ -5,10 +5,10 @@ import zlib
 from exchange.book import matching, pricing, routing
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.hours import RANK, auction_cutoff, span
-from exchange.reasons import Reason
-from exchange.terms import Terms
-from exchange.words import Kind, Phase, Route, State, Tif
+from exchange.model.enums import Kind, Phase, Route, State, Tif
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from exchange.rules.trading_hours import RANK, auction_cutoff, span
 
 
 def untimely(book: BookState, terms: Terms) -> Reason:

@@ -5,7 +5,7 @@ from typing import Final
 from exchange.book.index import Filing, Index
 from exchange.book.levels import Levels
 from exchange.book.order import Level, Order
-from exchange.prices import Ticks
+from exchange.model.prices import Ticks
 
 # To walk this many orders costs no more than to ask an index.
 SHORT_WALK: Final = 32

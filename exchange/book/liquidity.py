@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from exchange.book import prevention
+from exchange.book import match_prevention
 from exchange.book.index import FIRST_KEY, Index, end_of, key_of, start_of
 from exchange.book.ladder import Ladder
 from exchange.book.order import Order
@@ -26,7 +26,7 @@ def _file(order: Order) -> list[tuple[str, Entry]]:
     """Entries are in trading order, so a reserve order has two. Only a hidden one has a minimum."""
     style, reserve = order.style, order.leaves - order.shown
     entries = []
-    for name in [_ALL, *prevention.marks_on(order)]:
+    for name in [_ALL, *match_prevention.marks_on(order)]:
         if style.hidden:
             # A match is prevented whatever the resting order's minimum is.
             minimum = max(1, min(style.min_size, reserve)) if name == _ALL else 0
@@ -54,7 +54,9 @@ class Offers:
         self._book = book
         self._incoming = incoming
         self._all = index.tree(_ALL)
-        self._own: list[Tree] = [index.tree(mark) for mark in prevention.marks_met_by(incoming)]
+        self._own: list[Tree] = [
+            index.tree(mark) for mark in match_prevention.marks_met_by(incoming)
+        ]
         self._start = FIRST_KEY
         self._end = end_of(not incoming.buy, limit)
         # Before this key, a hidden order would trade through what the incoming order's side shows.
@@ -90,7 +92,7 @@ class Offers:
         own = self._first_own(end)
         if (
             own is not None
-            and prevention.ends_incoming(incoming)
+            and match_prevention.ends_incoming(incoming)
             and not self._book.instrument.pro_rata
         ):
             end, own = own.key, None

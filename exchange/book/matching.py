@@ -6,12 +6,12 @@ and cannot, changes nothing.
 
 from mypy_extensions import mypyc_attr
 
-from exchange.book import allocation, liquidity, prevention
+from exchange.book import allocation, liquidity, match_prevention
 from exchange.book.ladder import SHORT_WALK
 from exchange.book.order import Level, Order, Queue
 from exchange.book.state import BookState
-from exchange.events import Fill
-from exchange.words import Liquidity
+from exchange.model.enums import Liquidity
+from exchange.model.events import Fill
 
 
 @mypyc_attr(acyclic=True)
@@ -69,7 +69,7 @@ class Plan:
             self._meet(resting, reserve)
 
     def _meet(self, resting: Order, reserve: bool) -> None:
-        if not prevention.applies(self.incoming, resting):
+        if not match_prevention.applies(self.incoming, resting):
             size = min(self.left, self._on_offer(resting, reserve))
             if size and size >= min(resting.style.min_size, resting.leaves):
                 self._trade(resting, size, not reserve and not resting.style.hidden)
@@ -82,7 +82,7 @@ class Plan:
         """Under pro-rata every order at the price is met at once, so prevention comes first."""
         others = []
         for resting in orders:
-            if not prevention.applies(self.incoming, resting):
+            if not match_prevention.applies(self.incoming, resting):
                 others.append(resting)
             elif self.left:
                 self._prevent(resting)
@@ -128,7 +128,7 @@ class Plan:
 
     def _prevent(self, resting: Order) -> None:
         self.matches.append(Match(resting, 0, False))
-        self.left -= prevention.losses(self.incoming, self.left, resting)[0]
+        self.left -= match_prevention.losses(self.incoming, self.left, resting)[0]
 
 
 def match(book: BookState, incoming: Order, limit: int) -> None:
@@ -151,7 +151,7 @@ def match(book: BookState, incoming: Order, limit: int) -> None:
         if step.size:
             _execute(book, incoming, step)
         else:
-            prevention.prevent(book, incoming, step.resting)
+            match_prevention.prevent(book, incoming, step.resting)
 
 
 def _execute(book: BookState, incoming: Order, step: Match) -> None:

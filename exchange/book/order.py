@@ -6,12 +6,12 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from exchange.commands import Held
-from exchange.events import Standing
-from exchange.reasons import Reason
-from exchange.style import Style
-from exchange.terms import Terms
-from exchange.words import Side, State, Tif
+from exchange.model.commands import Held
+from exchange.model.enums import Side, State, Tif
+from exchange.model.events import Standing
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from exchange.rules.order_flags import Style
 
 _NONE_HELD: Final[tuple[Held, ...]] = ()
 

@@ -1,16 +1,17 @@
 """How far an order may go, and where it would rest. Nothing here changes the book.
 
-`exchange.book.triggers` must list every price of the market's that `reach` and `resting` read.
+`exchange.book.repricing_thresholds` must list every price of the market's that `reach` and
+`resting` read.
 """
 
 from typing import Final
 
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.pegs import followed_price, pegged_price
-from exchange.prices import CENT, DOLLAR, MAX_PRICE, market_collar_width
-from exchange.reasons import Reason
-from exchange.words import Peg, Phase, Slide
+from exchange.model.enums import Peg, Phase, Slide
+from exchange.model.prices import CENT, DOLLAR, MAX_PRICE, market_collar_width
+from exchange.model.reasons import Reason
+from exchange.rules.pegs import followed_price, pegged_price
 
 # Post Only removes liquidity only where that pays the fee and the lost rebate. We charge
 # neither, and take them together as half a cent.

@@ -6,14 +6,14 @@ Each that moves takes a new timestamp, in their time order, and none is routed.
 from heapq import heappop, heappush
 from typing import Final
 
-from exchange.book import entry, pricing, triggers
+from exchange.book import entry, pricing, repricing_thresholds
 from exchange.book.index import FIRST_KEY, end_of, key_of
 from exchange.book.ladder import SHORT_WALK, Ladder
 from exchange.book.order import Order, priority_of
 from exchange.book.state import BookState
 from exchange.book.tree import Entry
-from exchange.reasons import Reason
-from exchange.words import Kind, Phase, State
+from exchange.model.enums import Kind, Phase, State
+from exchange.model.reasons import Reason
 
 _INDEX: Final = "repricing"
 # Its trees: orders that may not rest through an away quote, and those that Rule 201 can move.
@@ -129,7 +129,7 @@ def _look_at_followers(book: BookState, caps: dict[int, int]) -> None:
     """Add those that move to `caps`. They are taken in time order."""
     watchlist = book.watchlist
     many = len(book.followers) > SHORT_WALK or watchlist.has_any_aside()
-    prices = triggers.prices(book) if many else {}
+    prices = repricing_thresholds.prices(book) if many else {}
     watchlist.wake(prices)
     waiting = [(order.priority, order) for order in watchlist.due()]  # a heap
     while waiting:
@@ -140,14 +140,14 @@ def _look_at_followers(book: BookState, caps: dict[int, int]) -> None:
         if order.display and away and not order.reaches(away, order.price):
             _rank_as_displayed(book, order)
             # That may have changed this book's best price, which can hold a later follower back.
-            prices = triggers.prices(book) if many else {}
+            prices = repricing_thresholds.prices(book) if many else {}
             for woken in watchlist.wake(prices):
                 if woken.priority > priority:
                     heappush(waiting, (woken.priority, woken))
         elif _moves(book, order, cap):
             caps[order.id] = cap
         elif many and watchlist.count_idle_look(order):
-            ranges = triggers.ranges(book, order, cap, prices)
+            ranges = repricing_thresholds.ranges(book, order, cap, prices)
             if ranges is not None:
                 watchlist.set_aside(order, ranges)
 

@@ -1,4 +1,6 @@
-"""Which orders leave for an away venue (EDGX 11.11). `venues` has what happens to them there."""
+"""Which orders leave for an away venue (EDGX 11.11). `away_execution` has what happens to them
+there.
+"""
 
 from collections.abc import Iterator
 from typing import Final, NamedTuple
@@ -6,9 +8,9 @@ from typing import Final, NamedTuple
 from exchange.book import liquidity, pricing
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.hours import RANK, auction_cutoff
-from exchange.reasons import Reason
-from exchange.words import Kind, Phase, Route, State, Tif
+from exchange.model.enums import Kind, Phase, Route, State, Tif
+from exchange.model.reasons import Reason
+from exchange.rules.trading_hours import RANK, auction_cutoff
 
 
 class Strategy(NamedTuple):

@@ -10,14 +10,22 @@ from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 from typing import Final
 
-from exchange.book import auctions, crossing, entry, routing, upkeep, venues
-from exchange.book.bands import PAUSE, Bands
+from exchange.book import auction_price, auctions, away_execution, entry, follow_up, routing
 from exchange.book.order import Order, priority_of
+from exchange.book.price_bands import PAUSE, Bands
 from exchange.book.state import BookState
-from exchange.commands import Day
-from exchange.hours import FOREVER, MINUTE, RANK, SECOND, auction_cutoff, phase_after, phase_end
-from exchange.reasons import Reason
-from exchange.words import Auction, Phase, State, Tif
+from exchange.model.commands import Day
+from exchange.model.enums import Auction, Phase, State, Tif
+from exchange.model.reasons import Reason
+from exchange.rules.trading_hours import (
+    FOREVER,
+    MINUTE,
+    RANK,
+    SECOND,
+    auction_cutoff,
+    phase_after,
+    phase_end,
+)
 
 _INDICATE_EVERY: Final = 5 * SECOND
 
@@ -94,11 +102,11 @@ class Schedule:
         self.settle()
 
     def settle(self) -> None:
-        upkeep.settle(self.book)
+        follow_up.settle(self.book)
         if self.bands is not None:
             self.bands.review(self.book)
             while self.book.bands_moved and not self.book.halted:
-                upkeep.settle(self.book)
+                follow_up.settle(self.book)
                 self.bands.review(self.book)
 
     def _finish(self) -> Iterator[None]:
@@ -110,13 +118,13 @@ class Schedule:
             resting = [order for order in book.orders.values() if order.state is State.OPEN]
             book.refills = [order for order in resting if order.floor]
         book.nbbo_moved = book.bands_moved = True
-        upkeep.settle(book)
+        follow_up.settle(book)
         returning: list[Order] = []
         if not routing.away_auction_is_next(book):
             sent = [order for order in book.orders.values() if order.why is Reason.AWAY_AUCTION]
             returning = sorted(sent, key=priority_of)
         yield from self._release()
-        yield from venues.return_from_auction(book, returning)
+        yield from away_execution.return_from_auction(book, returning)
         if book.phase is Phase.REGULAR and self._sent_to_close:
             yield from routing.send_to_close(book)
         self.settle()
@@ -152,8 +160,8 @@ class Schedule:
             yield from self._open(Auction.OPEN)
             return
         yield from self._expire_by_phase()
-        upkeep.settle(book)
-        yield from venues.return_from_auction(book, returning)
+        follow_up.settle(book)
+        yield from away_execution.return_from_auction(book, returning)
         yield from self._release()
 
     def _close(self) -> list[Order]:
@@ -163,9 +171,9 @@ class Schedule:
             if book.instrument.has_auctions:
                 price = auctions.run(book, Auction.CLOSE)
                 book.official_close = book.official_close or price
-            returning = venues.listing_auction(book, book.nbb)
+            returning = away_execution.listing_auction(book, book.nbb)
             # The closing print may trigger the breaker, but is too late to elect a stop.
-            upkeep.check_breaker(book)
+            follow_up.check_breaker(book)
             book.sale_high = book.sale_low = 0
         if self.bands is not None:
             self.bands.start(book, 0)
@@ -178,16 +186,18 @@ class Schedule:
         price = auctions.run(book, auction) if book.instrument.has_auctions else 0
         returning: list[Order] = []
         if book.phase is Phase.REGULAR or book.phase is Phase.POST_MARKET:
-            returning = venues.listing_auction(book, crossing.price_test_bid(book, auction))
+            returning = away_execution.listing_auction(
+                book, auction_price.price_test_bid(book, auction)
+            )
         if book.halted:
             book.halted, book.resume_at, book.halt_nbb = False, 0, 0
             book.tell_symbol()
         if self.bands is not None and book.phase is Phase.REGULAR:
             self.bands.start(book, price or book.last_regular or book.close)
         book.nbbo_moved = True
-        upkeep.settle(book)
+        follow_up.settle(book)
         yield from self._release()
-        yield from venues.return_from_auction(book, returning)
+        yield from away_execution.return_from_auction(book, returning)
 
     def _release(self) -> Iterator[None]:
         book = self.book
@@ -197,7 +207,7 @@ class Schedule:
                 book.lift(order)
                 book.read_nbbo()
                 entry.enter(book, order, False)
-                upkeep.settle(book)
+                follow_up.settle(book)
                 yield
 
     def set_close(self, price: int) -> None:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import Final
 
+from exchange.book.away_quotes import AwayQuotes
 from exchange.book.ladder import Ladder
 from exchange.book.order import Order
-from exchange.book.quotes import AwayQuotes
 from exchange.book.watchlist import Watchlist
-from exchange.commands import AwayQuote, Cancel, Day, Pull, Replace
-from exchange.events import Event, Fill, OrderEvent, Refusal, Standing, SymbolEvent
-from exchange.instrument import Instrument
-from exchange.reasons import Reason
-from exchange.style import Styles
-from exchange.terms import Terms
-from exchange.words import Action, Kind, Phase, State
+from exchange.model.commands import AwayQuote, Cancel, Day, Pull, Replace
+from exchange.model.enums import Action, Kind, Phase, State
+from exchange.model.events import Event, Fill, OrderEvent, Refusal, Standing, SymbolEvent
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from exchange.rules.instrument import Instrument
+from exchange.rules.order_flags import Styles
 
 # Ids that reserve orders take in market data after a refill start here, clear of order ids.
 FEED_IDS: Final = 1 << 44

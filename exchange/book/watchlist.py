@@ -2,7 +2,7 @@
 
 A follower that has been looked at several times without moving is set aside, with a range for each
 price that it depends on. It is not looked at again until one of those prices leaves its range.
-`exchange.book.triggers` works the ranges out.
+`exchange.book.repricing_thresholds` works the ranges out.
 """
 
 from typing import Final, NamedTuple

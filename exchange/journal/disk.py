@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 
 import trio
 
-from exchange.errors import JournalError
+from exchange.model.errors import JournalError
 
 T = TypeVar("T")
 

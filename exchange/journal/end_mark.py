@@ -12,9 +12,9 @@ import zlib
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from exchange.errors import JournalError
 from exchange.journal import frames
 from exchange.journal.disk import Disk
+from exchange.model.errors import JournalError
 
 _log: Final = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ import zlib
 from collections.abc import Iterator
 from typing import Final
 
-from exchange.errors import JournalError
 from exchange.journal.disk import Disk
+from exchange.model.errors import JournalError
 
 VERSION: Final = 2  # of the files that this release writes
 READABLE_VERSIONS: Final = range(1, VERSION + 1)

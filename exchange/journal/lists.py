@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from exchange.events import Event, OrderEvent, SettingChanged
 from exchange.journal.records import ListUse, StoredLists
-from exchange.shared_lists import SharedList, shared
+from exchange.model.events import Event, OrderEvent, SettingChanged
+from exchange.model.shared_lists import SharedList, shared
 
 
 class ListWriter:

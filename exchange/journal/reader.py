@@ -6,17 +6,16 @@ from typing import Final, TypeVar
 
 import msgspec
 
-from exchange import stored
-from exchange.errors import JournalError
-from exchange.journal import end_mark, frames, lists
+from exchange.journal import codec, end_mark, frames, lists
 from exchange.journal.disk import Disk
 from exchange.journal.records import Record, Sent
-from exchange.shared_lists import shared
+from exchange.model.errors import JournalError
+from exchange.model.shared_lists import shared
 
 T = TypeVar("T")
 
-_RECORDS: Final = stored.decoder(Record)
-_SENT: Final = stored.decoder(Sent)
+_RECORDS: Final = codec.decoder(Record)
+_SENT: Final = codec.decoder(Sent)
 _CACHED_LISTS: Final = 8
 # What a payload of the wrong shape, type or range raises when it is decoded, added up or stored.
 PAYLOAD_ERRORS: Final = (

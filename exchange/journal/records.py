@@ -2,9 +2,9 @@
 
 from msgspec import Raw
 
-from exchange.commands import Message, OneOf
-from exchange.counts import Counts
-from exchange.events import Answer, Event
+from exchange.model.commands import Message, OneOf
+from exchange.model.events import Answer, Event
+from exchange.model.risk_counts import Counts
 
 
 class PortRecord(Message):

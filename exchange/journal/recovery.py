@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Final
 
-from exchange.errors import JournalError
 from exchange.journal import end_mark, frames, reader, snapshot
 from exchange.journal.disk import Disk
 from exchange.journal.state import JournalState
+from exchange.model.errors import JournalError
 
 _log: Final = logging.getLogger(__name__)
 

@@ -18,17 +18,16 @@ from typing import Final
 
 import trio
 
-from exchange import stored
-from exchange.commands import Day, Message, OneOf
-from exchange.counts import Counts
-from exchange.errors import JournalError
-from exchange.events import AuditEvent, Event, Forwarded, OrderEvent, Switched
-from exchange.journal import frames, lists, reader
+from exchange.journal import codec, frames, lists, reader
 from exchange.journal.disk import Disk, FolderDisk
+from exchange.journal.event_encoder import storable
 from exchange.journal.records import Executed, PortRecord, Record, Span, StoredLists
 from exchange.journal.state import JournalState
-from exchange.packing import storable
-from exchange.shared_lists import shared
+from exchange.model.commands import Day, Message, OneOf
+from exchange.model.errors import JournalError
+from exchange.model.events import AuditEvent, Event, Forwarded, OrderEvent, Switched
+from exchange.model.risk_counts import Counts
+from exchange.model.shared_lists import shared
 
 _ORDERS_A_FRAME: Final = 10_000
 
@@ -105,7 +104,7 @@ def add_record(state: JournalState, disk: Disk, position: int, record: Record) -
 
 def _read(disk: Disk, name: str) -> JournalState:
     state, count = JournalState(), -1
-    summaries, orders = stored.decoder(_Summary), stored.decoder(list[OrderEvent])
+    summaries, orders = codec.decoder(_Summary), codec.decoder(list[OrderEvent])
     for offset, payload in frames.read_frames(disk, name):
         try:
             if count < 0:
@@ -176,10 +175,10 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         long_lists,
     )
     yield frames.HEADING
-    yield frames.frame(stored.encode(summary))
+    yield frames.frame(codec.encode(summary))
     orders = iter(state.orders.values())
     while some := list(islice(orders, _ORDERS_A_FRAME)):
-        yield frames.frame(stored.encode(some))
+        yield frames.frame(codec.encode(some))
 
 
 def take(disk: Disk, up_to: int) -> None:

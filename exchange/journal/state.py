@@ -5,9 +5,12 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from exchange.commands import AwayQuote, Day, New, Quote, Replace
-from exchange.counts import Counts
-from exchange.events import (
+from exchange.journal import resend_index
+from exchange.journal.audit_trail import Trail
+from exchange.journal.records import Executed, PortRecord, Record, Span
+from exchange.model.commands import AwayQuote, Day, New, Quote, Replace
+from exchange.model.enums import Kind, Side
+from exchange.model.events import (
     Alert,
     Consumed,
     Event,
@@ -23,11 +26,8 @@ from exchange.events import (
     Switched,
     SymbolEvent,
 )
-from exchange.journal import spans
-from exchange.journal.records import Executed, PortRecord, Record, Span
-from exchange.journal.trail import Trail
-from exchange.shared_lists import SharedList, shared
-from exchange.words import Kind, Side
+from exchange.model.risk_counts import Counts
+from exchange.model.shared_lists import SharedList, shared
 
 # How many of a port's spent order ids are remembered, so that memory stays flat all day.
 SPENT_IDS: Final = 10_000
@@ -73,7 +73,7 @@ class JournalState:
         for port in record.ports:
             before = self.ports.get(port.port)
             index = self.spans.setdefault(port.port, [])
-            spans.note(index, port, 1 if before is None else before.next_out, position)
+            resend_index.note(index, port, 1 if before is None else before.next_out, position)
             if port.forget_ids:
                 self.spent.pop(port.port, None)
             port.kept = b""

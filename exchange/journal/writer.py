@@ -10,13 +10,12 @@ from typing import Final
 import trio
 from msgspec.structs import replace
 
-from exchange import stored
-from exchange.errors import JournalError
-from exchange.journal import end_mark, frames, reader, recovery, snapshot
+from exchange.journal import codec, end_mark, frames, reader, recovery, snapshot
 from exchange.journal.disk import Disk, FolderDisk
 from exchange.journal.lists import ListWriter
 from exchange.journal.records import PortRecord, Record, Span
 from exchange.journal.state import JournalState
+from exchange.model.errors import JournalError
 
 _log: Final = logging.getLogger(__name__)
 _RECORDS_AT_ONCE: Final = 64
@@ -70,7 +69,7 @@ class Journal:
             events, lists = self._lists.take_out(record.events, self.position + len(heading))
             if lists is not None:
                 record = replace(record, events=events, lists=lists)
-            data = frames.frame(stored.encode(record))
+            data = frames.frame(codec.encode(record))
             self.disk.append(self._name, heading + data)
         except OSError as error:
             raise self._failure("write", error) from None

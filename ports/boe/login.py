@@ -7,8 +7,8 @@ from ports.boe.bitfields import RETURN_BITS, permitted
 from ports.boe.codec import BoeError, Fields, decode, encode, message_end
 from ports.boe.layouts import UNIT
 from ports.boe.reports import fit
-from ports.requests import Hello, Turnaway
-from ports.session import Greeter, ProtocolError
+from ports.order_entry.session import Greeter, ProtocolError
+from ports.order_entry.session_requests import Hello, Turnaway
 
 _STATUSES: Final = {
     Turnaway.UNKNOWN_PORT: "N",

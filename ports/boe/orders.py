@@ -8,19 +8,19 @@ import re
 import struct
 from typing import Final
 
-from exchange.commands import Cancel, New
-from exchange.events import Refusal
-from exchange.prices import BAD_PRICE, MAX_PRICE, NO_PRICE
-from exchange.reasons import Reason
-from exchange.terms import Terms
-from exchange.words import Action
-from ports import dialect
-from ports.boe import echo
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import Action
+from exchange.model.events import Refusal
+from exchange.model.order_terms import Terms
+from exchange.model.prices import BAD_PRICE, MAX_PRICE, NO_PRICE
+from exchange.model.reasons import Reason
+from ports.boe import pass_through
 from ports.boe.bitfields import NEW_ORDER_BITS
 from ports.boe.codec import Fields, bits_of, chosen, decode, decode_fixed, remember, text_of
 from ports.boe.layouts import CANCEL_ORDER, MODIFY_ORDER, NEW_ORDER, Layout
-from ports.dialect import DialectError, Instructions
-from ports.requests import Request, Unlock
+from ports.order_entry import cboe_codes
+from ports.order_entry.cboe_codes import DialectError, Instructions
+from ports.order_entry.session_requests import Request, Unlock
 from risk.requests import Amend
 
 MAX_ORDER_QTY: Final = 999_999
@@ -71,8 +71,8 @@ class Style:
         if reset.strip("SFCG"):
             raise DialectError(f"RiskReset {reset}")
         stated = _instructions(fields)
-        self.how = dialect.handling_of(stated, options)
-        self.tif = dialect.tif_of(fields.get("TimeInForce", ""), options)
+        self.how = cboe_codes.handling_of(stated, options)
+        self.tif = cboe_codes.tif_of(fields.get("TimeInForce", ""), options)
         self.stop = checked_price(fields.get("StopPx", 0))
         self.floor: int = fields.get("MaxFloor", 0)
         self.locate: str = fields.get("LocateReqd", "")
@@ -83,19 +83,19 @@ class Style:
         self.strike: int = fields.get("StrikePrice", 0)
         self.put_or_call: str = fields.get("PutOrCall", "")
         price = fields.get("Price", NO_PRICE)
-        dialect.check_order_type(fields.get("OrdType", ""), price, self.stop, self.how.peg)
-        dialect.check_expiry(self.tif, stated.expire_time)
+        cboe_codes.check_order_type(fields.get("OrdType", ""), price, self.stop, self.how.peg)
+        cboe_codes.check_expiry(self.tif, stated.expire_time)
 
     def symbol(self, raw: bytes) -> str:
         root = _symbols.get(raw)
         if root is None:
-            root = dialect.symbol_of(text_of(raw))
+            root = cboe_codes.symbol_of(text_of(raw))
             remember(_symbols, raw, root)
         if not root:
             raise DialectError("Symbol is required", Reason.UNKNOWN_SYMBOL)
         if self.maturity or self.strike or self.put_or_call:
-            return dialect.series_of(root, str(self.maturity), self.strike, self.put_or_call)
-        return dialect.symbol_of(root, self.suffix) if self.suffix else root
+            return cboe_codes.series_of(root, str(self.maturity), self.strike, self.put_or_call)
+        return cboe_codes.symbol_of(root, self.suffix) if self.suffix else root
 
 
 class Shape:
@@ -148,7 +148,7 @@ class OrderReader:
                 self.port,
                 checked_id(text_of(values[0]), "ClOrdID"),
                 style.symbol(values[6]),
-                dialect.side_of(text_of(values[1]), style.locate),
+                cboe_codes.side_of(text_of(values[1]), style.locate),
                 checked_size(values[2]),
                 checked_price(price),
                 style.tif,
@@ -184,7 +184,7 @@ class OrderReader:
                 raise DialectError("OrderQty is required", Reason.INVALID_SIZE)
             side, order_type = fields.get("Side"), fields.get("OrdType", "")
             stated = Instructions(exec_inst=fields.get("ExecInst", ""))
-            how, restated = dialect.restated_handling(stated, self.options)
+            how, restated = cboe_codes.restated_handling(stated, self.options)
             return Amend(
                 self.port,
                 checked_id(fields["ClOrdID"], "ClOrdID"),
@@ -192,13 +192,13 @@ class OrderReader:
                 inbound,
                 size=checked_size(fields["OrderQty"]),
                 price=_new_price(order_type, fields.get("Price")),
-                side=dialect.side_of(side) if side else None,
+                side=cboe_codes.side_of(side) if side else None,
                 stop=checked_price(fields["StopPx"]) if "StopPx" in fields else None,
                 floor=fields.get("MaxFloor"),
                 how=how if restated else None,
                 restated=restated,
                 or_cancel=_yes(fields, "CancelOrigOnReject"),
-                order_type=dialect.ORDER_TYPES.get(order_type),
+                order_type=cboe_codes.ORDER_TYPES.get(order_type),
             )
         except DialectError as error:
             return self.refusal(Action.REPLACE, MODIFY_ORDER, message, inbound, error)
@@ -214,12 +214,12 @@ class OrderReader:
             action,
             self.port,
             fields.get("OrigClOrdID" if action is Action.CANCEL else "ClOrdID", ""),
-            dialect.symbol_of(fields.get("Symbol", ""), fields.get("SymbolSfx", "")),
+            cboe_codes.symbol_of(fields.get("Symbol", ""), fields.get("SymbolSfx", "")),
             error.reason,
             error.detail,
             original_id=fields.get("OrigClOrdID", ""),
             inbound=inbound,
-            echo=echo.pack(fields, list(fields)),
+            echo=pass_through.pack(fields, list(fields)),
         )
 
     def _shape(self, message: bytes) -> Shape:
@@ -260,8 +260,8 @@ def checked_price(price: int) -> int:
 
 
 def _new_price(order_type: str, stated: int | None) -> int | None:
-    price = dialect.replace_price(order_type, stated)
-    if not price and order_type not in (dialect.MARKET, dialect.STOP, dialect.PEGGED):
+    price = cboe_codes.replace_price(order_type, stated)
+    if not price and order_type not in (cboe_codes.MARKET, cboe_codes.STOP, cboe_codes.PEGGED):
         raise DialectError("Price is required, or OrdType 1, 3 or P", Reason.INVALID_PRICE)
     return None if price is None else checked_price(price)
 
@@ -292,5 +292,5 @@ def _instructions(fields: Fields) -> Instructions:
         display_range=fields.get("DisplayRange", 0),
         expire_time=fields.get("ExpireTime", 0),
         account=fields.get("Account", ""),
-        echo=echo.pack(fields, ECHOED),
+        echo=pass_through.pack(fields, ECHOED),
     )

@@ -2,18 +2,18 @@
 
 from typing import Final
 
-from exchange.events import Answer, OrderEvent, PortSpec, Refusal
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook
-from exchange.words import Action
+from exchange.model.enums import Action
+from exchange.model.events import Answer, OrderEvent, PortSpec, Refusal
+from exchange.model.reasons import Reason
+from exchange.rules.rulebooks import Rulebook
 from ports.boe import layouts, purges, quotes
 from ports.boe.codec import Fields, encode
-from ports.boe.kept import Kept, read_kept, write_kept
 from ports.boe.layouts import UNIT, Layout
 from ports.boe.recovery import Recovery
+from ports.boe.replay_store import Kept, read_kept, write_kept
 from ports.boe.reports import Reporter, fit, layout_for
-from ports.requests import Purge, Resend
-from ports.session import Session
+from ports.order_entry.session import Session
+from ports.order_entry.session_requests import Purge, Resend
 from risk.requests import Bulk
 
 REPLAY_COMPLETE: Final = encode(layouts.REPLAY_COMPLETE, {})

@@ -1,11 +1,11 @@
 """BOE as the port task sees it."""
 
-from exchange.events import PortSpec
-from exchange.rulebooks import Rulebook
+from exchange.model.events import PortSpec
+from exchange.rules.rulebooks import Rulebook
 from ports.boe.login import BoeGreeter
 from ports.boe.session import BoeSession
-from ports.session import Greeter, Session
-from ports.setup import Limits
+from ports.config.model import Limits
+from ports.order_entry.session import Greeter, Session
 
 
 def greeter(comp_id: str, limits: Limits) -> Greeter:

@@ -2,11 +2,11 @@
 
 from typing import Final
 
-from exchange.reasons import Reason
+from exchange.model.reasons import Reason
 from ports.boe.codec import Fields
 from ports.boe.layouts import UNIT
-from ports.dialect import DialectError, symbol_of
-from ports.requests import Purge
+from ports.order_entry.cboe_codes import DialectError, symbol_of
+from ports.order_entry.session_requests import Purge
 
 # How a purge is answered; `Purge.echo` holds the letter.
 EACH_ORDER: Final = "M"

@@ -4,15 +4,15 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from exchange.events import Answer, Refusal
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook
-from exchange.terms import Handling, Terms
-from exchange.words import Action, Kind, Route, Side, Slide, Tif
-from ports.boe import echo, layouts
+from exchange.model.enums import Action, Kind, Route, Side, Slide, Tif
+from exchange.model.events import Answer, Refusal
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.reasons import Reason
+from exchange.rules.rulebooks import Rulebook
+from ports.boe import layouts, pass_through
 from ports.boe.codec import Fields, encode
 from ports.boe.orders import ECHOED, ID, MAX_ORDER_QTY, checked_price
-from ports.dialect import symbol_of
+from ports.order_entry.cboe_codes import symbol_of
 from risk.requests import Bulk
 
 # PostingInstruction: is it Post Only, and what becomes of a quote that would lock.
@@ -79,7 +79,7 @@ def read_quotes(fields: Fields, port: str, inbound: int, rulebook: Rulebook) -> 
         slide=slide,
         bulk=True,
         account=fields.get("Account", ""),
-        echo=echo.pack(fields, [*ECHOED, "QuoteUpdateID"]),
+        echo=pass_through.pack(fields, [*ECHOED, "QuoteUpdateID"]),
     )
     return Bulk(port, fields["QuoteUpdateID"], [_entry(port, q, how) for q in quotes], inbound)
 
@@ -114,7 +114,7 @@ def acknowledgment(bulk: Bulk, answers: list[Answer], now: int) -> bytes:
 
 
 def rejection(refusal: Refusal, now: int) -> bytes:
-    letter = echo.unpack(refusal.echo).get("QuoteRejectReason")
+    letter = pass_through.unpack(refusal.echo).get("QuoteRejectReason")
     fields = {
         "TransactionTime": refusal.time or now,
         "QuoteUpdateID": refusal.client_id[:16],

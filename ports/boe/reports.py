@@ -3,17 +3,17 @@
 import struct
 from typing import Final
 
-from exchange.events import OrderEvent, Refusal
-from exchange.grounds import GROUNDS, reason_text
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook
-from exchange.words import Action, Kind
-from ports.boe import echo, layouts, returns
+from exchange.model.enums import Action, Kind
+from exchange.model.events import OrderEvent, Refusal
+from exchange.model.reasons import Reason
+from exchange.rules.reason_codes import GROUNDS, reason_text
+from exchange.rules.rulebooks import Rulebook
+from ports.boe import layouts, pass_through, return_fields
 from ports.boe.codec import Fields, chosen, encode, remember
 from ports.boe.fields import PRICE, Field
 from ports.boe.layouts import HEADER_SIZE, START, UNIT, Layout
 from ports.boe.orders import TOO_LARGE
-from ports.boe.returns import RESTATEMENTS, OfEvent, OfTerms
+from ports.boe.return_fields import RESTATEMENTS, OfEvent, OfTerms
 
 _ORDER_REPORTS: Final = {
     Kind.ACCEPTED: layouts.ORDER_ACKNOWLEDGMENT,
@@ -62,8 +62,8 @@ class Template:
     """One kind of message with one choice of return fields, packed in a single call."""
 
     def __init__(self, layout: Layout, bits: bytes, rulebook: Rulebook) -> None:
-        self._of_terms = returns.of_terms(rulebook.options)
-        self._of_event = returns.of_event(rulebook)
+        self._of_terms = return_fields.of_terms(rulebook.options)
+        self._of_event = return_fields.of_event(rulebook)
         self._sources: list[Source] = []
         body = self._add(layout.fixed)
         if layout.bits is not None:
@@ -98,7 +98,7 @@ class Template:
 
 
 _templates: Final[dict[tuple[int, bytes, str], Template]] = {}
-_OF_TERMS: Final = {options: returns.of_terms(options) for options in (False, True)}
+_OF_TERMS: Final = {options: return_fields.of_terms(options) for options in (False, True)}
 
 
 class Reporter:
@@ -117,7 +117,7 @@ class Reporter:
 
     def refusal(self, refusal: Refusal, now: int) -> bytes:
         layout, reason_field = _REJECTS[refusal.action]
-        fields = dict(echo.unpack(refusal.echo))
+        fields = dict(pass_through.unpack(refusal.echo))
         if refusal.terms is not None and layout.bits is not None:
             table = _OF_TERMS[self._rulebook.options]
             for field in chosen(layout.bits, self._bits.get(layout.code, b"")).fields:
@@ -125,7 +125,7 @@ class Reporter:
                     fields[field.name] = _fitted(table[field.name](refusal.terms), field)
         client_id = refusal.original_id if refusal.action is Action.CANCEL else refusal.client_id
         fields["TransactionTime"] = refusal.time or now
-        fields["ClOrdID"] = returns.raw(client_id).decode("latin-1")[:20]
+        fields["ClOrdID"] = return_fields.raw(client_id).decode("latin-1")[:20]
         fields[reason_field] = self._letter(refusal)
         fields["Text"] = fit(reason_text(refusal.reason, refusal.detail, refusal.set_by))
         return self.unsequenced(layout, fields)

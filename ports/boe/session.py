@@ -2,12 +2,12 @@
 
 from typing import Final
 
-from exchange.events import PortSpec
-from exchange.grounds import GROUNDS, reason_text
 from exchange.journal.records import PortRecord
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook
-from exchange.words import Action
+from exchange.model.enums import Action
+from exchange.model.events import PortSpec
+from exchange.model.reasons import Reason
+from exchange.rules.reason_codes import GROUNDS, reason_text
+from exchange.rules.rulebooks import Rulebook
 from ports.boe import layouts, purges, quotes
 from ports.boe.codec import HEADER, BoeError, decode, encode, message_end
 from ports.boe.layouts import INBOUND
@@ -15,8 +15,8 @@ from ports.boe.login import Login, LoginError, read_login, refused
 from ports.boe.orders import OrderReader, read_fields
 from ports.boe.output import REPLAY_COMPLETE, Output
 from ports.boe.reports import Reporter, fit
-from ports.dialect import DialectError
-from ports.requests import Request, Resend, Unlock
+from ports.order_entry.cboe_codes import DialectError
+from ports.order_entry.session_requests import Request, Resend, Unlock
 
 HEARTBEAT_NS: Final = 1_000_000_000
 SILENCE_NS: Final = 5_000_000_000

@@ -1,4 +1,7 @@
-"""The `gatebook` command."""
+"""The `gatebook` command.
+
+It may import any folder of `ports`, and none of them imports it.
+"""
 
 from ports.cli.group import LazyGroup
 

@@ -10,14 +10,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from exchange.clock import Clock
-from exchange.errors import InputError, JournalError
-from ports import logs
+from exchange.model.errors import InputError, JournalError
+from exchange.runtime.clock import Clock
 from ports.cli.group import one_line
 from ports.cli.serve import market_clock
 from ports.cluster import require_extra
-from ports.config import load
-from ports.setup import Setup
+from ports.config.loader import load
+from ports.config.model import Setup
+from ports.system import logs
 
 
 @click.group("cluster")

@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from exchange.rulebooks import RULEBOOKS
+from exchange.rules.rulebooks import RULEBOOKS
 from ports.scenario import tokens
-from ports.scenario.contrast import Parting, contrast
+from ports.scenario.comparison import Parting, contrast
 from ports.scenario.parser import read_scenario
 from ports.scenario.steps import Case
 from ports.story.wording import Line, printable

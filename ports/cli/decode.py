@@ -10,12 +10,12 @@ from typing import Any
 
 import click
 
-from exchange.errors import InputError
-from ports import files
+from exchange.model.errors import InputError
 from ports.cli.group import one_line
 from ports.decode.fix_names import MEANINGS
 from ports.decode.messages import FIX_START, Decoded, Value
 from ports.decode.sources import read_lines, read_messages
+from ports.inputs import text_files
 
 _TYPED_HEX = re.compile(r"[0-9A-Fa-f\s]{16,}")
 
@@ -70,7 +70,7 @@ def _read(source: str, name: str) -> Iterator[Decoded]:
     ):
         yield from read_lines([source])
     else:
-        with files.open_bytes(Path(source)) as file:
+        with text_files.open_bytes(Path(source)) as file:
             yield from read_messages(file, name)
 
 

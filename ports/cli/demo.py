@@ -6,9 +6,9 @@ from math import inf
 import click
 import trio
 
-from exchange.errors import InputError
-from ports import logs
-from ports.demo.show import run_demo
+from exchange.model.errors import InputError
+from ports.demo.runner import run_demo
+from ports.system import logs
 
 
 @click.command("demo")

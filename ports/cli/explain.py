@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from ports.archive import history
+from exchange.journal.archive import history
 from ports.cli.journal import reading_all
 from ports.story.explain import Life, Moment, explain
 from ports.story.wording import printable

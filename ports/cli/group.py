@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from exchange import prices
-from exchange.errors import InputError, JournalError
-from ports.cluster.unwrapping import leaves
+from exchange.model import prices
+from exchange.model.errors import InputError, JournalError
+from ports.system.exception_groups import leaves
 
 EXIT_STATUS: dict[type[BaseException], int] = {InputError: 2, JournalError: 1}
 

@@ -9,9 +9,9 @@ from string import Template
 
 import click
 
-from exchange.errors import InputError
-from exchange.events import OPERATOR
-from ports.config import FILE_NAME
+from exchange.model.errors import InputError
+from exchange.model.events import OPERATOR
+from ports.config.loader import FILE_NAME
 
 HOLDERS = {
     OPERATOR: "runs the market",

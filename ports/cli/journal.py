@@ -12,12 +12,12 @@ from typing import TextIO
 import click
 import msgspec
 
-from exchange.errors import InputError, JournalError
+from exchange.journal import archive as folder
 from exchange.journal.disk import Disk
 from exchange.journal.reader import read_records
-from ports import archive as folder
-from ports.config import load
-from ports.journals import journal_folders
+from exchange.model.errors import InputError, JournalError
+from ports.cluster.journal_copies import journal_folders
+from ports.config.loader import load
 from ports.story import export as exporting
 
 

@@ -4,7 +4,7 @@ from itertools import zip_longest
 
 import click
 
-from exchange.symbols import canonical
+from exchange.model.symbols import canonical
 from ports.cli.play import play
 from ports.cli.remote import Json, Remote, connected, connection_options, money, part
 

@@ -11,13 +11,13 @@ from typing import Final
 
 import click
 
-from exchange.commands import AwayQuote, Sale
-from exchange.errors import InputError
-from exchange.hours import SECOND, to_eastern
-from exchange.prices import format_price
-from exchange.symbols import canonical
+from exchange.model.commands import AwayQuote, Sale
+from exchange.model.errors import InputError
+from exchange.model.prices import format_price
+from exchange.model.symbols import canonical
+from exchange.rules.trading_hours import SECOND, to_eastern
 from ports.cli.remote import Json, Remote, connected, part
-from ports.taq import read_market
+from ports.inputs.taq import read_market
 
 Tick = AwayQuote | Sale
 

@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 from ports.cli.group import one_line
 
 Json = dict[str, Any]

@@ -6,12 +6,12 @@ from pathlib import Path
 import click
 import msgspec
 
-from exchange.errors import InputError
-from exchange.words import Side, Tif
+from exchange.model.enums import Side, Tif
+from exchange.model.errors import InputError
 from ports.cli.group import one_line
 from ports.cli.remote import Json, Remote, connected, connection_options, money, part
-from ports.list_report import ListReport
-from ports.lists import load_list
+from ports.inputs.list_report import ListReport
+from ports.inputs.symbol_lists import load_list
 from risk.settings import SYMBOL_LISTS
 
 _LISTED = 8  # a longer list is cut short in a table

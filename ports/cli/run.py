@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from exchange.rulebooks import RULEBOOKS
+from exchange.rules.rulebooks import RULEBOOKS
+from ports.scenario.narration import tell
 from ports.scenario.parser import read_scenario
-from ports.scenario.stage import Performance, play_case
+from ports.scenario.protocol_transport import ProtocolWire
+from ports.scenario.runner import Performance, play_case
 from ports.scenario.steps import Together
-from ports.scenario.telling import tell
-from ports.scenario.wires import ProtocolWire
 from ports.story.wording import printable
 
 

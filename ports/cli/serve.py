@@ -10,15 +10,15 @@ from pathlib import Path
 import click
 import trio
 
-from exchange.clock import Clock
-from exchange.errors import InputError
-from exchange.hours import EASTERN, eastern, trading_day
-from ports import logs
+from exchange.model.errors import InputError
+from exchange.rules.trading_hours import EASTERN, eastern, trading_day
+from exchange.runtime.clock import Clock
 from ports.cluster import require_extra
-from ports.config import load
 from ports.config.load_reports import log_loads
-from ports.server import serve
-from ports.setup import MAIN_GATEWAY
+from ports.config.loader import load
+from ports.config.model import MAIN_GATEWAY
+from ports.server.main import serve
+from ports.system import logs
 
 MAX_SPEED = 100_000
 # Trading makes next to no cyclic garbage, so the collector need not look every 700 objects.

@@ -1,4 +1,7 @@
-"""The Python client. Of its names, only those below and those of `feed` are public."""
+"""The Python client. Of its names, only those below and those of `feed` are public.
+
+It may import the protocols and `ports.order_entry`, but neither `ports.http` nor `ports.server`.
+"""
 
 from ports.client.client import Client
 from ports.client.orders import Instructions, Quote

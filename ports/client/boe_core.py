@@ -2,10 +2,9 @@
 
 from typing import Final
 
-from exchange.commands import Cancel
-from exchange.grounds import GROUNDS
-from exchange.reasons import Reason
-from ports import dialect
+from exchange.model.commands import Cancel
+from exchange.model.reasons import Reason
+from exchange.rules.reason_codes import GROUNDS
 from ports.boe import layouts
 from ports.boe.bitfields import RETURN_BITS, permitted
 from ports.boe.codec import Fields, decode, encode, message_end
@@ -15,6 +14,7 @@ from ports.client.boe_requests import encode_request
 from ports.client.core import UNANSWERED, Core, Request, Sent
 from ports.client.ledger import Known
 from ports.client.reports import Report, ReportKind, dollars
+from ports.order_entry import cboe_codes
 from risk.requests import Amend, Bulk
 
 _WANTED: Final = "Side Price Symbol SymbolSfx OrderQty OrigClOrdID LeavesQty WorkingPrice"
@@ -155,8 +155,8 @@ class BoeCore(Core):
 
     def _take_report(self, kind: ReportKind, fields: Fields) -> None:
         get = fields.get
-        symbol = dialect.symbol_of(get("Symbol", ""), get("SymbolSfx", ""))
-        side = dialect.side_of(fields["Side"])
+        symbol = cboe_codes.symbol_of(get("Symbol", ""), get("SymbolSfx", ""))
+        side = cboe_codes.side_of(fields["Side"])
         client_id = get("ClOrdID") or quote_id(symbol, side)
         size, leaves = get("OrderQty", 0), get("LeavesQty", 0)
         report = Report(

@@ -5,17 +5,17 @@ import struct
 from functools import lru_cache
 from typing import Final
 
-from exchange.commands import Cancel, New
-from exchange.prices import NO_PRICE
-from exchange.terms import Handling, Terms
-from exchange.words import Side, Tif
-from ports import dialect
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import Side, Tif
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import NO_PRICE
 from ports.boe import layouts
 from ports.boe.codec import Fields, encode
 from ports.boe.quotes import POSTING
-from ports.boe.returns import INSTRUCTIONS
+from ports.boe.return_fields import INSTRUCTIONS
 from ports.client.core import Request, restate
 from ports.client.ledger import Known
+from ports.order_entry import cboe_codes
 from risk.requests import Amend, Bulk
 
 _SERIES: Final = re.compile(r"(.{1,6})(\d{6})([CP])(\d{8})")
@@ -54,7 +54,7 @@ def _new(terms: Terms, options: bool) -> bytes:
         terms.floor,
         options,
     )
-    side = dialect.SIDE_LETTERS[terms.side].encode()
+    side = cboe_codes.SIDE_LETTERS[terms.side].encode()
     fixed = _ID_SIDE_SIZE.pack(_id(terms.client_id), side, terms.size)
     return b"".join((head, fixed, bits, _PRICE.pack(terms.price), rest))
 
@@ -64,13 +64,13 @@ def _new_form(
     symbol: str, priced: bool, tif: Tif, how: Handling, stop: int, floor: int, options: bool
 ) -> tuple[bytes, bytes, bytes]:
     """A New Order's bytes before its fixed fields, between those and its price, and after."""
-    stated = dialect.instructions_of(how, options)
+    stated = cboe_codes.instructions_of(how, options)
     fields: Fields = {name: getattr(stated, key) for name, key in INSTRUCTIONS.items()}
     like = Terms("", "", symbol, Side.BUY, 0, int(priced), tif, how, stop)
     fields |= _instrument(symbol, options) | {
         "Capacity": stated.capacity or ("F" if options else "P"),
-        "OrdType": dialect.order_type_of(like),
-        "TimeInForce": dialect.TIF_LETTERS[tif],
+        "OrdType": cboe_codes.order_type_of(like),
+        "TimeInForce": cboe_codes.TIF_LETTERS[tif],
         "StopPx": stop,
         "MaxFloor": floor,
     }
@@ -103,7 +103,7 @@ def _modify(amend: Amend, known: Known, options: bool) -> Fields:
     if changed and options:
         raise ValueError("a BOE replace can state only size, price, stop and floor on options")
     optional = {
-        "Side": dialect.SIDE_LETTERS[amend.side] if amend.side and changed else None,
+        "Side": cboe_codes.SIDE_LETTERS[amend.side] if amend.side and changed else None,
         "StopPx": amend.stop,
         "MaxFloor": amend.floor,
         "CancelOrigOnReject": "Y" if amend.or_cancel else None,
@@ -130,7 +130,7 @@ def _quotes(bulk: Bulk) -> Fields:
         "Quotes": [
             {
                 "Symbol": terms.symbol,
-                "Side": dialect.SIDE_LETTERS[terms.side],
+                "Side": cboe_codes.SIDE_LETTERS[terms.side],
                 "OpenClose": "N",
                 "Price": terms.price,
                 "OrderQty": terms.size,

@@ -7,9 +7,9 @@ from typing import Final, Literal, Self, Unpack
 
 import trio
 
-from exchange.commands import Cancel, New
-from exchange.prices import NO_PRICE
-from exchange.words import Side
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import Side
+from exchange.model.prices import NO_PRICE
 from ports.client import orders
 from ports.client.boe_core import BoeCore
 from ports.client.core import Core

@@ -15,11 +15,11 @@ nanoseconds. Requests are the gate's own, and their `port` is ignored.
 from copy import copy
 from typing import Final
 
-from exchange.commands import Cancel, New
-from exchange.prices import NO_PRICE
-from ports import dialect
+from exchange.model.commands import Cancel, New
+from exchange.model.prices import NO_PRICE
 from ports.client.ledger import Known, Ledger
 from ports.client.reports import Disconnected, Numbers, Report, ReportKind
+from ports.order_entry import cboe_codes
 from risk.requests import Amend, Bulk
 
 Request = New | Amend | Cancel | Bulk
@@ -241,7 +241,7 @@ def restate(amend: Amend, known: Known) -> tuple[int, int, str]:
     size = known.size if amend.size is None else amend.size
     price = known.price if amend.price is None else amend.price
     if known.pegged and amend.price != NO_PRICE:
-        return size, price, dialect.PEGGED
+        return size, price, cboe_codes.PEGGED
     if amend.stop or known.stop:
-        return size, price, dialect.STOP if price == NO_PRICE else dialect.STOP_LIMIT
-    return size, price, dialect.MARKET if price == NO_PRICE else dialect.LIMIT
+        return size, price, cboe_codes.STOP if price == NO_PRICE else cboe_codes.STOP_LIMIT
+    return size, price, cboe_codes.MARKET if price == NO_PRICE else cboe_codes.LIMIT

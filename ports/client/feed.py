@@ -11,8 +11,8 @@ from typing import Final, Literal, NamedTuple, Self
 
 import trio
 
-from exchange.prices import format_price
-from exchange.progress import Progress
+from exchange.model.prices import format_price
+from exchange.runtime.notifier import Progress
 from ports.client.feed_core import FeedCore, Line
 from ports.client.reports import LogonRefused
 from ports.pitch import codec

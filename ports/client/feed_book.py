@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Final
 
-from exchange.prices import CENT
+from exchange.model.prices import CENT
 from ports.pitch import layouts
 from ports.pitch.codec import decode_message, text_of
 

@@ -11,10 +11,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Final
 
-from exchange.symbols import canonical
+from exchange.model.symbols import canonical
 from ports.client.feed_book import FeedBook
 from ports.pitch import codec, layouts
-from ports.pitch.names import alias
+from ports.pitch.symbol_mapping import alias
 
 _REQUEST: Final = 100  # the most messages that one gap request may name
 _LARGE_GAP: Final = 2_000

@@ -10,8 +10,7 @@ from typing import Final
 
 from librt.strings import BytesWriter
 
-from exchange.reasons import Reason
-from ports import dialect
+from exchange.model.reasons import Reason
 from ports.client.core import SECOND, Core, Request, Sent
 from ports.client.fix_requests import MESSAGE_TYPES, encode_request, join
 from ports.client.ledger import Known
@@ -19,6 +18,7 @@ from ports.client.reports import Report, ReportKind
 from ports.fix import tags
 from ports.fix.framing import INCOMPLETE, frame_end, write_frame
 from ports.fix.values import Stamp
+from ports.order_entry import cboe_codes
 from risk.requests import Bulk
 
 Fields = dict[str, str]
@@ -181,7 +181,7 @@ class FixCore(Core):
             original_id if kind == "cancelled" and original_id else request_id,
             order_id=int(fields["37"], 36),
             symbol=fields["55"],
-            side=dialect.side_of(fields["54"]),
+            side=cboe_codes.side_of(fields["54"]),
             size=int(fields["38"]),
             price=Decimal(fields["44"]) if "44" in fields else None,
             leaves=int(fields["151"]),
@@ -198,7 +198,7 @@ class FixCore(Core):
             report.working_price = Decimal(fields["9690"]) if "9690" in fields else report.price
         answers = kind == "accepted" or bool(original_id)
         self._tell(report, request_id if answers else "", original_id)
-        if fields["40"] == dialect.PEGGED:
+        if fields["40"] == cboe_codes.PEGGED:
             self.ledger.find(report.client_id).pegged = True
 
     def _take_quote_answer(self, fields: Fields, number: int) -> None:

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Final
 
-from exchange.commands import Cancel, New
-from exchange.prices import NO_PRICE, format_price
-from exchange.terms import PLAIN, Handling, Terms
-from exchange.words import Side, Tif
-from ports import dialect
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import Side, Tif
+from exchange.model.order_terms import PLAIN, Handling, Terms
+from exchange.model.prices import NO_PRICE, format_price
 from ports.client.core import Request, restate
 from ports.client.ledger import Known
 from ports.fix import tags
 from ports.fix.values import Stamp
+from ports.order_entry import cboe_codes
 from risk.requests import Amend, Bulk
 
 Field = tuple[int, str | int | None]
@@ -51,7 +51,7 @@ def encode_request(request: Request, known: Known, options: bool) -> bytes:
         body = (
             f"11={_text(request.client_id)}\x0141={_text(request.original_id)}\x01"
             f"55={_text(request.symbol or known.symbol or 'NONE')}\x01"
-            f"54={dialect.SIDE_LETTERS[side]}\x01"
+            f"54={cboe_codes.SIDE_LETTERS[side]}\x01"
         )
         if isinstance(request, Amend):
             body += _replace(request, known, options)
@@ -66,17 +66,18 @@ def _new(terms: Terms, options: bool) -> str:
     price = f"44={format_price(terms.price)}\x01" if terms.price != NO_PRICE else ""
     return (
         f"11={_text(terms.client_id)}\x0121=1\x0155={_text(terms.symbol)}\x01"
-        f"54={dialect.SIDE_LETTERS[terms.side]}\x0138={terms.size}\x01"
-        f"40={dialect.order_type_of(terms)}\x01{price}"
+        f"54={cboe_codes.SIDE_LETTERS[terms.side]}\x0138={terms.size}\x01"
+        f"40={cboe_codes.order_type_of(terms)}\x01{price}"
         f"{_instructions(terms.tif, terms.how, terms.stop, terms.floor, options)}"
     )
 
 
 @lru_cache(maxsize=4096)
 def _instructions(tif: Tif | None, how: Handling, stop: int, floor: int, options: bool) -> str:
-    stated, plain = dialect.instructions_of(how, options), dialect.instructions_of(PLAIN, options)
+    stated = cboe_codes.instructions_of(how, options)
+    plain = cboe_codes.instructions_of(PLAIN, options)
     fields: list[Field] = [
-        (tags.TIME_IN_FORCE, dialect.TIF_LETTERS[tif] if tif else ""),
+        (tags.TIME_IN_FORCE, cboe_codes.TIF_LETTERS[tif] if tif else ""),
         (tags.STOP_PX, _price(stop)),
         (tags.MAX_FLOOR, floor or None),
         (tags.CAPACITY, stated.capacity),
@@ -117,7 +118,7 @@ def _quotes(bulk: Bulk) -> list[Field]:
     if not bulk.entries:
         raise ValueError("a MassQuote needs at least one entry")
     first, count = bulk.entries[0], len(bulk.entries)
-    stated = dialect.instructions_of(first.how, True)
+    stated = cboe_codes.instructions_of(first.how, True)
     fields: list[Field] = [
         (tags.QUOTE_ID, bulk.bulk_id),
         (tags.ACCOUNT, stated.account),

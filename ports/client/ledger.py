@@ -3,9 +3,9 @@
 from collections import deque
 from typing import Final
 
-from exchange.prices import DOLLAR, NO_PRICE
-from exchange.terms import Terms
-from exchange.words import Peg, Side
+from exchange.model.enums import Peg, Side
+from exchange.model.order_terms import Terms
+from exchange.model.prices import DOLLAR, NO_PRICE
 from ports.client.reports import Report, dollars
 
 # Finished orders are remembered for a while, so that a late cancel can still name its symbol.

@@ -4,12 +4,12 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, Final, Literal, NamedTuple, TypedDict
 
-from exchange.prices import BAD_PRICE, NO_PRICE, parse_price
-from exchange.symbols import canonical
-from exchange.terms import Handling, Terms
-from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
-from ports import dialect
+from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import BAD_PRICE, NO_PRICE, parse_price
+from exchange.model.symbols import canonical
 from ports.boe.quotes import quote_id
+from ports.order_entry import cboe_codes
 
 Dollars = Decimal | str | int | float
 Marking = Literal["sell", "short", "exempt"]
@@ -126,8 +126,8 @@ def handling_of(stated: Instructions, options: bool) -> Handling:
     defaults: dict[str, Any] = {"capacity": "F" if options else "P", "hidden": "peg" in asked}
     how = Handling(**(defaults | asked))
     try:
-        carried = dialect.handling_of(dialect.instructions_of(how, options), options)
-    except dialect.DialectError:
+        carried = cboe_codes.handling_of(cboe_codes.instructions_of(how, options), options)
+    except cboe_codes.DialectError:
         return how  # the exchange will refuse it, and say why
     for name, value in asked.items():
         if getattr(carried, name) != value:

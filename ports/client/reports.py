@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from exchange.prices import format_price
-from exchange.words import Side
+from exchange.model.enums import Side
+from exchange.model.prices import format_price
 
 ReportKind = Literal["accepted", "replaced", "fill", "cancelled", "restated", "refused"]
 

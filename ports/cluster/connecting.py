@@ -10,9 +10,9 @@ import trio
 from coredis.exceptions import RedisError
 from coredis.retry import NoRetryPolicy
 
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 from ports.cluster.store import PASSING, PATIENCE_SECONDS, Store
-from ports.setup import ClusterSetup
+from ports.config.model import ClusterSetup
 
 # With these, an answer from Valkey means that the write is on its disk, and stays.
 FSYNC_SETTINGS: Final = {

@@ -7,31 +7,31 @@ from typing import Final
 
 import trio
 
-from exchange import stored
-from exchange.actors import Books
-from exchange.away import AwayVenues
 from exchange.book.book import Book
-from exchange.clock import Clock
-from exchange.commands import Day
-from exchange.events import Consumed, Event, Forwarded, Listing, OrderEvent, Stopped
-from exchange.instrument import Instrument, Marks
+from exchange.journal import codec
 from exchange.journal.records import Record
 from exchange.journal.state import JournalState
 from exchange.journal.writer import Journal
+from exchange.model.commands import Day
+from exchange.model.events import Consumed, Event, Forwarded, Listing, OrderEvent, Stopped
+from exchange.rules.instrument import Instrument, Marks
+from exchange.runtime.away_venues import AwayVenues
+from exchange.runtime.book_pool import Books
+from exchange.runtime.clock import Clock
 from ports.cluster.layout import GATEWAY_BITS, Layout
 from ports.cluster.messages import Commands, Outcomes
 from ports.cluster.mirror import Mirror, StreamJournal
 from ports.cluster.remote import Link, RemoteAway, RemoteBooks
 from ports.cluster.store import LEASE_SECONDS, lost
-from ports.engine import Engine, run_engine
-from ports.setup import Setup
+from ports.config.model import Setup
+from ports.engine.engine import Engine, run_engine
 
 log: Final = logging.getLogger(__name__)
 
 MISSING_SECONDS: Final = 10.0
 _WATCH_SECONDS: Final = 0.25
 _MOST_UNRECORDED: Final = 10_000  # events, past which the units' streams are left unread
-_OUTCOMES: Final = stored.decoder(Outcomes)
+_OUTCOMES: Final = codec.decoder(Outcomes)
 
 
 class _GatewayJournal(StreamJournal):
@@ -60,7 +60,7 @@ class _GatewayJournal(StreamJournal):
         for unit, batches in by_unit.items():
             link = self.books.links[unit]
             link.sending(self.position, batches)
-            self.mirror.messages[link.role] = stored.encode(Commands(record.time, batches))
+            self.mirror.messages[link.role] = codec.encode(Commands(record.time, batches))
         return position
 
 

@@ -10,7 +10,7 @@ from typing import Final, NamedTuple
 
 import msgspec
 
-from ports.setup import ClusterSetup
+from ports.config.model import ClusterSetup
 
 LAYOUT: Final = "layout"
 

@@ -7,15 +7,15 @@ from typing import Final
 
 import msgspec
 
-from exchange.commands import Day
-from exchange.errors import InputError, JournalError
-from exchange.events import OPERATOR
 from exchange.journal import frames
-from exchange.words import Scope
-from ports import startup
+from exchange.model.commands import Day
+from exchange.model.enums import Scope
+from exchange.model.errors import InputError, JournalError
+from exchange.model.events import OPERATOR
 from ports.cluster.generations import LAYOUT, Placement, listed, placement
 from ports.cluster.store import Store, key
-from ports.setup import MAIN_GATEWAY, ClusterSetup, Setup
+from ports.config.model import MAIN_GATEWAY, ClusterSetup, Setup
+from ports.engine import reconcile
 
 MOST_OF_A_KIND: Final = 64
 # Ranges that do not meet, so that ids are unique with no agreement, and an order's id says whose
@@ -175,7 +175,7 @@ async def agree(store: Store, setup: Setup, now: int) -> Layout:
     placed = _settled(state, cluster)
     if int(state.get(_FORMAT, 1)) < frames.VERSION:
         await store.call(lambda: store.client.hset(_LAYOUT, {_FORMAT: frames.VERSION}))
-    day = await settle("day", msgspec.json.encode(startup.first_day(setup, now)).decode())
+    day = await settle("day", msgspec.json.encode(reconcile.first_day(setup, now)).decode())
 
     async def enrol(name: str) -> int:
         return int(await store.call(lambda: store.client.eval(_ENROL, [_LAYOUT], [name])))

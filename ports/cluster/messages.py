@@ -1,7 +1,7 @@
 """What gateways and units put in each other's streams."""
 
-from exchange.commands import AwayQuote, Day, Message, OneOf
-from exchange.events import Event, Forwarded, OrderEvent, SymbolEvent
+from exchange.model.commands import AwayQuote, Day, Message, OneOf
+from exchange.model.events import Event, Forwarded, OrderEvent, SymbolEvent
 
 
 class Commands(Message):

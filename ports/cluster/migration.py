@@ -15,17 +15,17 @@ from typing import Final, NamedTuple
 import msgspec
 import trio
 
-from exchange.commands import Message
-from exchange.errors import InputError, JournalError
 from exchange.journal.state import JournalState
-from ports.cluster import bequest
+from exchange.model.commands import Message
+from exchange.model.errors import InputError, JournalError
+from ports.cluster import handover
 from ports.cluster.connecting import open_store, shown
 from ports.cluster.generations import LAYOUT, Generation, Placement, listed, placement
 from ports.cluster.layout import MOST_OF_A_KIND, UNIT_BITS, gateway_role, require_readable, unit_of
+from ports.cluster.lease import holder_name
 from ports.cluster.mirror import SEGMENT_BYTES, Mirror, StreamJournal
 from ports.cluster.store import PATIENCE_SECONDS, Entry, FencedError, Store, key
-from ports.cluster.tenure import holder_name
-from ports.setup import ClusterSetup, Setup
+from ports.config.model import ClusterSetup, Setup
 
 # The raised fence is what counts. With no lease left behind, a second attempt need not wait.
 _MOMENT: Final = 0.001
@@ -124,7 +124,7 @@ async def _attempt(store: Store, cluster: ClusterSetup) -> Moved | None:
             for unit, estate in enumerate(estates, 1)
         }
         heirs = Generation(attempt + 1, cluster.units)
-        shares = bequest.divide(estates, cluster)
+        shares = handover.divide(estates, cluster)
         for unit, share in shares.items():
             share.next_match = max(stamps.get(unit, 1), (unit - 1) << UNIT_BITS)
             await _open_journal(store, heirs.role(unit), share, state["venue"].decode())
@@ -177,7 +177,7 @@ async def _open_journal(store: Store, role: str, share: JournalState, venue: str
     async with _journal(store, role) as journal:
         journal.mirror.fence = await _take(store, role)
         journal.recover()
-        for record in bequest.records(share, venue):
+        for record in handover.records(share, venue):
             journal.append(record)
             await journal.sync()
 

@@ -13,7 +13,7 @@ import trio
 from exchange.journal import frames, snapshot
 from exchange.journal.disk import FolderDisk
 from exchange.journal.writer import Journal
-from exchange.progress import Progress
+from exchange.runtime.notifier import Progress
 from ports.cluster.store import Entry, FencedError, Store, lost
 
 # A takeover reads the records since the last snapshot, so these are smaller than in one process.

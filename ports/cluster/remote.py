@@ -7,17 +7,26 @@ from typing import Final
 
 import trio
 
-from exchange.actors import Books
-from exchange.away import AwayVenues, Mode
 from exchange.book.state import BookState
-from exchange.commands import AnyMessage, AwayControl, Cancel, Look, New, Picture, Quote, Replace
-from exchange.errors import InputError
-from exchange.events import Forwarded, Refusal
-from exchange.instrument import Marks
-from exchange.lane import Lane, Traffic
+from exchange.model.commands import (
+    AnyMessage,
+    AwayControl,
+    Cancel,
+    Look,
+    New,
+    Picture,
+    Quote,
+    Replace,
+)
+from exchange.model.errors import InputError
+from exchange.model.events import Forwarded, Refusal
+from exchange.rules.instrument import Marks
+from exchange.runtime.away_venues import AwayVenues, Mode
+from exchange.runtime.book_channel import Lane, Traffic
+from exchange.runtime.book_pool import Books
+from ports.cluster.book_snapshots import show
 from ports.cluster.messages import Pictured
-from ports.cluster.pictures import show
-from ports.port import Hub
+from ports.engine.port import Hub
 
 _LOST: Final = "symbol has lost its matching unit"
 

@@ -11,20 +11,21 @@ from typing import Final
 
 import trio
 
-from exchange.clock import Clock
-from exchange.errors import InputError
 from exchange.journal import frames
 from exchange.journal.disk import FolderDisk
 from exchange.journal.state import JournalState
-from ports import server, startup
+from exchange.model.errors import InputError
+from exchange.runtime.clock import Clock
 from ports.cluster import layout as layouts
 from ports.cluster.connecting import open_store
 from ports.cluster.gateway import open_gateway
+from ports.cluster.lease import primary
+from ports.cluster.matching_unit import MatchingUnit
 from ports.cluster.mirror import StreamJournal
 from ports.cluster.store import FencedError, Store
-from ports.cluster.tenure import primary
-from ports.cluster.unit import MatchingUnit
-from ports.setup import Setup
+from ports.config.model import Setup
+from ports.engine import reconcile
+from ports.server import main as server_main
 
 log: Final = logging.getLogger(__name__)
 
@@ -93,8 +94,8 @@ class _Process:
         role, check = layouts.gateway_role(name), partial(_check_edits, setup, self._clock)
         async with primary(self._store, role, setup.data, say, check) as mirror:
             opener = partial(open_gateway, setup, layout, name, self._clock, mirror)
-            async with server.open_server(setup, opener=opener) as running:
-                await self._serve(server.announcement(setup, running.addresses))
+            async with server_main.open_server(setup, opener=opener) as running:
+                await self._serve(server_main.announcement(setup, running.addresses))
 
     async def _serve(self, announcement: str) -> None:
         self.serving = True
@@ -104,7 +105,7 @@ class _Process:
 
 
 def _check_edits(share: Setup, clock: Clock, state: JournalState) -> None:
-    startup.require_applicable(share, state, max(clock.now(), state.time))
+    reconcile.require_applicable(share, state, max(clock.now(), state.time))
 
 
 def _say_standby(role: str) -> None:

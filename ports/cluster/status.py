@@ -7,7 +7,7 @@ from msgspec import Struct
 from ports.cluster.connecting import open_store
 from ports.cluster.layout import roles_of
 from ports.cluster.store import Store, key
-from ports.setup import ClusterSetup
+from ports.config.model import ClusterSetup
 
 
 class Standby(Struct):

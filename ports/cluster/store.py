@@ -8,8 +8,8 @@ from typing import Any, Final, NamedTuple, TypeVar
 import trio
 from coredis import PureToken, exceptions
 
-from exchange.errors import JournalError
-from ports.cluster.unwrapping import leaves
+from exchange.model.errors import JournalError
+from ports.system.exception_groups import leaves
 
 T = TypeVar("T")
 

@@ -1,6 +1,6 @@
 """What a matching unit knows of one gateway, and which of its events that gateway gets."""
 
-from exchange.events import Event, Listing, OrderEvent, Refusal, SymbolEvent
+from exchange.model.events import Event, Listing, OrderEvent, Refusal, SymbolEvent
 from ports.cluster.layout import GATEWAY_BITS
 from ports.cluster.messages import Commands, Pictured
 

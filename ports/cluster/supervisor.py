@@ -11,13 +11,13 @@ from typing import Final
 
 import trio
 
-from exchange.clock import Clock
-from exchange.errors import InputError, JournalError
 from exchange.journal.disk import FolderDisk
+from exchange.model.errors import InputError, JournalError
+from exchange.runtime.clock import Clock
 from ports.cluster import layout, valkey
 from ports.cluster.connecting import open_store, shown
-from ports.cluster.tenure import make_folder
-from ports.setup import Setup
+from ports.cluster.lease import make_folder
+from ports.config.model import Setup
 
 _STOP_SECONDS: Final = 20.0  # longer than a role allows itself
 _RESTART_SECONDS: Final = 1.0

@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 import trio
 
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 from ports.cluster.connecting import FSYNC_SETTINGS
 
 

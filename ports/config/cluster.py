@@ -2,11 +2,11 @@
 
 from typing import Final
 
-from exchange.symbols import canonical
+from exchange.model.symbols import canonical
 from ports.config.firms import entries
 from ports.config.listeners import read_listeners
+from ports.config.model import MAIN_GATEWAY, ClusterSetup, Setup
 from ports.config.table import Table, suggestion
-from ports.setup import MAIN_GATEWAY, ClusterSetup, Setup
 
 _MAX_UNITS: Final = 64  # each has its own range of trade ids
 _SCHEMES: Final = ("redis://", "rediss://", "valkey://", "valkeys://", "unix://")

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Final
 
-from exchange.errors import InputError
-from exchange.events import OPERATOR, Firm, PortSpec, SettingValue
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.errors import InputError
+from exchange.model.events import OPERATOR, Firm, PortSpec, SettingValue
+from ports.config.model import NAME, NAME_RULE
 from ports.config.table import Table
-from ports.lists import read_list
-from ports.setup import NAME, NAME_RULE
+from ports.inputs.symbol_lists import read_list
 from risk import settings
 
 _BOE_USERNAME_LENGTH: Final = 4

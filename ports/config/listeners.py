@@ -3,8 +3,8 @@
 import re
 from typing import Final
 
+from ports.config.model import Listener
 from ports.config.table import Table
-from ports.setup import Listener
 
 LOOPBACK: Final = "127.0.0.1"
 DEFAULT_LISTENERS: Final = {"fix": Listener(LOOPBACK, 9001), "http": Listener(LOOPBACK, 9000)}

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Final
 
-from exchange.events import Listing
-from exchange.instrument import Instrument, Marks
-from exchange.prices import DOLLAR
-from exchange.rulebooks import RULEBOOKS
-from exchange.symbols import VENDOR_SUFFIX, list_keys
-from exchange.words import Scope
-from ports.config import FILE_NAME, firms
+from exchange.model.enums import Scope
+from exchange.model.events import Listing
+from exchange.model.prices import DOLLAR
+from exchange.model.symbols import VENDOR_SUFFIX, list_keys
+from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.rulebooks import RULEBOOKS
+from ports.config import firms
+from ports.config.loader import FILE_NAME
+from ports.config.model import Setup
 from ports.config.table import Table
-from ports.list_report import ListReport, counted, named
-from ports.lists import LoadedSymbols, load_list, load_symbols
-from ports.setup import Setup
+from ports.inputs.list_report import ListReport, counted, named
+from ports.inputs.symbol_lists import LoadedSymbols, load_list, load_symbols
 from risk.cautions import NET_WITHOUT_GROSS
 from risk.settings import SYMBOL_LISTS
 from risk.symbol_lists import SymbolIndex

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Final
 
-from exchange.errors import InputError
-from exchange.events import Listing
-from exchange.prices import DOLLAR, MAX_PRICE, MAX_SIZE, TICKS
-from exchange.symbols import AWAY_VENUES, canonical, is_symbol
+from exchange.model.errors import InputError
+from exchange.model.events import Listing
+from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE, TICKS
+from exchange.model.symbols import AWAY_VENUES, canonical, is_symbol
 from ports.config.table import Table
-from ports.lists import MAX_VOLUME, read_symbols, to_close
+from ports.inputs.symbol_lists import MAX_VOLUME, read_symbols, to_close
 
 _KEYS: Final = tuple(key for key in Listing.__struct_fields__ if key not in ("symbol", "added"))
 _EXAMPLE: Final = "ACME = { close = 5.50 }"

@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Final
 
-from exchange.errors import InputError
-from ports.files import read_text
+from exchange.model.errors import InputError
+from ports.inputs.text_files import read_text
 
 _BARE_KEY: Final = re.compile(r"[A-Za-z0-9_-]+")
 _DIGEST: Final = re.compile(r"[0-9a-fA-F]{64}")

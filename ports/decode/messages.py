@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Final
 
-from exchange.prices import format_price
+from exchange.model.prices import format_price
 from ports.boe import codec as boe
 from ports.boe.fields import FIELDS, PRICE, TIME
 from ports.boe.layouts import START

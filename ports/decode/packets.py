@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ipaddress import ip_address
 from typing import IO, Final, NamedTuple
 
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 
 # Each magic number gives the byte order, and how many nanoseconds a tick of the clock is.
 _PCAP: Final = {

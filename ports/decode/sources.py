@@ -7,10 +7,10 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import Final
 
-from exchange.errors import InputError
-from ports import files
+from exchange.model.errors import InputError
 from ports.decode.messages import FIX_START, Decoded, Stream, detect, fix_in_line, show_time
 from ports.decode.packets import Reassembly, is_capture, read_packets
+from ports.inputs import text_files
 
 _CHUNK: Final = 1 << 16
 # A line of xxd, tcpdump -X or `hexdump -C`: an offset, the bytes, and the same as text.
@@ -35,7 +35,7 @@ def read_messages(file: io.BufferedReader, name: str) -> Iterator[Decoded]:
         elif detect(head) in ("BOE", "PITCH") or (head.startswith(b"8=FIX") and b"\n" not in head):
             yield from _unbroken(file, head)
         else:
-            yield from read_lines(files.read_lines(file, name))
+            yield from read_lines(text_files.read_lines(file, name))
     except (gzip.BadGzipFile, zlib.error, EOFError):
         raise InputError(f"{name}: the gzip data is damaged or cut short") from None
 
@@ -50,7 +50,7 @@ def _named(messages: Iterator[Decoded], name: str) -> Iterator[Decoded]:
 def _unbroken(file: io.BufferedReader, head: bytes) -> Iterator[Decoded]:
     """Bytes as they were on the wire; or a single line of FIX with some other separator."""
     if head.startswith(b"8=FIX") and b"\x01" not in head:
-        yield from read_lines(file.read(files.MAX_BYTES).decode("latin-1").split("\n"))
+        yield from read_lines(file.read(text_files.MAX_BYTES).decode("latin-1").split("\n"))
         return
     stream = Stream()
     while data := file.read1(_CHUNK):

@@ -5,9 +5,9 @@ from typing import Final
 
 import trio
 
-from exchange.commands import AwayQuote, Sale
-from ports.demo.cast import CENT, CLOSES
-from ports.operator import Operator
+from exchange.model.commands import AwayQuote, Sale
+from ports.demo.participants import CENT, CLOSES
+from ports.engine.operator import Operator
 
 _HALF_SPREAD: Final = 2  # cents, which leaves room to rest inside the quote
 _BEAT_SECONDS: Final = 0.7

@@ -13,7 +13,7 @@ from typing import Final, Unpack
 import trio
 
 from ports.client import Client, ClientError, Instructions, Report
-from ports.demo.cast import CLOSES, HOST
+from ports.demo.participants import CLOSES, HOST
 from ports.demo.tape import Tape
 
 ROUTINE: Final = "auto-"  # starts the id of each order that is no part of the story

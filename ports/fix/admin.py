@@ -2,7 +2,7 @@
 
 from typing import Final, NamedTuple
 
-from exchange.clock import system_step
+from exchange.runtime.clock import system_step
 from ports.fix import bounds, tags, validation
 from ports.fix.framing import BEGIN_STRING
 from ports.fix.message import Field, Flaw, Message

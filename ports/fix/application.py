@@ -2,11 +2,11 @@
 
 from mypy_extensions import i64, mypyc_attr
 
-from exchange.events import Answer, OrderEvent, Refusal
+from exchange.model.events import Answer, OrderEvent, Refusal
 from ports.fix import admin, tags
 from ports.fix.message import Message
 from ports.fix.outbox import Outbox
-from ports.requests import Request, Status
+from ports.order_entry.session_requests import Request, Status
 from risk.requests import Bulk
 
 

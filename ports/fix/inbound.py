@@ -4,7 +4,7 @@ from typing import Final
 
 from ports.fix.message import Message
 from ports.fix.values import SECOND
-from ports.session import Session
+from ports.order_entry.session import Session
 
 # We ask for everything from the gap on, so what does not fit here comes again anyway.
 EARLY_MESSAGES: Final = 1000

@@ -2,20 +2,20 @@
 
 from typing import Final
 
-from exchange.commands import Cancel, New
-from exchange.events import Refusal
-from exchange.prices import BAD_PRICE, DOLLAR, MAX_PRICE, MAX_SIZE, NO_PRICE
-from exchange.reasons import Reason
-from exchange.symbols import canonical
-from exchange.terms import Terms
-from exchange.words import Action, Peg
-from ports import dialect
-from ports.dialect import DialectError, Instructions
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import Action, Peg
+from exchange.model.events import Refusal
+from exchange.model.order_terms import Terms
+from exchange.model.prices import BAD_PRICE, DOLLAR, MAX_PRICE, MAX_SIZE, NO_PRICE
+from exchange.model.reasons import Reason
+from exchange.model.symbols import canonical
 from ports.fix import tags
 from ports.fix.dictionary import NOT_OFFERED
 from ports.fix.message import Message, Section
 from ports.fix.values import read_decimal
-from ports.requests import Request, Status
+from ports.order_entry import cboe_codes
+from ports.order_entry.cboe_codes import DialectError, Instructions
+from ports.order_entry.session_requests import Request, Status
 from risk.requests import Amend
 
 BAD_SIZE: Final = -1
@@ -64,13 +64,13 @@ def status_request(message: Message) -> Status:
 
 
 def _terms(message: Message, port: str, symbol: str, options: bool) -> Terms:
-    side = dialect.side_of(message.get(tags.SIDE), message.get(tags.LOCATE_REQD))
-    tif = dialect.tif_of(message.get(tags.TIME_IN_FORCE), options)
-    how = dialect.handling_of(instructions_in(message, options), options)
+    side = cboe_codes.side_of(message.get(tags.SIDE), message.get(tags.LOCATE_REQD))
+    tif = cboe_codes.tif_of(message.get(tags.TIME_IN_FORCE), options)
+    how = cboe_codes.handling_of(instructions_in(message, options), options)
     price = price_in(message, tags.PRICE) or NO_PRICE
     stop = price_in(message, tags.STOP_PX) or NO_PRICE
-    dialect.check_order_type(message.get(tags.ORD_TYPE), price, stop, how.peg)
-    dialect.check_expiry(tif, how.expire_at)
+    cboe_codes.check_order_type(message.get(tags.ORD_TYPE), price, stop, how.peg)
+    cboe_codes.check_expiry(tif, how.expire_at)
     size = size_in(message, tags.ORDER_QTY) or 0
     floor = size_in(message, tags.MAX_FLOOR) or 0
     return Terms(
@@ -80,11 +80,11 @@ def _terms(message: Message, port: str, symbol: str, options: bool) -> Terms:
 
 def _amend(message: Message, port: str, symbol: str, options: bool) -> Amend:
     order_type, tif = message.get(tags.ORD_TYPE), message.get(tags.TIME_IN_FORCE)
-    how, restated = dialect.restated_handling(instructions_in(message, options), options)
+    how, restated = cboe_codes.restated_handling(instructions_in(message, options), options)
     # A zero is a value too: it may not differ from the order's own.
     restated += tuple([name for tag, name in _ZERO_IS_A_VALUE if tag in message.fields])
-    price = dialect.replace_price(order_type, _price_or_zero_in(message, tags.PRICE))
-    if order_type != dialect.PEGGED and how.peg is Peg.NONE and "peg" not in restated:
+    price = cboe_codes.replace_price(order_type, _price_or_zero_in(message, tags.PRICE))
+    if order_type != cboe_codes.PEGGED and how.peg is Peg.NONE and "peg" not in restated:
         restated += ("peg",)  # any other OrdType says that the order is no peg
     return Amend(
         port,
@@ -93,15 +93,15 @@ def _amend(message: Message, port: str, symbol: str, options: bool) -> Amend:
         message.number,
         size=size_in(message, tags.ORDER_QTY),
         price=price,
-        side=dialect.side_of(message.get(tags.SIDE), message.get(tags.LOCATE_REQD)),
+        side=cboe_codes.side_of(message.get(tags.SIDE), message.get(tags.LOCATE_REQD)),
         stop=_price_or_zero_in(message, tags.STOP_PX),
         floor=size_in(message, tags.MAX_FLOOR),
         symbol=symbol,
-        tif=dialect.tif_of(tif, options) if tif else None,
+        tif=cboe_codes.tif_of(tif, options) if tif else None,
         how=how if restated else None,
         restated=restated,
         or_cancel=message.flag(tags.CANCEL_ORIG_ON_REJECT),
-        order_type=dialect.ORDER_TYPES.get(order_type),
+        order_type=cboe_codes.ORDER_TYPES.get(order_type),
     )
 
 
@@ -137,12 +137,12 @@ def instructions_in(section: Section, options: bool) -> Instructions:
 def symbol_in(section: Section, default_root: str = "") -> str:
     root = section.get(tags.SYMBOL) or default_root
     if SERIES_TAGS.isdisjoint(section.fields):
-        return dialect.symbol_of(root, section.get(tags.SYMBOL_SFX))
+        return cboe_codes.symbol_of(root, section.get(tags.SYMBOL_SFX))
     maturity = section.get(tags.MATURITY_MONTH_YEAR)
     if len(maturity) == len("YYYYMM"):
         maturity += section.get(tags.MATURITY_DAY)
     strike = price_in(section, tags.STRIKE_PRICE) or NO_PRICE
-    return dialect.series_of(root, maturity, strike, section.get(tags.PUT_OR_CALL))
+    return cboe_codes.series_of(root, maturity, strike, section.get(tags.PUT_OR_CALL))
 
 
 def price_in(section: Section, tag: int) -> int | None:

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 
 from ports.fix.framing import split_frames, write_frame
 from ports.fix.values import SOH, Stamp, write_int, write_text
-from ports.session import Session
+from ports.order_entry.session import Session
 
 Fields = Sequence[tuple[int, str | int]]
 

@@ -4,15 +4,15 @@ import re
 from functools import partial
 from typing import Final
 
-from exchange.events import PortSpec
-from exchange.rulebooks import Rulebook
+from exchange.model.events import PortSpec
+from exchange.rules.rulebooks import Rulebook
+from ports.config.model import Limits
 from ports.fix import admin, framing, tags, validation
 from ports.fix.outbox import Outbox
 from ports.fix.session import FixSession
 from ports.fix.trading import Trading
-from ports.requests import Hello, Turnaway
-from ports.session import Greeter, ProtocolError, Session
-from ports.setup import Limits
+from ports.order_entry.session import Greeter, ProtocolError, Session
+from ports.order_entry.session_requests import Hello, Turnaway
 
 _SENDER: Final = re.compile(rb"\x0149=([^\x01]{1,64})\x01")
 _AFRESH: Final = re.compile(rb"\x01(34=0*1|141=Y)\x01")

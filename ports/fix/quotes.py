@@ -8,17 +8,17 @@ from typing import Final, NamedTuple
 
 import msgspec
 
-from exchange.events import Answer, Refusal
-from exchange.prices import BAD_PRICE, NO_PRICE
-from exchange.reasons import Reason
-from exchange.terms import Handling, Terms
-from exchange.words import Action, Route, Side
-from ports import dialect
-from ports.dialect import DialectError
+from exchange.model.enums import Action, Route, Side
+from exchange.model.events import Answer, Refusal
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import BAD_PRICE, NO_PRICE
+from exchange.model.reasons import Reason
 from ports.fix import bounds, orders, tags
 from ports.fix.message import Message, Section
 from ports.fix.outbox import Outbox
 from ports.fix.reports import text_of
+from ports.order_entry import cboe_codes
+from ports.order_entry.cboe_codes import DialectError
 from risk.requests import Bulk
 
 _ACCEPTED: Final = 0
@@ -90,7 +90,7 @@ def _handling(message: Message) -> Handling:
     stated = stated._replace(
         capacity=stated.capacity or "M", routing_inst=stated.routing_inst or "B"
     )
-    how = dialect.handling_of(stated, True)
+    how = cboe_codes.handling_of(stated, True)
     if how.route is not Route.BOOK_ONLY:
         raise DialectError(f"RoutingInst {stated.routing_inst} on a MassQuote")
     return msgspec.structs.replace(how, bulk=True)
@@ -105,7 +105,7 @@ def _series(entry: Section, root: str) -> str:
 
 def _sides(message: Message, entry: Section, port: str, symbol: str, how: Handling) -> list[Terms]:
     orders.check_offered(entry)
-    if entry.get(tags.ORD_TYPE) not in ("", dialect.LIMIT):
+    if entry.get(tags.ORD_TYPE) not in ("", cboe_codes.LIMIT):
         raise DialectError(f"OrdType {entry.get(tags.ORD_TYPE)} on a MassQuote")
     quotes = []
     for side, letter, price_tag, size_tag, default_tag in _SIDES:

@@ -10,7 +10,7 @@ from typing import Final
 from ports.fix import tags
 from ports.fix.framing import split_frames
 from ports.fix.outbox import SENDING_TIME, Outbox
-from ports.requests import Resend
+from ports.order_entry.session_requests import Resend
 
 # The header as `Outbox` writes it, and then the fields that are sent again as they were.
 _OURS: Final = re.compile(

@@ -6,16 +6,16 @@ from typing import Final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from exchange.commands import Replace
-from exchange.events import Fill, OrderEvent
-from exchange.grounds import GROUNDS, reason_text
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook
-from exchange.terms import Terms
-from exchange.words import Kind, Peg, Side, State
-from ports.dialect import contra_broker
+from exchange.model.commands import Replace
+from exchange.model.enums import Kind, Peg, Side, State
+from exchange.model.events import Fill, OrderEvent
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from exchange.rules.reason_codes import GROUNDS, reason_text
+from exchange.rules.rulebooks import Rulebook
 from ports.fix.outbox import Outbox
 from ports.fix.values import Stamp, write_base36, write_int, write_price, write_text
+from ports.order_entry.cboe_codes import contra_broker
 
 TRANSACT_TIME: Final = Stamp()
 

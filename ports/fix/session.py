@@ -15,17 +15,17 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from exchange.events import Answer, OrderEvent, PortSpec, Refusal
 from exchange.journal.records import PortRecord
+from exchange.model.events import Answer, OrderEvent, PortSpec, Refusal
 from ports.fix import admin, replay, tags, validation
 from ports.fix.application import Application
 from ports.fix.framing import GARBLED, INCOMPLETE, TOO_LARGE, frame_end, skip_garbled
+from ports.fix.heartbeat import NEVER, Pulse
 from ports.fix.inbound import Inbound
 from ports.fix.message import Flaw, Message
 from ports.fix.outbox import Outbox
-from ports.fix.pulse import NEVER, Pulse
-from ports.requests import Request, Resend, Status
-from ports.session import Session
+from ports.order_entry.session import Session
+from ports.order_entry.session_requests import Request, Resend, Status
 from risk.requests import Bulk
 
 # What these bring about must follow the answers to all earlier requests.

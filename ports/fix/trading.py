@@ -4,18 +4,18 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from exchange.commands import Cancel
-from exchange.events import Answer, OrderEvent, PortSpec, Refusal
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook
-from exchange.words import Action
-from ports.fix import admin, bounds, orders, quotes, refusals, tags
+from exchange.model.commands import Cancel
+from exchange.model.enums import Action
+from exchange.model.events import Answer, OrderEvent, PortSpec, Refusal
+from exchange.model.reasons import Reason
+from exchange.rules.rulebooks import Rulebook
+from ports.fix import admin, bounds, orders, quotes, rejects, tags
 from ports.fix.application import Application
 from ports.fix.message import Message
 from ports.fix.outbox import Outbox
 from ports.fix.reports import Reporter
-from ports.fix.shapes import Shapes
-from ports.requests import Request, Status
+from ports.fix.templates import Shapes
+from ports.order_entry.session_requests import Request, Status
 from risk.requests import Bulk
 
 _MOST_RESENDS: Final = 8192  # far more than a port has unanswered
@@ -73,7 +73,7 @@ class Trading(Application):
         if refusal.action is Action.QUOTE and not self._is_drop:
             quotes.refuse(self.outbox, refusal, now)
         else:
-            refusals.refuse(self.outbox, refusal, number, self._is_drop, now)
+            rejects.refuse(self.outbox, refusal, number, self._is_drop, now)
 
     def _needs_no_answer(self, refusal: Refusal) -> bool:
         if self._is_drop or refusal.inbound not in self._resends:
@@ -88,7 +88,7 @@ class Trading(Application):
 
     def status(self, request: Status, order: OrderEvent | None, now: int) -> None:
         if order is None:
-            refusals.unknown_status(self.outbox, request, now)
+            rejects.unknown_status(self.outbox, request, now)
         else:
             self._reporter.status(order, now)
 

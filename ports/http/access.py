@@ -7,12 +7,12 @@ from litestar.connection import ASGIConnection
 from litestar.exceptions import NotAuthorizedException, PermissionDeniedException
 from litestar.handlers import BaseRouteHandler, HTTPRouteHandler
 
-from exchange.errors import InputError
-from exchange.events import OPERATOR
-from exchange.reasons import Reason
+from exchange.model.errors import InputError
+from exchange.model.events import OPERATOR
+from exchange.model.reasons import Reason
 from ports.http.admission import UNCOUNTED_BYTES
 from ports.http.bodies import MOST_BYTES
-from ports.http.site import Call
+from ports.http.context import Call
 from risk.directory import Directory
 
 Connection = ASGIConnection[Any, Any, Any, Any]

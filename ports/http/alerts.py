@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from exchange.events import Alert
-from ports.engine import Engine
+from exchange.model.events import Alert
+from ports.engine.engine import Engine
 
 
 class AlertIndex:

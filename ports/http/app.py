@@ -24,6 +24,7 @@ from ports.http.access import (
 from ports.http.admission import CURRENT_CLAIM, Claim, Resources
 from ports.http.bodies import MOST_BYTES
 from ports.http.console.routes import ROUTES as CONSOLE
+from ports.http.context import CALLER, CLAIM, SITE, Call, Site
 from ports.http.protocol import Conversation, Headers
 from ports.http.reference import ReferencePage
 from ports.http.routes import (
@@ -31,30 +32,29 @@ from ports.http.routes import (
     audit,
     exposure,
     identity,
+    kill_switch,
     market,
     monitoring,
+    order_ticket,
     orders,
     settings,
-    stopping,
     story,
     stream,
     symbols,
-    ticket,
 )
 from ports.http.shares import NO_TOKEN, holder_of
-from ports.http.site import CALLER, CLAIM, SITE, Call, Site
 from ports.http.slashes import hide_slashes, restore_slashes
 
 _INTERRUPTED: Final = "the exchange is stopping or has too many connections; nothing was changed"
-_STOP_TRADING: Final = (stopping.kill, market.halt, market.halt_market)
+_STOP_TRADING: Final = (kill_switch.kill, market.halt, market.halt_market)
 _HEADERS: Final = {b"cache-control": b"no-store", b"x-content-type-options": b"nosniff"}
 
 # The routes of each section, and who may call them.
 _SECTIONS: Final[dict[str, tuple[list[Any], list[Any]]]] = {
     "Anyone with a token": ([*identity.ROUTES, *symbols.ROUTES, *stream.ROUTES], []),
     "Risk settings": (settings.ROUTES, [in_control]),
-    "Stopping": (stopping.ROUTES, [in_control]),
-    "Orders": ([*orders.ROUTES, *story.ROUTES, *ticket.ROUTES], [in_control]),
+    "Stopping": (kill_switch.ROUTES, [in_control]),
+    "Orders": ([*orders.ROUTES, *story.ROUTES, *order_ticket.ROUTES], [in_control]),
     "Exposure and audit": ([*exposure.ROUTES, *audit.ROUTES], [in_control]),
     "The operator": (
         [*market.ROUTES, *admin.ROUTES, *monitoring.ROUTES, audit.operators_audit],

@@ -5,7 +5,7 @@ from typing import Any, Final
 
 from msgspec import Struct
 
-from exchange.errors import InputError
+from exchange.model.errors import InputError
 
 MOST_BYTES: Final = 1 << 20
 MOST_LIST_BYTES: Final = 8 << 20

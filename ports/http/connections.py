@@ -12,7 +12,7 @@ from typing import Final
 
 import trio
 
-from exchange.progress import Progress
+from exchange.runtime.notifier import Progress
 from ports.http.shares import Holder
 
 GRACE_SECONDS: Final = 1.0  # so that a request that is about to be answered is not cut short

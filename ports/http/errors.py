@@ -8,9 +8,9 @@ from litestar import Response
 from litestar.exceptions import HTTPException, ValidationException
 from litestar.utils import normalize_path
 
-from exchange.errors import InputError
-from exchange.reasons import Reason
-from ports.http.site import Call
+from exchange.model.errors import InputError
+from exchange.model.reasons import Reason
+from ports.http.context import Call
 from risk.directory import NotPermittedError
 
 log: Final = logging.getLogger(__name__)

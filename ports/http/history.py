@@ -5,8 +5,8 @@ from typing import Final, NamedTuple
 
 import trio
 
-from ports.engine import Engine
-from ports.http.bookmarks import Bookmarks
+from ports.engine.engine import Engine
+from ports.http.journal_index import Bookmarks
 
 MOST_SAMPLES: Final = 600
 _RATE_SECONDS: Final = 3

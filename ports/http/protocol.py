@@ -15,7 +15,7 @@ import h11
 import trio
 
 from ports.http.connections import Connection
-from ports.sockets import transport_of
+from ports.system.sockets import transport_of
 
 MOST_HEAD_BYTES: Final = 32 << 10
 MOST_TARGET_BYTES: Final = 4 << 10  # the path and the query

@@ -13,10 +13,18 @@ from typing import Final, NamedTuple
 
 from msgspec.structs import replace
 
-from exchange.commands import AwayQuote, Sale
-from exchange.events import Answer, AuctionEvent, Event, Fill, OrderEvent, Refusal, SymbolEvent
 from exchange.journal.records import Record
-from exchange.words import Liquidity
+from exchange.model.commands import AwayQuote, Sale
+from exchange.model.enums import Liquidity
+from exchange.model.events import (
+    Answer,
+    AuctionEvent,
+    Event,
+    Fill,
+    OrderEvent,
+    Refusal,
+    SymbolEvent,
+)
 from ports.http.visibility import DisplayWatch
 from risk.directory import Directory
 

@@ -4,18 +4,18 @@ from typing import Any
 
 from msgspec import UNSET, Struct, UnsetType
 
-from exchange.events import Answer, OrderEvent, Refusal
-from exchange.grounds import GROUNDS
-from exchange.order_ids import order_id_text
-from exchange.reasons import Reason
-from exchange.terms import Terms
-from exchange.words import Kind, Side, State, Tif
+from exchange.model.enums import Kind, Side, State, Tif
+from exchange.model.events import Answer, OrderEvent, Refusal
+from exchange.model.order_ids import order_id_text
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from exchange.rules.reason_codes import GROUNDS
 from ports.http.values import moment, price_or_none
 from ports.story import causes
 from ports.story.refusals import ShownLimit, as_seen_by, setting_of, shown_limit
 from ports.story.wording import describe
 from risk.directory import Directory
-from risk.tickets import Ticket
+from risk.tracked_orders import Ticket
 
 
 class _Stated(Struct, kw_only=True):

@@ -6,14 +6,14 @@ from typing import Final
 
 import trio
 
-from ports.engine import Engine
+from ports.config.model import Listener
+from ports.engine.engine import Engine
 from ports.http.admission import Resources
 from ports.http.app import Api
 from ports.http.connections import Connection, Connections
+from ports.http.context import open_site
 from ports.http.protocol import Conversation
-from ports.http.site import open_site
-from ports.setup import Listener
-from ports.sockets import accepting, http_files, peer_host, tls_context, transport_of
+from ports.system.sockets import accepting, http_files, peer_host, tls_context, transport_of
 
 log: Final = logging.getLogger(__name__)
 

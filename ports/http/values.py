@@ -8,9 +8,9 @@ from typing import Annotated, Final, Generic, TypeVar
 from litestar.params import QueryParameter
 from msgspec import Meta, Struct
 
-from exchange.errors import InputError
-from exchange.hours import to_eastern
-from exchange.prices import BAD_PRICE, DOLLAR, MAX_PRICE, MAX_SIZE, parse_price
+from exchange.model.errors import InputError
+from exchange.model.prices import BAD_PRICE, DOLLAR, MAX_PRICE, MAX_SIZE, parse_price
+from exchange.rules.trading_hours import to_eastern
 
 S = TypeVar("S")
 T = TypeVar("T")

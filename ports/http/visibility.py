@@ -8,11 +8,11 @@ from collections import OrderedDict
 from collections.abc import Iterable
 from typing import Final
 
-from exchange.events import OrderEvent
-from exchange.reasons import Reason
-from exchange.terms import Terms
-from exchange.words import Kind, Liquidity, State
-from risk.tickets import Door
+from exchange.model.enums import Kind, Liquidity, State
+from exchange.model.events import OrderEvent
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+from risk.tracked_orders import Door
 
 MOST_REMEMBERED: Final = 200_000
 

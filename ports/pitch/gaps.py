@@ -4,7 +4,7 @@ from typing import Final
 
 from ports.pitch import codec, layouts
 from ports.pitch.publisher import Publisher
-from ports.pitch.visits import Admit, Identity, Visit
+from ports.pitch.recovery_session import Admit, Identity, Visit
 
 MOST_MESSAGES: Final = 100  # in one request
 MERGE_SECONDS: Final = 0.002  # how long requests are collected before `retransmit`

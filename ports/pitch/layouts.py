@@ -8,7 +8,7 @@ from collections.abc import Callable
 from struct import Struct
 from typing import Any, Final
 
-from exchange.prices import CENT
+from exchange.model.prices import CENT
 
 _INTEGERS: Final = {1: "B", 2: "H", 4: "I", 8: "Q"}
 

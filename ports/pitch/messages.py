@@ -2,13 +2,13 @@
 
 from typing import Final
 
-from exchange.events import AuctionEvent, Fill
-from exchange.prices import CENT
-from exchange.words import Auction
+from exchange.model.enums import Auction
+from exchange.model.events import AuctionEvent, Fill
+from exchange.model.prices import CENT
 from ports.pitch import layouts
 from ports.pitch.codec import encode
-from ports.pitch.names import Name
-from ports.pitch.picture import Shown
+from ports.pitch.published_book import Shown
+from ports.pitch.symbol_mapping import Name
 
 _SHORT: Final = 0xFFFF
 _LONG: Final = 0xFFFF_FFFF

@@ -8,16 +8,16 @@ but `Shown` reaches a message, and that has no owner, no marking and no undispla
 from typing import Final
 
 from exchange.book.state import BookState
-from exchange.commands import Day
-from exchange.events import AuctionEvent, Event, Fill, Listing, OrderEvent, SymbolEvent
-from exchange.instrument import Instrument
-from exchange.rulebooks import Rulebook
-from exchange.terms import Terms
-from exchange.words import Kind, Liquidity, Phase, Side
+from exchange.model.commands import Day
+from exchange.model.enums import Kind, Liquidity, Phase, Side
+from exchange.model.events import AuctionEvent, Event, Fill, Listing, OrderEvent, SymbolEvent
+from exchange.model.order_terms import Terms
+from exchange.rules.instrument import Instrument
+from exchange.rules.rulebooks import Rulebook
 from ports.pitch import codec, layouts, messages
-from ports.pitch.names import Name, Names
-from ports.pitch.picture import Picture, Shown
+from ports.pitch.published_book import Picture, Shown
 from ports.pitch.sequencer import Sequencer
+from ports.pitch.symbol_mapping import Name, Names
 
 # The TradingStatus of a stock, and of an option.
 _STATUSES: Final = {

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from exchange.hours import SECOND, to_eastern
+from exchange.rules.trading_hours import SECOND, to_eastern
 from ports.pitch import codec, layouts
 
 HISTORY: Final = 1_000_000  # messages

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Final
 
-from exchange.hours import SECOND
+from exchange.rules.trading_hours import SECOND
 from ports.pitch import codec, layouts, messages
-from ports.pitch.picture import Mark, Shown
+from ports.pitch.published_book import Mark, Shown
 from ports.pitch.publisher import Publisher
+from ports.pitch.recovery_session import Admit, Identity, Visit
 from ports.pitch.sequencer import time_message
-from ports.pitch.visits import Admit, Identity, Visit
 
 _IMAGES: Final = 10  # that stay on offer
 _SLICE: Final = 500  # messages encoded at a go, so that the books get their turns between

@@ -1,1 +1,4 @@
-"""Scenario files: `parser` reads them into `steps`, and `stage` plays them with a `player`."""
+"""Scenario files: `parser` reads them into `steps`, and `runner` plays them with a `player`.
+
+It may import any folder of `ports` except `cli`.
+"""

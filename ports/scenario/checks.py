@@ -2,9 +2,9 @@
 
 from typing import NamedTuple, Protocol
 
-from exchange.events import OrderEvent, Refusal, Standing, SymbolEvent
-from exchange.prices import format_price
-from exchange.words import State
+from exchange.model.enums import State
+from exchange.model.events import OrderEvent, Refusal, Standing, SymbolEvent
+from exchange.model.prices import format_price
 from ports.scenario.ledger import Ledger
 from ports.scenario.steps import Check, Expect
 

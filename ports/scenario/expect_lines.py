@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Final
 
-from exchange.errors import InputError
-from exchange.prices import format_price
-from exchange.reasons import Reason
-from exchange.words import Side, State
+from exchange.model.enums import Side, State
+from exchange.model.errors import InputError
+from exchange.model.prices import format_price
+from exchange.model.reasons import Reason
 from ports.scenario import tokens
-from ports.scenario.cast import Cast
+from ports.scenario.declarations import Cast
 from ports.scenario.steps import Check, Expect
 
 _REASONS: Final = [reason.value for reason in Reason if reason]

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple, TypeGuard
 
-from exchange.events import Event, OrderEvent, Refusal, SymbolEvent
 from exchange.journal.records import Record
-from exchange.prices import format_price
-from exchange.reasons import Reason
-from exchange.words import Action, Kind, Side
+from exchange.model.enums import Action, Kind, Side
+from exchange.model.events import Event, OrderEvent, Refusal, SymbolEvent
+from exchange.model.prices import format_price
+from exchange.model.reasons import Reason
 
 
 def label_of(client_id: str) -> str:

@@ -2,10 +2,10 @@
 
 from typing import Final
 
-from exchange.commands import AwayQuote
-from exchange.errors import InputError
+from exchange.model.commands import AwayQuote
+from exchange.model.errors import InputError
 from ports.scenario import steps, tokens
-from ports.scenario.cast import Cast
+from ports.scenario.declarations import Cast
 
 MARKET_WORDS: Final = (
     "quote",

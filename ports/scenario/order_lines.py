@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from typing import Any, Final
 
-from exchange.errors import InputError
-from exchange.terms import PLAIN, Handling, Terms
-from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.errors import InputError
+from exchange.model.order_terms import PLAIN, Handling, Terms
 from ports.scenario import tokens
 from ports.scenario.steps import BulkQuotes, Order, ReplaceOrder
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from exchange.errors import InputError
-from exchange.events import SettingValue
-from exchange.round_lots import FIXED, ROUND_LOTS
-from exchange.rulebooks import RULEBOOKS
-from exchange.words import Scope
-from ports.files import read_text
+from exchange.model.enums import Scope
+from exchange.model.errors import InputError
+from exchange.model.events import SettingValue
+from exchange.rules.round_lots import FIXED, ROUND_LOTS
+from exchange.rules.rulebooks import RULEBOOKS
+from ports.inputs.text_files import read_text
 from ports.scenario import order_lines, steps, tokens
-from ports.scenario.cast import Cast, read_listing
+from ports.scenario.declarations import Cast, read_listing
 from ports.scenario.expect_lines import read_expect
 from ports.scenario.market_lines import MARKET_WORDS, read_market_step
 from ports.scenario.steps import Case, Step

@@ -1,4 +1,4 @@
-"""Takes a scenario's steps on a running exchange. `stage` says when, and on which exchange."""
+"""Takes a scenario's steps on a running exchange. `runner` says when, and on which exchange."""
 
 import datetime as dt
 from copy import copy
@@ -8,17 +8,17 @@ import trio
 from msgspec.structs import replace
 
 from exchange.book.views import in_trading_order
-from exchange.commands import Cancel, Day, New
-from exchange.errors import InputError
-from exchange.hours import SECOND, day_after, eastern
-from exchange.reasons import Reason
-from exchange.words import Scope
-from ports.engine import Engine
+from exchange.model.commands import Cancel, Day, New
+from exchange.model.enums import Scope
+from exchange.model.errors import InputError
+from exchange.model.reasons import Reason
+from exchange.rules.trading_hours import SECOND, day_after, eastern
+from ports.engine.engine import Engine
 from ports.scenario import steps
 from ports.scenario.checks import Exposure
 from ports.scenario.ledger import Ledger
 from ports.scenario.steps import Step
-from ports.scenario.travel import PortRequest, Wire
+from ports.scenario.transport import PortRequest, Wire
 from risk import settings
 from risk.directory import NotPermittedError
 from risk.requests import Amend, Bulk

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from exchange.commands import AwayQuote
-from exchange.events import Firm, Listing, PortSpec, SettingValue
-from exchange.round_lots import FIXED, with_round_lot
-from exchange.rulebooks import RULEBOOKS
-from exchange.terms import Terms
-from exchange.words import Scope, Side, Tif
-from ports.setup import Setup
+from exchange.model.commands import AwayQuote
+from exchange.model.enums import Scope, Side, Tif
+from exchange.model.events import Firm, Listing, PortSpec, SettingValue
+from exchange.model.order_terms import Terms
+from exchange.rules.round_lots import FIXED, with_round_lot
+from exchange.rules.rulebooks import RULEBOOKS
+from ports.config.model import Setup
 
 MARKET = "market"  # the sender of what the operator and other venues do; no firm is lower case
 

@@ -6,9 +6,9 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import Final, TypeVar
 
-from exchange.errors import InputError
-from exchange.prices import BAD_PRICE, DOLLAR, MAX_SIZE, NO_PRICE, parse_price
-from exchange.symbols import canonical, is_symbol
+from exchange.model.errors import InputError
+from exchange.model.prices import BAD_PRICE, DOLLAR, MAX_SIZE, NO_PRICE, parse_price
+from exchange.model.symbols import canonical, is_symbol
 
 T = TypeVar("T")
 

@@ -7,13 +7,13 @@ Regulation NMS Rules 610 and 611 are about away quotes only, so a citation needs
 from collections import Counter
 from enum import Enum
 
-from exchange.book.quotes import AwayQuotes
-from exchange.commands import AwayQuote, Day
-from exchange.events import Event, Listing, OrderEvent
-from exchange.prices import TICKS
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook
-from exchange.words import Side, State
+from exchange.book.away_quotes import AwayQuotes
+from exchange.model.commands import AwayQuote, Day
+from exchange.model.enums import Side, State
+from exchange.model.events import Event, Listing, OrderEvent
+from exchange.model.prices import TICKS
+from exchange.model.reasons import Reason
+from exchange.rules.rulebooks import Rulebook
 
 _Price = tuple[str, bool, int]  # a symbol, whether it is a bid, and the price
 

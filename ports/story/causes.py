@@ -1,25 +1,26 @@
 """The words and the rule for one event.
 
-`exchange.grounds` has one entry for each reason, but several reasons cover more than one rule.
+`exchange.rules.reason_codes` has one entry for each reason, but several reasons cover more than one
+rule.
 Members get the reason on the wire, so it stays as it is, and the order's terms and prices decide.
 """
 
 from typing import Final, NamedTuple
 
-from exchange.events import OrderEvent, Refusal
-from exchange.grounds import GROUNDS
-from exchange.prices import MAX_PRICE, TICKS, format_price
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook, Verdict
-from exchange.style import Style
-from exchange.terms import Terms
-from exchange.words import Route, Side, State, Tif
+from exchange.model.enums import Route, Side, State, Tif
+from exchange.model.events import OrderEvent, Refusal
+from exchange.model.order_terms import Terms
+from exchange.model.prices import MAX_PRICE, TICKS, format_price
+from exchange.model.reasons import Reason
+from exchange.rules.order_flags import Style
+from exchange.rules.reason_codes import GROUNDS
+from exchange.rules.rulebooks import Rulebook, Verdict
 from ports.story.away_prices import Obstacle
 
 
 class Cause(NamedTuple):
     words: str
-    topic: str = ""  # as `exchange.grounds.citation` takes it
+    topic: str = ""  # as `exchange.rules.reason_codes.citation` takes it
 
 
 # Where a reason reads differently as the cause of a cancel.

@@ -5,13 +5,13 @@ from typing import Final
 from msgspec import Struct
 from msgspec.structs import replace
 
-from exchange.events import Event, Firm, OrderEvent, PortSpec, Refusal, SettingChanged
-from exchange.grounds import citation
-from exchange.rulebooks import Rulebook
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.events import Event, Firm, OrderEvent, PortSpec, Refusal, SettingChanged
+from exchange.rules.reason_codes import citation
+from exchange.rules.rulebooks import Rulebook
 from ports.story.refusals import as_seen_by, may_read, possible_settings
 from ports.story.wording import change_words
-from risk.amending import only_lowers
+from risk.replaces import only_lowers
 
 _CREDIT: Final = ("gross_limit", "net_limit")
 _TOPICS: Final = {

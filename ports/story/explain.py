@@ -6,13 +6,13 @@ from typing import Final, NamedTuple
 
 from msgspec import UNSET, Struct, UnsetType
 
-from exchange.events import Answer, OrderEvent, Refusal, Started, SymbolEvent
-from exchange.hours import to_eastern
 from exchange.journal.records import Record
-from exchange.order_ids import order_id_text
-from exchange.prices import format_price
-from exchange.rulebooks import RULEBOOKS
-from exchange.words import Action, Kind, State
+from exchange.model.enums import Action, Kind, State
+from exchange.model.events import Answer, OrderEvent, Refusal, Started, SymbolEvent
+from exchange.model.order_ids import order_id_text
+from exchange.model.prices import format_price
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.rules.trading_hours import to_eastern
 from ports.story.away_prices import AwayPrices, Obstacle
 from ports.story.controls import Controls, Limit
 from ports.story.narrator import Narrator

@@ -6,8 +6,10 @@ from typing import Any, Final
 
 import msgspec
 
-from exchange.commands import AwayQuote, Day, Sale
-from exchange.events import (
+from exchange.journal.records import Record
+from exchange.model.commands import AwayQuote, Day, Sale
+from exchange.model.compiled import Native, fields_of
+from exchange.model.events import (
     AuctionEvent,
     Event,
     Firm,
@@ -19,13 +21,11 @@ from exchange.events import (
     Started,
     SymbolEvent,
 )
-from exchange.hours import to_eastern
-from exchange.journal.records import Record
-from exchange.native import Native, fields_of
-from exchange.order_ids import order_id_text
-from exchange.prices import format_price
-from exchange.rulebooks import RULEBOOKS
-from exchange.terms import Terms
+from exchange.model.order_ids import order_id_text
+from exchange.model.order_terms import Terms
+from exchange.model.prices import format_price
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.rules.trading_hours import to_eastern
 from ports.story.narrator import Narrator
 from ports.story.wording import printable
 

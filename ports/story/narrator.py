@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Final
 
-from exchange.events import (
+from exchange.model.enums import Action, Auction, Kind, Side, State
+from exchange.model.events import (
     Alert,
     AuctionEvent,
     Event,
@@ -14,11 +15,10 @@ from exchange.events import (
     Switched,
     SymbolEvent,
 )
-from exchange.grounds import citation
-from exchange.hours import to_eastern
-from exchange.prices import format_price
-from exchange.rulebooks import Rulebook
-from exchange.words import Action, Auction, Kind, Side, State
+from exchange.model.prices import format_price
+from exchange.rules.reason_codes import citation
+from exchange.rules.rulebooks import Rulebook
+from exchange.rules.trading_hours import to_eastern
 from ports.story import causes
 from ports.story.away_prices import AwayPrices, Obstacle
 from ports.story.causes import Cause

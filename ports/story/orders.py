@@ -2,11 +2,11 @@
 
 from typing import Final, NamedTuple
 
-from exchange.events import Fill, OrderEvent, Refusal, Standing
-from exchange.grounds import GROUNDS, citation, reason_text
-from exchange.reasons import Reason
-from exchange.rulebooks import Rulebook
-from exchange.words import Action, Kind, Liquidity, Side, State
+from exchange.model.enums import Action, Kind, Liquidity, Side, State
+from exchange.model.events import Fill, OrderEvent, Refusal, Standing
+from exchange.model.reasons import Reason
+from exchange.rules.reason_codes import GROUNDS, citation, reason_text
+from exchange.rules.rulebooks import Rulebook
 from ports.story import causes, wording
 from ports.story.causes import Cause
 from ports.story.refusals import setting_clause

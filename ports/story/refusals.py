@@ -4,8 +4,8 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from exchange.events import Refusal
-from exchange.reasons import Reason
+from exchange.model.events import Refusal
+from exchange.model.reasons import Reason
 from risk import settings
 
 # In JSON: dollars and percentages as people write them, a count, or a choice such as `reject`.

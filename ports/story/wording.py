@@ -2,10 +2,10 @@
 
 from typing import Final, NamedTuple
 
-from exchange.events import SettingChanged
-from exchange.prices import BAD_PRICE, NO_PRICE, format_price
-from exchange.terms import Handling, Terms
-from exchange.words import Route, Side, Slide, Tif
+from exchange.model.enums import Route, Side, Slide, Tif
+from exchange.model.events import SettingChanged
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import BAD_PRICE, NO_PRICE, format_price
 from risk import settings
 
 _MOST_NAMED: Final = 8  # of the entries of a list

@@ -1,1 +1,4 @@
-"""The pytest plugin. docs/testing.md describes it."""
+"""The pytest plugin. docs/testing.md describes it.
+
+It may import any folder of `ports` except `cli`.
+"""

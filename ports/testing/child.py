@@ -7,12 +7,12 @@ from pathlib import Path
 
 import trio
 
-from exchange.errors import InputError, JournalError
-from ports import logs
-from ports.config import load
-from ports.logons import digest
-from ports.server import open_server
-from ports.setup import Listener, Setup
+from exchange.model.errors import InputError, JournalError
+from ports.config.loader import load
+from ports.config.model import Listener, Setup
+from ports.engine.logons import digest
+from ports.server.main import open_server
+from ports.system import logs
 
 
 def _setup(config: str, data: str, secret: str, host: str, ports: dict[str, int]) -> Setup:

@@ -4,11 +4,11 @@ import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from exchange.hours import eastern
-from exchange.symbols import canonical
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.symbols import canonical
+from exchange.rules.trading_hours import eastern
 from ports.client.orders import Dollars, price_of, size_of
-from ports.engine import Engine
+from ports.engine.engine import Engine
 from risk.directory import NotPermittedError
 
 

@@ -10,12 +10,12 @@ from typing import Final, Literal
 import trio
 import trio.testing
 
-from exchange.clock import Clock
-from exchange.hours import eastern
+from exchange.rules.trading_hours import eastern
+from exchange.runtime.clock import Clock
 from ports.client import Client
-from ports.config import load
-from ports.connection import serve_connection
-from ports.engine import Engine, open_engine
+from ports.config.loader import load
+from ports.engine.engine import Engine, open_engine
+from ports.server.connection import serve_connection
 from ports.testing.controls import Firm, Operator
 
 _FIRST_DAY: Final = dt.date(2026, 3, 2)  # fixed, so that a test gives the same bytes each time

@@ -6,13 +6,13 @@ from typing import Final
 from exchange.book import views
 from exchange.book.state import BookState
 from ports.client.feed_core import FeedCore, Line
-from ports.engine import Engine
+from ports.engine.engine import Engine
 from ports.pitch import codec
 from ports.pitch.gaps import GapProxy
 from ports.pitch.publisher import Publisher
+from ports.pitch.recovery_session import Visit
 from ports.pitch.spins import SpinServer
-from ports.pitch.station import start_publishing
-from ports.pitch.visits import Visit
+from ports.server.feed_publishing import start_publishing
 
 Row = tuple[int, int, int]  # an order's id on the feed, its displayed price and size
 

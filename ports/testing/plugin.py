@@ -18,8 +18,8 @@ import pytest
 import trio
 import trio.testing
 
-from ports.schedules import seeded
 from ports.testing.server import ROOT, Server
+from ports.testing.task_scheduler import seeded
 
 if TYPE_CHECKING:
     from ports.testing.exchange import Exchange

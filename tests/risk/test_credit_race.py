@@ -4,13 +4,13 @@ from collections import Counter
 
 import trio
 
-from exchange.events import PortSpec
-from exchange.prices import DOLLAR
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.events import PortSpec
+from exchange.model.prices import DOLLAR
 from ports.client import Client
-from ports.server import open_server
-from ports.setup import Limits, Listener
-from support.floor import SYMBOLS, setup
+from ports.config.model import Limits, Listener
+from ports.server.main import open_server
+from support.direct_market import SYMBOLS, setup
 
 CLIENTS = 50
 ORDERS_EACH = 12

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import pytest
 
-from exchange.events import Refusal
-from exchange.prices import DOLLAR
-from exchange.words import Kind, Route
+from exchange.model.enums import Kind, Route
+from exchange.model.events import Refusal
+from exchange.model.prices import DOLLAR
 from risk.settings import SETTINGS
-from support.floor import amend, cancel, new, open_floor, verdict
+from support.direct_market import amend, cancel, new, open_floor, verdict
 
 
 class Layer(NamedTuple):

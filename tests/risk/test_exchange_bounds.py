@@ -2,9 +2,9 @@
 
 from exchange.journal import frames, snapshot
 from exchange.journal.disk import MemoryDisk
-from exchange.prices import DOLLAR, MAX_PRICE, MAX_SIZE
-from ports.setup import Limits
-from support.floor import new, open_floor
+from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
+from ports.config.model import Limits
+from support.direct_market import new, open_floor
 
 A_TRILLION = {"side": "sell", "size": 125_000, "price": 8_000_000}
 

@@ -6,11 +6,11 @@ from random import Random
 import pytest
 import trio
 
-from exchange.events import OrderEvent
 from exchange.journal.disk import MemoryDisk
-from exchange.prices import CENT
-from exchange.words import Kind, Peg, Prevent, Route, Scope, Side
-from support.floor import OWNERS, SPONSORS, SYMBOLS, amend, cancel, new, open_floor
+from exchange.model.enums import Kind, Peg, Prevent, Route, Scope, Side
+from exchange.model.events import OrderEvent
+from exchange.model.prices import CENT
+from support.direct_market import OWNERS, SPONSORS, SYMBOLS, amend, cancel, new, open_floor
 
 STYLES = [
     *[{}] * 6,

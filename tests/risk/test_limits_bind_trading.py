@@ -7,11 +7,11 @@ With `-s` the test prints its figures.
 import os
 from collections import Counter
 
-from exchange.commands import New
-from exchange.events import Listing, OrderEvent
-from exchange.prices import DOLLAR
-from exchange.terms import Handling, Terms
-from exchange.words import Route, Scope, Side, Tif
+from exchange.model.commands import New
+from exchange.model.enums import Route, Scope, Side, Tif
+from exchange.model.events import Listing, OrderEvent
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import DOLLAR
 from risk.requests import Bulk
 from support.bare_exchange import BareExchange
 from support.limit_sequences import DAY, FIRMS, PORTS, Sequence

@@ -4,13 +4,13 @@ from itertools import combinations
 
 import pytest
 
-from exchange.events import Listing
-from exchange.prices import DOLLAR
-from exchange.symbols import list_keys
-from exchange.words import Scope
-from ports.list_report import ListReport
+from exchange.model.enums import Scope
+from exchange.model.events import Listing
+from exchange.model.prices import DOLLAR
+from exchange.model.symbols import list_keys
+from ports.inputs.list_report import ListReport
 from risk.settings import parse
-from support.floor import open_floor
+from support.direct_market import open_floor
 
 SPELLINGS = {
     "ACME": "acme,ACME US,ACME US Equity,ACME UN Equity,ACME.O,ACME.OQ,ACME.N,ACME.US,NYSE:ACME",

@@ -2,14 +2,14 @@
 
 import pytest
 
-from exchange.errors import InputError
-from exchange.events import SettingChanged
-from exchange.journal import frames, reader, snapshot, trail
+from exchange.journal import audit_trail, frames, reader, snapshot
 from exchange.journal.disk import MemoryDisk
-from exchange.words import Scope
-from ports.setup import Limits
+from exchange.model.enums import Scope
+from exchange.model.errors import InputError
+from exchange.model.events import SettingChanged
+from ports.config.model import Limits
 from risk import layers
-from support.floor import open_floor
+from support.direct_market import open_floor
 
 
 def symbols(prefix, count=200):
@@ -55,7 +55,7 @@ async def test_a_snapshot_has_it_once_and_each_file_stands_by_itself(mock_clock)
 
 
 async def test_old_audit_entries_keep_only_the_heads_of_their_lists(mock_clock, monkeypatch):
-    monkeypatch.setattr(trail, "AUDIT_LIST_SYMBOLS", 600)
+    monkeypatch.setattr(audit_trail, "AUDIT_LIST_SYMBOLS", 600)
     async with open_floor() as floor:
         for prefix in "QRS":
             await floor.set("FUND", "FUND", restricted=symbols(prefix))

@@ -4,16 +4,16 @@ from random import Random
 
 import pytest
 
-from exchange.events import Listing, Refusal
-from exchange.hours import SECOND
-from exchange.prices import DOLLAR
-from exchange.terms import Handling, Terms
-from exchange.words import Route, Scope, Side
+from exchange.model.enums import Route, Scope, Side
+from exchange.model.events import Listing, Refusal
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import DOLLAR
+from exchange.rules.trading_hours import SECOND
 from ports.http.rows import order_news
 from risk import settings
 from risk.requests import Bulk
 from risk.whatif import WhatIf
-from support.floor import SYMBOLS, amend, cancel, new, open_floor
+from support.direct_market import SYMBOLS, amend, cancel, new, open_floor
 
 
 def dry_run(floor, name, **values):

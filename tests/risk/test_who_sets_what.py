@@ -2,12 +2,12 @@
 
 import pytest
 
-from exchange.errors import InputError
-from exchange.events import Alert, OrderEvent
-from exchange.prices import DOLLAR
+from exchange.model.errors import InputError
+from exchange.model.events import Alert, OrderEvent
+from exchange.model.prices import DOLLAR
 from risk import settings
 from risk.directory import NotPermittedError
-from support.floor import new, open_floor
+from support.direct_market import new, open_floor
 
 
 @pytest.mark.parametrize(("strict", "loose"), [("ALPHA", "FUND"), ("FUND", "ALPHA")])

@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager
 import httpx
 import trio
 
-from exchange.events import Firm, PortSpec
-from ports.engine import open_engine
+from exchange.model.events import Firm, PortSpec
+from ports.config.model import Listener
+from ports.engine.engine import open_engine
 from ports.http.server import serve_http
-from ports.setup import Listener
-from support import floor
-from support.floor import OWNERS, SPONSORS
+from support import direct_market
+from support.direct_market import OWNERS, SPONSORS
 from support.server import digest
 
 
@@ -20,13 +20,13 @@ def token(holder):
 
 
 def setup(**changes):
-    """As `support.floor`, with tokens and sessions. F2 speaks BOE."""
+    """As `support.direct_market`, with tokens and sessions. F2 speaks BOE."""
     firms = [Firm(name, sponsor, digest(token(name))) for name, sponsor in SPONSORS.items()]
     ports = [
         PortSpec(name, owner, "boe" if name == "F2" else "fix", cancel_on_disconnect=False)
         for name, owner in OWNERS.items()
     ]
-    return floor.setup(**{"firms": firms, "ports": ports} | changes)
+    return direct_market.setup(**{"firms": firms, "ports": ports} | changes)
 
 
 class Api:

@@ -7,15 +7,24 @@ from random import Random
 from bench.flow import Flow
 from exchange.book.book import Book
 from exchange.book.state import Unit
-from exchange.commands import Arrive, AwayQuote, Cancel, Halt, New, Replace, Resume, SetBreaker
-from exchange.events import Listing
-from exchange.hours import MINUTE, day_after, eastern, trading_day
-from exchange.instrument import Instrument
-from exchange.rulebooks import RULEBOOKS
-from exchange.style import Style
-from exchange.terms import Handling, Terms
-from exchange.validity import order_fault
-from exchange.words import Route, Side, Tif
+from exchange.model.commands import (
+    Arrive,
+    AwayQuote,
+    Cancel,
+    Halt,
+    New,
+    Replace,
+    Resume,
+    SetBreaker,
+)
+from exchange.model.enums import Route, Side, Tif
+from exchange.model.events import Listing
+from exchange.model.order_terms import Handling, Terms
+from exchange.rules.instrument import Instrument
+from exchange.rules.order_flags import Style
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.rules.trading_hours import MINUTE, day_after, eastern, trading_day
+from exchange.rules.validation import order_fault
 
 MONDAY = dt.date(2026, 3, 2)
 

@@ -6,11 +6,11 @@ A command waits in its book's queue until `run_books`, and an outcome reaches th
 
 from exchange.book.book import Book
 from exchange.book.state import Unit
-from exchange.commands import Arrive, Tick
-from exchange.events import OrderEvent, Refusal
-from exchange.hours import SECOND
-from exchange.instrument import Instrument, Marks
-from exchange.rulebooks import RULEBOOKS
+from exchange.model.commands import Arrive, Tick
+from exchange.model.events import OrderEvent, Refusal
+from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.rules.trading_hours import SECOND
 from risk.gate import Gate
 from risk.requests import Bulk
 

@@ -6,13 +6,13 @@ from datetime import date
 import trio
 import trio.testing
 
-from exchange.clock import Clock
-from exchange.events import Firm, Listing, PortSpec
-from exchange.hours import eastern
+from exchange.model.events import Firm, Listing, PortSpec
+from exchange.rules.trading_hours import eastern
+from exchange.runtime.clock import Clock
 from ports.client import Client
-from ports.connection import serve_connection
-from ports.engine import open_engine
-from ports.setup import Setup
+from ports.config.model import Setup
+from ports.engine.engine import open_engine
+from ports.server.connection import serve_connection
 from support import boe_messages as boe
 
 START = eastern(date(2026, 6, 1), "10:00:00")

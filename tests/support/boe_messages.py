@@ -1,12 +1,12 @@
 """BOE messages for tests to send, and a session to send them to."""
 
-from exchange.events import OrderEvent, PortSpec
-from exchange.rulebooks import RULEBOOKS
-from exchange.terms import Terms
-from exchange.words import Kind, Side, State
+from exchange.model.enums import Kind, Side, State
+from exchange.model.events import OrderEvent, PortSpec
+from exchange.model.order_terms import Terms
+from exchange.rules.rulebooks import RULEBOOKS
 from ports.boe import codec, layouts, protocol
 from ports.boe.bitfields import RETURN_BITS
-from ports.setup import Limits
+from ports.config.model import Limits
 
 SECOND = 10**9
 LOGOUT = codec.encode(layouts.LOGOUT_REQUEST, {})

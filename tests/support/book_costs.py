@@ -3,11 +3,11 @@
 `measure` and `compare` are for `support.from_source`.
 """
 
-from exchange import stored
 from exchange.book import allocation, ladder, levels, matching, repricing, views, watchlist
-from exchange.commands import Arrive, Sale, SetBreaker, Tick
-from exchange.hours import SECOND
-from exchange.words import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.journal import codec
+from exchange.model.commands import Arrive, Sale, SetBreaker, Tick
+from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.rules.trading_hours import SECOND
 from support.bare_book import BareBook, RandomBook
 from support.from_source import lines_run_by
 
@@ -263,7 +263,7 @@ def measure():
 
 def events_of(seed, length):
     book = RandomBook(seed)
-    return [stored.encode(e) for command in book.commands(length) for e in book.send(command)]
+    return [codec.encode(e) for command in book.commands(length) for e in book.send(command)]
 
 
 def use_indexes(always):

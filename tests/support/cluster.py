@@ -6,20 +6,20 @@ from dataclasses import replace
 import trio
 from trio.testing import memory_stream_pair
 
-from bench.audit.inherited import check_journal
-from exchange.clock import Clock
-from exchange.events import Firm, Listing, PortSpec
+from bench.audit.migrated_books import check_journal
 from exchange.journal.reader import read_records
+from exchange.model.events import Firm, Listing, PortSpec
+from exchange.runtime.clock import Clock
 from ports.client import Client
 from ports.cluster import layout as layouts
 from ports.cluster.connecting import open_store
 from ports.cluster.gateway import open_gateway
+from ports.cluster.lease import primary
 from ports.cluster.mirror import Mirror
 from ports.cluster.roles import open_unit
 from ports.cluster.store import key
-from ports.cluster.tenure import primary
-from ports.connection import serve_connection
-from ports.setup import ClusterSetup, Setup
+from ports.config.model import ClusterSetup, Setup
+from ports.server.connection import serve_connection
 
 GATEWAYS = ("main", "east")
 

@@ -4,10 +4,10 @@ import copy
 import json
 from hashlib import sha256
 
-from exchange.events import Listing, PortSpec
 from exchange.journal.disk import MemoryDisk
-from exchange.words import Scope
-from ports.config import load
+from exchange.model.enums import Scope
+from exchange.model.events import Listing, PortSpec
+from ports.config.loader import load
 from support.small_market import enter, order, running
 
 

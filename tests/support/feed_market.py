@@ -3,17 +3,17 @@
 import datetime as dt
 from contextlib import asynccontextmanager
 
-from exchange.clock import Clock
-from exchange.commands import Cancel, New
-from exchange.events import Firm, Listing, PortSpec
-from exchange.hours import eastern
-from exchange.prices import parse_price
-from exchange.terms import Handling, Terms
-from exchange.words import Side, Tif
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import Side, Tif
+from exchange.model.events import Firm, Listing, PortSpec
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import parse_price
+from exchange.rules.trading_hours import eastern
+from exchange.runtime.clock import Clock
 from ports.client.feed_core import FeedCore
-from ports.engine import open_engine
+from ports.config.model import Setup
+from ports.engine.engine import open_engine
 from ports.pitch import codec
-from ports.setup import Setup
 from ports.testing.feeds import MemoryFeed
 from risk.requests import Amend
 

@@ -9,11 +9,11 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from exchange.events import OrderEvent
-from exchange.prices import format_price
-from exchange.reasons import Reason
-from exchange.terms import Terms
-from exchange.words import Kind, Liquidity, Peg, Route, Side, Tif
+from exchange.model.enums import Kind, Liquidity, Peg, Route, Side, Tif
+from exchange.model.events import OrderEvent
+from exchange.model.order_terms import Terms
+from exchange.model.prices import format_price
+from exchange.model.reasons import Reason
 
 
 class Sight(NamedTuple):

@@ -9,14 +9,14 @@ from random import Random
 from types import SimpleNamespace
 
 from bench.flow import AWAY, Flow
-from exchange.commands import AwayQuote, Halt, New, Resume, Sale, SetBreaker
-from exchange.events import Firm, Listing, PortSpec, Refusal
-from exchange.hours import MINUTE, SECOND, eastern, trading_day
-from exchange.prices import DOLLAR
-from exchange.style import Style
-from exchange.terms import Handling, Terms
-from exchange.validity import order_fault
-from exchange.words import Action, Route, Scope, Side, State, Tif
+from exchange.model.commands import AwayQuote, Halt, New, Resume, Sale, SetBreaker
+from exchange.model.enums import Action, Route, Scope, Side, State, Tif
+from exchange.model.events import Firm, Listing, PortSpec, Refusal
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import DOLLAR
+from exchange.rules.order_flags import Style
+from exchange.rules.trading_hours import MINUTE, SECOND, eastern, trading_day
+from exchange.rules.validation import order_fault
 from support.bare_exchange import BareExchange
 from support.limit_promise import Promise
 

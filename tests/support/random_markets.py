@@ -16,19 +16,19 @@ import trio.testing
 from bench.audit import check
 from bench.flow import AWAY, Flow
 from exchange.book.views import in_trading_order
-from exchange.clock import Clock
-from exchange.commands import SetClose
-from exchange.errors import InputError
-from exchange.events import Firm, Listing, PortSpec
-from exchange.hours import MINUTE, SECOND, eastern
 from exchange.journal.disk import MemoryDisk
 from exchange.journal.reader import read_records
-from exchange.prices import MAX_PRICE
-from exchange.rulebooks import RULEBOOKS
-from exchange.words import Scope
-from ports.engine import open_engine
-from ports.schedules import seeded
-from ports.setup import Limits, Setup
+from exchange.model.commands import SetClose
+from exchange.model.enums import Scope
+from exchange.model.errors import InputError
+from exchange.model.events import Firm, Listing, PortSpec
+from exchange.model.prices import MAX_PRICE
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.rules.trading_hours import MINUTE, SECOND, eastern
+from exchange.runtime.clock import Clock
+from ports.config.model import Limits, Setup
+from ports.engine.engine import open_engine
+from ports.testing.task_scheduler import seeded
 from risk.directory import NotPermittedError
 
 MONDAY = dt.date(2026, 3, 2)

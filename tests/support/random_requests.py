@@ -8,10 +8,10 @@ from collections import Counter
 from random import Random
 from urllib.parse import quote, urlencode
 
-from exchange.events import OPERATOR
+from exchange.model.events import OPERATOR
 from risk.settings import SETTINGS
 from support.api import token
-from support.floor import OWNERS, SPONSORS, SYMBOLS
+from support.direct_market import OWNERS, SPONSORS, SYMBOLS
 
 
 class Raw(str):

@@ -5,13 +5,13 @@ Later releases refuse these edits and orders, so `write` works only in a checkou
 
 import trio
 
-from exchange.events import Firm, Listing, PortSpec
 from exchange.journal import frames, snapshot
 from exchange.journal.disk import FolderDisk
-from exchange.prices import MAX_PRICE
-from exchange.terms import Handling
-from exchange.words import Scope
-from ports.setup import Limits, Setup
+from exchange.model.enums import Scope
+from exchange.model.events import Firm, Listing, PortSpec
+from exchange.model.order_terms import Handling
+from exchange.model.prices import MAX_PRICE
+from ports.config.model import Limits, Setup
 from support.small_market import enter, order, running
 
 SHARED_TOKEN = "5" * 64

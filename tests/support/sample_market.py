@@ -7,14 +7,14 @@ import datetime as dt
 
 import trio
 
-from exchange.clock import Clock
-from exchange.commands import Cancel
-from exchange.events import OPERATOR, Firm, Listing, PortSpec
-from exchange.hours import eastern
-from exchange.terms import Handling
-from exchange.words import Scope
+from exchange.model.commands import Cancel
+from exchange.model.enums import Scope
+from exchange.model.events import OPERATOR, Firm, Listing, PortSpec
+from exchange.model.order_terms import Handling
+from exchange.rules.trading_hours import eastern
+from exchange.runtime.clock import Clock
 from ports.client import Client, Numbers
-from ports.setup import Limits, Setup
+from ports.config.model import Limits, Setup
 from risk.requests import Amend
 from support.cluster import connected as connected_client
 from support.cluster import spread

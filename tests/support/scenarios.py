@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from ports.scenario.parser import parse, read_scenario
-from ports.scenario.stage import play_case
+from ports.scenario.runner import play_case
 from ports.scenario.steps import Disconnect, Expect, Restart
 
 FOLDER = Path(__file__).resolve().parents[1] / "scenarios"

@@ -7,15 +7,15 @@ import trio
 import trio.testing
 
 from exchange.book import views
-from exchange.clock import Clock
-from exchange.commands import New
-from exchange.events import Firm, Listing, PortSpec
-from exchange.hours import eastern
-from exchange.terms import Terms
-from exchange.words import Side
-from ports.connection import serve_connection
-from ports.engine import open_engine
-from ports.setup import Limits, Setup
+from exchange.model.commands import New
+from exchange.model.enums import Side
+from exchange.model.events import Firm, Listing, PortSpec
+from exchange.model.order_terms import Terms
+from exchange.rules.trading_hours import eastern
+from exchange.runtime.clock import Clock
+from ports.config.model import Limits, Setup
+from ports.engine.engine import open_engine
+from ports.server.connection import serve_connection
 from support.fix_client import FixMember, stamp, take_messages
 
 MONDAY = eastern(dt.date(2026, 3, 2), "10:00")

@@ -3,7 +3,8 @@
 Each is built by keyword, so a field that moves, or is stored under another name, shows.
 """
 
-from exchange.commands import (
+from exchange.journal.records import Executed, PortRecord, Record, Span
+from exchange.model.commands import (
     AwayControl,
     AwayQuote,
     Day,
@@ -16,7 +17,22 @@ from exchange.commands import (
     SetBreaker,
     Tick,
 )
-from exchange.events import (
+from exchange.model.enums import (
+    Action,
+    Auction,
+    Kind,
+    Liquidity,
+    Peg,
+    Phase,
+    Prevent,
+    Route,
+    Scope,
+    Side,
+    Slide,
+    State,
+    Tif,
+)
+from exchange.model.events import (
     Alert,
     AuctionEvent,
     Consumed,
@@ -32,28 +48,12 @@ from exchange.events import (
     Switched,
     SymbolEvent,
 )
-from exchange.handling import Handling
-from exchange.journal.records import Executed, PortRecord, Record, Span
-from exchange.order_commands import Cancel, New, Replace
-from exchange.order_events import Fill, OrderEvent
-from exchange.reasons import Reason
-from exchange.standing import Standing
-from exchange.terms import Terms
-from exchange.words import (
-    Action,
-    Auction,
-    Kind,
-    Liquidity,
-    Peg,
-    Phase,
-    Prevent,
-    Route,
-    Scope,
-    Side,
-    Slide,
-    State,
-    Tif,
-)
+from exchange.model.instructions import Handling
+from exchange.model.order_commands import Cancel, New, Replace
+from exchange.model.order_events import Fill, OrderEvent
+from exchange.model.order_extras import Standing
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
 from ports.cluster.messages import Commands, Outcomes, Pictured, Prices
 from risk.requests import Bulk
 

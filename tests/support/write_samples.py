@@ -12,11 +12,11 @@ from typing import get_args
 
 import trio
 
-from exchange.events import Consumed, Event, Forwarded
 from exchange.journal import frames, snapshot
 from exchange.journal.disk import FolderDisk
 from exchange.journal.reader import read_records
-from ports.engine import open_engine
+from exchange.model.events import Consumed, Event, Forwarded
+from ports.engine.engine import open_engine
 from support import sample_market, valkey_dump
 from support.cluster import open_roles, until
 from support.small_market import order

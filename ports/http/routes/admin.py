@@ -11,17 +11,17 @@ from litestar.params import FromPath, JSONBody
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
-from exchange.errors import InputError
-from exchange.events import OPERATOR, Listing, PortSpec
-from exchange.reasons import Reason
-from exchange.symbols import AWAY_VENUES, canonical
+from exchange.model.errors import InputError
+from exchange.model.events import OPERATOR, Listing, PortSpec
+from exchange.model.reasons import Reason
+from exchange.model.symbols import AWAY_VENUES, canonical
+from ports.engine.port import Port
 from ports.http.access import digest
 from ports.http.bodies import Body
+from ports.http.context import Call
 from ports.http.routes.identity import is_connected
 from ports.http.routes.symbols import Market, look
-from ports.http.site import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, Size, Text, page_of, read_price
-from ports.port import Port
 
 SETTLING_SECONDS: Final = 10
 

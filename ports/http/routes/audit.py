@@ -7,11 +7,11 @@ from litestar import get
 from litestar.response import Stream
 from msgspec import Struct
 
-from exchange.events import OPERATOR, AuditEvent, SettingChanged, Switched
-from exchange.shared_lists import SharedList
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.events import OPERATOR, AuditEvent, SettingChanged, Switched
+from exchange.model.shared_lists import SharedList
+from ports.http.context import Call
 from ports.http.export import csv_file
-from ports.http.site import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, moment, page_by_key
 from risk import settings
 

@@ -9,15 +9,15 @@ from litestar.response import Stream
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from exchange.events import Alert
 from exchange.journal.records import Executed
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.events import Alert
+from ports.http.context import Call
 from ports.http.export import csv_file
 from ports.http.history import Sample
-from ports.http.site import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, Participants, dollars, moment, page_of
 from risk.accounts import Account
-from risk.limits import NO_LIMIT
+from risk.effective_limits import NO_LIMIT
 
 
 class Exposure(Struct):

@@ -5,12 +5,12 @@ from typing import Final, Literal
 from litestar import get
 from msgspec import Struct
 
-from exchange.events import OPERATOR
-from exchange.hours import phase_at
-from exchange.words import Phase
-from ports.http.site import Call
+from exchange.model.enums import Phase
+from exchange.model.events import OPERATOR
+from exchange.rules.trading_hours import phase_at
+from ports.engine.port import Port
+from ports.http.context import Call
 from ports.http.values import moment
-from ports.port import Port
 from risk.settings import BLOCKS, MARKET_ORDERS, SETTINGS
 
 _CHOICES: Final = {"market_orders": MARKET_ORDERS, "block": BLOCKS}

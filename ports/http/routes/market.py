@@ -8,17 +8,17 @@ from litestar.params import FromPath, JSONBody
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
-from exchange.away import Mode
-from exchange.commands import AwayQuote, Sale
-from exchange.errors import InputError
-from exchange.events import OPERATOR
-from exchange.instrument import Instrument
-from exchange.symbols import AWAY_VENUES
+from exchange.model.commands import AwayQuote, Sale
+from exchange.model.errors import InputError
+from exchange.model.events import OPERATOR
+from exchange.model.symbols import AWAY_VENUES
+from exchange.rules.instrument import Instrument
+from exchange.runtime.away_venues import Mode
+from ports.engine.operator_checks import MOST_PLAYED
 from ports.http.bodies import Body
+from ports.http.context import Call
 from ports.http.routes.symbols import Market, look
-from ports.http.site import Call
 from ports.http.values import Size, Text, read_price
-from ports.operator_checks import MOST_PLAYED
 
 
 class QuoteBody(Body, tag="quote"):

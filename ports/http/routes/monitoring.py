@@ -17,13 +17,13 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from exchange.hours import SECOND
-from exchange.reasons import Reason
-from ports import standard_streams
-from ports.engine import Engine
+from exchange.model.reasons import Reason
+from exchange.rules.trading_hours import SECOND
+from ports.engine.engine import Engine
+from ports.engine.stats import LATENCY_BOUNDS
+from ports.http.context import Call
 from ports.http.routes.identity import is_connected
-from ports.http.site import Call
-from ports.stats import LATENCY_BOUNDS
+from ports.system import standard_streams
 
 _DEEPEST: Final = 10  # channels that are named
 _QUANTILES: Final = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}

@@ -10,13 +10,13 @@ from litestar import get
 from litestar.params import FromQuery, QueryParameter
 from litestar.response import Stream
 
-from exchange.events import Answer, Refusal
-from exchange.symbols import canonical
+from exchange.model.events import Answer, Refusal
+from exchange.model.symbols import canonical
+from ports.http.context import Call
 from ports.http.export import csv_file
 from ports.http.rows import OpenOrder, OrderNews, open_order, order_news, reason_of
-from ports.http.site import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, Participants, page_by_key
-from risk.tickets import Ticket
+from risk.tracked_orders import Ticket
 
 _PLACES: Final = ("/v1/firms/{firm:str}", "/v1/ports/{port:str}")
 

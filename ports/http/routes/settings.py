@@ -12,17 +12,17 @@ from litestar.exceptions import HTTPException
 from litestar.params import FromPath, JSONBody, QueryParameter
 from msgspec import Struct
 
-from exchange.errors import InputError
-from exchange.events import SettingValue
-from exchange.hours import SECOND
 from exchange.journal.records import Record
-from exchange.shared_lists import fingerprint
-from exchange.words import Scope
+from exchange.model.enums import Scope
+from exchange.model.errors import InputError
+from exchange.model.events import SettingValue
+from exchange.model.shared_lists import fingerprint
+from exchange.rules.trading_hours import SECOND
 from ports.http.bodies import MOST_LIST_BYTES
+from ports.http.context import Call
 from ports.http.rows import OrderNews, order_news
-from ports.http.site import Call
-from ports.list_report import ListReport
-from ports.lists import LoadedList, load_upload
+from ports.inputs.list_report import ListReport
+from ports.inputs.symbol_lists import LoadedList, load_upload
 from risk import settings
 from risk.cautions import change_warnings
 from risk.layers import Layer, Layers, Place

@@ -11,10 +11,10 @@ from litestar.exceptions import PermissionDeniedException, ServiceUnavailableExc
 from litestar.params import QueryParameter
 from msgspec import Struct
 
-from exchange.events import Refusal
+from exchange.journal.archive import history
 from exchange.journal.records import Record
-from ports.archive import history
-from ports.http.site import Call
+from exchange.model.events import Refusal
+from ports.http.context import Call
 from ports.story.explain import Life, explain
 
 

@@ -13,11 +13,11 @@ from litestar import get
 from litestar.params import QueryParameter
 from litestar.response import Stream
 
-from exchange.events import OPERATOR
-from exchange.hours import phase_at
-from exchange.symbols import canonical
+from exchange.model.events import OPERATOR
+from exchange.model.symbols import canonical
+from exchange.rules.trading_hours import phase_at
+from ports.http.context import Call
 from ports.http.routes.identity import is_connected
-from ports.http.site import Call
 
 BEAT_SECONDS: Final = 0.5
 QUIET_BEATS: Final = 4  # between keep-alives

@@ -12,11 +12,11 @@ from msgspec import Struct
 from exchange.book import views
 from exchange.book.order import Order, priority_of
 from exchange.book.state import BookState
-from exchange.instrument import Marks
-from exchange.order_ids import order_id_text
-from exchange.symbols import canonical
-from exchange.words import Phase, Side
-from ports.http.site import Call
+from exchange.model.enums import Phase, Side
+from exchange.model.order_ids import order_id_text
+from exchange.model.symbols import canonical
+from exchange.rules.instrument import Marks
+from ports.http.context import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, dollars, moment, page_of, price_or_none
 
 # A view is taken inside the symbol's actor, so its cost has a bound. Both are for each side.

@@ -1,0 +1,146 @@
+"""A cluster's journals, each with the half of the checks that it has the facts for.
+
+A unit's has all that happened in its books. A gateway's has its own members' requests, orders and
+settings, and of the market only the news.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Final
+
+from bench.audit.answers import Answers
+from bench.audit.checker import Checker
+from bench.audit.market import Market
+from bench.audit.report import Report, Rule
+from exchange.journal.records import Record
+from exchange.model.commands import AwayQuote, Cancel, New, Quote, Replace, Sale
+from exchange.model.enums import Action, Kind
+from exchange.model.events import (
+    Answer,
+    AuctionEvent,
+    Event,
+    Forwarded,
+    OrderEvent,
+    Refusal,
+    SymbolEvent,
+)
+
+_GATEWAY_BITS: Final = 38  # a gateway's numbers start at its index, shifted by these
+
+
+def check_role(role: str, records: Iterable[tuple[int, Record]]) -> Report:
+    """`role` is as `gatebook cluster status` names it, or "" for a single process."""
+    kinds: dict[str, Callable[[], Checker]] = {"": Checker, "unit": _Unit, "gateway": _Gateway}
+    checker = kinds[role.partition("-")[0]]()
+    for position, record in records:
+        checker.read(position, record)
+    return checker.report
+
+
+class _UnitAnswers(Answers):
+    def _check_inbound(self, port: str, inbound: int, bulk: bool) -> None:
+        """Sessions are the gateways' business."""
+
+
+class _Unit(Checker):
+    def __init__(self) -> None:
+        super().__init__()
+        self._answers = _UnitAnswers(self.report)
+
+    def _refusal(self, refusal: Refusal) -> None:
+        self.report.counts["answers"] += 1
+        self._answers.refusal(refusal, refusal.symbol in self._markets)
+
+
+class _GatewayAnswers(Answers):
+    """A request counts as read once it is forwarded, and may be answered after a restart."""
+
+    def __init__(self, report: Report) -> None:
+        super().__init__(report)
+        self._lanes: dict[tuple[str, str], deque[int]] = {}  # unanswered, by port and symbol
+        self._lane_of: dict[int, deque[int]] = {}
+        self._was_forwarded = False
+
+    def forwarded(self, batch: Forwarded) -> None:
+        self._was_forwarded = False
+        for command in batch.commands:
+            if isinstance(command, Refusal):
+                port, number = command.port, command.request
+                bulk = command.action is Action.QUOTE
+            elif isinstance(command, New | Replace | Quote | Cancel):
+                port = command.port if isinstance(command, Cancel) else command.terms.port
+                number, bulk = command.number, isinstance(command, Quote)
+            else:
+                continue
+            lane = self._lane_of[number] = self._lanes.setdefault((port, batch.symbol), deque())
+            lane.append(number)
+            if command.inbound and port not in self._restarting:
+                self._check_inbound(port, command.inbound, bulk)
+
+    def answer(self, event: Answer, port: str, symbol: str, bulk: bool) -> None:
+        lane = self._lane_of.pop(event.request, None)
+        self._was_forwarded = lane is not None
+        if lane is not None:
+            while (first := lane.popleft()) != event.request:
+                del self._lane_of[first]
+                self._blame(port, f"request {first} was passed over for {event.request}")
+        elif isinstance(event, OrderEvent) and not self.holds(event.order_id):
+            self._blame(port, f"request {event.request} is answered, but no unit was due to")
+        # The gateway itself refuses what is for a missing unit, ahead of that unit's answers.
+        super().answer(event, port, "", bulk)
+
+    def _check_inbound(self, port: str, inbound: int, bulk: bool) -> None:
+        if not self._was_forwarded:
+            super()._check_inbound(port, inbound, bulk)
+
+    def started(self, next_number: int) -> None:
+        """Nothing that was numbered is lost."""
+
+    def stopped(self, next_number: int) -> None:
+        """Allowed: requests for a missing unit are still in its stream."""
+        if self.lowest_unseen not in self._lane_of:
+            super().stopped(next_number)
+
+
+class _Gateway(Checker):
+    def __init__(self) -> None:
+        super().__init__()
+        self._answers = self._requests = _GatewayAnswers(self.report)
+
+    def read(self, position: int, record: Record) -> None:
+        if record.first_event == 1:
+            first = record.next_number >> _GATEWAY_BITS << _GATEWAY_BITS
+            self._answers.lowest_unseen = first + 1
+        self.report.position, self.report.event = position, record.first_event - 1
+        self._begin(record)
+        for event in record.events:
+            self.report.event += 1
+            if not isinstance(event, OrderEvent):
+                self._other(event)
+            elif (market := self._market(event.terms.symbol)) is not None:
+                self._own_order(market, event)
+        self._touched.clear()  # how the books stand is for the units' journals to show
+        self._end(record)
+
+    def _own_order(self, market: Market, event: OrderEvent) -> None:
+        before = market.orders.pop(event.order_id, None)
+        if (before is None) != (event.kind is Kind.ACCEPTED):
+            self.report.blame(Rule.SHARES, event, f"has a {event.kind} event out of its turn")
+        if event.leaves:
+            market.orders[event.order_id] = event
+        self._follow_at_the_gate(market, before, event)
+
+    def _see(self, market: Market) -> None:
+        """A gateway's journal has no NBB, so its sales count at no more than their limits."""
+
+    def _market_event(
+        self, market: Market, event: SymbolEvent | AwayQuote | Sale | AuctionEvent
+    ) -> None:
+        if isinstance(event, SymbolEvent):
+            market.state = event
+
+    def _definition(self, event: Event) -> None:
+        if isinstance(event, Forwarded):
+            self._requests.forwarded(event)
+        else:
+            super()._definition(event)

@@ -1,0 +1,68 @@
+"""A unit whose books did not begin in its journal: they are taken as given, and judged from there.
+
+A migration opens a unit's journal with its books, between a `Noted` and a `Stopped`.
+"""
+
+from collections.abc import Iterable
+from itertools import chain
+
+from bench.audit.cluster_roles import _Unit, _UnitAnswers, check_role
+from bench.audit.market import Market
+from bench.audit.report import Report
+from exchange.journal.records import Record
+from exchange.model.commands import AwayQuote, Pull
+from exchange.model.events import Event, Noted, OrderEvent, Stopped, SymbolEvent
+
+
+def check_journal(role: str, records: Iterable[tuple[int, Record]]) -> Report:
+    """As `check_role`, for any role's journal."""
+    if not role.startswith("unit-"):
+        return check_role(role, records)
+    heir, rest = _Heir(), iter(records)
+    first = next(rest, None)
+    if first is None:
+        return heir.report
+    rest = chain([first], rest)
+    if first[1].first_event == 1 and any(isinstance(event, Noted) for event in first[1].events):
+        for _, record in rest:
+            heir.take_up(record.events, record.first_event + len(record.events))
+            if isinstance(record.events[-1], Stopped):
+                break
+    for position, record in rest:
+        heir.read(position, record)
+    return heir.report
+
+
+class _HeirAnswers(_UnitAnswers):
+    def take_up(self, order: OrderEvent) -> None:
+        for held in order.standing.held if order.standing else ():
+            if not isinstance(held, Pull):
+                self._held.setdefault(order.order_id, []).append(held.number)
+
+
+class _Heir(_Unit):
+    def __init__(self) -> None:
+        super().__init__()
+        self._answers = self._owed = _HeirAnswers(self.report)
+
+    def take_up(self, events: Iterable[Event], next_event: int) -> None:
+        """Each is the last word on its subject. Orders come last, in the order of their queues."""
+        self._next_event = next_event
+        for event in events:
+            if isinstance(event, OrderEvent):
+                self._take_order(self._markets[event.terms.symbol], event)
+            elif isinstance(event, AwayQuote):
+                self._markets[event.symbol].quote(event)
+            elif isinstance(event, SymbolEvent):
+                self._other(event)
+                self._markets[event.symbol].halt_nbb = event.halt_nbb
+            else:
+                self._definition(event)
+
+    def _take_order(self, market: Market, order: OrderEvent) -> None:
+        self.report.counts["open orders taken as given"] += 1
+        market.apply(None, order)
+        market.last_stamp = max(market.last_stamp, order.priority)
+        if order.standing is not None and order.standing.exposed:
+            market.low_sells.add(order.order_id)
+        self._owed.take_up(order)

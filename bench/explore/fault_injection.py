@@ -1,0 +1,124 @@
+"""A connection and a disk, both in memory, that go wrong in the ways that real ones do."""
+
+import errno
+import os
+from collections.abc import Callable
+from random import Random
+
+import trio
+
+from bench.explore.plan import Plan
+from exchange.journal.disk import MemoryDisk
+from exchange.runtime.notifier import Progress
+
+
+class Line(trio.abc.Stream):
+    """The exchange's end is the stream. The member's end is `write`, `read` and `cut`."""
+
+    def __init__(self, plan: Plan, random: Random, wake_member: Callable[[], None]) -> None:
+        self.up = bytearray()
+        self.down = bytearray()
+        self.open = True
+        self._plan = plan
+        self._random = random
+        self._wake_member = wake_member
+        self._arrived = Progress()
+        self._drained = Progress()
+
+    def write(self, data: bytes) -> None:
+        if self.open and data:
+            self.up += data
+            self._arrived.made()
+
+    def read(self) -> bytes:
+        self._drained.made()
+        return self._some_of(self.down, len(self.down))
+
+    def cut(self) -> None:
+        """Of what is on its way, either way, any first part still arrives."""
+        if self.open:
+            for waiting in (self.up, self.down):
+                del waiting[self._random.randint(0, 2 * len(waiting)) :]
+        self.close()
+
+    def close(self) -> None:
+        self.open = False
+        self._arrived.made()
+        self._drained.made()
+        self._wake_member()
+
+    def _some_of(self, waiting: bytearray, most: int) -> bytes:
+        size = min(most, len(waiting))
+        if size > 1 and self._random.random() < self._plan.splits:
+            size = self._random.randint(1, size)
+        data = bytes(waiting[:size])
+        del waiting[:size]
+        return data
+
+    async def receive_some(self, max_bytes: int | None = None) -> bytes:
+        if self.up or not self.open:
+            await trio.lowlevel.checkpoint()
+        await self._arrived.until(lambda: self.up or not self.open)
+        return self._some_of(self.up, max_bytes or len(self.up))
+
+    async def wait_send_all_might_not_block(self) -> None:
+        await self._drained.until(lambda: len(self.down) < self._plan.window or not self.open)
+
+    async def send_all(self, data: bytes | bytearray | memoryview) -> None:
+        await trio.lowlevel.checkpoint_if_cancelled()
+        while data:
+            await self.wait_send_all_might_not_block()
+            if not self.open:
+                raise trio.BrokenResourceError
+            room = self._plan.window - len(self.down)
+            self.down += data[:room]
+            data = data[room:]
+            self._wake_member()
+        await trio.lowlevel.cancel_shielded_checkpoint()
+
+    async def aclose(self) -> None:
+        self.close()
+        await trio.lowlevel.checkpoint()
+
+
+class FaultyDisk(MemoryDisk):
+    def __init__(self, plan: Plan, random: Random) -> None:
+        super().__init__()
+        self.full = False
+        # Called, once, when so many more writes and syncs have ended.
+        self.fuse: tuple[int, Callable[[], None]] | None = None
+        self._plan = plan
+        self._random = random
+
+    def after_crash(self, power_lost: bool) -> "FaultyDisk":
+        """What the next process finds. Whatever the dying one still does is done to this one."""
+        found = FaultyDisk(self._plan, self._random)
+        found.files = {name: data.copy() for name, data in self.files.items()}
+        found._synced = self._synced.copy()
+        if power_lost:
+            found.crash(self._random)
+        self.fuse = None
+        return found
+
+    def is_synced(self) -> bool:
+        return self._synced.get(self._file_name, 0) == self.size(self._file_name)
+
+    def append(self, name: str, data: bytes) -> None:
+        if self.full:
+            super().append(name, data[: self._random.randrange(len(data))])
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        super().append(name, data)
+        self._burn()
+
+    async def sync(self) -> None:
+        if self._plan.sync_seconds:
+            await trio.sleep(self._random.uniform(0, self._plan.sync_seconds))
+        await super().sync()
+        self._burn()
+
+    def _burn(self) -> None:
+        if self.fuse is not None:
+            left, blow = self.fuse
+            self.fuse = (left - 1, blow) if left > 1 else None
+            if left <= 1:
+                blow()

@@ -1,0 +1,92 @@
+"""Holds the gate and the books, when all is quiet, against what the journal adds up to."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from bench.audit.values import counted_price
+from bench.explore.history import History
+from bench.explore.verdict import Failure, Judge
+from exchange.book.order import Order
+from exchange.book.state import BookState
+from exchange.model.enums import Scope, Side, State, Tif
+from exchange.model.events import OrderEvent
+from exchange.model.order_ids import order_id_text
+from ports.engine.engine import Engine
+
+Place = tuple[Scope, str]
+
+
+def judge_exposure(engine: Engine, history: History) -> None:
+    due: dict[Place, Counter[str]] = defaultdict(Counter)
+    for event in history.open.values():
+        terms, places = event.terms, list(_places(engine, event))
+        total = "open_buys" if terms.side is Side.BUY else "open_sells"
+        instrument = engine.gate.marks[terms.symbol].instrument
+        price = counted_price(event, instrument.has_auctions or instrument.has_bands)
+        for place in places:
+            due[place][total] += event.leaves * price
+        for place in places[:2]:  # a sponsor's count leaves out its participants' orders
+            due[place]["open_orders"] += 1
+    for event in history.fills:
+        assert event.fill is not None
+        total = "bought" if event.terms.side is Side.BUY else "sold"
+        for place in _places(engine, event):
+            due[place][total] += event.fill.size * event.fill.price
+
+    gate = engine.gate
+    for account in (*gate.accounts.values(), *(door.account for door in gate.doors.values())):
+        for total in ("open_buys", "open_sells", "bought", "sold", "open_orders"):
+            scale = 1 if total == "open_orders" else engine.rules.multiplier
+            held, owed = getattr(account, total), due[account.scope, account.name][total] * scale
+            if held != owed:
+                text = f"{account.scope} {account.name} has {total} {held:,} at the gate"
+                raise Failure(Judge.EXPOSURE, f"{text}, and {owed:,} by the journal")
+
+
+def _places(engine: Engine, event: OrderEvent) -> Iterator[Place]:
+    directory, port = engine.gate.directory, event.terms.port
+    firm = directory.firms[directory.ports[port].owner]
+    yield Scope.PORT, port
+    yield Scope.FIRM, firm.name
+    if firm.sponsor:
+        yield Scope.FIRM, firm.sponsor
+
+
+def judge_disconnects(engine: Engine, history: History, dialled_at: dict[str, int]) -> None:
+    """Past its cut-off an auction keeps its orders, so those are let pass."""
+    for order_id, event in history.open.items():
+        port = engine.ports[event.terms.port].spec
+        is_old = port.cancel_on_disconnect and order_id < dialled_at[port.name]
+        if is_old and event.terms.tif not in (Tif.OPEN, Tif.CLOSE):
+            text = f"order {order_id_text(order_id)} outlived {port.name}'s disconnect"
+            raise Failure(Judge.BOOKS, text)
+
+
+def judge_kills(engine: Engine) -> None:
+    """Once every cancel has been through its channel, only routed orders may be left."""
+    if engine.chores or not engine.is_idle():
+        return
+    for door in engine.gate.doors.values():
+        for ticket in door.open.values() if door.killed_by else ():
+            if ticket.state in (State.OPEN, State.WAITING):
+                text = f"order {order_id_text(ticket.id)} outlived the kill of {door.spec.owner}"
+                raise Failure(Judge.BOOKS, text)
+
+
+def judge_book(book: BookState, history: History) -> None:
+    """A restart now would bring back just this book."""
+    recorded = {
+        order_id: (_facts(event), event.standing)
+        for order_id, event in history.open.items()
+        if event.terms.symbol == book.symbol
+    }
+    held = {order.id: (_facts(order), order.standing()) for order in book.orders.values()}
+    for order_id in sorted(recorded.keys() | held.keys()):
+        if held.get(order_id) != recorded.get(order_id):
+            text = f"order {order_id_text(order_id)} is {held.get(order_id)} in the book"
+            raise Failure(Judge.BOOKS, f"{text}, and {recorded.get(order_id)} in the journal")
+
+
+def _facts(order: Order | OrderEvent) -> dict[str, object]:
+    names = ("terms", "state", "leaves", "filled", "price", "shown", "priority")
+    return {name: getattr(order, name) for name in names}

@@ -1,0 +1,93 @@
+"""The part of the audit trail that is kept in memory. The journal has all of it."""
+
+from collections import defaultdict, deque
+from collections.abc import Set
+from typing import Final
+
+from msgspec.structs import replace
+
+from exchange.model.enums import Scope
+from exchange.model.events import AuditEvent, Noted, SettingChanged, SettingValue
+from exchange.model.shared_lists import LONGEST_UNSHARED, ListTally, SharedList, shared
+
+# These bounds are for each author, so that no firm can push out another's entries.
+AUDIT_ENTRIES: Final = 20_000
+AUDIT_LIST_SYMBOLS: Final = 1_000_000  # past this, its oldest entries keep only their lists' heads
+
+Subject = tuple[Scope, str]  # the firm or port that an entry is about
+
+
+class _Author:
+    def __init__(self) -> None:
+        self.entries: deque[AuditEvent] = deque()
+        self.by_subject: dict[Subject, deque[AuditEvent]] = defaultdict(deque)
+        self._with_lists: deque[SettingChanged] = deque()
+        self._lists = ListTally()
+
+    def add(self, event: AuditEvent) -> None:
+        if isinstance(event, SettingChanged):
+            event.old, event.new = shared(event.old), shared(event.new)
+            if isinstance(event.old, SharedList) or isinstance(event.new, SharedList):
+                event = replace(event)  # the trail's own copy, which it may cut
+                self._with_lists.append(event)
+                self._lists.add(event.old)
+                self._lists.add(event.new)
+        self.entries.append(event)
+        self.by_subject[_subject(event)].append(event)
+        if len(self.entries) > AUDIT_ENTRIES:
+            oldest = self.entries.popleft()
+            self.by_subject[_subject(oldest)].popleft()
+            if self._with_lists and self._with_lists[0] is oldest:
+                self._release_oldest_lists()
+        while self._lists.symbols > AUDIT_LIST_SYMBOLS:
+            change = self._release_oldest_lists()
+            change.cut_from = _length(change.old), _length(change.new)
+            change.old, change.new = _head(change.old), _head(change.new)
+
+    def _release_oldest_lists(self) -> SettingChanged:
+        change = self._with_lists.popleft()
+        self._lists.remove(change.old)
+        self._lists.remove(change.new)
+        return change
+
+
+def _subject(event: AuditEvent) -> Subject:
+    if isinstance(event, SettingChanged):
+        return event.scope, event.name
+    return Scope.FIRM, event.firm
+
+
+def _length(value: SettingValue) -> int:
+    return len(value) if isinstance(value, list) else 0
+
+
+def _head(value: SettingValue) -> SettingValue:
+    return value[:LONGEST_UNSHARED] if isinstance(value, list) else value
+
+
+class Trail:
+    def __init__(self) -> None:
+        self._by_author: dict[tuple[str, bool], _Author] = {}
+
+    def add(self, event: AuditEvent) -> None:
+        """An author's refused attempts are bounded apart from its changes."""
+        key = event.author, isinstance(event, Noted) and bool(event.refused)
+        if key not in self._by_author:
+            self._by_author[key] = _Author()
+        self._by_author[key].add(event)
+
+    def entries(self) -> list[AuditEvent]:
+        """Oldest first."""
+        entries = [event for author in self._by_author.values() for event in author.entries]
+        return sorted(entries, key=lambda event: event.number)
+
+    def by_or_about(self, authors: Set[str], subjects: Set[Subject]) -> list[AuditEvent]:
+        """Newest first. No other entry is looked at, so other firms cannot make this slow."""
+        found: list[AuditEvent] = []
+        for (name, _), author in self._by_author.items():
+            if name in authors:
+                found += author.entries
+            else:
+                for subject in author.by_subject.keys() & subjects:
+                    found += author.by_subject[subject]
+        return sorted(found, key=lambda event: event.number, reverse=True)

@@ -1,0 +1,43 @@
+"""The base of the few messages that every order is made of.
+
+Other messages are msgspec structs. Compiled code reads a struct's field through a look-up, and
+each integer in it is an object. These are plain classes, so their fields compile to C's.
+`exchange.journal.codec` writes and reads both kinds alike.
+"""
+
+from typing import Any, ClassVar, TypeVar
+
+from msgspec import Struct, structs
+from mypy_extensions import mypyc_attr
+
+T = TypeVar("T", bound="Native | Struct")
+
+
+# Out of the garbage collector's sight when compiled: a message is in no cycle.
+@mypyc_attr(acyclic=True)
+class Native:  # noqa: PLW1641 (changeable, so it has no hash)
+    FIELDS: ClassVar[str] = ""  # their names, apart by spaces
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Native) and type(other) is type(self):
+            return fields_of(self) == fields_of(other)
+        return False
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Without this a compiled class can be neither copied nor pickled."""
+        return type(self), tuple(fields_of(self).values())
+
+    def __repr__(self) -> str:
+        fields = ", ".join([f"{name}={value!r}" for name, value in fields_of(self).items()])
+        return f"{type(self).__name__}({fields})"
+
+
+def fields_of(message: Native | Struct) -> dict[str, Any]:
+    if isinstance(message, Native):
+        return {name: getattr(message, name) for name in type(message).FIELDS.split()}
+    return structs.asdict(message)
+
+
+def replace(message: T, **changes: object) -> T:
+    """A copy of either kind of message, with some fields changed."""
+    return type(message)(**(fields_of(message) | changes))

@@ -1,0 +1,15 @@
+"""A refusal that the gate prepares. The book gives it if a condition that it alone knows fails."""
+
+from msgspec import Struct
+
+from exchange.model.reasons import Reason
+
+
+class Objection(Struct, array_like=True, frozen=True, gc=False):
+    """The reason, and the setting behind it. `Refusal` explains these fields."""
+
+    reason: Reason
+    set_by: str = ""
+    setting: str = ""
+    on: str = ""
+    limit: int | str | None = None

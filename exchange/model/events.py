@@ -1,0 +1,249 @@
+"""What happened. Events are outcomes: each holds the state of its subject afterwards.
+
+Recovery keeps the last event of each subject and never matches again. Reports, market data,
+`explain` and the checker are all derived from these. Times are the market's, in nanoseconds.
+"""
+
+from exchange.model import commands
+from exchange.model.commands import AwayQuote, Day, Held, Message, OneOf, Sale
+from exchange.model.conditional_rejects import Objection
+from exchange.model.enums import Action, Auction, Phase, Scope, State
+from exchange.model.order_events import Fill as Fill
+from exchange.model.order_events import OrderEvent as OrderEvent
+from exchange.model.order_extras import Standing as Standing
+from exchange.model.order_terms import Terms
+from exchange.model.reasons import Reason
+
+
+class Refusal(Message, tag=2):
+    """A request was refused and changed nothing.
+
+    One made before the book still passes through the symbol's channel, to keep answers in order.
+    """
+
+    action: Action
+    port: str
+    client_id: str
+    symbol: str
+    reason: Reason
+    detail: str = ""  # the field or figure at fault
+    set_by: str = ""  # the firm whose setting it was
+    original_id: str = ""
+    terms: Terms | None = None  # what was asked for, where that could be read
+    inbound: int = 0
+    request: int = 0
+    order_id: int = 0  # the order that a cancel or replace meant, if known
+    state: State = State.REJECTED  # of that order
+    time: int = 0
+    nbb: int = 0
+    nbo: int = 0
+    echo: str = ""  # a protocol's own, for a request that has no `terms`
+    cancels: bool = False  # CancelOrigOnReject: the order goes too, if it is still there
+    # For a refusal by a setting. Not every reader may know `limit`: it can be the sponsor's own.
+    setting: str = ""
+    on: str = ""  # "port F1" or "firm FUND"
+    limit: int | str | None = None  # the setting's stored value; None for a list
+
+    def name_setting(self, objection: Objection | None) -> None:
+        """Say which setting caused this refusal, if one did."""
+        if objection is not None:
+            self.set_by, self.setting = objection.set_by, objection.setting
+            self.on, self.limit = objection.on, objection.limit
+
+
+class SymbolEvent(Message, tag=3):
+    """A symbol's state: at once when it changes, but for a new last sale once in each batch."""
+
+    symbol: str
+    time: int
+    day: Day
+    phase: Phase
+    close: int  # the prior close
+    last: int = 0  # the last sale
+    last_regular: int = 0  # the last in regular hours
+    breaker_days: int = 0  # the breaker is on while above 0; counts down as each day ends
+    halted: bool = False
+    resume_at: int = 0
+    halt_nbb: int = 0  # the last NBB before the halt, for Rule 201 in the halt auction
+    reference: int = 0  # Limit Up-Limit Down
+    lower_band: int = 0
+    upper_band: int = 0
+    limit_since: int = 0  # when its limit state began
+    # Today's close, from the operator or else from this venue's closing auction; 0 until then.
+    official_close: int = 0
+    # "timer" or "roll" while that work is spread over several records; a restart finishes it.
+    unfinished: str = ""
+
+
+class AuctionEvent(Message, tag=4):
+    """An auction's result, ahead of its fills; or, while `indicative`, what it would be now."""
+
+    symbol: str
+    time: int
+    auction: Auction
+    price: int  # 0 if nothing crosses
+    size: int
+    buy_size: int
+    sell_size: int
+    reference: int
+    nbb: int  # the bid that Rule 201 tests against
+    indicative: bool = False
+    auction_only_price: int = 0  # what the on-open or on-close orders alone would give
+
+
+class Listing(Message, tag=5):
+    """A symbol's definition."""
+
+    symbol: str
+    close: int = 0  # the prior close on its first day
+    lot: int = 0  # 0: the rulebook's
+    listing: str = "NYSE"
+    adv: int = 0
+    luld: int = 0  # the tier; 0 for no bands
+    allocation: str = ""  # "price-time" or "pro-rata"; "": the rulebook's
+    ticks: str = ""  # a key of `prices.TICKS`; "": the rulebook's
+    multiplier: int = 0  # 0: the rulebook's
+    series: str = ""  # an option's OSI symbol
+    added: bool = False  # by the operator, while running; it then outlives the configuration
+
+
+class Firm(Message, tag=6):
+    """A member, a sponsored participant, or (named OPERATOR) the operator."""
+
+    name: str
+    sponsor: str = ""
+    token_sha256: str = ""
+    configured_sha256: str = ""  # what the file said, so that editing it undoes a replaced token
+    added: bool = False
+
+
+class PortSpec(Message, tag=7):
+    name: str
+    owner: str
+    protocol: str = "fix"  # "boe", "drop", or "direct" for a port with no wire
+    cancel_on_disconnect: bool = True
+    reset_on_logon: bool = False
+    password_sha256: str = ""
+    added: bool = False
+
+
+SettingValue = int | str | list[str] | None
+
+
+class SettingChanged(Message, tag=8):
+    """It binds every request with a higher `number`. Amounts and percentages are in 1/10,000."""
+
+    time: int  # wall clock, as on the other events of the audit trail
+    number: int
+    author: str
+    scope: Scope
+    name: str
+    setting: str
+    old: SettingValue
+    new: SettingValue
+    from_file: bool = False
+    # On an old entry of the audit trail that keeps only the heads of its lists: their lengths.
+    cut_from: tuple[int, int] | None = None
+
+
+class Switched(Message, tag=9):
+    """A kill switch was set or lifted. It binds every request with a higher `number`."""
+
+    time: int
+    number: int
+    author: str
+    firm: str
+    killed: bool
+    confirmed: bool = False  # a kill's second event: nothing of the firm's is open any more
+
+
+class Noted(Message, tag=10):
+    """The rest of the audit trail: refused attempts, mass cancels, the operator's changes."""
+
+    time: int
+    number: int
+    author: str
+    firm: str  # whom it concerns; "" for nobody in particular
+    what: str
+    refused: str = ""  # why
+
+
+class Alert(Message, tag=11):
+    """Exposure reached a share of a credit limit, for the first time today under that limit."""
+
+    time: int
+    firm: str
+    scope: Scope
+    name: str
+    setting: str
+    percent: int
+    exposure: int
+    limit: int
+
+
+class Started(Message, tag=12):
+    time: int
+    venue: str
+
+
+class Stopped(Message, tag=13):
+    """A clean stop. Damage to the record before it can then be told from a torn write."""
+
+    time: int
+
+
+Command = (
+    commands.New
+    | Held
+    | commands.Quote
+    | Refusal
+    | AwayQuote
+    | Sale
+    | commands.SetBreaker
+    | commands.SetClose
+    | commands.Halt
+    | commands.Resume
+    | commands.Tick
+    | Day
+    | Listing
+    | commands.Picture
+    | commands.AwayControl
+)
+
+
+class Forwarded(Message, tag=14):
+    """In a cluster: commands that a gateway put in a unit's stream, with this very record."""
+
+    unit: int
+    symbol: str
+    commands: list[OneOf[Command]]
+
+
+class Consumed(Message, tag=15):
+    """In a cluster: how much of another role's stream has taken effect here."""
+
+    role: str
+    position: int
+
+
+OPERATOR = "operator"  # firms are upper case, so this is no firm's name
+
+Answer = OrderEvent | Refusal
+AuditEvent = SettingChanged | Switched | Noted
+Event = (
+    Answer
+    | SymbolEvent
+    | AuctionEvent
+    | AwayQuote
+    | Sale
+    | Day
+    | Listing
+    | Firm
+    | PortSpec
+    | AuditEvent
+    | Alert
+    | Started
+    | Stopped
+    | Forwarded
+    | Consumed
+)

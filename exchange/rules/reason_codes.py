@@ -1,0 +1,145 @@
+"""For each reason: Cboe's letter, plain words, and the rule behind it."""
+
+from typing import Final, NamedTuple
+
+from exchange.model.reasons import Reason
+from exchange.rules.rulebooks import Rulebook
+
+
+class Ground(NamedTuple):
+    letter: str
+    words: str
+    topic: str = ""
+
+
+OURS: Final = "our choice"
+
+# EDGX's rule for each topic, as Cboe's filings of 2023 number them. A rulebook's `citations`
+# override these. A topic that is missing here has no source in hand, and nothing is cited.
+CITATIONS: Final = {
+    "market-order-check": "EDGX 11.10 .01(c)",
+    "auction-market-order-check": "EDGX 11.10 .01(c)",
+    "restrictions": "EDGX 11.10 .01(c)",
+    "directed-iso-restriction": "EDGX 11.10 .01(c)",
+    "risk": "EDGX 11.10 .01",
+    "credit": "SEC Rule 15c3-5",
+    "control": "SEC Rule 15c3-5",
+    "ticks": "Regulation NMS Rule 612",
+    "ioc": "EDGX 11.6(q)(1)",
+    "market-ioc": "EDGX 11.6(q)(1)",
+    "day": "EDGX 11.6(q)(2)",
+    "market-day": "EDGX 11.6(q)(2)",
+    # It converts an order to a Market Order, so it is not the rule for a stop-limit order.
+    "stop": "EDGX 11.8(a)(1)",
+    "priority": "EDGX 11.9",
+    "replace-priority": "EDGX 11.9(a)(4)",
+    "cancel-replace": "EDGX 11.10(e)",
+    "too-late": "EDGX 11.10(e)(1)",
+    "pending": "EDGX 11.10(e)(2)",
+    "replace": "EDGX 11.10(e)(3)",
+    "price-test": "EDGX 11.10(a)(1)",
+    "short-sale": "EDGX 11.6(l)(2)",  # the re-pricing of a short sale
+    "short-cancel-back": "EDGX 11.10(a)(1) and 11.6(b)",
+    "breaker": "Regulation SHO Rule 201",
+    "sliding": "Regulation NMS Rule 610",
+    "trade-through": "Regulation NMS Rule 611",
+    "routing": "EDGX 11.11",
+    "short-routing": "EDGX 11.11(a)",
+    "short-routing-cancel-back": "EDGX 11.11(a) and 11.6(b)",
+    "RDOT": "EDGX 11.11(g)(5)",
+    "ROOC": "EDGX 11.11(g)(8)",
+    "POST": "EDGX 11.11(g)(11)",
+    "bands": "Limit Up-Limit Down Plan",
+    "ours": OURS,
+}
+
+R = Reason
+GROUNDS: Final = {
+    R.NONE: Ground("Z", ""),
+    R.MARKET_ORDER_CHECK: Ground("A", "market orders are not allowed", "market-order-check"),
+    R.SHORT_SALES_BLOCKED: Ground("A", "short sales are blocked", "restrictions"),
+    R.ISO_BLOCKED: Ground("A", "intermarket sweep orders are blocked", "restrictions"),
+    R.DIRECTED_ISO_BLOCKED: Ground("A", "Directed ISOs are blocked", "directed-iso-restriction"),
+    R.PRE_MARKET_BLOCKED: Ground("A", "trading before 9:30 is blocked", "restrictions"),
+    R.POST_MARKET_BLOCKED: Ground("A", "orders from 16:00 on are blocked", "restrictions"),
+    R.MAX_SHARES: Ground("M", "more shares than one order may have", "risk"),
+    R.MAX_NOTIONAL: Ground("M", "worth more than one order may be", "risk"),
+    R.PRICE_COLLAR: Ground("A", "priced too far through the market", "risk"),
+    R.ADV: Ground("M", "too large a share of the daily volume", "risk"),
+    R.RESTRICTED_SYMBOL: Ground("A", "the symbol is on the restricted list", "risk"),
+    R.NOT_EASY_TO_BORROW: Ground("A", "the symbol is not on the easy-to-borrow list", "risk"),
+    R.DUPLICATE_ORDER: Ground("D", "too many equal orders in a row", "risk"),
+    R.RATE: Ground("K", "too many orders in one second", "risk"),
+    R.OPEN_ORDERS: Ground("o", "too many open orders"),
+    R.CREDIT_LIMIT: Ground("m", "it would take exposure past a credit limit", "credit"),
+    R.KILLED: Ground("f", "the kill switch is on"),
+    R.NOT_PERMITTED: Ground("A", "that is not this firm's to control", "control"),
+    R.INVALID_PRICE: Ground("A", "the price is off the tick or out of range", "ticks"),
+    R.INVALID_SIZE: Ground("A", "the size is out of range"),
+    R.INVALID_ID: Ground("A", "the order id is not well formed"),
+    R.INVALID_REPLACE: Ground("A", "a replace may not change that", "replace"),
+    R.UNSUPPORTED: Ground("A", "this venue does not offer that"),
+    R.UNKNOWN_SYMBOL: Ground("Y", "the symbol is not traded here"),
+    R.UNKNOWN_ORDER: Ground("O", "no order has that id"),
+    R.DUPLICATE_ID: Ground("D", "the order id has been used"),
+    R.TOO_LATE: Ground("J", "the order is past changing", "too-late"),
+    R.OUTSIDE_HOURS: Ground("A", "its trading hours are over or orders are not being taken"),
+    R.PAST_CUTOFF: Ground("A", "the auction's cut-off has passed"),
+    R.DURING_REPLAY: Ground("y", "it arrived during replay"),
+    R.UNIT_UNAVAILABLE: Ground("A", "the symbol's matching unit is unavailable"),
+    R.USER: Ground("U", "as requested"),
+    R.MASS_CANCEL: Ground("U", "by a mass cancel"),
+    R.DISCONNECT: Ground("A", "its port disconnected"),
+    R.EXPIRED: Ground("X", "its time in force ended"),
+    R.NO_LIQUIDITY: Ground("N", "nothing more to trade with"),
+    R.MARKET_COLLAR: Ground("N", "the next price is beyond the market order collar"),
+    R.TRADE_THROUGH: Ground("T", "it would trade through an away quote", "trade-through"),
+    R.WOULD_LOCK: Ground("L", "it would lock or cross an away quote", "sliding"),
+    R.WOULD_REMOVE: Ground("W", "Post Only, and it would remove liquidity"),
+    R.SHORT_SALE_PRICE: Ground("S", "a short sale at or below the bid", "price-test"),
+    R.MATCH_PREVENTED: Ground("V", "it would trade with its own firm"),
+    R.AUCTION_REMAINDER: Ground("N", "the auction left it unfilled"),
+    R.AWAY_REFUSED: Ground("R", "the away venue refused it"),
+    R.SIZE_FILLED: Ground("U", "its new size is no more than is filled"),
+    R.KEPT_PRIORITY: Ground("Z", "every change is one that keeps priority", "replace-priority"),
+    R.SIZE_UP: Ground("Z", "a larger size", "replace-priority"),
+    R.PRICE_CHANGED: Ground("Z", "a new price", "replace-priority"),
+    R.TO_MARKET: Ground("Z", "changed from limit to market", "replace-priority"),
+    R.NO_CHANGE: Ground("Z", "a replace that changes nothing", "replace-priority"),
+    R.REMARKED: Ground("Z", "re-marked under the breaker", "replace-priority"),
+    R.STOP_CHANGED: Ground("Z", "a new stop price", "replace-priority"),
+    R.RESERVED_PRICE: Ground(
+        "m", "held at the price that was reserved for it under a notional or credit limit", "ours"
+    ),
+    R.PERMITTED_PRICE: Ground("S", "the Permitted Price, a tick above the bid", "short-sale"),
+    R.SLID: Ground("L", "ranked at the locking price and shown a tick back", "sliding"),
+    R.PRICE_ADJUSTED: Ground("L", "ranked and shown a tick behind the locking price", "sliding"),
+    R.LOCKING_PRICE: Ground("L", "ranked at the locking price", "trade-through"),
+    R.PEGGED: Ground("Z", "pegged to the NBBO"),
+    R.PRICE_BAND: Ground("u", "held at the price band", "bands"),
+    R.STOP: Ground("Z", "waits for its stop price", "stop"),
+    R.HOURS: Ground("Z", "waits for its trading hours"),
+    R.HALTED: Ground("H", "the symbol is halted"),
+    R.AUCTION: Ground("Z", "waits for the auction"),
+    R.NO_NBBO: Ground("x", "waits for an NBBO to peg to"),
+    R.AWAY_QUOTE: Ground("Z", "to take an away quote", "routing"),
+    R.POST_AWAY: Ground("Z", "its strategy posts away", "routing"),
+    R.AWAY_AUCTION: Ground("Z", "to join the listing market's auction", "routing"),
+}
+
+
+def citation(rulebook: Rulebook, topic: str) -> str:
+    """The rule that governs a topic at this venue; "" where none is in hand."""
+    if topic in rulebook.citations:
+        return rulebook.citations[topic]
+    rule = CITATIONS.get(topic, "")
+    if not rule.startswith("EDGX") or rulebook.name == "edgx":
+        return rule
+    # Another equities venue borrows EDGX's rule, and says so. Options borrow nothing.
+    return "" if rulebook.options else f"as {rule}"
+
+
+def reason_text(reason: Reason, detail: str = "", set_by: str = "") -> str:
+    """As members are told: `market-order-check (set by ALPHA)`."""
+    notes = [note for note in (detail, set_by and f"set by {set_by}") if note]
+    return f"{reason.value} ({'; '.join(notes)})" if notes else reason.value

@@ -1,0 +1,57 @@
+"""The market's clock, which may start anywhere and run at any speed, and the wall clock.
+
+The system's clock may be stepped, by an administrator or by NTP. Rates, heartbeats and the
+market's hours must not step with it, so it is read once, and a steady clock counts on from there.
+"""
+
+import sys
+import time
+from functools import partial
+from typing import Final
+
+import trio
+
+from exchange.rules.trading_hours import SECOND
+
+# Neither of these can be stepped, and each counts the time for which the machine is suspended.
+_STEADY_CLOCK: Final = getattr(
+    time, "CLOCK_BOOTTIME" if sys.platform == "linux" else "CLOCK_MONOTONIC"
+)
+_steady_time: Final = partial(time.clock_gettime_ns, _STEADY_CLOCK)
+_STEADY_ZERO: Final[int] = time.time_ns() - _steady_time()
+
+
+def system_step() -> int:
+    """How far the system's clock has been stepped since this process began; forward is positive."""
+    return time.time_ns() - _STEADY_ZERO - _steady_time()
+
+
+class Clock:
+    """With `wall`, both follow trio's clock from that moment, so a virtual one drives them."""
+
+    def __init__(self, start: int | None = None, speed: float = 1.0, wall: int | None = None):
+        self.speed = speed
+        self._virtual_zero = None if wall is None else wall - self._trio_time()
+        self._wall_start = self.wall()
+        self._start = self._wall_start if start is None else start
+
+    @staticmethod
+    def _trio_time() -> int:
+        return round(trio.current_time() * SECOND)
+
+    def wall(self) -> int:
+        if self._virtual_zero is None:
+            return _STEADY_ZERO + _steady_time()
+        return self._virtual_zero + self._trio_time()
+
+    def now(self) -> int:
+        elapsed = self.wall() - self._wall_start
+        return self._start + (elapsed if self.speed == 1 else int(elapsed * self.speed))
+
+    def jump_to(self, moment: int) -> None:
+        """Move the market's clock forward; it never goes back."""
+        self._start += max(0, moment - self.now())
+
+    def seconds_until(self, moment: int) -> float:
+        """How long to sleep, rounded up so that the sleeper never wakes just short."""
+        return max(0.0, (moment - self.now()) / self.speed / SECOND + 1e-6)

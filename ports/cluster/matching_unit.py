@@ -1,0 +1,228 @@
+"""A matching unit: the actors of some symbols, fed from the gateways' streams."""
+
+from functools import partial
+from typing import Final
+
+import trio
+
+from exchange.book.book import Book
+from exchange.book.state import BookState, Unit
+from exchange.journal import codec
+from exchange.journal.records import Record
+from exchange.model.commands import AnyMessage, AwayControl, AwayQuote, Day, Look, Picture, Sale
+from exchange.model.events import (
+    Command,
+    Consumed,
+    Event,
+    Listing,
+    OrderEvent,
+    Started,
+    SymbolEvent,
+)
+from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.rulebooks import RULEBOOKS
+from exchange.runtime.clock import Clock
+from exchange.runtime.notifier import Progress
+from ports.cluster import book_snapshots
+from ports.cluster.layout import UNIT_BITS, Layout, gateway_role, unit_setup
+from ports.cluster.messages import Commands, Outcomes, Prices
+from ports.cluster.mirror import StreamJournal
+from ports.cluster.subscriber import Subscriber
+from ports.config.model import Setup
+from ports.engine import reconcile
+from ports.engine.config_edits import symbols
+from ports.engine.engine import open_market
+
+_COMMANDS: Final = codec.decoder(Commands)
+_WATCH_SECONDS: Final = 0.5
+EVENTS_A_COMMIT: Final = 8_192  # past this, a commit does not wait for further messages
+
+
+class MatchingUnit:
+    def __init__(
+        self,
+        setup: Setup,
+        layout: Layout,
+        number: int,
+        clock: Clock,
+        journal: StreamJournal,
+        tasks: trio.Nursery,
+    ) -> None:
+        state = journal.recover()
+        clock.jump_to(state.time)
+        own = unit_setup(setup, number)
+        day_due = reconcile.require_applicable(own, state, clock.now())
+        self._role = layout.placed.current.role(number)
+        self._rules = RULEBOOKS[setup.venue]
+        self._clock = clock
+        self._journal = journal
+        self._progress = Progress()
+        self._day = state.day or layout.first_day
+        self._unit = Unit(max(state.next_match, (number - 1) << UNIT_BITS), setup.seed)
+        self._next_event = state.next_event
+        self._events: list[Event] = []  # for the journal and the gateways
+        self._notes: list[Event] = [Started(clock.wall(), setup.venue)]  # for the journal alone
+        self._notes += [] if state.day else [self._day]
+        self._moved: set[str] = set()
+        self._prices: dict[str, Prices] = {}
+        self._symbols = state.symbols  # the last event of each
+        self._routing = self._clock_jumped = False
+        self.ready = journal.mirror.recovered
+        self.books, self.away = open_market(setup, clock, self._progress, self._publish, tasks)
+
+        self._gateways = []
+        for name, index in layout.gateways.items():
+            role = gateway_role(name)
+            done = state.consumed[role].position if role in state.consumed else 0
+            has_feed = "pitch" in layout.cluster.gateways[name]
+            self._gateways.append(Subscriber(role, index, has_feed, done))
+
+        self._events += symbols.apply_listings(own.symbols, state, day_due)
+        restore = reconcile.book_restorer(state)
+        for listing in state.listings.values():
+            book = self._book(listing)
+            self._open(book, restore(book))
+
+        tasks.start_soon(self._run, name=self._role)
+        tasks.start_soon(journal.keep_snapshots, name="snapshots")
+        for gateway in self._gateways:
+            tasks.start_soon(self._listen, gateway, name=f"from {gateway.role}")
+            tasks.start_soon(self._watch, gateway, name=f"watch {gateway.role}")
+
+    def _book(self, listing: Listing) -> Book:
+        return Book(Instrument(listing, self._rules), self._unit, self._day, self._clock.now())
+
+    def _open(self, book: Book, restored: bool) -> None:
+        if not restored:
+            book.begin()
+        self.books.open(book, Marks(book.state.instrument))
+        self._moved.add(book.state.symbol)
+
+    def _publish(self, events: list[Event]) -> None:
+        """They are one book's. A refusal moves no price, and may name any symbol."""
+        for event in events:
+            if isinstance(event, OrderEvent | SymbolEvent | AwayQuote | Sale):
+                self._moved.add(
+                    event.terms.symbol if isinstance(event, OrderEvent) else event.symbol
+                )
+                break
+        self._events += events
+
+    async def _listen(self, gateway: Subscriber) -> None:
+        store, position = self._journal.mirror.store, gateway.done
+        while True:
+            for entry in await store.read(gateway.role, f"to:{self._role}", position, 1.0):
+                position = entry.position
+                gateway.waiting.append((position, _COMMANDS.decode(entry.data)))
+            self._progress.made()
+            await self._progress.until(lambda: len(gateway.waiting) < store.MOST_READ)
+
+    async def _watch(self, gateway: Subscriber) -> None:
+        """Notice a gateway's absence, and trim what has been recorded of its stream."""
+        store, trimmed = self._journal.mirror.store, 0
+        while True:
+            await trio.sleep(_WATCH_SECONDS)
+            gateway.listens = gateway.has_feed or await store.lease_left(gateway.role) > 0
+            self._progress.made()
+            if gateway.recorded > trimmed:
+                trimmed = gateway.recorded
+                await store.trim(gateway.role, f"to:{self._role}", trimmed + 1)
+
+    def _has_work(self) -> bool:
+        waiting = any(gateway.has_work() for gateway in self._gateways)
+        return waiting or bool(self._events or self._notes) or self._routing != self.away.is_busy()
+
+    async def _run(self) -> None:
+        """Commit only between whole messages, so that one position says what has taken effect."""
+        while True:
+            await self._progress.until(self._has_work)
+            for gateway in self._gateways:
+                waiting, gateway.waiting = gateway.waiting, []
+                for position, commands in waiting:
+                    await self._take(gateway, commands)
+                    gateway.done = position
+                    if len(self._events) > EVENTS_A_COMMIT:
+                        await self._drain_and_commit()
+            await self._drain_and_commit()
+
+    async def _drain_and_commit(self) -> None:
+        self._progress.made()
+        await self._progress.until(lambda: not self.books.traffic.batches)
+        await self._commit()
+
+    async def _take(self, gateway: Subscriber, commands: Commands) -> None:
+        if commands.time > self._clock.now():
+            self._clock.jump_to(commands.time)
+            self._clock_jumped = True
+            self.books.clock_moved()
+        gateway.listens = True
+        for batch in commands.batches:
+            for command in batch.commands:
+                for_book = self._for_book(gateway, command)
+                if for_book is None:
+                    continue
+                lane = self.books.lanes[batch.symbol]
+                if not lane.has_room():
+                    await self._progress.until(lane.has_room)
+                lane.put(for_book)
+
+    def _for_book(self, gateway: Subscriber, command: Command) -> AnyMessage | None:
+        """Deal with what is meant for the unit itself."""
+        if isinstance(command, Listing):
+            gateway.owe(command.symbol)  # a gateway that starts has no prices yet
+            if command.symbol not in self.books.lanes:
+                self._events.append(command)
+                self._open(self._book(command), False)
+            return None
+        if isinstance(command, AwayControl):
+            for venue, mode in command.modes.items():
+                self.away.set_mode(venue, mode)
+            (self.away.hold if command.held else self.away.release)()
+            return None
+        if isinstance(command, Picture):
+            return Look(partial(_picture, gateway, command.token))
+        if isinstance(command, Day) and command.index > self._day.index:
+            self._day = command
+            self._notes.append(command)
+        return command
+
+    async def _commit(self) -> None:
+        now, mirror = self._clock.now(), self._journal.mirror
+        events, notes, self._events, self._notes = self._events, self._notes, [], []
+        self._symbols.update({e.symbol: e for e in events if isinstance(e, SymbolEvent)})
+        moved = [symbol for symbol in self._moved if self._reprice(symbol)]
+        self._moved.clear()
+        urgent = self._clock_jumped or self._routing != self.away.is_busy()
+        self._clock_jumped, self._routing = False, self.away.is_busy()
+        for gateway in self._gateways:
+            theirs, stale = gateway.share(events, moved, self._symbols)
+            gateway.behind |= urgent
+            if gateway.done > gateway.recorded:
+                notes.append(Consumed(gateway.role, gateway.done))
+            elif not (theirs or stale or (gateway.behind and gateway.listens)):
+                continue
+            prices = [self._prices[symbol] for symbol in stale]
+            outcomes = Outcomes(
+                now, self._day, gateway.done, self._routing, theirs, prices, gateway.pictures
+            )
+            mirror.messages[gateway.role] = codec.encode(outcomes)
+            gateway.pictures, gateway.behind = [], False
+        events = notes + events
+        wall, next_match = self._clock.wall(), self._unit.next_match
+        self._journal.append(Record(wall, now, 0, next_match, self._next_event, events, []))
+        self._next_event += len(events)
+        await self._journal.sync()
+        for gateway in self._gateways:
+            gateway.recorded = gateway.done
+
+    def _reprice(self, symbol: str) -> bool:
+        """True if its prices are not as they were."""
+        marks, before = self.books.lanes[symbol].marks, self._prices.get(symbol)
+        self._prices[symbol] = Prices(
+            symbol, marks.nbb, marks.nbo, marks.last, marks.close, marks.breaker, marks.halted
+        )
+        return self._prices[symbol] != before
+
+
+def _picture(gateway: Subscriber, token: int, book: BookState) -> None:
+    gateway.pictures.append(book_snapshots.take(book, token))

@@ -1,0 +1,73 @@
+"""What an exchange is started with. `ports.config.loader` reads it from a file."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Final
+
+from exchange.model.enums import Scope
+from exchange.model.events import Firm, Listing, PortSpec, SettingValue
+from exchange.rules.round_lots import FIXED
+
+# Of a firm or a port: what a FIX CompID can carry, and a URL's path can name.
+NAME: Final = re.compile(r"(?!\.\.?$)[!-~]([ -~]{0,62}[!-~])?")
+NAME_RULE: Final = "up to 64 printable ASCII characters"
+
+
+@dataclass(frozen=True)
+class Listener:
+    host: str
+    port: int  # 0: any free one
+    certificate: Path | None = None  # with `key`, turns TLS on
+    key: Path | None = None
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Every queue and wait is bounded; these are the bounds."""
+
+    message_bytes: int = 16 * 1024
+    logon_seconds: float = 5.0
+    connections: int = 10_000
+    failed_logons: int = 5  # wrong passwords for one port from one address, in `lockout_seconds`
+    lockout_seconds: float = 60.0
+    unread_bytes: int = 16 * 1024 * 1024  # output that a member has not read
+    open_orders: int = 2_000_000  # on one port
+    in_flight: int = 1024  # unanswered requests past which a port stops reading
+    channel_batches: int = 16  # a book's channel holds this many batches
+    batch_commands: int = 256  # of this many commands each
+    segment_bytes: int = 128 * 1024 * 1024  # a journal file; a snapshot follows each
+
+
+MAIN_GATEWAY = "main"  # where a member's ports run unless it names another gateway
+
+
+@dataclass(frozen=True)
+class ClusterSetup:
+    url: str
+    units: int
+    symbols: dict[int, list[str]] = field(default_factory=dict)  # by unit; the rest are hashed
+    replicas: int = 0  # Valkey replicas that must have a write before it counts
+    gateways: dict[str, dict[str, Listener]] = field(default_factory=dict)  # MAIN_GATEWAY too
+    homes: dict[str, str] = field(default_factory=dict)  # each member's gateway
+
+
+@dataclass
+class Setup:
+    symbols: list[Listing]
+    firms: list[Firm]  # members before their participants; the operator is named OPERATOR
+    ports: list[PortSpec]
+    # The first values of the responsible member's layer, as `risk.settings.parse` gives them.
+    risk: dict[tuple[Scope, str], dict[str, SettingValue]] = field(default_factory=dict)
+    venue: str = "edgx"
+    comp_id: str = "EDGX"
+    hours: str = "always"
+    data: Path | None = None  # None: the journal is kept in memory
+    durability: str = "fsync"
+    listen: dict[str, Listener] = field(default_factory=dict)  # fix, boe, http, pitch, gap, spin
+    limits: Limits = field(default_factory=Limits)
+    away_delay_seconds: float = 0.001  # the round trip to a simulated away venue
+    seed: int = 0  # for random reserve refills
+    cluster: ClusterSetup | None = None
+    # For the symbols that the operator adds. Those in `symbols` have been given their lots.
+    round_lots: str = FIXED

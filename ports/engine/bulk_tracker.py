@@ -1,0 +1,95 @@
+"""Bulk messages on their way: each entry goes to its own book, and one answer comes back."""
+
+from typing import Final
+
+from exchange.journal import codec
+from exchange.model.commands import OneOf
+from exchange.model.events import Answer
+from exchange.model.order_terms import Terms
+from risk.requests import Bulk
+
+# Each bulk message, its answers by entry, and its other entries by request number.
+_SAVED: Final = codec.decoder(list[tuple[Bulk, dict[int, OneOf[Answer]], dict[int, int]]])
+
+
+class OpenBulk:
+    def __init__(self, bulk: Bulk, answers: dict[int, Answer]) -> None:
+        self.bulk = bulk
+        self.answers = answers  # by entry
+        self.next_entry = 0  # to go through the gate
+
+    def is_answered(self) -> bool:
+        return len(self.answers) == len(self.bulk.entries)
+
+
+def _is_of(answer: Answer, entries: list[Terms], index: int) -> bool:
+    terms = answer.terms
+    if index >= len(entries) or terms is None:
+        return False
+    entry = entries[index]
+    return terms.client_id == entry.client_id and (not entry.size or terms.price == entry.price)
+
+
+class Bulks:
+    """Answered entries are journaled until all are, so that a restart repeats none of them."""
+
+    def __init__(self) -> None:
+        self.entries: dict[int, tuple[OpenBulk, int]] = {}  # by request number
+        self.open: list[OpenBulk] = []
+        self._recovered: dict[int, dict[int, Answer]] = {}  # by inbound number
+
+    def begin(self, bulk: Bulk) -> OpenBulk:
+        """Start on a bulk message, or go on with the one that was started last."""
+        if not self.open or self.open[-1].bulk is not bulk:
+            self.open.append(OpenBulk(bulk, self._answers_so_far(bulk)))
+        return self.open[-1]
+
+    def _answers_so_far(self, bulk: Bulk) -> dict[int, Answer]:
+        """After a crash a BOE member may skip a number, or use it for another message."""
+        if not self._recovered or not bulk.inbound:
+            return {}
+        answers = self._recovered.get(bulk.inbound, {})
+        self._recovered = {n: rest for n, rest in self._recovered.items() if n > bulk.inbound}
+        same = all(_is_of(answer, bulk.entries, index) for index, answer in answers.items())
+        return answers if same and len(answers) < len(bulk.entries) else {}
+
+    def answer(self, number: int, answer: Answer) -> OpenBulk | None:
+        """The bulk message that this answers an entry of, if any."""
+        if number not in self.entries:
+            return None
+        owner, index = self.entries.pop(number)
+        owner.answers[index] = answer
+        if owner.is_answered():
+            self.open.remove(owner)
+        return owner
+
+    def save(self) -> bytes:
+        """In a cluster their entries outlive the gateway, so its successor must answer them."""
+        if not self.open:
+            return b""
+        due: dict[OpenBulk, dict[int, int]] = {owner: {} for owner in self.open}
+        for number, (owner, index) in self.entries.items():
+            due[owner][number] = index
+        return codec.encode([(one.bulk, one.answers, due[one]) for one in self.open])
+
+    def resume(self, saved: bytes) -> None:
+        for bulk, answers, due in _SAVED.decode(saved):
+            self.open.append(OpenBulk(bulk, answers))
+            for number, index in due.items():
+                self.entries[number] = self.open[-1], index
+
+    def partial(self) -> tuple[tuple[int, int, Answer], ...]:
+        if not self.open and not self._recovered:
+            return ()
+        known = self._recovered | {owner.bulk.inbound: owner.answers for owner in self.open}
+        return tuple(
+            (inbound, index, answer)
+            for inbound, answers in known.items()
+            for index, answer in answers.items()
+            if inbound
+        )
+
+    def restore(self, partial: tuple[tuple[int, int, Answer], ...]) -> None:
+        self._recovered = {}
+        for inbound, index, answer in partial:
+            self._recovered.setdefault(inbound, {})[index] = answer

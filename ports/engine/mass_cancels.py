@@ -1,0 +1,216 @@
+"""Cancelling many orders at once, for a kill, a mass cancel, a purge or a disconnect.
+
+Each port's requests are carried out in order, by one task. It keeps a list of the port's orders by
+symbol, to which it adds only the orders that are new since the last request. So a request costs
+what it cancels, however many orders are open, and entering an order does no work for the list.
+
+Each cancel goes behind its order in the same channel, so it cannot overtake the order.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from itertools import takewhile
+from typing import TYPE_CHECKING, Final
+
+import trio
+
+from exchange.model.commands import Pull, Tick
+from exchange.model.enums import State
+from exchange.model.reasons import Reason
+from risk.tracked_orders import Door, Ticket
+
+if TYPE_CHECKING:
+    from ports.engine.engine import Engine
+
+_PULLS_A_TURN: Final = 512
+_TICKETS_A_TURN: Final = 8192  # to list or to count
+_SPARE_ENTRIES: Final = 1024  # finished orders that a port's list may hold, however few are open
+
+
+class MassCancel:
+    """One request. It covers the orders that the gate had passed when it was made."""
+
+    def __init__(self, reason: Reason, symbol: str, before: int) -> None:
+        self.reason = reason
+        self.symbol = symbol  # "" for all
+        self.before = before  # the gate's next number
+        self.ports_left = 0
+        self.cancelled: dict[str, int] = defaultdict(int)  # how many orders, by firm
+        # Orders that outlived their cancel: routed, or past an auction's cut-off.
+        self.survivors: list[list[Ticket]] = []
+        self.done = trio.Event()  # set once the cancels are in the journal
+        self._callbacks: list[Callable[[], None]] = []
+
+    def when_done(self, callback: Callable[[], None]) -> None:
+        if self.done.is_set():
+            callback()
+        else:
+            self._callbacks.append(callback)
+
+    def finish(self) -> None:
+        self.done.set()
+        for callback in self._callbacks:
+            callback()
+        self._callbacks.clear()
+
+
+class _PortOrders:
+    """A port's open orders by symbol, oldest first, and the requests that wait to cancel them."""
+
+    def __init__(self, door: Door) -> None:
+        self.door = door
+        self.requests: list[MassCancel] = []
+        self.busy = False
+        self.by_symbol: dict[str, deque[Ticket]] = defaultdict(deque)
+        self.size = 0
+        self._newest = 0  # no order with a higher id is listed
+
+    async def catch_up(self, next_number: int) -> int:
+        """List the orders that are new, and return how many there were."""
+        open_orders = self.door.open
+        if self.size > 2 * len(open_orders) + _SPARE_ENTRIES:
+            self.by_symbol.clear()
+            self.size = self._newest = 0
+        # A door has its orders in the order in which the gate numbered them.
+        new_ids = list(takewhile(self._newest.__lt__, reversed(open_orders)))
+        self._newest = next_number - 1
+        for count, order_id in enumerate(reversed(new_ids), 1):
+            ticket = open_orders.get(order_id)
+            if ticket is not None:
+                self.by_symbol[ticket.terms.symbol].append(ticket)
+                self.size += 1
+            if count % _TICKETS_A_TURN == 0:
+                await trio.lowlevel.checkpoint()
+        return len(new_ids)
+
+    def put_back(self, survivors: list[Ticket]) -> None:
+        for ticket in reversed(survivors):
+            self.by_symbol[ticket.terms.symbol].appendleft(ticket)
+        self.size += len(survivors)
+
+
+class MassCancels:
+    """Kills have one of these to themselves, so that they wait for no other mass cancel."""
+
+    def __init__(self, engine: Engine, share: int) -> None:
+        """`share` is how many of a channel's batches its cancels may fill, beside members'."""
+        self.steps = 0  # orders and ports looked at, ever
+        self._engine = engine
+        self._share = max(share, 1)
+        self._ports: dict[str, _PortOrders] = {}
+        self._batches: dict[str, deque[int]] = defaultdict(deque)  # ours, in each symbol's channel
+
+    def start(self, ports: Iterable[str], reason: Reason, symbol: str = "") -> MassCancel:
+        """The work is the engine's, so that it goes on if whoever asked for it goes away."""
+        gate = self._engine.gate
+        request = MassCancel(reason, symbol, gate.next_number)
+        for name in ports:
+            self.steps += 1
+            door, orders = gate.doors[name], self._ports.get(name)
+            if door.open or (orders is not None and orders.busy):
+                self._add(orders or self._ports.setdefault(name, _PortOrders(door)), request)
+        if not request.ports_left:
+            request.finish()
+        return request
+
+    def new_day(self) -> None:
+        """Let go of yesterday's orders."""
+        self._ports = {name: orders for name, orders in self._ports.items() if orders.busy}
+
+    def _add(self, orders: _PortOrders, request: MassCancel) -> None:
+        request.ports_left += 1
+        orders.requests.append(request)
+        if not orders.busy:
+            orders.busy = True
+            self._engine.start_chore(lambda: self._work(orders))
+
+    async def _work(self, orders: _PortOrders) -> None:
+        while orders.requests:
+            requests, orders.requests = orders.requests, []
+            await self._carry_out(orders, requests)
+        orders.busy = False
+
+    async def _carry_out(self, orders: _PortOrders, requests: list[MassCancel]) -> None:
+        """Requests that have waited together share one wait for the books and the journal."""
+        engine = self._engine
+        listed = await orders.catch_up(engine.gate.next_number)
+        self.steps += listed
+        symbols: dict[str, None] = {}
+        pulled = [await self._pull(orders, request, symbols) for request in requests]
+        await engine.books.tell(list(symbols), Tick())
+        await engine.durable()
+
+        survivors: list[Ticket] = []
+        for request, tickets in zip(requests, pulled, strict=True):
+            for first in range(0, len(tickets), _TICKETS_A_TURN):
+                some = tickets[first : first + _TICKETS_A_TURN]
+                cancelled = sum(ticket.state is State.CANCELLED for ticket in some)
+                request.cancelled[orders.door.spec.owner] += cancelled
+                survivors += [ticket for ticket in some if ticket.leaves]
+                if len(some) == _TICKETS_A_TURN:
+                    await trio.lowlevel.checkpoint()
+        orders.put_back(survivors)
+        for request in requests:
+            request.survivors.append(survivors)
+            request.ports_left -= 1
+            if not request.ports_left:
+                request.finish()
+
+    async def _pull(
+        self, orders: _PortOrders, request: MassCancel, symbols: dict[str, None]
+    ) -> list[Ticket]:
+        """Symbols take turns, so that one full channel holds up the cancels of no other."""
+        pulled: list[Ticket] = []
+        due = deque([request.symbol] if request.symbol else orders.by_symbol)
+        steps_at_checkpoint = self.steps
+        while due:
+            for _ in range(len(due)):
+                symbol = due.popleft()
+                count = len(pulled)
+                if not self._pull_some(orders, request, symbol, pulled):
+                    due.append(symbol)
+                if len(pulled) > count:
+                    symbols[symbol] = None
+                if self.steps - steps_at_checkpoint >= _PULLS_A_TURN:
+                    await trio.lowlevel.checkpoint()
+                    steps_at_checkpoint = self.steps
+            await self._engine.progress.until(lambda: not due or any(map(self._has_room, due)))
+        return pulled
+
+    def _pull_some(
+        self, orders: _PortOrders, request: MassCancel, symbol: str, pulled: list[Ticket]
+    ) -> bool:
+        """True once the request has no more to cancel in this symbol."""
+        tickets = orders.by_symbol.get(symbol)
+        for _ in range(_PULLS_A_TURN):
+            if not tickets:
+                orders.by_symbol.pop(symbol, None)
+                return True
+            if tickets[0].id >= request.before:
+                return True
+            if tickets[0].leaves:
+                if not self._has_room(symbol):
+                    break
+                self._send(symbol, Pull(tickets[0].id, request.reason))
+                pulled.append(tickets[0])
+            tickets.popleft()
+            orders.size -= 1
+            self.steps += 1
+        return False
+
+    def _has_room(self, symbol: str) -> bool:
+        lane, ours = self._engine.books.lanes[symbol], self._batches[symbol]
+        if lane.filling is not None:
+            return True
+        while ours and ours[0] <= lane.taken:
+            ours.popleft()
+        return len(ours) < self._share and lane.has_spare_room()
+
+    def _send(self, symbol: str, pull: Pull) -> None:
+        lane = self._engine.books.lanes[symbol]
+        opens_batch = lane.filling is None
+        lane.put(pull)
+        if opens_batch:
+            self._batches[symbol].append(lane.sent)

@@ -1,0 +1,282 @@
+"""What the exchange's operator can do. Each method returns once that is in the journal.
+
+A wrong value raises InputError, naming its field. Prices are in 1/10,000 dollar.
+
+A method takes effect whole or not at all. It checks everything before it changes anything. It then
+either makes its changes with no checkpoint between them, or leaves them to a task of the engine's,
+which goes on if the caller is cancelled.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import TYPE_CHECKING, Final
+
+import trio
+from msgspec.structs import replace
+
+from exchange.model.commands import (
+    AnyMessage,
+    AwayQuote,
+    Halt,
+    Resume,
+    Sale,
+    SetBreaker,
+    SetClose,
+    Tick,
+)
+from exchange.model.errors import InputError
+from exchange.model.events import OPERATOR, Firm, Listing, PortSpec
+from exchange.model.prices import format_price
+from exchange.rules.round_lots import with_round_lot
+from exchange.rules.trading_hours import FOREVER, MINUTE, day_after
+from ports.engine import operator_checks as checks
+from ports.engine.operator_checks import require
+from ports.engine.port import Port
+from ports.order_entry.session import Session
+
+if TYPE_CHECKING:
+    from ports.engine.engine import Engine
+
+_MARKET_WIDE_HALT: Final = 15 * MINUTE
+_NO_MARKET_WIDE_HALT_IN_LAST: Final = 35 * MINUTE
+
+
+class Operator:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._gate = engine.gate
+        self._venues: set[str] = set()
+
+    def _note(self, what: str, firm: str = "") -> None:
+        self._engine.desk.note(OPERATOR, firm, what)
+
+    def _require_book(self, symbol: str) -> None:
+        require(symbol in self._gate.marks, "symbol", f"{symbol!r:.40} is not traded here")
+        require(self._gate.marks[symbol].available, "symbol", "has lost its matching unit")
+
+    async def _tell(self, symbol: str, command: AnyMessage, note: str) -> None:
+        """The note follows the wait for room in the channel, during which a caller may give up."""
+        await self._engine.books.send(symbol, command)
+        self._note(note)
+        await self._wait_for_books([symbol])
+
+    async def _wait_for_books(self, symbols: list[str]) -> None:
+        await self._engine.books.tell(symbols, Tick())
+        await self._engine.durable()
+
+    async def _tell_all(self, command: AnyMessage, note: str) -> None:
+        self._note(note)
+        await self._engine.see_through(
+            lambda: self._engine.books.tell(list(self._gate.marks), command)
+        )
+        await self._engine.durable()
+
+    # The market.
+
+    def check(self, news: AwayQuote | Sale) -> None:
+        self._require_book(news.symbol)
+        checks.news(news)
+
+    async def play(self, news: list[AwayQuote | Sale]) -> None:
+        """Away quotes and sales, in order: all of them, or on InputError none."""
+        most = checks.MOST_PLAYED
+        require(len(news) <= most, "events", f"must be at most {most:,} at a time")
+        for item in news:
+            self.check(item)
+        venues = self._venues | {item.venue for item in news if isinstance(item, AwayQuote)}
+        most = checks.MOST_AWAY_VENUES
+        require(len(venues) <= most, "venue", f"would be one more than {most}")
+        self._venues = venues
+
+        async def send_all() -> None:
+            for item in news:
+                await self._engine.books.send(item.symbol, item)
+
+        await (self._engine.see_through(send_all) if len(news) > 1 else send_all())
+        await self._wait_for_books(list(dict.fromkeys(item.symbol for item in news)))
+
+    async def quote(
+        self, symbol: str, venue: str, bid: int, bid_size: int, ask: int, ask_size: int
+    ) -> None:
+        await self.play([AwayQuote(symbol, venue, bid, bid_size, ask, ask_size)])
+
+    async def sale(self, symbol: str, price: int, size: int | None = None) -> None:
+        """With no size, a round lot."""
+        marks = self._gate.marks.get(symbol)
+        lot = 1 if marks is None else marks.instrument.lot
+        await self.play([Sale(symbol, price, lot if size is None else size)])
+
+    async def set_close(self, symbol: str, price: int) -> bool:
+        """Give the listing market's official close, and return whether it was taken as today's.
+
+        From the open on it is today's, and becomes the prior close at the roll. Before the open
+        it is the previous day's, and becomes the prior close at once.
+        """
+        self._require_book(symbol)
+        checks.price(price, "price")
+        note = f"official close of {symbol}: {format_price(price)}"
+        await self._tell(symbol, SetClose(price), note)
+        # Only the book knows on which side of the open the command reached it.
+        return await self._engine.books.look(symbol, lambda book: book.official_close > 0)
+
+    async def set_breaker(self, symbol: str, on: bool) -> None:
+        """An options venue has no breaker, and stays without."""
+        self._require_book(symbol)
+        note = f"breaker {'on' if on else 'off'} in {symbol}"
+        await self._tell(symbol, SetBreaker(bool(on)), note)
+
+    async def halt(self, symbol: str) -> None:
+        self._require_book(symbol)
+        await self._tell(symbol, Halt(), f"halt {symbol}")
+
+    async def resume(self, symbol: str) -> None:
+        self._require_book(symbol)
+        await self._tell(symbol, Resume(), f"resume {symbol}")
+
+    async def halt_market(self, level: int) -> None:
+        """Levels 1 and 2 halt everything for 15 minutes, until 15:25; level 3 for the day."""
+        require(level in (1, 2, 3), "level", "must be 1, 2 or 3")
+        now, day = self._engine.clock.now(), self._gate.day
+        in_time = level == 3 or now < day.close - _NO_MARKET_WIDE_HALT_IN_LAST
+        require(in_time, "level", "1 or 2 halts nothing in the last 35 minutes before the close")
+        halt = Halt(day.end if level == 3 else now + _MARKET_WIDE_HALT)
+        await self._tell_all(halt, f"market-wide halt, level {level}")
+
+    async def resume_market(self) -> None:
+        await self._tell_all(Resume(), "resume every symbol")
+
+    # The day.
+
+    async def advance_to(self, moment: int) -> None:
+        checks.advance(moment - self._engine.clock.now())
+        await self._move_time(partial(self._engine.days.advance_to, moment))
+
+    async def next_day(self) -> None:
+        """Roll the day. On the calendar, the clock runs on through the night to the next open."""
+        days, day = self._engine.days, day_after(self._gate.day)
+        self._note(f"next day: {day.date}")
+        endless = day.close == FOREVER
+        await self._move_time(
+            partial(days.roll, day) if endless else partial(days.advance_to, day.open)
+        )
+        await self._engine.durable()
+
+    async def _move_time(self, move: Callable[[], Awaitable[None]]) -> None:
+        """As `Engine.see_through`, but not as a chore: moving the clock waits for all chores."""
+        done = trio.Event()
+
+        async def run() -> None:
+            await move()
+            done.set()
+
+        self._engine.tasks.start_soon(run, name="move the clock")
+        await done.wait()
+
+    # Who and what there is.
+
+    async def add_symbol(self, listing: Listing) -> None:
+        engine = self._engine
+        checks.listing(listing, engine.rules)
+        await engine.progress.until(lambda: not engine.hub.paused)
+        require(listing.symbol not in self._gate.marks, "symbol", "is there already")
+        checks.room(len(self._gate.marks), checks.MOST_SYMBOLS, "symbol", "symbols")
+        listing = with_round_lot(listing, engine.setup.round_lots, engine.rules)
+        listing = replace(listing, added=True)
+        self._note(f"add symbol {listing.symbol}")
+        engine.hub.record(listing)
+        engine.add_book(listing)
+        await self._wait_for_books([listing.symbol])
+
+    async def add_firm(self, name: str, sponsor: str = "", token_sha256: str = "") -> None:
+        firms = self._gate.directory.firms
+        checks.firm_name(name)
+        require(name not in firms, "name", "is taken")
+        checks.room(len(self._gate.accounts), checks.MOST_FIRMS, "name", "firms")
+        member = sponsor in self._gate.accounts and not firms[sponsor].sponsor
+        require(not sponsor or member, "sponsor", "must be a member")
+        await self._define(Firm(name, sponsor, token_sha256, added=True), f"add firm {name}")
+
+    async def replace_token(self, name: str, token_sha256: str) -> None:
+        """A firm's, or under OPERATOR the operator's own."""
+        firms = self._gate.directory.firms
+        require(name in firms, "firm", "is not known")
+        await self._define(replace(firms[name], token_sha256=token_sha256), f"new token for {name}")
+
+    async def _define(self, firm: Firm, note: str) -> None:
+        checks.digest(firm.token_sha256, "token_sha256")
+        shared = firm.token_sha256 and any(
+            other.token_sha256 == firm.token_sha256 and other.name != firm.name
+            for other in self._gate.directory.firms.values()
+        )
+        require(not shared, "token_sha256", "is in use; each holder needs its own")
+        self._gate.add_firm(firm)
+        self._engine.hub.record(firm)
+        self._note(note, "" if firm.name == OPERATOR else firm.name)
+        await self._engine.durable()
+
+    async def add_port(self, spec: PortSpec) -> None:
+        checks.port(spec)
+        require(spec.name not in self._engine.ports, "name", "is taken")
+        checks.room(len(self._engine.ports), checks.MOST_PORTS, "name", "ports")
+        require(spec.owner in self._gate.accounts, "owner", "must be a firm")
+        spec = replace(spec, added=True)
+        self._engine.add_port(spec)
+        self._engine.connect_drop_copies()
+        self._engine.hub.record(spec)
+        self._note(f"add port {spec.name}", spec.owner)
+        await self._engine.durable()
+
+    # Sessions. The last three are faults, for members who test their own recovery.
+
+    def _wired(self, name: str) -> tuple[Port, Session]:
+        port = self._engine.ports.get(name)
+        if port is None or port.session is None:
+            raise InputError(f"port {name!r:.40} is not a FIX or BOE port", "port")
+        return port, port.session
+
+    async def set_numbers(self, name: str, next_in: int | None, next_out: int | None) -> None:
+        """None leaves a number as it is."""
+        port, session = self._wired(name)
+        for field, number in (("next_in", next_in), ("next_out", next_out)):
+            if number is not None:
+                checks.whole(number, field, 1, checks.LAST_SEQUENCE_NUMBER)
+        # What the session has written or is owed must be recorded under its old numbers.
+        await self._engine.progress.until(
+            lambda: port.is_settled() and port not in port.hub.touched
+        )
+        session.set_numbers(next_in or session.next_in, next_out or session.next_out)
+        port.accept([])
+        numbers = f"in {session.next_in}, out {session.next_out}"
+        self._note(f"set sequence numbers of {name}: {numbers}", port.spec.owner)
+        await self._engine.durable()
+
+    async def skip_number(self, name: str) -> None:
+        """The member sees a gap before the next message."""
+        port, session = self._wired(name)
+        await self._engine.progress.until(
+            lambda: port.is_settled() and port not in port.hub.touched
+        )
+        await self.set_numbers(name, None, session.next_out + 1)
+
+    async def drop_connection(self, name: str) -> None:
+        """Cut it with no logout, and return once the port is free."""
+        port, _ = self._wired(name)
+        self._note(f"drop the connection of {name}", port.spec.owner)
+        hang_up = port.hang_up
+        if hang_up is not None:
+            hang_up("dropped by the operator", 0)
+            await self._engine.progress.until(
+                lambda: not port.in_use or port.hang_up not in (None, hang_up)
+            )
+        await self._engine.durable()
+
+    async def delay_reports(self, name: str, seconds: float) -> None:
+        """Hold back everything sent to the port by this long; 0 ends it."""
+        port, _ = self._wired(name)
+        most = checks.LONGEST_DELAY_SECONDS
+        require(0 <= seconds <= most, "seconds", f"must be from 0 to {most}")
+        port.delay_seconds = float(seconds)
+        self._note(f"delay the reports of {name} by {seconds:g} s", port.spec.owner)
+        await self._engine.durable()

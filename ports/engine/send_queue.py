@@ -1,0 +1,228 @@
+"""A connection's output. Sending never waits, however much one commit has for a member.
+
+Up to a limit, what the member has yet to read waits in memory. The rest waits in a temporary file,
+and the member is then *behind*. A member that is behind stays connected for as long as it reads.
+"""
+
+import os
+from collections import deque
+from collections.abc import Awaitable, Callable
+from typing import Final, NamedTuple
+
+import trio
+
+from exchange.runtime.notifier import Progress
+from ports.engine.spill import Spill
+from ports.order_entry.session_requests import Resend
+from ports.system.socket_queue import UNKNOWN, queued_bytes
+
+_RESEND_COST: Final = 64 * 1024  # what a waiting resend counts for against the limit
+_MOST_PARCELS: Final = 1_000_000
+_LARGE_WRITE_BYTES: Final = 1024 * 1024
+# Where the system does not tell what a member has read, only a finished write shows that it reads.
+_SMALL_WRITE_BYTES: Final = 16 * 1024
+
+
+class Pause(NamedTuple):
+    until: float  # on trio's clock
+
+
+class End:
+    """Nothing more will be sent."""
+
+
+class _Spilled:
+    """Stands in the queue for bytes that are in the temporary file."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+
+Parcel = bytes | Resend | Pause | End
+
+
+class Outlet:
+    def __init__(
+        self,
+        stream: trio.abc.Stream,
+        limit: int,
+        give_up: Callable[[str], None],
+        watch: Callable[[], None],
+    ) -> None:
+        """`give_up` is told why. `watch` is called as the member falls behind, and at the `End`."""
+        self.ending = False
+        self.writes = 0  # how many have finished
+        self.written = Progress()
+        self.resends = 0  # that are waiting or under way
+        self.only_answers = (
+            False  # whether the commit being sent has nothing that was not asked for
+        )
+        self._stream = stream
+        # A plain socket is written to at once, which saves waking the writer.
+        self._socket = stream.socket.fileno() if isinstance(stream, trio.SocketStream) else -1
+        self._write_bytes = (
+            _SMALL_WRITE_BYTES if queued_bytes(stream) == UNKNOWN else _LARGE_WRITE_BYTES
+        )
+        self._limit = limit
+        self._give_up = give_up
+        self._watch = watch
+        self._waiting: deque[Parcel | _Spilled] = deque()
+        self._in_memory = 0
+        self._spill: Spill | None = None
+        self._unread_answers = 0  # bytes, since the last write finished
+        self._busy = False  # the writer has something that it has taken from the queue
+        self._writing = False
+        self._last_seen = (0, 0)
+        self._filled = Progress()
+        self._pausing = trio.CancelScope()
+        self._hurried = False
+        self._open = True
+
+    def close(self) -> None:
+        """The socket's number may be another's from now on."""
+        self._open = False
+        self._waiting.clear()
+        self._in_memory = self.resends = 0
+        self._close_spill()
+
+    def hurry(self) -> None:
+        """End the operator's delay."""
+        self._hurried = True
+        self._pausing.cancel()
+
+    def is_behind(self) -> bool:
+        return self._spill is not None or self.resends * _RESEND_COST > self._limit
+
+    def has_stalled(self) -> bool:
+        """Whether we are waiting for the member, and it has read nothing since the last call."""
+        seen, self._last_seen = self._last_seen, (self.writes, queued_bytes(self._stream))
+        return self._writing and seen == self._last_seen
+
+    def send(self, parcel: Parcel) -> None:
+        if not self._open or self.ending:
+            return
+        if isinstance(parcel, bytes) and self._socket >= 0 and not (self._waiting or self._busy):
+            try:
+                written = os.write(self._socket, parcel)
+            except OSError:  # full, or gone: the writer finds out which
+                written = 0
+            if written == len(parcel):
+                return
+            parcel = parcel[written:]
+        was_behind = self.is_behind()
+        if isinstance(parcel, bytes):
+            self._hold(parcel)
+        else:
+            self._waiting.append(parcel)
+            if isinstance(parcel, Resend):
+                self.resends += 1
+            self.ending = isinstance(parcel, End)
+        self._filled.made()
+        if len(self._waiting) > _MOST_PARCELS:
+            self._cut_off(f"more than {_MOST_PARCELS} pieces of output are waiting")
+        elif was_behind and self._unread_answers > self._limit + self._limit // 4:
+            # The member's requests keep coming and it reads nothing: the burst is not ours.
+            self._cut_off(f"more than {self._limit} bytes of output unread")
+        elif self.ending or (self.is_behind() and not was_behind):
+            self._watch()
+
+    def _hold(self, data: bytes) -> None:
+        if self.only_answers and self._writing:
+            self._unread_answers += len(data)
+        at = 0
+        while at < len(data) and self._spill is None and self._in_memory < self._limit:
+            piece = data[at : at + min(self._write_bytes, self._limit - self._in_memory)]
+            self._waiting.append(piece)
+            self._in_memory += len(piece)
+            at += len(piece)
+        if at < len(data):
+            self._hold_in_file(data[at:])
+
+    def _hold_in_file(self, data: bytes) -> None:
+        try:
+            if self._spill is None:
+                self._spill = Spill()
+            self._spill.put(data)
+        except OSError as error:
+            self._cut_off(f"its unread output cannot be kept: {error}")
+            return
+        last = self._waiting[-1] if self._waiting else None
+        if isinstance(last, _Spilled):
+            last.size += len(data)
+        else:
+            self._waiting.append(_Spilled(len(data)))
+
+    def _close_spill(self) -> None:
+        if self._spill is not None:
+            self._spill.close()
+            self._spill = None
+
+    def _cut_off(self, why: str) -> None:
+        self.close()
+        self._give_up(why)
+
+    async def write(self, resend: Callable[[Resend], Awaitable[None]]) -> None:
+        """Send what waits, in order, until `End`. A resend so holds back live output."""
+        while True:
+            while not self._waiting:
+                await self._filled.wait()
+            parcel = self._take()
+            if isinstance(parcel, End):
+                return
+            self._busy = True
+            if isinstance(parcel, Resend):
+                await resend(parcel)
+                self.resends -= 1
+                self._note_write()
+            elif isinstance(parcel, Pause):
+                self._pausing = trio.CancelScope()
+                with self._pausing:
+                    await trio.sleep_until(0 if self._hurried else parcel.until)
+            else:
+                await self.write_now(parcel)
+            self._busy = False
+
+    def _take(self) -> Parcel:
+        """The next parcel. Bytes that follow each other are joined, up to the size of a write."""
+        waiting = self._waiting
+        first = waiting.popleft()
+        if isinstance(first, _Spilled):
+            return self._take_from_file(first)
+        if not isinstance(first, bytes):
+            return first
+        pieces, size = [first], len(first)
+        while waiting:
+            following = waiting[0]
+            if not isinstance(following, bytes) or size + len(following) > self._write_bytes:
+                break
+            pieces.append(following)
+            size += len(following)
+            waiting.popleft()
+        self._in_memory -= size
+        return b"".join(pieces)
+
+    def _take_from_file(self, spilled: _Spilled) -> bytes:
+        spill = self._spill
+        assert spill is not None
+        data = spill.take(min(spilled.size, self._write_bytes))
+        spilled.size -= len(data)
+        if spilled.size:
+            self._waiting.appendleft(spilled)
+        elif not spill.size():
+            self._close_spill()
+        return data
+
+    async def write_now(self, data: bytes) -> None:
+        """For the writer's task alone, which includes a resend."""
+        at = 0
+        while at < len(data):
+            self._writing = True
+            await self._stream.send_all(data[at : at + self._write_bytes])
+            self._writing = False
+            at += self._write_bytes
+            self._note_write()
+
+    def _note_write(self) -> None:
+        self.writes += 1
+        self._unread_answers = 0
+        self.written.made()

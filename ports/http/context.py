@@ -1,0 +1,156 @@
+"""What a route has to hand: the engine, what is kept beside it, and the call itself."""
+
+import logging
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any, Final
+
+import trio
+from litestar import Request
+from litestar.exceptions import PermissionDeniedException
+
+from exchange.journal.records import Record
+from exchange.model.enums import Scope
+from exchange.model.events import OPERATOR
+from exchange.model.symbols import canonical
+from exchange.rules.instrument import Marks
+from ports.engine.engine import Engine
+from ports.http.admission import Claim
+from ports.http.alerts import AlertIndex
+from ports.http.bodies import read_json
+from ports.http.history import History
+from ports.http.journal_queries import Reader
+from ports.http.order_index import SymbolIndex
+from ports.http.recent import Recent
+from risk.gate import Gate
+
+log: Final = logging.getLogger(__name__)
+
+# Keys of the ASGI scope's `state`.
+SITE: Final = "site"
+CALLER: Final = "caller"
+CLAIM: Final = "claim"
+
+_MOST_RECALLED_BYTES: Final = 8 << 20
+
+
+class Site:
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.recent = Recent(engine.gate.directory)
+        self.recent.display.note_recovered(engine.gate.doors.values())
+        self.history = History(engine)
+        self.reader = Reader(engine)
+        self.alerts = AlertIndex(engine)
+        # For the streams: by caller, the number of a beat and each topic's fingerprint at it.
+        self.fingerprints: dict[str, tuple[int, dict[str, object]]] = {}
+        self.by_symbol: dict[str, SymbolIndex] = defaultdict(SymbolIndex)  # by port
+        self._symbols: list[str] = []
+        # The part of today's journal that was written before `recent` began to watch.
+        recorder = engine.recorder
+        end = engine.journal.position if recorder.safe == recorder.sealed else recorder.position
+        self._unwatched = range(engine.day_position, end)
+        self._recalling = trio.Lock()
+        self._watched_to = end
+
+    def watch(self, record: Record) -> None:
+        position = self.engine.journal.position
+        self.recent.watch(record, position - self._watched_to)
+        self._watched_to = position
+
+    async def recall(self) -> None:
+        """So that a restart does not blank the blotters, if the day so far is quick to read."""
+        if not 0 < len(self._unwatched) <= _MOST_RECALLED_BYTES:
+            return
+        earlier = Recent(self.engine.gate.directory)
+        async with self._recalling:
+            if self._unwatched:
+                await self.reader.study(self.reader.records_in(self._unwatched), earlier.take_in)
+                self.recent.put_before(earlier)
+                self._unwatched = range(0)
+
+    async def recall_early(self) -> None:
+        """So that the first page need not wait. If this fails, that page's request tries again."""
+        try:
+            await self.recall()
+        except Exception:
+            log.exception("today's journal could not be read for the blotters")
+
+    def symbols(self) -> list[str]:
+        """Sorted. A symbol is never taken away while the exchange runs."""
+        if len(self._symbols) != len(self.engine.gate.marks):
+            self._symbols = sorted(self.engine.gate.marks)
+        return self._symbols
+
+
+@asynccontextmanager
+async def open_site(engine: Engine) -> AsyncIterator[Site]:
+    site = Site(engine)
+    engine.watchers.append(site.watch)
+    try:
+        async with trio.open_nursery() as tasks:
+            tasks.start_soon(site.history.keep)
+            tasks.start_soon(site.recall_early)
+            yield site
+            tasks.cancel_scope.cancel()
+    finally:
+        engine.watchers.remove(site.watch)
+
+
+class Call(Request[Any, Any, Any]):
+    @property
+    def site(self) -> Site:
+        site: Site = self.scope["state"][SITE]
+        return site
+
+    @property
+    def caller(self) -> str:
+        """A firm, or OPERATOR; "" with no valid token."""
+        return str(self.scope["state"][CALLER])
+
+    @property
+    def claim(self) -> Claim:
+        claim: Claim = self.scope["state"][CLAIM]
+        return claim
+
+    @property
+    def engine(self) -> Engine:
+        return self.site.engine
+
+    @property
+    def gate(self) -> Gate:
+        return self.site.engine.gate
+
+    @property
+    def place(self) -> tuple[Scope, str]:
+        """The port or the firm that the path names."""
+        named = self.scope.get("path_params", {})
+        if "port" in named:
+            return Scope.PORT, named["port"]
+        return Scope.FIRM, named.get("firm", "")
+
+    def firms_at_place(self, participants: bool) -> list[str]:
+        scope, name = self.place
+        firm = self.gate.directory.firm_at(scope, name)
+        wider = participants and scope is Scope.FIRM
+        return [firm, *self.gate.directory.participants(firm)] if wider else [firm]
+
+    def ports_at_place(self, participants: bool) -> list[str]:
+        scope, name = self.place
+        return [name] if scope is Scope.PORT else self.gate.directory.ports_of(name, participants)
+
+    def controlled_firms(self) -> list[str]:
+        if self.caller == OPERATOR:
+            return []
+        return [self.caller, *self.gate.directory.participants(self.caller)]
+
+    def marks(self, symbol: str) -> Marks:
+        """Of a symbol in the path. As for a port or a firm, one that is not there is a 403."""
+        marks = self.gate.marks.get(canonical(symbol))
+        if marks is None:
+            raise PermissionDeniedException(f"unknown-symbol: {symbol!r:.40} is not traded here")
+        return marks
+
+    async def json(self) -> Any:
+        return read_json(await self.body())

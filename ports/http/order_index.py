@@ -1,0 +1,44 @@
+"""Open orders by symbol. The index catches up when it is asked, so trading does not keep it."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice, takewhile
+from typing import Final
+
+from risk.tracked_orders import Ticket
+
+_SPARE_IDS: Final = 1_000
+
+
+class SymbolIndex:
+    """Of one port's table, which is in the order of the ids. Finished orders' ids linger."""
+
+    def __init__(self) -> None:
+        self._clear()
+
+    def _clear(self) -> None:
+        self._ids: dict[str, list[int]] = defaultdict(list)
+        self._count = 0
+        self._newest = -1
+
+    def find(
+        self, table: dict[int, Ticket], symbol: str, before: int | None
+    ) -> Iterator[tuple[int, Ticket]]:
+        """Newest first, in every symbol if `symbol` is "". Use it up before a checkpoint."""
+        self._catch_up(table)
+        ids = self._ids.get(symbol, [])
+        end = len(ids) if before is None else bisect_left(ids, before)
+        newest_first = map(ids.__getitem__, reversed(range(end)))
+        return ((order_id, table[order_id]) for order_id in newest_first if order_id in table)
+
+    def _catch_up(self, table: dict[int, Ticket]) -> None:
+        if self._count > 2 * len(table) + _SPARE_IDS:
+            self._clear()
+        new, ids = list(takewhile(self._newest.__lt__, reversed(table))), self._ids
+        tickets = list(islice(reversed(table.values()), len(new)))
+        for order_id, ticket in zip(reversed(new), reversed(tickets), strict=True):
+            ids[ticket.terms.symbol].append(order_id)
+            ids[""].append(order_id)
+        self._count += len(new)
+        self._newest = new[0] if new else self._newest

@@ -1,0 +1,233 @@
+"""The order ticket: requests that go through a port and its gate like any other. And a trial."""
+
+import secrets
+from decimal import Decimal
+from functools import partial
+from typing import Final
+
+from litestar import post
+from litestar.exceptions import PermissionDeniedException
+from litestar.params import FromPath, JSONBody
+from msgspec import Struct
+
+from exchange.book.entry import refusal_reason
+from exchange.book.state import BookState
+from exchange.journal.records import Record
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import Peg, Route, Side, Slide, Tif
+from exchange.model.errors import InputError
+from exchange.model.events import Answer, OrderEvent, Refusal
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.prices import NO_PRICE
+from exchange.model.reasons import Reason
+from exchange.model.symbols import AWAY_VENUES, canonical, is_symbol
+from exchange.rules.reason_codes import GROUNDS, citation
+from exchange.rules.validation import Fault
+from ports.engine.port import Port
+from ports.http.bodies import Body
+from ports.http.context import Call
+from ports.http.rows import OrderNews, order_news, words_for
+from ports.http.values import Size, Text, read_limit_price
+from risk.effective_limits import Breach
+from risk.requests import Amend
+
+_UNANSWERED: Final = "the request was entered, but its book has not answered; see the blotter"
+_LONGEST_BOE_ID: Final = 20
+
+
+class OrderBody(Body):
+    symbol: Text
+    side: Side
+    size: Size
+    price: Decimal | None = None  # none: a market order
+    client_id: Text | None = None
+    tif: Tif = Tif.DAY
+    stop: Decimal | None = None
+    floor: Size = 0
+    hidden: bool = False
+    post_only: bool = False
+    iso: bool = False
+    route: Route = Route.ROUT
+    venue: Text = ""
+    slide: Slide = Slide.ONCE
+    peg: Peg = Peg.NONE
+    min_size: Size = 0
+
+
+class ReplaceBody(Body):
+    """What is left out stays as it is."""
+
+    original_id: Text
+    client_id: Text | None = None
+    size: Size | None = None
+    price: Decimal | None = None
+    market: bool = False
+    side: Side | None = None
+    stop: Decimal | None = None
+    floor: Size | None = None
+
+
+class CancelBody(Body):
+    original_id: Text
+    client_id: Text | None = None
+
+
+class Trial(Struct):
+    passes: bool
+    auction_only: bool = False
+    reason: str = ""
+    words: str = ""
+    rule: str = ""
+    setting: str = ""
+    set_by: str = ""
+    on: str = ""  # "port F1" or "firm FUND"
+
+
+@post("/v1/ports/{port:str}/try", status_code=200)
+async def try_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody]) -> Trial:
+    """Would this order pass, and if not, whose setting stops it? Nothing changes."""
+    engine, door = request.engine, request.gate.doors[port]
+    terms = _terms(request, _trading(request, port), data)
+    fault = engine.gate.trial(door, terms, engine.clock.now())
+    if fault is None:
+        check = engine.gate.auction_only(door, terms)
+        fault = await engine.books.look(terms.symbol, lambda book: _at_book(book, terms, check))
+        if fault is None:
+            return Trial(True, check is not None)
+    setting, place = (fault.setting, fault.place) if isinstance(fault, Breach) else ("", "")
+    words = words_for(fault.reason, fault.detail)
+    rule = citation(engine.rules, GROUNDS[fault.reason].topic)
+    return Trial(False, False, fault.reason.value, words, rule, setting, fault.set_by, place)
+
+
+def _at_book(book: BookState, terms: Terms, auctions_only: Breach | None) -> Fault | None:
+    """The two things that the gate leaves to the book."""
+    reason = refusal_reason(book, terms, auctions_only is not None)
+    if reason is Reason.MARKET_ORDER_CHECK:
+        return auctions_only
+    return Fault(reason) if reason else None
+
+
+@post("/v1/ports/{port:str}/orders", status_code=200)
+async def new_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody]) -> OrderNews:
+    """Enter an order on the caller's own port. The answer's `event` may be `refused`."""
+    own = _own(request, port)
+    terms = _terms(request, own, data)
+    return await _ask(request, own, New(terms), terms.client_id)
+
+
+@post("/v1/ports/{port:str}/replace", status_code=200)
+async def replace_order(
+    request: Call, port: FromPath[str], data: JSONBody[ReplaceBody]
+) -> OrderNews:
+    """Replace an order on the caller's own port."""
+    own = _own(request, port)
+    if data.market and data.price is not None:
+        raise InputError("price cannot go with market", "price")
+    amend = Amend(
+        port,
+        _client_id(own, data.client_id, "client_id"),
+        _client_id(own, data.original_id, "original_id"),
+        size=data.size,
+        price=NO_PRICE if data.market else read_limit_price(data.price, "price") or None,
+        side=data.side,
+        stop=read_limit_price(data.stop, "stop") or None,
+        floor=data.floor,
+    )
+    return await _ask(request, own, amend, amend.client_id)
+
+
+@post("/v1/ports/{port:str}/cancel", status_code=200)
+async def cancel_order(request: Call, port: FromPath[str], data: JSONBody[CancelBody]) -> OrderNews:
+    """Cancel one order. A sponsor may cancel its participant's."""
+    through = _trading(request, port)
+    client_id = _client_id(through, data.client_id, "client_id")
+    cancel = Cancel(port, client_id, _client_id(through, data.original_id, "original_id"))
+    return await _ask(request, through, cancel, client_id)
+
+
+def _trading(request: Call, name: str) -> Port:
+    port = request.engine.ports[name]
+    if port.spec.protocol == "drop" or port.retired:
+        raise InputError(f"port {name} takes no orders", "port")
+    return port
+
+
+def _own(request: Call, name: str) -> Port:
+    """A sponsor controls its participant, but does not trade in its name."""
+    if request.engine.ports[name].spec.owner != request.caller:
+        raise PermissionDeniedException(Reason.NOT_PERMITTED.value)
+    return _trading(request, name)
+
+
+def _client_id(port: Port, given: str | None, field: str) -> str:
+    """The port's own session gets the reports too, so the id must fit its wire."""
+    if given is None:
+        return f"web-{secrets.token_hex(5)}"
+    if not (given and given.isascii() and given.isprintable()):
+        raise InputError(f"{field} must be printable ASCII", field)
+    if port.spec.protocol == "boe" and len(given) > _LONGEST_BOE_ID:
+        raise InputError(f"{field} has at most {_LONGEST_BOE_ID} characters on BOE", field)
+    return given
+
+
+def _terms(request: Call, port: Port, order: OrderBody) -> Terms:
+    symbol, venue = canonical(order.symbol), order.venue.upper()
+    if not is_symbol(symbol):
+        raise InputError("symbol must be a ticker such as BRK.B", "symbol")
+    if venue and venue not in AWAY_VENUES:
+        raise InputError(f"venue must be one of {', '.join(AWAY_VENUES)}", "venue")
+    how = Handling(
+        capacity="F" if request.engine.rules.options else "P",
+        route=order.route,
+        venue=venue,
+        iso=order.iso,
+        hidden=order.hidden,
+        post_only=order.post_only,
+        slide=order.slide,
+        peg=order.peg,
+        min_size=order.min_size,
+    )
+    client_id = _client_id(port, order.client_id, "client_id")
+    price, stop = read_limit_price(order.price, "price"), read_limit_price(order.stop, "stop")
+    return Terms(
+        port.name,
+        client_id,
+        symbol,
+        order.side,
+        order.size,
+        price,
+        order.tif,
+        how,
+        stop,
+        order.floor,
+    )
+
+
+async def _ask(request: Call, port: Port, ask: New | Amend | Cancel, client_id: str) -> OrderNews:
+    engine, first = request.engine, request.gate.next_number
+    answers: list[tuple[int, Answer]] = []
+
+    def look_for_answer(record: Record) -> None:
+        for number, event in enumerate(record.events, record.first_event):
+            if not isinstance(event, OrderEvent | Refusal) or event.inbound:
+                continue
+            if event.request >= first and _is_for(event, port.name, client_id):
+                answers.append((number, event))
+
+    engine.watchers.append(look_for_answer)
+    try:
+        await port.enter([ask])
+        await request.claim.wait_for(partial(engine.progress.until, lambda: answers), _UNANSWERED)
+    finally:
+        engine.watchers.remove(look_for_answer)
+    return order_news(engine.gate.directory, *answers[0])
+
+
+def _is_for(answer: Answer, port: str, client_id: str) -> bool:
+    if isinstance(answer, Refusal):
+        return (answer.port, answer.client_id) == (port, client_id)
+    return answer.terms.port == port and client_id in (answer.terms.client_id, answer.other_id)
+
+
+ROUTES: Final = [try_order, new_order, replace_order, cancel_order]

@@ -1,0 +1,197 @@
+"""Cells and numbers as spreadsheets save them. `ports.inputs.symbol_lists` says what they mean."""
+
+import csv
+import io
+import re
+import time
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from itertools import chain, takewhile
+from typing import Final, NamedTuple, TypeVar
+
+from exchange.model.errors import InputError
+from ports.inputs.text_files import read_chunks
+
+T = TypeVar("T")
+
+DELIMITERS: Final = "|\t;,"
+MOST_BLANK_LINES: Final = 1 << 20  # a spreadsheet may save every row that it has
+LONGEST_ROW: Final = 1 << 20  # characters: a whole list may be on one line
+LONGEST_CELL: Final = 256  # the rest of a longer one, which is a note, is not read
+
+_BLANK: Final = DELIMITERS + " "
+_LONGEST_NUMBER: Final = 48
+_MOST_LINES_IN_A_CELL: Final = 30
+_LONGEST_LINE_IN_A_CELL: Final = 4096
+_LINE_ENDS: Final = str.maketrans(dict.fromkeys("\v\f\x85\u2028\u2029", "\n"))
+_TICKER: Final = re.compile(r"[A-Z]{1,5}([./^$-][A-Z]{1,3})?")
+_SECONDS_BETWEEN_PAUSES: Final = 0.0005
+_MANY_CELLS: Final = 100
+# Invisible characters go, and odd spaces, hyphens and full-width letters become plain ones.
+_PLAIN: Final = str.maketrans(
+    dict.fromkeys([*range(0x200B, 0x2010), *range(0x202A, 0x202F), 0x2060, 0xFEFF, 0xAD], "")
+    | dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
+    | dict.fromkeys([0x2010, 0x2011, 0x2212], "-")
+    | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
+)
+_FORCED_TEXT: Final = re.compile(r"""="(.*)"|'(.*?)'?""")  # two ways to stop Excel guessing
+_DECORATION: Final = re.compile(r"US\$|USD|[$\s'\u2019]", re.IGNORECASE)
+_NO_VALUE: Final = re.compile(r"|n/?a|#n/a|nan|null|none|[-\u2013\u2014]+", re.IGNORECASE)
+_EITHER_WAY: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER: Final = {
+    mark: re.compile(
+        rf"\+?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{2}})*(?:[{group}]\d{{3}})+)(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[eE][+-]?\d{{1,2}})?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # trimmed, and never empty; the last is not blank
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+class Bounds(NamedTuple):
+    characters: int  # once unpacked
+    rows: int  # lines that are not blank
+    cells: int
+
+
+def sheet_lines(raw: io.BufferedReader, name: str, bounds: Bounds) -> list[str]:
+    """A file's lines. One that passes a bound is refused before the rest of it is unpacked."""
+    lines: list[str] = []
+    rest, rows, cells = "", 0, 0
+    for chunk in read_chunks(raw, name, bounds.characters):
+        *whole, rest = (rest + chunk.translate(_LINE_ENDS)).split("\n")
+        if max(map(len, [rest, *whole[:1]])) > LONGEST_ROW:
+            raise InputError(f"{name}: a line is longer than {LONGEST_ROW:,} characters")
+        whole = [line + "\n" if line.strip(_BLANK) else "\n" for line in whole]
+        lines += whole
+        rows += len(whole) - whole.count("\n")
+        cells += sum(map("".join(whole).count, DELIMITERS))
+        if rows + bool(rest) > bounds.rows:
+            raise InputError(f"{name}: more than the limit of {bounds.rows:,} rows")
+        if len(lines) - rows > MOST_BLANK_LINES:
+            raise InputError(f"{name}: more than the limit of {MOST_BLANK_LINES:,} blank lines")
+        if cells + rows > bounds.cells:
+            raise InputError(f"{name}: more than the limit of {bounds.cells:,} cells")
+        time.sleep(0)
+    lines.append(rest.rstrip("\x1a"))  # DOS ended files with Ctrl-Z
+    lines[0] = lines[0].lstrip("\ufeff")
+    return lines
+
+
+def paced(items: Iterable[T]) -> Iterator[T]:
+    """The items, with a pause now and then in which another thread can run.
+
+    An upload is read in a thread. Without the pauses, the exchange's own thread would wait five
+    milliseconds for Python's lock after each of its system calls.
+    """
+    due = 0.0
+    for item in items:
+        if time.perf_counter() > due:
+            time.sleep(0)
+            due = time.perf_counter() + _SECONDS_BETWEEN_PAUSES
+        yield item
+
+
+def split_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank, each with the number of its last line."""
+    for number, raw in paced(_raw_rows(lines, delimiter)):
+        cells = [_clean(cell) for cell in (paced(raw) if len(raw) > _MANY_CELLS else raw)]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(number, cells)
+
+
+def _raw_rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    at = 0
+    while at < len(lines):
+        line = lines[at]
+        at += 1
+        if '"' not in line:
+            if line != "\n":
+                yield at, line.split(delimiter)
+            continue
+        spanned = lines[at - 1 : at + _MOST_LINES_IN_A_CELL] if line.count('"') % 2 else [line]
+        taken, cells = _quoted_row(spanned, delimiter)
+        at += taken - 1
+        yield at, cells
+
+
+def _quoted_row(lines: list[str], delimiter: str) -> tuple[int, list[str]]:
+    """The first row of these lines, and how many of them it takes."""
+    short = takewhile(lambda line: len(line) <= _LONGEST_LINE_IN_A_CELL, lines[1:])
+    reader = csv.reader(
+        chain(lines[:1], short), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    try:
+        cells = next(reader)
+    except csv.Error:
+        cells = []
+    # A stray quotation mark must not swallow the rows after it, even if another one closes it.
+    width = lines[0].count(delimiter)
+    inner = lines[1 : reader.line_num]
+    if not cells or (width and any(_is_like_a_row(line, delimiter, width) for line in inner)):
+        return 1, [cell.strip().strip('"') for cell in lines[0].split(delimiter)]
+    return reader.line_num, cells
+
+
+def _is_like_a_row(line: str, delimiter: str, width: int) -> bool:
+    return line.count(delimiter) >= width and bool(_TICKER.fullmatch(line.partition(delimiter)[0]))
+
+
+def _clean(cell: str) -> str:
+    cell = cell.strip()[:LONGEST_CELL]
+    if not cell.isascii():
+        cell = cell.translate(_PLAIN).strip()
+    if not cell.startswith(("=", "'")):
+        return cell
+    forced = _FORCED_TEXT.fullmatch(cell)
+    return (forced[1] or forced[2] or "").strip() if forced else cell
+
+
+def is_blank_value(cell: str) -> bool:
+    return _NO_VALUE.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    if len(cell) > _LONGEST_NUMBER:
+        return False
+    bare = _DECORATION.sub("", cell)
+    return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks shown by those cells that can be read in one way only."""
+    marks = set()
+    for cell in cells:
+        bare = _DECORATION.sub("", cell)
+        fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(bare)]
+        if len(fitting) == 1:
+            marks.add(fitting[0])
+    return marks
+
+
+def parse_number(cell: str, mark: str) -> Decimal:
+    """A number from zero up; zero where there is none. Raises ValueError.
+
+    `mark` is the file's decimal mark, which settles `1,234` and `1.234`; "" if it is not known.
+    """
+    if len(cell) > _LONGEST_NUMBER:
+        raise ValueError("is too long for a number")
+    bare = _DECORATION.sub("", cell)
+    if _NO_VALUE.fullmatch(bare):
+        return Decimal(0)
+    if not mark and _EITHER_WAY.fullmatch(bare):
+        raise ValueError("could have decimals or thousands; give it two or four decimals")
+    for point in (mark or ".", *_NUMBER):
+        if _NUMBER[point].fullmatch(bare):
+            return Decimal(bare.replace("," if point == "." else ".", "").replace(",", "."))
+    raise ValueError("is not a number from 0 up, such as 1234.50")

@@ -1,0 +1,69 @@
+"""Spreads a burst of datagrams over time, as Cboe shapes its feeds to a line's speed.
+
+One sweep or mass cancel can make thousands of datagrams. Sent at once, most would overflow the
+buffer of even a quick reader.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Final
+
+import trio
+
+from exchange.runtime.notifier import Progress
+
+BURST_BYTES: Final = 64 * 1024  # that leave with no pause; a reader's default buffer holds more
+BYTES_A_SECOND: Final = 12_500_000  # 100 Mb/s, or about 400,000 messages
+MOST_WAITING_BYTES: Final = 64 * 1024 * 1024  # past this, datagrams leave without waiting
+
+
+class Pacer:
+    """Datagrams leave in order, and none is dropped here."""
+
+    def __init__(self, transmit: Callable[[bytes], None]) -> None:
+        self._transmit = transmit
+        self._waiting: deque[bytes] = deque()
+        self._waiting_bytes = 0
+        self._allowance = float(BURST_BYTES)
+        self._allowed_at = trio.current_time()
+        self._filled = Progress()
+
+    def send(self, datagram: bytes) -> None:
+        if not self._waiting:
+            if self._allowance <= 0:
+                self._refill()
+            if self._allowance > 0:
+                self._allowance -= len(datagram)
+                self._transmit(datagram)
+                return
+        self._waiting.append(datagram)
+        self._waiting_bytes += len(datagram)
+        while self._waiting_bytes > MOST_WAITING_BYTES:
+            self._send_oldest()
+        self._filled.made()
+
+    async def run(self) -> None:
+        """When it is cancelled, what still waits is sent at once."""
+        try:
+            while True:
+                await self._filled.until(lambda: self._waiting)
+                await trio.sleep(0.001)
+                self._refill()
+                while self._waiting and self._allowance > 0:
+                    self._allowance -= self._send_oldest()
+        finally:
+            while self._waiting:
+                self._send_oldest()
+
+    def _refill(self) -> None:
+        now = trio.current_time()
+        earned = (now - self._allowed_at) * BYTES_A_SECOND
+        # After a long turn of the exchange's, a feed that has fallen behind must catch up.
+        most = max(BURST_BYTES, min(earned, self._waiting_bytes / 16))
+        self._allowance, self._allowed_at = min(self._allowance + earned, most), now
+
+    def _send_oldest(self) -> int:
+        datagram = self._waiting.popleft()
+        self._waiting_bytes -= len(datagram)
+        self._transmit(datagram)
+        return len(datagram)

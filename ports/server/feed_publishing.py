@@ -1,0 +1,80 @@
+"""Joins a publisher to a running engine, and carries its numbering over a restart.
+
+A reader throws away numbers that it has passed, so within a day they must never go back. They
+are reserved on disk a block at a time, before any is used. A clean stop gives back the rest of
+the block, and a crash leaves it as a gap, which the Unit Clear after it makes harmless.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Final
+
+from exchange.journal.disk import Disk
+from exchange.journal.records import Record
+from exchange.model.commands import Look
+from exchange.model.events import Stopped
+from ports.engine.engine import Engine
+from ports.pitch.publisher import Publisher
+
+log: Final = logging.getLogger(__name__)
+
+NUMBERS_FILE: Final = "pitch.numbers"  # the day's index, and the first number not reserved
+_BLOCK: Final = 1_000_000
+
+
+class _Numbers:
+    def __init__(self, disk: Disk) -> None:
+        self._disk = disk
+        self._day, self._free = -1, 1
+        if NUMBERS_FILE in disk.names():
+            try:
+                self._day, self._free = map(int, disk.read(NUMBERS_FILE, 0, 64).split())
+            except ValueError:
+                log.warning("%s is damaged: the feed starts from 1", disk.describe(NUMBERS_FILE))
+
+    def first(self, day: int) -> int:
+        return max(self._free, 1) if day == self._day else 1
+
+    def cover(self, day: int, end: int) -> None:
+        if day != self._day or end > self._free:
+            self.keep(day, end + _BLOCK)
+
+    def keep(self, day: int, free: int) -> None:
+        self._day, self._free = day, free
+        try:
+            self._disk.put(NUMBERS_FILE, [b"%d %d\n" % (day, free)])
+        except OSError as error:
+            log.error("a restart may repeat the feed's numbers: %s", error)
+
+
+async def start_publishing(engine: Engine, send: Callable[[bytes], None]) -> Publisher:
+    """Tell the books as they stand, and from then on each record. `send` must not wait."""
+    publisher = Publisher(engine.rules)
+    numbers = _Numbers(engine.journal.disk)
+
+    # The books may be trading. Events are outcomes, so those of this moment, laid over what
+    # was seen in each book, give its state as the journal now has it.
+    meanwhile: list[Record] = []
+    engine.market_watchers.append(meanwhile.append)
+    try:
+        await engine.books.tell(list(engine.gate.marks), Look(publisher.load))
+        await engine.durable()
+    finally:
+        engine.market_watchers.remove(meanwhile.append)
+    for record in meanwhile:
+        publisher.publish(record.events, record.time)
+
+    def send_all(datagrams: list[bytes]) -> None:
+        numbers.cover(publisher.day, publisher.sequencer.next)
+        for datagram in datagrams:
+            send(datagram)
+
+    def watch(record: Record) -> None:
+        if datagrams := publisher.publish(record.events, record.time):
+            send_all(datagrams)
+        if engine.stopping and any(isinstance(event, Stopped) for event in record.events):
+            numbers.keep(publisher.day, publisher.sequencer.next)
+
+    send_all(publisher.begin(numbers.first(publisher.day), engine.clock.now()))
+    engine.market_watchers.append(watch)
+    return publisher

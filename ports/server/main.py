@@ -1,0 +1,172 @@
+"""The engine, with its listeners round it."""
+
+import gc
+import logging
+import signal
+import socket
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from importlib import import_module
+from typing import Final
+
+import trio
+
+from exchange.rules.trading_hours import SECOND, to_eastern
+from exchange.runtime.clock import Clock, system_step
+from ports.config.model import Setup
+from ports.engine.engine import Engine, open_engine
+from ports.server.connection import serve_connection
+from ports.system import sockets
+
+log = logging.getLogger(__name__)
+
+# The engine waits for its members to be logged out. This is for their sockets to close.
+_CLOSING_SECONDS: Final = 0.5
+_CLOCK_CHECK_SECONDS: Final = 5
+
+
+@dataclass
+class Server:
+    engine: Engine
+    addresses: dict[str, str] = field(default_factory=dict)  # "host:port", by listener
+
+
+async def serve(
+    setup: Setup,
+    clock: Clock | None = None,
+    task_status: trio.TaskStatus[Server] = trio.TASK_STATUS_IGNORED,
+) -> None:
+    """Say where it listens, and run until SIGINT or SIGTERM."""
+    with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+        async with open_server(setup, clock) as server:
+            print(announcement(setup, server.addresses), flush=True)
+            market_time = to_eastern(server.engine.clock.now()).isoformat(timespec="seconds")
+            log.info("started", extra={"data": setup.data, "market_time": market_time})
+            gc.freeze()  # all this lives as long as the process, so no collection need look at it
+            task_status.started(server)
+            number = await anext(signals)
+            log.info("stopping", extra={"signal": signal.Signals(number).name})
+    log.info("stopped")
+
+
+@asynccontextmanager
+async def open_server(
+    setup: Setup,
+    clock: Clock | None = None,
+    opener: Callable[[], AbstractAsyncContextManager[Engine]] | None = None,
+) -> AsyncIterator[Server]:
+    """Leaving it stops the listeners, then the engine, then the connections, then the feed.
+
+    In that order everything that was accepted is answered, and the answers reach the members.
+    `opener` gives another engine than the usual one: a cluster's gateway.
+    """
+    sockets.raise_file_limit()
+    for name, listener in setup.listen.items():
+        sockets.tls_context(name, listener)  # fail before the journal is touched
+    if "http" in setup.listen:
+        import_module("ports.http.server")  # slow, so not while members trade
+    async with trio.open_nursery() as feed:
+        async with trio.open_nursery() as connections:
+            opened = open_engine(setup, clock=clock) if opener is None else opener()
+            async with opened as engine, _doors() as (doors, bound):
+                server = Server(engine)
+                doors.start_soon(_report_clock_steps)
+                feed_addresses = await _start_feed(feed, setup, engine)
+                listening = {
+                    name: bound.enter_context(
+                        sockets.bind(name, setup.listen[name], setup.cluster is not None)
+                    )
+                    for name in ("fix", "boe", "http")
+                    if name in setup.listen
+                }
+                for name, socket_ in listening.items():
+                    server.addresses[name] = sockets.join_address(*socket_.getsockname()[:2])
+                    if name != "http":
+                        doors.start_soon(_accept, setup, engine, name, socket_, connections)
+                server.addresses.update(feed_addresses)
+                async with _serving_http(setup, engine, listening.get("http")):
+                    yield server
+            connections.cancel_scope.relative_deadline = _CLOSING_SECONDS
+        feed.cancel_scope.cancel()
+
+
+@asynccontextmanager
+async def _doors() -> AsyncIterator[tuple[trio.Nursery, ExitStack]]:
+    """Tasks that accept connections, and their sockets; neither outlives the block."""
+    with ExitStack() as bound:
+        async with trio.open_nursery() as doors:
+            yield doors, bound
+            doors.cancel_scope.cancel()
+
+
+async def _accept(
+    setup: Setup, engine: Engine, name: str, listening: socket.socket, connections: trio.Nursery
+) -> None:
+    door = sockets.accepting(listening.dup(), sockets.tls_context(name, setup.listen[name]))
+    await trio.serve_listeners(partial(_connect, engine, name), [door], handler_nursery=connections)
+
+
+@asynccontextmanager
+async def _serving_http(
+    setup: Setup, engine: Engine, listening: socket.socket | None
+) -> AsyncIterator[None]:
+    """Leaving the block waits for the answers to the requests that are being carried out."""
+    if listening is None:
+        yield
+        return
+    from ports.http.server import serve_http
+
+    stop = trio.Event()
+    async with trio.open_nursery() as tasks:
+        tasks.start_soon(serve_http, engine, [listening], setup.listen["http"], stop)
+        yield
+        stop.set()
+
+
+async def _connect(engine: Engine, protocol: str, stream: trio.abc.Stream) -> None:
+    try:
+        host = sockets.peer_host(stream)
+    except OSError:
+        return
+    await serve_connection(engine, stream, protocol, host)
+
+
+async def _report_clock_steps() -> None:
+    """The exchange's times do not follow a step, so the operator must hear that the two differ."""
+    reported = 0
+    while True:
+        await trio.sleep(_CLOCK_CHECK_SECONDS)
+        step = system_step()
+        if abs(step - reported) >= SECOND:
+            reported = step
+            log.warning(
+                "the system's clock has stepped; the exchange keeps its own time until a restart",
+                extra={"system_ahead_seconds": round(step / SECOND)},
+            )
+
+
+async def _start_feed(feed: trio.Nursery, setup: Setup, engine: Engine) -> dict[str, str]:
+    if "pitch" not in setup.listen:
+        return {}
+    from ports.server.feed_listeners import serve_feed
+
+    addresses: dict[str, str] = await feed.start(serve_feed, engine, setup.listen)
+    return addresses
+
+
+def announcement(setup: Setup, addresses: dict[str, str]) -> str:
+    """One line for each listener, and then the line that says that all are up."""
+    lines = []
+    for name, address in addresses.items():
+        secure = name in setup.listen and setup.listen[name].certificate is not None
+        if name == "http":
+            lines.append(f"http listening on {'https' if secure else 'http'}://{address}")
+        elif name.startswith("pitch"):
+            lines.append(f"{name} sending to {address}")
+        else:
+            lines.append(f"{name} listening on {address}{' with TLS' if secure else ''}")
+    symbols = f"{len(setup.symbols):,} symbol{'s' * (len(setup.symbols) != 1)}"
+    lines.append(f"ready: {setup.venue} rules, CompID {setup.comp_id}, {symbols}")
+    return "\n".join(lines)

@@ -1,0 +1,194 @@
+"""What one command can cause is bounded, and what a timer causes can be cut anywhere."""
+
+import pytest
+import trio
+
+from bench.audit import check
+from exchange.book.book import Book
+from exchange.book.capacity import MOST_FOLLOWERS, MOST_HELD, MOST_STOPS_TIMES_FOLLOWERS
+from exchange.book.state import Unit
+from exchange.journal import codec
+from exchange.journal.disk import MemoryDisk
+from exchange.journal.reader import read_records
+from exchange.journal.records import Record
+from exchange.model.commands import Arrive, AwayQuote, Halt, Pull, Resume, Sale, Tick
+from exchange.model.enums import Kind, Peg, Route, Slide, Tif
+from exchange.model.events import AuctionEvent, OrderEvent, Refusal, SymbolEvent
+from exchange.model.prices import MAX_PRICE, MAX_SIZE
+from exchange.model.reasons import Reason
+from exchange.rules.trading_hours import MINUTE, day_after, eastern
+from exchange.runtime.book_actor import TURN_EVENTS
+from support import small_market
+from support.bare_book import MONDAY, BareBook, RandomBook
+
+TEN = 100_000
+
+
+def refusal(events):
+    return next((event.reason for event in events if isinstance(event, Refusal)), None)
+
+
+def test_a_symbol_takes_only_so_many_followers():
+    book = BareBook()
+    book.state.follower_count = MOST_FOLLOWERS - 2
+    peg = book.order("buy", 100, 0, peg=Peg.MIDPOINT)
+    assert refusal(book.send(book.new("buy", 100, TEN, slide=Slide.MULTIPLE))) is None
+    assert refusal(book.send(book.new("buy", 100, 0, peg=Peg.MARKET))) is Reason.OPEN_ORDERS
+    assert refusal(book.send(book.new("buy", 100, TEN))) is None
+    assert refusal(book.send(book.cancel(peg), book.new("buy", 100, 0, peg=Peg.MARKET))) is None
+
+
+def test_stops_and_followers_are_limited_together():
+    book = BareBook()
+    for _ in range(1000):
+        book.order("buy", 100, 0, peg=Peg.MIDPOINT)
+    for _ in range(MOST_STOPS_TIMES_FOLLOWERS // 1000 - 1):
+        book.order("buy", 100, TEN, stop=3 * TEN)
+    for make_room in (Sale("ACME", 2 * TEN, 100), book.cancel(1001), Tick()):
+        assert refusal(book.send(book.new("buy", 100, TEN, stop=2 * TEN))) is None
+        assert refusal(book.send(book.new("buy", 100, TEN, stop=2 * TEN))) is Reason.OPEN_ORDERS
+        assert refusal(book.send(book.new("buy", 100, 0, peg=Peg.MARKET))) is Reason.OPEN_ORDERS
+        book.send(make_room)
+
+
+@pytest.mark.parametrize("end", ["cancel", "kill", "cancel on reject"])
+def test_an_order_that_holds_all_it_can_is_still_cancelled(end):
+    book = BareBook()
+    book.quote(100, TEN)
+    routed = book.order("buy", 1000, TEN, route=Route.ROUT)
+    for _ in range(MOST_HELD):
+        assert refusal(book.send(book.replace(routed, 900))) is None
+    one_more = book.replace(routed, 800)
+    one_more.or_cancel = end == "cancel on reject"
+    assert refusal(book.send(one_more)) is Reason.INVALID_REPLACE
+    if end == "cancel":
+        assert refusal(book.send(book.cancel(routed))) is None
+        assert refusal(book.send(book.cancel(routed))) is Reason.TOO_LATE
+    elif end == "kill":
+        book.send(Pull(routed, Reason.KILLED))
+    assert len(book.state.orders[routed].held) == MOST_HELD + 1
+    last = book.send(Arrive(routed, True))[-1]
+    assert (last.kind, book.state.orders) == (Kind.CANCELLED, {})
+
+
+def test_an_auction_of_the_largest_orders_at_the_highest_price():
+    book = BareBook("bzx", "09:00", MAX_PRICE, listing="BZX")
+    for side in ("buy", "sell") * 12:
+        book.order(side, MAX_SIZE, MAX_PRICE, Tif.OPEN)
+    book.now = eastern(MONDAY, "09:30")
+    events = book.send(Tick())
+    auction = next(e for e in events if isinstance(e, AuctionEvent) and not e.indicative)
+    assert (auction.price, auction.size) == (MAX_PRICE, 12 * MAX_SIZE)
+    record = codec.decoder(Record).decode(codec.encode(Record(0, 0, 0, 0, 0, events, [])))
+    notionals = [e.notional for e in record.events if isinstance(e, OrderEvent)]
+    assert notionals == [MAX_SIZE * MAX_PRICE] * 24
+
+
+def test_an_auction_whose_reference_is_above_the_highest_price():
+    book = BareBook("bzx", "09:00", MAX_PRICE, listing="BZX")
+    book.quote(MAX_PRICE, 0)
+    book.order("sell", 100, MAX_PRICE)  # it slides, and is shown a tick higher
+    assert book.state.nbo > MAX_PRICE
+    book.order("buy", 300, 0, Tif.OPEN)
+    book.now = eastern(MONDAY, "09:30")
+    fills = [e.fill for e in book.send(Tick()) if isinstance(e, OrderEvent) and e.fill]
+    assert [(fill.size, fill.price) for fill in fills] == [(100, MAX_PRICE)] * 2
+
+
+def one_by_one(book, command):
+    """The events of each turn, with a turn cut wherever it can be."""
+    done = 0
+    while not done:
+        done = book.book.work([command], 0, book.now, 1)
+        yield book.book.take_events()
+
+
+def without_symbol_events(events):
+    return [event for event in events if not isinstance(event, SymbolEvent)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_events_are_the_same_wherever_turns_end(seed):
+    whole, cut, cuts = RandomBook(seed), RandomBook(seed), 0
+    whole.send(), cut.send()
+    for one, other in zip(whole.commands(250), cut.commands(250), strict=True):
+        turns = list(one_by_one(cut, other))
+        cuts += len(turns) - 1
+        events = [event for turn in turns for event in turn]
+        assert without_symbol_events(events) == without_symbol_events(whole.send(one))
+    assert cuts > 0
+    assert not cut.state.unfinished
+
+
+def restarted(book, events):
+    """Another book, made from these events as recovery would."""
+    orders = {e.order_id: e for e in events if isinstance(e, OrderEvent)}
+    quotes = {e.venue: e for e in events if isinstance(e, AwayQuote)}
+    last = [event for event in events if isinstance(event, SymbolEvent)][-1]
+    again = Book(book.instrument, Unit(book.state.unit.next_match), last.day, book.now)
+    again.restore(last, list(quotes.values()), [e for e in orders.values() if e.leaves])
+    return again
+
+
+def standing(state):
+    orders = sorted(state.orders.values(), key=lambda order: (order.priority, order.id))
+    return [(o.id, o.state, o.leaves, o.price, o.shown) for o in orders], state.unfinished
+
+
+@pytest.mark.parametrize("listing", ["BZX", "NYSE"])
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [("09:00", "09:30"), ("10:00", "10:01"), ("15:50", "15:55"), ("15:50", "16:00"), ("11:00", "")],
+)
+def test_a_restart_after_any_turn_finishes_the_work(listing, start, end):
+    book = BareBook("bzx", start, listing=listing)
+    events = book.quote(TEN - 500, TEN + 500) + ([] if end else book.send(Halt()))
+    for step in range(3):
+        events += book.send(
+            book.new("buy", 100, TEN - 100 * step, Tif.GTD, expire_at=book.now + MINUTE),
+            book.new("buy", 100, 0, Tif.GTX, peg=Peg.PRIMARY),
+            book.new("buy", 100, TEN - 200, Tif.RHO),
+            book.new("sell", 100, TEN + 300, route=Route.ROOC),
+            book.new("sell", 900, TEN + 100, Tif.GTX, floor=100),
+            book.new("buy", 100, 0, Tif.CLOSE if listing == "BZX" else Tif.IOC),
+        )
+    events += book.send(*[Arrive(order_id) for _, order_id in book.state.trips])
+    book.now = eastern(MONDAY, end or start)
+    ends = []
+    for turn in one_by_one(book, Tick() if end else Resume()):
+        events += turn
+        again = restarted(book, events)
+        again.handle([Tick()], book.now)
+        ends.append(standing(again.state))
+    assert len(ends) > 1 or (listing, end) == ("BZX", "15:55")
+    assert ends == [standing(book.state)] * len(ends)
+
+
+async def test_a_large_release_is_several_records_that_the_checker_accepts(autojump_clock):
+    disk = MemoryDisk()
+    async with small_market.running(small_market.market(), disk) as engine:
+        await engine.operator.halt("ACME")
+        orders = [small_market.order("A", f"o{n}") for n in range(TURN_EVENTS + 50)]
+        await small_market.enter(engine, "A", *orders)
+        await engine.operator.resume("ACME")
+        assert await small_market.queue(engine) == [order.terms.client_id for order in orders]
+    records = list(read_records(disk))
+    assert [record.events[-1].unfinished for _, record in records[-3:-1]] == ["timer", ""]
+    assert check(records).violations == []
+
+
+async def test_a_roll_that_a_crash_cut_short_is_finished_by_the_restart(autojump_clock):
+    disk, setup, count = MemoryDisk(), small_market.market(), TURN_EVENTS + 50
+    with trio.CancelScope() as life:
+        async with small_market.running(setup, disk) as engine:
+            orders = [small_market.order("A", f"o{n}") for n in range(count)]
+            await small_market.enter(engine, "A", *orders)
+            first = engine.gate.day
+            engine.watchers.append(lambda record: record.events and life.cancel())
+            await engine.days.roll(day_after(first))
+    assert [record for _, record in read_records(disk)][-1].events[-1].unfinished == "roll"
+    async with small_market.running(setup, disk) as engine:
+        assert engine.gate.day.index == first.index + 1
+        assert not engine.gate.doors["A"].open
+    records = list(read_records(disk))
+    assert check(records).violations == []

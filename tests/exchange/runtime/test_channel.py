@@ -1,0 +1,168 @@
+"""The channel and its actor alone: the invariants atop `exchange.runtime.book_channel` and
+`exchange.runtime.book_actor`.
+"""
+
+from contextlib import asynccontextmanager
+from random import Random
+
+import pytest
+import trio
+from trio.testing import wait_all_tasks_blocked
+
+from exchange.book.book import Book
+from exchange.book.state import Unit
+from exchange.model.commands import AwayQuote, Halt, Look, Sale
+from exchange.model.enums import Peg
+from exchange.model.events import Listing
+from exchange.rules.instrument import Instrument, Marks
+from exchange.runtime import waking
+from exchange.runtime.book_actor import MOST_UNCOMMITTED, TURN_EVENTS
+from exchange.runtime.book_channel import Lane, Traffic
+from exchange.runtime.book_pool import Books
+from exchange.runtime.clock import Clock
+from exchange.runtime.notifier import Progress
+from support.bare_book import BareBook
+
+
+class Rig:
+    """Books whose turns are kept in a list. Nothing is committed until `commit` is called."""
+
+    def __init__(self, tasks, size):
+        self.acme, self.progress, self.turns = BareBook(), Progress(), []
+        self.clock = Clock(self.acme.now, wall=self.acme.now)
+        self.books = Books(tasks, self.clock, self.progress, size, self.publish, print)
+        bolt = Instrument(Listing("BOLT"), self.acme.instrument.rules)
+        for book in (self.acme.book, Book(bolt, Unit(), self.acme.state.day, self.acme.now)):
+            self.books.open(book, Marks(book.state.instrument))
+        self.lane = self.books.lanes["ACME"]
+
+    def publish(self, events):
+        self.turns.append(events)
+        self.books.traffic.uncommitted += len(events)
+
+    def commit(self):
+        self.books.traffic.uncommitted = 0
+        self.progress.made()
+
+    def add_pegs(self, count):
+        self.acme.quote(100_000, 200_000)
+        for _ in range(count):
+            self.acme.order("buy", 100, 0, peg=Peg.PRIMARY)
+
+    def move_the_bid(self, times):
+        for step in range(1, times + 1):
+            self.lane.put(AwayQuote("ACME", "NYSE", 100_000 + 100 * step, 100, 200_000, 100))
+
+
+@asynccontextmanager
+async def running(batches=16, commands=256):
+    async with trio.open_nursery() as tasks:
+        rig = Rig(tasks, (batches, commands))
+        await wait_all_tasks_blocked()
+        rig.turns.clear()
+        rig.commit()
+        yield rig
+        tasks.cancel_scope.cancel()
+
+
+def test_a_command_joins_the_last_batch_until_it_is_full_or_finished():
+    sent, traffic = [], Traffic()
+    lane = Lane(Marks(BareBook().instrument), sent.append, traffic, 2, 2)
+    sales = [Sale("ACME", 1, size) for size in range(7)]
+    lane.put(sales[0])
+    assert sent == [sales[:1]]
+    lane.take(sent[0])
+    for sale in sales[1:5]:
+        assert lane.has_room()
+        lane.put(sale)
+    for sale in sales[5:]:
+        assert (lane.has_room(), lane.has_spare_room()) == (False, True)
+        lane.put(sale)
+    assert not lane.has_spare_room()
+    assert sent == [sales[:1], sales[1:3], sales[3:5], sales[5:]]
+    assert (lane.sent, lane.taken, traffic.batches) == (4, 1, 3)
+
+
+@pytest.mark.parametrize("size", [(1, 1), (2, 3), (16, 256)])
+async def test_many_senders_commands_arrive_once_and_in_order(size):
+    random, put, seen = Random(0), [], []
+
+    async def send(name):
+        for number in range(40):
+            for _ in range(random.choice((0, 0, 1, 5))):  # so the actor sleeps, or falls behind
+                await trio.lowlevel.checkpoint()
+            await rig.books.send("ACME", Look(lambda _, key=(name, number): seen.append(key)))
+            put.append((name, number))
+            assert 0 < rig.lane.sent - rig.lane.taken == rig.books.traffic.batches <= size[0]
+
+    async with running(*size) as rig:
+        async with trio.open_nursery() as senders:
+            for name in "abc":
+                senders.start_soon(send, name)
+        await wait_all_tasks_blocked()
+        assert (seen, len(seen), rig.books.traffic.batches) == (put, 120, 0)
+
+
+async def test_trio_takes_the_same_request_and_outcome_again_and_again():
+    woken, sleeper = [], []
+
+    class Sleep:
+        def __await__(self):
+            request = waking.sleep_request(lambda _: trio.lowlevel.Abort.SUCCEEDED)
+            while True:
+                woken.append((yield request).unwrap())
+
+    async def sleep():
+        sleeper.append(trio.lowlevel.current_task())
+        await Sleep()
+
+    async with trio.open_nursery() as tasks:
+        tasks.start_soon(sleep)
+        for _ in range(3):
+            await wait_all_tasks_blocked()
+            trio.lowlevel.reschedule(sleeper[0], waking.NOTHING)
+        await wait_all_tasks_blocked()
+        tasks.cancel_scope.cancel()
+    assert woken == [None] * 3
+
+
+@pytest.mark.parametrize(("commands", "turns"), [(TURN_EVENTS, 1), (TURN_EVENTS + 1, 2)])
+async def test_a_turn_ends_at_its_bound(commands, turns):
+    async with running(1, 2 * TURN_EVENTS) as rig:
+        for _ in range(commands):
+            rig.lane.put(Sale("ACME", 100_000, 1))
+        await wait_all_tasks_blocked()
+        assert [len(turn) for turn in rig.turns] == [TURN_EVENTS, 1][:turns]
+
+
+async def test_a_book_waits_for_the_commit_and_lets_a_quiet_one_go_first():
+    async with running() as rig:
+        rig.add_pegs(100)
+        rig.move_the_bid(60)
+        await wait_all_tasks_blocked()
+        assert all(len(turn) % 201 == 0 for turn in rig.turns), "a command was split"
+        assert max(map(len, rig.turns)) < TURN_EVENTS + 201
+        assert MOST_UNCOMMITTED <= sum(map(len, rig.turns)) < MOST_UNCOMMITTED + TURN_EVENTS
+        assert rig.lane.taken < rig.lane.sent
+
+        before = len(rig.turns)
+        await rig.books.send("BOLT", Sale("BOLT", 100_000, 1))
+        await wait_all_tasks_blocked()
+        assert len(rig.turns) == before
+        rig.commit()
+        await wait_all_tasks_blocked()
+        assert rig.turns[before][0].symbol == "BOLT"
+        assert sum(map(len, rig.turns)) == 60 * 201 + 1
+        assert rig.books.traffic.batches == 0
+
+
+async def test_a_halt_finds_room_and_waits_for_no_other_channel():
+    async with running(1, 1) as rig, trio.open_nursery() as tasks:
+        rig.books.traffic.uncommitted = MOST_UNCOMMITTED
+        rig.move_the_bid(1)
+        assert not rig.lane.has_room()
+        await rig.books.send("ACME", Halt())
+        tasks.start_soon(rig.books.tell, ["ACME", "BOLT"], Halt())
+        await wait_all_tasks_blocked()
+        assert rig.books.traffic.batches == 3
+        rig.commit()

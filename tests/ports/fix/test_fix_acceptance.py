@@ -1,0 +1,88 @@
+"""QuickFIX's acceptance scripts against the session layer, on a virtual clock."""
+
+from exchange.model.events import PortSpec
+from ports.config.model import Limits
+from ports.fix import protocol
+from ports.fix.application import Application
+from ports.fix.dictionary import HEADER, TRAILER
+from ports.fix.session import FixSession
+from ports.order_entry.session import ProtocolError
+from ports.order_entry.session_requests import Turnaway
+from support.fix_harness import SECOND, Bench
+from support.fix_scripts import play
+
+
+class Echo(Application):
+    def __init__(self, outbox):
+        super().__init__(outbox)
+        self.seen = set()
+
+    def receive(self, message, now):
+        if message.kind not in "Dd":
+            return super().receive(message, now)
+        if not (message.flag(97) and message.get(11) in self.seen):
+            self.seen.add(message.get(11))
+            envelope = (HEADER.allowed | TRAILER) - {97}
+            self.outbox.send(message.kind, [f for f in message.pairs if f[0] not in envelope], now)
+        return []
+
+
+class Connection:
+    """Does for one connection what the port task does."""
+
+    def __init__(self, bench):
+        self.bench = bench
+        self.state = "greeting"
+        self.inbox = []
+
+    def time(self):
+        return self.bench.time
+
+    def write(self, data):
+        if self.state == "greeting":
+            self.state = "open" if self._admits(data) else "closed"
+        if self.state == "open":
+            self.bench.write(data)
+            self._collect()
+
+    def _admits(self, data):
+        greeter, session = protocol.greeter("ISLD", Limits()), self.bench.session
+        try:
+            hello = greeter.greet(data, self.time())
+        except ProtocolError as error:
+            assert not error.reply
+            return False
+        if hello.port != "TW42" or session.logged_on:
+            why = Turnaway.IN_USE if session.logged_on else Turnaway.UNKNOWN_PORT
+            assert not greeter.turn_away(data, why, self.time())
+            return False
+        session.connect(self.time())
+        return True
+
+    def _collect(self):
+        self.inbox += self.bench.replies()
+        if self.bench.session.closing:
+            self.close()
+
+    def receive(self):
+        started = self.time()
+        while self.state == "open" and not self.inbox:
+            assert self.time() - started < 10 * SECOND, "nothing came"
+            self.bench.wait(0.1)
+            self._collect()
+        return self.inbox.pop(0) if self.inbox else None
+
+    def close(self):
+        if self.state == "open":
+            self.bench.session.disconnect()
+        self.state = "closed"
+
+
+def test_every_script_passes(shared, subtests):
+    scripts = sorted((shared / "data/fix42-acceptance").glob("*.def"))
+    assert len(scripts) == 46
+    for script in scripts:
+        with subtests.test(script.name):
+            spec = PortSpec("TW42", "ALPHA", reset_on_logon=True)
+            bench = Bench(FixSession(spec, "ISLD", Limits().message_bytes, Echo))
+            play(script, lambda bench=bench: Connection(bench))

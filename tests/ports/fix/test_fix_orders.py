@@ -1,0 +1,247 @@
+"""Cboe's tags and letters, as requests to the gate."""
+
+import pytest
+
+from exchange.model.commands import Cancel, New
+from exchange.model.enums import OrderType, Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.events import Refusal
+from exchange.model.order_terms import PLAIN, Handling, Terms
+from exchange.model.prices import BAD_PRICE, NO_PRICE
+from exchange.model.reasons import Reason
+from ports.order_entry.cboe_codes import handling_of, instructions_of
+from risk.requests import Amend
+from support.fix_harness import SECOND, START, logged_on
+
+BOOK_ONLY = Route.BOOK_ONLY
+
+
+def ask(fields="", kind="D", venue="edgx"):
+    """A limit order's fields but for those given, where `-` leaves one out.
+
+    It is sent twice, since the second of a shape takes the short cut.
+    """
+    stated = {"11": "a", "21": "1", "55": "ACME", "54": "1", "38": "100", "40": "2", "44": "5"}
+    stated |= {"60": "20261223-15:00:00"} | dict(f.split("=") for f in fields.split("|") if f)
+    text = "|".join(f"{tag}={value}" for tag, value in stated.items() if value != "-")
+    bench = logged_on(venue=venue)
+    (first,), (second,) = bench.send(kind, text), bench.send(kind, text)
+    assert (first.inbound, second.inbound) == (2, 3)
+    second.inbound = 2
+    assert first == second
+    return first
+
+
+def test_a_plain_order():
+    order = ask()
+    assert order == New(Terms("F1", "a", "ACME", Side.BUY, 100, 50_000), 2)
+    assert order.terms.how is PLAIN
+
+
+@pytest.mark.parametrize(
+    ("fields", "name", "value"),
+    [
+        ("54=2", "side", Side.SELL),
+        ("54=5|114=N", "side", Side.SHORT),
+        ("54=6", "side", Side.EXEMPT),
+        ("44=.25", "price", 2_500),
+        ("44=0005.010000", "price", 50_100),
+        ("44=0", "price", BAD_PRICE),
+        ("44=-5", "price", BAD_PRICE),
+        ("44=5.00001", "price", BAD_PRICE),
+        ("44=10000000", "price", BAD_PRICE),
+        (f"44={2**64 + 5}", "price", BAD_PRICE),
+        ("40=1|44=-", "price", NO_PRICE),
+        ("40=3|44=-|99=5.2", "stop", 52_000),
+        ("40=4|99=0", "stop", BAD_PRICE),
+        ("38=002000.00", "size", 2000),
+        ("38=100.5", "size", -1),
+        ("38=-100", "size", -1),
+        (f"38={2**64 + 100}", "size", -1),
+        ("38=-", "size", 0),
+        ("111=200", "floor", 200),
+        ("55=brk/b", "symbol", "BRK.B"),
+        ("55=BRK|65=B", "symbol", "BRK.B"),
+        ("55=XYZ|167=OPT|200=202701|205=15|201=1|202=10", "symbol", "XYZ270115C00010000"),
+        ("55=XYZ|200=202701|205=5|201=0|202=7.125", "symbol", "XYZ270105P00007125"),
+        ("59=1", "tif", Tif.DAY),
+        ("59=2", "tif", Tif.OPEN),
+        ("59=3", "tif", Tif.IOC),
+        ("59=4", "tif", Tif.FOK),
+        ("59=5", "tif", Tif.GTX),
+        ("59=6|126=20261223-16:00:00", "tif", Tif.GTD),
+        ("59=7", "tif", Tif.CLOSE),
+        ("59=E", "tif", Tif.PRE),
+        ("59=R", "tif", Tif.RHO),
+        ("59=T|126=20261223-16:00:00", "tif", Tif.PTD),
+        ("59=X", "tif", Tif.PTX),
+    ],
+)
+def test_terms(fields, name, value):
+    assert getattr(ask(fields).terms, name) == value
+
+
+@pytest.mark.parametrize(
+    ("fields", "how"),
+    [
+        ("47=P|1=ACCT", Handling(capacity="P", account="ACCT")),
+        ("9303=R|9400=ROUT|9479=V|9350=RTI|15=USD|58=note", PLAIN),
+        ("9303=B", Handling(route=BOOK_ONLY)),
+        ("9303=P", Handling(route=BOOK_ONLY, post_only=True)),
+        ("9303=A|100=N", Handling(route=Route.POST, venue="NYSE")),
+        ("9400=RDOT", Handling(route=Route.RDOT)),
+        ("9400=ROOC|18=a", Handling(route=Route.ROOC)),
+        ("18=f", Handling(route=BOOK_ONLY, iso=True)),
+        ("18=f|9400=DIRC|100=Q", Handling(route=Route.DIRECTED_ISO, iso=True, venue="NASDAQ")),
+        ("9479=I|110=200", Handling(hidden=True, min_size=200)),
+        ("9479=r", Handling(hidden=True, slide=Slide.CANCEL_BACK)),
+        ("9479=R", Handling(slide=Slide.CANCEL_BACK)),
+        ("9479=L", Handling(slide=Slide.LOCK_ONLY)),
+        ("9479=M", Handling(slide=Slide.MULTIPLE)),
+        ("9479=P", Handling(slide=Slide.ADJUST)),
+        ("9479=m", Handling(slide=Slide.ADJUST_MULTIPLE)),
+        ("111=500|8020=200", Handling(display_range=200)),
+        ("40=P|18=M|44=-", Handling(route=BOOK_ONLY, peg=Peg.MIDPOINT, hidden=True)),
+        ("40=P|18=P", Handling(route=BOOK_ONLY, peg=Peg.MARKET, hidden=True)),
+        ("40=P|18=R|9479=v|211=-0.01", Handling(route=BOOK_ONLY, peg=Peg.PRIMARY, peg_offset=-100)),
+        ("7928=NF", Handling(prevent=Prevent.NEWEST)),
+        (
+            "7928=dX7",
+            Handling(prevent=Prevent.DECREMENT_LEAVES, prevent_level="X", prevent_group="7"),
+        ),
+        ("59=6|126=20261223-15:00:01.5", Handling(expire_at=START + 3 * SECOND // 2)),
+    ],
+)
+def test_handling_in_both_directions(fields, how):
+    assert ask(fields).terms.how == how
+    assert handling_of(instructions_of(how, False), False) == how
+
+
+@pytest.mark.parametrize(
+    ("fields", "name"),
+    [
+        ("54=3", "Side 3"),
+        ("54=5|114=Y", "LocateReqd"),
+        ("40=5", "OrdType 5"),
+        ("40=P", "OrdType P"),
+        ("18=M", "OrdType P"),
+        ("18=G", "ExecInst G"),
+        ("18=f G", "ExecInst f G"),
+        ("18=a", "ExecInst a"),
+        ("18=f|9400=RDOT", "ExecInst f"),
+        ("47=M", "Capacity M"),
+        ("59=6", "ExpireTime"),
+        ("126=20261223-16:00:00", "ExpireTime"),
+        ("9303=S", "RoutingInst S"),
+        ("9303=A", "ExDestination"),
+        ("100=N", "ExDestination"),
+        ("9303=A|100=T", "ExDestination T"),
+        ("9400=SWPA", "RoutStrategy SWPA"),
+        ("9400=DIRC|100=N", "RoutStrategy DIRC"),
+        ("9400=RDOT|9303=B", "RoutStrategy RDOT"),
+        ("9479=N", "DisplayIndicator N"),
+        ("9479=v", "DisplayIndicator v"),
+        ("7928=NQ", "PreventMatch NQ"),
+        ("211=0.01", "PegDifference"),
+        ("9622=5", "DiscretionAmount"),
+        ("168=20261223-16:00:00", "EffectiveTime"),
+        ("15=EUR", "Currency EUR"),
+        ("167=FUT", "SecurityType FUT"),
+    ],
+)
+def test_what_is_not_offered_is_refused_by_name(fields, name):
+    refusal = ask(fields)
+    assert refusal.reason is Reason.UNSUPPORTED
+    assert name in refusal.detail
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        ("44=-", Reason.INVALID_PRICE),
+        ("40=1", Reason.INVALID_PRICE),
+        ("40=4", Reason.INVALID_PRICE),
+        ("99=5", Reason.INVALID_PRICE),
+        ("110=1.5", Reason.INVALID_SIZE),
+        ("200=202702|205=30|201=1|202=10", Reason.UNKNOWN_SYMBOL),
+        ("200=202701|205=15|202=10", Reason.UNKNOWN_SYMBOL),
+        ("55=" + "A" * 33, Reason.UNKNOWN_SYMBOL),
+    ],
+)
+def test_what_makes_no_sense_is_refused(fields, reason):
+    assert ask(fields).reason is reason
+
+
+def test_options_have_their_own_letters():
+    assert ask("204=0", venue="edgx-options").terms.how.capacity == "C"
+    assert ask("18=f|9400=DIRC|100=X", venue="edgx-options").terms.how.venue == "PHLX"
+    assert ask("59=1", venue="edgx-options").detail == "TimeInForce 1"
+
+
+def test_a_cancel():
+    assert ask("41=old|21=-|40=-|44=-", "F") == Cancel("F1", "a", "old", "ACME", 2)
+
+
+def test_what_a_replace_leaves_out_stays():
+    assert ask("41=old|38=-|44=-", "G") == Amend(
+        "F1",
+        "a",
+        "old",
+        2,
+        side=Side.BUY,
+        symbol="ACME",
+        how=PLAIN,
+        restated=("peg",),
+        order_type=OrderType.LIMIT,
+    )
+
+
+def test_what_a_replace_restates_is_passed_on():
+    amend = ask("41=old|40=1|44=-|54=5|59=3|111=200|9479=I|9619=Y", "G")
+    assert (amend.size, amend.price, amend.side) == (100, NO_PRICE, Side.SHORT)
+    assert (amend.tif, amend.floor, amend.or_cancel) == (Tif.IOC, 200, True)
+    assert amend.how.hidden
+    assert set(amend.restated) == {"hidden", "slide", "peg"}
+
+
+def test_cancel_on_reject_holds_for_a_replace_that_cannot_be_translated():
+    (refusal,) = logged_on().replace("b", "a", 1, 100, "ACME", 5, "18=G|9619=Y")
+    assert (refusal.reason, refusal.original_id) == (Reason.UNSUPPORTED, "a")
+    assert refusal.cancels
+
+
+QUOTES = (
+    "117=q1|293=7|296=1|302=s1|311=XYZ|304=2|295=2|"
+    "299=e1|200=202701|205=15|201=1|202=10|132=1.00|133=1.10|135=20|"
+    "299=e2|55=XYZ270115P00010000|132=0|134=0"
+)
+
+
+def test_a_mass_quote():
+    (bulk,) = logged_on(venue="edgx-options").send("i", QUOTES)
+    how = Handling(capacity="M", route=BOOK_ONLY, bulk=True)
+    call, put = "XYZ270115C00010000", "XYZ270115P00010000"
+    assert (bulk.bulk_id, bulk.inbound) == ("q1", 2)
+    assert bulk.entries == [
+        Terms("F1", f"{call}:B", call, Side.BUY, 7, 10_000, how=how),
+        Terms("F1", f"{call}:S", call, Side.SELL, 20, 11_000, how=how),
+        Terms("F1", f"{put}:B", put, Side.BUY, 0, NO_PRICE, how=how),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("fields", "name"),
+    [
+        ("97=Y|" + QUOTES, "PossResend"),
+        ("9303=R|" + QUOTES, "RoutingInst R"),
+        (QUOTES + "|62=20261223-16:00:00", "ValidUntilTime"),
+        (QUOTES.removesuffix("|132=0|134=0"), "e2 has no bid or offer"),
+    ],
+)
+def test_a_mass_quote_may_be_refused_as_a_whole(fields, name):
+    bench = logged_on(venue="edgx-options")
+    (refusal,) = bench.send("i", fields)
+    assert isinstance(refusal, Refusal)
+    bench.session.refuse(refusal, 1, bench.time)
+    (answer,) = bench.replies()
+    assert answer.pick(35, 117, 297) == ("b", "q1", "5")
+    assert name in answer[58]

@@ -1,0 +1,102 @@
+"""Events as ExecutionReports."""
+
+import pytest
+
+from exchange.model.commands import Cancel, Replace
+from exchange.model.compiled import replace
+from exchange.model.enums import Action, Kind, Liquidity, Peg, Side, State
+from exchange.model.events import Fill, OrderEvent, Refusal, Standing
+from exchange.model.order_terms import Handling, Terms
+from exchange.model.reasons import Reason
+from support.fix_client import frame
+from support.fix_harness import SECOND, START, logged_on
+
+TERMS = Terms("F1", "s1", "ACME", Side.SHORT, 300, 50_000)
+RESTING = OrderEvent(
+    Kind.ACCEPTED, 37, TERMS, State.OPEN, START - SECOND // 4, 300, 50_000, 300, 1, 0, 0
+)
+PERMITTED = Standing(why=Reason.PERMITTED_PRICE)
+
+
+def told(**changes):
+    bench = logged_on()
+    bench.session.report(replace(RESTING, **changes), 99, bench.time)
+    return bench.replies()
+
+
+def test_an_acknowledgement_is_spelt_out():
+    assert told()[0].frame == frame(
+        "35=8|34=2|49=EDGX|52=20261223-15:00:00.000|56=F1|150=0|39=0|11=s1|20=0|17=99|37=11|"
+        "55=ACME|54=5|38=300|40=2|44=5.00|151=300|14=0|6=0|60=20261223-14:59:59.750"
+    )
+
+
+def test_a_fill():
+    fill = Fill(36**2, 200, 50_150, Liquidity.ROUTED, 0, venue="NASDAQ")
+    (report,) = told(
+        kind=Kind.FILL, fill=fill, leaves=0, state=State.FILLED, filled=300, notional=15_030_200
+    )
+    assert report.pick(150, 39, 17, 32, 31) == ("2", "2", "000000100S", "200", "5.0150")
+    assert report.pick(14, 6, 375, 9730) == ("300", "5.0101", "INET", "X")
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"price": 50_100}, {150: "0", 44: "5.00", 9690: "5.01"}),
+        ({"kind": Kind.REPLACED, "other_id": "s0"}, {150: "5", 39: "5", 11: "s1", 41: "s0"}),
+        ({"kind": Kind.REPLACED, "other_id": "s0", "filled": 1}, {150: "5", 39: "1"}),
+        (
+            {
+                "kind": Kind.CANCELLED,
+                "state": State.CANCELLED,
+                "other_id": "c",
+                "reason": Reason.USER,
+            },
+            {150: "4", 39: "4", 11: "c", 41: "s1", 58: None},
+        ),
+        (
+            {"kind": Kind.CANCELLED, "state": State.CANCELLED, "reason": Reason.EXPIRED},
+            {150: "4", 11: "s1", 41: None, 58: "X: expired"},
+        ),
+        (
+            {"kind": Kind.REPRICED, "price": 50_100, "standing": PERMITTED},
+            {150: "D", 39: "0", 378: "3", 9690: "5.01", 58: "S: permitted-price"},
+        ),
+        ({"kind": Kind.REPRICED}, {150: "D", 9690: None}),
+        ({"kind": Kind.PLACED, "price": 50_100}, {150: "D", 9690: "5.01"}),
+        ({"kind": Kind.POSTED_AWAY, "price": 50_100}, {150: "D", 9690: "5.01"}),
+        ({"kind": Kind.REFILLED, "standing": Standing(feed_id=71)}, {378: "4", 198: "1Z"}),
+        ({"kind": Kind.DECREMENTED}, {378: "5", 58: "V: match-prevented"}),
+        ({"terms": replace(TERMS, price=0), "price": 0}, {40: "1", 44: None, 9690: None}),
+        ({"terms": replace(TERMS, stop=49_000)}, {40: "4", 99: "4.90"}),
+        ({"terms": replace(TERMS, how=Handling(peg=Peg.MARKET, account="X"))}, {40: "P", 1: "X"}),
+    ],
+)
+def test_what_a_report_says(changes, expected):
+    (report,) = told(**changes)
+    assert {tag: report.get(tag) for tag in expected} == expected
+
+
+@pytest.mark.parametrize(("request_number", "pending"), [(7, "E"), (8, "6")])
+def test_a_held_request_is_reported_as_pending(request_number, pending):
+    held = Standing(held=(Replace(TERMS, "s1", 0, 7, 37), Cancel("F1", "c", "s1", number=8)))
+    (report,) = told(kind=Kind.HELD, request=request_number, other_id="c", standing=held)
+    assert report.pick(150, 39, 11, 41) == (pending, pending, "c", "s1")
+
+
+@pytest.mark.parametrize(
+    "kind", [Kind.PLACED, Kind.POSTED_AWAY, Kind.ELECTED, Kind.ROUTED, Kind.RETURNED, Kind.HELD]
+)
+def test_the_rest_is_silent(kind):
+    assert told(kind=kind) == []
+
+
+def test_a_copy_names_its_port_and_another_protocols_text_stays_text():
+    bench = logged_on(sender="COPY", protocol="drop")
+    refusal = Refusal(Action.NEW, "B1", "a\x0135=5€", "", Reason.INVALID_ID, echo="\x00\x01")
+    bench.session.refuse(refusal, 5, bench.time)
+    bench.session.report(RESTING, 6, bench.time)
+    refused, accepted = bench.replies()
+    assert refused.pick(150, 11, 55, 54, 9688) == ("8", "a?35=5?", "NONE", "7", "B1")
+    assert accepted.pick(56, 9688) == ("COPY", "F1")

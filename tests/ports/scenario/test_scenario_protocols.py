@@ -1,0 +1,63 @@
+"""The scenario files give the same results over FIX and over BOE as with no wire."""
+
+import re
+
+import pytest
+import trio
+from click.testing import CliRunner
+from trio.testing import MockClock
+
+from exchange.model.events import OrderEvent, Refusal
+from ports.cli import main
+from ports.scenario.protocol_transport import ProtocolWire
+from ports.scenario.runner import Stage, play_case
+from ports.scenario.steps import Together
+from support.scenarios import CASES, FOLDER, case_id, is_about_disconnects
+
+# All that the files ask for and a protocol has no way to say.
+UNSAYABLE = {
+    "fix": "is not known here|one bid and one offer",
+    "boe": "is not known here|one bid and one offer|OrderQty is from|no room|can state only",
+}
+
+
+def outcomes(performance):
+    """By step and symbol, in order: what became of each order, and each refusal."""
+    told = {}
+    for step, scene in enumerate(performance.scenes):
+        for event in scene.events:
+            if isinstance(event, Refusal):
+                told.setdefault((step, "refused"), []).append(event.reason)
+            elif isinstance(event, OrderEvent):
+                order = (event.kind, event.state, event.leaves, event.price, event.shown)
+                told.setdefault((step, event.terms.symbol), []).append((*order, event.reason))
+    return told
+
+
+def assert_clients_agree(stage, wire):
+    for label, event in stage.player.ledger.orders.items():
+        if not event.terms.how.bulk:
+            known = wire.links[event.terms.port].core.ledger.find(label)
+            assert (known.leaves, known.filled) == (event.leaves, event.filled), label
+
+
+@pytest.mark.parametrize("case", CASES, ids=case_id)
+def test_a_case_ends_the_same_over_each_wire(case):
+    races = any(isinstance(step, Together) for step in case.steps)
+    direct = outcomes(play_case(case))
+    for protocol, unsayable in UNSAYABLE.items():
+        wire = ProtocolWire(protocol)
+        stage = Stage(wire)
+        performance = trio.run(stage.play, case, clock=MockClock(autojump_threshold=0))
+        assert performance.failures() == [], protocol
+        assert races or outcomes(performance) == direct, protocol
+        assert [note for note in wire.bypassed if not re.search(unsayable, note)] == []
+        if not is_about_disconnects(case):
+            assert_clients_agree(stage, wire)
+
+
+def test_the_command_says_what_it_could_not_send():
+    path = str(FOLDER / "limits.scenario")
+    result = CliRunner().invoke(main, ["run", "--quiet", "--over", "boe", path])
+    assert (result.exit_code, result.stdout.endswith("all hold\n")) == (0, True)
+    assert "not sent over BOE: OrderQty" in result.stderr
