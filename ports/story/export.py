@@ -26,6 +26,7 @@ from exchange.model.order_terms import Terms
 from exchange.model.prices import format_price
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import to_eastern
+from ports.story.export_keys import EVENT_WORDS, FIELD_KEYS
 from ports.story.narrator import Narrator
 from ports.story.wording import printable
 
@@ -45,16 +46,6 @@ _GUESSED: Final = re.compile(
     r"true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /.-]*[0-9][ ,0-9/.-]*",
     re.IGNORECASE,
 )
-_KINDS: Final = {
-    "Refusal": "refused",
-    "SymbolEvent": "symbol",
-    "AuctionEvent": "auction",
-    "AwayQuote": "quote",
-    "PortSpec": "port",
-    "SettingChanged": "setting",
-    "Switched": "kill-switch",
-    "Noted": "note",
-}
 
 
 def rows(records: Iterable[Record]) -> Iterator[tuple[Row, Event]]:
@@ -68,7 +59,7 @@ def rows(records: Iterable[Record]) -> Iterator[tuple[Row, Event]]:
             row: Row = {
                 "number": number,
                 "time": to_eastern(_time(event, record)).isoformat(timespec="microseconds"),
-                "event": _KINDS.get(type(event).__name__, type(event).__name__.lower()),
+                "event": EVENT_WORDS.get(type(event), ""),
                 "words": "; ".join(line.words for line in lines),
                 "rule": "; ".join(line.rule for line in lines if line.rule),
                 **_cells(event),
@@ -178,8 +169,8 @@ def as_text(cell: str) -> str:
 
 
 def recorded(value: object) -> Any:
-    """An event as it is stored, by field name, with prices in 1/10,000 dollar."""
+    """An event as it is stored, under the keys of `export_keys`, with prices in 1/10,000 dollar."""
     if isinstance(value, Native | msgspec.Struct):
-        fields = fields_of(value)
-        return {key: recorded(item) for key, item in fields.items() if key not in _SECRETS}
+        fields = zip(FIELD_KEYS[type(value)], fields_of(value).values(), strict=True)
+        return {key: recorded(item) for key, item in fields if key not in _SECRETS}
     return [recorded(item) for item in value] if isinstance(value, tuple | list) else value
