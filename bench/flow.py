@@ -11,15 +11,22 @@ from random import Random
 from typing import Any, Final
 
 from exchange.journal.records import Record
-from exchange.model.commands import AwayQuote, Cancel, New, Sale
-from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.commands import AwayQuote, CancelOrder, NewOrder, Sale
+from exchange.model.enums import (
+    MatchPrevention,
+    PegType,
+    RoutingStrategy,
+    Side,
+    SlideMode,
+    TimeInForce,
+)
 from exchange.model.events import Listing, OrderEvent
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import CENT, MAX_PRICE
 from exchange.rules.instrument import Instrument
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import MINUTE
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 from risk.settings import BLOCKS, MARKET_ORDERS
 
 AWAY: Final = ("NYSE", "ARCA", "NASDAQ")
@@ -53,7 +60,7 @@ class Flow:
         self.odds = {feature: random.choice((0, 0.05, 0.15, 0.4)) for feature in features}
         self.far_odds = 0.0
         self._spread = random.choice((2, 3, 6))  # ticks either side of the middle
-        self._recent: dict[str, deque[Terms]] = {}
+        self._recent: dict[str, deque[OrderTerms]] = {}
         self._finished: set[str] = set()
         self._ids = 0
 
@@ -66,7 +73,7 @@ class Flow:
 
     # Members.
 
-    def request(self, port: str, now: int) -> New | Amend | Cancel | Bulk:
+    def request(self, port: str, now: int) -> NewOrder | ReplaceRequest | CancelOrder | BulkMessage:
         draw = self.random.random()
         old = self._earlier(port) if draw < 0.4 else None
         if old is not None:
@@ -75,98 +82,125 @@ class Flow:
             return self.bulk(port)
         return self.new(port, now)
 
-    def new(self, port: str, now: int) -> New:
+    def new(self, port: str, now: int) -> NewOrder:
         random, instrument = self.random, self._instrument()
         side = self._side(instrument)
         size, price = self._size(instrument), self.price(instrument.symbol)
-        terms = Terms(port, self._id(), instrument.symbol, side, size, price)
-        how: dict[str, Any] = {"route": random.choice((Route.ROUT, Route.BOOK_ONLY))}
+        terms = OrderTerms(port, self._id(), instrument.symbol, side, size, price)
+        instructions: dict[str, Any] = {
+            "route": random.choice((RoutingStrategy.ROUT, RoutingStrategy.BOOK_ONLY))
+        }
         if instrument.options:
-            how["capacity"] = random.choice("CMF")
+            instructions["capacity"] = random.choice("CMF")
         for feature, odds in self.odds.items():
             if random.random() < odds:
-                self._add(feature, terms, how, instrument, now)
-        terms.how = Handling(**how)
+                self._add(feature, terms, instructions, instrument, now)
+        terms.instructions = OrderInstructions(**instructions)
         self._remember(terms)
-        return New(terms)
+        return NewOrder(terms)
 
     def _add(
-        self, feature: str, terms: Terms, how: dict[str, Any], instrument: Instrument, now: int
+        self,
+        feature: str,
+        terms: OrderTerms,
+        instructions: dict[str, Any],
+        instrument: Instrument,
+        now: int,
     ) -> None:
         choice, lot = self.random.choice, instrument.lot
         match feature:
             case "market":
                 terms.price = 0
             case "immediate":
-                terms.tif = choice((Tif.IOC, Tif.FOK))
+                terms.tif = choice((TimeInForce.IOC, TimeInForce.FOK))
             case "hours":
-                terms.tif = choice(list(Tif))
-                if terms.tif in (Tif.GTD, Tif.PTD):
-                    how["expire_at"] = now + choice((1, 10, 600)) * MINUTE
+                terms.tif = choice(list(TimeInForce))
+                if terms.tif in (TimeInForce.GTD, TimeInForce.PTD):
+                    instructions["expire_at"] = now + choice((1, 10, 600)) * MINUTE
             case "hidden" if not instrument.options:
-                how["hidden"] = True
-            case "reserve" if not how.get("hidden"):
-                terms.floor = choice((lot, 2 * lot, 3 * lot, lot // 2 + 1))
-                terms.size += terms.floor * choice((1, 3))
-                how["display_range"] = choice((0, 0, terms.floor - 1))
+                instructions["hidden"] = True
+            case "reserve" if not instructions.get("hidden"):
+                terms.max_floor = choice((lot, 2 * lot, 3 * lot, lot // 2 + 1))
+                terms.size += terms.max_floor * choice((1, 3))
+                instructions["display_range"] = choice((0, 0, terms.max_floor - 1))
             case "stop":
                 terms.stop = self.price(terms.symbol)
-            case "peg" if not (instrument.options or terms.floor or terms.stop):
-                how["peg"] = choice((Peg.MIDPOINT, Peg.PRIMARY, Peg.MARKET))
-                how["peg_offset"] = choice((0, 0, 1, -1)) * instrument.ticks.at(terms.price)
+            case "peg" if not (instrument.options or terms.max_floor or terms.stop):
+                instructions["peg"] = choice((PegType.MIDPOINT, PegType.PRIMARY, PegType.MARKET))
+                instructions["peg_offset"] = choice((0, 0, 1, -1)) * instrument.ticks.tick_size(
+                    terms.price
+                )
                 if self.far_odds and self.random.random() < 2 * self.far_odds:
-                    how["peg_offset"] = self.far_price(terms.symbol) - self.middles[terms.symbol]
+                    instructions["peg_offset"] = (
+                        self.far_price(terms.symbol) - self.middles[terms.symbol]
+                    )
             case "post-only":
-                how["post_only"] = True
+                instructions["post_only"] = True
             case "slide":
-                how["slide"] = choice(list(Slide))
+                instructions["slide"] = choice(list(SlideMode))
             case "iso":
-                how["iso"] = True
+                instructions["iso"] = True
             case "route":
-                how["route"], how["venue"] = choice(list(Route)), choice(AWAY)
-            case "minimum" if how.get("hidden") or terms.tif in (Tif.IOC, Tif.FOK):
-                how["min_size"] = self._size(instrument)
+                instructions["route"], instructions["venue"] = (
+                    choice(list(RoutingStrategy)),
+                    choice(AWAY),
+                )
+            case "minimum" if instructions.get("hidden") or terms.tif in (
+                TimeInForce.IOC,
+                TimeInForce.FOK,
+            ):
+                instructions["min_size"] = self._size(instrument)
             case "prevent":
-                how["prevent"] = choice(list(Prevent)[1:])
-                how["prevent_level"], how["prevent_group"] = (
+                instructions["prevent"] = choice(list(MatchPrevention)[1:])
+                instructions["prevent_level"], instructions["prevent_group"] = (
                     choice("FFX"),
                     choice(("", "", "a", "b")),
                 )
 
-    def cancel(self, old: Terms) -> Cancel:
-        return Cancel(old.port, self._id(), old.client_id, old.symbol)
+    def cancel(self, old: OrderTerms) -> CancelOrder:
+        return CancelOrder(old.port, self._id(), old.client_id, old.symbol)
 
-    def amend(self, old: Terms) -> Amend:
+    def amend(self, old: OrderTerms) -> ReplaceRequest:
         """Any of the changes together, or none."""
         random, instrument = self.random, self.instruments[old.symbol]
-        amend = Amend(old.port, self._id(), old.client_id, or_cancel=random.random() < 0.05)
+        replace_request = ReplaceRequest(
+            old.port, self._id(), old.client_id, cancel_on_reject=random.random() < 0.05
+        )
         if random.random() < 0.45:
-            amend.size = self._size(instrument)
+            replace_request.size = self._size(instrument)
         if random.random() < 0.3:
-            amend.price = self.price(old.symbol) if random.random() < 0.9 else 0
+            replace_request.price = self.price(old.symbol) if random.random() < 0.9 else 0
         if random.random() < (0.02 if old.side is Side.BUY or instrument.options else 0.5):
-            amend.side = random.choice(_SELLS)
+            replace_request.side = random.choice(_SELLS)
         if random.random() < (0.4 if old.stop else 0.01):
-            amend.stop = self.price(old.symbol)
-        if random.random() < (0.4 if old.floor else 0.01):
-            amend.floor = self._size(instrument)
+            replace_request.stop = self.price(old.symbol)
+        if random.random() < (0.4 if old.max_floor else 0.01):
+            replace_request.max_floor = self._size(instrument)
         if random.random() < 0.9:  # else the member goes on with the old id
             self._finished.add(old.client_id)
-            renamed = Terms(old.port, amend.client_id, old.symbol, old.side, old.size, old.price)
-            renamed.stop, renamed.floor = old.stop, old.floor
+            renamed = OrderTerms(
+                old.port, replace_request.client_id, old.symbol, old.side, old.size, old.price
+            )
+            renamed.stop, renamed.max_floor = old.stop, old.max_floor
             self._remember(renamed)
-        return amend
+        return replace_request
 
-    def bulk(self, port: str) -> Bulk:
+    def bulk(self, port: str) -> BulkMessage:
         random, entries = self.random, []
         for _ in range(random.randint(1, 4)):
             instrument = self._instrument()
             symbol, side = instrument.symbol, self._side(instrument)
             post_only = random.random() < self.odds.get("post-only", 0)
-            how = Handling("M", Route.BOOK_ONLY, post_only=post_only, bulk=True)
+            instructions = OrderInstructions(
+                "M", RoutingStrategy.BOOK_ONLY, post_only=post_only, bulk=True
+            )
             name, size = f"{symbol}:{side[0].upper()}", random.randrange(12)
-            entries.append(Terms(port, name, symbol, side, size, self.price(symbol), how=how))
-        return Bulk(port, self._id(), entries)
+            entries.append(
+                OrderTerms(
+                    port, name, symbol, side, size, self.price(symbol), instructions=instructions
+                )
+            )
+        return BulkMessage(port, self._id(), entries)
 
     def setting(self) -> dict[str, object]:
         """One change of a risk setting, as a member would write it. Half of them clear it."""
@@ -210,9 +244,9 @@ class Flow:
             return Sale(symbol, self.price(symbol), self._size(instrument))
         bid, ask = sorted((self.price(symbol), self.price(symbol)))
         if random.random() < 0.8:
-            bid, ask = ticks.down(bid), ticks.up(ask)
+            bid, ask = ticks.tick_below(bid), ticks.tick_above(ask)
         if random.random() < 0.03:  # other venues may quote in half pennies
-            bid, ask = bid + ticks.at(bid) // 2, ask + ticks.at(ask) // 2
+            bid, ask = bid + ticks.tick_size(bid) // 2, ask + ticks.tick_size(ask) // 2
         bid_size, ask_size = (self._size(instrument) * (random.random() < 0.8) for _ in "ba")
         return AwayQuote(symbol, random.choice(AWAY), bid, bid_size, ask, ask_size)
 
@@ -222,8 +256,8 @@ class Flow:
         ticks, spread = self.instruments[symbol].ticks, spread or self._spread
         price, steps = ticks.ceiling(self.middles[symbol]), self.random.randint(-spread, spread)
         for _ in range(abs(steps)):
-            price = ticks.up(price) if steps > 0 else ticks.down(price) or price
-        return min(price, MAX_PRICE - ticks.at(price))
+            price = ticks.tick_above(price) if steps > 0 else ticks.tick_below(price) or price
+        return min(price, MAX_PRICE - ticks.tick_size(price))
 
     def far_price(self, symbol: str) -> int:
         price = self.middles[symbol] * self.random.choice(_FAR_PERCENTS) // 100
@@ -246,13 +280,13 @@ class Flow:
         self._ids += 1
         return f"o{self._ids}"
 
-    def _remember(self, terms: Terms) -> None:
+    def _remember(self, terms: OrderTerms) -> None:
         recent = self._recent.setdefault(terms.port, deque())
         recent.append(terms)
         if len(recent) > _REMEMBERED:
             self._finished.discard(recent.popleft().client_id)
 
-    def _earlier(self, port: str) -> Terms | None:
+    def _earlier(self, port: str) -> OrderTerms | None:
         recent = list(self._recent.get(port, ()))
         if self.random.random() < 0.95:
             recent = [terms for terms in recent if terms.client_id not in self._finished]

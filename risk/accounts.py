@@ -3,29 +3,29 @@
 from typing import Final
 
 from exchange.model.enums import Scope, Side
-from exchange.model.order_terms import Terms
-from exchange.model.risk_counts import Counts, Run
-from risk.effective_limits import NO_LIMIT, Controls
+from exchange.model.order_terms import OrderTerms
+from exchange.model.risk_counts import DuplicateRun, RiskCounts
+from risk.effective_limits import NO_LIMIT, EffectiveLimits
 
 ALERT_PERCENTS: Final = (50, 70, 90, 100)
 
 
-class Alarm:
+class AlertThreshold:
     """Watches one credit limit. Each level sounds once a day, and again under a new limit."""
 
     def __init__(self, setting: str) -> None:
         self.setting = setting
         self.limit = NO_LIMIT
-        self.sounded = 0  # the highest percentage so far
+        self.alerted_percent = 0  # the highest percentage so far
         self.next_at = 0  # the exposure at which it sounds next; 0 if it will not sound again
 
-    def arm(self, limit: int, sounded: int) -> None:
-        self.limit, self.sounded, self.next_at = limit, sounded, 0
-        if limit != NO_LIMIT and sounded < 100:
+    def arm(self, limit: int, alerted_percent: int) -> None:
+        self.limit, self.alerted_percent, self.next_at = limit, alerted_percent, 0
+        if limit != NO_LIMIT and alerted_percent < 100:
             self.next_at = max(1, -(-limit * self.next_percent() // 100))
 
     def next_percent(self) -> int:
-        return min(percent for percent in ALERT_PERCENTS if percent > self.sounded)
+        return min(percent for percent in ALERT_PERCENTS if percent > self.alerted_percent)
 
 
 class Account:
@@ -35,9 +35,9 @@ class Account:
         self.scope = scope
         self.name = name
         self.firm = firm
-        self.controls = Controls({})
-        self.gross_alarm = Alarm("gross_limit")
-        self.net_alarm = Alarm("net_limit")
+        self.limits = EffectiveLimits({})
+        self.gross_alert = AlertThreshold("gross_limit")
+        self.net_alert = AlertThreshold("net_limit")
 
         self.open_buys = 0
         self.open_sells = 0
@@ -47,13 +47,13 @@ class Account:
 
         self._window_end = 0
         self._in_window = 0
-        self._run = 0
-        self._run_symbol = ""
-        self._run_side = Side.BUY
-        self._run_size = 0
-        self._run_price = 0
-        self._run_stop = 0
-        self.answered_run = Run()  # as of the last order that has been answered
+        self._duplicates = 0
+        self._last_symbol = ""
+        self._last_side = Side.BUY
+        self._last_size = 0
+        self._last_price = 0
+        self._last_stop = 0
+        self.answered_run = DuplicateRun()  # as of the last order that has been answered
         self.answered_number = 0  # of that order
 
     def gross(self) -> int:
@@ -63,56 +63,64 @@ class Account:
         """Buys less sells; the limit is on its size."""
         return self.open_buys + self.bought - self.open_sells - self.sold
 
-    def bind(self, controls: Controls) -> None:
-        self.controls = controls
-        if controls.gross_limit != self.gross_alarm.limit:
-            self.gross_alarm.arm(controls.gross_limit, 0)
-        if controls.net_limit != self.net_alarm.limit:
-            self.net_alarm.arm(controls.net_limit, 0)
+    def set_limits(self, limits: EffectiveLimits) -> None:
+        self.limits = limits
+        if limits.gross_limit != self.gross_alert.limit:
+            self.gross_alert.arm(limits.gross_limit, 0)
+        if limits.net_limit != self.net_alert.limit:
+            self.net_alert.arm(limits.net_limit, 0)
 
     def new_day(self) -> None:
-        self.bought = self.sold = self._run = 0
-        self.answered_run = Run()
-        self.gross_alarm.arm(self.controls.gross_limit, 0)
-        self.net_alarm.arm(self.controls.net_limit, 0)
+        self.bought = self.sold = self._duplicates = 0
+        self.answered_run = DuplicateRun()
+        self.gross_alert.arm(self.limits.gross_limit, 0)
+        self.net_alert.arm(self.limits.net_limit, 0)
 
-    def at_rate_limit(self, now: int) -> bool:
-        return (self._in_window if now < self._window_end else 0) >= self.controls.max_rate
+    def at_rate_limit(self, market_ns: int) -> bool:
+        return (self._in_window if market_ns < self._window_end else 0) >= self.limits.max_rate
 
-    def count_order(self, now: int, second: int) -> None:
+    def count_order(self, market_ns: int, rate_window_ns: int) -> None:
         """As at Cboe, the first order opens the window."""
-        if now >= self._window_end:
-            self._window_end, self._in_window = now + second, 0
+        if market_ns >= self._window_end:
+            self._window_end, self._in_window = market_ns + rate_window_ns, 0
         self._in_window += 1
 
-    def run_of(self, terms: Terms) -> int:
+    def duplicate_count(self, terms: OrderTerms) -> int:
         """How many equal orders in a row this one would make."""
         equal = (
-            terms.price == self._run_price
-            and terms.size == self._run_size
-            and terms.side is self._run_side
-            and terms.stop == self._run_stop
-            and terms.symbol == self._run_symbol
+            terms.price == self._last_price
+            and terms.size == self._last_size
+            and terms.side is self._last_side
+            and terms.stop == self._last_stop
+            and terms.symbol == self._last_symbol
         )
-        return self._run + 1 if equal else 1
+        return self._duplicates + 1 if equal else 1
 
-    def extend_run(self, terms: Terms) -> None:
-        self._run = self.run_of(terms)
-        self._run_symbol, self._run_side, self._run_size = terms.symbol, terms.side, terms.size
-        self._run_price, self._run_stop = terms.price, terms.stop
+    def count_duplicate(self, terms: OrderTerms) -> None:
+        self._duplicates = self.duplicate_count(terms)
+        self._last_symbol, self._last_side, self._last_size = terms.symbol, terms.side, terms.size
+        self._last_price, self._last_stop = terms.price, terms.stop
 
     def limits_counts(self) -> bool:
-        return self.controls.max_rate != NO_LIMIT or self.controls.max_duplicates != NO_LIMIT
+        return self.limits.max_rate != NO_LIMIT or self.limits.max_duplicates != NO_LIMIT
 
-    def run(self) -> Run:
-        order = self._run_symbol, self._run_side, self._run_size, self._run_price, self._run_stop
-        return Run(self._run, *order)
+    def run(self) -> DuplicateRun:
+        order = (
+            self._last_symbol,
+            self._last_side,
+            self._last_size,
+            self._last_price,
+            self._last_stop,
+        )
+        return DuplicateRun(self._duplicates, *order)
 
-    def counts(self) -> Counts:
-        return Counts(self.scope, self.name, self._window_end, self._in_window, self.answered_run)
+    def counts(self) -> RiskCounts:
+        return RiskCounts(
+            self.scope, self.name, self._window_end, self._in_window, self.answered_run
+        )
 
-    def restore_counts(self, counts: Counts) -> None:
+    def restore_counts(self, counts: RiskCounts) -> None:
         run = self.answered_run = counts.run
         self._window_end, self._in_window = counts.window_end, counts.in_window
-        self._run, self._run_symbol, self._run_side = run.length, run.symbol, run.side
-        self._run_size, self._run_price, self._run_stop = run.size, run.price, run.stop
+        self._duplicates, self._last_symbol, self._last_side = run.length, run.symbol, run.side
+        self._last_size, self._last_price, self._last_stop = run.size, run.price, run.stop

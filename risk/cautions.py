@@ -3,7 +3,7 @@
 from typing import Final
 
 from exchange.model.enums import Scope
-from risk.layers import Layer, Place
+from risk.layers import Layer, Target
 from risk.registry import Registry
 
 NET_WITHOUT_GROSS: Final = (
@@ -12,28 +12,28 @@ NET_WITHOUT_GROSS: Final = (
 )
 
 
-def change_warnings(gate: Registry, author: str, place: Place, change: Layer) -> list[str]:
+def change_warnings(gate: Registry, author: str, target: Target, change: Layer) -> list[str]:
     """The warnings for an author's change to its layer, which need not have been made yet."""
     sets_net = change.get("net_limit") is not None
     clears_gross = "gross_limit" in change and change["gross_limit"] is None
     if not sets_net and not clears_gross:
         return []
 
-    def has(setting: str, at: Place) -> bool:
+    def has(setting: str, at: Target) -> bool:
         layers = dict(gate.layers.at(at))
-        if at == place:
+        if at == target:
             layers[author] = layers.get(author, {}) | change
         return any(layer.get(setting) is not None for layer in layers.values())
 
     directory = gate.directory
-    firm = directory.firm_at(*place)
+    firm = directory.firm_at(*target)
     above = [(Scope.FIRM, firm)]
     # A sponsor's limit on itself covers its participants, but they may not learn of it.
     if directory.firms[firm].sponsor == author:
         above.append((Scope.FIRM, author))
     if any(has("gross_limit", at) for at in above):
         return []
-    names = [place[1]] if place[0] is Scope.PORT else directory.ports_of(firm, False)
+    names = [target[1]] if target[0] is Scope.PORT else directory.ports_of(firm, False)
     ports = [(Scope.PORT, name) for name in names if directory.ports[name].protocol != "drop"]
     on_firm = has("net_limit", above[0])
     unbounded = [at for at in ports or above if not has("gross_limit", at)]

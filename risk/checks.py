@@ -2,107 +2,123 @@
 
 from typing import Final
 
-from exchange.model.commands import Day
-from exchange.model.enums import Phase, Route, Side, Tif
-from exchange.model.order_terms import Terms
+from exchange.model.commands import TradingDay
+from exchange.model.enums import Phase, RoutingStrategy, Side, TimeInForce
+from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import DOLLAR
 from exchange.model.reasons import Reason
-from exchange.rules.instrument import Marks
-from exchange.rules.order_flags import Style
-from exchange.rules.trading_hours import RANK, span
-from exchange.rules.validation import Fault
+from exchange.rules.instrument import ReferencePrices
+from exchange.rules.order_flags import OrderFlags
+from exchange.rules.trading_hours import PHASE_ORDER, trading_phases
+from exchange.rules.validation import RejectCause
 from risk import valuation
 from risk.accounts import Account
-from risk.effective_limits import NO_LIMIT, Breach, Controls
-from risk.tracked_orders import Door, Ticket
+from risk.effective_limits import NO_LIMIT, EffectiveLimits, LimitBreach
+from risk.tracked_orders import PortRiskState, TrackedOrder
 
-_WHOLE: Final = 100 * DOLLAR  # 100%, in the 1/10,000 in which percentages are kept
+_HUNDRED_PERCENT: Final = 100 * DOLLAR  # 100%, in the 1/10,000 in which percentages are kept
 
 
-def is_checked_market_order(terms: Terms, style: Style, marks: Marks) -> bool:
+def is_checked_market_order(terms: OrderTerms, flags: OrderFlags, prices: ReferencePrices) -> bool:
     """The Market Order Check is for equities, and passes market-on-open and market-on-close."""
-    if terms.price or style.pegged or marks.instrument.options:
+    if terms.price or flags.pegged or prices.instrument.options:
         return False
-    return terms.tif is not Tif.OPEN and terms.tif is not Tif.CLOSE
+    return terms.tif is not TimeInForce.OPEN and terms.tif is not TimeInForce.CLOSE
 
 
-def auction_only(controls: Controls, terms: Terms, style: Style, marks: Marks) -> Breach | None:
+def auction_only(
+    limits: EffectiveLimits, terms: OrderTerms, flags: OrderFlags, prices: ReferencePrices
+) -> LimitBreach | None:
     """For a market order that passed: its refusal, should it find no auction to join.
 
     The gate cannot know the phase that the book will be in, so the book decides.
     """
-    checked = controls.checks_market_orders and is_checked_market_order(terms, style, marks)
-    if checked and (style.route is not Route.ROOC or controls.rejects_market_orders):
-        return controls.breach("market_orders")
+    checked = limits.checks_market_orders and is_checked_market_order(terms, flags, prices)
+    if checked and (flags.route is not RoutingStrategy.ROOC or limits.rejects_market_orders):
+        return limits.breach("market_orders")
     return None
 
 
 def order_type(
-    controls: Controls, terms: Terms, style: Style, marks: Marks, day: Day, now: int
-) -> Breach | None:
+    limits: EffectiveLimits,
+    terms: OrderTerms,
+    flags: OrderFlags,
+    prices: ReferencePrices,
+    day: TradingDay,
+    market_ns: int,
+) -> LimitBreach | None:
     """The Market Order Check and the five restrictions (.01(c))."""
-    checked = controls.checks_market_orders and is_checked_market_order(terms, style, marks)
+    checked = limits.checks_market_orders and is_checked_market_order(terms, flags, prices)
     # A market order with a stop price is judged on entry, as a plain one in continuous trading.
-    if checked and (terms.stop or _rejects_auction_orders(controls, marks)):
-        return controls.breach("market_orders")
-    blocks = controls.blocks
+    if checked and (terms.stop or _rejects_auction_orders(limits, prices)):
+        return limits.breach("market_orders")
+    blocks = limits.blocks
     if not blocks:
         return None
     if (terms.side is Side.SHORT or terms.side is Side.EXEMPT) and "short-sales" in blocks:
-        return controls.breach("block", "short-sales", Reason.SHORT_SALES_BLOCKED)
-    if style.iso and "iso" in blocks:
-        return controls.breach("block", "iso", Reason.ISO_BLOCKED)
-    if style.directed and "directed-iso" in blocks:
-        return controls.breach("block", "directed-iso", Reason.DIRECTED_ISO_BLOCKED)
-    if now < day.open and "pre-market" in blocks and _could_trade_early(terms, marks):
-        return controls.breach("block", "pre-market", Reason.PRE_MARKET_BLOCKED)
-    if now >= day.close and "post-market" in blocks:
-        return controls.breach("block", "post-market", Reason.POST_MARKET_BLOCKED)
+        return limits.breach("block", "short-sales", Reason.SHORT_SALES_BLOCKED)
+    if flags.iso and "iso" in blocks:
+        return limits.breach("block", "iso", Reason.ISO_BLOCKED)
+    if flags.directed_iso and "directed-iso" in blocks:
+        return limits.breach("block", "directed-iso", Reason.DIRECTED_ISO_BLOCKED)
+    if market_ns < day.open and "pre-market" in blocks and _could_trade_early(terms, prices):
+        return limits.breach("block", "pre-market", Reason.PRE_MARKET_BLOCKED)
+    if market_ns >= day.close and "post-market" in blocks:
+        return limits.breach("block", "post-market", Reason.POST_MARKET_BLOCKED)
     return None
 
 
-def _rejects_auction_orders(controls: Controls, marks: Marks) -> bool:
-    return controls.rejects_market_orders and not marks.instrument.rules.check_passes_auction_orders
+def _rejects_auction_orders(limits: EffectiveLimits, prices: ReferencePrices) -> bool:
+    return limits.rejects_market_orders and not prices.instrument.rules.check_passes_auction_orders
 
 
-def _could_trade_early(terms: Terms, marks: Marks) -> bool:
-    return RANK[span(terms, marks.instrument.options)[0]] < RANK[Phase.REGULAR]
+def _could_trade_early(terms: OrderTerms, prices: ReferencePrices) -> bool:
+    return (
+        PHASE_ORDER[trading_phases(terms, prices.instrument.options)[0]]
+        < PHASE_ORDER[Phase.REGULAR]
+    )
 
 
 def single_order(
-    controls: Controls, terms: Terms, style: Style, marks: Marks, notional: int
-) -> Breach | None:
+    limits: EffectiveLimits,
+    terms: OrderTerms,
+    flags: OrderFlags,
+    prices: ReferencePrices,
+    notional: int,
+) -> LimitBreach | None:
     """Size, price and symbol. A value at the limit passes."""
-    size, instrument = terms.size, marks.instrument
-    if size > controls.max_shares:
-        return controls.breach("max_shares")
-    if controls.max_notional != NO_LIMIT and not 0 < notional <= controls.max_notional:
-        return controls.breach("max_notional")
-    if controls.collar_percent != NO_LIMIT or controls.collar_dollars != NO_LIMIT:
-        breach = _price_collar(controls, terms, style, marks)
+    size, instrument = terms.size, prices.instrument
+    if size > limits.max_shares:
+        return limits.breach("max_shares")
+    if limits.max_notional != NO_LIMIT and not 0 < notional <= limits.max_notional:
+        return limits.breach("max_notional")
+    if limits.collar_percent != NO_LIMIT or limits.collar_dollars != NO_LIMIT:
+        breach = _price_collar(limits, terms, flags, prices)
         if breach is not None:
             return breach
-    if controls.adv_percent != NO_LIMIT:
+    if limits.adv_percent != NO_LIMIT:
         volume = instrument.listing.adv
-        if volume and size * _WHOLE > volume * controls.adv_percent:
-            return controls.breach("max_adv_percent")
-    if controls.restricted or controls.easy_to_borrow:
-        return controls.list_breach(instrument, _is_short(terms.side))
+        if volume and size * _HUNDRED_PERCENT > volume * limits.adv_percent:
+            return limits.breach("max_adv_percent")
+    if limits.restricted or limits.easy_to_borrow:
+        return limits.list_breach(instrument, _is_short(terms.side))
     return None
 
 
-def _price_collar(controls: Controls, terms: Terms, style: Style, marks: Marks) -> Breach | None:
-    buy, price = terms.side is Side.BUY, valuation.expected_price(terms, style, marks)
-    reference, stop = marks.far_side(buy), terms.stop
+def _price_collar(
+    limits: EffectiveLimits, terms: OrderTerms, flags: OrderFlags, prices: ReferencePrices
+) -> LimitBreach | None:
+    buy, price = terms.side is Side.BUY, valuation.expected_price(terms, flags, prices)
+    reference, stop = prices.contra_price(buy), terms.stop
     # A stop-limit order waits until the market has come to its stop price.
     if stop and (not reference or (stop > reference if buy else stop < reference)):
         reference = stop
     through = price and reference and (price - reference if buy else reference - price)
     if through <= 0:
         return None
-    if through * _WHOLE > reference * controls.collar_percent:
-        return controls.breach("price_collar_percent")
-    return controls.breach("price_collar_dollars") if through > controls.collar_dollars else None
+    if through * _HUNDRED_PERCENT > reference * limits.collar_percent:
+        return limits.breach("price_collar_percent")
+    return limits.breach("price_collar_dollars") if through > limits.collar_dollars else None
 
 
 def _is_short(side: Side) -> bool:
@@ -110,56 +126,62 @@ def _is_short(side: Side) -> bool:
     return side is Side.SHORT or side is Side.EXEMPT
 
 
-def rate(door: Door, now: int) -> Breach | None:
-    if door.account.at_rate_limit(now):
-        return door.account.controls.breach("max_rate")
-    return door.firm.controls.breach("max_rate") if door.firm.at_rate_limit(now) else None
+def rate(port_risk: PortRiskState, market_ns: int) -> LimitBreach | None:
+    if port_risk.account.at_rate_limit(market_ns):
+        return port_risk.account.limits.breach("max_rate")
+    return (
+        port_risk.firm.limits.breach("max_rate")
+        if port_risk.firm.at_rate_limit(market_ns)
+        else None
+    )
 
 
-def counts(account: Account, terms: Terms, adds_one: bool) -> Breach | None:
-    controls = account.controls
-    if controls.max_duplicates != NO_LIMIT and account.run_of(terms) > controls.max_duplicates:
-        return controls.breach("max_duplicates")
-    if adds_one and account.open_orders >= controls.max_open_orders:
-        return controls.breach("max_open_orders")
+def counts(account: Account, terms: OrderTerms, adds_one: bool) -> LimitBreach | None:
+    limits = account.limits
+    if limits.max_duplicates != NO_LIMIT and account.duplicate_count(terms) > limits.max_duplicates:
+        return limits.breach("max_duplicates")
+    if adds_one and account.open_orders >= limits.max_open_orders:
+        return limits.breach("max_open_orders")
     return None
 
 
-def exchange_bounds(door: Door, notional: int, change: int) -> Fault | None:
+def exchange_bounds(port_risk: PortRiskState, notional: int, change: int) -> RejectCause | None:
     """The exchange's own bounds, which hold whatever a member has set."""
     if notional > valuation.MAX_ORDER_VALUE:
-        return Fault(Reason.MAX_NOTIONAL, "an order may be worth $1 trillion")
-    if change > 0 and door.account.gross() + change > valuation.MAX_PORT_EXPOSURE:
-        return Fault(Reason.CREDIT_LIMIT, "a port's exposure may be $400 trillion")
+        return RejectCause(Reason.MAX_NOTIONAL, "an order may be worth $1 trillion")
+    if change > 0 and port_risk.account.gross() + change > valuation.MAX_PORT_EXPOSURE:
+        return RejectCause(Reason.CREDIT_LIMIT, "a port's exposure may be $400 trillion")
     return None
 
 
-def credit(door: Door, buy: bool, change: int, valued: bool) -> Breach | None:
+def credit(port_risk: PortRiskState, buy: bool, change: int, valued: bool) -> LimitBreach | None:
     """Would this change of open notional take exposure above a limit?
 
     An order that brings net exposure nearer to zero passes the net limit wherever that stands.
     One that cannot be `valued` passes no limit.
     """
-    for account in door.credit:
-        controls = account.controls
-        if controls.gross_limit != NO_LIMIT and (
-            not valued or account.gross() + change > controls.gross_limit
+    for account in port_risk.credit_accounts:
+        limits = account.limits
+        if limits.gross_limit != NO_LIMIT and (
+            not valued or account.gross() + change > limits.gross_limit
         ):
-            return controls.breach("gross_limit")
-        if controls.net_limit != NO_LIMIT:
+            return limits.breach("gross_limit")
+        if limits.net_limit != NO_LIMIT:
             net = account.net()
             after = abs(net + change if buy else net - change)
-            if not valued or after > max(controls.net_limit, abs(net)):
-                return controls.breach("net_limit")
+            if not valued or after > max(limits.net_limit, abs(net)):
+                return limits.breach("net_limit")
     return None
 
 
-def fills_before_replace(door: Door, ticket: Ticket, new: Terms) -> Breach | None:
+def fills_before_replace(
+    port_risk: PortRiskState, order: TrackedOrder, new: OrderTerms
+) -> LimitBreach | None:
     """For a replace that passed: the limit that it would breach if the old order filled first."""
-    worst = ticket.worth_at_worst(new)
-    if worst == ticket.worth(new):
+    worst = order.worst_open_notional(new)
+    if worst == order.open_notional(new):
         return None
-    if ticket.notional * ticket.multiplier + worst > door.controls.max_notional != NO_LIMIT:
-        return door.controls.breach("max_notional")
-    change = worst - ticket.exposure
-    return credit(door, ticket.buy, change, True) if change > 0 else None
+    if order.notional * order.multiplier + worst > port_risk.limits.max_notional != NO_LIMIT:
+        return port_risk.limits.breach("max_notional")
+    change = worst - order.exposure
+    return credit(port_risk, order.buy, change, True) if change > 0 else None

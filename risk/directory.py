@@ -37,14 +37,14 @@ class Directory:
             return self.ports[name].owner if name in self.ports else ""
         return name if name in self.firms and name != OPERATOR else ""
 
-    def responsible(self, firm: str) -> str:
+    def responsible_member(self, firm: str) -> str:
         """The member that answers for a firm: its sponsor, or itself."""
         return self.firms[firm].sponsor or firm
 
     def may_control(self, author: str, scope: Scope, name: str) -> bool:
         """A firm controls its own layer on itself; a member also one on those that it sponsors."""
         firm = self.firm_at(scope, name)
-        return bool(firm) and author in (firm, self.responsible(firm))
+        return bool(firm) and author in (firm, self.responsible_member(firm))
 
     def participants(self, member: str) -> list[str]:
         return list(self._participants.get(member, ()))

@@ -1,41 +1,41 @@
 """Order ids that no longer name an open order, and what became of each order.
 
-They are asked about rarely and there are many, so each is one flat object. Kept as tickets, with
-their terms and boxed integers, they would push the open orders out of the processor's cache.
+They are asked about rarely and there are many, so each is one flat object. Kept as tracked orders,
+with their terms and boxed integers, they would push the open orders out of the processor's cache.
 """
 
 from mypy_extensions import mypyc_attr
 
-from exchange.journal.state import SPENT_IDS
-from exchange.model.enums import State
-from exchange.model.order_terms import Terms
+from exchange.journal.state import MAX_DONE_ORDERS
+from exchange.model.enums import OrderStatus
+from exchange.model.order_terms import OrderTerms
 
 
 @mypyc_attr(acyclic=True)
-class Ending:
+class DoneOrder:
     def __init__(
         self,
         order_id: int,
-        terms: Terms,
-        state: State,
+        terms: OrderTerms,
+        status: OrderStatus,
         time: int,
         price: int,
         filled: int,
         notional: int,
     ) -> None:
         self.order_id = order_id
-        self.state = state
+        self.status = status
         self.time = time
         self.price = price
         self.filled = filled
         self.notional = notional
         self._client_id, self._symbol = terms.client_id, terms.symbol
         self._side, self._size, self._limit = terms.side, terms.size, terms.price
-        self._tif, self._how, self._stop = terms.tif, terms.how, terms.stop
+        self._tif, self._instructions, self._stop = terms.tif, terms.instructions, terms.stop
 
-    def terms(self, port: str) -> Terms:
+    def terms(self, port: str) -> OrderTerms:
         """As much of them as a status report tells."""
-        return Terms(
+        return OrderTerms(
             port,
             self._client_id,
             self._symbol,
@@ -43,24 +43,24 @@ class Ending:
             self._size,
             self._limit,
             self._tif,
-            self._how,
+            self._instructions,
             self._stop,
         )
 
 
-class Spent:
+class DoneOrders:
     """At least the last SPENT_IDS, and at most twice as many, so memory stays flat all day."""
 
     def __init__(self) -> None:
-        self._newer: dict[str, Ending] = {}
-        self._older: dict[str, Ending] = {}
+        self._newer: dict[str, DoneOrder] = {}
+        self._older: dict[str, DoneOrder] = {}
 
-    def add(self, client_id: str, ending: Ending) -> None:
-        if len(self._newer) == SPENT_IDS:
+    def add(self, client_id: str, done: DoneOrder) -> None:
+        if len(self._newer) == MAX_DONE_ORDERS:
             self._older, self._newer = self._newer, {}
-        self._newer[client_id] = ending
+        self._newer[client_id] = done
 
-    def get(self, client_id: str) -> Ending | None:
+    def get(self, client_id: str) -> DoneOrder | None:
         return self._newer.get(client_id) or self._older.get(client_id)
 
     def clear(self) -> None:

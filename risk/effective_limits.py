@@ -2,19 +2,21 @@
 
 from typing import Final
 
-from exchange.model.conditional_rejects import Objection
+from exchange.model.conditional_rejects import ConditionalReject
 from exchange.model.reasons import Reason
 from exchange.rules.instrument import Instrument
-from exchange.rules.validation import Fault
-from risk.layers import Effective, Source
+from exchange.rules.validation import RejectCause
+from risk.layers import EffectiveSetting, SettingSource
 from risk.settings import SETTINGS
 from risk.symbol_lists import SymbolIndex, SymbolList, matcher_of
 
 NO_LIMIT: Final = (1 << 62) - 1  # the largest integer that stays a machine word when compiled
 
 
-class Controls:
-    def __init__(self, effective: dict[str, Effective], index: SymbolIndex | None = None) -> None:
+class EffectiveLimits:
+    def __init__(
+        self, effective: dict[str, EffectiveSetting], index: SymbolIndex | None = None
+    ) -> None:
         self.effective = effective
         self._index = index or SymbolIndex({})
         choice = effective["market_orders"].value if "market_orders" in effective else "permit"
@@ -34,7 +36,7 @@ class Controls:
         self.gross_limit = _limit(effective, "gross_limit")
         self.net_limit = _limit(effective, "net_limit")
 
-    def list_breach(self, instrument: Instrument, short: bool) -> "Breach | None":
+    def list_breach(self, instrument: Instrument, short: bool) -> "LimitBreach | None":
         """Each layer's list is matched by itself, because layers may spell a symbol differently."""
         for source, listed in self.restricted:
             if listed.may_name(instrument.list_keys):
@@ -45,7 +47,7 @@ class Controls:
                     return self._breach_of("easy_to_borrow", source, Reason.NONE)
         return None
 
-    def breach(self, setting: str, entry: str = "", reason: Reason = Reason.NONE) -> "Breach":
+    def breach(self, setting: str, entry: str = "", reason: Reason = Reason.NONE) -> "LimitBreach":
         """For `block`, `entry` is the word at fault, which says whose layer it was."""
         sources = self.effective[setting].sources
         source = sources[0]
@@ -54,38 +56,40 @@ class Controls:
                 source = candidate
         return self._breach_of(setting, source, reason)
 
-    def _breach_of(self, setting: str, source: Source, reason: Reason) -> "Breach":
-        breach = Breach(SETTINGS[setting].reason if reason is Reason.NONE else reason)
+    def _breach_of(self, setting: str, source: SettingSource, reason: Reason) -> "LimitBreach":
+        breach = LimitBreach(SETTINGS[setting].reason if reason is Reason.NONE else reason)
         breach.set_by, breach.setting = source.author, setting
-        breach.place = f"{source.scope.value} {source.name}"
+        breach.target = f"{source.scope.value} {source.name}"
         breach.limit = None if isinstance(source.value, list) else source.value
         return breach
 
 
-class Breach(Fault):
+class LimitBreach(RejectCause):
     """A refusal by a setting, or by the kill switch."""
 
     def __init__(self, reason: Reason) -> None:
         super().__init__(reason)
         self.setting = ""
-        self.place = ""  # "port F1" or "firm FUND"
+        self.target = ""  # "port F1" or "firm FUND"
         self.limit: int | str | None = None
 
-    def objection(self) -> Objection:
+    def objection(self) -> ConditionalReject:
         """This refusal, for the book to give if it finds that it applies."""
-        return Objection(self.reason, self.set_by, self.setting, self.place, self.limit)
+        return ConditionalReject(self.reason, self.set_by, self.setting, self.target, self.limit)
 
 
-def _limit(effective: dict[str, Effective], setting: str) -> int:
+def _limit(effective: dict[str, EffectiveSetting], setting: str) -> int:
     value = effective[setting].value if setting in effective else None
     return value if isinstance(value, int) else NO_LIMIT
 
 
-def _members(effective: dict[str, Effective], setting: str) -> set[str] | None:
+def _members(effective: dict[str, EffectiveSetting], setting: str) -> set[str] | None:
     value = effective[setting].value if setting in effective else None
     return set(value) if isinstance(value, list) else None
 
 
-def _symbol_lists(effective: dict[str, Effective], setting: str) -> list[tuple[Source, SymbolList]]:
+def _symbol_lists(
+    effective: dict[str, EffectiveSetting], setting: str
+) -> list[tuple[SettingSource, SymbolList]]:
     sources = effective[setting].sources if setting in effective else []
     return [(one, matcher_of(one.value)) for one in sources if isinstance(one.value, list)]

@@ -4,304 +4,383 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from exchange.model.commands import AnyMessage, Cancel, Day, New, Quote, Replace
-from exchange.model.enums import Action, Side
-from exchange.model.events import Refusal
-from exchange.model.order_terms import Terms
+from exchange.model.commands import (
+    AnyMessage,
+    BulkQuote,
+    CancelOrder,
+    NewOrder,
+    ReplaceOrder,
+    TradingDay,
+)
+from exchange.model.enums import RequestType, Side
+from exchange.model.events import Reject
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from exchange.rules.instrument import Marks
-from exchange.rules.order_flags import Style, Styles
-from exchange.rules.validation import Fault, order_fault
+from exchange.rules.instrument import ReferencePrices
+from exchange.rules.order_flags import OrderFlags, OrderFlagsCache
+from exchange.rules.validation import RejectCause, validate_order
 from risk import checks, replaces, valuation
 from risk.accounts import Account
-from risk.effective_limits import NO_LIMIT, Breach
+from risk.effective_limits import NO_LIMIT, LimitBreach
 from risk.registry import Registry
-from risk.requests import Amend, OrderRequest
-from risk.tracked_orders import Door, Ticket
+from risk.requests import OrderRequest, ReplaceRequest
+from risk.tracked_orders import PortRiskState, TrackedOrder
 
-LONGEST_ID: Final = 64
+MAX_CLIENT_ID_LENGTH: Final = 64
 
 
 class Gate(Registry):
-    def __init__(self, day: Day, second: int, most_open: int) -> None:
-        """`second` is how much of the market's time passes in a real one."""
+    def __init__(self, day: TradingDay, rate_window_ns: int, max_open_orders: int) -> None:
+        """`rate_window_ns` is how much of the market's time passes in a real one."""
         super().__init__(day)
-        self._second = second
-        self._most_open = most_open
-        self._styles = Styles()
+        self._rate_window_ns = rate_window_ns
+        self._max_open_orders = max_open_orders
+        self._flags_cache = OrderFlagsCache()
 
-    def symbol_of(self, door: Door, request: OrderRequest) -> str:
+    def symbol_of(self, port_risk: PortRiskState, request: OrderRequest) -> str:
         """Whose channel the request, or its refusal, will go through."""
-        if type(request) is New:
+        if type(request) is NewOrder:
             return request.terms.symbol
-        ticket = door.find(request.original_id)
-        return (request.symbol or "") if ticket is None else ticket.terms.symbol
+        order = port_risk.find(request.original_id)
+        return (request.symbol or "") if order is None else order.terms.symbol
 
-    def admit(self, door: Door, request: OrderRequest, number: int, now: int) -> AnyMessage:
-        """The command for the book, or a `Refusal`."""
-        if type(request) is New:
-            return self._new(door, request, number, now)
-        if type(request) is Cancel:
-            return self._cancel(door, request, number)
-        if isinstance(request, Amend):
-            return self._amend(door, request, number, now)
-        ticket = door.find(request.original_id)
-        request.request, request.order_id = number, 0 if ticket is None else ticket.id
-        request.cancels = request.cancels and _past_changing(ticket, request.original_id) is None
+    def admit(
+        self, port_risk: PortRiskState, request: OrderRequest, gate_seq: int, market_ns: int
+    ) -> AnyMessage:
+        """The command for the book, or a `Reject`."""
+        if type(request) is NewOrder:
+            return self._admit_new(port_risk, request, gate_seq, market_ns)
+        if type(request) is CancelOrder:
+            return self._admit_cancel(port_risk, request, gate_seq)
+        if isinstance(request, ReplaceRequest):
+            return self._admit_replace(port_risk, request, gate_seq, market_ns)
+        order = port_risk.find(request.original_id)
+        request.gate_seq, request.order_id = gate_seq, 0 if order is None else order.id
+        request.cancel_on_reject = (
+            request.cancel_on_reject and _check_changeable(order, request.original_id) is None
+        )
         return request
 
-    def trial(self, door: Door, terms: Terms, now: int) -> Fault | None:
+    def try_order(
+        self, port_risk: PortRiskState, terms: OrderTerms, market_ns: int
+    ) -> RejectCause | None:
         """Would a new order pass? Nothing changes but the valuation in `terms`."""
-        style, marks = self._styles.of(terms.how), self.marks.get(terms.symbol)
-        return _id_fault(door, terms.client_id) or self._try(door, terms, style, marks, now)
-
-    def _try(
-        self, door: Door, terms: Terms, style: Style, marks: Marks | None, now: int
-    ) -> Fault | None:
-        if marks is None:
-            return Fault(Reason.UNKNOWN_SYMBOL)
-        if not marks.available:
-            return Fault(Reason.UNIT_UNAVAILABLE)
-        return (
-            order_fault(terms, style, marks.instrument)
-            or self._stopped(door, now)
-            or self._judge(door, terms, style, marks, now, None)
+        flags = self._flags_cache.flags_for(terms.instructions)
+        prices = self.reference_prices.get(terms.symbol)
+        return _check_client_id(port_risk, terms.client_id) or self._check_new_order(
+            port_risk, terms, flags, prices, market_ns
         )
 
-    def auction_only(self, door: Door, terms: Terms) -> Breach | None:
-        """If an order that passed is let in for an auction alone: its refusal if there is none."""
-        style, marks = self._styles.of(terms.how), self.marks[terms.symbol]
-        return checks.auction_only(door.controls, terms, style, marks)
+    def _check_new_order(
+        self,
+        port_risk: PortRiskState,
+        terms: OrderTerms,
+        flags: OrderFlags,
+        prices: ReferencePrices | None,
+        market_ns: int,
+    ) -> RejectCause | None:
+        if prices is None:
+            return RejectCause(Reason.UNKNOWN_SYMBOL)
+        if not prices.available:
+            return RejectCause(Reason.UNIT_UNAVAILABLE)
+        return (
+            validate_order(terms, flags, prices.instrument)
+            or self._check_kill_and_rate(port_risk, market_ns)
+            or self._check_limits(port_risk, terms, flags, prices, market_ns, None)
+        )
 
-    def _stopped(self, door: Door, now: int) -> Fault | None:
-        if not door.killed_by:
-            return checks.rate(door, now)
-        breach = Breach(Reason.KILLED)
-        breach.set_by = door.killed_by
+    def auction_only(self, port_risk: PortRiskState, terms: OrderTerms) -> LimitBreach | None:
+        """If an order that passed is let in for an auction alone: its refusal if there is none."""
+        flags = self._flags_cache.flags_for(terms.instructions)
+        prices = self.reference_prices[terms.symbol]
+        return checks.auction_only(port_risk.limits, terms, flags, prices)
+
+    def _check_kill_and_rate(self, port_risk: PortRiskState, market_ns: int) -> RejectCause | None:
+        if not port_risk.killed_by:
+            return checks.rate(port_risk, market_ns)
+        breach = LimitBreach(Reason.KILLED)
+        breach.set_by = port_risk.killed_by
         return breach
 
-    def _judge(
-        self, door: Door, terms: Terms, style: Style, marks: Marks, now: int, old: Ticket | None
-    ) -> Fault | None:
+    def _check_limits(
+        self,
+        port_risk: PortRiskState,
+        terms: OrderTerms,
+        flags: OrderFlags,
+        prices: ReferencePrices,
+        market_ns: int,
+        old: TrackedOrder | None,
+    ) -> RejectCause | None:
         """Check a new order, or the order that `old` would become, at its total size."""
-        if marks.delisted:
-            return Fault(Reason.UNKNOWN_SYMBOL, "it is no longer listed")
-        terms.valued_at = valuation.entry_value(terms, style, marks, now < self.day_opens)
-        terms.reserved = terms.valued_at > 0 and door.limits_value()
-        if old is None and door.account.open_orders >= self._most_open:
-            return Fault(Reason.OPEN_ORDERS, f"a port may have {self._most_open}")
-        notional = change = terms.size * valuation.unit_value(terms) * marks.instrument.multiplier
+        if prices.delisted:
+            return RejectCause(Reason.UNKNOWN_SYMBOL, "it is no longer listed")
+        terms.valuation_price = valuation.entry_value(
+            terms, flags, prices, market_ns < self.day_opens
+        )
+        terms.reserved = terms.valuation_price > 0 and port_risk.limits_value()
+        if old is None and port_risk.account.open_orders >= self._max_open_orders:
+            return RejectCause(Reason.OPEN_ORDERS, f"a port may have {self._max_open_orders}")
+        notional = change = terms.size * valuation.unit_value(terms) * prices.instrument.multiplier
         valued = notional > 0
         if old is not None:
             if not old.bulk:
-                change = old.worth(terms)
+                change = old.open_notional(terms)
                 # Its fills may have been at a higher price than the new one.
                 notional = max(notional, old.notional * old.multiplier + change) if valued else 0
             change -= old.exposure
         return (
-            checks.order_type(door.controls, terms, style, marks, self.day, now)
-            or checks.single_order(door.controls, terms, style, marks, notional)
-            or checks.counts(door.account, terms, old is None)
-            or checks.counts(door.firm, terms, old is None)
-            or checks.credit(door, terms.side is Side.BUY, change, valued)
-            or checks.exchange_bounds(door, notional, change)
+            checks.order_type(port_risk.limits, terms, flags, prices, self.day, market_ns)
+            or checks.single_order(port_risk.limits, terms, flags, prices, notional)
+            or checks.counts(port_risk.account, terms, old is None)
+            or checks.counts(port_risk.firm, terms, old is None)
+            or checks.credit(port_risk, terms.side is Side.BUY, change, valued)
+            or checks.exchange_bounds(port_risk, notional, change)
         )
 
-    def count_attempt(self, door: Door, now: int) -> None:
-        self._count_attempt(door.account, now)
-        self._count_attempt(door.firm, now)
+    def count_attempt(self, port_risk: PortRiskState, market_ns: int) -> None:
+        self._count_attempt(port_risk.account, market_ns)
+        self._count_attempt(port_risk.firm, market_ns)
 
-    def _count_attempt(self, account: Account, now: int) -> None:
-        account.count_order(now, self._second)
-        if account.controls.max_rate != NO_LIMIT:
+    def _count_attempt(self, account: Account, market_ns: int) -> None:
+        account.count_order(market_ns, self._rate_window_ns)
+        if account.limits.max_rate != NO_LIMIT:
             self.ledger.counts.note(account)
 
-    def _passed(self, door: Door, terms: Terms, number: int) -> None:
-        self._extend_run(door.account, terms, number)
-        self._extend_run(door.firm, terms, number)
+    def _count_duplicate(self, port_risk: PortRiskState, terms: OrderTerms, gate_seq: int) -> None:
+        self._extend_run(port_risk.account, terms, gate_seq)
+        self._extend_run(port_risk.firm, terms, gate_seq)
 
-    def _extend_run(self, account: Account, terms: Terms, number: int) -> None:
-        account.extend_run(terms)
-        if account.controls.max_duplicates != NO_LIMIT:
-            self.ledger.counts.passed(account, number)
+    def _extend_run(self, account: Account, terms: OrderTerms, gate_seq: int) -> None:
+        account.count_duplicate(terms)
+        if account.limits.max_duplicates != NO_LIMIT:
+            self.ledger.counts.passed(account, gate_seq)
 
-    def _open(
-        self, door: Door, terms: Terms, style: Style, marks: Marks, number: int, counts: bool
+    def _reserve(
+        self,
+        port_risk: PortRiskState,
+        terms: OrderTerms,
+        flags: OrderFlags,
+        prices: ReferencePrices,
+        gate_seq: int,
+        counts: bool,
     ) -> None:
-        if style.prevents:
-            oneself = door.member if terms.how.prevent_level == "X" else door.spec.owner
-            terms.how = replace(terms.how, prevent_key=oneself)
-        self._passed(door, terms, number)
-        ticket = Ticket(number, terms, marks.instrument.multiplier, style.bulk)
-        ticket.may_rise = valuation.can_rise(style.route, marks.instrument)
-        self.ledger.open(door, ticket, counts)
+        if flags.prevents_match:
+            oneself = (
+                port_risk.member
+                if terms.instructions.prevent_level == "X"
+                else port_risk.spec.owner
+            )
+            terms.instructions = replace(terms.instructions, prevent_key=oneself)
+        self._count_duplicate(port_risk, terms, gate_seq)
+        order = TrackedOrder(gate_seq, terms, prices.instrument.multiplier, flags.bulk)
+        order.may_rise = valuation.can_rise(flags.route, prices.instrument)
+        self.ledger.open(port_risk, order, counts)
 
-    def _new(self, door: Door, request: New, number: int, now: int) -> AnyMessage:
+    def _admit_new(
+        self, port_risk: PortRiskState, request: NewOrder, gate_seq: int, market_ns: int
+    ) -> AnyMessage:
         terms = request.terms
-        style, marks = self._styles.of(terms.how), self.marks.get(terms.symbol)
-        fault = _id_fault(door, terms.client_id) or self._try(door, terms, style, marks, now)
-        if fault is None and style.bulk:
-            fault = Fault(Reason.UNSUPPORTED, "a bid or offer outside a bulk message")
-        self.count_attempt(door, now)
-        if fault is not None:
-            return _refusal(Action.NEW, terms, fault, number, request.inbound)
-        assert marks is not None
-        self._open(door, terms, style, marks, number, True)
-        request.number = number
-        if door.controls.checks_market_orders and not terms.price:
-            self._mark_auction_only(door, request)
+        flags = self._flags_cache.flags_for(terms.instructions)
+        prices = self.reference_prices.get(terms.symbol)
+        cause = _check_client_id(port_risk, terms.client_id) or self._check_new_order(
+            port_risk, terms, flags, prices, market_ns
+        )
+        if cause is None and flags.bulk:
+            cause = RejectCause(Reason.UNSUPPORTED, "a bid or offer outside a bulk message")
+        self.count_attempt(port_risk, market_ns)
+        if cause is not None:
+            return _reject(RequestType.NEW, terms, cause, gate_seq, request.in_seq_num)
+        assert prices is not None
+        self._reserve(port_risk, terms, flags, prices, gate_seq, True)
+        request.gate_seq = gate_seq
+        if port_risk.limits.checks_market_orders and not terms.price:
+            self._mark_auction_only(port_risk, request)
         return request
 
-    def _mark_auction_only(self, door: Door, command: New | Replace) -> None:
-        check = self.auction_only(door, command.terms)
+    def _mark_auction_only(
+        self, port_risk: PortRiskState, command: NewOrder | ReplaceOrder
+    ) -> None:
+        check = self.auction_only(port_risk, command.terms)
         if check is not None:
-            command.auction_only, command.check = check.set_by, check.objection()
+            command.auction_only_by, command.auction_only_reject = check.set_by, check.objection()
 
-    def _cancel(self, door: Door, request: Cancel, number: int) -> AnyMessage:
+    def _admit_cancel(
+        self, port_risk: PortRiskState, request: CancelOrder, gate_seq: int
+    ) -> AnyMessage:
         """A cancel passes every check."""
-        ticket = door.find(request.original_id)
-        fault = _past_changing(ticket, request.original_id)
-        if ticket is not None and fault is None:
-            request.number, request.order_id = number, ticket.id
+        order = port_risk.find(request.original_id)
+        cause = _check_changeable(order, request.original_id)
+        if order is not None and cause is None:
+            request.gate_seq, request.order_id = gate_seq, order.id
             return request
-        assert fault is not None
-        return _change_refusal(Action.CANCEL, request, ticket, fault, number)
+        assert cause is not None
+        return _cancel_reject(RequestType.CANCEL, request, order, cause, gate_seq)
 
-    def _amend(self, door: Door, request: Amend, number: int, now: int) -> AnyMessage:
-        ticket = door.find(request.original_id)
+    def _admit_replace(
+        self, port_risk: PortRiskState, request: ReplaceRequest, gate_seq: int, market_ns: int
+    ) -> AnyMessage:
+        order = port_risk.find(request.original_id)
         # A replace that is sent twice must be told so, whatever has become of its order since.
         new_id = request.client_id != request.original_id
-        fault = _id_fault(door, request.client_id) if new_id else None
-        fault = fault or _past_changing(ticket, request.original_id)
-        if fault is None and ticket is not None and ticket.bulk:
-            fault = Fault(Reason.INVALID_REPLACE, "a bid or offer changes by a bulk message")
-        too_fast = checks.rate(door, now)
-        self.count_attempt(door, now)
-        if fault is not None:
-            return _change_refusal(Action.REPLACE, request, ticket, fault, number)
-        assert ticket is not None
-        old = ticket.terms_called(request.original_id) or ticket.terms
-        new = replaces.amended(old, request, ticket.former_stop)
-        cancel = Cancel(request.port, request.client_id, request.original_id, old.symbol)
+        cause = _check_client_id(port_risk, request.client_id) if new_id else None
+        cause = cause or _check_changeable(order, request.original_id)
+        if cause is None and order is not None and order.bulk:
+            cause = RejectCause(Reason.INVALID_REPLACE, "a bid or offer changes by a bulk message")
+        too_fast = checks.rate(port_risk, market_ns)
+        self.count_attempt(port_risk, market_ns)
+        if cause is not None:
+            return _cancel_reject(RequestType.REPLACE, request, order, cause, gate_seq)
+        assert order is not None
+        old = order.terms_for_id(request.original_id) or order.terms
+        new = replaces.replaced_terms(old, request, order.elected_stop)
+        cancel = CancelOrder(request.port, request.client_id, request.original_id, old.symbol)
         if too_fast is not None:
             # As at Cboe: past the rate limit a replace acts as a cancel.
-            cancel.inbound, cancel.reason = request.inbound, Reason.RATE
-            cancel.breach = too_fast.objection()
-            return self._cancel(door, cancel, number)
+            cancel.in_seq_num, cancel.reason = request.in_seq_num, Reason.RATE
+            cancel.breach_reject = too_fast.objection()
+            return self._admit_cancel(port_risk, cancel, gate_seq)
 
-        style, marks = self._styles.of(old.how), self.marks[old.symbol]
-        reduces = replaces.only_lowers(old, new)
-        id_will_do = new_id or (reduces and door.reuses_ids)
-        fault = (
-            (None if id_will_do else Fault(Reason.DUPLICATE_ID))
-            or replaces.fault(
-                old, new, request, ticket.former_stop, style, marks.instrument.options
+        flags = self._flags_cache.flags_for(old.instructions)
+        prices = self.reference_prices[old.symbol]
+        reduces = replaces.only_reduces_size(old, new)
+        id_will_do = new_id or (reduces and port_risk.reuses_ids)
+        cause = (
+            (None if id_will_do else RejectCause(Reason.DUPLICATE_ID))
+            or replaces.validate(
+                old, new, request, order.elected_stop, flags, prices.instrument.options
             )
-            or order_fault(new, style, marks.instrument)
+            or validate_order(new, flags, prices.instrument)
         )
-        if fault is None and not reduces:
+        if cause is None and not reduces:
             # Our choice: a member can always reduce its risk, whatever has been set since.
-            killed = self._stopped(door, now) if door.killed_by else None
-            fault = killed or self._judge(door, new, style, marks, now, ticket)
-        if fault is not None:
-            refusal = _change_refusal(Action.REPLACE, request, ticket, fault, number)
-            refusal.terms = new
-            refusal.cancels = request.or_cancel and fault.reason is not Reason.DUPLICATE_ID
-            return refusal
+            killed = (
+                self._check_kill_and_rate(port_risk, market_ns) if port_risk.killed_by else None
+            )
+            cause = killed or self._check_limits(port_risk, new, flags, prices, market_ns, order)
+        if cause is not None:
+            reject = _cancel_reject(RequestType.REPLACE, request, order, cause, gate_seq)
+            reject.terms = new
+            reject.cancel_on_reject = (
+                request.cancel_on_reject and cause.reason is not Reason.DUPLICATE_ID
+            )
+            return reject
 
-        command = Replace(new, old.client_id, request.inbound, number, ticket.id)
-        command.or_cancel = request.or_cancel
+        command = ReplaceOrder(new, old.client_id, request.in_seq_num, gate_seq, order.id)
+        command.cancel_on_reject = request.cancel_on_reject
         if not reduces:
-            self._mark_auction_only(door, command)
-            self._passed(door, new, number)
-            overfill = checks.fills_before_replace(door, ticket, new)
+            self._mark_auction_only(port_risk, command)
+            self._count_duplicate(port_risk, new, gate_seq)
+            overfill = checks.fills_before_replace(port_risk, order, new)
             if overfill is not None:
-                command.filled_at_most, command.overfill = ticket.filled, overfill.objection()
-        ticket.replaces = [command] if ticket.replaces is None else [*ticket.replaces, command]
-        door.by_client_id[new.client_id] = ticket
-        self.ledger.hold(door, ticket)
+                command.filled_at_most, command.overfill_reject = order.filled, overfill.objection()
+        order.pending_replaces = (
+            [command] if order.pending_replaces is None else [*order.pending_replaces, command]
+        )
+        port_risk.by_client_id[new.client_id] = order
+        self.ledger.update_exposure(port_risk, order)
         return command
 
-    def quote(self, door: Door, terms: Terms, inbound: int, number: int, now: int) -> AnyMessage:
+    def admit_bulk_quote(
+        self,
+        port_risk: PortRiskState,
+        terms: OrderTerms,
+        in_seq_num: int,
+        gate_seq: int,
+        market_ns: int,
+    ) -> AnyMessage:
         """One entry of a bulk message.
 
         Its size is the size to leave open, so the quote that it replaces may yet fill on top of
         it. Both are held meanwhile; if credit covers only one, the book is told to refuse it
         should that happen.
         """
-        marks, old = self.marks.get(terms.symbol), door.quotes.get(terms.client_id)
-        command = Quote(terms, inbound, number)
-        if marks is None:
-            return _refusal(Action.QUOTE, terms, Fault(Reason.UNKNOWN_SYMBOL), number, inbound)
+        prices, old = self.reference_prices.get(terms.symbol), port_risk.quotes.get(terms.client_id)
+        command = BulkQuote(terms, in_seq_num, gate_seq)
+        if prices is None:
+            return _reject(
+                RequestType.QUOTE, terms, RejectCause(Reason.UNKNOWN_SYMBOL), gate_seq, in_seq_num
+            )
         if not terms.size:
             return command
-        if not marks.available:
-            return _refusal(Action.QUOTE, terms, Fault(Reason.UNIT_UNAVAILABLE), number, inbound)
-        style = self._styles.of(terms.how)
+        if not prices.available:
+            return _reject(
+                RequestType.QUOTE, terms, RejectCause(Reason.UNIT_UNAVAILABLE), gate_seq, in_seq_num
+            )
+        flags = self._flags_cache.flags_for(terms.instructions)
         if old is not None and (
             old.terms.symbol != terms.symbol or old.terms.side is not terms.side
         ):
-            fault: Fault | None = Fault(Reason.INVALID_REPLACE, "symbol or side")
-        elif not style.bulk or style.routable:
-            fault = Fault(Reason.UNSUPPORTED, "a bulk entry that is not Book Only")
+            cause: RejectCause | None = RejectCause(Reason.INVALID_REPLACE, "symbol or side")
+        elif not flags.bulk or flags.routable:
+            cause = RejectCause(Reason.UNSUPPORTED, "a bulk entry that is not Book Only")
         else:
-            fault = order_fault(terms, style, marks.instrument) or self._stopped(door, now)
+            cause = validate_order(terms, flags, prices.instrument) or self._check_kill_and_rate(
+                port_risk, market_ns
+            )
         reduces = old is not None and terms.price == old.terms.price and terms.size < old.leaves
-        if fault is None:
-            fault = self._judge(door, terms, style, marks, now, old)
-            if fault is not None and reduces:  # only the book knows whether it still does
-                command.objection, command.set_by = fault.reason, fault.set_by
-                command.breach = fault.objection() if isinstance(fault, Breach) else None
-                fault = None
-        self.count_attempt(door, now)
-        if fault is not None:
-            return _refusal(Action.QUOTE, terms, fault, number, inbound)
+        if cause is None:
+            cause = self._check_limits(port_risk, terms, flags, prices, market_ns, old)
+            if cause is not None and reduces:  # only the book knows whether it still does
+                command.objection, command.set_by = cause.reason, cause.set_by
+                command.breach_reject = (
+                    cause.objection() if isinstance(cause, LimitBreach) else None
+                )
+                cause = None
+        self.count_attempt(port_risk, market_ns)
+        if cause is not None:
+            return _reject(RequestType.QUOTE, terms, cause, gate_seq, in_seq_num)
         if old is not None:
             worth = terms.size * valuation.unit_value(terms) * old.multiplier
-            overfill = checks.credit(door, old.buy, worth, True)
+            overfill = checks.credit(port_risk, old.buy, worth, True)
             if overfill is not None:
-                command.filled_at_most, command.overfill = old.filled, overfill.objection()
+                command.filled_at_most, command.overfill_reject = old.filled, overfill.objection()
                 command.replaced_id = old.id
-        self._open(door, terms, style, marks, number, old is None)
+        self._reserve(port_risk, terms, flags, prices, gate_seq, old is None)
         return command
 
 
-def _id_fault(door: Door, client_id: str) -> Fault | None:
-    if not 0 < len(client_id) <= LONGEST_ID:
-        return Fault(Reason.INVALID_ID, f"1 to {LONGEST_ID} characters")
-    return Fault(Reason.DUPLICATE_ID) if door.is_taken(client_id) else None
+def _check_client_id(port_risk: PortRiskState, client_id: str) -> RejectCause | None:
+    if not 0 < len(client_id) <= MAX_CLIENT_ID_LENGTH:
+        return RejectCause(Reason.INVALID_ID, f"1 to {MAX_CLIENT_ID_LENGTH} characters")
+    return RejectCause(Reason.DUPLICATE_ID) if port_risk.is_id_in_use(client_id) else None
 
 
-def _past_changing(ticket: Ticket | None, client_id: str) -> Fault | None:
-    if ticket is None:
-        return Fault(Reason.UNKNOWN_ORDER)
-    if not ticket.leaves:
-        return Fault(Reason.TOO_LATE)
-    if ticket.terms_called(client_id) is None:
-        return Fault(Reason.UNKNOWN_ORDER, f"the order's id is {ticket.terms.client_id}")
+def _check_changeable(order: TrackedOrder | None, client_id: str) -> RejectCause | None:
+    if order is None:
+        return RejectCause(Reason.UNKNOWN_ORDER)
+    if not order.leaves:
+        return RejectCause(Reason.TOO_LATE)
+    if order.terms_for_id(client_id) is None:
+        return RejectCause(Reason.UNKNOWN_ORDER, f"the order's id is {order.terms.client_id}")
     return None
 
 
-def _refusal(action: Action, terms: Terms, fault: Fault, number: int, inbound: int) -> Refusal:
-    refusal = Refusal(action, terms.port, terms.client_id, terms.symbol, fault.reason, fault.detail)
-    refusal.set_by, refusal.terms = fault.set_by, terms
-    refusal.request, refusal.inbound = number, inbound
-    _name_setting(refusal, fault)
-    return refusal
+def _reject(
+    action: RequestType, terms: OrderTerms, cause: RejectCause, gate_seq: int, in_seq_num: int
+) -> Reject:
+    reject = Reject(action, terms.port, terms.client_id, terms.symbol, cause.reason, cause.detail)
+    reject.set_by, reject.terms = cause.set_by, terms
+    reject.gate_seq, reject.in_seq_num = gate_seq, in_seq_num
+    _name_setting(reject, cause)
+    return reject
 
 
-def _change_refusal(
-    action: Action, request: Cancel | Amend, ticket: Ticket | None, fault: Fault, number: int
-) -> Refusal:
-    symbol = (request.symbol or "") if ticket is None else ticket.terms.symbol
-    refusal = Refusal(action, request.port, request.client_id, symbol, fault.reason, fault.detail)
-    refusal.set_by, refusal.original_id = fault.set_by, request.original_id
-    refusal.request, refusal.inbound = number, request.inbound
-    refusal.order_id = 0 if ticket is None else ticket.id
-    _name_setting(refusal, fault)
-    return refusal
+def _cancel_reject(
+    action: RequestType,
+    request: CancelOrder | ReplaceRequest,
+    order: TrackedOrder | None,
+    cause: RejectCause,
+    gate_seq: int,
+) -> Reject:
+    symbol = (request.symbol or "") if order is None else order.terms.symbol
+    reject = Reject(action, request.port, request.client_id, symbol, cause.reason, cause.detail)
+    reject.set_by, reject.original_id = cause.set_by, request.original_id
+    reject.gate_seq, reject.in_seq_num = gate_seq, request.in_seq_num
+    reject.order_id = 0 if order is None else order.id
+    _name_setting(reject, cause)
+    return reject
 
 
-def _name_setting(refusal: Refusal, fault: Fault) -> None:
-    if isinstance(fault, Breach):
-        refusal.name_setting(fault.objection())
+def _name_setting(reject: Reject, cause: RejectCause) -> None:
+    if isinstance(cause, LimitBreach):
+        reject.name_setting(cause.objection())

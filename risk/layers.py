@@ -10,13 +10,13 @@ from exchange.model.shared_lists import ListTally, shared
 from risk.settings import SETTINGS
 
 # In all the lists that one firm has in force. A list that it sets in many places counts once.
-MOST_SYMBOLS_IN_FORCE: Final = 2_000_000
+MAX_SYMBOLS_IN_FORCE: Final = 2_000_000
 
 Layer = dict[str, SettingValue]
-Place = tuple[Scope, str]
+Target = tuple[Scope, str]
 
 
-class Source(NamedTuple):
+class SettingSource(NamedTuple):
     """One author's value for a setting, and where it sits."""
 
     author: str
@@ -25,15 +25,15 @@ class Source(NamedTuple):
     value: SettingValue
 
 
-class Effective:
+class EffectiveSetting:
     """What binds for one setting."""
 
-    def __init__(self, setting: str, source: Source) -> None:
+    def __init__(self, setting: str, source: SettingSource) -> None:
         self._setting = setting
         # The layers that make it what it is: the one with the strictest value, or for a list all.
         self.sources = [source]
 
-    def add(self, source: Source) -> None:
+    def add(self, source: SettingSource) -> None:
         if isinstance(source.value, list):
             self.sources.append(source)
         elif SETTINGS[self._setting].form.stricter(self.value, source.value) != self.value:
@@ -48,15 +48,15 @@ class Effective:
 
 class Layers:
     def __init__(self) -> None:
-        self._layers: dict[Place, dict[str, Layer]] = {}
+        self._layers: dict[Target, dict[str, Layer]] = {}
         self._lists: dict[str, ListTally] = {}  # by author
 
-    def at(self, place: Place) -> dict[str, Layer]:
+    def at(self, target: Target) -> dict[str, Layer]:
         """Each author's layer on one port or firm."""
-        return self._layers.get(place, {})
+        return self._layers.get(target, {})
 
-    def set(self, place: Place, author: str, setting: str, value: SettingValue) -> None:
-        layers = self._layers.setdefault(place, {})
+    def set(self, target: Target, author: str, setting: str, value: SettingValue) -> None:
+        layers = self._layers.setdefault(target, {})
         layer = layers.setdefault(author, {})
         value = shared(value)
         self._lists.setdefault(author, ListTally()).swap(layer.get(setting), value)
@@ -66,32 +66,32 @@ class Layers:
         if not layer:
             del layers[author]
 
-    def check_room(self, place: Place, author: str, values: dict[str, SettingValue]) -> None:
+    def check_room(self, target: Target, author: str, values: dict[str, SettingValue]) -> None:
         """Raise InputError if these values would give the author too many symbols in its lists."""
         in_force = self._lists.setdefault(author, ListTally())
-        layer, before = self.at(place).get(author, {}), in_force.symbols
+        layer, before = self.at(target).get(author, {}), in_force.symbols
         swaps = [(layer.get(setting), shared(value)) for setting, value in values.items()]
         for old, new in swaps:
             in_force.swap(old, new)
         after = in_force.symbols
         for old, new in swaps:
             in_force.swap(new, old)
-        if after > max(before, MOST_SYMBOLS_IN_FORCE):
+        if after > max(before, MAX_SYMBOLS_IN_FORCE):
             raise InputError(
-                f"a firm's lists may have {MOST_SYMBOLS_IN_FORCE:,} symbols in all, and these"
+                f"a firm's lists may have {MAX_SYMBOLS_IN_FORCE:,} symbols in all, and these"
                 f" would have {after:,}; equal lists count once, so use one list in many places",
                 next(setting for setting, value in values.items() if isinstance(value, list)),
             )
 
-    def effective(self, places: list[Place], responsible: str) -> dict[str, Effective]:
+    def effective(self, targets: list[Target], responsible: str) -> dict[str, EffectiveSetting]:
         """What binds where all these places do. A tie is put down to the responsible member."""
-        found: dict[str, Effective] = {}
-        layers = [(author, place) for place in places for author in self.at(place)]
-        for author, place in sorted(layers, key=lambda pair: pair[0] != responsible):
-            for setting, value in self.at(place)[author].items():
-                source = Source(author, *place, value)
+        found: dict[str, EffectiveSetting] = {}
+        layers = [(author, target) for target in targets for author in self.at(target)]
+        for author, target in sorted(layers, key=lambda pair: pair[0] != responsible):
+            for setting, value in self.at(target)[author].items():
+                source = SettingSource(author, *target, value)
                 if setting in found:
                     found[setting].add(source)
                 else:
-                    found[setting] = Effective(setting, source)
+                    found[setting] = EffectiveSetting(setting, source)
         return found

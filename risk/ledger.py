@@ -1,151 +1,166 @@
 """Exposure: reserved as an order passes the gate, and adjusted by each recorded outcome."""
 
-from exchange.journal.records import Executed
+from exchange.journal.records import ExecutedTotals
 from exchange.journal.state import add_fill
-from exchange.model.enums import Action, Kind, State
-from exchange.model.events import Alert, OrderEvent, Refusal
+from exchange.model.enums import OrderEventType, OrderStatus, RequestType
+from exchange.model.events import ExposureAlert, OrderEvent, Reject
 from risk import valuation
-from risk.accounts import Account, Alarm
+from risk.accounts import Account, AlertThreshold
 from risk.effective_limits import NO_LIMIT
 from risk.recorded_counts import RecordedCounts
-from risk.tracked_orders import Door, Ticket
+from risk.tracked_orders import PortRiskState, TrackedOrder
 
 
 class Ledger:
     def __init__(self) -> None:
-        self.alerts: list[Alert] = []  # for the next commit to stamp and take away
+        self.alerts: list[ExposureAlert] = []  # for the next commit to stamp and take away
         self.counts = RecordedCounts()
 
-    def open(self, door: Door, ticket: Ticket, counts: bool) -> None:
-        door.open[ticket.id] = ticket
-        if not ticket.bulk:
-            door.by_client_id[ticket.terms.client_id] = ticket
-        self._count(door, ticket, counts)
-        self.hold(door, ticket)
+    def open(self, port_risk: PortRiskState, order: TrackedOrder, counts: bool) -> None:
+        port_risk.open[order.id] = order
+        if not order.bulk:
+            port_risk.by_client_id[order.terms.client_id] = order
+        self._count(port_risk, order, counts)
+        self.update_exposure(port_risk, order)
 
-    def hold(self, door: Door, ticket: Ticket) -> None:
-        """Bring what is held for a ticket to what is due. Doing so twice does nothing more."""
-        change = ticket.exposure_due() - ticket.exposure
+    def update_exposure(self, port_risk: PortRiskState, order: TrackedOrder) -> None:
+        """Bring what is held for an order to what is due. Doing so twice does nothing more."""
+        change = order.required_exposure() - order.exposure
         if not change:
             return
-        ticket.exposure += change
-        for account in door.credit:
-            if ticket.buy:
+        order.exposure += change
+        for account in port_risk.credit_accounts:
+            if order.buy:
                 account.open_buys += change
             else:
                 account.open_sells += change
-        for account in door.credit:  # only now, so that no failure here leaves totals that disagree
-            self.watch(account)
+        # Only now, so that no failure here leaves totals that disagree.
+        for account in port_risk.credit_accounts:
+            self.check_alerts(account)
 
-    def watch(self, account: Account) -> None:
-        while 0 < account.gross_alarm.next_at <= account.gross():
-            self._sound(account, account.gross_alarm, account.gross())
-        while 0 < account.net_alarm.next_at <= abs(account.net()):
-            self._sound(account, account.net_alarm, abs(account.net()))
+    def check_alerts(self, account: Account) -> None:
+        while 0 < account.gross_alert.next_at <= account.gross():
+            self._raise_alert(account, account.gross_alert, account.gross())
+        while 0 < account.net_alert.next_at <= abs(account.net()):
+            self._raise_alert(account, account.net_alert, abs(account.net()))
 
-    def _sound(self, account: Account, alarm: Alarm, exposure: int) -> None:
-        percent, limit = alarm.next_percent(), alarm.limit
-        alarm.arm(limit, percent)
+    def _raise_alert(self, account: Account, threshold: AlertThreshold, exposure: int) -> None:
+        percent, limit = threshold.next_percent(), threshold.limit
+        threshold.arm(limit, percent)
         exposure = min(exposure, NO_LIMIT)  # so that the journal can hold it
         firm, scope, name = account.firm, account.scope, account.name
-        self.alerts.append(Alert(0, firm, scope, name, alarm.setting, percent, exposure, limit))
+        self.alerts.append(
+            ExposureAlert(0, firm, scope, name, threshold.setting, percent, exposure, limit)
+        )
 
-    def _count(self, door: Door, ticket: Ticket, counts: bool) -> None:
-        if counts != ticket.counted:
-            ticket.counted = counts
-            door.account.open_orders += 1 if counts else -1
-            door.firm.open_orders += 1 if counts else -1
+    def _count(self, port_risk: PortRiskState, order: TrackedOrder, counts: bool) -> None:
+        if counts != order.counted:
+            order.counted = counts
+            port_risk.account.open_orders += 1 if counts else -1
+            port_risk.firm.open_orders += 1 if counts else -1
 
-    def _close(self, door: Door, ticket: Ticket) -> None:
-        ticket.leaves = 0
-        del door.open[ticket.id]
-        self._count(door, ticket, False)
-        self.hold(door, ticket)
+    def _close(self, port_risk: PortRiskState, order: TrackedOrder) -> None:
+        order.leaves = 0
+        del port_risk.open[order.id]
+        self._count(port_risk, order, False)
+        self.update_exposure(port_risk, order)
 
-    def apply(self, door: Door, event: OrderEvent) -> None:
-        ticket = door.open[event.order_id]
-        kind = event.kind
-        take_up(ticket, event, kind)
+    def apply(self, port_risk: PortRiskState, event: OrderEvent) -> None:
+        order = port_risk.open[event.order_id]
+        event_type = event.event_type
+        update_from_event(order, event, event_type)
         if self.counts.unanswered:
-            self.counts.answered(event.request)
-        if ticket.bulk:
-            self._quote(door, ticket, event)
-        elif ticket.replaces is not None and event.request and kind is not Kind.HELD:
-            self._end_replace(door, ticket, event.request, kind is Kind.REPLACED)
-        if kind is Kind.FILL:
-            self._execute(door, ticket, event)
-        if ticket.leaves:
-            self.hold(door, ticket)
+            self.counts.answered(event.gate_seq)
+        if order.bulk:
+            self._apply_bulk_quote(port_risk, order, event)
+        elif (
+            order.pending_replaces is not None
+            and event.gate_seq
+            and event_type is not OrderEventType.HELD
+        ):
+            self._end_replace(
+                port_risk, order, event.gate_seq, event_type is OrderEventType.REPLACED
+            )
+        if event_type is OrderEventType.FILL:
+            self._apply_fill(port_risk, order, event)
+        if order.leaves:
+            self.update_exposure(port_risk, order)
             return
-        self._close(door, ticket)
-        if not ticket.bulk:
-            door.spend(ticket.terms.client_id, ticket)
-        elif door.quotes.get(ticket.terms.client_id) is ticket:
-            del door.quotes[ticket.terms.client_id]
+        self._close(port_risk, order)
+        if not order.bulk:
+            port_risk.mark_done(order.terms.client_id, order)
+        elif port_risk.quotes.get(order.terms.client_id) is order:
+            del port_risk.quotes[order.terms.client_id]
 
-    def _execute(self, door: Door, ticket: Ticket, event: OrderEvent) -> None:
-        """Add a fill. `hold` follows, and only then are the totals looked at."""
-        fill, symbol = event.fill, ticket.terms.symbol
+    def _apply_fill(self, port_risk: PortRiskState, order: TrackedOrder, event: OrderEvent) -> None:
+        """Add a fill. `update_exposure` follows, and only then are the totals looked at."""
+        fill, symbol = event.fill, order.terms.symbol
         assert fill is not None
-        executed = door.executed.get(symbol)
+        executed = port_risk.executed.get(symbol)
         if executed is None:
-            executed = door.executed[symbol] = Executed(door.spec.name, symbol)
+            executed = port_risk.executed[symbol] = ExecutedTotals(port_risk.spec.name, symbol)
         size, price = fill.size, fill.price
-        add_fill(executed, ticket.buy, size, price)
-        for account in door.credit:
-            if ticket.buy:
-                account.bought += size * price * ticket.multiplier
+        add_fill(executed, order.buy, size, price)
+        for account in port_risk.credit_accounts:
+            if order.buy:
+                account.bought += size * price * order.multiplier
             else:
-                account.sold += size * price * ticket.multiplier
+                account.sold += size * price * order.multiplier
 
-    def _quote(self, door: Door, ticket: Ticket, event: OrderEvent) -> None:
-        """Each bulk entry has a ticket, which goes once it turns out to have changed an old one."""
-        if event.kind is Kind.ACCEPTED:
-            door.quotes[ticket.terms.client_id] = ticket
-            self._count(door, ticket, True)
-        elif event.request in door.open:
-            self._close(door, door.open[event.request])
+    def _apply_bulk_quote(
+        self, port_risk: PortRiskState, order: TrackedOrder, event: OrderEvent
+    ) -> None:
+        """Each bulk entry has a `TrackedOrder`, which goes once it turns out to have changed an old
+        one.
+        """
+        if event.event_type is OrderEventType.ACCEPTED:
+            port_risk.quotes[order.terms.client_id] = order
+            self._count(port_risk, order, True)
+        elif event.gate_seq in port_risk.open:
+            self._close(port_risk, port_risk.open[event.gate_seq])
 
-    def _end_replace(self, door: Door, ticket: Ticket, number: int, won: bool) -> None:
-        out = ticket.replaces or []
+    def _end_replace(
+        self, port_risk: PortRiskState, order: TrackedOrder, gate_seq: int, won: bool
+    ) -> None:
+        out = order.pending_replaces or []
         for replace in out:
-            if replace.number == number:
-                ticket.replaces = [other for other in out if other is not replace] or None
+            if replace.gate_seq == gate_seq:
+                order.pending_replaces = [other for other in out if other is not replace] or None
                 old_id, new_id = replace.original_id, replace.terms.client_id
                 if won and new_id != old_id:
-                    door.spend(old_id, ticket)
-                elif new_id != old_id and door.by_client_id.get(new_id) is ticket:
-                    del door.by_client_id[new_id]
+                    port_risk.mark_done(old_id, order)
+                elif new_id != old_id and port_risk.by_client_id.get(new_id) is order:
+                    del port_risk.by_client_id[new_id]
 
-    def refused(self, door: Door, refusal: Refusal) -> None:
+    def apply_reject(self, port_risk: PortRiskState, reject: Reject) -> None:
         """Undo what was reserved, if the book refused it, and say where the order stands."""
-        self.counts.answered(refusal.request)
-        if refusal.action is Action.NEW or refusal.action is Action.QUOTE:
-            ticket = door.open.get(refusal.request)
-            if ticket is not None:
-                ticket.state = State.REJECTED
-                self._close(door, ticket)
-                if not ticket.bulk:
-                    door.by_client_id.pop(refusal.client_id, None)
+        self.counts.answered(reject.gate_seq)
+        if reject.action is RequestType.NEW or reject.action is RequestType.QUOTE:
+            order = port_risk.open.get(reject.gate_seq)
+            if order is not None:
+                order.status = OrderStatus.REJECTED
+                self._close(port_risk, order)
+                if not order.bulk:
+                    port_risk.by_client_id.pop(reject.client_id, None)
             return
-        for ticket in (
-            door.open.get(refusal.order_id),
-            door.by_client_id.get(refusal.client_id),
-            door.find(refusal.original_id),
+        for order in (
+            port_risk.open.get(reject.order_id),
+            port_risk.by_client_id.get(reject.client_id),
+            port_risk.find(reject.original_id),
         ):
-            if ticket is not None and ticket.id == refusal.order_id:
-                refusal.state = ticket.state
-                self._end_replace(door, ticket, refusal.request, False)
-                self.hold(door, ticket)
+            if order is not None and order.id == reject.order_id:
+                reject.status = order.status
+                self._end_replace(port_risk, order, reject.gate_seq, False)
+                self.update_exposure(port_risk, order)
 
 
-def take_up(ticket: Ticket, event: OrderEvent, kind: Kind) -> None:
-    ticket.answered = True
-    ticket.terms, ticket.state, ticket.leaves = event.terms, event.state, event.leaves
-    ticket.price, ticket.time = event.price, event.time
-    ticket.unit_value = valuation.open_value(event, ticket.may_rise)
-    if kind is not Kind.ACCEPTED:
-        ticket.filled, ticket.notional = event.filled, event.notional
-        standing = event.standing
-        if standing is not None:
-            ticket.former_stop = standing.former_stop
+def update_from_event(order: TrackedOrder, event: OrderEvent, event_type: OrderEventType) -> None:
+    order.acknowledged = True
+    order.terms, order.status, order.leaves = event.terms, event.status, event.leaves
+    order.price, order.time = event.price, event.time
+    order.unit_value = valuation.open_value(event, order.may_rise)
+    if event_type is not OrderEventType.ACCEPTED:
+        order.filled, order.notional = event.filled, event.notional
+        extras = event.extras
+        if extras is not None:
+            order.elected_stop = extras.elected_stop

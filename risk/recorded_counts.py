@@ -1,6 +1,6 @@
 """Which rate and duplicate counts the next commit must record, so that they outlive a restart."""
 
-from exchange.model.risk_counts import Counts, Run
+from exchange.model.risk_counts import DuplicateRun, RiskCounts
 from risk.accounts import Account
 
 
@@ -11,7 +11,7 @@ class RecordedCounts:
     """
 
     def __init__(self) -> None:
-        self.unanswered: dict[int, list[tuple[Account, Run]]] = {}  # by request number
+        self.unanswered: dict[int, list[tuple[Account, DuplicateRun]]] = {}  # by request number
         self.changed: dict[Account, None] = {}
 
     def note(self, account: Account) -> None:
@@ -31,7 +31,7 @@ class RecordedCounts:
                 account.answered_number, account.answered_run = number, run
                 self.note(account)
 
-    def take(self) -> tuple[Counts, ...]:
+    def take(self) -> tuple[RiskCounts, ...]:
         """The counts that have changed since the last call."""
         counts = tuple([account.counts() for account in self.changed])
         self.changed.clear()

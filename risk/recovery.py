@@ -1,36 +1,36 @@
 """Putting back in the gate what the journal adds up to."""
 
 from exchange.journal.state import JournalState
-from exchange.model.commands import New, Quote, Replace
+from exchange.model.commands import BulkQuote, NewOrder, ReplaceOrder
 from exchange.model.enums import Scope
 from exchange.model.events import OrderEvent, SettingValue
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from risk import valuation
 from risk.gate import Gate
-from risk.ledger import take_up
-from risk.tracked_orders import Door, Ticket
+from risk.ledger import update_from_event
+from risk.tracked_orders import PortRiskState, TrackedOrder
 
 
 def restore(gate: Gate, state: JournalState) -> None:
     """Its firms, ports and symbols are there already."""
-    gate.next_number = state.next_number
-    for symbol in state.delisted.intersection(gate.marks):
-        gate.marks[symbol].delisted = True
-    for port, spent in state.spent.items():
-        door = gate.doors[port]
-        for client_id, event in spent.items():
-            door.spend(client_id, _ticket(gate, event))
-    for order_id in sorted(state.orders):  # a door's open orders are in the order of their ids
+    gate.next_gate_seq = state.next_gate_seq
+    for symbol in state.delisted.intersection(gate.reference_prices):
+        gate.reference_prices[symbol].delisted = True
+    for port, done_orders in state.done_orders.items():
+        port_risk = gate.port_risks[port]
+        for client_id, event in done_orders.items():
+            port_risk.mark_done(client_id, _tracked_order(gate, event))
+    for order_id in sorted(state.orders):  # a port's open orders are in the order of their ids
         event = state.orders[order_id]
-        _reopen(gate, gate.doors[event.terms.port], event)
-    for command in state.reserved.values():
-        _reserve_again(gate, gate.doors[command.terms.port], command)
+        _reopen(gate, gate.port_risks[event.terms.port], event)
+    for command in state.unanswered.values():
+        _reserve_again(gate, gate.port_risks[command.terms.port], command)
 
     for executed in state.executed.values():
-        door = gate.doors[executed.port]
-        multiplier = gate.marks[executed.symbol].instrument.multiplier
-        door.executed[executed.symbol] = executed
-        for account in door.credit:
+        port_risk = gate.port_risks[executed.port]
+        multiplier = gate.reference_prices[executed.symbol].instrument.multiplier
+        port_risk.executed[executed.symbol] = executed
+        for account in port_risk.credit_accounts:
             account.bought += executed.bought_notional * multiplier
             account.sold += executed.sold_notional * multiplier
 
@@ -40,8 +40,8 @@ def restore(gate: Gate, state: JournalState) -> None:
         layer[change.setting] = change.new
     for (author, scope, name), values in layers.items():
         gate.set(author, scope, name, values)
-    for switch in state.switches.values():
-        gate.switch(switch.author, switch.firm, switch.killed)
+    for switch in state.kill_switches.values():
+        gate.set_kill_switch(switch.author, switch.firm, switch.killed)
     for counts in state.counts.values():
         account = gate.account(counts.scope, counts.name)
         if account.limits_counts():
@@ -50,49 +50,53 @@ def restore(gate: Gate, state: JournalState) -> None:
     _silence_old_alerts(gate, state)
 
 
-def _ticket(gate: Gate, event: OrderEvent) -> Ticket:
-    ticket = _unanswered_ticket(gate, event.order_id, event.terms)
-    take_up(ticket, event, event.kind)
-    return ticket
+def _tracked_order(gate: Gate, event: OrderEvent) -> TrackedOrder:
+    order = _unanswered_order(gate, event.order_id, event.terms)
+    update_from_event(order, event, event.event_type)
+    return order
 
 
-def _unanswered_ticket(gate: Gate, order_id: int, terms: Terms) -> Ticket:
-    instrument = gate.marks[terms.symbol].instrument
-    ticket = Ticket(order_id, terms, instrument.multiplier, terms.how.bulk)
-    ticket.may_rise = valuation.can_rise(terms.how.route, instrument)
-    return ticket
+def _unanswered_order(gate: Gate, order_id: int, terms: OrderTerms) -> TrackedOrder:
+    instrument = gate.reference_prices[terms.symbol].instrument
+    order = TrackedOrder(order_id, terms, instrument.multiplier, terms.instructions.bulk)
+    order.may_rise = valuation.can_rise(terms.instructions.route, instrument)
+    return order
 
 
-def _reopen(gate: Gate, door: Door, event: OrderEvent) -> None:
-    ticket = _ticket(gate, event)
-    if event.standing is not None:
-        ticket.replaces = [
-            held for held in event.standing.held if isinstance(held, Replace)
+def _reopen(gate: Gate, port_risk: PortRiskState, event: OrderEvent) -> None:
+    order = _tracked_order(gate, event)
+    if event.extras is not None:
+        order.pending_replaces = [
+            held for held in event.extras.held_requests if isinstance(held, ReplaceOrder)
         ] or None
-        for replace in ticket.replaces or []:
-            door.by_client_id[replace.terms.client_id] = ticket
-    if ticket.bulk:
-        door.quotes[ticket.terms.client_id] = ticket
-    gate.ledger.open(door, ticket, True)
+        for replace in order.pending_replaces or []:
+            port_risk.by_client_id[replace.terms.client_id] = order
+    if order.bulk:
+        port_risk.quotes[order.terms.client_id] = order
+    gate.ledger.open(port_risk, order, True)
 
 
-def _reserve_again(gate: Gate, door: Door, command: New | Replace | Quote) -> None:
+def _reserve_again(
+    gate: Gate, port_risk: PortRiskState, command: NewOrder | ReplaceOrder | BulkQuote
+) -> None:
     """In a cluster, what is in a unit's stream will be answered whatever became of its gateway."""
     terms = command.terms
-    if not isinstance(command, Replace):
+    if not isinstance(command, ReplaceOrder):
         if terms.size:
-            ticket = _unanswered_ticket(gate, command.number, terms)
-            gate.ledger.open(door, ticket, not (ticket.bulk and terms.client_id in door.quotes))
-    elif command.order_id in door.open:
-        ticket = door.by_client_id[terms.client_id] = door.open[command.order_id]
-        ticket.replaces = [*(ticket.replaces or []), command]
-        gate.ledger.hold(door, ticket)
+            order = _unanswered_order(gate, command.gate_seq, terms)
+            gate.ledger.open(
+                port_risk, order, not (order.bulk and terms.client_id in port_risk.quotes)
+            )
+    elif command.order_id in port_risk.open:
+        order = port_risk.by_client_id[terms.client_id] = port_risk.open[command.order_id]
+        order.pending_replaces = [*(order.pending_replaces or []), command]
+        gate.ledger.update_exposure(port_risk, order)
 
 
 def _silence_old_alerts(gate: Gate, state: JournalState) -> None:
     gate.ledger.alerts.clear()
     for alert in state.alerts:
         account = gate.account(alert.scope, alert.name)
-        for alarm in (account.gross_alarm, account.net_alarm):
-            if (alarm.setting, alarm.limit) == (alert.setting, alert.limit):
-                alarm.arm(alarm.limit, max(alarm.sounded, alert.percent))
+        for threshold in (account.gross_alert, account.net_alert):
+            if (threshold.setting, threshold.limit) == (alert.setting, alert.limit):
+                threshold.arm(threshold.limit, max(threshold.alerted_percent, alert.percent))

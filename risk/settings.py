@@ -20,8 +20,8 @@ from risk.list_entries import stored_entries
 MARKET_ORDERS: Final = ("permit", "auctions-only", "reject")  # from loosest to strictest
 BLOCKS: Final = ("short-sales", "iso", "directed-iso", "pre-market", "post-market")
 SYMBOL_LISTS: Final = ("restricted", "easy_to_borrow")
-MOST_LISTED: Final = 100_000
-_LARGEST: Final = 10**14
+MAX_LIST_ENTRIES: Final = 100_000
+_MAX_VALUE: Final = 10**14
 # Digits, with commas only between thousands: 1,5 could be meant as 1.5, and is refused.
 _NUMBER: Final = re.compile(r"-?(\d{1,3}(,\d{3})+|\d+(_\d+)*|(?=\.\d))(\.\d*)?([eE][+-]?\d{1,3})?")
 
@@ -38,8 +38,8 @@ def _number(raw: object, unit: str) -> Decimal:
         raise ValueError("must be a finite number")
     if number < 0:
         raise ValueError("must not be negative")
-    if number > _LARGEST:
-        raise ValueError(f"must be at most {_LARGEST:,}")
+    if number > _MAX_VALUE:
+        raise ValueError(f"must be at most {_MAX_VALUE:,}")
     return number
 
 
@@ -70,8 +70,8 @@ def _words(raw: object) -> list[str]:
         words = [word for word in re.split("[,;\r\n]", raw) if word.strip()]
     if not isinstance(words, list | tuple | set) or not all(isinstance(w, str) for w in words):
         raise ValueError("must be a list of words")
-    if len(words) > MOST_LISTED:
-        raise ValueError(f"must have at most {MOST_LISTED:,} entries")
+    if len(words) > MAX_LIST_ENTRIES:
+        raise ValueError(f"must have at most {MAX_LIST_ENTRIES:,} entries")
     return list(words)
 
 
@@ -111,28 +111,28 @@ def _in_both(one: list[str], other: list[str]) -> list[str]:
     return [entry for entry in one if not known.isdisjoint(list_keys(entry))]
 
 
-class Form(NamedTuple):
+class ValueType(NamedTuple):
     name: str
     read: Callable[[object], SettingValue]
     stricter: Callable[[Any, Any], SettingValue]
     show: Callable[[Any], object] = lambda value: value
 
 
-_COUNT: Final = Form("count", _count, min)
-_DOLLARS: Final = Form("dollars", _scaled("$"), min, _unscaled)
-_PERCENT: Final = Form("percent", _scaled("%"), min, _unscaled)
-_CHOICE: Final = Form(
+_COUNT: Final = ValueType("count", _count, min)
+_DOLLARS: Final = ValueType("dollars", _scaled("$"), min, _unscaled)
+_PERCENT: Final = ValueType("percent", _scaled("%"), min, _unscaled)
+_CHOICE: Final = ValueType(
     "choice",
     lambda raw: _one_of(MARKET_ORDERS, raw),
     lambda one, other: max(one, other, key=MARKET_ORDERS.index),
 )
-_BLOCKS: Final = Form("blocks", _blocks, lambda one, other: sorted({*one, *other}))
-_BARRED: Final = Form("symbols", _symbols(restricting=True), _in_either)
-_ALLOWED: Final = Form("symbols", _symbols(restricting=False), _in_both)
+_BLOCKS: Final = ValueType("blocks", _blocks, lambda one, other: sorted({*one, *other}))
+_BARRED: Final = ValueType("symbols", _symbols(restricting=True), _in_either)
+_ALLOWED: Final = ValueType("symbols", _symbols(restricting=False), _in_both)
 
 
 class Setting(NamedTuple):
-    form: Form
+    form: ValueType
     reason: Reason  # NONE: each word of `block` has its own
     refuses: str
 

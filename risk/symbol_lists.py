@@ -9,24 +9,25 @@ from itertools import islice
 
 from exchange.model.shared_lists import SharedList
 from exchange.model.symbols import list_keys
-from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.instrument import Instrument, ReferencePrices
 
 
 class SymbolIndex:
     """The symbols that trade here, by key."""
 
-    def __init__(self, marks: dict[str, Marks]) -> None:
-        self._marks = marks
+    def __init__(self, reference_prices: dict[str, ReferencePrices]) -> None:
+        self._reference_prices = reference_prices
         self._indexed = 0
         self._by_key: dict[str, list[str]] = {}
 
     def named_by(self, keys: tuple[str, ...]) -> set[str]:
         """The symbols that an entry with these keys could name."""
-        if self._indexed < len(self._marks):  # symbols are added at any time, and never removed
-            for marks in islice(self._marks.values(), self._indexed, None):
-                for key in marks.instrument.list_keys:
-                    self._by_key.setdefault(key, []).append(marks.instrument.symbol)
-            self._indexed = len(self._marks)
+        # Symbols are added at any time, and never removed.
+        if self._indexed < len(self._reference_prices):
+            for prices in islice(self._reference_prices.values(), self._indexed, None):
+                for key in prices.instrument.list_keys:
+                    self._by_key.setdefault(key, []).append(prices.instrument.symbol)
+            self._indexed = len(self._reference_prices)
         return {symbol for key in keys for symbol in self._by_key.get(key, [])}
 
 

@@ -9,28 +9,28 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Final
 
-from exchange.model.commands import AnyMessage, Cancel, Day, New, Replace
+from exchange.model.commands import AnyMessage, CancelOrder, NewOrder, ReplaceOrder, TradingDay
 from exchange.model.compiled import replace
-from exchange.model.conditional_rejects import Objection
-from exchange.model.enums import Action, Kind, Route, Scope, Tif
-from exchange.model.events import Event, OrderEvent, Refusal, SettingValue, SymbolEvent
+from exchange.model.conditional_rejects import ConditionalReject
+from exchange.model.enums import OrderEventType, RequestType, RoutingStrategy, Scope, TimeInForce
+from exchange.model.events import Event, OrderEvent, Reject, SettingValue, SymbolEvent
 from exchange.model.reasons import Reason
-from exchange.rules.instrument import Marks
+from exchange.rules.instrument import ReferencePrices
 from exchange.rules.trading_hours import auction_cutoff
 from risk.effective_limits import NO_LIMIT
 from risk.gate import Gate
-from risk.requests import Amend
+from risk.requests import ReplaceRequest
 from risk.symbol_lists import SymbolIndex
-from risk.tracked_orders import Door, Ticket
+from risk.tracked_orders import PortRiskState, TrackedOrder
 
-MOST_LISTED: Final = 200
+MAX_REJECTS_LISTED: Final = 200
 
 
 class WhatIf:
     def __init__(
         self,
         live: Gate,
-        second: int,
+        rate_window_ns: int,
         author: str,
         scope: Scope,
         name: str,
@@ -39,10 +39,10 @@ class WhatIf:
         """It copies what it needs of the `live` gate now, and does not look at it again."""
         self.checked = 0  # the orders and replaces that were accepted today
         self.by_reason: Counter[Reason] = Counter()
-        self.refusals: deque[Refusal] = deque(maxlen=MOST_LISTED)  # the latest
-        self._live_marks = dict(live.marks)
-        self._gate = gate = Gate(live.day, second, NO_LIMIT)
-        gate.symbol_index = SymbolIndex(self._live_marks)
+        self.rejects: deque[Reject] = deque(maxlen=MAX_REJECTS_LISTED)  # the latest
+        self._live_prices = dict(live.reference_prices)
+        self._gate = gate = Gate(live.day, rate_window_ns, NO_LIMIT)
+        gate.symbol_index = SymbolIndex(self._live_prices)
         directory = live.directory
         for firm in directory.firms.values():
             gate.add_firm(firm)
@@ -51,55 +51,62 @@ class WhatIf:
         gate.set(author, scope, name, values)
 
     def play(self, events: Iterable[Event]) -> None:
-        doors = self._gate.doors
+        port_risks = self._gate.port_risks
         for event in events:
             if isinstance(event, OrderEvent):
-                if event.terms.port in doors:
-                    self._outcome(doors[event.terms.port], event)
-            elif isinstance(event, Refusal):
-                if event.port in doors and event.action is not Action.CANCEL:
-                    self._gate.count_attempt(doors[event.port], event.time)
-            elif isinstance(event, SymbolEvent) and event.symbol in self._live_marks:
-                marks = self._marks(event.symbol)
-                marks.last, marks.close = event.last, event.close
-                marks.breaker, marks.halted = event.breaker_days > 0, event.halted
-            elif isinstance(event, Day):
+                if event.terms.port in port_risks:
+                    self._outcome(port_risks[event.terms.port], event)
+            elif isinstance(event, Reject):
+                if event.port in port_risks and event.action is not RequestType.CANCEL:
+                    self._gate.count_attempt(port_risks[event.port], event.time)
+            elif isinstance(event, SymbolEvent) and event.symbol in self._live_prices:
+                prices = self._prices_of(event.symbol)
+                prices.last, prices.close = event.last, event.close
+                prices.breaker, prices.halted = event.breaker_days > 0, event.halted
+            elif isinstance(event, TradingDay):
                 self._gate.roll(event)
 
-    def _marks(self, symbol: str) -> Marks:
-        if symbol not in self._gate.marks:
-            live = self._live_marks[symbol]
-            self._gate.marks[symbol] = Marks(live.instrument)
-            self._gate.marks[symbol].close = live.close
-        return self._gate.marks[symbol]
+    def _prices_of(self, symbol: str) -> ReferencePrices:
+        if symbol not in self._gate.reference_prices:
+            live = self._live_prices[symbol]
+            self._gate.reference_prices[symbol] = ReferencePrices(live.instrument)
+            self._gate.reference_prices[symbol].close = live.close
+        return self._gate.reference_prices[symbol]
 
-    def _outcome(self, door: Door, event: OrderEvent) -> None:
-        ticket = door.open.get(event.order_id)
-        if event.kind is Kind.ACCEPTED or (event.kind is Kind.REPLACED and ticket is not None):
+    def _outcome(self, port_risk: PortRiskState, event: OrderEvent) -> None:
+        order = port_risk.open.get(event.order_id)
+        if event.event_type is OrderEventType.ACCEPTED or (
+            event.event_type is OrderEventType.REPLACED and order is not None
+        ):
             self.checked += 1
-            verdict = self._ask(door, event, ticket)
-            if isinstance(verdict, Refusal):
-                self._refused(verdict, event)
-            elif isinstance(verdict, New | Replace) and verdict.check is not None:
-                self._judge_auction_only(door, event, verdict.check)
-            elif event.kind is Kind.REPLACED and not event.terms.how.bulk:
-                self._judge_rate(verdict, event)
-        if event.order_id in door.open:
+            verdict = self._admit(port_risk, event, order)
+            if isinstance(verdict, Reject):
+                self._count_reject(verdict, event)
+            elif (
+                isinstance(verdict, NewOrder | ReplaceOrder)
+                and verdict.auction_only_reject is not None
+            ):
+                self._check_auction_only(port_risk, event, verdict.auction_only_reject)
+            elif event.event_type is OrderEventType.REPLACED and not event.terms.instructions.bulk:
+                self._check_rate(verdict, event)
+        if event.order_id in port_risk.open:
             # After a replace that would have been refused, the order is followed as it really was.
-            self._gate.ledger.apply(door, event)
-            door.by_client_id.clear()
+            self._gate.ledger.apply(port_risk, event)
+            port_risk.by_client_id.clear()
 
-    def _ask(self, door: Door, event: OrderEvent, ticket: Ticket | None) -> AnyMessage:
-        terms, marks = replace(event.terms), self._marks(event.terms.symbol)
-        marks.nbb, marks.nbo = event.nbb, event.nbo
-        if terms.how.bulk:
+    def _admit(
+        self, port_risk: PortRiskState, event: OrderEvent, order: TrackedOrder | None
+    ) -> AnyMessage:
+        terms, prices = replace(event.terms), self._prices_of(event.terms.symbol)
+        prices.nbb, prices.nbo = event.nbb, event.nbo
+        if terms.instructions.bulk:
             terms.size -= event.filled
-            return self._gate.quote(door, terms, 0, event.request, event.time)
-        if ticket is None:
-            return self._gate.admit(door, New(terms), event.order_id, event.time)
-        old_id = ticket.terms.client_id
-        door.by_client_id[old_id] = ticket
-        amend = Amend(
+            return self._gate.admit_bulk_quote(port_risk, terms, 0, event.gate_seq, event.time)
+        if order is None:
+            return self._gate.admit(port_risk, NewOrder(terms), event.order_id, event.time)
+        old_id = order.terms.client_id
+        port_risk.by_client_id[old_id] = order
+        replace_request = ReplaceRequest(
             terms.port,
             terms.client_id,
             old_id,
@@ -107,44 +114,47 @@ class WhatIf:
             price=terms.price,
             side=terms.side,
             stop=terms.stop,
-            floor=terms.floor,
+            max_floor=terms.max_floor,
         )
-        return self._gate.admit(door, amend, event.request, event.time)
+        return self._gate.admit(port_risk, replace_request, event.gate_seq, event.time)
 
-    def _judge_auction_only(self, door: Door, event: OrderEvent, check: Objection) -> None:
+    def _check_auction_only(
+        self, port_risk: PortRiskState, event: OrderEvent, check: ConditionalReject
+    ) -> None:
         """The book decides these: one that did not wait for an auction would have been refused."""
         if self._joined_an_auction(event):
             return
-        refusal = _refusal_of(event, Reason.MARKET_ORDER_CHECK)
-        refusal.request = event.request
-        refusal.name_setting(check)
-        if refusal.action is Action.NEW:
-            self._gate.ledger.refused(door, refusal)
-        self._refused(refusal, event)
+        reject = _reject_for(event, Reason.MARKET_ORDER_CHECK)
+        reject.gate_seq = event.gate_seq
+        reject.name_setting(check)
+        if reject.action is RequestType.NEW:
+            self._gate.ledger.apply_reject(port_risk, reject)
+        self._count_reject(reject, event)
 
     def _joined_an_auction(self, event: OrderEvent) -> bool:
         terms, day = event.terms, self._gate.day
-        marks = self._marks(terms.symbol)
-        if terms.tif is Tif.IOC or terms.tif is Tif.FOK:
+        prices = self._prices_of(terms.symbol)
+        if terms.tif is TimeInForce.IOC or terms.tif is TimeInForce.FOK:
             return False
-        not_trading = marks.halted or event.time < day.open
-        if terms.how.route is Route.ROOC and not marks.instrument.listed_here:
-            return not_trading or event.time >= auction_cutoff(day, Tif.CLOSE)
-        return not_trading and marks.instrument.has_auctions
+        not_trading = prices.halted or event.time < day.open
+        if terms.instructions.route is RoutingStrategy.ROOC and not prices.instrument.listed_here:
+            return not_trading or event.time >= auction_cutoff(day, TimeInForce.CLOSE)
+        return not_trading and prices.instrument.has_auctions
 
-    def _judge_rate(self, verdict: AnyMessage, event: OrderEvent) -> None:
+    def _check_rate(self, verdict: AnyMessage, event: OrderEvent) -> None:
         """Past the rate limit, the gate turns a replace into a cancel."""
-        if not isinstance(verdict, Replace):
-            refusal = _refusal_of(event, Reason.RATE)
-            refusal.name_setting(verdict.breach if isinstance(verdict, Cancel) else None)
-            self._refused(refusal, event)
+        if not isinstance(verdict, ReplaceOrder):
+            reject = _reject_for(event, Reason.RATE)
+            reject.name_setting(verdict.breach_reject if isinstance(verdict, CancelOrder) else None)
+            self._count_reject(reject, event)
 
-    def _refused(self, refusal: Refusal, event: OrderEvent) -> None:
-        refusal.time, refusal.order_id, refusal.terms = event.time, event.order_id, event.terms
-        self.by_reason[refusal.reason] += 1
-        self.refusals.append(refusal)
+    def _count_reject(self, reject: Reject, event: OrderEvent) -> None:
+        reject.time, reject.order_id, reject.terms = event.time, event.order_id, event.terms
+        self.by_reason[reject.reason] += 1
+        self.rejects.append(reject)
 
 
-def _refusal_of(event: OrderEvent, reason: Reason) -> Refusal:
-    action, terms = Action.NEW if event.kind is Kind.ACCEPTED else Action.REPLACE, event.terms
-    return Refusal(action, terms.port, terms.client_id, terms.symbol, reason)
+def _reject_for(event: OrderEvent, reason: Reason) -> Reject:
+    action = RequestType.NEW if event.event_type is OrderEventType.ACCEPTED else RequestType.REPLACE
+    terms = event.terms
+    return Reject(action, terms.port, terms.client_id, terms.symbol, reason)

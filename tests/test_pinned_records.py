@@ -8,13 +8,13 @@ from click.testing import CliRunner
 
 from exchange.journal import codec, frames, snapshot
 from exchange.journal.disk import MemoryDisk
-from exchange.model.commands import Day
+from exchange.model.commands import TradingDay
 from ports.boe.replay_store import read_kept, write_kept
 from ports.cli import main
 from ports.cluster.generations import Generation, Placement, placement
 from ports.cluster.store import key
-from ports.config.model import ClusterSetup
-from ports.engine.bulk_tracker import Bulks
+from ports.config.model import ClusterConfig
+from ports.engine.bulk_tracker import BulkTracker
 from support.pinned import differences, released
 from support.stored_samples import DAY, EVENTS, FILLED, OTHERS, RECORD, REFUSED, VOCABULARIES
 
@@ -33,7 +33,7 @@ def assert_only_added_to(name, data):
 
 
 def export(folder, *flags):
-    journal = frames.HEADING + frames.frame(codec.encode(RECORD))
+    journal = frames.FILE_HEADER + frames.frame(codec.encode(RECORD))
     (folder / frames.file_name(frames.SEGMENT, 0)).write_bytes(journal)
     result = CliRunner().invoke(main, ["journal", "export", str(folder), *flags])
     assert result.exit_code == 0, result.output
@@ -58,20 +58,22 @@ def test_no_stored_word_is_gone(name):
 
 def test_a_released_snapshot_is_read_into_the_right_fields():
     disk = MemoryDisk()
-    disk.put(frames.file_name(frames.SNAPSHOT, 1), [old_bytes("snapshot")])
+    disk.write_atomically(frames.file_name(frames.SNAPSHOT, 1), [old_bytes("snapshot")])
     state = snapshot.load(disk, 1)
     assert (state.venue, state.day, state.time) == ("bzx", DAY, RECORD.time)
-    assert (state.next_number, state.next_match, state.next_event) == (58, 59, 79)
+    assert (state.next_gate_seq, state.next_match, state.next_event_seq) == (58, 59, 79)
     assert state.orders == {FILLED.order_id: FILLED}
     assert state.listings == {"ACME": EVENTS["listing"]}
     assert state.firms == {"FUND": EVENTS["firm"]}
     assert state.port_specs == {"F1": EVENTS["port"]}
     assert list(state.settings.values()) == [EVENTS["setting"]]
-    assert state.trail.entries() == [EVENTS[name] for name in ("setting", "kill switch", "note")]
+    assert state.audit_trail.entries() == [
+        EVENTS[name] for name in ("setting", "kill switch", "note")
+    ]
     assert state.alerts == [EVENTS["alert"]]
     assert state.executed["F1", "ACME"].sold == 100
     assert state.ports["F1"].missing == (54, 55)
-    assert state.spans["F1"][0].first_out == 52
+    assert state.resend_spans["F1"][0].first_out == 52
 
 
 def test_what_a_boe_session_keeps_for_replay():
@@ -80,7 +82,7 @@ def test_what_a_boe_session_keeps_for_replay():
 
 
 def test_what_a_gateway_keeps_of_an_unanswered_bulk_message():
-    bulks = Bulks()
+    bulks = BulkTracker()
     bulks.resume(old_bytes("open bulk messages"))
     assert (bulks.open[0].bulk, bulks.open[0].answers) == (OTHERS["bulk message"], {0: REFUSED})
     assert_only_added_to("open bulk messages", bulks.save())
@@ -91,8 +93,8 @@ def test_what_a_cluster_keeps_of_its_layout():
     placed = Placement(Generation(2, 3), '{"1": ["ACME"]}', [Generation(1, 4)], {1: 72}, False)
     assert list(differences(old["fields"], placed.fields())) == []
     state = {name: value.encode() for name, value in old["fields"].items()}
-    assert placement(state, ClusterSetup("redis://127.0.0.1", 1)) == placed
-    assert msgspec.json.decode(old["day"], type=Day) == DAY
+    assert placement(state, ClusterConfig("redis://127.0.0.1", 1)) == placed
+    assert msgspec.json.decode(old["day"], type=TradingDay) == DAY
     assert key(placed.current.role(1), "state") == "gatebook:{unit-1.2}:state"
 
 

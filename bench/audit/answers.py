@@ -2,10 +2,10 @@
 
 from bench.audit.report import Report, Rule
 from exchange.journal.records import PortRecord
-from exchange.model.enums import Action, Kind
-from exchange.model.events import Answer, OrderEvent, Refusal
+from exchange.model.enums import OrderEventType, RequestType
+from exchange.model.events import OrderEvent, OrderResponse, Reject
 
-_MOST_AHEAD = 200_000
+_MAX_AHEAD = 200_000
 _GATE_FAILED = "the exchange could not check this request"  # the gate raised an exception
 
 
@@ -27,7 +27,7 @@ class Answers:
             while self.lowest_unseen in self._ahead:
                 self._ahead.remove(self.lowest_unseen)
                 self.lowest_unseen += 1
-        elif number > self.lowest_unseen and len(self._ahead) < _MOST_AHEAD:
+        elif number > self.lowest_unseen and len(self._ahead) < _MAX_AHEAD:
             self._ahead.add(number)
 
     def started(self, next_number: int) -> None:
@@ -40,10 +40,10 @@ class Answers:
         if self.lowest_unseen < next_number:
             self._report.add(Rule.ANSWERS, f"request {self.lowest_unseen} was never answered")
 
-    def answer(self, event: Answer, port: str, symbol: str, bulk: bool) -> None:
+    def answer(self, event: OrderResponse, port: str, symbol: str, bulk: bool) -> None:
         """`symbol` is "" for a refusal that went through no symbol's channel."""
-        request, held = event.request, self._held.get(event.order_id) if self._held else None
-        acknowledges = isinstance(event, OrderEvent) and event.kind is Kind.HELD
+        request, held = event.gate_seq, self._held.get(event.order_id) if self._held else None
+        acknowledges = isinstance(event, OrderEvent) and event.event_type is OrderEventType.HELD
         if held is not None and request in held and not acknowledges:
             if request != held[0]:
                 self._blame(port, f"held request {request} was answered before {held[0]}")
@@ -60,15 +60,15 @@ class Answers:
             self._blame(port, f"request {request} in {symbol} was answered after {latest}")
         self._latest[port, symbol] = request
         self.seen(request)
-        if event.inbound and port not in self._restarting:
-            self._check_inbound(port, event.inbound, bulk)
+        if event.in_seq_num and port not in self._restarting:
+            self._check_inbound(port, event.in_seq_num, bulk)
 
-    def refusal(self, refusal: Refusal, listed: bool) -> None:
-        if refusal.detail == _GATE_FAILED:
-            self._blame(refusal.port, f"the gate failed on request {refusal.request}")
-        if refusal.request:
-            symbol = refusal.symbol if listed else ""
-            self.answer(refusal, refusal.port, symbol, refusal.action is Action.QUOTE)
+    def refusal(self, reject: Reject, listed: bool) -> None:
+        if reject.detail == _GATE_FAILED:
+            self._blame(reject.port, f"the gate failed on request {reject.gate_seq}")
+        if reject.gate_seq:
+            symbol = reject.symbol if listed else ""
+            self.answer(reject, reject.port, symbol, reject.action is RequestType.QUOTE)
 
     def _check_inbound(self, port: str, inbound: int, bulk: bool) -> None:
         """The entries of a bulk message share its number."""

@@ -7,12 +7,12 @@ from bench.audit import follow_up
 from bench.audit.market import Market, is_buy, rests, tier, why
 from bench.audit.report import Rule, dollars
 from bench.audit.tables import HIGHEST_PRICE, Grid, auction_collar, hours
-from exchange.model.enums import Auction, Phase, Route, Tif
+from exchange.model.enums import AuctionType, Phase, RoutingStrategy, TimeInForce
 from exchange.model.events import AuctionEvent, Fill, OrderEvent
 from exchange.model.reasons import Reason
 
 MARKET_BUY, MARKET_SELL = HIGHEST_PRICE + 1, 0
-_MOST_TRIED = 2000
+_MAX_TRIED = 2000
 
 Sizes = dict[int, int]  # by limit
 
@@ -45,7 +45,7 @@ def _prices(limits: list[int], reference: int, low: int, high: int, grid: Grid) 
     limits = [limit for limit in limits if MARKET_SELL < limit < MARKET_BUY]
     if not reference:  # allowed: with no price to go by, only entered prices are tried
         near = {fit(limit) for limit in limits for fit in (grid.at_or_below, grid.at_or_above)}
-    elif high - low <= _MOST_TRIED * grid.tick(low):
+    elif high - low <= _MAX_TRIED * grid.tick(low):
         near = set(range(grid.at_or_above(low), high + 1, grid.tick(low)))
     else:  # too many: between one limit and the next, only the ends and the reference can win
         marks = [*limits, reference, low, high]
@@ -55,7 +55,7 @@ def _prices(limits: list[int], reference: int, low: int, high: int, grid: Grid) 
 
 
 def check(market: Market, event: AuctionEvent) -> None:
-    report, halt = market.report, event.auction is Auction.HALT
+    report, halt = market.report, event.auction is AuctionType.HALT
     nbb, nbo = market.nbbo()
     midpoint = (nbb + nbo) // 2 if 0 < nbb <= nbo and not halt else 0
     last = event.reference if market.last < 0 else market.last
@@ -73,7 +73,7 @@ def check(market: Market, event: AuctionEvent) -> None:
     elif (event.price, event.size) != (price, size):
         found = f"{event.size} at {dollars(event.price)}, not {size} at {dollars(price)}"
         report.add(Rule.AUCTION, f"{event.symbol}'s {event.auction} auction crossed {found}")
-    if event.auction is Auction.CLOSE:
+    if event.auction is AuctionType.CLOSE:
         market.auction_close = event.price
     market.auction_price, market.auction_shares = event.price, {}
     for buy in (True, False):
@@ -83,24 +83,24 @@ def check(market: Market, event: AuctionEvent) -> None:
         market.auction_ended = {
             order.order_id
             for order in market.orders.values()
-            if order.standing is not None and order.standing.auction_only
+            if order.extras is not None and order.extras.auction_only
         }
     follow_up.note_sale(market, event.price, event.size)
 
 
-def _takes_part(market: Market, order: OrderEvent, auction: Auction) -> bool:
+def _takes_part(market: Market, order: OrderEvent, auction: AuctionType) -> bool:
     """Allowed: stops, minimum quantities, and pegs that have no price yet, stay out."""
-    terms, how = order.terms, order.terms.how
-    if terms.stop or how.min_size:
+    terms, instructions = order.terms, order.terms.instructions
+    if terms.stop or instructions.min_size:
         return False
     if rests(order):
         return True
     waits = why(order) in (Reason.HOURS, Reason.HALTED, Reason.AUCTION)
-    if not waits or how.peg or how.route is Route.DIRECTED_ISO:
+    if not waits or instructions.peg or instructions.route is RoutingStrategy.DIRECTED_ISO:
         return False
-    if terms.tif is Tif.CLOSE:
-        return auction is Auction.CLOSE
-    phase = Phase.REGULAR if auction is Auction.OPEN else market.state.phase
+    if terms.tif is TimeInForce.CLOSE:
+        return auction is AuctionType.CLOSE
+    phase = Phase.REGULAR if auction is AuctionType.OPEN else market.state.phase
     return phase in hours(terms, market.options)
 
 

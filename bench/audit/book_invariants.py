@@ -4,7 +4,7 @@ from bench.audit import priority
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, rests, shown_at, tier, why
 from bench.audit.report import Rule, dollars, named
 from bench.audit.tables import HIGHEST_PRICE, hours
-from exchange.model.enums import Peg, Side, Slide, State
+from exchange.model.enums import OrderStatus, PegType, Side, SlideMode
 from exchange.model.events import OrderEvent
 from exchange.model.reasons import Reason
 
@@ -69,9 +69,9 @@ def _check_orders_owed(market: Market) -> None:
             blame(Rule.STOP, order, "was not elected by a sale at or through its stop price")
     for order in each(market.refills_due):
         # Allowed: a Max Floor below a round lot is refilled once less than that is shown.
-        least = max(1, order.terms.floor - order.terms.how.display_range)
-        if rests(order) and order.shown < min(market.lot, least, order.leaves):
-            blame(Rule.RESERVE, order, f"shows {order.shown}, and was not refilled")
+        least = max(1, order.terms.max_floor - order.terms.instructions.display_range)
+        if rests(order) and order.displayed_size < min(market.lot, least, order.leaves):
+            blame(Rule.RESERVE, order, f"shows {order.displayed_size}, and was not refilled")
     for order in each(market.auction_ended):
         blame(Rule.AUCTION, order, "outlived the auction that it was let in for")
     for order in each(market.cancels_due):
@@ -109,7 +109,7 @@ def _check_crossed(market: Market) -> None:
 def _best_taker(market: Market, buy: bool) -> OrderEvent | None:
     """Allowed: Post Only and minimum quantities may lock or cross what they could not take."""
     for order, _, _ in priority.offers(market, not buy):
-        if not (order.terms.how.post_only or order.terms.how.min_size):
+        if not (order.terms.instructions.post_only or order.terms.instructions.min_size):
             return order
     return None
 
@@ -123,7 +123,7 @@ def _check_bounds(market: Market, buy: bool) -> None:
             blame(Rule.BANDS, market.orders[order_id], f"rests through the band at {dollars(band)}")
     if beyond(buy, side.best(), away):
         for order in map(market.orders.__getitem__, side.as_far_as(away + step)):
-            if not order.shown:
+            if not order.displayed_size:
                 blame(Rule.LOCKING, order, f"rests hidden through an away quote of {dollars(away)}")
 
 
@@ -139,37 +139,47 @@ def _check_queued(market: Market) -> None:
 def _check_moved(market: Market, order: OrderEvent) -> None:
     """An order that works at another price than its limit, or waits for one."""
     blame, terms, reason = market.report.blame, order.terms, why(order)
-    if terms.how.peg and (rests(order) or reason is Reason.NO_NBBO):
+    if terms.instructions.peg and (rests(order) or reason is Reason.NO_NBBO):
         _check_peg(market, order)
-    elif reason is Reason.SLID and not terms.how.post_only:  # that one may be locking this book
+    # That one may be locking this book.
+    elif reason is Reason.SLID and not terms.instructions.post_only:
         buy = is_buy(order)
         if not market.away(buy) or beyond(buy, market.away(buy), order.price):
             blame(Rule.LOCKING, order, "is still slid, though the lock has cleared")
-    elif reason is Reason.PERMITTED_PRICE and terms.how.slide is Slide.MULTIPLE and terms.price:
+    elif (
+        reason is Reason.PERMITTED_PRICE
+        and terms.instructions.slide is SlideMode.MULTIPLE
+        and terms.price
+    ):
         nbb = market.nbbo()[0]
         lowest = max(terms.price, market.grid.above(nbb), market.state.lower_band)
-        if order.price > lowest and not (terms.how.post_only or terms.how.min_size):
+        if order.price > lowest and not (
+            terms.instructions.post_only or terms.instructions.min_size
+        ):
             blame(Rule.RULE_201, order, f"did not follow the NBB down to {dollars(lowest)}")
 
 
 def _check_peg(market: Market, order: OrderEvent) -> None:
-    how, buy = order.terms.how, is_buy(order)
+    instructions, buy = order.terms.instructions, is_buy(order)
     nbb, nbo = market.nbbo()
     near, far = (nbb, nbo) if buy else (nbo, nbb)
     midpoint = nbb and nbo and (nbb + nbo + (not buy)) // 2
-    base = {Peg.MIDPOINT: midpoint, Peg.PRIMARY: near, Peg.MARKET: far}[how.peg]
-    price = base + how.peg_offset
+    base = {PegType.MIDPOINT: midpoint, PegType.PRIMARY: near, PegType.MARKET: far}[
+        instructions.peg
+    ]
+    price = base + instructions.peg_offset
     if not base or 0 < nbo < nbb or not 0 < price <= HIGHEST_PRICE:
         price = 0
-    if price and how.peg_offset:
+    if price and instructions.peg_offset:
         price = market.on_tick(buy, price)
     if price and beyond(buy, price, order.terms.price):
         price = order.terms.price
-    if price > order.terms.valued_at and market.reserved_price(order.terms):
+    if price > order.terms.valuation_price and market.reserved_price(order.terms):
         price = market.reserved_price(order.terms)
-    if order.state is State.WAITING or not price:
-        wrong = (order.state is State.WAITING) != (not price)
-    elif how.min_size or how.post_only:  # this book's other side may hold it back too
+    if order.status is OrderStatus.WAITING or not price:
+        wrong = (order.status is OrderStatus.WAITING) != (not price)
+    # This book's other side may hold it back too.
+    elif instructions.min_size or instructions.post_only:
         contra = market.resting[not buy].best()
         held = contra and not beyond(buy, contra, price)
         wrong = (
@@ -180,7 +190,7 @@ def _check_peg(market: Market, order: OrderEvent) -> None:
     else:
         wrong = order.price != _bounded(market, order, price)
     if wrong:
-        text = f"is {order.state} at {dollars(order.price)}, where its peg gives {dollars(price)}"
+        text = f"is {order.status} at {dollars(order.price)}, where its peg gives {dollars(price)}"
         market.report.blame(Rule.PRICE, order, text)
 
 

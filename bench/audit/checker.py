@@ -13,25 +13,25 @@ from bench.audit.sightings import Sightings
 from bench.audit.tables import VENUES
 from bench.audit.values import same_but_for_size
 from exchange.journal.records import Record
-from exchange.model.commands import AwayQuote, Day, Sale
-from exchange.model.enums import Kind, Liquidity, Scope
+from exchange.model.commands import AwayQuote, Sale, TradingDay
+from exchange.model.enums import Liquidity, OrderEventType, Scope
 from exchange.model.errors import InputError
 from exchange.model.events import (
     AuctionEvent,
+    AuditNote,
     Event,
     Firm,
+    KillSwitchChanged,
     Listing,
-    Noted,
     OrderEvent,
     PortSpec,
-    Refusal,
+    Reject,
     SettingChanged,
     Started,
     Stopped,
-    Switched,
     SymbolEvent,
 )
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 
 
 def check(records: Iterable[tuple[int, Record]], former_until: int = 0) -> Report:
@@ -50,7 +50,7 @@ class Checker:
         self.report = Report()
         self._former_until = former_until
         self._venue = VENUES["edgx"]
-        self._day: Day | None = None
+        self._day: TradingDay | None = None
         self._listings: dict[str, Listing] = {}
         self._sponsors: dict[str, str] = {}
         self._markets: dict[str, Market] = {}
@@ -59,17 +59,17 @@ class Checker:
         self._credit = Credit(self.report, self._settings, self._open_orders)
         self._promise = Promise(self.report, self._settings)
         self._sightings = Sightings()
-        self._next_event = 1
+        self._next_event_seq = 1
         self._next_number = 1
         self._touched: dict[str, Market] = {}
         self._finished: list[OrderEvent] = []  # with requests still held
         # Terms as their member last stated them: of decremented orders, and of bulk entries.
-        self._stated: dict[int, Terms] = {}
+        self._stated: dict[int, OrderTerms] = {}
         self._entries: dict[tuple[str, str], tuple[int, int]] = {}
 
     def read(self, position: int, record: Record) -> None:
         report, events = self.report, record.events
-        report.position, report.event = position, record.first_event - 1
+        report.position, report.event = position, record.first_event_seq - 1
         self._begin(record)
         if 0 < self._former_until <= position:
             self._take_up_present_rules()
@@ -99,19 +99,19 @@ class Checker:
         self._credit.revalue(self._markets.values())
 
     def _begin(self, record: Record) -> None:
-        if record.first_event != self._next_event:
+        if record.first_event_seq != self._next_event_seq:
             if not self.report.counts:
                 raise InputError(
-                    f"the journal's first {record.first_event - 1:,} events are not here: the"
+                    f"the journal's first {record.first_event_seq - 1:,} events are not here: the"
                     " checker needs every file from the first on, so bring the archived ones back"
                 )
-            text = f"event {record.first_event} follows event {self._next_event - 1}"
+            text = f"event {record.first_event_seq} follows event {self._next_event_seq - 1}"
             self.report.add(Rule.JOURNAL, text)
-        self._next_event = record.first_event + len(record.events)
+        self._next_event_seq = record.first_event_seq + len(record.events)
         self.report.counts["records"] += 1
         self.report.counts["events"] += len(record.events)
         self._answers.begin_record(record.ports)
-        self._credit.begin_record(record.next_number)
+        self._credit.begin_record(record.next_gate_seq)
 
     def _end(self, record: Record) -> None:
         for market in self._touched.values():
@@ -120,9 +120,11 @@ class Checker:
         self._touched.clear()
         self._answers.end_record(record.ports, self._finished)
         self._finished.clear()
-        self._next_number = record.next_number
+        self._next_number = record.next_gate_seq
         if self._day is not None and record.time >= self._day.close:
-            self._settings.after_close_from = self._settings.after_close_from or record.next_number
+            self._settings.after_close_from = (
+                self._settings.after_close_from or record.next_gate_seq
+            )
 
     def _market(self, symbol: str) -> Market | None:
         market = self._markets.get(symbol)
@@ -138,9 +140,11 @@ class Checker:
 
     def _order(self, market: Market, event: OrderEvent) -> None:
         before = market.orders.get(event.order_id)
-        if (before is None) != (event.kind is Kind.ACCEPTED):
+        if (before is None) != (event.event_type is OrderEventType.ACCEPTED):
             was = "open" if before else "not open"
-            self.report.blame(Rule.SHARES, event, f"has a {event.kind} event, though it is {was}")
+            self.report.blame(
+                Rule.SHARES, event, f"has a {event.event_type} event, though it is {was}"
+            )
             return
         orders.check(market, before, event)
         market.apply(before, event)
@@ -156,15 +160,18 @@ class Checker:
         """The checks that need only the order's own events, and nothing of its book."""
         terms = event.terms
         rise = self._credit.apply(market, before, event)
-        if event.request:
+        if event.gate_seq:
             self.report.counts["answers"] += 1
-            self._answers.answer(event, terms.port, terms.symbol, terms.how.bulk)
+            self._answers.answer(event, terms.port, terms.symbol, terms.instructions.bulk)
             self._passed_the_gate(market, before, event, rise)
-            if event.kind is Kind.REPLACED:
+            if event.event_type is OrderEventType.REPLACED:
                 self._credit.doubt(market, terms, before)
-        elif event.kind is Kind.ACCEPTED or event.kind is Kind.REPLACED:
+        elif (
+            event.event_type is OrderEventType.ACCEPTED
+            or event.event_type is OrderEventType.REPLACED
+        ):
             self.report.blame(
-                Rule.ANSWERS, event, f"has a {event.kind} event that nobody asked for"
+                Rule.ANSWERS, event, f"has a {event.event_type} event that nobody asked for"
             )
         if event.fill is not None and before is not None:
             self._promise.fill(market, before, event, event.fill)
@@ -173,22 +180,25 @@ class Checker:
             self._promise.finished(event.order_id)
             if self._answers.holds(event.order_id):
                 self._finished.append(event)
-        elif event.kind is Kind.DECREMENTED and before is not None:
+        elif event.event_type is OrderEventType.DECREMENTED and before is not None:
             self._stated.setdefault(event.order_id, before.terms)
 
     def _passed_the_gate(
         self, market: Market, before: OrderEvent | None, event: OrderEvent, rise: int
     ) -> None:
-        if event.kind is Kind.ACCEPTED or event.kind is Kind.REPLACED:
+        if (
+            event.event_type is OrderEventType.ACCEPTED
+            or event.event_type is OrderEventType.REPLACED
+        ):
             only_lowers = self._only_lowers(before, event)
-            bid_seen = self._sightings.lowest(event.terms.symbol, event.request)
+            bid_seen = self._sightings.lowest(event.terms.symbol, event.gate_seq)
             self._promise.passed(event, only_lowers, bid_seen)
             if only_lowers:
                 return
-            size = event.leaves if event.terms.how.bulk else event.terms.size
+            size = event.leaves if event.terms.instructions.bulk else event.terms.size
             self._settings.accepted(market, event, size)
         if rise > 0 and self._settings.any_set():
-            self._credit.check(event, rise, self._answers.lowest_unseen > event.request)
+            self._credit.check(event, rise, self._answers.lowest_unseen > event.gate_seq)
 
     def _only_lowers(self, before: OrderEvent | None, event: OrderEvent) -> bool:
         """Such a replace passes every check.
@@ -197,7 +207,7 @@ class Checker:
         bulk entry, may have been on their way to the gate.
         """
         new = event.terms
-        if new.how.bulk:
+        if new.instructions.bulk:
             price, size = self._entries.get((new.port, new.client_id), (0, 0))
             self._entries[new.port, new.client_id] = new.price, max(event.leaves, 0)
             return new.price == price and event.leaves < size
@@ -207,7 +217,7 @@ class Checker:
         return same_but_for_size(old, new) and new.size < max(old.size, stated.size)
 
     def _other(self, event: Event) -> None:
-        if isinstance(event, Refusal):
+        if isinstance(event, Reject):
             self._refusal(event)
         elif isinstance(event, SymbolEvent) and event.symbol not in self._markets:
             listing = self._listings.get(event.symbol, Listing(event.symbol))
@@ -219,24 +229,24 @@ class Checker:
             if market is not None:
                 self._market_event(market, event)
                 self._see(market)
-        elif isinstance(event, SettingChanged | Switched | Noted):
-            self._answers.seen(event.number)
+        elif isinstance(event, SettingChanged | KillSwitchChanged | AuditNote):
+            self._answers.seen(event.gate_seq)
             if isinstance(event, SettingChanged):
                 self.report.counts["changes of settings"] += 1
                 self._settings.change(event)
-            elif isinstance(event, Switched):
+            elif isinstance(event, KillSwitchChanged):
                 self.report.counts["kills"] += event.confirmed
                 self._settings.switch(event, self._open_orders())
         else:
             self._definition(event)
 
-    def _refusal(self, refusal: Refusal) -> None:
-        market = self._markets.get(refusal.symbol)
+    def _refusal(self, reject: Reject) -> None:
+        market = self._markets.get(reject.symbol)
         self.report.counts["answers"] += 1
-        self._answers.refusal(refusal, market is not None)
-        if market is not None and refusal.terms is not None:
-            self._settings.refused(market, refusal, refusal.terms)
-            self._credit.doubt(market, refusal.terms, market.orders.get(refusal.order_id))
+        self._answers.refusal(reject, market is not None)
+        if market is not None and reject.terms is not None:
+            self._settings.refused(market, reject, reject.terms)
+            self._credit.doubt(market, reject.terms, market.orders.get(reject.order_id))
 
     def _market_event(
         self, market: Market, event: SymbolEvent | AwayQuote | Sale | AuctionEvent
@@ -261,7 +271,7 @@ class Checker:
             self._answers.started(self._next_number)
         elif isinstance(event, Stopped):
             self._answers.stopped(self._next_number)
-        elif isinstance(event, Day):
+        elif isinstance(event, TradingDay):
             self._day, self._settings.after_close_from = event, 0
             self._credit.new_day()
             self._promise.new_day()

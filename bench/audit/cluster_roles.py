@@ -13,15 +13,15 @@ from bench.audit.checker import Checker
 from bench.audit.market import Market
 from bench.audit.report import Report, Rule
 from exchange.journal.records import Record
-from exchange.model.commands import AwayQuote, Cancel, New, Quote, Replace, Sale
-from exchange.model.enums import Action, Kind
+from exchange.model.commands import AwayQuote, BulkQuote, CancelOrder, NewOrder, ReplaceOrder, Sale
+from exchange.model.enums import OrderEventType, RequestType
 from exchange.model.events import (
-    Answer,
     AuctionEvent,
     Event,
     Forwarded,
     OrderEvent,
-    Refusal,
+    OrderResponse,
+    Reject,
     SymbolEvent,
 )
 
@@ -47,9 +47,9 @@ class _Unit(Checker):
         super().__init__()
         self._answers = _UnitAnswers(self.report)
 
-    def _refusal(self, refusal: Refusal) -> None:
+    def _refusal(self, reject: Reject) -> None:
         self.report.counts["answers"] += 1
-        self._answers.refusal(refusal, refusal.symbol in self._markets)
+        self._answers.refusal(reject, reject.symbol in self._markets)
 
 
 class _GatewayAnswers(Answers):
@@ -57,35 +57,37 @@ class _GatewayAnswers(Answers):
 
     def __init__(self, report: Report) -> None:
         super().__init__(report)
-        self._lanes: dict[tuple[str, str], deque[int]] = {}  # unanswered, by port and symbol
-        self._lane_of: dict[int, deque[int]] = {}
+        self._channels: dict[tuple[str, str], deque[int]] = {}  # unanswered, by port and symbol
+        self._channel_of: dict[int, deque[int]] = {}
         self._was_forwarded = False
 
     def forwarded(self, batch: Forwarded) -> None:
         self._was_forwarded = False
         for command in batch.commands:
-            if isinstance(command, Refusal):
-                port, number = command.port, command.request
-                bulk = command.action is Action.QUOTE
-            elif isinstance(command, New | Replace | Quote | Cancel):
-                port = command.port if isinstance(command, Cancel) else command.terms.port
-                number, bulk = command.number, isinstance(command, Quote)
+            if isinstance(command, Reject):
+                port, number = command.port, command.gate_seq
+                bulk = command.action is RequestType.QUOTE
+            elif isinstance(command, NewOrder | ReplaceOrder | BulkQuote | CancelOrder):
+                port = command.port if isinstance(command, CancelOrder) else command.terms.port
+                number, bulk = command.gate_seq, isinstance(command, BulkQuote)
             else:
                 continue
-            lane = self._lane_of[number] = self._lanes.setdefault((port, batch.symbol), deque())
-            lane.append(number)
-            if command.inbound and port not in self._restarting:
-                self._check_inbound(port, command.inbound, bulk)
+            channel = self._channel_of[number] = self._channels.setdefault(
+                (port, batch.symbol), deque()
+            )
+            channel.append(number)
+            if command.in_seq_num and port not in self._restarting:
+                self._check_inbound(port, command.in_seq_num, bulk)
 
-    def answer(self, event: Answer, port: str, symbol: str, bulk: bool) -> None:
-        lane = self._lane_of.pop(event.request, None)
-        self._was_forwarded = lane is not None
-        if lane is not None:
-            while (first := lane.popleft()) != event.request:
-                del self._lane_of[first]
-                self._blame(port, f"request {first} was passed over for {event.request}")
+    def answer(self, event: OrderResponse, port: str, symbol: str, bulk: bool) -> None:
+        channel = self._channel_of.pop(event.gate_seq, None)
+        self._was_forwarded = channel is not None
+        if channel is not None:
+            while (first := channel.popleft()) != event.gate_seq:
+                del self._channel_of[first]
+                self._blame(port, f"request {first} was passed over for {event.gate_seq}")
         elif isinstance(event, OrderEvent) and not self.holds(event.order_id):
-            self._blame(port, f"request {event.request} is answered, but no unit was due to")
+            self._blame(port, f"request {event.gate_seq} is answered, but no unit was due to")
         # The gateway itself refuses what is for a missing unit, ahead of that unit's answers.
         super().answer(event, port, "", bulk)
 
@@ -98,7 +100,7 @@ class _GatewayAnswers(Answers):
 
     def stopped(self, next_number: int) -> None:
         """Allowed: requests for a missing unit are still in its stream."""
-        if self.lowest_unseen not in self._lane_of:
+        if self.lowest_unseen not in self._channel_of:
             super().stopped(next_number)
 
 
@@ -108,10 +110,10 @@ class _Gateway(Checker):
         self._answers = self._requests = _GatewayAnswers(self.report)
 
     def read(self, position: int, record: Record) -> None:
-        if record.first_event == 1:
-            first = record.next_number >> _GATEWAY_BITS << _GATEWAY_BITS
+        if record.first_event_seq == 1:
+            first = record.next_gate_seq >> _GATEWAY_BITS << _GATEWAY_BITS
             self._answers.lowest_unseen = first + 1
-        self.report.position, self.report.event = position, record.first_event - 1
+        self.report.position, self.report.event = position, record.first_event_seq - 1
         self._begin(record)
         for event in record.events:
             self.report.event += 1
@@ -124,8 +126,8 @@ class _Gateway(Checker):
 
     def _own_order(self, market: Market, event: OrderEvent) -> None:
         before = market.orders.pop(event.order_id, None)
-        if (before is None) != (event.kind is Kind.ACCEPTED):
-            self.report.blame(Rule.SHARES, event, f"has a {event.kind} event out of its turn")
+        if (before is None) != (event.event_type is OrderEventType.ACCEPTED):
+            self.report.blame(Rule.SHARES, event, f"has a {event.event_type} event out of its turn")
         if event.leaves:
             market.orders[event.order_id] = event
         self._follow_at_the_gate(market, before, event)

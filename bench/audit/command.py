@@ -14,7 +14,7 @@ from exchange.journal.reader import read_records
 from exchange.model.errors import InputError
 from ports.cluster.journal_copies import journal_folders
 
-_MOST_PRINTED = 50
+_MAX_PRINTED = 50
 _HALVES = {
     "unit": "the trading in its symbols",
     "gateway": "its members' answers, settings, kills and credit",
@@ -49,7 +49,7 @@ def _check_all(folders: dict[str, Path]) -> tuple[Report, dict[str, str]]:
     for role, folder in folders.items():
         named, disk = role and f"{role}: ", FolderDisk(folder)
         if role and frames.positions(disk, frames.SEGMENT)[0]:
-            gone = next(read_records(disk))[1].first_event - 1
+            gone = next(read_records(disk))[1].first_event_seq - 1
             half = _HALVES[role.partition("-")[0]]
             unchecked[role] = f"{half}, since its first {gone:,} events have been trimmed away"
             continue
@@ -83,9 +83,9 @@ def _as_json(report: Report, unchecked: dict[str, str]) -> str:
 def _as_text(report: Report, unchecked: dict[str, str]) -> str:
     lines = [f"{count:>14,}  {what}" for what, count in report.counts.items()]
     # Order ids are members' text, which must not drive the terminal.
-    lines += [ascii(str(violation))[1:-1] for violation in report.violations[:_MOST_PRINTED]]
-    if report.found > _MOST_PRINTED:
-        lines.append(f"... and {report.found - _MOST_PRINTED:,} more")
+    lines += [ascii(str(violation))[1:-1] for violation in report.violations[:_MAX_PRINTED]]
+    if report.found > _MAX_PRINTED:
+        lines.append(f"... and {report.found - _MAX_PRINTED:,} more")
     lines += [f"Not checked in {role}: {what}." for role, what in unchecked.items()]
     plural, where = "" if report.found == 1 else "s", " in the rest" if unchecked else ""
     found = f"{report.found:,}" if report.found else "No"

@@ -12,11 +12,11 @@ from bench.audit.market import Market
 from bench.audit.report import Report, Rule, dollars
 from bench.audit.settings import Place, Settings
 from bench.audit.values import open_price, stated_price, worth
-from exchange.model.enums import Kind, Side
+from exchange.model.enums import OrderEventType, Side
 from exchange.model.events import OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 
-_MOST_RECENT = 100_000
+_MAX_RECENT = 100_000
 _NEVER = 1 << 61
 
 
@@ -46,7 +46,7 @@ class Credit:
         self._of_port: dict[str, list[_Totals]] = {}
         self.commit = Commit()
         # The commit, the request if the gate had reserved for it, the port, and the change.
-        self._recent: deque[tuple[Commit, int, str, int]] = deque(maxlen=_MOST_RECENT)
+        self._recent: deque[tuple[Commit, int, str, int]] = deque(maxlen=_MAX_RECENT)
         self._day_began = self.commit
 
     def add_port(self, port: str) -> None:
@@ -69,7 +69,7 @@ class Credit:
             for order in market.orders.values():
                 self._add(order.terms, worth(market, order, open_price(market, order)), 0)
 
-    def _add(self, terms: Terms, opened: int, executed: int) -> None:
+    def _add(self, terms: OrderTerms, opened: int, executed: int) -> None:
         for totals in self._of_port.get(terms.port, ()):
             if terms.side is Side.BUY:
                 totals.open_buys += opened
@@ -89,18 +89,21 @@ class Credit:
             # A sponsor's count leaves out its participants' orders.
             for totals in self._of_port.get(port, [])[:2]:
                 totals.orders += (before is None) - (not after.leaves)
-        if after.kind is Kind.ACCEPTED or after.kind is Kind.REPLACED:
+        if (
+            after.event_type is OrderEventType.ACCEPTED
+            or after.event_type is OrderEventType.REPLACED
+        ):
             # A sale may come to rest at another price than the one that the gate checked.
             checked = worth(market, after, stated_price(market, terms))
             if now != checked:
                 self._recent.append((self.commit, 0, port, now - checked))
         rise = checked - was
         if rise + executed:
-            reserved = after.request if rise > 0 else 0
+            reserved = after.gate_seq if rise > 0 else 0
             self._recent.append((self.commit, reserved, port, rise + executed))
         return rise
 
-    def doubt(self, market: Market, terms: Terms, replaced: OrderEvent | None) -> None:
+    def doubt(self, market: Market, terms: OrderTerms, replaced: OrderEvent | None) -> None:
         """The gate held this much for a while. It cannot have made gross exposure lower."""
         price = max(stated_price(market, terms), open_price(market, replaced) if replaced else 0)
         held = terms.size * price * market.multiplier
@@ -111,7 +114,7 @@ class Credit:
         places = self._settings.places.get(event.terms.port, [])
         for place in places:
             totals = self._totals[place]
-            for (setting, author), limit in self._settings.at(place, event.request).items():
+            for (setting, author), limit in self._settings.at(place, event.gate_seq).items():
                 if setting == "gross_limit":
                     broken = self._past_gross(event, place, totals, limit)
                 elif setting == "net_limit":
@@ -128,13 +131,13 @@ class Credit:
 
     def _count(self, event: OrderEvent, place: Place) -> int:
         """Allowed: a bulk entry may turn out to be new where the gate took it for a change."""
-        if event.kind is not Kind.ACCEPTED or event.terms.how.bulk:
+        if event.event_type is not OrderEventType.ACCEPTED or event.terms.instructions.bulk:
             return 0
         places = self._settings.places
         return sum(
             order.order_id <= event.order_id and place in places[order.terms.port][:2]
             for order in self._orders()
-            if not order.terms.how.bulk
+            if not order.terms.instructions.bulk
         )
 
     def _doubtful(self, number: int, place: Place) -> list[int] | None:
@@ -148,11 +151,11 @@ class Credit:
                 return changes
             if not 0 < reserved <= number and place in places.get(port, ()):
                 changes.append(change)
-        return changes if len(self._recent) < _MOST_RECENT else None
+        return changes if len(self._recent) < _MAX_RECENT else None
 
     def _past_gross(self, event: OrderEvent, place: Place, totals: _Totals, limit: int) -> bool:
         gross = totals.open_buys + totals.bought + totals.open_sells + totals.sold
-        doubtful = self._doubtful(event.request, place) if gross > limit else None
+        doubtful = self._doubtful(event.gate_seq, place) if gross > limit else None
         return doubtful is not None and gross - sum(max(0, each) for each in doubtful) > limit
 
     def _past_net(
@@ -162,11 +165,13 @@ class Credit:
         net = totals.open_buys + totals.bought - totals.open_sells - totals.sold
         if event.terms.side is not Side.BUY:
             net = -net
-        doubtful = self._doubtful(event.request, place) if net > limit else None
+        doubtful = self._doubtful(event.gate_seq, place) if net > limit else None
         if doubtful is None:
             return False
         doubt = sum(map(abs, doubtful))
-        if (event.kind is not Kind.ACCEPTED or event.terms.how.bulk) and rise <= doubt:
+        if (
+            event.event_type is not OrderEventType.ACCEPTED or event.terms.instructions.bulk
+        ) and rise <= doubt:
             return False  # beside what the gate still held for this order, it may be no rise
         net -= doubt
         return net > max(limit, abs(net - rise))

@@ -3,7 +3,7 @@
 from bench.audit.market import Market, is_buy
 from bench.audit.report import Rule, dollars
 from bench.audit.tables import MINUTE, band_width, hours
-from exchange.model.enums import Phase, Side, State
+from exchange.model.enums import OrderStatus, Phase, Side
 from exchange.model.events import OrderEvent, SymbolEvent
 
 _FULL_TERM = 2  # the breaker's: the rest of today, and the next trading day
@@ -105,7 +105,9 @@ def _check_expired(market: Market) -> None:
     if phase is Phase.POST_MARKET:
         for order in market.orders.values():
             # Allowed: a Pending order expires as it comes back.
-            if order.state is not State.PENDING and phase not in hours(order.terms, market.options):
+            if order.status is not OrderStatus.PENDING and phase not in hours(
+                order.terms, market.options
+            ):
                 market.report.blame(Rule.HOURS, order, "outlived its time in force")
 
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from bench.audit.report import Report
 from bench.audit.tables import GRIDS, Venue
 from exchange.model.commands import AwayQuote
-from exchange.model.enums import Side, State
+from exchange.model.enums import OrderStatus, Side
 from exchange.model.events import Listing, OrderEvent, SymbolEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 
 DISPLAYED, HIDDEN, PEGGED = range(3)
@@ -17,8 +17,8 @@ _QUEUED = (Reason.HOURS, Reason.HALTED)
 _UNMOVED = (Reason.NONE, Reason.STOP, Reason.AUCTION, Reason.POST_AWAY, Reason.AWAY_AUCTION)
 
 
-def tier(terms: Terms) -> int:
-    return PEGGED if terms.how.peg else HIDDEN if terms.how.hidden else DISPLAYED
+def tier(terms: OrderTerms) -> int:
+    return PEGGED if terms.instructions.peg else HIDDEN if terms.instructions.hidden else DISPLAYED
 
 
 def is_buy(order: OrderEvent) -> bool:
@@ -26,15 +26,15 @@ def is_buy(order: OrderEvent) -> bool:
 
 
 def rests(order: OrderEvent) -> bool:
-    return order.priority > 0 and order.state is State.OPEN
+    return order.priority > 0 and order.status is OrderStatus.OPEN
 
 
 def why(order: OrderEvent) -> Reason:
-    return Reason.NONE if order.standing is None else order.standing.why
+    return Reason.NONE if order.extras is None else order.extras.status_reason
 
 
 def shown_at(order: OrderEvent) -> int:
-    return (order.standing is not None and order.standing.display) or order.price
+    return (order.extras is not None and order.extras.display_price) or order.price
 
 
 def beyond(buy: bool, price: int, bound: int) -> bool:
@@ -42,7 +42,7 @@ def beyond(buy: bool, price: int, bound: int) -> bool:
     return bound > 0 and (price > bound if buy else price < bound)
 
 
-def _filed_alike(old: Terms, new: Terms) -> bool:
+def _filed_alike(old: OrderTerms, new: OrderTerms) -> bool:
     same_side = (old.side is Side.BUY) == (new.side is Side.BUY)
     return same_side and old.stop == new.stop and tier(old) == tier(new)
 
@@ -215,20 +215,22 @@ class Market:
 
     def _show_away(self, order: OrderEvent, sign: int) -> None:
         if why(order) is Reason.POST_AWAY and tier(order.terms) == DISPLAYED:
-            assert order.standing is not None
-            place = order.standing.venue, is_buy(order)
+            assert order.extras is not None
+            place = order.extras.venue, is_buy(order)
             display = self.posted.setdefault(place, Display(-1 if is_buy(order) else 1))
-            display.add(order.price, sign * min(order.leaves, order.terms.floor or order.leaves))
+            display.add(
+                order.price, sign * min(order.leaves, order.terms.max_floor or order.leaves)
+            )
             self.find_best_away()
 
     def through_own_quote(self, buy: bool, price: int) -> bool:
         """Is this price worse for a buyer, or a seller, than the best that this book displays?"""
         return beyond(buy, price, self.displays[not buy].best(1))
 
-    def reserved_price(self, terms: Terms) -> int:
+    def reserved_price(self, terms: OrderTerms) -> int:
         """The limit that a risk limit gave to a buy that had none; 0 for any other order."""
         held = terms.reserved and terms.side is Side.BUY and not terms.price
-        return self.grid.at_or_below(terms.valued_at) if held else 0
+        return self.grid.at_or_below(terms.valuation_price) if held else 0
 
     def apply(self, before: OrderEvent | None, after: OrderEvent) -> None:
         order_id, buy = after.order_id, after.terms.side is Side.BUY
@@ -236,22 +238,22 @@ class Market:
             before is not None
             and before.priority == after.priority
             and before.price == after.price
-            and before.state is after.state
+            and before.status is after.status
             and (before.terms is after.terms or _filed_alike(before.terms, after.terms))
         )
         if before is not None and before.priority:
-            if before.shown:
-                self.displays[is_buy(before)].add(shown_at(before), -before.shown)
+            if before.displayed_size:
+                self.displays[is_buy(before)].add(shown_at(before), -before.displayed_size)
             if not stays and (place := self._place(before)):
                 place[0].remove(place[1], tier(before.terms), order_id)
         if after.priority:
-            if after.shown:
-                self.displays[buy].add(shown_at(after), after.shown)
+            if after.displayed_size:
+                self.displays[buy].add(shown_at(after), after.displayed_size)
             if not stays and (place := self._place(after)):
                 place[0].add(place[1], tier(after.terms), order_id)
-        if before is not None and before.state is State.AWAY:
+        if before is not None and before.status is OrderStatus.AWAY:
             self._show_away(before, -1)
-        if after.state is State.AWAY and after.leaves:
+        if after.status is OrderStatus.AWAY and after.leaves:
             self._show_away(after, 1)
         if after.leaves:
             self.orders[order_id] = after
@@ -259,18 +261,22 @@ class Market:
             self.orders.pop(order_id, None)
             self.low_sells.discard(order_id)
             self.book_only.discard(order_id)
-        if before is not None and before.standing is not None:
+        if before is not None and before.extras is not None:
             self.queued.discard(order_id)
             self.moved.discard(order_id)
-        if after.priority and after.standing is not None and after.standing.why not in _UNMOVED:
-            (self.queued if after.standing.why in _QUEUED else self.moved).add(order_id)
-        if not after.priority and after.state is State.OPEN:
+        if (
+            after.priority
+            and after.extras is not None
+            and after.extras.status_reason not in _UNMOVED
+        ):
+            (self.queued if after.extras.status_reason in _QUEUED else self.moved).add(order_id)
+        if not after.priority and after.status is OrderStatus.OPEN:
             self.in_hand.add(order_id)
         else:
             self.in_hand.discard(order_id)
 
     def _place(self, order: OrderEvent) -> tuple[Queues, int] | None:
         buy = order.terms.side is Side.BUY
-        if order.state is State.OPEN:
+        if order.status is OrderStatus.OPEN:
             return self.resting[buy], order.price
         return (self.stops[buy], order.terms.stop) if why(order) is Reason.STOP else None

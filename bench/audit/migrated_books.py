@@ -1,6 +1,6 @@
 """A unit whose books did not begin in its journal: they are taken as given, and judged from there.
 
-A migration opens a unit's journal with its books, between a `Noted` and a `Stopped`.
+A migration opens a unit's journal with its books, between a `AuditNote` and a `Stopped`.
 """
 
 from collections.abc import Iterable
@@ -10,8 +10,8 @@ from bench.audit.cluster_roles import _Unit, _UnitAnswers, check_role
 from bench.audit.market import Market
 from bench.audit.report import Report
 from exchange.journal.records import Record
-from exchange.model.commands import AwayQuote, Pull
-from exchange.model.events import Event, Noted, OrderEvent, Stopped, SymbolEvent
+from exchange.model.commands import AwayQuote, UnsolicitedCancel
+from exchange.model.events import AuditNote, Event, OrderEvent, Stopped, SymbolEvent
 
 
 def check_journal(role: str, records: Iterable[tuple[int, Record]]) -> Report:
@@ -23,9 +23,11 @@ def check_journal(role: str, records: Iterable[tuple[int, Record]]) -> Report:
     if first is None:
         return heir.report
     rest = chain([first], rest)
-    if first[1].first_event == 1 and any(isinstance(event, Noted) for event in first[1].events):
+    if first[1].first_event_seq == 1 and any(
+        isinstance(event, AuditNote) for event in first[1].events
+    ):
         for _, record in rest:
-            heir.take_up(record.events, record.first_event + len(record.events))
+            heir.take_up(record.events, record.first_event_seq + len(record.events))
             if isinstance(record.events[-1], Stopped):
                 break
     for position, record in rest:
@@ -35,9 +37,9 @@ def check_journal(role: str, records: Iterable[tuple[int, Record]]) -> Report:
 
 class _HeirAnswers(_UnitAnswers):
     def take_up(self, order: OrderEvent) -> None:
-        for held in order.standing.held if order.standing else ():
-            if not isinstance(held, Pull):
-                self._held.setdefault(order.order_id, []).append(held.number)
+        for held in order.extras.held_requests if order.extras else ():
+            if not isinstance(held, UnsolicitedCancel):
+                self._held.setdefault(order.order_id, []).append(held.gate_seq)
 
 
 class _Heir(_Unit):
@@ -47,7 +49,7 @@ class _Heir(_Unit):
 
     def take_up(self, events: Iterable[Event], next_event: int) -> None:
         """Each is the last word on its subject. Orders come last, in the order of their queues."""
-        self._next_event = next_event
+        self._next_event_seq = next_event
         for event in events:
             if isinstance(event, OrderEvent):
                 self._take_order(self._markets[event.terms.symbol], event)
@@ -63,6 +65,6 @@ class _Heir(_Unit):
         self.report.counts["open orders taken as given"] += 1
         market.apply(None, order)
         market.last_stamp = max(market.last_stamp, order.priority)
-        if order.standing is not None and order.standing.exposed:
+        if order.extras is not None and order.extras.lacks_display_exception:
             market.low_sells.add(order.order_id)
         self._owed.take_up(order)

@@ -13,7 +13,7 @@ from bench.audit import (
 from bench.audit.market import Market, is_buy, rests
 from bench.audit.report import Rule, dollars
 from bench.audit.tables import is_iso
-from exchange.model.enums import Kind, Liquidity, State
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus
 from exchange.model.events import Fill, OrderEvent
 from exchange.model.reasons import Reason
 
@@ -59,7 +59,7 @@ def _check_nbbo(market: Market, event: OrderEvent, order: OrderEvent) -> None:
 
 
 def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
-    kind = after.kind
+    event_type = after.event_type
     shares.check(market, before, after)
     if before is None:
         book_invariants.check(market)
@@ -71,11 +71,11 @@ def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
         _check_change(market, before, after)
 
     if after.priority and (before is None or after.priority != before.priority):
-        if after.state is State.OPEN:
+        if after.status is OrderStatus.OPEN:
             resting.check(market, before, after)
-        elif kind is Kind.POSTED_AWAY:
+        elif event_type is OrderEventType.POSTED_AWAY:
             resting.check_posted(market, after)
-    if after.priority or after.state is not State.OPEN:  # it is no longer in hand
+    if after.priority or after.status is not OrderStatus.OPEN:  # it is no longer in hand
         if after.order_id == market.sweeper:
             market.sweeper = 0
         if market.arrival is not None and before is not None and not rests(before):
@@ -88,22 +88,22 @@ def _check_fill(market: Market, before: OrderEvent, fill: Fill) -> None:
     elif fill.liquidity is Liquidity.ROUTED:
         market.report.counts["away trades"] += 1
         trades.away(market, before, fill)
-    if fill.shown and before.terms.floor:
+    if fill.from_display and before.terms.max_floor:
         market.refills_due.add(before.order_id)
 
 
 def _check_change(market: Market, before: OrderEvent, after: OrderEvent) -> None:
-    kind = after.kind
-    if kind is Kind.REPLACED:
+    event_type = after.event_type
+    if event_type is OrderEventType.REPLACED:
         market.report.counts["replaces"] += 1
         replaces.check(market, before, after)
     elif after.reason is Reason.MATCH_PREVENTED:
         market.report.counts["prevented matches"] += 1
         prevention.check(market, before, after)
-    elif kind is Kind.CANCELLED and after.reason in _UNFILLED:
+    elif event_type is OrderEventType.CANCELLED and after.reason in _UNFILLED:
         resting.check_unfilled(market, before, after)
-    elif kind is Kind.ELECTED:
+    elif event_type is OrderEventType.ELECTED:
         market.report.counts["elected stops"] += 1
         follow_up.check_election(market, before)
-    elif kind is Kind.ROUTED:
+    elif event_type is OrderEventType.ROUTED:
         trades.check_routed(market, after)

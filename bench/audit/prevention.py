@@ -3,26 +3,26 @@
 from bench.audit import priority
 from bench.audit.market import Market, is_buy, rests
 from bench.audit.report import Rule
-from exchange.model.enums import Prevent
+from exchange.model.enums import MatchPrevention
 from exchange.model.events import OrderEvent
 
-_DECREMENTS = (Prevent.DECREMENT, Prevent.DECREMENT_LEAVES)
+_DECREMENTS = (MatchPrevention.DECREMENT, MatchPrevention.DECREMENT_LEAVES)
 
 
 def losses(incoming: OrderEvent, resting: OrderEvent) -> tuple[int, int]:
     """The incoming order's, and the resting one's. The incoming order's mode decides."""
     new, old = incoming.leaves, resting.leaves
     smaller = min(new, old)
-    match incoming.terms.how.prevent:
-        case Prevent.NEWEST:
+    match incoming.terms.instructions.prevent:
+        case MatchPrevention.NEWEST:
             return new, 0
-        case Prevent.OLDEST:
+        case MatchPrevention.OLDEST:
             return 0, old
-        case Prevent.BOTH:
+        case MatchPrevention.BOTH:
             return new, old
-        case Prevent.SMALLEST:
+        case MatchPrevention.SMALLEST:
             return new * (new == smaller), old * (old == smaller)
-    if old > new and resting.terms.how.prevent not in _DECREMENTS:
+    if old > new and resting.terms.instructions.prevent not in _DECREMENTS:
         return new, old
     return smaller, smaller
 

@@ -7,14 +7,14 @@ from math import floor
 from bench.audit.market import DISPLAYED, HIDDEN, PEGGED, Market, is_buy
 from bench.audit.report import Rule, dollars, named
 from exchange.model.events import Fill, OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 
 Offer = tuple[OrderEvent, int, bool]  # an order, a size, and whether that size is displayed
 
 
-def same_firm(one: Terms, other: Terms) -> bool:
+def same_firm(one: OrderTerms, other: OrderTerms) -> bool:
     """Does match trade prevention keep these two apart?"""
-    a, b = one.how, other.how
+    a, b = one.instructions, other.instructions
     if not (a.prevent and b.prevent):
         return False
     groups = {a.prevent_group, b.prevent_group} - {""}
@@ -30,21 +30,23 @@ def offers(market: Market, buy: bool) -> Iterator[Offer]:
             continue
         done = level
         for order_id in side.ids.get((level, DISPLAYED), ()):
-            if orders[order_id].shown:
-                yield orders[order_id], orders[order_id].shown, True
+            if orders[order_id].displayed_size:
+                yield orders[order_id], orders[order_id].displayed_size, True
         if not market.former_rules and market.through_own_quote(not buy, side.sign * level):
             continue  # what is hidden there is passed over
         for tier in (HIDDEN, PEGGED, DISPLAYED):  # last, the reserve of displayed orders
             for order_id in side.ids.get((level, tier), ()):
                 order = orders[order_id]
-                if order.leaves > order.shown and not market.restricted(order, order.price):
-                    yield order, order.leaves - order.shown, False
+                if order.leaves > order.displayed_size and not market.restricted(
+                    order, order.price
+                ):
+                    yield order, order.leaves - order.displayed_size, False
 
 
 def first_offer(market: Market, buy: bool, wanted: int) -> Offer | None:
     """A resting order with a minimum quantity is passed over by one too small to meet it."""
     for order, size, shown in offers(market, buy):
-        if wanted >= min(order.terms.how.min_size, order.leaves):
+        if wanted >= min(order.terms.instructions.min_size, order.leaves):
             return order, min(size, wanted), shown
     return None
 
@@ -57,10 +59,10 @@ def check(market: Market, incoming: OrderEvent, resting: OrderEvent, fill: Fill)
     else:
         offer = first_offer(market, is_buy(incoming), incoming.leaves)
         due = None if offer is None else (offer[0].order_id, offer[1], offer[2])
-    if due == (resting.order_id, fill.size, fill.shown):
+    if due == (resting.order_id, fill.size, fill.from_display):
         return
     market.allotted = []
-    text = f"traded {fill.size} {_part(fill.shown)} at {dollars(fill.price)}, but "
+    text = f"traded {fill.size} {_part(fill.from_display)} at {dollars(fill.price)}, but "
     if due is None or due[0] not in market.orders:
         text += "nothing on the book could trade"
     else:
@@ -81,10 +83,10 @@ def _allot(market: Market, incoming: OrderEvent) -> list[tuple[int, int, bool]]:
         best.append(offer)
     wanted, shares = incoming.leaves, []
     for order, size, shown in best:
-        if order.terms.how.capacity == "C":
+        if order.terms.instructions.capacity == "C":
             shares.append((order.order_id, min(size, wanted), shown))
             wanted -= shares[-1][1]
-    others = [offer for offer in best if offer[0].terms.how.capacity != "C"]
+    others = [offer for offer in best if offer[0].terms.instructions.capacity != "C"]
     others.sort(key=lambda offer: -offer[1])
     sizes = pro_rata([size for _, size, _ in others], wanted)
     shares += [

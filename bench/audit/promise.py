@@ -12,7 +12,7 @@ from math import inf
 from bench.audit.market import Market, is_buy, why
 from bench.audit.report import Report, Rule, dollars
 from bench.audit.settings import Place, Settings, is_checked_market_order
-from exchange.model.enums import Kind, Liquidity, Route
+from exchange.model.enums import Liquidity, OrderEventType, RoutingStrategy
 from exchange.model.events import Fill, OrderEvent
 from exchange.model.reasons import Reason
 
@@ -61,7 +61,7 @@ class Promise:
 
     def passed(self, event: OrderEvent, only_lowers: bool, bid_seen: int) -> None:
         """A new order or a replace. The price that the gate saw was at least `bid_seen`."""
-        terms, number, settings = event.terms, event.request, self._settings
+        terms, number, settings = event.terms, event.gate_seq, self._settings
         places = settings.places.get(terms.port, [])
         gross_limits = [settings.lowest([place], number, "gross_limit") for place in places]
         max_notional = settings.lowest(places[:2], number, "max_notional")
@@ -74,7 +74,7 @@ class Promise:
 
         is_first = event.order_id not in self._orders
         order = self._orders.setdefault(event.order_id, _Order())
-        if terms.how.bulk:  # each entry is an order of the size that it leaves open
+        if terms.instructions.bulk:  # each entry is an order of the size that it leaves open
             order.traded = 0
             order.max_notional = order.max_notional if only_lowers else 0
         order.max_notional = max(order.max_notional, max_notional)
@@ -83,7 +83,7 @@ class Promise:
         else:
             order.request, order.best_price = number, best_price
         # Allowed: a request that seems only to lower a size may have been checked as an increase.
-        is_new_order = event.kind is Kind.ACCEPTED and not terms.how.bulk
+        is_new_order = event.event_type is OrderEventType.ACCEPTED and not terms.instructions.bulk
         for place, limit in zip(places, gross_limits, strict=True):
             self._accounts[place].passed(number, limit, is_new_order)
 
@@ -115,7 +115,7 @@ class Promise:
         checks = set(self._settings.values(places, number, "market_orders"))
         if fill.liquidity is Liquidity.AUCTION or why(event) is Reason.AWAY_AUCTION:
             forbidden = "reject" in checks and not market.venue.passes_auction_market_orders
-        elif terms.how.route is Route.ROOC:  # between auctions it acts as ROUT
+        elif terms.instructions.route is RoutingStrategy.ROOC:  # between auctions it acts as ROUT
             forbidden = "reject" in checks
         else:
             forbidden = bool(checks - {"permit"})

@@ -5,9 +5,9 @@ from msgspec.structs import replace
 from bench.audit.market import Market, rests
 from bench.audit.report import Rule
 from bench.audit.tables import KEEPS, LOSES, REFUSED
-from exchange.model.enums import Side, Tif
+from exchange.model.enums import Side, TimeInForce
 from exchange.model.events import OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 
 
 def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:
@@ -24,7 +24,7 @@ def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:
         blame(Rule.REPLACE, after, f"kept priority on a change of {(losing or ['nothing'])[0]}")
     elif not kept and verdicts and not losing:
         blame(Rule.REPLACE, after, f"lost priority on a change of {' and '.join(verdicts)}")
-    elif kept and after.shown != min(before.shown, after.leaves):
+    elif kept and after.displayed_size != min(before.displayed_size, after.leaves):
         blame(Rule.RESERVE, after, "did not take its decrease off the reserve first")
 
     marked_short = new.side is Side.SHORT and old.side is not Side.SHORT
@@ -37,24 +37,28 @@ def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:
             market.cancels_due.add(after.order_id)
 
 
-def _verdicts(market: Market, old: Terms, new: Terms) -> dict[str, str]:
+def _verdicts(market: Market, old: OrderTerms, new: OrderTerms) -> dict[str, str]:
     verdicts, stop_price = {}, KEEPS if market.former_rules else market.venue.stop_price
     if new.size != old.size:
         verdicts["size"] = KEEPS if new.size < old.size else LOSES
     if new.price != old.price:
         # Allowed: a peg with no cap is no market order, so it may be given one.
-        verdicts["price"] = LOSES if old.price or old.how.peg else REFUSED
+        verdicts["price"] = LOSES if old.price or old.instructions.peg else REFUSED
     if new.stop != old.stop:
         verdicts["stop price"] = stop_price if old.stop and new.stop else REFUSED
-    if new.floor != old.floor:
-        verdicts["Max Floor"] = KEEPS if old.floor and new.floor else REFUSED
+    if new.max_floor != old.max_floor:
+        verdicts["Max Floor"] = KEEPS if old.max_floor and new.max_floor else REFUSED
     if new.side is not old.side:
         verdicts["marking"] = _marking(market, {old.side, new.side})
     # A bulk entry's pass-through fields are those of its latest message.
-    how = replace(new.how, echo=old.how.echo) if new.how.bulk else new.how
-    if (new.port, new.tif, how) != (old.port, old.tif, old.how):
+    instructions = (
+        replace(new.instructions, echo=old.instructions.echo)
+        if new.instructions.bulk
+        else new.instructions
+    )
+    if (new.port, new.tif, instructions) != (old.port, old.tif, old.instructions):
         verdicts["time in force or instructions"] = REFUSED
-    if old.tif in (Tif.IOC, Tif.FOK) and not (old.stop and market.former_rules):
+    if old.tif in (TimeInForce.IOC, TimeInForce.FOK) and not (old.stop and market.former_rules):
         verdicts["an IOC or FOK order"] = REFUSED
     return verdicts
 

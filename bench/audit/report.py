@@ -7,7 +7,7 @@ from enum import StrEnum
 from exchange.model.events import OrderEvent
 from exchange.model.order_ids import order_id_text
 
-MOST_KEPT = 1000
+MAX_KEPT = 1000
 
 
 class Rule(StrEnum):
@@ -63,7 +63,7 @@ class Report:
 
     def add(self, rule: Rule, text: str) -> None:
         self.found += 1
-        if len(self.violations) < MOST_KEPT:
+        if len(self.violations) < MAX_KEPT:
             self.violations.append(Violation(rule, self.position, self.event, text))
 
     def blame(self, rule: Rule, order: OrderEvent, text: str) -> None:

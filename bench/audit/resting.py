@@ -4,7 +4,7 @@ from bench.audit import follow_up, priority
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, shown_at, tier, why
 from bench.audit.report import Rule, dollars, named
 from bench.audit.tables import hours, is_market
-from exchange.model.enums import Kind, Phase, Route, State, Tif
+from exchange.model.enums import OrderEventType, OrderStatus, Phase, RoutingStrategy, TimeInForce
 from exchange.model.events import OrderEvent
 from exchange.model.reasons import Reason
 
@@ -14,14 +14,14 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
     blame, terms, price, buy = market.report.blame, order.terms, order.price, is_buy(order)
     if price != terms.price or price <= 0:
         _check_moved(market, order)
-    if terms.tif is Tif.IOC or terms.tif is Tif.FOK:
+    if terms.tif is TimeInForce.IOC or terms.tif is TimeInForce.FOK:
         blame(Rule.TIME_IN_FORCE, order, f"rests, though it is {terms.tif.upper()}")
     state = market.state
     if state.phase is not Phase.REGULAR and state.phase not in hours(terms, market.options):
         blame(Rule.HOURS, order, f"came to rest in the {state.phase} phase")
 
     # Allowed: a slid order that an away quote locks is ranked where it was already displayed.
-    if before is not None and before.shown and order.kind is Kind.REPRICED:
+    if before is not None and before.displayed_size and order.event_type is OrderEventType.REPRICED:
         if price != shown_at(before):
             blame(Rule.PRICE, order, "was re-priced without being taken off the book")
         return
@@ -33,10 +33,13 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
     if not buy:
         note_display(market, order)
     # A short that enters under the breaker is Book Only, unless its strategy can post it away.
-    entered = order.kind not in (Kind.REPRICED, Kind.REFILLED) and not market.former_rules
+    entered = (
+        order.event_type not in (OrderEventType.REPRICED, OrderEventType.REFILLED)
+        and not market.former_rules
+    )
     if (
         entered
-        and terms.how.route is Route.ROUT
+        and terms.instructions.route is RoutingStrategy.ROUT
         and follow_up.is_short_under_breaker(market, order)
     ):
         market.book_only.add(order.order_id)
@@ -72,7 +75,7 @@ def _check_moved(market: Market, order: OrderEvent) -> None:
         blame(Rule.PRICE, order, f"rests at {dollars(price)}, and gives no reason why")
     elif is_market(order.terms) and is_buy(order):
         blame(Rule.PRICE, order, "rests, though it is a market order")
-    elif order.kind is Kind.REFILLED:
+    elif order.event_type is OrderEventType.REFILLED:
         pass  # it stays where it was
     elif reason is Reason.SLID and price != market.away(buy):
         blame(Rule.LOCKING, order, f"slid to {dollars(price)}, which is not the locking price")
@@ -84,10 +87,10 @@ def _check_moved(market: Market, order: OrderEvent) -> None:
 
 
 def _check_size_shown(market: Market, order: OrderEvent) -> None:
-    floor, spread = order.terms.floor or order.leaves, order.terms.how.display_range
+    floor, spread = order.terms.max_floor or order.leaves, order.terms.instructions.display_range
     least, most = min(order.leaves, max(1, floor - spread)), floor + spread
-    if not least <= order.shown <= most:
-        market.report.blame(Rule.RESERVE, order, f"shows {order.shown} of {order.leaves}")
+    if not least <= order.displayed_size <= most:
+        market.report.blame(Rule.RESERVE, order, f"shows {order.displayed_size} of {order.leaves}")
     if shown_at(order) % market.grid.tick(shown_at(order)):
         market.report.blame(Rule.PRICE, order, "is displayed between ticks")
 
@@ -96,8 +99,8 @@ def _check_against_away(market: Market, order: OrderEvent) -> None:
     """Rule 610. Allowed: a day ISO may show a locking price as it arrives, and so may a refill."""
     buy = is_buy(order)
     away = market.away(buy)
-    locks = order.shown and shown_at(order) == away
-    if locks and (order.kind is Kind.REFILLED or order.order_id == market.sweeper):
+    locks = order.displayed_size and shown_at(order) == away
+    if locks and (order.event_type is OrderEventType.REFILLED or order.order_id == market.sweeper):
         return
     if locks or beyond(buy, order.price, away):
         text = f"rests at {dollars(order.price)}, against an away quote of {dollars(away)}"
@@ -105,28 +108,39 @@ def _check_against_away(market: Market, order: OrderEvent) -> None:
 
 
 def _check_against_book(market: Market, order: OrderEvent) -> None:
-    buy, how = is_buy(order), order.terms.how
+    buy, instructions = is_buy(order), order.terms.instructions
     displayed = market.displays[not buy].best(1)
-    if order.shown and displayed and not beyond(buy, displayed, shown_at(order)):
+    if order.displayed_size and displayed and not beyond(buy, displayed, shown_at(order)):
         market.report.blame(Rule.MARKETABLE, order, "locks or crosses this book's own display")
     # Allowed: these may lock an order that they cannot take; and a refill only rejoins its queue.
-    elif not (how.post_only or how.min_size or order.kind is Kind.REFILLED):
+    elif not (
+        instructions.post_only
+        or instructions.min_size
+        or order.event_type is OrderEventType.REFILLED
+    ):
         _check_nothing_within(market, order, order.leaves, order.price)
 
 
 def check_unfilled(market: Market, before: OrderEvent, order: OrderEvent) -> None:
     """It was cancelled for want of anything to trade with."""
-    terms, how, buy = order.terms, order.terms.how, is_buy(order)
-    if how.peg or how.prevent or how.route is Route.DIRECTED_ISO or not terms.price:
+    terms, instructions, buy = order.terms, order.terms.instructions, is_buy(order)
+    if (
+        instructions.peg
+        or instructions.prevent
+        or instructions.route is RoutingStrategy.DIRECTED_ISO
+        or not terms.price
+    ):
         return
-    if before.state is State.PENDING or why(before) is not Reason.NONE:
+    if before.status is OrderStatus.PENDING or why(before) is not Reason.NONE:
         return
-    least = before.leaves if terms.tif is Tif.FOK else min(how.min_size, before.leaves)
+    least = (
+        before.leaves if terms.tif is TimeInForce.FOK else min(instructions.min_size, before.leaves)
+    )
     left = before.leaves
     for other, size, _ in priority.offers(market, buy):
         if not left or not _could_trade(market, order, other.price, terms.price):
             break
-        if left >= min(other.terms.how.min_size, other.leaves):
+        if left >= min(other.terms.instructions.min_size, other.leaves):
             left -= min(left, size)
     if before.leaves - left >= max(1, least):
         text = f"was cancelled, though it could have traded {before.leaves - left}"

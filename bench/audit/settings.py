@@ -12,9 +12,9 @@ from bench.audit.market import Market
 from bench.audit.report import Report, Rule
 from bench.audit.tables import DOLLAR, hours, is_iso, is_market
 from bench.audit.values import stated_price
-from exchange.model.enums import Phase, Route, Scope, Side, Tif
-from exchange.model.events import OrderEvent, Refusal, SettingChanged, Switched
-from exchange.model.order_terms import Terms
+from exchange.model.enums import Phase, RoutingStrategy, Scope, Side, TimeInForce
+from exchange.model.events import KillSwitchChanged, OrderEvent, Reject, SettingChanged
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 from exchange.model.symbols import list_keys
 
@@ -22,7 +22,7 @@ Place = tuple[Scope, str]
 Layers = dict[tuple[str, str], Any]  # values, by setting and author
 _KILLED = "killed"  # kept like a setting
 _SYMBOL_LISTS = ("restricted", "easy_to_borrow")  # matched across spellings
-_MOST_VERSIONS = 4096
+_MAX_VERSIONS = 4096
 # Refusals that depend only on the order and the settings, so that a wrong one can be told.
 _PLAIN_REFUSALS = frozenset(
     {
@@ -70,10 +70,12 @@ class Settings:
         return min(limits, default=inf)
 
     def change(self, event: SettingChanged) -> None:
-        self._set((event.scope, event.name), event.number, (event.setting, event.author), event.new)
+        self._set(
+            (event.scope, event.name), event.gate_seq, (event.setting, event.author), event.new
+        )
 
     def _set(self, place: Place, number: int, key: tuple[str, str], value: object) -> None:
-        versions = self._versions.setdefault(place, deque(maxlen=_MOST_VERSIONS))
+        versions = self._versions.setdefault(place, deque(maxlen=_MAX_VERSIONS))
         layers = dict(versions[-1][1]) if versions else {}
         if isinstance(value, list) and key[0] in _SYMBOL_LISTS:
             value = [security for entry in value for security in list_keys(entry)]
@@ -82,12 +84,12 @@ class Settings:
             del layers[key]
         versions.append((number, layers))
 
-    def switch(self, event: Switched, orders: Iterator[OrderEvent]) -> None:
+    def switch(self, event: KillSwitchChanged, orders: Iterator[OrderEvent]) -> None:
         place = Scope.FIRM, event.firm
         if not event.confirmed:
-            self._set(place, event.number, (_KILLED, event.author), event.killed or None)
+            self._set(place, event.gate_seq, (_KILLED, event.author), event.killed or None)
             return
-        self._confirmed[place] = event.number
+        self._confirmed[place] = event.gate_seq
         for order in orders:
             if place in self.places.get(order.terms.port, ()):
                 self._report.blame(
@@ -96,7 +98,7 @@ class Settings:
 
     def accepted(self, market: Market, event: OrderEvent, size: int) -> None:
         """A new order, or a replace that does more than lower the size, judged at `size`."""
-        number, terms, blame = event.request, event.terms, self._report.blame
+        number, terms, blame = event.gate_seq, event.terms, self._report.blame
         places = self.places.get(terms.port, [])
         for place in places:
             if number < self._confirmed.get(place, 0):
@@ -114,38 +116,44 @@ class Settings:
         """The gate reads an order a little before the book does, so only a sure case counts."""
         terms = event.terms
         if setting == "market_orders" and _market_order_check(market, value) == "auctions-only":
-            marked = event.standing is not None and event.standing.auction_only
-            free = terms.how.route is Route.ROOC or not is_checked_market_order(market, terms)
+            marked = event.extras is not None and event.extras.auction_only
+            free = terms.instructions.route is RoutingStrategy.ROOC or not is_checked_market_order(
+                market, terms
+            )
             return not (free or (marked and market.has_auctions))
         if setting != "block":
             return False
         if event.time < market.state.day.open and "pre-market" in value:
             return Phase.PRE_MARKET in hours(terms, market.options)
-        return "post-market" in value and 0 < self.after_close_from <= event.request
+        return "post-market" in value and 0 < self.after_close_from <= event.gate_seq
 
-    def refused(self, market: Market, refusal: Refusal, terms: Terms) -> None:
+    def refused(self, market: Market, reject: Reject, terms: OrderTerms) -> None:
         """A refusal in a setting's name needs such a setting."""
-        places, reason = self.places.get(refusal.port, []), refusal.reason
+        places, reason = self.places.get(reject.port, []), reject.reason
         if reason is Reason.KILLED:
-            found = [key for place in places for key in self.at(place, refusal.request)]
+            found = [key for place in places for key in self.at(place, reject.gate_seq)]
             grounded = any(setting == _KILLED for setting, _ in found)
         elif reason in _PLAIN_REFUSALS:
             grounded = any(
                 _breaks(market, terms, terms.size, setting, value)
                 or (value in ("auctions-only", "reject") and is_checked_market_order(market, terms))
                 for place in places[:2]
-                for (setting, _), value in self.at(place, refusal.request).items()
+                for (setting, _), value in self.at(place, reject.gate_seq).items()
             )
         else:
             return
         if not grounded:
             text = f"was refused as {reason}, which nothing in force called for"
-            self._report.add(Rule.SETTING, f"{refusal.port}'s {refusal.client_id} {text}")
+            self._report.add(Rule.SETTING, f"{reject.port}'s {reject.client_id} {text}")
 
 
-def is_checked_market_order(market: Market, terms: Terms) -> bool:
+def is_checked_market_order(market: Market, terms: OrderTerms) -> bool:
     """Does the Market Order Check apply?"""
-    return is_market(terms) and not market.options and terms.tif not in (Tif.OPEN, Tif.CLOSE)
+    return (
+        is_market(terms)
+        and not market.options
+        and terms.tif not in (TimeInForce.OPEN, TimeInForce.CLOSE)
+    )
 
 
 def _market_order_check(market: Market, value: str) -> str:
@@ -153,7 +161,7 @@ def _market_order_check(market: Market, value: str) -> str:
     return "auctions-only" if lenient else value
 
 
-def _breaks(market: Market, terms: Terms, size: int, setting: str, value: Any) -> bool:
+def _breaks(market: Market, terms: OrderTerms, size: int, setting: str, value: Any) -> bool:
     short = terms.side in (Side.SHORT, Side.EXEMPT)
     match setting:
         case "market_orders":
@@ -164,7 +172,10 @@ def _breaks(market: Market, terms: Terms, size: int, setting: str, value: Any) -
             return (
                 (short and "short-sales" in value)
                 or (is_iso(terms) and "iso" in value)
-                or (terms.how.route is Route.DIRECTED_ISO and "directed-iso" in value)
+                or (
+                    terms.instructions.route is RoutingStrategy.DIRECTED_ISO
+                    and "directed-iso" in value
+                )
             )
         case "max_shares":
             return bool(size > value)

@@ -9,13 +9,13 @@ from collections import defaultdict, deque
 from bench.audit.credit import Commit
 from bench.audit.market import Market
 
-_MOST_KEPT = 1000  # changes of price in one symbol
+_MAX_KEPT = 1000  # changes of price in one symbol
 
 
 class Sightings:
     def __init__(self) -> None:
         self._bids: dict[str, deque[tuple[Commit, int]]] = defaultdict(
-            lambda: deque(maxlen=_MOST_KEPT)
+            lambda: deque(maxlen=_MAX_KEPT)
         )
 
     def note(self, market: Market, commit: Commit) -> None:
@@ -32,4 +32,4 @@ class Sightings:
             seen.append(bid)
             if commit.known_from <= number:
                 return min(seen)
-        return min(seen) if 0 < len(seen) < _MOST_KEPT else 0
+        return min(seen) if 0 < len(seen) < _MAX_KEPT else 0

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from exchange.model.enums import Phase, Route, Tif
-from exchange.model.order_terms import Terms
+from exchange.model.enums import Phase, RoutingStrategy, TimeInForce
+from exchange.model.order_terms import OrderTerms
 
 DOLLAR = 10_000
 MINUTE = 60 * 10**9
@@ -68,27 +68,34 @@ _EARLY = frozenset({Phase.EARLY, Phase.PRE_MARKET})
 _PRE = frozenset({Phase.PRE_MARKET})
 _POST = frozenset({Phase.POST_MARKET})
 _HOURS = {
-    **dict.fromkeys((Tif.IOC, Tif.FOK, Tif.GTX, Tif.GTD), _EARLY | _REGULAR | _POST),
-    **dict.fromkeys((Tif.PTX, Tif.PTD), _PRE | _REGULAR | _POST),
-    **dict.fromkeys((Tif.RHO, Tif.OPEN, Tif.CLOSE), _REGULAR),
-    Tif.DAY: _EARLY | _REGULAR,
-    Tif.PRE: _PRE | _REGULAR,
+    **dict.fromkeys(
+        (TimeInForce.IOC, TimeInForce.FOK, TimeInForce.GTX, TimeInForce.GTD),
+        _EARLY | _REGULAR | _POST,
+    ),
+    **dict.fromkeys((TimeInForce.PTX, TimeInForce.PTD), _PRE | _REGULAR | _POST),
+    **dict.fromkeys((TimeInForce.RHO, TimeInForce.OPEN, TimeInForce.CLOSE), _REGULAR),
+    TimeInForce.DAY: _EARLY | _REGULAR,
+    TimeInForce.PRE: _PRE | _REGULAR,
 }
 
 
-def is_market(terms: Terms) -> bool:
-    return not terms.price and not terms.how.peg
+def is_market(terms: OrderTerms) -> bool:
+    return not terms.price and not terms.instructions.peg
 
 
-def is_iso(terms: Terms) -> bool:
-    return terms.how.iso or terms.how.route is Route.DIRECTED_ISO
+def is_iso(terms: OrderTerms) -> bool:
+    return terms.instructions.iso or terms.instructions.route is RoutingStrategy.DIRECTED_ISO
 
 
-def hours(terms: Terms, options: bool) -> frozenset[Phase]:
+def hours(terms: OrderTerms, options: bool) -> frozenset[Phase]:
     """When an order may trade. A ROOC order starts with the open."""
     if options or is_market(terms):
         return _REGULAR
-    return _HOURS[terms.tif] - _EARLY if terms.how.route is Route.ROOC else _HOURS[terms.tif]
+    return (
+        _HOURS[terms.tif] - _EARLY
+        if terms.instructions.route is RoutingStrategy.ROOC
+        else _HOURS[terms.tif]
+    )
 
 
 def market_collar(far_side: int) -> int:

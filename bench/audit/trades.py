@@ -4,7 +4,7 @@ from bench.audit import follow_up, priority
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, rests, shown_at, tier, why
 from bench.audit.report import Rule, dollars, named
 from bench.audit.tables import DOLLAR, hours, is_iso, is_market, market_collar
-from exchange.model.enums import Phase, Route, State, Tif
+from exchange.model.enums import OrderStatus, Phase, RoutingStrategy, TimeInForce
 from exchange.model.events import Fill, OrderEvent
 from exchange.model.reasons import Reason
 
@@ -21,7 +21,9 @@ def here(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) 
     _check_time_and_price(market, incoming, price)
 
     seller = resting if buy else incoming
-    if market.restricted(seller, price) and not (buy and fill.shown and _excepted(market, seller)):
+    if market.restricted(seller, price) and not (
+        buy and fill.from_display and _excepted(market, seller)
+    ):
         _blame_short(market, seller, price)
     if market.state.phase is Phase.REGULAR and incoming.order_id != market.sweeper:
         _check_protection(market, incoming, price)
@@ -39,15 +41,15 @@ def _check_instructions(
     market: Market, resting: OrderEvent, incoming: OrderEvent, price: int
 ) -> None:
     blame, terms, buy = market.report.blame, incoming.terms, is_buy(incoming)
-    if terms.how.prevent and priority.same_firm(terms, resting.terms):
+    if terms.instructions.prevent and priority.same_firm(terms, resting.terms):
         blame(Rule.PREVENTION, incoming, f"traded with its own firm's {named(resting)}")
-    if terms.how.post_only and not _pays_to_remove(market, incoming, price):
+    if terms.instructions.post_only and not _pays_to_remove(market, incoming, price):
         blame(Rule.POST_ONLY, incoming, f"removed liquidity at {dollars(price)}")
     if is_market(terms):
         far = market.nbbo()[buy]
         collar = far and far + (market_collar(far) if buy else -market_collar(far))
         # A routed order keeps the collar of its first arrival.
-        if beyond(buy, price, (incoming.standing and incoming.standing.collar) or collar):
+        if beyond(buy, price, (incoming.extras and incoming.extras.collar) or collar):
             blame(Rule.PRICE, incoming, f"traded at {dollars(price)}, past the market collar")
 
 
@@ -60,14 +62,14 @@ def _pays_to_remove(market: Market, order: OrderEvent, price: int) -> bool:
 
 def away(market: Market, order: OrderEvent, fill: Fill) -> None:
     blame, price = market.report.blame, fill.price
-    if order.state not in (State.PENDING, State.AWAY):
+    if order.status not in (OrderStatus.PENDING, OrderStatus.AWAY):
         blame(Rule.SHARES, order, f"was filled at {fill.venue}, where it had not been sent")
     if why(order) is Reason.AWAY_AUCTION:
         _away_auction(market, order, price)
         return
     _check_time_and_price(market, order, price)
-    posted = order.state is State.AWAY
-    displayed = posted and tier(order.terms) == DISPLAYED and not order.terms.floor
+    posted = order.status is OrderStatus.AWAY
+    displayed = posted and tier(order.terms) == DISPLAYED and not order.terms.max_floor
     if market.restricted(order, price) and not (displayed and _excepted(market, order)):
         _blame_short(market, order, price)
     # Allowed: a posted order fills at its own price, as a resting one does here.
@@ -115,7 +117,7 @@ def _check_time_and_price(market: Market, order: OrderEvent, price: int) -> None
     blame, state, terms = market.report.blame, market.state, order.terms
     if beyond(is_buy(order), price, terms.price) or price <= 0:
         blame(Rule.PRICE, order, f"traded at {dollars(price)}, past its limit")
-    if price > terms.valued_at and market.reserved_price(terms):
+    if price > terms.valuation_price and market.reserved_price(terms):
         blame(Rule.PRICE, order, f"traded at {dollars(price)}, past the price reserved for it")
     if state.halted:
         blame(Rule.HALT, order, "traded in a halt")
@@ -125,19 +127,19 @@ def _check_time_and_price(market: Market, order: OrderEvent, price: int) -> None
         blame(Rule.HOURS, order, f"traded in the {state.phase} phase")
     if terms.stop:
         blame(Rule.STOP, order, "traded before it was elected")
-    auction_only = order.standing is not None and order.standing.auction_only
-    if auction_only or terms.tif is Tif.OPEN or terms.tif is Tif.CLOSE:
+    auction_only = order.extras is not None and order.extras.auction_only
+    if auction_only or terms.tif is TimeInForce.OPEN or terms.tif is TimeInForce.CLOSE:
         blame(Rule.AUCTION, order, "traded outside the auction that it was for")
 
 
 def done(market: Market, order: OrderEvent) -> None:
     """The incoming order has traded all that it is going to, and this is what became of it."""
     blame, terms = market.report.blame, order.terms
-    if market.filled_on_arrival is not None and order.state is not State.FILLED:
+    if market.filled_on_arrival is not None and order.status is not OrderStatus.FILLED:
         traded = order.filled - market.filled_on_arrival
-        if terms.tif is Tif.FOK:
+        if terms.tif is TimeInForce.FOK:
             blame(Rule.TIME_IN_FORCE, order, f"is fill-or-kill, and traded only {traded}")
-        elif traded < terms.how.min_size:
+        elif traded < terms.instructions.min_size:
             blame(Rule.MINIMUM, order, f"traded {traded}, less than its minimum quantity")
     if market.allotted:
         blame(Rule.ALLOCATION, order, "left part of a pro-rata allocation untraded")
@@ -145,12 +147,17 @@ def done(market: Market, order: OrderEvent) -> None:
 
 
 def check_routed(market: Market, order: OrderEvent) -> None:
-    blame, terms, how = market.report.blame, order.terms, order.terms.how
-    stays = how.route is Route.BOOK_ONLY or how.post_only or how.iso or terms.tif is Tif.FOK
-    if stays and how.route is not Route.DIRECTED_ISO:
+    blame, terms, instructions = market.report.blame, order.terms, order.terms.instructions
+    stays = (
+        instructions.route is RoutingStrategy.BOOK_ONLY
+        or instructions.post_only
+        or instructions.iso
+        or terms.tif is TimeInForce.FOK
+    )
+    if stays and instructions.route is not RoutingStrategy.DIRECTED_ISO:
         blame(Rule.ROUTING, order, "was routed, though it is not routable")
     if order.order_id in market.book_only:
         blame(Rule.ROUTING, order, "was routed, though the breaker had made it Book Only")
-    may_post = why(order) is not Reason.AWAY_QUOTE and terms.tif is not Tif.IOC
+    may_post = why(order) is not Reason.AWAY_QUOTE and terms.tif is not TimeInForce.IOC
     if follow_up.is_short_under_breaker(market, order) and not may_post:
         blame(Rule.RULE_201, order, "was routed under the breaker, though not to post")

@@ -1,18 +1,18 @@
 """What an open order counts for under a credit limit, by the checker's own reading of the rules."""
 
 from bench.audit.market import Market, is_buy, why
-from exchange.model.commands import Replace
-from exchange.model.enums import Route, Side, State
+from exchange.model.commands import ReplaceOrder
+from exchange.model.enums import OrderStatus, RoutingStrategy, Side
 from exchange.model.events import OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 
 
-def stated_price(market: Market, terms: Terms) -> int:
+def stated_price(market: Market, terms: OrderTerms) -> int:
     """The price at which the gate checked each share. A sale's limit is only a floor."""
     if terms.side is Side.BUY or market.former_rules:
-        return terms.price or terms.valued_at
-    return max(terms.price, terms.valued_at)
+        return terms.price or terms.valuation_price
+    return max(terms.price, terms.valuation_price)
 
 
 def open_price(market: Market, order: OrderEvent) -> int:
@@ -26,36 +26,50 @@ def counted_price(order: OrderEvent, has_auctions_or_bands: bool) -> int:
     """A sale counts at its working price; and at its value on entry too, while it may yet rise."""
     terms = order.terms
     if is_buy(order):
-        return terms.price or terms.valued_at
-    displayed = order.state is State.OPEN and order.shown == order.leaves
-    moved = why(order) is not Reason.NONE or (order.standing is not None and order.standing.exposed)
-    may_rise = has_auctions_or_bands or terms.how.route is Route.ROOC or moved or not displayed
-    return max(order.price, terms.price, terms.valued_at if may_rise else 0)
+        return terms.price or terms.valuation_price
+    displayed = order.status is OrderStatus.OPEN and order.displayed_size == order.leaves
+    moved = why(order) is not Reason.NONE or (
+        order.extras is not None and order.extras.lacks_display_exception
+    )
+    may_rise = (
+        has_auctions_or_bands
+        or terms.instructions.route is RoutingStrategy.ROOC
+        or moved
+        or not displayed
+    )
+    return max(order.price, terms.price, terms.valuation_price if may_rise else 0)
 
 
 def worth(market: Market, order: OrderEvent, price: int) -> int:
     """Its open notional at `price`; while replaces are held, the most that it could trade."""
     terms, most = order.terms, order.leaves * price
-    if order.standing is None or not order.leaves:
+    if order.extras is None or not order.leaves:
         return most * market.multiplier
     earlier_leaves, earlier_price = order.leaves, price
-    for held in order.standing.held:
-        if isinstance(held, Replace):
+    for held in order.extras.held_requests:
+        if isinstance(held, ReplaceOrder):
             leaves = max(0, order.leaves + held.terms.size - terms.size)
             new_price = stated_price(market, held.terms)
-            if terms.valued_at and only_lowers(terms, held.terms):
+            if terms.valuation_price and only_lowers(terms, held.terms):
                 new_price = price
             # Shares may first fill at an earlier price, unless the book would then refuse it.
-            first = 0 if market.former_rules or held.overfill else min(leaves, earlier_leaves)
+            first = (
+                0 if market.former_rules or held.overfill_reject else min(leaves, earlier_leaves)
+            )
             most = max(most, leaves * new_price + first * max(0, earlier_price - new_price))
             earlier_leaves = max(earlier_leaves, leaves)
             earlier_price = max(earlier_price, new_price)
     return most * market.multiplier
 
 
-def only_lowers(old: Terms, new: Terms) -> bool:
+def only_lowers(old: OrderTerms, new: OrderTerms) -> bool:
     return new.size < old.size and same_but_for_size(old, new)
 
 
-def same_but_for_size(old: Terms, new: Terms) -> bool:
-    return (new.price, new.side, new.stop, new.floor) == (old.price, old.side, old.stop, old.floor)
+def same_but_for_size(old: OrderTerms, new: OrderTerms) -> bool:
+    return (new.price, new.side, new.stop, new.max_floor) == (
+        old.price,
+        old.side,
+        old.stop,
+        old.max_floor,
+    )

@@ -85,9 +85,9 @@ def command(
     if as_json:
         click.echo(json.dumps(output.batch_json(batch, shown), indent=2))
     elif shown is not None:
-        output.tell_run(shown)
+        output.print_run(shown)
     else:
-        output.tell_batch(batch)
+        output.print_batch(batch)
     raise click.exceptions.Exit(int(run.failure is not None))
 
 
@@ -121,11 +121,11 @@ def _explore_files(files: tuple[Path, ...], seconds: float, as_json: bool) -> in
             progress.add_task(f"Case {len(searches) + 1} of {len(cases)}", total=None)
             searches.append(search(case, seconds))
         if not as_json:
-            output.tell_search(searches[-1])
+            output.print_search(searches[-1])
     if as_json:
         click.echo(json.dumps([output.search_json(found) for found in searches], indent=2))
     else:
-        output.tell_total(searches)
+        output.print_total(searches)
     return int(any(found.failed() for found in searches))
 
 

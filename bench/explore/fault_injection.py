@@ -9,7 +9,7 @@ import trio
 
 from bench.explore.plan import Plan
 from exchange.journal.disk import MemoryDisk
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 
 
 class Line(trio.abc.Stream):
@@ -22,16 +22,16 @@ class Line(trio.abc.Stream):
         self._plan = plan
         self._random = random
         self._wake_member = wake_member
-        self._arrived = Progress()
-        self._drained = Progress()
+        self._arrived = Notifier()
+        self._drained = Notifier()
 
     def write(self, data: bytes) -> None:
         if self.open and data:
             self.up += data
-            self._arrived.made()
+            self._arrived.notify_all()
 
     def read(self) -> bytes:
-        self._drained.made()
+        self._drained.notify_all()
         return self._some_of(self.down, len(self.down))
 
     def cut(self) -> None:
@@ -43,8 +43,8 @@ class Line(trio.abc.Stream):
 
     def close(self) -> None:
         self.open = False
-        self._arrived.made()
-        self._drained.made()
+        self._arrived.notify_all()
+        self._drained.notify_all()
         self._wake_member()
 
     def _some_of(self, waiting: bytearray, most: int) -> bytes:
@@ -58,11 +58,11 @@ class Line(trio.abc.Stream):
     async def receive_some(self, max_bytes: int | None = None) -> bytes:
         if self.up or not self.open:
             await trio.lowlevel.checkpoint()
-        await self._arrived.until(lambda: self.up or not self.open)
+        await self._arrived.wait_until(lambda: self.up or not self.open)
         return self._some_of(self.up, max_bytes or len(self.up))
 
     async def wait_send_all_might_not_block(self) -> None:
-        await self._drained.until(lambda: len(self.down) < self._plan.window or not self.open)
+        await self._drained.wait_until(lambda: len(self.down) < self._plan.window or not self.open)
 
     async def send_all(self, data: bytes | bytearray | memoryview) -> None:
         await trio.lowlevel.checkpoint_if_cancelled()

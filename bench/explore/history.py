@@ -5,15 +5,23 @@ from collections import Counter, defaultdict
 from bench.audit.checker import Checker
 from exchange.journal.disk import Disk
 from exchange.journal.reader import read_records
-from exchange.model.commands import Day
-from exchange.model.enums import Kind
-from exchange.model.events import Answer, AuditEvent, OrderEvent, Refusal, SettingChanged, Switched
+from exchange.model.commands import TradingDay
+from exchange.model.enums import OrderEventType
+from exchange.model.events import (
+    AuditEvent,
+    KillSwitchChanged,
+    OrderEvent,
+    OrderResponse,
+    Reject,
+    SettingChanged,
+)
 
 
 class History:
     def __init__(self) -> None:
         self.day = 0
-        self.answers: dict[tuple[int, str], list[Answer]] = defaultdict(list)  # by day and port
+        # By day and port.
+        self.answers: dict[tuple[int, str], list[OrderResponse]] = defaultdict(list)
         self.open: dict[int, OrderEvent] = {}
         self.fills: list[OrderEvent] = []  # today's
         self.controls: list[AuditEvent] = []
@@ -36,13 +44,13 @@ class History:
             self.open[event.order_id] = event
             if not event.leaves:
                 del self.open[event.order_id]
-            if event.kind is Kind.FILL:
+            if event.event_type is OrderEventType.FILL:
                 self.fills.append(event)
-            self.counts[f"order event: {event.kind}"] += 1
-        elif isinstance(event, Refusal):
+            self.counts[f"order event: {event.event_type}"] += 1
+        elif isinstance(event, Reject):
             self.answers[self.day, event.port].append(event)
             self.counts[f"refusal: {event.reason}"] += 1
-        elif isinstance(event, SettingChanged | Switched):
+        elif isinstance(event, SettingChanged | KillSwitchChanged):
             self.controls.append(event)
-        elif isinstance(event, Day):
+        elif isinstance(event, TradingDay):
             self.day, self.fills = event.index, []

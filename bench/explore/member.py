@@ -13,12 +13,12 @@ from bench.explore.verdict import Failure, Judge
 from exchange.model.events import PortSpec
 from exchange.rules.trading_hours import SECOND
 from exchange.runtime.clock import Clock
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from ports.client.boe_core import BoeCore
 from ports.client.core import Core, Request
 from ports.client.fix_core import FixCore
 from ports.client.reports import Numbers, Report
-from ports.order_entry.session_requests import Turnaway
+from ports.order_entry.session_requests import LogonRejectReason
 
 # Any other end of a session is somebody's mistake.
 _FAIR_ENDINGS: Final = (
@@ -28,11 +28,11 @@ _FAIR_ENDINGS: Final = (
     "the exchange is stopping",
     "the exchange has gone silent",
     "nothing received for 5 seconds",
-    Turnaway.IN_USE.value,
-    Turnaway.UNAVAILABLE.value,
+    LogonRejectReason.IN_USE.value,
+    LogonRejectReason.UNAVAILABLE.value,
 )
 _PAUSES_SECONDS: Final = (0, 0, 0.002, 0.02)  # before it reconnects
-_LONGEST_PAUSE_SECONDS: Final = 2.0
+_MAX_PAUSE_SECONDS: Final = 2.0
 
 
 class Diary:
@@ -53,9 +53,9 @@ class Member:
         self.counts: Counter[str] = Counter()
         self.heard = sha256()
         self._options = options
-        self._wall = clock.wall
+        self._wall = clock.wall_ns
         self._random = random
-        self._news = Progress()
+        self._news = Notifier()
         self._asleep_until = 0.0
         self._waiting = trio.CancelScope()
         self._open_diary(0, 1)
@@ -83,7 +83,7 @@ class Member:
         self.wake()
 
     def wake(self) -> None:
-        self._news.made()
+        self._news.notify_all()
 
     def cut(self) -> None:
         if self.line is not None:
@@ -111,7 +111,7 @@ class Member:
             core.disconnect()
             line.close()
             pause = self._random.choice(_PAUSES_SECONDS) if got_on else 2 * pause + 0.001
-            await trio.sleep(min(pause, _LONGEST_PAUSE_SECONDS))
+            await trio.sleep(min(pause, _MAX_PAUSE_SECONDS))
 
     async def _converse(self, line: Line, core: Core, diary: Diary) -> bool:
         """Until the connection ends. Returns whether it got as far as trading."""

@@ -12,7 +12,7 @@ from bench.explore.races import Outcome, Search
 from bench.explore.shrink import spell
 from bench.explore.simulation import Run
 from exchange.rules.trading_hours import to_eastern
-from ports.scenario.narration import tell
+from ports.scenario.narration import describe
 from ports.scenario.steps import Together
 from ports.story.wording import printable
 
@@ -34,7 +34,7 @@ class Batch(NamedTuple):
     counts: Counter[str]
 
 
-def tell_batch(batch: Batch) -> None:
+def print_batch(batch: Batch) -> None:
     width = max(60, shutil.get_terminal_size().columns)
     for group, title in _GROUPS.items():
         named = [(name.rpartition(": "), number) for name, number in batch.counts.most_common()]
@@ -50,13 +50,13 @@ def tell_batch(batch: Batch) -> None:
     )
 
 
-def tell_run(run: Run) -> None:
-    setup, limits = run.plan.setup, run.plan.setup.limits
-    ports = ", ".join(f"{port.name} ({port.owner}, {port.protocol})" for port in setup.ports)
+def print_run(run: Run) -> None:
+    config, limits = run.plan.config, run.plan.config.limits
+    ports = ", ".join(f"{port.name} ({port.owner}, {port.protocol})" for port in config.ports)
     click.secho(f"Seed {run.trial.seed}", bold=True)
     click.echo(
-        f"  {setup.venue} from {to_eastern(run.plan.start):%H:%M:%S}, hours {setup.hours},"
-        f" durability {setup.durability}\n  ports {ports}\n"
+        f"  {config.venue} from {to_eastern(run.plan.start):%H:%M:%S}, hours {config.hours},"
+        f" durability {config.durability}\n  ports {ports}\n"
         f"  channels of {limits.channel_batches} x {limits.batch_commands} commands,"
         f" {limits.in_flight} in flight, segments of {limits.segment_bytes:,} bytes\n"
     )
@@ -90,13 +90,13 @@ def batch_json(batch: Batch, run: Run | None) -> dict[str, object]:
     return told
 
 
-def tell_search(found: Search) -> None:
+def print_search(found: Search) -> None:
     case = found.case
     click.secho(printable(f"{case.name} ({case.venue}; {case.path}:{case.line})"), bold=True)
     for _, outcome in sorted(found.outcomes.items()):
         click.secho(f"  - {printable(outcome.words)}", fg="red" if outcome.failures else None)
         if outcome.failures:
-            _tell_order(outcome)
+            _print_order(outcome)
     reach = "Exhaustive" if found.exhaustive else "NOT exhaustive, for the time ran out"
     orders, schedules = _count(len(found.histories), "order"), _count(found.schedules, "schedule")
     click.secho(
@@ -106,15 +106,15 @@ def tell_search(found: Search) -> None:
     )
 
 
-def _tell_order(outcome: Outcome) -> None:
-    for scene, lines in tell(outcome.performance):
+def _print_order(outcome: Outcome) -> None:
+    for scene, lines in describe(outcome.performance):
         for line in lines if isinstance(scene.step, Together) else ():
             click.echo(f"      {line}")
     for failure in outcome.failures:
         click.secho(f"      {printable(failure)}", fg="red")
 
 
-def tell_total(searches: list[Search]) -> None:
+def print_total(searches: list[Search]) -> None:
     failed = sum(bool(found.failed()) for found in searches)
     whole = all(found.exhaustive for found in searches)
     held = "every check holds in every order" + ("" if whole else " that was tried")

@@ -9,8 +9,8 @@ from exchange.model.enums import Scope
 from exchange.model.events import Firm, Listing, PortSpec, SettingValue
 from exchange.model.prices import DOLLAR
 from exchange.rules.rulebooks import RULEBOOKS
-from exchange.rules.trading_hours import eastern
-from ports.config.model import Limits, Setup
+from exchange.rules.trading_hours import eastern_to_ns
+from ports.config.model import Config, ResourceLimits
 
 STEPS: Final = 40
 
@@ -36,7 +36,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Plan:
-    setup: Setup
+    config: Config
     listings: list[Listing]  # the operator adds any that the set-up lacks
     start: int
     splits: float  # how often a read gets only part of what has arrived
@@ -57,7 +57,7 @@ def draw_plan(random: Random) -> Plan:
         ports.append(PortSpec("COPY", "ALPHA", "drop"))
     listings = [_listing(random, name, venue) for name in ("ACME", "BOLT")]
     del listings[random.choice((1, 2, 2)) :]
-    setup = Setup(
+    config = Config(
         listings[: random.choice((1, 2, 2, 2, 2, 2))],
         list(FIRMS),
         ports,
@@ -70,14 +70,14 @@ def draw_plan(random: Random) -> Plan:
         seed=random.randrange(1000),
     )
     return Plan(
-        setup,
+        config,
         listings,
-        eastern(_MONDAY, random.choice(_TIMES)),
+        eastern_to_ns(_MONDAY, random.choice(_TIMES)),
         splits=random.choice((0, 0.1, 0.5)),
         window=random.choice((200, 4096, 65536)),
         sync_seconds=random.choice((0, 0, 0.003)),
         haste=random.choice((0.3, 0.7, 0.95)),
-        starved=random.choice(((), (), ("book",), ("book",), ("book ACME",), ("recorder",))),
+        starved=random.choice(((), (), ("book",), ("book",), ("book ACME",), ("committer",))),
         falling=not RULEBOOKS[venue].options and random.random() < 0.35,
     )
 
@@ -101,9 +101,9 @@ def _credit_limits(random: Random) -> dict[tuple[Scope, str], dict[str, SettingV
     }
 
 
-def _limits(random: Random) -> Limits:
-    usual = Limits()
-    return Limits(
+def _limits(random: Random) -> ResourceLimits:
+    usual = ResourceLimits()
+    return ResourceLimits(
         unread_bytes=random.choice((usual.unread_bytes, 72 * 1024)),
         in_flight=random.choice((1, 4, usual.in_flight)),
         channel_batches=random.choice((1, 2, usual.channel_batches)),

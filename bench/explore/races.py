@@ -12,13 +12,13 @@ from bench import audit
 from bench.explore.schedule_search import Guide, Tree
 from bench.explore.states import State, States
 from exchange.journal.reader import read_records
-from exchange.model.enums import Action, Side
-from exchange.model.events import OrderEvent, Refusal
+from exchange.model.enums import RequestType, Side
+from exchange.model.events import OrderEvent, Reject
 from exchange.model.prices import format_price
 from exchange.runtime.clock import Clock
 from ports.engine.engine import Engine, open_engine
 from ports.scenario.ledger import Ledger, label_of
-from ports.scenario.runner import START, Performance, Stage
+from ports.scenario.runner import START, Performance, Runner
 from ports.scenario.steps import Case, Together
 from ports.testing.task_scheduler import steered
 
@@ -44,7 +44,7 @@ class Search:
         return [outcome for outcome in self.outcomes.values() if outcome.failures]
 
 
-class Race(Stage):
+class Race(Runner):
     """One playing of a case. Whoever steers the schedule can ask it how things stand."""
 
     def __init__(self) -> None:
@@ -54,10 +54,10 @@ class Race(Stage):
         self.words: list[str] = []
 
     def open(self, case: Case) -> AbstractAsyncContextManager[Engine]:
-        self.clock = self.clock or Clock(wall=START)
-        setup = case.setup()
-        setup.away_delay_seconds = 0  # or a routed order would always be the last to arrive
-        return open_engine(setup, self.disk, self.clock, prepare=self._prepare)
+        self.clock = self.clock or Clock(wall_ns=START)
+        config = case.config()
+        config.away_delay_seconds = 0  # or a routed order would always be the last to arrive
+        return open_engine(config, self.disk, self.clock, prepare=self._prepare)
 
     def _prepare(self, engine: Engine) -> None:
         self.player.prepare(engine)
@@ -74,9 +74,9 @@ class Race(Stage):
         if not self.racing:
             return None
         engine = self.player.engine
-        recorder = engine.recorder
-        syncing = recorder.sealed != recorder.safe
-        records = read_records(self.disk, recorder.position) if syncing else ()
+        committer = engine.committer
+        syncing = committer.commits_written != committer.commits_durable
+        records = read_records(self.disk, committer.position) if syncing else ()
         return self.states.now(engine, [record.events for _, record in records], runnable)
 
     def run(self, case: Case) -> Performance:
@@ -112,7 +112,7 @@ def _summary(ledger: Ledger) -> str:
     """A block's trades and refusals, and how it left each order that it touched."""
     touched = {ledger.labels[e.order_id] for e in ledger.events if isinstance(e, OrderEvent)}
     parts = [_standing(label, ledger.orders[label]) for label in sorted(touched)]
-    parts += sorted(_refusal(event) for event in ledger.events if isinstance(event, Refusal))
+    parts += sorted(_refusal(event) for event in ledger.events if isinstance(event, Reject))
     parts += [f"refused {reason}" for reason in ledger.denied]
     parts += _queues([ledger.orders[label] for label in touched])
     trades = sorted(ledger.trades(), key=lambda trade: trade.symbol)
@@ -122,7 +122,7 @@ def _summary(ledger: Ledger) -> str:
 
 
 def _standing(label: str, order: OrderEvent) -> str:
-    words = [label, order.state.value]
+    words = [label, order.status.value]
     if not order.leaves and order.reason:
         words.append(f"({order.reason})")
     if order.leaves:
@@ -144,6 +144,6 @@ def _queues(orders: list[OrderEvent]) -> list[str]:
     return sorted(" before ".join(labels) for labels in queues.values() if len(labels) > 1)
 
 
-def _refusal(refusal: Refusal) -> str:
-    what = "" if refusal.action in (Action.NEW, Action.QUOTE) else f"{refusal.action} of "
-    return f"{what}{label_of(refusal.client_id)} refused {refusal.reason}"
+def _refusal(reject: Reject) -> str:
+    what = "" if reject.action in (RequestType.NEW, RequestType.QUOTE) else f"{reject.action} of "
+    return f"{what}{label_of(reject.client_id)} refused {reject.reason}"

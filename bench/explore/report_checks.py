@@ -7,20 +7,20 @@ from typing import Final, NamedTuple
 from bench.explore.history import History
 from bench.explore.member import Diary, Member
 from bench.explore.verdict import Failure, Judge
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Action, Kind
-from exchange.model.events import Answer, OrderEvent, Refusal
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import OrderEventType, RequestType
+from exchange.model.events import OrderEvent, OrderResponse, Reject
 from exchange.model.order_ids import order_id_text
 from exchange.model.prices import DOLLAR, format_price
 from ports.client.core import UNANSWERED
 from ports.client.reports import Report
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
 _KINDS: Final = {
-    Kind.ACCEPTED: "accepted",
-    Kind.REPLACED: "replaced",
-    Kind.FILL: "fill",
-    Kind.CANCELLED: "cancelled",
+    OrderEventType.ACCEPTED: "accepted",
+    OrderEventType.REPLACED: "replaced",
+    OrderEventType.FILL: "fill",
+    OrderEventType.CANCELLED: "cancelled",
 }
 
 
@@ -73,13 +73,13 @@ def _heard(diary: Diary) -> Iterator[News]:
             yield News(report.kind, report.order_id, report.leaves, report.fill_size, price)
 
 
-def _owed(answers: Iterable[Answer]) -> Iterator[News]:
+def _owed(answers: Iterable[OrderResponse]) -> Iterator[News]:
     for event in answers:
-        if isinstance(event, OrderEvent) and event.kind in _KINDS:
-            news = News(_KINDS[event.kind], event.order_id, event.leaves)
+        if isinstance(event, OrderEvent) and event.event_type in _KINDS:
+            news = News(_KINDS[event.event_type], event.order_id, event.leaves)
             if event.fill is not None:
                 yield news._replace(fill_size=event.fill.size, fill_price=event.fill.price)
-            elif not event.terms.how.bulk:
+            elif not event.terms.instructions.bulk:
                 yield news
 
 
@@ -93,14 +93,16 @@ def _same(name: str, heard: list[News], owed: list[News], whole: bool) -> None:
         raise Failure(Judge.TOLD, f"{name} never heard ({owed[len(heard)]})")
 
 
-def _refusals_stand(member: Member, diary: Diary, answers: list[Answer], today: bool) -> None:
+def _refusals_stand(
+    member: Member, diary: Diary, answers: list[OrderResponse], today: bool
+) -> None:
     """BOE does not replay refusals, so there some may go unheard."""
     heard = Counter(report.reason for report in diary.told if _is_refusal(report))
     # A cancel that CancelOrigOnReject brings about has no inbound number, and is no request.
     recorded = Counter(
         event.reason.value
         for event in answers
-        if isinstance(event, Refusal) and event.action is not Action.QUOTE and event.inbound
+        if isinstance(event, Reject) and event.action is not RequestType.QUOTE and event.in_seq_num
     )
     unheard = recorded - heard if today and member.spec.protocol == "fix" else Counter()
     for reason in (heard - recorded) + unheard:
@@ -116,20 +118,20 @@ def _is_refusal(report: Report) -> bool:
     return by_exchange and not _is_quote(report.client_id)
 
 
-def _entered_once(member: Member, diary: Diary, answers: list[Answer], today: bool) -> None:
+def _entered_once(member: Member, diary: Diary, answers: list[OrderResponse], today: bool) -> None:
     """Each order, replace and bulk entry that was sent has its answer, and takes effect once."""
     sent: Counter[str] = Counter()
     for request in diary.sent:
         sent.update(_ids(request))
     answered, taken = Counter[str](), Counter[str]()
     for event in answers:
-        if isinstance(event, Refusal):
-            answered[event.client_id] += event.action is not Action.CANCEL
-        elif event.request and event.kind is not Kind.HELD:
-            by_other_id = event.kind is Kind.CANCELLED and event.other_id
-            client_id = event.other_id if by_other_id else event.terms.client_id
+        if isinstance(event, Reject):
+            answered[event.client_id] += event.action is not RequestType.CANCEL
+        elif event.gate_seq and event.event_type is not OrderEventType.HELD:
+            by_other_id = event.event_type is OrderEventType.CANCELLED and event.other_client_id
+            client_id = event.other_client_id if by_other_id else event.terms.client_id
             answered[client_id] += 1
-            taken[client_id] += event.kind is not Kind.CANCELLED
+            taken[client_id] += event.event_type is not OrderEventType.CANCELLED
     if member.spec.protocol == "boe":
         # Order Cancelled names no request, so it may end a replace that the exchange never had.
         answered.update(report.answers for report in diary.told if report.kind == "cancelled")
@@ -142,9 +144,9 @@ def _entered_once(member: Member, diary: Diary, answers: list[Answer], today: bo
             raise Failure(Judge.TOLD, text)
 
 
-def _ids(request: New | Amend | Cancel | Bulk) -> list[str]:
-    if isinstance(request, Bulk):
+def _ids(request: NewOrder | ReplaceRequest | CancelOrder | BulkMessage) -> list[str]:
+    if isinstance(request, BulkMessage):
         return [entry.client_id for entry in request.entries]
-    if isinstance(request, New):
+    if isinstance(request, NewOrder):
         return [request.terms.client_id]
-    return [request.client_id] if isinstance(request, Amend) else []
+    return [request.client_id] if isinstance(request, ReplaceRequest) else []

@@ -13,7 +13,7 @@ from trio.lowlevel import Task
 from bench.explore.states import State, States
 
 # It is not woken for all new work, so a turn that it takes early is one that it cannot take late.
-_NEVER_HURRIED: Final = "recorder"
+_NEVER_HURRIED: Final = "committer"
 
 
 class Branch(NamedTuple):

@@ -12,11 +12,11 @@ from bench.explore.fault_injection import FaultyDisk, Line
 from bench.explore.member import Member
 from bench.explore.plan import Plan, Trial
 from exchange.journal.records import Record
-from exchange.model.commands import Day
+from exchange.model.commands import TradingDay
 from exchange.model.errors import InputError, JournalError
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.runtime.clock import Clock
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from ports.engine import protocols
 from ports.engine.engine import Engine, open_engine
 from ports.server.connection import serve_connection
@@ -39,7 +39,7 @@ class Life:
 class World:
     def __init__(self, trial: Trial, plan: Plan) -> None:
         self.plan = plan
-        self.clock = Clock(wall=plan.start)
+        self.clock = Clock(wall_ns=plan.start)
         self.disk = FaultyDisk(plan, trial.random("disk"))
         self.life: Life | None = None
         self.counts: Counter[str] = Counter()
@@ -49,15 +49,15 @@ class World:
         self.feed.join()
         # A crashed engine's tasks run on to their next checkpoints, but nobody may hear them.
         self.is_dying = False
-        options = RULEBOOKS[plan.setup.venue].options
+        options = RULEBOOKS[plan.config.venue].options
         self.members = {
             spec.name: Member(spec, options, self.clock, trial.random(spec.name))
-            for spec in plan.setup.ports
+            for spec in plan.config.ports
         }
         self.dialled_at: dict[str, int] = {}  # by port: older orders came on older connections
         self._network = trial.random("network")
         self._power = trio.CancelScope()
-        self._opened = Progress()
+        self._opened = Notifier()
 
     def start(self, tasks: trio.Nursery) -> None:
         tasks.start_soon(self._keep_running)
@@ -65,7 +65,7 @@ class World:
             tasks.start_soon(member.run, self._dial)
 
     async def living(self) -> Life:
-        await self._opened.until(lambda: self.life)
+        await self._opened.wait_until(lambda: self.life)
         assert self.life is not None
         return self.life
 
@@ -103,7 +103,7 @@ class World:
 
     async def _live(self, disk: FaultyDisk) -> None:
         async with trio.open_nursery() as connections:
-            opening = open_engine(self.plan.setup, disk, self.clock, prepare=self._prepare)
+            opening = open_engine(self.plan.config, disk, self.clock, prepare=self._prepare)
             async with opening as engine, trio.open_nursery() as controls:
                 await self.feed.attach(engine)
                 life = Life(engine, connections, controls)
@@ -124,26 +124,26 @@ class World:
     def _open(self, life: Life) -> None:
         if not self.is_dying:
             self.life = life
-            self._opened.made()
+            self._opened.notify_all()
 
     def _watch(self, record: Record) -> None:
         if not self.is_dying:
             for watcher in self.watchers:
                 watcher(record)
             for event in record.events:
-                if isinstance(event, Day):
+                if isinstance(event, TradingDay):
                     self._begin_day(event)
-            if self.plan.setup.durability == "write" or self.disk.is_synced():
+            if self.plan.config.durability == "write" or self.disk.is_synced():
                 for port in record.ports:
                     self.members[port.port].may_hear(port.next_out)
 
-    def _begin_day(self, day: Day) -> None:
+    def _begin_day(self, day: TradingDay) -> None:
         for member in self.members.values():
             member.begin_day(day.index)
 
     async def _dial(self, member: Member) -> Line:
         life = await self.living()
-        self.dialled_at[member.spec.name] = life.engine.gate.next_number
+        self.dialled_at[member.spec.name] = life.engine.gate.next_gate_seq
         line = Line(self.plan, self._network, member.wake)
         listener = protocols.LISTENERS[member.spec.protocol]
         life.connections.start_soon(serve_connection, life.engine, line, listener, "127.0.0.1")

@@ -21,15 +21,15 @@ from bench.explore.simulated_exchange import World
 from bench.explore.steps import Steps
 from bench.explore.verdict import Failure, Judge
 from bench.flow import AWAY
-from exchange.model.commands import Tick
+from exchange.model.commands import Timer
 from exchange.model.events import SettingChanged
-from exchange.runtime.away_venues import Mode
+from exchange.runtime.away_venues import VenueMode
 from ports.engine.engine import Engine
 from ports.testing.task_scheduler import seeded
 from risk import settings
 
 _PATIENCE_SECONDS: Final = 200  # virtual: longer than any timeout of a session's
-_MOST_TURNS: Final = 300_000  # a run takes a few thousand
+_MAX_TURNS: Final = 300_000  # a run takes a few thousand
 _RESTS: Final = 0.015  # how often all is brought to rest and judged, besides at the end
 
 
@@ -79,7 +79,7 @@ class _Turns(trio.abc.Instrument):
 
     def before_io_wait(self, timeout: float) -> None:
         self.count += 1
-        if self.count == _MOST_TURNS:
+        if self.count == _MAX_TURNS:
             self.scope.cancel()
 
 
@@ -101,8 +101,8 @@ class _Director:
                     tasks.cancel_scope.cancel()
         finally:
             self._sum_up(turns.count)
-        if turns.count >= _MOST_TURNS:
-            raise Failure(Judge.STUCK, f"tasks were still busy after {_MOST_TURNS:,} turns")
+        if turns.count >= _MAX_TURNS:
+            raise Failure(Judge.STUCK, f"tasks were still busy after {_MAX_TURNS:,} turns")
 
     async def _take_steps(self) -> None:
         run, random = self._run, self._steps.random
@@ -137,7 +137,7 @@ class _Director:
         while True:
             if world.life is not None:
                 for venue in AWAY:
-                    world.life.engine.away.set_mode(venue, Mode.NORMAL)
+                    world.life.engine.away.set_mode(venue, VenueMode.NORMAL)
             await trio.sleep(seconds)
             unfinished = next(self._unfinished(), "")
             if not unfinished and world.life is not None:
@@ -151,7 +151,11 @@ class _Director:
         if life is None or life.stop.is_set():
             yield "the exchange does not start"
             return
-        if life.engine.chores or life.engine.hub.paused or not life.engine.is_idle():
+        if (
+            life.engine.background_tasks
+            or life.engine.port_context.paused
+            or not life.engine.is_idle()
+        ):
             yield "the exchange never comes to rest"
         if life.controls.child_tasks:
             yield "a sponsor or the operator is never answered"
@@ -180,15 +184,15 @@ class _Director:
             await self._judge_books(engine)
         except Failure:
             # Looking takes time, in which a phase can end. A real difference is still there after.
-            await engine.books.tell(list(engine.gate.marks), Tick())
-            await engine.quiet()
+            await engine.books.send_and_wait(list(engine.gate.reference_prices), Timer())
+            await engine.wait_idle()
             history.catch_up(world.disk)
             await self._judge_books(engine)
 
     async def _judge_books(self, engine: Engine) -> None:
         history, world = self._history, self._world
-        for symbol in engine.gate.marks:
-            await engine.books.look(symbol, lambda book: total_checks.judge_book(book, history))
+        for symbol in engine.gate.reference_prices:
+            await engine.books.query(symbol, lambda book: total_checks.judge_book(book, history))
         for difference in await world.feed.differences():
             raise Failure(Judge.FEED, difference)
 
@@ -210,7 +214,7 @@ class _Director:
         run.counts = world.counts + self._history.counts
         run.counts["PITCH packets lost"] = world.feed.lost
         run.counts["task turns"] = turns
-        run.counts[f"rulebook: {run.plan.setup.venue}"] = 1
+        run.counts[f"rulebook: {run.plan.config.venue}"] = 1
         run.counts["runs with a snapshot"] = any(name.startswith("snapshot") for name in run.files)
         digest = sha256(repr(sorted(run.files.items())).encode())
         for member in world.members.values():

@@ -58,13 +58,13 @@ class States(trio.abc.Instrument):
     def now(self, engine: Engine, unsynced: list[list[Event]], runnable: list[Task]) -> State:
         shared = (
             unsynced,
-            engine.hub.events,
-            engine.gate.next_number,
+            engine.port_context.events,
+            engine.gate.next_gate_seq,
             [(account.gross(), account.net()) for account in engine.gate.accounts.values()],
-            [lane.filling for lane in engine.books.lanes.values()],
+            [channel.open_batch for channel in engine.books.channels.values()],
             engine.away.held,
             engine.away.modes,
-            engine.clock.now(),
+            engine.clock.market_ns(),
         )
         root = trio.lowlevel.current_root_task()
         assert root is not None

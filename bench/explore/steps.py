@@ -11,18 +11,18 @@ from bench.explore.member import Member
 from bench.explore.plan import FIRMS
 from bench.explore.simulated_exchange import World
 from bench.flow import AWAY, Flow
-from exchange.model.commands import AwayQuote, Cancel, New
+from exchange.model.commands import AwayQuote, CancelOrder, NewOrder
 from exchange.model.compiled import replace
-from exchange.model.enums import Scope, Side, State
+from exchange.model.enums import OrderStatus, Scope, Side
 from exchange.model.prices import format_price
-from exchange.rules.order_flags import Style
+from exchange.rules.order_flags import OrderFlags
 from exchange.rules.trading_hours import FOREVER, MINUTE, SECOND, phase_at, phase_end
-from exchange.rules.validation import order_fault
-from exchange.runtime.away_venues import Mode
+from exchange.rules.validation import validate_order
+from exchange.runtime.away_venues import VenueMode
 from ports.client.core import Request
 from ports.engine.engine import Engine
 from ports.story.wording import describe
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
 _TURNS_TO_THE_GATE: Final = 12
 
@@ -31,7 +31,7 @@ class Steps:
     def __init__(self, world: World, random: Random) -> None:
         self.world = world
         self.random = random
-        self.flow = Flow(random, world.plan.setup.venue, world.plan.listings)
+        self.flow = Flow(random, world.plan.config.venue, world.plan.listings)
         # The changes of settings that were confirmed to their authors.
         self.confirmed: list[tuple[str, Scope, str, dict[str, object]]] = []
         self._traders = [m for m in world.members.values() if m.spec.protocol != "drop"]
@@ -45,7 +45,7 @@ class Steps:
         world.watchers.append(self.flow.observe)
 
     async def take(self, engine: Engine) -> str:
-        if len(engine.gate.marks) == len(self.world.plan.listings):
+        if len(engine.gate.reference_prices) == len(self.world.plan.listings):
             self._weights[list(KINDS).index(Steps.add_symbol)] = 0
         (kind,) = self.random.choices(list(KINDS), self._weights)
         if self.world.plan.falling and not self.world.counts["step: breaker"]:
@@ -84,13 +84,13 @@ class Steps:
     def _request(self, member: Member, engine: Engine) -> Request:
         """Many that the flow draws are bound to be refused, and a run is too short for those."""
         while True:
-            request = _for_the_wire(self.flow.request(member.spec.name, engine.clock.now()))
-            if isinstance(request, New):
+            request = _for_the_wire(self.flow.request(member.spec.name, engine.clock.market_ns()))
+            if isinstance(request, NewOrder):
                 terms = request.terms
                 instrument = self.flow.instruments[terms.symbol]
-                is_sound = order_fault(terms, Style(terms.how), instrument) is None
+                is_sound = validate_order(terms, OrderFlags(terms.instructions), instrument) is None
                 request_id = terms.client_id
-            elif isinstance(request, Bulk):
+            elif isinstance(request, BulkMessage):
                 return request
             else:
                 is_sound, request_id = request.original_id in self._sound_ids, request.client_id
@@ -119,7 +119,7 @@ class Steps:
     def meddle(self, engine: Engine) -> str:
         spec = self._member.spec
         if spec.protocol != "boe" and self.random.random() < 0.5:
-            self.world.control(lambda engine: engine.operator.skip_number(spec.name))
+            self.world.control(lambda engine: engine.operator.skip_seq_num(spec.name))
             return f"the operator skips one of {spec.name}'s numbers"
         seconds = self.random.choice((0, 0.01))
         self.world.control(lambda engine: engine.operator.delay_reports(spec.name, seconds))
@@ -134,7 +134,7 @@ class Steps:
             name = self.random.choice(engine.gate.directory.ports_of(name))
 
         async def change(engine: Engine) -> None:
-            await engine.desk.change(author, scope, name, values)
+            await engine.risk_admin.change_settings(author, scope, name, values)
             if not self.world.is_dying:
                 self.confirmed.append((author, scope, name, values))
 
@@ -146,24 +146,24 @@ class Steps:
         author, firm = self._author_and_firm()
 
         async def kill_and_release(engine: Engine) -> None:
-            await engine.desk.kill(author, firm)
-            await engine.desk.release(author, firm)
+            await engine.risk_admin.kill(author, firm)
+            await engine.risk_admin.release(author, firm)
 
         if self.random.random() < 0.7:
             self.world.control(kill_and_release)
             return f"{author} kills {firm}, and releases it once that is confirmed"
-        self.world.control(lambda engine: engine.desk.kill(author, firm))
+        self.world.control(lambda engine: engine.risk_admin.kill(author, firm))
         return f"{author} kills {firm}"
 
     def release(self, engine: Engine) -> str:
-        for firm, authors in engine.gate.switches.items():
+        for firm, authors in engine.gate.kill_switches.items():
             for author in authors:
                 self.world.control(partial(_release, author, firm))
         return "every kill switch is released"
 
     def mass_cancel(self, engine: Engine) -> str:
         author, firm = self._author_and_firm()
-        self.world.control(lambda engine: engine.desk.mass_cancel(author, Scope.FIRM, firm))
+        self.world.control(lambda engine: engine.risk_admin.mass_cancel(author, Scope.FIRM, firm))
         return f"{author} cancels all of {firm}'s orders"
 
     # The market.
@@ -180,17 +180,23 @@ class Steps:
 
     def _lock_an_order(self, quote: AwayQuote, engine: Engine) -> None:
         """Chance alone seldom brings an away quote just to a resting order's price."""
-        tickets = [ticket for door in engine.gate.doors.values() for ticket in door.open.values()]
-        resting = [t for t in tickets if t.terms.symbol == quote.symbol and t.state is State.OPEN]
-        if resting and (ticket := self.random.choice(resting)).price:
+        orders = [
+            order
+            for port_risk in engine.gate.port_risks.values()
+            for order in port_risk.open.values()
+        ]
+        resting = [
+            t for t in orders if t.terms.symbol == quote.symbol and t.status is OrderStatus.OPEN
+        ]
+        if resting and (order := self.random.choice(resting)).price:
             ticks = self.flow.instruments[quote.symbol].ticks
-            price = ticks.ceiling(ticket.price)
-            quote.bid = ticks.down(price) if ticket.buy else price
-            quote.ask = ticks.up(quote.bid)
+            price = ticks.ceiling(order.price)
+            quote.bid = ticks.tick_below(price) if order.buy else price
+            quote.ask = ticks.tick_above(quote.bid)
 
     def breaker(self, engine: Engine) -> str:
         on = self.random.random() < 0.85
-        for symbol in engine.gate.marks:
+        for symbol in engine.gate.reference_prices:
             self.world.control(partial(_set_breaker, symbol, on))
         return f"the breakers go {'on' if on else 'off'}"
 
@@ -213,12 +219,12 @@ class Steps:
         return f"the operator adds {listing.symbol}"
 
     def away_venue(self, engine: Engine) -> str:
-        venue, mode = self.random.choice(AWAY), self.random.choice((*Mode, Mode.NORMAL))
+        venue, mode = self.random.choice(AWAY), self.random.choice((*VenueMode, VenueMode.NORMAL))
         engine.away.set_mode(venue, mode)
         return f"{venue} turns {mode}"
 
     def later(self, engine: Engine) -> str:
-        now, day = engine.clock.now(), engine.gate.day
+        now, day = engine.clock.market_ns(), engine.gate.day
         moment = now + self.random.choice((16 * SECOND, 2 * MINUTE, 6 * MINUTE, 16 * MINUTE))
         if now < day.open:
             moment = phase_end(day, phase_at(day, now))
@@ -304,7 +310,7 @@ _AGAINST_ORDERS: Final = (
 
 
 async def _release(author: str, firm: str, engine: Engine) -> None:
-    await engine.desk.release(author, firm)
+    await engine.risk_admin.release(author, firm)
 
 
 async def _set_breaker(symbol: str, on: bool, engine: Engine) -> None:
@@ -313,23 +319,27 @@ async def _set_breaker(symbol: str, on: bool, engine: Engine) -> None:
 
 def _for_the_wire(request: Request) -> Request:
     """On the wire a quote is known by its symbol and side, and a message has one handling."""
-    if isinstance(request, Bulk):
-        how = request.entries[0].how
+    if isinstance(request, BulkMessage):
+        instructions = request.entries[0].instructions
         request.entries = [
-            replace(e, client_id=f"{e.symbol}:{'B' if e.side is Side.BUY else 'S'}", how=how)
+            replace(
+                e,
+                client_id=f"{e.symbol}:{'B' if e.side is Side.BUY else 'S'}",
+                instructions=instructions,
+            )
             for e in request.entries
         ]
     return request
 
 
 def _in_words(request: Request) -> str:
-    if isinstance(request, New):
+    if isinstance(request, NewOrder):
         return f"enters {request.terms.client_id}: {describe(request.terms)}"
-    if isinstance(request, Cancel):
+    if isinstance(request, CancelOrder):
         return f"cancels {request.original_id}"
-    if isinstance(request, Amend):
+    if isinstance(request, ReplaceRequest):
         asked = {
-            name: getattr(request, name) for name in ("size", "price", "side", "stop", "floor")
+            name: getattr(request, name) for name in ("size", "price", "side", "stop", "max_floor")
         }
         changes = "".join(f" {name}={value}" for name, value in asked.items() if value is not None)
         return f"replaces {request.original_id} by {request.client_id}{changes}"

@@ -8,7 +8,7 @@ from bench.explore.history import History
 from bench.explore.verdict import Failure, Judge
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.model.enums import Scope, Side, State, Tif
+from exchange.model.enums import OrderStatus, Scope, Side, TimeInForce
 from exchange.model.events import OrderEvent
 from exchange.model.order_ids import order_id_text
 from ports.engine.engine import Engine
@@ -21,7 +21,7 @@ def judge_exposure(engine: Engine, history: History) -> None:
     for event in history.open.values():
         terms, places = event.terms, list(_places(engine, event))
         total = "open_buys" if terms.side is Side.BUY else "open_sells"
-        instrument = engine.gate.marks[terms.symbol].instrument
+        instrument = engine.gate.reference_prices[terms.symbol].instrument
         price = counted_price(event, instrument.has_auctions or instrument.has_bands)
         for place in places:
             due[place][total] += event.leaves * price
@@ -34,7 +34,10 @@ def judge_exposure(engine: Engine, history: History) -> None:
             due[place][total] += event.fill.size * event.fill.price
 
     gate = engine.gate
-    for account in (*gate.accounts.values(), *(door.account for door in gate.doors.values())):
+    for account in (
+        *gate.accounts.values(),
+        *(port_risk.account for port_risk in gate.port_risks.values()),
+    ):
         for total in ("open_buys", "open_sells", "bought", "sold", "open_orders"):
             scale = 1 if total == "open_orders" else engine.rules.multiplier
             held, owed = getattr(account, total), due[account.scope, account.name][total] * scale
@@ -57,30 +60,32 @@ def judge_disconnects(engine: Engine, history: History, dialled_at: dict[str, in
     for order_id, event in history.open.items():
         port = engine.ports[event.terms.port].spec
         is_old = port.cancel_on_disconnect and order_id < dialled_at[port.name]
-        if is_old and event.terms.tif not in (Tif.OPEN, Tif.CLOSE):
+        if is_old and event.terms.tif not in (TimeInForce.OPEN, TimeInForce.CLOSE):
             text = f"order {order_id_text(order_id)} outlived {port.name}'s disconnect"
             raise Failure(Judge.BOOKS, text)
 
 
 def judge_kills(engine: Engine) -> None:
     """Once every cancel has been through its channel, only routed orders may be left."""
-    if engine.chores or not engine.is_idle():
+    if engine.background_tasks or not engine.is_idle():
         return
-    for door in engine.gate.doors.values():
-        for ticket in door.open.values() if door.killed_by else ():
-            if ticket.state in (State.OPEN, State.WAITING):
-                text = f"order {order_id_text(ticket.id)} outlived the kill of {door.spec.owner}"
+    for port_risk in engine.gate.port_risks.values():
+        for order in port_risk.open.values() if port_risk.killed_by else ():
+            if order.status in (OrderStatus.OPEN, OrderStatus.WAITING):
+                text = (
+                    f"order {order_id_text(order.id)} outlived the kill of {port_risk.spec.owner}"
+                )
                 raise Failure(Judge.BOOKS, text)
 
 
 def judge_book(book: BookState, history: History) -> None:
     """A restart now would bring back just this book."""
     recorded = {
-        order_id: (_facts(event), event.standing)
+        order_id: (_facts(event), event.extras)
         for order_id, event in history.open.items()
         if event.terms.symbol == book.symbol
     }
-    held = {order.id: (_facts(order), order.standing()) for order in book.orders.values()}
+    held = {order.id: (_facts(order), order.extras()) for order in book.orders.values()}
     for order_id in sorted(recorded.keys() | held.keys()):
         if held.get(order_id) != recorded.get(order_id):
             text = f"order {order_id_text(order_id)} is {held.get(order_id)} in the book"
@@ -88,5 +93,5 @@ def judge_book(book: BookState, history: History) -> None:
 
 
 def _facts(order: Order | OrderEvent) -> dict[str, object]:
-    names = ("terms", "state", "leaves", "filled", "price", "shown", "priority")
+    names = ("terms", "status", "leaves", "filled", "price", "displayed_size", "priority")
     return {name: getattr(order, name) for name in names}

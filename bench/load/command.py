@@ -17,7 +17,7 @@ from rich.text import Text
 from bench.hosting import LOOPBACK, OwnServer, as_toml, scratch_folder
 from bench.load import report, summary
 from bench.load.options import Options
-from bench.load.plan import MOST_CLIENTS, Plan
+from bench.load.plan import MAX_CLIENTS, Plan
 from bench.load.run import Run
 from bench.load.workloads import GUESTS, WORKLOADS, server_config
 from exchange.model.errors import InputError
@@ -33,7 +33,7 @@ option = click.option
 @click.command("load")
 @option("--workload", type=click.Choice(list(WORKLOADS)), help="[default: market-making]")
 @option("--protocol", type=click.Choice(["fix", "boe"]), default="fix", show_default=True)
-@option("--clients", type=click.IntRange(1, MOST_CLIENTS), help="[default: 8]")
+@option("--clients", type=click.IntRange(1, MAX_CLIENTS), help="[default: 8]")
 @option("--symbols", type=click.IntRange(1, 100_000), help="[default: the workload's]")
 @option("--processes", type=click.IntRange(1, 64), help="That share the clients.")
 @option("--seconds", type=_SECONDS, help="[default: 10; 3 for each step of a sweep]")

@@ -17,8 +17,8 @@ _NEVER: Final = 1 << 62
 # At high rates, requests wait up to this long to share a write. The wait is in their latency.
 _TICK_NS: Final = 200_000
 _LONG_TICK_NS: Final = 500_000  # once every client writes in each, and writes are most of the work
-_MOST_AT_ONCE: Final = 1024  # then answers are read
-_MOST_IN_FLIGHT: Final = 100_000  # past it requests wait here, and keep their due times
+_MAX_AT_ONCE: Final = 1024  # then answers are read
+_MAX_IN_FLIGHT: Final = 100_000  # past it requests wait here, and keep their due times
 _CATCH_UP_NS: Final = SECOND  # after a phase's end; what is still unsent is then given up
 
 
@@ -54,8 +54,8 @@ class Driver:
         start, idle = self._clock(), network.idle_ns
         report_at = start + INTERVAL_NS
         sending = self._closed_loop(phase, start) if phase.window else self._open_loop(phase, start)
-        for stage in (sending, self._drain()):
-            for wake_at in stage:
+        for runner in (sending, self._drain()):
+            for wake_at in runner:
                 self._heard = network.poll(min(wake_at, report_at) - self._clock())
                 while (now := self._clock()) >= report_at:
                     yield tally.sample(now - start, network.idle_ns - idle, False)
@@ -71,7 +71,7 @@ class Driver:
         due = start + next(times, _NEVER)
         held_back = False
         while owed and not tally.broken and (now := self._clock()) < end + _CATCH_UP_NS:
-            room = min(_MOST_AT_ONCE, _MOST_IN_FLIGHT - tally.in_flight)
+            room = min(_MAX_AT_ONCE, _MAX_IN_FLIGHT - tally.in_flight)
             held_back = held_back or not room  # lateness is then the server's doing
             senders: list[Trader] = []
             while due <= now and len(senders) < room:

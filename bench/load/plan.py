@@ -10,7 +10,7 @@ from bench.recorded import Step
 
 SECOND: Final = 1_000_000_000
 INTERVAL_NS: Final = SECOND // 5  # workers report this often
-MOST_CLIENTS: Final = 20_000
+MAX_CLIENTS: Final = 20_000
 
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 

@@ -9,7 +9,7 @@ Ticks = list[tuple[float, str]]
 
 _WIDTH, _HEIGHT = 860, 260
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 28, 12, 44
-_MOST_POINTS: Final = 800
+_MAX_POINTS: Final = 800
 
 
 def linear_ticks(most: float) -> Ticks:
@@ -26,9 +26,9 @@ def _log_ticks(least: float, most: float) -> Ticks:
 
 def _thinned(points: Points) -> Points:
     """Keeps each stretch's lowest and highest, so that no stall or spike is smoothed away."""
-    if len(points) <= _MOST_POINTS:
+    if len(points) <= _MAX_POINTS:
         return points
-    size = math.ceil(2 * len(points) / _MOST_POINTS)
+    size = math.ceil(2 * len(points) / _MAX_POINTS)
     stretches = [sorted(points[at : at + size], key=_y) for at in range(0, len(points), size)]
     return sorted({point for some in stretches for point in (some[0], some[-1])})
 

@@ -12,10 +12,10 @@ from bench.load.traders import SERIES_IN_A_BULK
 from exchange.journal.disk import FolderDisk
 from exchange.journal.reader import read_records
 from exchange.journal.records import Record
-from exchange.model.enums import Kind
-from exchange.model.events import OrderEvent, Refusal
+from exchange.model.enums import OrderEventType
+from exchange.model.events import OrderEvent, Reject
 
-_MOST_NAMED: Final = 5
+_MAX_NAMED: Final = 5
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,9 @@ class Thresholds:
 
 
 def losses(totals: Counts) -> Iterator[str]:
-    yield from totals.faults[:_MOST_NAMED]
-    if len(totals.faults) > _MOST_NAMED:
-        yield f"{len(totals.faults) - _MOST_NAMED:,} more sessions ended"
+    yield from totals.faults[:_MAX_NAMED]
+    if len(totals.faults) > _MAX_NAMED:
+        yield f"{len(totals.faults) - _MAX_NAMED:,} more sessions ended"
     if lost := totals.sent - totals.answered:
         yield f"{lost:,} of {totals.sent:,} requests got no answer"
     if totals.stray:
@@ -57,14 +57,16 @@ def audit(data: Path, plan: Plan, totals: Counts) -> tuple[dict[str, int], list[
         nonlocal recorded
         for position, record in records:
             for event in record.events:
-                if isinstance(event, Refusal):
+                if isinstance(event, Reject):
                     recorded += event.port in ports
-                elif isinstance(event, OrderEvent) and event.request:
-                    recorded += event.kind is not Kind.HELD and event.terms.port in ports
+                elif isinstance(event, OrderEvent) and event.gate_seq:
+                    recorded += (
+                        event.event_type is not OrderEventType.HELD and event.terms.port in ports
+                    )
             yield position, record
 
     report = check(counting(read_records(FolderDisk(data))))
-    faults = [f"the checker found {violation}" for violation in report.violations[:_MOST_NAMED]]
+    faults = [f"the checker found {violation}" for violation in report.violations[:_MAX_NAMED]]
     each = 2 * min(SERIES_IN_A_BULK, len(plan.symbols)) if plan.workload == "options" else 1
     if recorded != totals.answered * each:
         faults.append(f"the journal has {recorded:,} answers; {totals.answered * each:,} were read")

@@ -5,7 +5,7 @@ from typing import Any, Final, NamedTuple
 from bench.hosting import LIMITS, LOOPBACK
 from bench.load import traders
 from bench.load.plan import Plan
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 
 GUESTS: Final = {"fix": "GUEST", "boe": "GST"}  # ports for the user's own client
 
@@ -55,7 +55,7 @@ def server_config(plan: Plan, durability: str, listen: dict[str, int]) -> dict[s
         "comp_id": plan.comp_id,
         "durability": durability,
         "listen": {name: f"{LOOPBACK}:{port}" for name, port in listen.items()},
-        "limits": {"connections": max(Limits.connections, len(ports))},
+        "limits": {"connections": max(ResourceLimits.connections, len(ports))},
         "symbols": dict.fromkeys(plan.symbols, listing),
         "members": members,
         "participants": participants,

@@ -16,12 +16,12 @@ from bench.peers.targets import Result
 from bench.recorded import Step
 from bench.replay.lobster import Type
 from exchange.book.book import Book
-from exchange.book.state import Unit
+from exchange.book.state import IdSequencer
 from exchange.model import commands
-from exchange.model.enums import Side, Tif
+from exchange.model.enums import Side, TimeInForce
 from exchange.model.errors import InputError
 from exchange.model.events import Listing, OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.rules.instrument import Instrument
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import endless_day, to_eastern
@@ -38,19 +38,19 @@ def import_liquibook() -> Any:
 
 def _command(step: Step, number: int) -> commands.AnyMessage:
     if step.type is Type.DELETE:
-        return commands.Cancel("P", str(number), str(step.order), "", 0, number, step.order)
+        return commands.CancelOrder("P", str(number), str(step.order), "", 0, number, step.order)
     side = Side.BUY if step.buy else Side.SELL
-    tif = Tif.IOC if step.type is Type.EXECUTION else Tif.DAY
-    terms = Terms("P", str(number), "X", side, step.size, step.price, tif)
+    tif = TimeInForce.IOC if step.type is Type.EXECUTION else TimeInForce.DAY
+    terms = OrderTerms("P", str(number), "X", side, step.size, step.price, tif)
     if step.type is Type.REDUCE:
-        return commands.Replace(terms, str(step.order), 0, number, step.order)
-    return commands.New(terms, 0, number)
+        return commands.ReplaceOrder(terms, str(step.order), 0, number, step.order)
+    return commands.NewOrder(terms, 0, number)
 
 
 def _our_calls(steps: list[Step], batch: int) -> list[tuple[Callable[..., Any], tuple[Any, ...]]]:
     now = time.time_ns()
     instrument = Instrument(Listing("X"), RULEBOOKS["edgx"])
-    book = Book(instrument, Unit(), endless_day(to_eastern(now).date(), 0), now)
+    book = Book(instrument, IdSequencer(), endless_day(to_eastern(now).date(), 0), now)
     book.begin()
     made = [_command(step, number) for number, step in enumerate(steps, 1)]
     return [(book.handle, (made[at : at + batch], now)) for at in range(0, len(made), batch)]

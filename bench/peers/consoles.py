@@ -25,8 +25,8 @@ _FLOW: Final = Shape(8, 0, 64, 16)  # the first row's
 _BUSY_SYMBOL: Final = "SYM0"
 _ENTERING: Final = 200  # orders at a time, to fill the book
 _OPEN: Final = 5  # consoles
-_LONGEST_ANSWER_SECONDS: Final = 1
-_LONGEST_SETTLING_SECONDS: Final = 60
+_MAX_ANSWER_SECONDS: Final = 1
+_MAX_SETTLING_SECONDS: Final = 60
 _LOGON_SECONDS: Final = 0.03  # the consoles wait for the flow, so that all their work is in it
 _SEGMENT_BYTES: Final = 2**31 - 1  # the most: a snapshot would take a core from only some spells
 
@@ -149,7 +149,7 @@ async def _take_turns(
 
 async def _settled(operator: httpx.AsyncClient, sizes: Sizes) -> int:
     """Waits until the last spell's clients and their orders are gone. Returns how many are open."""
-    with trio.move_on_after(_LONGEST_SETTLING_SECONDS):
+    with trio.move_on_after(_MAX_SETTLING_SECONDS):
         while True:
             gauges = (await operator.get("/v1/stats")).raise_for_status().json()["gauges"]
             is_busy = gauges["connected_ports"] or gauges["channel_batches"]
@@ -196,7 +196,7 @@ def judge(
     )
     faults = ["orders were missing"] if still_open < sizes.watched else []
     faults += [] if all(fetches) else ["a console fetched nothing"]
-    faults += ["a page took over a second"] if slowest > _LONGEST_ANSWER_SECONDS else []
+    faults += ["a page took over a second"] if slowest > _MAX_ANSWER_SECONDS else []
     figures = {
         "ours": [spell.per_second for spell in watched],
         "against": [spell.per_second for spell in alone],

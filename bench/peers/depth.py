@@ -19,11 +19,11 @@ import trio
 
 from bench.hosting import LIMITS, BenchError, environment, python
 from bench.peers.targets import Result, Sizes
-from exchange.model.commands import AwayQuote, Cancel, New
+from exchange.model.commands import AwayQuote, CancelOrder, NewOrder
 from exchange.model.enums import Scope, Side
 from exchange.model.events import Firm, Listing, PortSpec
-from exchange.model.order_terms import Terms
-from ports.config.model import Limits, Setup
+from exchange.model.order_terms import OrderTerms
+from ports.config.model import Config, ResourceLimits
 from ports.engine.engine import Engine, open_engine
 from risk import settings
 from risk.requests import OrderRequest
@@ -49,18 +49,18 @@ class Trial:
         away = self._random.randrange(10, _LEVELS) * _CENT
         side, price = (Side.BUY, _MIDDLE - away) if self._count % 2 else (Side.SELL, _MIDDLE + away)
         self._resting.append(str(self._count))
-        return New(Terms("P", self._resting[-1], "X", side, 100, price))
+        return NewOrder(OrderTerms("P", self._resting[-1], "X", side, 100, price))
 
     def _cancel(self) -> OrderRequest:
         self._count += 1
         resting, at = self._resting, self._random.randrange(len(self._resting))
         resting[at], resting[-1] = resting[-1], resting[at]
-        return Cancel("P", str(self._count), resting.pop())
+        return CancelOrder("P", str(self._count), resting.pop())
 
     async def _enter(self, requests: list[OrderRequest]) -> float:
         started = time.perf_counter()
         await self._engine.ports["P"].enter(requests)
-        await self._engine.quiet()
+        await self._engine.wait_idle()
         return time.perf_counter() - started
 
     async def _quote(self) -> float:
@@ -70,7 +70,7 @@ class Trial:
         started = time.perf_counter()
         for quote in quotes:
             await self._engine.books.send("X", quote)
-        await self._engine.quiet()
+        await self._engine.wait_idle()
         return time.perf_counter() - started
 
     async def fill(self, orders: int) -> None:
@@ -84,23 +84,24 @@ class Trial:
             seconds["order"] += await self._enter([self._new() for _ in range(_BATCH)])
             seconds["cancel"] += await self._enter([self._cancel() for _ in range(_BATCH)])
             seconds["quote"] += await self._quote()
-        resting = await self._engine.books.look("X", lambda book: len(book.orders))
-        assert resting == len(self._resting), self._engine.stats.refusals
+        resting = await self._engine.books.query("X", lambda book: len(book.orders))
+        assert resting == len(self._resting), self._engine.stats.rejects
         return {kind: total * 1e6 / (_BATCH * _BATCHES) for kind, total in seconds.items()}
 
 
 async def _serve_rounds(orders: int, data: Path) -> None:
     limits = {name: settings.parse(name, value) for name, value in LIMITS.items()}
-    setup = Setup(
+    config = Config(
         [Listing("X", _MIDDLE)],
         [Firm("M")],
         [PortSpec("P", "M", protocol="direct")],
         {(Scope.FIRM, "M"): limits},
         data=data,
         durability="write",
-        limits=Limits(segment_bytes=2**31 - 1),  # a snapshot would run during the other's turn
+        # A snapshot would run during the other's turn.
+        limits=ResourceLimits(segment_bytes=2**31 - 1),
     )
-    async with open_engine(setup) as engine:
+    async with open_engine(config) as engine:
         trial = Trial(engine)
         await trial.fill(orders)
         while await trio.to_thread.run_sync(sys.stdin.readline):

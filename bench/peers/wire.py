@@ -10,12 +10,12 @@ from typing import Any, Final
 from bench.hosting import BenchError, environment, python
 from bench.peers.targets import Result, Sizes
 from bench.peers.tools import Shape, fixload, open_gatebook, open_peer
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 
 RATE_ROWS: Final = ("throughput", "fsync", "clients", "symbols", "p99")
 
 # A request takes more journal than this, so a segment closes within a quarter of the p99 run.
-_LEAST_BYTES_A_REQUEST: Final = 200
+_MIN_BYTES_A_REQUEST: Final = 200
 
 
 def _ours(client: Path, shape: Shape, durability: str = "write") -> dict[str, float]:
@@ -68,8 +68,8 @@ def round_trip(client: Path, peer: Path, sizes: Sizes) -> Result:
 
 def _scheduled(rate: float, sizes: Sizes) -> Result:
     """`gatebook-bench load`, with fixload's mix of requests."""
-    segment = int(rate * sizes.scheduled_seconds / 4 * _LEAST_BYTES_A_REQUEST)
-    segment = min(segment, Limits.segment_bytes)
+    segment = int(rate * sizes.scheduled_seconds / 4 * _MIN_BYTES_A_REQUEST)
+    segment = min(segment, ResourceLimits.segment_bytes)
     flags = (
         f"--workload mixed --clients 8 --symbols 16 --rate {rate:.0f} --durability write"
         f" --seconds {sizes.scheduled_seconds} --segment-bytes {segment} --no-audit --json"

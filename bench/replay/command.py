@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from bench.replay.lobster import Message, read_messages
-from bench.replay.player import Player, Tally, replay_setup
+from bench.replay.player import Player, Tally, replay_config
 from ports.engine.engine import open_engine
 
 
@@ -36,7 +36,7 @@ def command(file: Path, as_json: bool) -> None:
 
 
 async def _replay(messages: Iterable[Message], data: Path) -> tuple[Tally, float]:
-    async with open_engine(replay_setup(data)) as engine:
+    async with open_engine(replay_config(data)) as engine:
         started = time.perf_counter()
         tally = await Player(engine).play(messages)
         return tally, time.perf_counter() - started

@@ -12,13 +12,13 @@ from typing import Final
 
 from bench.replay.lobster import Message, Type
 from exchange.journal.records import Record
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Action, Liquidity, Side, Tif
-from exchange.model.events import Firm, Listing, OrderEvent, PortSpec, Refusal
-from exchange.model.order_terms import Terms
-from ports.config.model import Setup
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import Liquidity, RequestType, Side, TimeInForce
+from exchange.model.events import Firm, Listing, OrderEvent, PortSpec, Reject
+from exchange.model.order_terms import OrderTerms
+from ports.config.model import Config
 from ports.engine.engine import Engine
-from risk.requests import Amend, OrderRequest
+from risk.requests import OrderRequest, ReplaceRequest
 
 PORT: Final = "REPLAY"
 SYMBOL: Final = "REPLAY"
@@ -42,8 +42,8 @@ class _Open:
     size: int  # the total, fills included
 
 
-def replay_setup(data: Path | None = None) -> Setup:
-    return Setup(
+def replay_config(data: Path | None = None) -> Config:
+    return Config(
         symbols=[Listing(SYMBOL)],
         firms=[Firm("REPLAY")],
         ports=[PortSpec(PORT, "REPLAY", protocol="direct")],
@@ -87,7 +87,7 @@ class Player:
         batch, self._batch = self._batch, []
         self.tally.requests += len(batch)
         await self.engine.ports[self.port].enter(batch)
-        await self.engine.quiet()
+        await self.engine.wait_idle()
         self._replacing.clear()
         self._executing.clear()
 
@@ -97,21 +97,23 @@ class Player:
         if kind is Type.ADD:
             self._added.add(order_id)
             self._open[order_id] = _Open(client_id, size)
-            return New(Terms(self.port, client_id, self.symbol, side, size, price))
+            return NewOrder(OrderTerms(self.port, client_id, self.symbol, side, size, price))
         if kind is Type.EXECUTION and order_id in self._added:
             self.tally.executions += 1
             self._executing[client_id] = message
             other = Side.SELL if side is Side.BUY else Side.BUY
-            return New(Terms(self.port, client_id, self.symbol, other, size, price, Tif.IOC))
+            return NewOrder(
+                OrderTerms(self.port, client_id, self.symbol, other, size, price, TimeInForce.IOC)
+            )
         order = self._open.get(order_id)
         if order is None or kind not in (Type.REDUCE, Type.DELETE):
             return None
         if kind is Type.DELETE or size >= order.size:
             del self._open[order_id]
-            return Cancel(self.port, client_id, order.client_id)
+            return CancelOrder(self.port, client_id, order.client_id)
         self._open[order_id] = _Open(client_id, order.size - size)
         self._replacing.add(order_id)
-        return Amend(self.port, client_id, order.client_id, size=order.size - size)
+        return ReplaceRequest(self.port, client_id, order.client_id, size=order.size - size)
 
     def _watch(self, record: Record) -> None:
         for event in record.events:
@@ -120,7 +122,7 @@ class Player:
                     self._count_fill(event.terms.client_id, event.fill.liquidity, event.fill.size)
                 if not event.leaves:
                     self._forget(event.terms.client_id)
-            elif isinstance(event, Refusal) and event.action is Action.NEW:
+            elif isinstance(event, Reject) and event.action is RequestType.NEW:
                 self.tally.refused[str(event.reason)] += 1
                 self._forget(event.client_id)
 

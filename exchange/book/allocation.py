@@ -11,22 +11,22 @@ from exchange.model.prices import MAX_SIZE
 _INDEX: Final = "pro-rata"
 
 
-def in_turn(offers: list[tuple[Order, int]]) -> list[tuple[Order, int]]:
+def in_allocation_order(offers: list[tuple[Order, int]]) -> list[tuple[Order, int]]:
     """Orders and their sizes, given in time order: customers by time, the rest by size and time."""
-    return sorted(offers, key=_turn)
+    return sorted(offers, key=_allocation_key)
 
 
-def _turn(offer: tuple[Order, int]) -> tuple[bool, int]:
+def _allocation_key(offer: tuple[Order, int]) -> tuple[bool, int]:
     order, size = offer
-    return (False, 0) if order.style.customer else (True, -size)
+    return (False, 0) if order.flags.priority_customer else (True, -size)
 
 
 def allocate(offers: list[tuple[Order, int]], wanted: int) -> list[tuple[Order, int]]:
     """Who trades how much of `wanted`, in the order in which they trade."""
     shares: list[tuple[Order, int]] = []
     others: list[tuple[Order, int]] = []
-    for order, size in in_turn(offers):
-        if order.style.customer:
+    for order, size in in_allocation_order(offers):
+        if order.flags.priority_customer:
             shares.append((order, min(size, wanted)))
             wanted -= min(size, wanted)
         else:
@@ -45,7 +45,7 @@ def allocate_by_index(
     tree, buy = side.index(_INDEX, _file).tree(_INDEX), side.highest_first
     start, end = start_of(buy, price), end_of(buy, price)
     total = tree.total_before(end) - tree.total_before(start)
-    total -= sum([order.shown for order in left_out])
+    total -= sum([order.displayed_size for order in left_out])
     skipped = {order.id for order in left_out}
     shares: list[tuple[Order, int]] = []
     others: list[Order] = []
@@ -54,21 +54,27 @@ def allocate_by_index(
         order, start = entry.order, entry.key + 1
         if order.id in skipped:
             continue
-        if order.style.customer:
-            shares.append((order, min(order.shown, wanted)))
-            wanted, total = wanted - shares[-1][1], total - order.shown
+        if order.flags.priority_customer:
+            shares.append((order, min(order.displayed_size, wanted)))
+            wanted, total = wanted - shares[-1][1], total - order.displayed_size
         else:
             others.append(order)
-            spoken_for += max(1, _rounded_share(order.shown, wanted, total))
-    for index, share in enumerate(pro_rata([order.shown for order in others], wanted, total)):
+            spoken_for += max(1, _rounded_share(order.displayed_size, wanted, total))
+    for index, share in enumerate(
+        pro_rata([order.displayed_size for order in others], wanted, total)
+    ):
         shares.append((others[index], share))
     return [(order, share) for order, share in shares if share]
 
 
 def _file(order: Order) -> list[tuple[str, Entry]]:
-    """The entries of one price are in the order of `in_turn`."""
-    rank = 0 if order.style.customer else 2 * MAX_SIZE - order.shown
-    return [(_INDEX, Entry(key_of(order, rank), order, order.shown))] if order.shown else []
+    """The entries of one price are in the order of `in_allocation_order`."""
+    rank = 0 if order.flags.priority_customer else 2 * MAX_SIZE - order.displayed_size
+    return (
+        [(_INDEX, Entry(key_of(order, rank), order, order.displayed_size))]
+        if order.displayed_size
+        else []
+    )
 
 
 def _rounded_share(size: int, wanted: int, total: int) -> int:

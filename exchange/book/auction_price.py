@@ -6,8 +6,8 @@ from typing import Final, NamedTuple
 
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.model.enums import Auction, State
-from exchange.model.prices import DOLLAR, MAX_PRICE, Ticks
+from exchange.model.enums import AuctionType, OrderStatus
+from exchange.model.prices import DOLLAR, MAX_PRICE, TickTable
 
 # Up to this reference price, the opening and closing collar is this percentage either side.
 _COLLARS: Final = ((25 * DOLLAR, 10), (50 * DOLLAR, 5), (MAX_PRICE, 3))
@@ -32,7 +32,7 @@ class Cross(NamedTuple):
     sell_size: int
 
 
-def interest(
+def collect_interest(
     book: BookState, orders: list[Order], nbb: int
 ) -> tuple[list[Interest], list[Interest]]:
     """The buys and the sells, each by tier and then as given.
@@ -42,24 +42,24 @@ def interest(
     buys: list[Interest] = []
     sells: list[Interest] = []
     for order in sorted(orders, key=_tier):
-        limit = order.price if order.state is State.OPEN else order.limit
+        limit = order.price if order.status is OrderStatus.OPEN else order.limit
         if order.buy:
             most = book.ticks.floor(order.terms.reserved_price()) or MARKET_BUY
             buys.append(Interest(order, min(limit or MARKET_BUY, most), order.leaves))
         else:
             if order.short and book.breaker_days and nbb and limit <= nbb:
-                limit = book.ticks.up(nbb)
+                limit = book.ticks.tick_above(nbb)
             sells.append(Interest(order, limit, order.leaves))
     return buys, sells
 
 
-def price_test_bid(book: BookState, auction: Auction) -> int:
+def price_test_bid(book: BookState, auction: AuctionType) -> int:
     """The bid for Rule 201's test: after a halt, the last NBB before it, if there was one."""
-    return (book.halt_nbb if auction is Auction.HALT else 0) or book.nbb
+    return (book.halt_nbb if auction is AuctionType.HALT else 0) or book.nbb
 
 
 def _tier(order: Order) -> int:
-    return int(order.style.hidden) + int(order.style.pegged)
+    return int(order.flags.hidden) + int(order.flags.pegged)
 
 
 def reference_price(book: BookState) -> int:
@@ -76,8 +76,8 @@ def collar(reference: int) -> tuple[int, int]:
     return reference - width, min(reference + width, MAX_PRICE)
 
 
-def clear(
-    buys: list[Interest], sells: list[Interest], reference: int, ticks: Ticks, collared: bool
+def clearing_price(
+    buys: list[Interest], sells: list[Interest], reference: int, ticks: TickTable, collared: bool
 ) -> Cross:
     """The price with the most shares; then the least imbalance; then an entered price that
     leaves shares unfilled; then the nearest to `reference`; then the lowest."""
@@ -95,7 +95,9 @@ def clear(
     return best
 
 
-def _candidates(limits: list[int], reference: int, low: int, high: int, ticks: Ticks) -> list[int]:
+def _candidates(
+    limits: list[int], reference: int, low: int, high: int, ticks: TickTable
+) -> list[int]:
     """Nothing changes between one limit and the next, so only these can win."""
     prices = {ticks.floor(reference), ticks.ceiling(reference)}
     if high < MAX_PRICE:
@@ -104,7 +106,7 @@ def _candidates(limits: list[int], reference: int, low: int, high: int, ticks: T
         if MARKET_SELL < limit < MARKET_BUY:
             prices |= {ticks.floor(limit), ticks.ceiling(limit)}
             if reference:
-                prices |= {ticks.down(limit), ticks.up(limit)}
+                prices |= {ticks.tick_below(limit), ticks.tick_above(limit)}
     return sorted(price for price in prices if low <= price <= high)
 
 
@@ -122,7 +124,7 @@ class _Curve:
         return self._sums[bisect_right(self.limits, price)]
 
 
-def shares(side: list[Interest], buy: bool, cross: Cross) -> list[tuple[Interest, int]]:
+def allocate(side: list[Interest], buy: bool, cross: Cross) -> list[tuple[Interest, int]]:
     """Who gets what: market orders first, then by price, then in the order given."""
     left = cross.size
     found = []

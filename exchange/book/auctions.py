@@ -4,54 +4,54 @@ from msgspec.structs import replace
 
 from exchange.book import auction_price, entry
 from exchange.book.order import Order, priority_of
-from exchange.book.state import AUCTION_IDS, BookState
-from exchange.model.enums import Auction, Liquidity, Phase, State, Tif
+from exchange.book.state import AUCTION_ID_BASE, BookState
+from exchange.model.enums import AuctionType, Liquidity, OrderStatus, Phase, TimeInForce
 from exchange.model.events import AuctionEvent, Fill
 from exchange.model.reasons import Reason
 from exchange.rules.trading_hours import MINUTE
 
 
-def run(book: BookState, auction: Auction) -> int:
+def run(book: BookState, auction: AuctionType) -> int:
     """Cross the auction, cancel what was for it alone, and return its price; 0 if none."""
-    book.read_nbbo()
-    orders = _taking_part(book, auction)
+    book.update_nbbo()
+    orders = _eligible_orders(book, auction)
     nbb = auction_price.price_test_bid(book, auction)
-    buys, sells = auction_price.interest(book, orders, nbb)
+    buys, sells = auction_price.collect_interest(book, orders, nbb)
     cross = _clear(book, auction, buys, sells)
     book.events.append(_event(book, auction, cross, nbb))
     _execute(
         book,
-        auction_price.shares(buys, True, cross),
-        auction_price.shares(sells, False, cross),
+        auction_price.allocate(buys, True, cross),
+        auction_price.allocate(sells, False, cross),
         cross,
     )
     book.record_sale(cross.price, cross.size)
     unsold = [sell.limit for sell in sells if sell.order is not None and sell.order.leaves]
     next_price = max([cross.price, *unsold])
     for order in sorted(book.orders.values(), key=priority_of):
-        if _was_for_it_alone(book, order, auction):
+        if _was_auction_only(book, order, auction):
             held_back = 0 < order.terms.reserved_price() < next_price
             book.cancel(order, Reason.RESERVED_PRICE if held_back else Reason.AUCTION_REMAINDER)
     return cross.price
 
 
-def _was_for_it_alone(book: BookState, order: Order, auction: Auction) -> bool:
+def _was_auction_only(book: BookState, order: Order, auction: AuctionType) -> bool:
     """An order that the Market Order Check let in goes too if it could not even take part."""
     if order.auction_only:
-        return auction is Auction.OPEN or entry.has_started(book, order.terms)
-    return order.why is Reason.AUCTION and _takes_part(book, order, auction)
+        return auction is AuctionType.OPEN or entry.has_started(book, order.terms)
+    return order.status_reason is Reason.AUCTION and _is_eligible(book, order, auction)
 
 
-def upcoming(book: BookState) -> Auction | None:
+def upcoming(book: BookState) -> AuctionType | None:
     """The auction to publish figures for: in a halt, the pre-market, and the last hour."""
     if not book.instrument.has_auctions or not book.queued:
         return None
     if book.halted:
-        return Auction.HALT
+        return AuctionType.HALT
     if book.phase is Phase.PRE_MARKET:
-        return Auction.OPEN
-    closing = book.phase is Phase.REGULAR and book.now >= book.day.close - 60 * MINUTE
-    return Auction.CLOSE if closing else None
+        return AuctionType.OPEN
+    closing = book.phase is Phase.REGULAR and book.market_ns >= book.day.close - 60 * MINUTE
+    return AuctionType.CLOSE if closing else None
 
 
 class Indications:
@@ -59,15 +59,15 @@ class Indications:
 
     def __init__(self) -> None:
         self._event: AuctionEvent | None = None
-        self._auction: Auction | None = None
+        self._auction: AuctionType | None = None
         self._events_then = 0  # every change to a book is an event
 
-    def publish(self, book: BookState, auction: Auction) -> None:
-        book.read_nbbo()
+    def publish(self, book: BookState, auction: AuctionType) -> None:
+        book.update_nbbo()
         if auction is not self._auction or _events_ever(book) != self._events_then:
             self._event, self._auction = _indication(book, auction), auction
         if self._event is not None:
-            book.events.append(replace(self._event, time=book.now))
+            book.events.append(replace(self._event, time=book.market_ns))
         self._events_then = _events_ever(book)
 
 
@@ -75,52 +75,56 @@ def _events_ever(book: BookState) -> int:
     return book.events_taken + len(book.events)
 
 
-def _indication(book: BookState, auction: Auction) -> AuctionEvent | None:
-    orders = _taking_part(book, auction)
-    waiting = [order for order in orders if order.state is State.WAITING]
+def _indication(book: BookState, auction: AuctionType) -> AuctionEvent | None:
+    orders = _eligible_orders(book, auction)
+    waiting = [order for order in orders if order.status is OrderStatus.WAITING]
     if not waiting:
         return None  # figures would give away a queued order that takes no part, such as a stop
     nbb = auction_price.price_test_bid(book, auction)
-    buys, sells = auction_price.interest(book, orders, nbb)
+    buys, sells = auction_price.collect_interest(book, orders, nbb)
     event = _event(book, auction, _clear(book, auction, buys, sells), nbb)
-    buys, sells = auction_price.interest(book, waiting, nbb)
+    buys, sells = auction_price.collect_interest(book, waiting, nbb)
     event.indicative, event.auction_only_price = True, _clear(book, auction, buys, sells).price
     return event
 
 
-def _taking_part(book: BookState, auction: Auction) -> list[Order]:
-    orders = [order for order in book.orders.values() if _takes_part(book, order, auction)]
+def _eligible_orders(book: BookState, auction: AuctionType) -> list[Order]:
+    orders = [order for order in book.orders.values() if _is_eligible(book, order, auction)]
     return sorted(orders, key=priority_of)
 
 
-def _takes_part(book: BookState, order: Order, auction: Auction) -> bool:
-    if order.style.min_size or order.terms.stop:
+def _is_eligible(book: BookState, order: Order, auction: AuctionType) -> bool:
+    if order.flags.min_size or order.terms.stop:
         return False
-    if order.state is State.OPEN:
+    if order.status is OrderStatus.OPEN:
         return True
-    if order.id not in book.queued or order.style.pegged or order.style.directed:
+    if order.id not in book.queued or order.flags.pegged or order.flags.directed_iso:
         return False
-    if order.terms.tif is Tif.CLOSE:
-        return auction is Auction.CLOSE
+    if order.terms.tif is TimeInForce.CLOSE:
+        return auction is AuctionType.CLOSE
     # An on-open order that a halt kept from the open joins the halt auction.
-    return auction is Auction.OPEN or entry.has_started(book, order.terms)
+    return auction is AuctionType.OPEN or entry.has_started(book, order.terms)
 
 
 def _clear(
     book: BookState,
-    auction: Auction,
+    auction: AuctionType,
     buys: list[auction_price.Interest],
     sells: list[auction_price.Interest],
 ) -> auction_price.Cross:
     reference = auction_price.reference_price(book)
-    return auction_price.clear(buys, sells, reference, book.ticks, auction is not Auction.HALT)
+    return auction_price.clearing_price(
+        buys, sells, reference, book.ticks, auction is not AuctionType.HALT
+    )
 
 
-def _event(book: BookState, auction: Auction, cross: auction_price.Cross, nbb: int) -> AuctionEvent:
+def _event(
+    book: BookState, auction: AuctionType, cross: auction_price.Cross, nbb: int
+) -> AuctionEvent:
     price, size, buy_size, sell_size = cross
     reference = auction_price.reference_price(book)
     return AuctionEvent(
-        book.symbol, book.now, auction, price, size, buy_size, sell_size, reference, nbb
+        book.symbol, book.market_ns, auction, price, size, buy_size, sell_size, reference, nbb
     )
 
 
@@ -137,11 +141,13 @@ def _execute(
             size = min(wanted, offered)
             assert buy.order is not None
             assert sell.order is not None
-            match_id = AUCTION_IDS + book.unit.stamp()
+            match_id = AUCTION_ID_BASE + book.sequencer.next_id()
             for order, contra in ((buy.order, sell.order), (sell.order, buy.order)):
-                shown = min(size, order.shown)
-                fill = Fill(match_id, size, cross.price, Liquidity.AUCTION, contra.id, shown > 0)
-                book.fill(order, fill, size, cross.price, shown)
+                displayed_size = min(size, order.displayed_size)
+                fill = Fill(
+                    match_id, size, cross.price, Liquidity.AUCTION, contra.id, displayed_size > 0
+                )
+                book.fill(order, fill, size, cross.price, displayed_size)
             wanted -= size
             if offered > size:
                 sells.append((sell, offered - size))

@@ -18,27 +18,27 @@ from exchange.book import (
 from exchange.book.away_quotes import is_price_tested_away
 from exchange.book.index import FIRST_KEY, start_of
 from exchange.book.order import Order, priority_of
-from exchange.book.state import ROUTED_IDS, BookState
-from exchange.model.commands import Pull
-from exchange.model.enums import Kind, Liquidity, State
+from exchange.book.state import ROUTED_ID_BASE, BookState
+from exchange.model.commands import UnsolicitedCancel
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus
 from exchange.model.events import Fill
 from exchange.model.reasons import Reason
 
 
-def arrive(book: BookState, order: Order, refused: bool) -> None:
-    if order.state is State.AWAY:
-        _forwarded(book, order)
-    elif order.state is not State.PENDING:
+def on_venue_response(book: BookState, order: Order, refused: bool) -> None:
+    if order.status is OrderStatus.AWAY:
+        _apply_held_at_venue(book, order)
+    elif order.status is not OrderStatus.PENDING:
         return
     elif refused:
-        come_back(book, order, Reason.AWAY_REFUSED)
-    elif order.why is Reason.AWAY_QUOTE:
+        return_to_book(book, order, Reason.AWAY_REFUSED)
+    elif order.status_reason is Reason.AWAY_QUOTE:
         sent = order.leaves
         _take_liquidity(book, order)
-        if order.leaves and (order.leaves == sent or not routing.sweep_on(book, order)):
-            come_back(book, order, Reason.NONE)
-    elif order.held or not _post(book, order):
-        come_back(book, order, Reason.NONE)
+        if order.leaves and (order.leaves == sent or not routing.route_to_next_quote(book, order)):
+            return_to_book(book, order, Reason.NONE)
+    elif order.held_requests or not _post(book, order):
+        return_to_book(book, order, Reason.NONE)
 
 
 def _take_liquidity(book: BookState, order: Order) -> None:
@@ -46,22 +46,22 @@ def _take_liquidity(book: BookState, order: Order) -> None:
     if book.halted or entry.has_expired(book, order.terms):
         return
     venue, buy = order.venue, order.buy
-    price, limit = book.away.facing(venue, buy)[0], pricing.reach(book, order, 0)[0]
+    price, limit = book.away.contra_quote(venue, buy)[0], pricing.effective_limit(book, order, 0)[0]
     # The venue trades through no better quote, and applies Rule 201 and the bands itself.
-    is_best = price == book.away.best_facing(buy)
+    is_best = price == book.away.best_contra(buy)
     is_best = is_best and not routing.trades_through_this_book(book, order)
-    if not is_best and not order.style.directed:
+    if not is_best and not order.flags.directed_iso:
         return
-    if not routing.takeable(book, order, price, limit):
+    if not routing.can_take(book, order, price, limit):
         return
     while order.leaves:
         posted = book.away.first_posted(venue, not buy)
-        if posted is None or not order.reaches(price, posted.price):
+        if posted is None or not order.at_or_through(price, posted.price):
             break
         if _may_trade_where_posted(book, posted):
             _trade_with_posted(book, order, posted)
         else:
-            come_back(book, posted, Reason.NONE)
+            return_to_book(book, posted, Reason.NONE)
     if order.leaves and book.away.quoted(venue, buy)[0] == price:
         _take_quote(book, order, price)
 
@@ -84,63 +84,63 @@ def _take_quote(book: BookState, order: Order, price: int) -> None:
     venue = order.venue
     size = min(book.away.quoted(venue, order.buy)[1], order.leaves)
     _fill(book, order, price, size)
-    _use_up(book, venue, order.buy, size)
+    _reduce_away_quote(book, venue, order.buy, size)
     book.record_sale(price, size)
 
 
 def _fill(book: BookState, order: Order, price: int, size: int) -> None:
-    match_id = ROUTED_IDS + book.unit.stamp()
+    match_id = ROUTED_ID_BASE + book.sequencer.next_id()
     fill = Fill(match_id, size, price, Liquidity.ROUTED, 0, False, order.venue)
     book.fill(order, fill, size, price, 0)
 
 
-def _use_up(book: BookState, venue: str, buy: bool, size: int) -> None:
+def _reduce_away_quote(book: BookState, venue: str, buy: bool, size: int) -> None:
     quote = book.away.by_venue[venue]
     bid_size = quote.bid_size - (0 if buy else size)
     ask_size = quote.ask_size - (size if buy else 0)
     bid, ask = quote.bid if bid_size else 0, quote.ask if ask_size else 0
-    book.set_quote(venue, bid, bid_size, ask, ask_size)
+    book.set_away_quote(venue, bid, bid_size, ask, ask_size)
 
 
 def _post(book: BookState, order: Order) -> bool:
     """False if things have changed on the way, so that the order must think again."""
     if entry.has_expired(book, order.terms):
         return False
-    if order.why is Reason.AWAY_AUCTION:
+    if order.status_reason is Reason.AWAY_AUCTION:
         if not routing.away_auction_is_next(book):
             return False
     else:
-        limit, why = pricing.reach(book, order, 0)
-        marketable = routing.takeable(book, order, book.away.best_facing(order.buy), limit)
+        limit, reason = pricing.effective_limit(book, order, 0)
+        marketable = routing.can_take(book, order, book.away.best_contra(order.buy), limit)
         # This book may have gained a better price meanwhile, which the order must not cross.
         if routing.crosses_this_book(book, order, limit):
             return False
-        if book.halted or marketable or not routing.can_rest(order, why):
+        if book.halted or marketable or not routing.can_rest(order, reason):
             return False
-        order.price = book.ticks.up(book.nbb) if why is Reason.PERMITTED_PRICE else limit
-        order.exposed = not order.buy and order.price <= book.nbb
-    order.state, order.priority = State.AWAY, book.unit.stamp()
+        order.price = book.ticks.tick_above(book.nbb) if reason is Reason.PERMITTED_PRICE else limit
+        order.lacks_display_exception = not order.buy and order.price <= book.nbb
+    order.status, order.priority = OrderStatus.AWAY, book.sequencer.next_id()
     book.post_away(order)
-    book.tell(Kind.POSTED_AWAY, order)
+    book.emit(OrderEventType.POSTED_AWAY, order)
     return True
 
 
-def come_back(book: BookState, order: Order, reason: Reason) -> None:
+def return_to_book(book: BookState, order: Order, reason: Reason) -> None:
     """Fills stand. Then what was held is carried out, and what is left enters again."""
-    book.lift(order)
-    book.read_nbbo()
-    book.tell(Kind.RETURNED, order, reason)
+    book.remove(order)
+    book.update_nbbo()
+    book.emit(OrderEventType.RETURNED, order, reason)
     _release_held(book, order)
     if not order.leaves:
         return
-    if order.style.directed:
+    if order.flags.directed_iso:
         book.cancel(order, Reason.NO_LIQUIDITY if reason is Reason.NONE else reason)
     else:
         repricing.protect_away_quotes(book)
         entry.enter(book, order, False, reason is not Reason.AWAY_REFUSED)
 
 
-def _forwarded(book: BookState, order: Order) -> None:
+def _apply_held_at_venue(book: BookState, order: Order) -> None:
     """Cancels and replaces reach a posted order. One that loses priority starts again here."""
     if _release_held(book, order) and order.leaves:
         repricing.protect_away_quotes(book)
@@ -149,13 +149,13 @@ def _forwarded(book: BookState, order: Order) -> None:
 
 def _release_held(book: BookState, order: Order) -> bool:
     lost_priority = False
-    while order.held:
-        book.answer()
-        change, order.held = order.held[0], order.held[1:]
-        if cancel_replace.carry_out(book, order, change):
+    while order.held_requests:
+        book.flush_ack()
+        change, order.held_requests = order.held_requests[0], order.held_requests[1:]
+        if cancel_replace.apply(book, order, change):
             lost_priority = True
-        elif order.leaves and not isinstance(change, Pull):
-            book.tell(Kind.PLACED, order)  # records that this one is no longer held
+        elif order.leaves and not isinstance(change, UnsolicitedCancel):
+            book.emit(OrderEventType.PLACED, order)  # records that this one is no longer held
     return lost_priority
 
 
@@ -166,11 +166,11 @@ def quote_changed(book: BookState, venue: str) -> None:
         if book.away.first_posted(venue, buy) is None or book.halted:
             continue
         posted, start = book.away.posted(venue, buy), _first_key_that_may_trade(book, buy)
-        while book.away.quoted(venue, buy)[0] and price == book.away.best_facing(buy):
-            book.read_nbbo()
+        while book.away.quoted(venue, buy)[0] and price == book.away.best_contra(buy):
+            book.update_nbbo()
             # A sale to this bid is not above the NBB, so the breaker blocks all that it can.
             order = posted.first(start, not book.breaker_days)
-            if order is None or not routing.takeable(book, order, price, order.price):
+            if order is None or not routing.can_take(book, order, price, order.price):
                 break
             _take_quote(book, order, order.price)
 
@@ -178,24 +178,28 @@ def quote_changed(book: BookState, venue: str) -> None:
 def _first_key_that_may_trade(book: BookState, buy: bool) -> int:
     """A posted order trades neither outside the bands nor through a price that this book shows."""
     band = book.upper_band if buy else book.lower_band
-    shown = (book.asks if buy else book.bids).displayed(1, book.ticks)
-    return max([FIRST_KEY, *[start_of(buy, price) for price in (band, shown) if price]])
+    displayed_size = (book.asks if buy else book.bids).best_displayed(1, book.ticks)
+    return max([FIRST_KEY, *[start_of(buy, price) for price in (band, displayed_size) if price]])
 
 
 def listing_auction(book: BookState, nbb: int) -> list[Order]:
     """The listing market's auction: our orders there, and its quote. Returns what is left."""
     venue = book.instrument.listing.listing
-    orders = [order for order in book.posted_away.values() if order.why is Reason.AWAY_AUCTION]
+    orders = [
+        order for order in book.posted_away.values() if order.status_reason is Reason.AWAY_AUCTION
+    ]
     if not orders:
         return []
     orders.sort(key=priority_of)
-    buys, sells = auction_price.interest(book, orders, nbb)
+    buys, sells = auction_price.collect_interest(book, orders, nbb)
     bid, bid_size = book.away.quoted(venue, False)
     ask, ask_size = book.away.quoted(venue, True)
     buys.append(auction_price.Interest(None, bid, bid_size))
     sells.append(auction_price.Interest(None, ask, ask_size))
-    cross = auction_price.clear(buys, sells, auction_price.reference_price(book), book.ticks, False)
-    shares = auction_price.shares(buys, True, cross) + auction_price.shares(sells, False, cross)
+    cross = auction_price.clearing_price(
+        buys, sells, auction_price.reference_price(book), book.ticks, False
+    )
+    shares = auction_price.allocate(buys, True, cross) + auction_price.allocate(sells, False, cross)
     if all(interest.order is None for interest, _ in shares):
         return orders  # a locked quote that meets only itself is no trade
     for interest, size in shares:
@@ -203,14 +207,14 @@ def listing_auction(book: BookState, nbb: int) -> list[Order]:
             _fill(book, interest.order, cross.price, size)
     for interest, size in shares:
         if interest.order is None:
-            _use_up(book, venue, interest is sells[-1], size)
+            _reduce_away_quote(book, venue, interest is sells[-1], size)
     book.record_sale(cross.price, cross.size)
     return [order for order in orders if order.leaves]
 
 
 def return_from_auction(book: BookState, orders: list[Order]) -> Iterator[None]:
     for order in orders:
-        if order.state is State.AWAY:
-            come_back(book, order, Reason.AUCTION_REMAINDER)
-            follow_up.settle(book)
+        if order.status is OrderStatus.AWAY:
+            return_to_book(book, order, Reason.AUCTION_REMAINDER)
+            follow_up.run(book)
             yield

@@ -8,7 +8,9 @@ from exchange.model.commands import AwayQuote
 
 def is_price_tested_away(order: Order) -> bool:
     """Reserve and hidden shares have no displayed-order exception from Rule 201 there either."""
-    return order.short and (order.style.hidden or order.floor > 0 or order.exposed)
+    return order.short and (
+        order.flags.hidden or order.max_floor > 0 or order.lacks_display_exception
+    )
 
 
 class PostedSide:
@@ -20,8 +22,12 @@ class PostedSide:
         self._entries: dict[int, Entry] = {}  # by order id
 
     def add(self, order: Order) -> None:
-        shown = 0 if order.style.hidden else min(order.leaves, order.floor or order.leaves)
-        entry = Entry(key_of(order, 0), order, shown, 1 if is_price_tested_away(order) else 0)
+        displayed_size = (
+            0 if order.flags.hidden else min(order.leaves, order.max_floor or order.leaves)
+        )
+        entry = Entry(
+            key_of(order, 0), order, displayed_size, 1 if is_price_tested_away(order) else 0
+        )
         self._entries[order.id] = entry
         self._tree.add(entry)
 
@@ -75,7 +81,7 @@ class AwayQuotes:
     def find_best(self) -> None:
         self.bid = self.ask = 0
         for venue in self._venues():
-            bid, ask = self.facing(venue, False)[0], self.facing(venue, True)[0]
+            bid, ask = self.contra_quote(venue, False)[0], self.contra_quote(venue, True)[0]
             self.bid = max(self.bid, bid)
             if ask and (not self.ask or ask < self.ask):
                 self.ask = ask
@@ -83,10 +89,10 @@ class AwayQuotes:
     def _venues(self) -> list[str]:
         return [*self.by_venue, *sorted([v for v in self._posted if v not in self.by_venue])]
 
-    def best_facing(self, buy: bool) -> int:
+    def best_contra(self, buy: bool) -> int:
         return self.ask if buy else self.bid
 
-    def facing(self, venue: str, buy: bool) -> tuple[int, int]:
+    def contra_quote(self, venue: str, buy: bool) -> tuple[int, int]:
         """The price and size that a buyer, or a seller, would meet there; (0, 0) for none."""
         price, size = self.quoted(venue, buy)
         if venue not in self._posted:
@@ -98,7 +104,7 @@ class AwayQuotes:
         return (ours, our_size) if better else (price, size)
 
     def quoted(self, venue: str, buy: bool) -> tuple[int, int]:
-        """As `facing`, but without the orders that we posted there."""
+        """As `contra_quote`, but without the orders that we posted there."""
         quote = self.by_venue.get(venue)
         if quote is None:
             return 0, 0
@@ -106,8 +112,8 @@ class AwayQuotes:
         return (price, size) if price > 0 and size > 0 else (0, 0)
 
     def best_venue(self, buy: bool) -> str:
-        best = self.best_facing(buy)
+        best = self.best_contra(buy)
         for venue in self._venues():
-            if self.facing(venue, buy)[0] == best:
+            if self.contra_quote(venue, buy)[0] == best:
                 return venue
         return ""

@@ -1,4 +1,4 @@
-"""The book's one door: `handle` a batch of commands, and get the events that they caused."""
+"""The book's one entry point: `handle` a batch of commands, and get the events that they caused."""
 
 import sys
 from collections.abc import Iterator
@@ -8,56 +8,58 @@ from msgspec.structs import replace
 from exchange.book import away_execution, cancel_replace, capacity, entry, follow_up
 from exchange.book.order import Order
 from exchange.book.schedule import Schedule
-from exchange.book.state import BookState, Unit
+from exchange.book.state import BookState, IdSequencer
 from exchange.model.commands import (
     AnyMessage,
-    Arrive,
     AwayQuote,
-    Cancel,
-    Day,
+    AwayVenueResponse,
+    BulkQuote,
+    CancelOrder,
     Halt,
-    Look,
-    New,
-    Pull,
-    Quote,
-    Replace,
+    NewOrder,
+    Query,
+    ReplaceOrder,
     Resume,
     Sale,
     SetBreaker,
     SetClose,
-    Tick,
+    Timer,
+    TradingDay,
+    UnsolicitedCancel,
 )
-from exchange.model.enums import Action, Kind, Phase, State
-from exchange.model.events import Event, OrderEvent, Refusal, SymbolEvent
-from exchange.model.order_terms import Terms
+from exchange.model.enums import OrderEventType, OrderStatus, Phase, RequestType
+from exchange.model.events import Event, OrderEvent, Reject, SymbolEvent
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from exchange.rules.instrument import Instrument, Marks
-from exchange.rules.order_flags import Style
+from exchange.rules.instrument import Instrument, ReferencePrices
+from exchange.rules.order_flags import OrderFlags
 from exchange.rules.trading_hours import phase_at
 
 
 class Book:
     """Orders that reach it have passed `exchange.rules.validation`."""
 
-    def __init__(self, instrument: Instrument, unit: Unit, day: Day, now: int) -> None:
-        self.state = BookState(instrument, unit, day, phase_at(day, now))
-        self.state.now = now
+    def __init__(
+        self, instrument: Instrument, sequencer: IdSequencer, day: TradingDay, market_ns: int
+    ) -> None:
+        self.state = BookState(instrument, sequencer, day, phase_at(day, market_ns))
+        self.state.market_ns = market_ns
         self._schedule = Schedule(self.state)
         self._steps: Iterator[None] | None = None  # what is left of a command that was cut short
 
     def begin(self) -> None:
         """Announce a book that has no past."""
         book, bands = self.state, self._schedule.bands
-        book.tell_symbol()
+        book.emit_symbol_event()
         if bands is not None and book.phase is Phase.REGULAR:
             bands.start(book, book.close)
 
-    def handle(self, commands: list[AnyMessage], now: int) -> list[Event]:
+    def handle(self, commands: list[AnyMessage], market_ns: int) -> list[Event]:
         """Carry out all the commands, however many events they cause."""
-        self.work(commands, 0, now, sys.maxsize)
+        self.work(commands, 0, market_ns, sys.maxsize)
         return self.take_events()
 
-    def work(self, commands: list[AnyMessage], start: int, now: int, most_events: int) -> int:
+    def work(self, commands: list[AnyMessage], start: int, market_ns: int, most_events: int) -> int:
         """Carry out the commands from `start` on, until there are `most_events` to take or more.
 
         Returns the place of the first command that is not finished. The next call must start there.
@@ -65,165 +67,181 @@ class Book:
         book, index = self.state, start
         while index < len(commands) and len(book.events) < most_events:
             command = commands[index]
-            is_long = type(command) is Resume or type(command) is Day
-            if now < book.wake_at and self._steps is None and not is_long:
-                self._carry_out(command, now)
-            elif not self._take_steps(command, now, most_events):
+            is_long = type(command) is Resume or type(command) is TradingDay
+            if market_ns < book.wake_at and self._steps is None and not is_long:
+                self._carry_out(command, market_ns)
+            elif not self._take_steps(command, market_ns, most_events):
                 break
             index += 1
         return index
 
     def take_events(self) -> list[Event]:
         book = self.state
-        if book.last_untold:
-            book.tell_symbol()
+        if book.last_sale_unreported:
+            book.emit_symbol_event()
         events, book.events = book.events, []
         book.events_taken += len(events)
         return events
 
-    def _take_steps(self, command: AnyMessage, now: int, most_events: int) -> bool:
+    def _take_steps(self, command: AnyMessage, market_ns: int, most_events: int) -> bool:
         """Go on with the schedule's work, and then the command. False if there is more to do."""
         book = self.state
         if self._steps is None:
-            self._steps = self._in_steps(command, now)
+            self._steps = self._in_steps(command, market_ns)
         for _ in self._steps:
             if len(book.events) >= most_events:
                 book.unfinished = "roll" if self._schedule.is_rolling else "timer"
-                book.tell_symbol()
+                book.emit_symbol_event()
                 return False
         self._steps = None
         return True
 
-    def _in_steps(self, command: AnyMessage, now: int) -> Iterator[None]:
+    def _in_steps(self, command: AnyMessage, market_ns: int) -> Iterator[None]:
         book, schedule = self.state, self._schedule
-        if now >= book.wake_at:
-            yield from schedule.advance(now)
-            book.read_nbbo()
-        book.now = max(book.now, now)
+        if market_ns >= book.wake_at:
+            yield from schedule.advance(market_ns)
+            book.update_nbbo()
+        book.market_ns = max(book.market_ns, market_ns)
         if isinstance(command, Resume):
             yield from schedule.resume()
-        elif isinstance(command, Day):
+        elif isinstance(command, TradingDay):
             yield from schedule.roll(command)
         if book.unfinished and not schedule.is_rolling:
             book.unfinished = ""
-            book.tell_symbol()
-        self._carry_out(command, now)
+            book.emit_symbol_event()
+        self._carry_out(command, market_ns)
 
-    def _carry_out(self, command: AnyMessage, now: int) -> None:
+    def _carry_out(self, command: AnyMessage, market_ns: int) -> None:
         book = self.state
-        book.now = max(book.now, now)
-        if type(command) is New:
-            self._new(command)
-        elif type(command) is Cancel or type(command) is Replace:
-            self._change(command)
+        book.market_ns = max(book.market_ns, market_ns)
+        if type(command) is NewOrder:
+            self._new_order(command)
+        elif type(command) is CancelOrder or type(command) is ReplaceOrder:
+            self._cancel_or_replace(command)
         else:
-            self._other(command)
-        self._schedule.settle()
-        book.read_nbbo()
+            self._other_command(command)
+        self._schedule.run_follow_up()
+        book.update_nbbo()
 
-    def publish(self, marks: Marks) -> None:
+    def publish_prices(self, prices: ReferencePrices) -> None:
         book = self.state
-        marks.nbb, marks.nbo, marks.last, marks.close = book.nbb, book.nbo, book.last, book.close
-        marks.breaker, marks.halted = book.breaker_days > 0, book.halted
+        prices.nbb = book.nbb
+        prices.nbo = book.nbo
+        prices.last = book.last
+        prices.close = book.close
+        prices.breaker, prices.halted = book.breaker_days > 0, book.halted
 
-    def _new(self, command: New) -> None:
+    def _new_order(self, command: NewOrder) -> None:
         book, terms = self.state, command.terms
-        number, inbound, set_by = command.number, command.inbound, command.auction_only
-        reason = entry.refusal_reason(book, terms, bool(set_by))
+        gate_seq, in_seq_num, set_by = command.gate_seq, command.in_seq_num, command.auction_only_by
+        reason = entry.reject_reason(book, terms, bool(set_by))
         if reason is Reason.NONE:
-            self._accept(terms, number, inbound, bool(set_by))
+            self._accept(terms, gate_seq, in_seq_num, bool(set_by))
             return
-        refusal = book.refuse_terms(Action.NEW, terms, number, inbound, reason)
+        reject = book.reject_terms(RequestType.NEW, terms, gate_seq, in_seq_num, reason)
         if reason is Reason.MARKET_ORDER_CHECK:
-            refusal.set_by = set_by
-            refusal.name_setting(command.check)
+            reject.set_by = set_by
+            reject.name_setting(command.auction_only_reject)
 
-    def _accept(self, terms: Terms, number: int, inbound: int, auction_only: bool) -> None:
+    def _accept(
+        self, terms: OrderTerms, gate_seq: int, in_seq_num: int, auction_only: bool
+    ) -> None:
         book = self.state
-        style = book.unit.styles.of(terms.how)
-        if (style.follows or terms.stop) and (detail := capacity.objection(book, terms, style)):
-            action = Action.QUOTE if style.bulk else Action.NEW
-            book.refuse_terms(action, terms, number, inbound, Reason.OPEN_ORDERS).detail = detail
+        flags = book.sequencer.flags_cache.flags_for(terms.instructions)
+        if (flags.follows or terms.stop) and (
+            detail := capacity.limit_exceeded(book, terms, flags)
+        ):
+            action = RequestType.QUOTE if flags.bulk else RequestType.NEW
+            book.reject_terms(
+                action, terms, gate_seq, in_seq_num, Reason.OPEN_ORDERS
+            ).detail = detail
             return
-        order = self._register(number, terms, style)
+        order = self._register(gate_seq, terms, flags)
         order.auction_only = auction_only
-        book.owe(Kind.ACCEPTED, order, number, inbound, Reason.NONE, "")
+        book.defer_ack(OrderEventType.ACCEPTED, order, gate_seq, in_seq_num, Reason.NONE, "")
         entry.enter(book, order, True)
 
-    def _register(self, order_id: int, terms: Terms, style: Style) -> Order:
+    def _register(self, order_id: int, terms: OrderTerms, flags: OrderFlags) -> Order:
         book = self.state
-        order = book.orders[order_id] = Order(order_id, terms, style)
-        if style.follows:
-            book.follower_count += 1
+        order = book.orders[order_id] = Order(order_id, terms, flags)
+        if flags.follows:
+            book.nbbo_dependent_count += 1
         if terms.stop:
             book.stop_ids.add(order_id)
-        if order.style.bulk:
+        if order.flags.bulk:
             book.bulk_quotes[terms.port, terms.client_id] = order
-        if order.style.expire_at:
-            self._schedule.expire_at(order.style.expire_at, order_id)
+        if order.flags.expire_at:
+            self._schedule.expire_at(order.flags.expire_at, order_id)
         return order
 
-    def _change(self, command: Cancel | Replace) -> None:
+    def _cancel_or_replace(self, command: CancelOrder | ReplaceOrder) -> None:
         order = self.state.orders.get(command.order_id)
         if order is None:
-            self.state.refuse_change(command, Reason.TOO_LATE)
+            self.state.reject_change(command, Reason.TOO_LATE)
         else:
-            cancel_replace.request(self.state, order, command)
+            cancel_replace.apply_or_hold(self.state, order, command)
 
-    def _pull(self, command: Pull) -> None:
+    def _unsolicited_cancel(self, command: UnsolicitedCancel) -> None:
         order = self.state.orders.get(command.order_id)
         if order is not None:
-            cancel_replace.request(self.state, order, command)
+            cancel_replace.apply_or_hold(self.state, order, command)
 
-    def _quote(self, command: Quote) -> None:
+    def _bulk_quote(self, command: BulkQuote) -> None:
         """EDGX Options 21.8. Our choice: a bid or offer that is gone enters anew."""
-        book, terms, number, inbound = self.state, command.terms, command.number, command.inbound
+        book = self.state
+        terms = command.terms
+        gate_seq = command.gate_seq
+        in_seq_num = command.in_seq_num
         order = book.bulk_quotes.get((terms.port, terms.client_id))
-        reason = entry.untimely(book, terms)
+        reason = entry.check_hours(book, terms)
         if command.filled_at_most >= 0 and _may_have_filled_more(order, command):
             reason = Reason.CREDIT_LIMIT
-        if command.objection is not Reason.NONE and not _only_lowers(order, terms):
-            refusal = book.refuse_terms(Action.QUOTE, terms, number, inbound, command.objection)
-            refusal.set_by = command.set_by
-            refusal.name_setting(command.breach)
+        if command.objection is not Reason.NONE and not _only_reduces_size(order, terms):
+            reject = book.reject_terms(
+                RequestType.QUOTE, terms, gate_seq, in_seq_num, command.objection
+            )
+            reject.set_by = command.set_by
+            reject.name_setting(command.breach_reject)
         elif not terms.size and order is not None:
-            book.cancel(order, Reason.USER, number, inbound, terms.client_id)
+            book.cancel(order, Reason.USER, gate_seq, in_seq_num, terms.client_id)
         elif not terms.size:
-            book.refuse_terms(Action.QUOTE, terms, number, inbound, Reason.TOO_LATE)
+            book.reject_terms(RequestType.QUOTE, terms, gate_seq, in_seq_num, Reason.TOO_LATE)
         elif reason is not Reason.NONE:
-            refusal = book.refuse_terms(Action.QUOTE, terms, number, inbound, reason)
+            reject = book.reject_terms(RequestType.QUOTE, terms, gate_seq, in_seq_num, reason)
             if reason is Reason.CREDIT_LIMIT:
-                refusal.name_setting(command.overfill)
+                reject.name_setting(command.overfill_reject)
         elif order is None:
-            self._accept(terms, number, inbound, False)
+            self._accept(terms, gate_seq, in_seq_num, False)
         elif not _same_instructions(order.terms, terms):
             book.cancel(order, Reason.USER)  # no replace could change these
-            book.read_nbbo()
-            self._accept(terms, number, inbound, False)
+            book.update_nbbo()
+            self._accept(terms, gate_seq, in_seq_num, False)
         else:
             total = order.terms.size - order.leaves + terms.size
-            if cancel_replace.amend(book, order, terms.resized(total), number, inbound):
+            if cancel_replace.change_terms(book, order, terms.resized(total), gate_seq, in_seq_num):
                 entry.enter(book, order, False)
 
-    def _other(self, command: AnyMessage) -> None:
+    def _other_command(self, command: AnyMessage) -> None:
         book = self.state
-        if isinstance(command, Refusal):
-            book.refuse(command, command.request, command.inbound)
-            if command.cancels:
-                self._pull(Pull(command.order_id, Reason.USER))
-        elif isinstance(command, Quote):
-            self._quote(command)
-        elif isinstance(command, Pull):
-            self._pull(command)
-        elif isinstance(command, Arrive):
+        if isinstance(command, Reject):
+            book.reject(command, command.gate_seq, command.in_seq_num)
+            if command.cancel_on_reject:
+                self._unsolicited_cancel(UnsolicitedCancel(command.order_id, Reason.USER))
+        elif isinstance(command, BulkQuote):
+            self._bulk_quote(command)
+        elif isinstance(command, UnsolicitedCancel):
+            self._unsolicited_cancel(command)
+        elif isinstance(command, AwayVenueResponse):
             if command.order_id in book.orders:
-                away_execution.arrive(book, book.orders[command.order_id], command.refused)
+                away_execution.on_venue_response(
+                    book, book.orders[command.order_id], command.rejected
+                )
         elif isinstance(command, AwayQuote):
             venue = command.venue
-            book.set_quote(venue, command.bid, command.bid_size, command.ask, command.ask_size)
+            book.set_away_quote(venue, command.bid, command.bid_size, command.ask, command.ask_size)
             away_execution.quote_changed(book, venue)
         elif isinstance(command, Sale):
-            book.events.append(Sale(book.symbol, command.price, command.size, book.now))
+            book.events.append(Sale(book.symbol, command.price, command.size, book.market_ns))
             book.record_sale(command.price, command.size)
         elif isinstance(command, SetBreaker):
             follow_up.set_breaker(book, command.on)
@@ -231,19 +249,19 @@ class Book:
             self._schedule.set_close(command.price)
         elif isinstance(command, Halt):
             self._schedule.halt(command.until)
-        elif isinstance(command, Look):
+        elif isinstance(command, Query):
             command.view(book)
         else:  # the schedule has dealt with these
-            assert isinstance(command, Tick | Resume | Day), command
+            assert isinstance(command, Timer | Resume | TradingDay), command
 
     def restore(self, last: SymbolEvent, quotes: list[AwayQuote], orders: list[OrderEvent]) -> None:
         """Take up the last outcome of each subject. Nothing is matched again."""
         book = self.state
-        book.day, book.phase, book.now = last.day, last.phase, last.time
+        book.day, book.phase, book.market_ns = last.day, last.phase, last.time
         book.close, book.last, book.last_regular = last.close, last.last, last.last_regular
         book.breaker_days, book.official_close = last.breaker_days, last.official_close
         book.halted, book.resume_at, book.halt_nbb = last.halted, last.resume_at, last.halt_nbb
-        book.reference, book.limit_since = last.reference, last.limit_since
+        book.reference, book.limit_state_since = last.reference, last.limit_state_since
         book.lower_band, book.upper_band = last.lower_band, last.upper_band
         book.unfinished = last.unfinished
         # Re-pricing waits while a symbol is halted, so some may be outstanding.
@@ -252,41 +270,48 @@ class Book:
             book.away.update(quote)
         for event in sorted(orders, key=_priority):
             self._restore_order(event)
-            book.now = max(book.now, event.time)
-        book.read_nbbo()
+            book.market_ns = max(book.market_ns, event.time)
+        book.update_nbbo()
         self._schedule.restored()
 
     def _restore_order(self, event: OrderEvent) -> None:
         book = self.state
-        order = self._register(event.order_id, event.terms, book.unit.styles.of(event.terms.how))
-        order.state, order.leaves, order.price = event.state, event.leaves, event.price
+        order = self._register(
+            event.order_id,
+            event.terms,
+            book.sequencer.flags_cache.flags_for(event.terms.instructions),
+        )
+        order.status, order.leaves, order.price = event.status, event.leaves, event.price
         order.filled, order.notional, order.priority = event.filled, event.notional, event.priority
-        if event.standing is not None:
-            order.resume(event.standing)
-        if order.state is State.OPEN:
-            book.place(order, event.shown)
-        elif order.state is State.WAITING:
-            book.shelve(order)
-        elif order.state is State.AWAY:
+        if event.extras is not None:
+            order.restore_extras(event.extras)
+        if order.status is OrderStatus.OPEN:
+            book.place(order, event.displayed_size)
+        elif order.status is OrderStatus.WAITING:
+            book.park(order)
+        elif order.status is OrderStatus.AWAY:
             book.post_away(order)
-        if order.state is State.PENDING or order.held:
-            book.trips.append((order.venue, order.id))
+        if order.status is OrderStatus.PENDING or order.held_requests:
+            book.pending_routes.append((order.venue, order.id))
 
 
-def _same_instructions(old: Terms, new: Terms) -> bool:
+def _same_instructions(old: OrderTerms, new: OrderTerms) -> bool:
     """A protocol's pass-through fields may change with each bulk message, and instruct nothing."""
-    same = old.how == new.how or replace(old.how, echo=new.how.echo) == new.how
+    same = (
+        old.instructions == new.instructions
+        or replace(old.instructions, echo=new.instructions.echo) == new.instructions
+    )
     return same and old.side is new.side
 
 
-def _may_have_filled_more(order: Order | None, command: Quote) -> bool:
+def _may_have_filled_more(order: Order | None, command: BulkQuote) -> bool:
     """Is the quote gone, another order by now, or filled further than the gate allowed for?"""
     if order is None or (command.replaced_id and command.replaced_id != order.id):
         return True
     return order.filled > command.filled_at_most
 
 
-def _only_lowers(order: Order | None, terms: Terms) -> bool:
+def _only_reduces_size(order: Order | None, terms: OrderTerms) -> bool:
     return (
         order is not None
         and terms.price == order.limit

@@ -5,18 +5,18 @@ that keeps them (EDGX 11.9(a)(4)). Otherwise it enters again as if new.
 """
 
 from exchange.book import entry
-from exchange.book.capacity import MOST_HELD
+from exchange.book.capacity import MAX_HELD
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.model.commands import Cancel, Held, Pull, Replace
-from exchange.model.enums import Kind, Side, State, Tif
-from exchange.model.order_terms import Terms
+from exchange.model.commands import CancelOrder, HeldRequest, ReplaceOrder, UnsolicitedCancel
+from exchange.model.enums import OrderEventType, OrderStatus, Side, TimeInForce
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from exchange.rules.rulebooks import Verdict
+from exchange.rules.rulebooks import RemarkingEffect
 from exchange.rules.trading_hours import auction_cutoff
 
 
-def marking_verdict(book: BookState, old: Side, new: Side) -> Verdict:
+def remarking_effect(book: BookState, old: Side, new: Side) -> RemarkingEffect:
     rules = book.instrument.rules
     if not book.breaker_days:
         return rules.marking_breaker_off
@@ -25,97 +25,103 @@ def marking_verdict(book: BookState, old: Side, new: Side) -> Verdict:
     return rules.marking_long_exempt
 
 
-def priority_after(book: BookState, old: Terms, new: Terms) -> Reason:
+def priority_after(book: BookState, old: OrderTerms, new: OrderTerms) -> Reason:
     """KEPT_PRIORITY, or the change that loses it."""
     if new.price != old.price:
         return Reason.PRICE_CHANGED if new.price else Reason.TO_MARKET
     if new.size > old.size:
         return Reason.SIZE_UP
-    if new.stop != old.stop and book.instrument.rules.stop_change is Verdict.LOSES:
+    if new.stop != old.stop and book.instrument.rules.stop_change is RemarkingEffect.LOSES:
         return Reason.STOP_CHANGED
     if new.side is not old.side:
-        loses = marking_verdict(book, old.side, new.side) is Verdict.LOSES
+        loses = remarking_effect(book, old.side, new.side) is RemarkingEffect.LOSES
         return Reason.REMARKED if loses else Reason.KEPT_PRIORITY
-    changes = new.size < old.size or new.floor != old.floor or new.stop != old.stop
+    changes = new.size < old.size or new.max_floor != old.max_floor or new.stop != old.stop
     return Reason.KEPT_PRIORITY if changes else Reason.NO_CHANGE
 
 
-def request(book: BookState, order: Order, change: Held) -> None:
+def apply_or_hold(book: BookState, order: Order, change: HeldRequest) -> None:
     """Carry a change out, or hold it while its order is at an away venue (EDGX 11.10(e)(2)).
 
-    However many requests are held, there is room for one cancel and one `Pull`.
+    However many requests are held, there is room for one cancel and one `UnsolicitedCancel`.
     """
-    if order.state is not State.PENDING and order.state is not State.AWAY:
-        if carry_out(book, order, change):
+    if order.status is not OrderStatus.PENDING and order.status is not OrderStatus.AWAY:
+        if apply(book, order, change):
             entry.enter(book, order, False)
-    elif isinstance(change, Pull):
-        if not any(isinstance(held, Pull) for held in order.held):
+    elif isinstance(change, UnsolicitedCancel):
+        if not any(isinstance(held, UnsolicitedCancel) for held in order.held_requests):
             _hold(book, order, change)
-            book.tell(Kind.HELD, order, change.reason)
+            book.emit(OrderEventType.HELD, order, change.reason)
     elif order.immediate:
-        book.refuse_change(change, Reason.TOO_LATE)
-    elif len(order.held) >= MOST_HELD and isinstance(change, Replace):
-        refusal = book.refuse_change(change, Reason.INVALID_REPLACE)
-        refusal.detail = f"{MOST_HELD} requests for this order already wait for the away venue"
-        if change.or_cancel:
-            request(book, order, Pull(order.id, Reason.USER))
-    elif len(order.held) >= MOST_HELD and any(isinstance(held, Cancel) for held in order.held):
-        refusal = book.refuse_change(change, Reason.TOO_LATE)
-        refusal.detail = "a cancel of this order already waits for the away venue"
+        book.reject_change(change, Reason.TOO_LATE)
+    elif len(order.held_requests) >= MAX_HELD and isinstance(change, ReplaceOrder):
+        reject = book.reject_change(change, Reason.INVALID_REPLACE)
+        reject.detail = f"{MAX_HELD} requests for this order already wait for the away venue"
+        if change.cancel_on_reject:
+            apply_or_hold(book, order, UnsolicitedCancel(order.id, Reason.USER))
+    elif len(order.held_requests) >= MAX_HELD and any(
+        isinstance(held, CancelOrder) for held in order.held_requests
+    ):
+        reject = book.reject_change(change, Reason.TOO_LATE)
+        reject.detail = "a cancel of this order already waits for the away venue"
     else:
         _hold(book, order, change)
-        client_id = change.client_id if isinstance(change, Cancel) else change.terms.client_id
-        book.tell(Kind.HELD, order, Reason.NONE, change.number, change.inbound, client_id)
+        client_id = change.client_id if isinstance(change, CancelOrder) else change.terms.client_id
+        book.emit(
+            OrderEventType.HELD, order, Reason.NONE, change.gate_seq, change.in_seq_num, client_id
+        )
 
 
-def _hold(book: BookState, order: Order, change: Held) -> None:
-    if order.state is State.AWAY and not order.held:
-        book.trips.append((order.venue, order.id))
-    order.held = (*order.held, change)
+def _hold(book: BookState, order: Order, change: HeldRequest) -> None:
+    if order.status is OrderStatus.AWAY and not order.held_requests:
+        book.pending_routes.append((order.venue, order.id))
+    order.held_requests = (*order.held_requests, change)
 
 
-def carry_out(book: BookState, order: Order, change: Held) -> bool:
+def apply(book: BookState, order: Order, change: HeldRequest) -> bool:
     """True if the order lost priority: it is then in hand, and its answer still owed."""
-    locked_in = order.why is Reason.AUCTION and _past_cutoff(book, order.terms.tif)
-    if type(change) is Cancel and not locked_in:
+    locked_in = order.status_reason is Reason.AUCTION and _past_cutoff(book, order.terms.tif)
+    if type(change) is CancelOrder and not locked_in:
         book.cancel_as_asked(order, change)
-    elif isinstance(change, Pull):
+    elif isinstance(change, UnsolicitedCancel):
         # Only the kill switch takes an order out of an auction after the cut-off.
         if not locked_in or change.reason is Reason.KILLED:
             book.cancel(order, change.reason)
-    elif isinstance(change, Replace) and not locked_in:
+    elif isinstance(change, ReplaceOrder) and not locked_in:
         return _replace(book, order, change)
     else:
-        book.refuse_change(change, Reason.PAST_CUTOFF)
+        book.reject_change(change, Reason.PAST_CUTOFF)
     return False
 
 
-def _past_cutoff(book: BookState, tif: Tif) -> bool:
-    return book.now >= auction_cutoff(book.day, tif)
+def _past_cutoff(book: BookState, tif: TimeInForce) -> bool:
+    return book.market_ns >= auction_cutoff(book.day, tif)
 
 
-def _replace(book: BookState, order: Order, change: Replace) -> bool:
-    terms = change.terms.after_election(order.former_stop)
-    reason, detail = _objection(book, order, change, terms)
+def _replace(book: BookState, order: Order, change: ReplaceOrder) -> bool:
+    terms = change.terms.after_election(order.elected_stop)
+    reason, detail = _check_replace(book, order, change, terms)
     overfilled = 0 <= change.filled_at_most < order.filled
-    if reason is Reason.NONE and overfilled and change.overfill is not None:
-        reason, detail = change.overfill.reason, "more has filled since it was checked"
+    if reason is Reason.NONE and overfilled and change.overfill_reject is not None:
+        reason, detail = change.overfill_reject.reason, "more has filled since it was checked"
     if reason is not Reason.NONE:
-        refusal = book.refuse_change(change, reason)
-        refusal.detail = detail
+        reject = book.reject_change(change, reason)
+        reject.detail = detail
         if reason is Reason.MARKET_ORDER_CHECK:
-            refusal.set_by = change.auction_only
-            refusal.name_setting(change.check)
-        elif change.overfill is not None and reason is change.overfill.reason:
-            refusal.name_setting(change.overfill)
-        if change.or_cancel:
+            reject.set_by = change.auction_only_by
+            reject.name_setting(change.auction_only_reject)
+        elif change.overfill_reject is not None and reason is change.overfill_reject.reason:
+            reject.name_setting(change.overfill_reject)
+        if change.cancel_on_reject:
             book.cancel(order, Reason.USER)
         return False
-    order.auction_only = order.auction_only or bool(change.auction_only)
-    return amend(book, order, terms, change.number, change.inbound)
+    order.auction_only = order.auction_only or bool(change.auction_only_by)
+    return change_terms(book, order, terms, change.gate_seq, change.in_seq_num)
 
 
-def _objection(book: BookState, order: Order, change: Replace, new: Terms) -> tuple[Reason, str]:
+def _check_replace(
+    book: BookState, order: Order, change: ReplaceOrder, new: OrderTerms
+) -> tuple[Reason, str]:
     old = order.terms
     if change.original_id != old.client_id:
         return Reason.UNKNOWN_ORDER, f"the order's id is {old.client_id}"
@@ -124,39 +130,46 @@ def _objection(book: BookState, order: Order, change: Replace, new: Terms) -> tu
     # Only a stop-limit order that still waits may become a stop order.
     if not old.stop and (new.stop or (change.terms.stop and old.price and not new.price)):
         return Reason.INVALID_REPLACE, "the stop has been elected"
-    if new.side is not old.side and marking_verdict(book, old.side, new.side) is Verdict.REFUSED:
+    if (
+        new.side is not old.side
+        and remarking_effect(book, old.side, new.side) is RemarkingEffect.REFUSED
+    ):
         return Reason.INVALID_REPLACE, "a change of marking needs a new order"
-    if change.auction_only and not entry.would_join_auction(book, new):
+    if change.auction_only_by and not entry.would_join_auction(book, new):
         return Reason.MARKET_ORDER_CHECK, ""
     if old.price and not new.price:
-        return entry.untimely(book, new), ""
+        return entry.check_hours(book, new), ""
     return Reason.NONE, ""
 
 
-def amend(book: BookState, order: Order, new: Terms, number: int, inbound: int) -> bool:
-    """Give an order new terms. True as for `carry_out`."""
+def change_terms(
+    book: BookState, order: Order, new: OrderTerms, gate_seq: int, in_seq_num: int
+) -> bool:
+    """Give an order new terms. True as for `apply`."""
     old = order.terms
     leaves = order.leaves + new.size - old.size
     if leaves <= 0:
-        book.cancel(order, Reason.SIZE_FILLED, number, inbound, new.client_id)
+        book.cancel(order, Reason.SIZE_FILLED, gate_seq, in_seq_num, new.client_id)
         return False
-    verdict = priority_after(book, old, new)
-    keeps = verdict is Reason.KEPT_PRIORITY
-    order.restate(new)
-    book.owe(Kind.REPLACED, order, number, inbound, verdict, old.client_id)
+    priority_reason = priority_after(book, old, new)
+    keeps = priority_reason is Reason.KEPT_PRIORITY
+    order.set_terms(new)
+    book.defer_ack(
+        OrderEventType.REPLACED, order, gate_seq, in_seq_num, priority_reason, old.client_id
+    )
     if not keeps:
-        book.lift(order)
+        book.remove(order)
         order.leaves, order.price = leaves, new.price
     else:
-        if order.short and old.side is not Side.SHORT and order.state is not State.WAITING:
+        if order.short and old.side is not Side.SHORT and order.status is not OrderStatus.WAITING:
             # Only a sale that was displayed above the NBB as a short has Rule 201's exception.
-            order.exposed = order.exposed or order.price <= book.nbb
-        book.shrink(order, leaves)
-        if order.style.pegged:
+            order.lacks_display_exception = order.lacks_display_exception or order.price <= book.nbb
+        book.reduce_size(order, leaves)
+        if order.flags.pegged:
             book.nbbo_moved = True  # the price that is reserved for it may have changed
-        if new.stop != old.stop and order.why is Reason.STOP:
+        if new.stop != old.stop and order.status_reason is Reason.STOP:
             _move_stop(book, order)
-        book.answer()
+        book.flush_ack()
     if _marked_short_too_low(book, order, old):
         book.cancel(order, Reason.SHORT_SALE_PRICE)
         return False
@@ -166,16 +179,16 @@ def amend(book: BookState, order: Order, new: Terms, number: int, inbound: int) 
 def _move_stop(book: BookState, order: Order) -> None:
     """Elected stops are sorted by timestamp, so keeping that keeps its place."""
     priority = order.priority
-    book.lift(order)
-    order.state, order.why, order.priority = State.WAITING, Reason.STOP, priority
-    book.shelve(order)
+    book.remove(order)
+    order.status, order.status_reason, order.priority = OrderStatus.WAITING, Reason.STOP, priority
+    book.park(order)
 
 
-def _marked_short_too_low(book: BookState, order: Order, old: Terms) -> bool:
+def _marked_short_too_low(book: BookState, order: Order, old: OrderTerms) -> bool:
     return (
         order.short
         and old.side is not Side.SHORT
-        and order.state is not State.WAITING
+        and order.status is not OrderStatus.WAITING
         and not order.terms.stop
         and book.instrument.rules.cancels_short_below_permitted
         and book.fails_price_test(order, book.ticks.floor(order.price))

@@ -10,23 +10,23 @@
 from typing import Final
 
 from exchange.book.state import BookState
-from exchange.model.order_terms import Terms
-from exchange.rules.order_flags import Style
+from exchange.model.order_terms import OrderTerms
+from exchange.rules.order_flags import OrderFlags
 
-MOST_FOLLOWERS: Final = 100_000
-MOST_STOPS_TIMES_FOLLOWERS: Final = 1_000_000
-MOST_HELD: Final = 32
+MAX_NBBO_DEPENDENT: Final = 100_000
+MAX_STOPS_TIMES_NBBO_DEPENDENT: Final = 1_000_000
+MAX_HELD: Final = 32
 
 
-def objection(book: BookState, terms: Terms, style: Style) -> str:
+def limit_exceeded(book: BookState, terms: OrderTerms, flags: OrderFlags) -> str:
     """Why the book has no room for this order, which is a stop or follows the NBBO; else ""."""
-    followers = book.follower_count + (1 if style.follows else 0)
+    followers = book.nbbo_dependent_count + (1 if flags.follows else 0)
     stops = len(book.stop_ids) + (1 if terms.stop else 0)
-    if style.follows and followers > MOST_FOLLOWERS:
-        return f"a symbol takes {MOST_FOLLOWERS:,} pegged or multiple-sliding orders"
-    if stops * followers > MOST_STOPS_TIMES_FOLLOWERS:
+    if flags.follows and followers > MAX_NBBO_DEPENDENT:
+        return f"a symbol takes {MAX_NBBO_DEPENDENT:,} pegged or multiple-sliding orders"
+    if stops * followers > MAX_STOPS_TIMES_NBBO_DEPENDENT:
         return (
             "a symbol's stops times its pegged or multiple-sliding orders"
-            f" may not exceed {MOST_STOPS_TIMES_FOLLOWERS:,}"
+            f" may not exceed {MAX_STOPS_TIMES_NBBO_DEPENDENT:,}"
         )
     return ""

@@ -4,8 +4,8 @@ from typing import Final
 
 from exchange.book.index import Filing, Index
 from exchange.book.levels import Levels
-from exchange.book.order import Level, Order
-from exchange.model.prices import Ticks
+from exchange.book.order import Order, PriceLevel
+from exchange.model.prices import TickTable
 
 # To walk this many orders costs no more than to ask an index.
 SHORT_WALK: Final = 32
@@ -24,8 +24,8 @@ class Ladder:
         level = self.levels.best
         return 0 if level is None else level.price
 
-    def add(self, order: Order, price: int) -> Level:
-        hidden = order.style.hidden
+    def add(self, order: Order, price: int) -> PriceLevel:
+        hidden = order.flags.hidden
         if hidden and self.showing is self.levels:
             self.showing = self.levels.copy()
         level = self.levels.obtain(price)
@@ -39,8 +39,8 @@ class Ladder:
             self.note(order)
         return level
 
-    def remove(self, order: Order, level: Level) -> None:
-        level.show(order, -order.shown)
+    def remove(self, order: Order, level: PriceLevel) -> None:
+        level.change_displayed(order, -order.displayed_size)
         level.queue_of(order).remove(order)
         level.count -= 1
         self.count -= 1
@@ -48,35 +48,39 @@ class Ladder:
         if not level.count:
             self.levels.remove(level)
         if self.showing is not self.levels:
-            if not order.style.hidden and level.displayed.first is None:
+            if not order.flags.hidden and level.displayed.first is None:
                 self.showing.remove(level)
             if not self.count:
                 self.showing = self.levels
         if self._indexes is not None:
             self.note(order)
 
-    def down_to(self, price: int) -> list[Level]:
+    def levels_through(self, price: int) -> list[PriceLevel]:
         """The levels at `price` or better, best first."""
         found = []
         level = self.levels.best
-        while level is not None and self.levels.at_least(level.price, price):
+        while level is not None and self.levels.at_or_better(level.price, price):
             found.append(level)
             level = self.levels.behind(level)
         return found
 
-    def displayed(self, size: int, ticks: Ticks) -> int:
+    def best_displayed(self, size: int, ticks: TickTable) -> int:
         """The best price at or better than which `size` is displayed; 0 if there is none.
 
         Each level that is looked at shows a share or more, so a round lot bounds the walk.
         """
         level = self.showing.best
         while level is not None:
-            size -= level.shown
+            size -= level.displayed_size
             if size <= 0:
                 return level.price
-            size -= level.shown_back
+            size -= level.slid_size
             if size <= 0:
-                return ticks.down(level.price) if self.highest_first else ticks.up(level.price)
+                return (
+                    ticks.tick_below(level.price)
+                    if self.highest_first
+                    else ticks.tick_above(level.price)
+                )
             level = self.showing.behind(level)
         return 0
 

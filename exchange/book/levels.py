@@ -11,7 +11,7 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from exchange.book.order import Level
+from exchange.book.order import PriceLevel
 
 _LONGEST_BLOCK: Final = 1024
 _NEAR: Final = 16  # a search looks at this many of the best levels first
@@ -20,12 +20,12 @@ _NEAR: Final = 16  # a search looks at this many of the best levels first
 class Levels:
     def __init__(self, highest_first: bool) -> None:
         self.highest_first = highest_first
-        self.best: Level | None = None
-        self._top: list[Level] = []  # the best levels; empty only if there are none
-        self._deeper: list[list[Level]] = []  # the others, worst first; no list is empty
+        self.best: PriceLevel | None = None
+        self._top: list[PriceLevel] = []  # the best levels; empty only if there are none
+        self._deeper: list[list[PriceLevel]] = []  # the others, worst first; no list is empty
         self._place: i64 = 0  # in `_top`, of the level that `behind` last returned from it
 
-    def at_least(self, price: int, other: int) -> bool:
+    def at_or_better(self, price: int, other: int) -> bool:
         """Is `price` as good as `other`, or better?"""
         return price >= other if self.highest_first else price <= other
 
@@ -35,18 +35,18 @@ class Levels:
         other._deeper = [block.copy() for block in self._deeper]
         return other
 
-    def find(self, price: int) -> Level | None:
+    def find(self, price: int) -> PriceLevel | None:
         block = self._block(price)
         index = self._index(block, price)
         return block[index] if index < len(block) and block[index].price == price else None
 
-    def obtain(self, price: int, new: Level | None = None) -> Level:
+    def obtain(self, price: int, new: PriceLevel | None = None) -> PriceLevel:
         """The level at `price`. If there is none, `new` or an empty level is added."""
         block = self._block(price) if self._deeper else self._top
         index = self._index(block, price)
         if index < len(block) and block[index].price == price:
             return block[index]
-        level = Level(price) if new is None else new
+        level = PriceLevel(price) if new is None else new
         block.insert(index, level)
         if len(block) > _LONGEST_BLOCK:
             half = len(block) // 2
@@ -55,7 +55,7 @@ class Levels:
         self.best = self._top[-1]
         return level
 
-    def remove(self, level: Level) -> None:
+    def remove(self, level: PriceLevel) -> None:
         block = self._block(level.price) if self._deeper else self._top
         if len(block) == 1 and block is not self._top:
             self._deeper.pop(self._block_number(level.price))
@@ -65,7 +65,7 @@ class Levels:
             self._top = self._deeper.pop()
         self.best = self._top[-1] if self._top else None
 
-    def behind(self, level: Level) -> Level | None:
+    def behind(self, level: PriceLevel) -> PriceLevel | None:
         """The next worse level. A walk down from the best needs no search."""
         place: i64 = len(self._top) - 1 if level is self.best else self._place
         if 0 < place < len(self._top) and self._top[place] is level:
@@ -75,18 +75,18 @@ class Levels:
         index = self._index(block, level.price)
         if index:
             return block[index - 1]
-        number = self._block_number(level.price)
-        return self._deeper[number - 1][-1] if number else None
+        gate_seq = self._block_number(level.price)
+        return self._deeper[gate_seq - 1][-1] if gate_seq else None
 
-    def best_first(self) -> Iterator[Level]:
+    def best_first(self) -> Iterator[PriceLevel]:
         """No level may be added or removed while this is being read."""
         yield from reversed(self._top)
         for block in reversed(self._deeper):
             yield from reversed(block)
 
-    def _block(self, price: int) -> list[Level]:
+    def _block(self, price: int) -> list[PriceLevel]:
         """The list that holds `price`, or would."""
-        if not self._deeper or not self.at_least(self._deeper[-1][-1].price, price):
+        if not self._deeper or not self.at_or_better(self._deeper[-1][-1].price, price):
             return self._top
         return self._deeper[self._block_number(price)]
 
@@ -95,13 +95,13 @@ class Levels:
         low, high = 0, len(self._deeper)
         while low < high:
             middle = (low + high) >> 1
-            if self.at_least(self._deeper[middle][-1].price, price):
+            if self.at_or_better(self._deeper[middle][-1].price, price):
                 high = middle
             else:
                 low = middle + 1
         return low
 
-    def _index(self, block: list[Level], price: int) -> int:
+    def _index(self, block: list[PriceLevel], price: int) -> int:
         """The place in `block` of the worst level that is at `price` or better."""
         # Prices times this sign rise along a list. They are far too small to wrap.
         sign: i64 = 1 if self.highest_first else -1

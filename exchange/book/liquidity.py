@@ -24,16 +24,16 @@ def index_of(side: Ladder) -> Index:
 
 def _file(order: Order) -> list[tuple[str, Entry]]:
     """Entries are in trading order, so a reserve order has two. Only a hidden one has a minimum."""
-    style, reserve = order.style, order.leaves - order.shown
+    flags, reserve = order.flags, order.leaves - order.displayed_size
     entries = []
-    for name in [_ALL, *match_prevention.marks_on(order)]:
-        if style.hidden:
+    for name in [_ALL, *match_prevention.prevention_keys(order)]:
+        if flags.hidden:
             # A match is prevented whatever the resting order's minimum is.
-            minimum = max(1, min(style.min_size, reserve)) if name == _ALL else 0
-            key = key_of(order, 2 if style.pegged else 1)
+            minimum = max(1, min(flags.min_size, reserve)) if name == _ALL else 0
+            key = key_of(order, 2 if flags.pegged else 1)
             entries.append((name, Entry(key, order, reserve, minimum)))
         else:
-            entries.append((name, Entry(key_of(order, 0), order, order.shown)))
+            entries.append((name, Entry(key_of(order, 0), order, order.displayed_size)))
             if reserve:
                 entries.append((name, Entry(key_of(order, _RESERVE_TIER), order, reserve)))
     return entries
@@ -41,7 +41,7 @@ def _file(order: Order) -> list[tuple[str, Entry]]:
 
 def shares_better_than(side: Ladder, price: int) -> int:
     """All the open shares at better prices than this, whether displayed or not."""
-    if side.levels.best is None or side.levels.at_least(price, side.best()):
+    if side.levels.best is None or side.levels.at_or_better(price, side.best()):
         return 0
     return index_of(side).tree(_ALL).total_before(start_of(side.highest_first, price))
 
@@ -55,13 +55,15 @@ class Offers:
         self._incoming = incoming
         self._all = index.tree(_ALL)
         self._own: list[Tree] = [
-            index.tree(mark) for mark in match_prevention.marks_met_by(incoming)
+            index.tree(mark) for mark in match_prevention.keys_met_by(incoming)
         ]
         self._start = FIRST_KEY
         self._end = end_of(not incoming.buy, limit)
         # Before this key, a hidden order would trade through what the incoming order's side shows.
-        shown = (book.bids if incoming.buy else book.asks).displayed(1, book.ticks)
-        self._hidden_from = start_of(not incoming.buy, shown) if shown else FIRST_KEY
+        displayed_size = (book.bids if incoming.buy else book.asks).best_displayed(1, book.ticks)
+        self._hidden_from = (
+            start_of(not incoming.buy, displayed_size) if displayed_size else FIRST_KEY
+        )
 
     def next(self, left: int) -> tuple[Order | None, bool]:
         """The next order that `left` shares may trade with or be prevented from trading with, and

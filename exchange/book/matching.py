@@ -8,7 +8,7 @@ from mypy_extensions import mypyc_attr
 
 from exchange.book import allocation, liquidity, match_prevention
 from exchange.book.ladder import SHORT_WALK
-from exchange.book.order import Level, Order, Queue
+from exchange.book.order import Order, OrderQueue, PriceLevel
 from exchange.book.state import BookState
 from exchange.model.enums import Liquidity
 from exchange.model.events import Fill
@@ -18,135 +18,140 @@ from exchange.model.events import Fill
 class Match:
     """One step of a plan: a trade, or with no size a prevented one."""
 
-    def __init__(self, resting: Order, size: int, shown: bool) -> None:
+    def __init__(self, resting: Order, size: int, from_display: bool) -> None:
         self.resting = resting
         self.size = size
-        self.shown = shown
+        self.from_display = from_display
 
 
 @mypyc_attr(acyclic=True)
-class Plan:
+class MatchPlan:
     def __init__(self, book: BookState, incoming: Order, limit: int) -> None:
         self.book = book
         self.incoming = incoming
         self.matches: list[Match] = []
-        self.left = incoming.leaves
+        self.remaining = incoming.leaves
         self.traded = 0
         self._passed_over = 0
         contra = book.asks if incoming.buy else book.bids
         levels = contra.showing if book.instrument.pro_rata else contra.levels
         level = levels.best
-        while level is not None and incoming.reaches(limit, level.price):
+        while level is not None and incoming.at_or_through(limit, level.price):
             self._plan_level(level)
             if self._passed_over > SHORT_WALK:
                 self._plan_by_index(limit)
                 break
-            level = levels.behind(level) if self.left else None
+            level = levels.behind(level) if self.remaining else None
 
-    def _plan_level(self, level: Level) -> None:
+    def _plan_level(self, level: PriceLevel) -> None:
         if not self.book.instrument.pro_rata:
-            self._walk(level.displayed, False)
-            self._walk(level.hidden, False)
-            self._walk(level.pegged, False)
-            self._walk(level.displayed, True)
+            self._plan_queue(level.displayed, False)
+            self._plan_queue(level.hidden, False)
+            self._plan_queue(level.pegged, False)
+            self._plan_queue(level.displayed, True)
         elif level.count <= SHORT_WALK or not self._share_by_index(level):
-            self._share(level.displayed.orders())
+            self._plan_pro_rata(level.displayed.orders())
 
-    def _walk(self, queue: Queue, reserve: bool) -> None:
+    def _plan_queue(self, queue: OrderQueue, reserve: bool) -> None:
         resting = queue.first
-        while self.left and resting is not None and self._passed_over <= SHORT_WALK:
+        while self.remaining and resting is not None and self._passed_over <= SHORT_WALK:
             self._meet(resting, reserve)
             resting = resting.behind
 
     def _plan_by_index(self, limit: int) -> None:
         """Start again, and this time visit no hidden order that cannot trade."""
-        self.matches, self.left, self.traded = [], self.incoming.leaves, 0
+        self.matches, self.remaining, self.traded = [], self.incoming.leaves, 0
         offers = liquidity.Offers(self.book, self.incoming, limit)
-        while self.left:
-            resting, reserve = offers.next(self.left)
+        while self.remaining:
+            resting, reserve = offers.next(self.remaining)
             if resting is None:
                 break
             self._meet(resting, reserve)
 
     def _meet(self, resting: Order, reserve: bool) -> None:
         if not match_prevention.applies(self.incoming, resting):
-            size = min(self.left, self._on_offer(resting, reserve))
-            if size and size >= min(resting.style.min_size, resting.leaves):
-                self._trade(resting, size, not reserve and not resting.style.hidden)
-            elif resting.style.hidden:
+            size = min(self.remaining, self._available_size(resting, reserve))
+            if size and size >= min(resting.flags.min_size, resting.leaves):
+                self._trade(resting, size, not reserve and not resting.flags.hidden)
+            elif resting.flags.hidden:
                 self._passed_over += 1
         elif not reserve:
             self._prevent(resting)
 
-    def _share(self, orders: list[Order]) -> None:
+    def _plan_pro_rata(self, orders: list[Order]) -> None:
         """Under pro-rata every order at the price is met at once, so prevention comes first."""
         others = []
         for resting in orders:
             if not match_prevention.applies(self.incoming, resting):
                 others.append(resting)
-            elif self.left:
+            elif self.remaining:
                 self._prevent(resting)
         for reserve in (False, True):
-            offers = [(resting, self._on_offer(resting, reserve)) for resting in others]
-            for resting, size in allocation.allocate(offers, self.left):
+            offers = [(resting, self._available_size(resting, reserve)) for resting in others]
+            for resting, size in allocation.allocate(offers, self.remaining):
                 self._trade(resting, size, not reserve)
 
-    def _share_by_index(self, level: Level) -> bool:
-        """As `_share`, but visit only the orders that get something. False, with nothing planned,
-        if all that is displayed would trade: to walk the level then costs no more than the trades.
+    def _share_by_index(self, level: PriceLevel) -> bool:
+        """As `_plan_pro_rata`, but visit only the orders that get something. False, with nothing
+        planned, if all that is displayed would trade: to walk the level then costs no more than the
+        trades.
         """
-        incoming, planned, left = self.incoming, len(self.matches), self.left
+        incoming, planned, left = self.incoming, len(self.matches), self.remaining
         own: list[Order] = []
-        if incoming.style.prevents:
+        if incoming.flags.prevents_match:
             offers = liquidity.Offers(self.book, incoming, level.price)
-            while self.left and (resting := offers.own_at(level.price)) is not None:
+            while self.remaining and (resting := offers.own_at(level.price)) is not None:
                 self._prevent(resting)
                 own.append(resting)
-        if self.left > level.shown + level.shown_back - sum([order.shown for order in own]):
-            self.left = left
+        if self.remaining > level.displayed_size + level.slid_size - sum(
+            [order.displayed_size for order in own]
+        ):
+            self.remaining = left
             del self.matches[planned:]
             return False
         contra = self.book.asks if incoming.buy else self.book.bids
-        for order, size in allocation.allocate_by_index(contra, level.price, own, self.left):
+        for order, size in allocation.allocate_by_index(contra, level.price, own, self.remaining):
             self._trade(order, size, True)
         return True
 
-    def _on_offer(self, resting: Order, reserve: bool) -> int:
-        if resting.style.hidden and self.book.trades_through_own_quote(resting):
+    def _available_size(self, resting: Order, reserve: bool) -> int:
+        if resting.flags.hidden and self.book.trades_through_own_quote(resting):
             return 0
-        if not reserve and not resting.style.hidden:
-            return resting.shown
+        if not reserve and not resting.flags.hidden:
+            return resting.displayed_size
         # Only what was displayed may trade at or below the NBB (Rule 201(b)(1)(iii)(A)).
         if self.book.fails_price_test(resting, resting.price):
             return 0
-        return resting.leaves - resting.shown
+        return resting.leaves - resting.displayed_size
 
-    def _trade(self, resting: Order, size: int, shown: bool) -> None:
-        self.matches.append(Match(resting, size, shown))
-        self.left -= size
+    def _trade(self, resting: Order, size: int, from_display: bool) -> None:
+        self.matches.append(Match(resting, size, from_display))
+        self.remaining -= size
         self.traded += size
 
     def _prevent(self, resting: Order) -> None:
         self.matches.append(Match(resting, 0, False))
-        self.left -= match_prevention.losses(self.incoming, self.left, resting)[0]
+        self.remaining -= match_prevention.sizes_cancelled(self.incoming, self.remaining, resting)[
+            0
+        ]
 
 
 def match(book: BookState, incoming: Order, limit: int) -> None:
     """Trade as much of the incoming order as this book offers up to `limit`."""
     contra = book.asks if incoming.buy else book.bids
     best = contra.best()
-    if not best or not incoming.reaches(limit, best):
+    if not best or not incoming.at_or_through(limit, best):
         return
-    least = incoming.leaves if incoming.fok else min(incoming.style.min_size, incoming.leaves)
+    least = incoming.leaves if incoming.fok else min(incoming.flags.min_size, incoming.leaves)
     checks_first = least > 0 and liquidity.is_indexed(contra)
     if checks_first and liquidity.Offers(book, incoming, limit).most_tradable() < least:
         return
-    plan = Plan(book, incoming, limit)
+    plan = MatchPlan(book, incoming, limit)
     if plan.traded < least and len(plan.matches) > SHORT_WALK:
         liquidity.index_of(contra)  # so that the next such order is turned away without a walk
     if plan.traded < least or not plan.matches:
         return
-    book.answer()
+    book.flush_ack()
     for step in plan.matches:
         if step.size:
             _execute(book, incoming, step)
@@ -156,8 +161,8 @@ def match(book: BookState, incoming: Order, limit: int) -> None:
 
 def _execute(book: BookState, incoming: Order, step: Match) -> None:
     resting, size, price = step.resting, step.size, step.resting.price
-    match_id = book.unit.stamp()
-    added = Fill(match_id, size, price, Liquidity.ADDED, incoming.id, step.shown)
-    book.fill(resting, added, size, price, size if step.shown else 0)
+    match_id = book.sequencer.next_id()
+    added = Fill(match_id, size, price, Liquidity.ADDED, incoming.id, step.from_display)
+    book.fill(resting, added, size, price, size if step.from_display else 0)
     book.fill(incoming, Fill(match_id, size, price, Liquidity.REMOVED, resting.id), size, price, 0)
     book.record_sale(price, size)

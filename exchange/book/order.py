@@ -6,105 +6,105 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from exchange.model.commands import Held
-from exchange.model.enums import Side, State, Tif
-from exchange.model.events import Standing
-from exchange.model.order_terms import Terms
+from exchange.model.commands import HeldRequest
+from exchange.model.enums import OrderStatus, Side, TimeInForce
+from exchange.model.events import OrderExtras
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from exchange.rules.order_flags import Style
+from exchange.rules.order_flags import OrderFlags
 
-_NONE_HELD: Final[tuple[Held, ...]] = ()
+_NONE_HELD: Final[tuple[HeldRequest, ...]] = ()
 
 
 # Out of the garbage collector's sight when compiled, so that a million cause it no pause.
 # An order is unlinked as it leaves its queue, which ends the only cycles that it is in.
 @mypyc_attr(acyclic=True, free_list_len=1)
 class Order:
-    """The fields that it shares with `OrderEvent` and `Standing` are explained there."""
+    """The fields that it shares with `OrderEvent` and `OrderExtras` are explained there."""
 
-    def __init__(self, order_id: int, terms: Terms, style: Style) -> None:
+    def __init__(self, order_id: int, terms: OrderTerms, flags: OrderFlags) -> None:
         side, tif = terms.side, terms.tif
         self.id = order_id
         self.terms = terms
-        self.style = style
+        self.flags = flags
         self.buy = side is Side.BUY
         self.short = side is Side.SHORT
-        self.fok = tif is Tif.FOK
-        self.immediate = tif is Tif.IOC or self.fok or style.directed
-        self.exposed = False
+        self.fok = tif is TimeInForce.FOK
+        self.immediate = tif is TimeInForce.IOC or self.fok or flags.directed_iso
+        self.lacks_display_exception = False
         self.auction_only = False
         self.book_only = False
         self.limit = terms.price
-        self.floor = terms.floor
-        self.state = State.OPEN
+        self.max_floor = terms.max_floor
+        self.status = OrderStatus.OPEN
         self.leaves = terms.size
         self.filled = 0
         self.notional = 0
         self.price = self.limit
-        self.display = 0
-        self.shown = 0
+        self.display_price = 0
+        self.displayed_size = 0
         self.priority = 0
-        self.why = Reason.NONE
+        self.status_reason = Reason.NONE
         self.feed_id = 0
         self.venue = ""
         self.collar = 0
-        self.former_stop = 0
-        self.held = _NONE_HELD
-        self.level: Level | None = None
+        self.elected_stop = 0
+        self.held_requests = _NONE_HELD
+        self.level: PriceLevel | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None
 
     def is_market(self) -> bool:
-        return not self.limit and not self.style.pegged
+        return not self.limit and not self.flags.pegged
 
-    def reaches(self, price: int, other: int) -> bool:
+    def at_or_through(self, price: int, other: int) -> bool:
         """Is `price`, on this order's side, at or through `other`?"""
         return price >= other if self.buy else price <= other
 
-    def restate(self, terms: Terms) -> None:
+    def set_terms(self, terms: OrderTerms) -> None:
         self.terms = terms
         self.short = terms.side is Side.SHORT
         self.limit = terms.price
-        self.floor = terms.floor
+        self.max_floor = terms.max_floor
 
-    def standing(self) -> Standing | None:
-        if self.why is Reason.NONE and not (
-            self.exposed
+    def extras(self) -> OrderExtras | None:
+        if self.status_reason is Reason.NONE and not (
+            self.lacks_display_exception
             or self.feed_id
-            or self.former_stop
+            or self.elected_stop
             or self.auction_only
             or self.collar
             or self.book_only
         ):
             return None
-        return Standing(
-            self.why,
-            self.display,
-            self.exposed,
+        return OrderExtras(
+            self.status_reason,
+            self.display_price,
+            self.lacks_display_exception,
             self.feed_id,
             self.venue,
             self.collar,
-            self.former_stop,
+            self.elected_stop,
             self.auction_only,
-            self.held,
+            self.held_requests,
             self.book_only,
         )
 
-    def resume(self, standing: Standing) -> None:
-        self.why = standing.why
-        self.display = standing.display
-        self.exposed = standing.exposed
-        self.feed_id = standing.feed_id
-        self.venue = standing.venue
-        self.collar = standing.collar
-        self.former_stop = standing.former_stop
-        self.auction_only = standing.auction_only
-        self.held = standing.held
-        self.book_only = standing.book_only
+    def restore_extras(self, extras: OrderExtras) -> None:
+        self.status_reason = extras.status_reason
+        self.display_price = extras.display_price
+        self.lacks_display_exception = extras.lacks_display_exception
+        self.feed_id = extras.feed_id
+        self.venue = extras.venue
+        self.collar = extras.collar
+        self.elected_stop = extras.elected_stop
+        self.auction_only = extras.auction_only
+        self.held_requests = extras.held_requests
+        self.book_only = extras.book_only
 
 
 @mypyc_attr(acyclic=True, free_list_len=1)
-class Queue:
+class OrderQueue:
     """Orders in time priority, linked through themselves so that any can leave at once."""
 
     def __init__(self) -> None:
@@ -140,11 +140,11 @@ class Queue:
         return found
 
 
-_UNUSED: Final = Queue()  # stays empty: most levels never have a hidden order
+_UNUSED: Final = OrderQueue()  # stays empty: most levels never have a hidden order
 
 
 @mypyc_attr(acyclic=True, free_list_len=1)
-class Level:
+class PriceLevel:
     """The orders at one working price, by tier (EDGX 11.9).
 
     Reserve quantity needs no queue of its own: both parts of a reserve order share a timestamp.
@@ -152,27 +152,27 @@ class Level:
 
     def __init__(self, price: int) -> None:
         self.price = price
-        self.displayed = Queue()
+        self.displayed = OrderQueue()
         self.hidden = _UNUSED
         self.pegged = _UNUSED
         self.count = 0
-        self.shown = 0
-        self.shown_back = 0  # by slid orders, a tick behind this price
+        self.displayed_size = 0
+        self.slid_size = 0  # by slid orders, a tick behind this price
 
-    def queue_of(self, order: Order) -> Queue:
-        if not order.style.hidden:
+    def queue_of(self, order: Order) -> OrderQueue:
+        if not order.flags.hidden:
             return self.displayed
         if self.hidden is _UNUSED:
-            self.hidden, self.pegged = Queue(), Queue()
-        return self.pegged if order.style.pegged else self.hidden
+            self.hidden, self.pegged = OrderQueue(), OrderQueue()
+        return self.pegged if order.flags.pegged else self.hidden
 
-    def show(self, order: Order, size: int) -> None:
+    def change_displayed(self, order: Order, size: int) -> None:
         """Add to, or take from, what an order displays."""
-        order.shown += size
-        if order.display:
-            self.shown_back += size
+        order.displayed_size += size
+        if order.display_price:
+            self.slid_size += size
         else:
-            self.shown += size
+            self.displayed_size += size
 
     def orders(self) -> list[Order]:
         return self.displayed.orders() + self.hidden.orders() + self.pegged.orders()

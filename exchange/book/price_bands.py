@@ -9,8 +9,8 @@ from exchange.model.prices import CENT, DOLLAR
 from exchange.rules.trading_hours import FOREVER, MINUTE, SECOND
 
 PAUSE: Final = 5 * MINUTE
-_MEAN_OVER: Final = 5 * MINUTE
-_STANDS_FOR: Final = 30 * SECOND
+_MEAN_WINDOW: Final = 5 * MINUTE
+_MIN_REFERENCE_AGE: Final = 30 * SECOND
 _LIMIT_STATE: Final = 15 * SECOND
 _DOUBLED_FOR: Final = 25 * MINUTE
 
@@ -27,73 +27,73 @@ def width(reference: int, close: int, tier: int, closing: bool) -> int:
 
 
 def _set_limit_state(book: BookState, since: int) -> None:
-    if since != book.limit_since:
-        book.limit_since = since
-        book.tell_symbol()
+    if since != book.limit_state_since:
+        book.limit_state_since = since
+        book.emit_symbol_event()
 
 
-class Bands:
+class PriceBands:
     """The five-minute mean is not journaled: after a restart it builds up again."""
 
     def __init__(self, tier: int) -> None:
         self._tier = tier
         self._sales: deque[tuple[int, int]] = deque()
         self._sum = 0
-        self._stands_until = 0
+        self._reference_fixed_until = 0
 
     def start(self, book: BookState, reference: int) -> None:
         """At the open and after a halt. With no reference there are no bands."""
         self._sales.clear()
         self._sum = 0
         _set_limit_state(book, 0)
-        self._stands_until = book.now + _STANDS_FOR
+        self._reference_fixed_until = book.market_ns + _MIN_REFERENCE_AGE
         self._publish(book, reference)
 
-    def review(self, book: BookState) -> None:
+    def update(self, book: BookState) -> None:
         """Follow the mean of the last five minutes' sales, and watch for a limit state."""
         for price in book.band_sales:
-            self._sales.append((book.now, price))
+            self._sales.append((book.market_ns, price))
             self._sum += price
         book.band_sales.clear()
-        while self._sales and self._sales[0][0] < book.now - _MEAN_OVER:
+        while self._sales and self._sales[0][0] < book.market_ns - _MEAN_WINDOW:
             self._sum -= self._sales.popleft()[1]
         if book.phase is not Phase.REGULAR or book.halted:
             return
-        book.read_nbbo()
+        book.update_nbbo()
         if book.upper_band and (book.nbb >= book.upper_band or 0 < book.nbo <= book.lower_band):
-            _set_limit_state(book, book.limit_since or book.now)  # the bands freeze
+            _set_limit_state(book, book.limit_state_since or book.market_ns)  # the bands freeze
         else:
             _set_limit_state(book, 0)
             self._publish(book, self._reference(book))
         book.wake_by(self.due(book))
 
     def must_pause(self, book: BookState) -> bool:
-        return 0 < book.limit_since <= book.now - _LIMIT_STATE and not book.halted
+        return 0 < book.limit_state_since <= book.market_ns - _LIMIT_STATE and not book.halted
 
     def due(self, book: BookState) -> int:
         if book.phase is not Phase.REGULAR or book.halted:
             return FOREVER
-        if book.limit_since:
-            return book.limit_since + _LIMIT_STATE
-        times = (self._stands_until, book.day.close - _DOUBLED_FOR, FOREVER)
-        return min(time for time in times if time > book.now)
+        if book.limit_state_since:
+            return book.limit_state_since + _LIMIT_STATE
+        times = (self._reference_fixed_until, book.day.close - _DOUBLED_FOR, FOREVER)
+        return min(time for time in times if time > book.market_ns)
 
     def _reference(self, book: BookState) -> int:
-        if self._sales and book.now >= self._stands_until:
+        if self._sales and book.market_ns >= self._reference_fixed_until:
             mean = self._sum // len(self._sales)
             if abs(mean - book.reference) * 100 >= book.reference:
-                self._stands_until = book.now + _STANDS_FOR
+                self._reference_fixed_until = book.market_ns + _MIN_REFERENCE_AGE
                 return mean
         return book.reference
 
     def _publish(self, book: BookState, reference: int) -> None:
         lower = upper = 0
         if reference:
-            closing = book.now >= book.day.close - _DOUBLED_FOR
+            closing = book.market_ns >= book.day.close - _DOUBLED_FOR
             apart = width(reference, book.close or reference, self._tier, closing)
             lower = book.ticks.ceiling(max(1, reference - apart))
             upper = book.ticks.floor(reference + apart)
         if (reference, lower, upper) != (book.reference, book.lower_band, book.upper_band):
             book.reference, book.lower_band, book.upper_band = reference, lower, upper
             book.bands_moved = book.nbbo_moved = True
-            book.tell_symbol()
+            book.emit_symbol_event()

@@ -1,14 +1,14 @@
 """How far an order may go, and where it would rest. Nothing here changes the book.
 
-`exchange.book.repricing_thresholds` must list every price of the market's that `reach` and
-`resting` read.
+`exchange.book.repricing_thresholds` must list every price of the market's that `effective_limit`
+and `resting_price` read.
 """
 
 from typing import Final
 
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.model.enums import Peg, Phase, Slide
+from exchange.model.enums import PegType, Phase, SlideMode
 from exchange.model.prices import CENT, DOLLAR, MAX_PRICE, market_collar_width
 from exchange.model.reasons import Reason
 from exchange.rules.pegs import followed_price, pegged_price
@@ -27,7 +27,7 @@ def market_collar(book: BookState, buy: bool) -> int:
     return far + width if buy else max(1, far - width)
 
 
-def peg_base(book: BookState, peg: Peg, buy: bool) -> int:
+def peg_base(book: BookState, peg: PegType, buy: bool) -> int:
     """What a peg follows; 0 while the NBBO lacks a side that the peg needs, or is crossed."""
     nbb, nbo = book.nbb, book.nbo
     return 0 if nbb > nbo > 0 else followed_price(peg, buy, nbb, nbo)
@@ -35,77 +35,88 @@ def peg_base(book: BookState, peg: Peg, buy: bool) -> int:
 
 def peg_price(book: BookState, order: Order) -> int:
     """0 while it has nothing to follow, or its offset takes it out of the range of prices."""
-    return pegged_price(order.terms, peg_base(book, order.terms.how.peg, order.buy), book.ticks)
+    return pegged_price(
+        order.terms, peg_base(book, order.terms.instructions.peg, order.buy), book.ticks
+    )
 
 
-def reach(book: BookState, order: Order, cap: int) -> tuple[int, Reason]:
+def effective_limit(book: BookState, order: Order, cap: int) -> tuple[int, Reason]:
     """The worst price at which an order may trade now, away quotes aside, and why there.
 
     `cap` holds back an order that is priced again but may not go on to its limit.
     """
-    price, why = order.limit, Reason.NONE
-    if order.style.pegged:
-        price, why = peg_price(book, order), Reason.PEGGED
+    price, reason = order.limit, Reason.NONE
+    if order.flags.pegged:
+        price, reason = peg_price(book, order), Reason.PEGGED
         if not price:
             return 0, Reason.NO_NBBO
     elif not price:
         price = order.collar or market_collar(book, order.buy)
     if not order.limit and price > order.terms.reserved_price() > 0:
-        price, why = book.ticks.floor(order.terms.reserved_price()), Reason.RESERVED_PRICE
-    if cap and not order.reaches(cap, price):
-        price, why = cap, Reason.LOCKING_PRICE
+        price, reason = book.ticks.floor(order.terms.reserved_price()), Reason.RESERVED_PRICE
+    if cap and not order.at_or_through(cap, price):
+        price, reason = cap, Reason.LOCKING_PRICE
     if book.upper_band:
         band = book.upper_band if order.buy else book.lower_band
-        if not order.reaches(band, price):
-            price, why = band, Reason.PRICE_BAND
+        if not order.at_or_through(band, price):
+            price, reason = band, Reason.PRICE_BAND
     if book.fails_price_test(order, price):
         # It may trade anywhere above the NBB, a midpoint included, though it rests a tick above.
         return book.nbb + 1, Reason.PERMITTED_PRICE
-    return price, why
+    return price, reason
 
 
-def reach_here(book: BookState, order: Order, limit: int, sweeps: bool) -> int:
+def local_limit(book: BookState, order: Order, limit: int, is_iso_sweep: bool) -> int:
     """How far it may trade on this book: not through an away quote (Rule 611), but as an ISO."""
-    if order.style.post_only:
+    if order.flags.post_only:
         if book.instrument.options:
             return 0 if order.buy else MAX_PRICE + 1
         if limit >= DOLLAR:
             limit += -_FEE_AND_REBATE if order.buy else _FEE_AND_REBATE
-    away = book.away.best_facing(order.buy)
-    if away and not sweeps and book.phase is Phase.REGULAR and order.reaches(limit, away):
+    away = book.away.best_contra(order.buy)
+    if (
+        away
+        and not is_iso_sweep
+        and book.phase is Phase.REGULAR
+        and order.at_or_through(limit, away)
+    ):
         return away
     return limit
 
 
-def resting(
-    book: BookState, order: Order, price: int, why: Reason, sweeps: bool
+def resting_price(
+    book: BookState, order: Order, price: int, reason: Reason, is_iso_sweep: bool
 ) -> tuple[int, int, Reason]:
     """The working price, the displayed price if it is another, and why. (0, 0, why): cancel it."""
-    style = order.style
-    if why is Reason.PERMITTED_PRICE:
-        if style.cancel_back:
+    flags = order.flags
+    if reason is Reason.PERMITTED_PRICE:
+        if flags.cancel_back:
             return 0, 0, Reason.SHORT_SALE_PRICE
-        price = book.ticks.up(book.nbb)
-    elif why is Reason.PRICE_BAND and style.cancel_back:
-        return 0, 0, why
-    if style.min_size:
+        price = book.ticks.tick_above(book.nbb)
+    elif reason is Reason.PRICE_BAND and flags.cancel_back:
+        return 0, 0, reason
+    if flags.min_size:
         # It could not take what it crosses, so it must not trade through that later.
         contra = (book.asks if order.buy else book.bids).best()
-        if contra and not order.reaches(contra, price):
-            price, why = contra, Reason.LOCKING_PRICE
+        if contra and not order.at_or_through(contra, price):
+            price, reason = contra, Reason.LOCKING_PRICE
 
-    display = 0
-    away = book.away.best_facing(order.buy)
+    display_price = 0
+    away = book.away.best_contra(order.buy)
     # A day ISO may show the locking price, since its sender has swept that quote.
-    if away and order.reaches(price, away) and (style.hidden or not sweeps or price != away):
-        price, display, why = _slide(book, order, price, why, away)
-    if style.post_only and price:
+    if (
+        away
+        and order.at_or_through(price, away)
+        and (flags.hidden or not is_iso_sweep or price != away)
+    ):
+        price, display_price, reason = _slide(book, order, price, reason, away)
+    if flags.post_only and price:
         contra = _would_remove_at(book, order, price)
         if contra:
-            if not style.adjusts:
+            if not flags.price_adjust:
                 return 0, 0, Reason.WOULD_REMOVE
             return tick_back(book, order, contra), 0, Reason.PRICE_ADJUSTED
-    return price, display, why
+    return price, display_price, reason
 
 
 def _would_remove_at(book: BookState, order: Order, price: int) -> int:
@@ -117,33 +128,33 @@ def _would_remove_at(book: BookState, order: Order, price: int) -> int:
     best = contra.best()
     if best and 0 < (price - best if order.buy else best - price) < _FEE_AND_REBATE:
         return best
-    shown = contra.displayed(1, book.ticks)
-    return shown if shown and order.reaches(price, shown) else 0
+    displayed_size = contra.best_displayed(1, book.ticks)
+    return displayed_size if displayed_size and order.at_or_through(price, displayed_size) else 0
 
 
 def _slide(
-    book: BookState, order: Order, price: int, why: Reason, away: int
+    book: BookState, order: Order, price: int, reason: Reason, away: int
 ) -> tuple[int, int, Reason]:
     """Rule 610: show no price that locks or crosses an away quote."""
-    style = order.style
+    flags = order.flags
     crosses = price != away
-    if style.hidden and not crosses:
-        return price, 0, why
-    if style.cancel_back or (crosses and style.slide is Slide.LOCK_ONLY):
+    if flags.hidden and not crosses:
+        return price, 0, reason
+    if flags.cancel_back or (crosses and flags.slide is SlideMode.LOCK_ONLY):
         return 0, 0, Reason.WOULD_LOCK
     locking = book.ticks.floor(away) if order.buy else book.ticks.ceiling(away)
     # Short of a quote that lies between ticks, it locks nothing and may be shown.
-    if style.hidden or 0 < locking != away:
+    if flags.hidden or 0 < locking != away:
         return locking, 0, Reason.LOCKING_PRICE
     back = tick_back(book, order, locking)
     if back <= 0:
         return 0, 0, Reason.WOULD_LOCK
-    return (back, 0, Reason.PRICE_ADJUSTED) if style.adjusts else (locking, back, Reason.SLID)
+    return (back, 0, Reason.PRICE_ADJUSTED) if flags.price_adjust else (locking, back, Reason.SLID)
 
 
 def tick_back(book: BookState, order: Order, price: int) -> int:
-    return book.ticks.down(price) if order.buy else book.ticks.up(price)
+    return book.ticks.tick_below(price) if order.buy else book.ticks.tick_above(price)
 
 
 def tick_ahead(book: BookState, order: Order, price: int) -> int:
-    return book.ticks.up(price) if order.buy else book.ticks.down(price)
+    return book.ticks.tick_above(price) if order.buy else book.ticks.tick_below(price)

@@ -12,7 +12,7 @@ from exchange.book.ladder import SHORT_WALK, Ladder
 from exchange.book.order import Order, priority_of
 from exchange.book.state import BookState
 from exchange.book.tree import Entry
-from exchange.model.enums import Kind, Phase, State
+from exchange.model.enums import OrderEventType, OrderStatus, Phase
 from exchange.model.reasons import Reason
 
 _INDEX: Final = "repricing"
@@ -22,29 +22,31 @@ _PRICE_TESTED: Final = "price-tested"
 
 
 def reprice(book: BookState) -> None:
-    book.read_nbbo()
+    book.update_nbbo()
     if not (book.nbbo_moved or book.bands_moved):
         return
     caps: dict[int, int] = {}  # the orders that move, and how far each may go; 0: to its limit
-    for order in _out_of_place(book):
-        caps[order.id] = 0 if order.style.pegged else order.price
+    for order in _orders_that_must_move(book):
+        caps[order.id] = 0 if order.flags.pegged else order.price
     for order in _crossed_and_unprotected(book):
-        if order.id in caps or order.display:
+        if order.id in caps or order.display_price:
             continue  # a slid order is first ranked where it shows
         if _has_released_its_credit(order):
             book.cancel(order, Reason.TRADE_THROUGH)
         else:
             caps[order.id] = order.price
     book.nbbo_moved = book.bands_moved = False
-    if book.followers:
-        _look_at_followers(book, caps)
+    if book.nbbo_dependent:
+        _check_nbbo_dependent(book, caps)
     # All leave before any comes back, or a peg could trade with another's stale price.
     movers = sorted([book.orders[order_id] for order_id in caps], key=priority_of)
     for order in movers:
-        take_off(book, order)
+        remove_for_repricing(book, order)
     for order in movers:
         protect_away_quotes(book)
-        entry.work(book, order, Kind.REPRICED, False, False, caps[order.id])
+        entry.match_route_or_rest(
+            book, order, OrderEventType.REPRICED, False, False, caps[order.id]
+        )
 
 
 def protect_away_quotes(book: BookState) -> None:
@@ -53,21 +55,21 @@ def protect_away_quotes(book: BookState) -> None:
     They may stay only while the NBBO is crossed. A fill at an away venue, or a trade by an order
     that was priced again just before, can uncross it. This reads the NBBO afresh.
     """
-    book.read_nbbo()
-    told = -1
-    while told != len(book.events) and not book.halted and _crossed_and_unprotected(book):
-        book.answer()
-        told, book.nbbo_moved = len(book.events), True
+    book.update_nbbo()
+    events_before = -1
+    while events_before != len(book.events) and not book.halted and _crossed_and_unprotected(book):
+        book.flush_ack()
+        events_before, book.nbbo_moved = len(book.events), True
         reprice(book)
-        book.read_nbbo()
+        book.update_nbbo()
 
 
-def take_off(book: BookState, order: Order) -> None:
-    book.lift(order)
-    book.tell(Kind.LIFTED, order)
+def remove_for_repricing(book: BookState, order: Order) -> None:
+    book.remove(order)
+    book.emit(OrderEventType.LIFTED, order)
 
 
-def _out_of_place(book: BookState) -> list[Order]:
+def _orders_that_must_move(book: BookState) -> list[Order]:
     """Orders that may not stay where they are. No order that may stay is visited."""
     found: list[Order] = []
     bid, ask = book.bids.best(), book.asks.best()
@@ -78,7 +80,7 @@ def _out_of_place(book: BookState) -> list[Order]:
     if book.breaker_days and 0 < ask <= book.nbb:
         found += _at_or_better(book.asks, _PRICE_TESTED, book.nbb)
     if book.bands_moved and book.upper_band:
-        for level in book.bids.down_to(book.upper_band + 1) + book.asks.down_to(
+        for level in book.bids.levels_through(book.upper_band + 1) + book.asks.levels_through(
             book.lower_band - 1
         ):
             found += level.orders()
@@ -92,10 +94,10 @@ def _at_or_better(side: Ladder, tree: str, price: int) -> list[Order]:
 
 def _file(order: Order) -> list[tuple[str, Entry]]:
     """Pegs are in neither tree, since they are followers."""
-    hidden = order.style.hidden and not order.style.pegged
+    hidden = order.flags.hidden and not order.flags.pegged
     names = [_HIDDEN] if hidden else []
     # A short that was displayed above the NBB keeps its price (EDGX 11.6(l)(2)).
-    if order.short and (hidden or order.exposed):
+    if order.short and (hidden or order.lacks_display_exception):
         names.append(_PRICE_TESTED)
     return [(name, Entry(key_of(order, 0), order)) for name in names]
 
@@ -114,21 +116,21 @@ def _crossed_and_unprotected(book: BookState) -> list[Order]:
     """
     if book.phase is not Phase.REGULAR or book.nbb > book.nbo > 0 or not away_quote_crosses(book):
         return []
-    levels = book.asks.down_to(book.away.bid - 1)
+    levels = book.asks.levels_through(book.away.bid - 1)
     if book.away.ask:
-        levels += book.bids.down_to(book.away.ask + 1)
+        levels += book.bids.levels_through(book.away.ask + 1)
     return [order for level in levels for order in level.displayed.orders()]
 
 
 def _has_released_its_credit(order: Order) -> bool:
     """A sale that rested below its value on entry has no credit left for a higher price."""
-    return not order.buy and order.terms.reserved and order.price < order.terms.valued_at
+    return not order.buy and order.terms.reserved and order.price < order.terms.valuation_price
 
 
-def _look_at_followers(book: BookState, caps: dict[int, int]) -> None:
+def _check_nbbo_dependent(book: BookState, caps: dict[int, int]) -> None:
     """Add those that move to `caps`. They are taken in time order."""
     watchlist = book.watchlist
-    many = len(book.followers) > SHORT_WALK or watchlist.has_any_aside()
+    many = len(book.nbbo_dependent) > SHORT_WALK or watchlist.has_any_aside()
     prices = repricing_thresholds.prices(book) if many else {}
     watchlist.wake(prices)
     waiting = [(order.priority, order) for order in watchlist.due()]  # a heap
@@ -136,8 +138,8 @@ def _look_at_followers(book: BookState, caps: dict[int, int]) -> None:
         priority, order = heappop(waiting)
         if order.id in caps:
             continue
-        away, cap = book.away.best_facing(order.buy), _cap(book, order)
-        if order.display and away and not order.reaches(away, order.price):
+        away, cap = book.away.best_contra(order.buy), _cap(book, order)
+        if order.display_price and away and not order.at_or_through(away, order.price):
             _rank_as_displayed(book, order)
             # That may have changed this book's best price, which can hold a later follower back.
             prices = repricing_thresholds.prices(book) if many else {}
@@ -154,28 +156,29 @@ def _look_at_followers(book: BookState, caps: dict[int, int]) -> None:
 
 def _cap(book: BookState, order: Order) -> int:
     """Without multiple sliding an order goes no further than the price that it first locked."""
-    if order.style.multiple or order.style.pegged:
+    if order.flags.multiple_sliding or order.flags.pegged:
         return 0
-    return order.price if order.display else pricing.tick_ahead(book, order, order.price)
+    return order.price if order.display_price else pricing.tick_ahead(book, order, order.price)
 
 
 def _moves(book: BookState, order: Order, cap: int) -> bool:
-    limit, why = pricing.reach(book, order, cap)
-    price, display = 0, 0
+    limit, reason = pricing.effective_limit(book, order, cap)
+    price, display_price = 0, 0
     if limit:
-        price, display, _ = pricing.resting(book, order, limit, why, False)
-    if order.style.pegged:
-        return limit > 0 if order.state is State.WAITING else price != order.price
+        price, display_price, _ = pricing.resting_price(book, order, limit, reason, False)
+    if order.flags.pegged:
+        return limit > 0 if order.status is OrderStatus.WAITING else price != order.price
     if price == order.price:
-        return order.display > 0 and not display
-    return price > 0 and order.reaches(price, order.price)
+        return order.display_price > 0 and not display_price
+    return price > 0 and order.at_or_through(price, order.price)
 
 
 def _rank_as_displayed(book: BookState, order: Order) -> None:
     """An away quote has crossed a slid order's working price, so it is ranked where it shows."""
-    price, shown = order.display, order.shown
-    book.lift(order)
-    entry.rest(book, order, price, 0, Reason.LOCKING_PRICE, shown)
-    order.exposed = False  # it has been displayed at this price since before the lock
+    price, displayed_size = order.display_price, order.displayed_size
+    book.remove(order)
+    entry.rest(book, order, price, 0, Reason.LOCKING_PRICE, displayed_size)
+    # It has been displayed at this price since before the lock.
+    order.lacks_display_exception = False
     book.nbbo_moved = True  # the away quote may cross this price as well
-    book.tell(Kind.REPRICED, order)
+    book.emit(OrderEventType.REPRICED, order)

@@ -1,7 +1,8 @@
 """How far prices can change before an order that follows the NBBO might have to move.
 
-This must cover every price that `pricing.reach` and `pricing.resting` read. A range that is too
-narrow only costs a needless look, but one that is too wide would leave an order at a stale price.
+This must cover every price that `pricing.effective_limit` and `pricing.resting_price` read. A range
+that is too narrow only costs a needless look, but one that is too wide would leave an order at a
+stale price.
 """
 
 from typing import Final
@@ -10,7 +11,7 @@ from exchange.book import pricing
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.book.watchlist import Range
-from exchange.model.enums import Peg
+from exchange.model.enums import PegType
 from exchange.model.prices import MAX_PRICE
 
 _NO_OFFER: Final = 4 * MAX_PRICE  # as a missing bid is 0, a missing offer is above every price
@@ -19,10 +20,10 @@ _NO_OFFER: Final = 4 * MAX_PRICE  # as a missing bid is 0, a missing offer is ab
 def prices(book: BookState) -> dict[str, int]:
     """All that a follower's price can depend on. What a peg follows is 0 while there is none."""
     return {
-        "bid to peg to": pricing.peg_base(book, Peg.PRIMARY, True),
-        "offer to peg to": pricing.peg_base(book, Peg.PRIMARY, False),
-        "midpoint for a buy": pricing.peg_base(book, Peg.MIDPOINT, True),
-        "midpoint for a sell": pricing.peg_base(book, Peg.MIDPOINT, False),
+        "bid to peg to": pricing.peg_base(book, PegType.PRIMARY, True),
+        "offer to peg to": pricing.peg_base(book, PegType.PRIMARY, False),
+        "midpoint for a buy": pricing.peg_base(book, PegType.MIDPOINT, True),
+        "midpoint for a sell": pricing.peg_base(book, PegType.MIDPOINT, False),
         "price test": book.nbb if book.breaker_days else 0,
         "away bid": book.away.bid,
         "away offer": book.away.ask or _NO_OFFER,
@@ -30,37 +31,39 @@ def prices(book: BookState) -> dict[str, int]:
         "upper band": book.upper_band or _NO_OFFER,
         "best bid": book.bids.best(),
         "best offer": book.asks.best() or _NO_OFFER,
-        "displayed bid": book.bids.displayed(1, book.ticks),
-        "displayed offer": book.asks.displayed(1, book.ticks) or _NO_OFFER,
+        "displayed bid": book.bids.best_displayed(1, book.ticks),
+        "displayed offer": book.asks.best_displayed(1, book.ticks) or _NO_OFFER,
     }
 
 
 def ranges(book: BookState, order: Order, cap: int, now: dict[str, int]) -> list[Range] | None:
     """For an order that does not move at the prices `now`. None if there is no telling."""
-    if order.style.pegged:
+    if order.flags.pegged:
         aim = pricing.peg_price(book, order)
         held_from = aim if aim == order.limit else 0
         reserved = 0 if order.limit else order.terms.reserved_price()
         if aim > reserved > 0:
-            aim, held_from = book.ticks.floor(reserved), book.ticks.up(reserved)
+            aim, held_from = book.ticks.floor(reserved), book.ticks.tick_above(reserved)
         found = [_base_range(order, held_from, now)]
         return found + _obstacles(order, aim, now) if aim else found
-    held_back = None if order.display else _held_back(book, order, now)
+    held_back = None if order.display_price else _held_back(book, order, now)
     if held_back is not None:
         return [held_back]
     if not order.limit:
         return None
-    return _obstacles(order, cap if cap and order.reaches(order.limit, cap) else order.limit, now)
+    return _obstacles(
+        order, cap if cap and order.at_or_through(order.limit, cap) else order.limit, now
+    )
 
 
 def _base_range(order: Order, held_from: int, now: dict[str, int]) -> Range:
     """A peg does not move while it has no valid price. One that its limit or its reserved price
     holds back does not move while what it follows would put it at `held_from` or beyond."""
-    peg, offset = order.terms.how.peg, order.terms.how.peg_offset
-    if peg is Peg.MIDPOINT:
+    peg, offset = order.terms.instructions.peg, order.terms.instructions.peg_offset
+    if peg is PegType.MIDPOINT:
         name = "midpoint for a buy" if order.buy else "midpoint for a sell"
     else:
-        name = "bid to peg to" if order.buy == (peg is Peg.PRIMARY) else "offer to peg to"
+        name = "bid to peg to" if order.buy == (peg is PegType.PRIMARY) else "offer to peg to"
     base = now[name]
     if held_from:
         low, high = (held_from, MAX_PRICE) if order.buy else (1, held_from)
@@ -77,9 +80,9 @@ def _obstacles(order: Order, aim: int, now: dict[str, int]) -> list[Range]:
     names = ["away offer", "upper band"] if order.buy else ["away bid", "lower band"]
     if order.short:
         names.append("price test")
-    if order.style.min_size or order.style.post_only:
+    if order.flags.min_size or order.flags.post_only:
         names.append("best offer" if order.buy else "best bid")
-    if order.style.post_only:
+    if order.flags.post_only:
         names.append("displayed offer" if order.buy else "displayed bid")
     low, high = (aim + 1, _NO_OFFER) if order.buy else (0, aim - 1)
     return [
@@ -90,7 +93,7 @@ def _obstacles(order: Order, aim: int, now: dict[str, int]) -> list[Range]:
 
 def _held_back(book: BookState, order: Order, now: dict[str, int]) -> Range | None:
     """An order that is not pegged moves only towards its limit, so one obstacle keeps it still."""
-    adjusts = order.style.adjusts and not order.style.hidden
+    adjusts = order.flags.price_adjust and not order.flags.hidden
     lock = pricing.tick_ahead(book, order, order.price) if adjusts else order.price
     if order.buy:
         obstacles = [Range("away offer", 1, lock), Range("upper band", 1, order.price)]
@@ -100,7 +103,7 @@ def _held_back(book: BookState, order: Order, now: dict[str, int]) -> Range | No
             Range("lower band", order.price, _NO_OFFER),
         ]
     if order.short:
-        obstacles.append(Range("price test", max(1, book.ticks.down(order.price)), _NO_OFFER))
+        obstacles.append(Range("price test", max(1, book.ticks.tick_below(order.price)), _NO_OFFER))
     for obstacle in obstacles:
         if obstacle.low <= now[obstacle.name] <= obstacle.high:
             return obstacle

@@ -8,9 +8,9 @@ from typing import Final, NamedTuple
 from exchange.book import liquidity, pricing
 from exchange.book.order import Order
 from exchange.book.state import BookState
-from exchange.model.enums import Kind, Phase, Route, State, Tif
+from exchange.model.enums import OrderEventType, OrderStatus, Phase, RoutingStrategy, TimeInForce
 from exchange.model.reasons import Reason
-from exchange.rules.trading_hours import RANK, auction_cutoff
+from exchange.rules.trading_hours import PHASE_ORDER, auction_cutoff
 
 
 class Strategy(NamedTuple):
@@ -20,45 +20,49 @@ class Strategy(NamedTuple):
 
 
 STRATEGIES: Final = {
-    Route.ROUT: Strategy(),
-    Route.RDOT: Strategy(posts_away=True, posts_at="NYSE"),
-    Route.POST: Strategy(posts_away=True),
-    Route.ROOC: Strategy(joins_auctions=True),
+    RoutingStrategy.ROUT: Strategy(),
+    RoutingStrategy.RDOT: Strategy(posts_away=True, posts_at="NYSE"),
+    RoutingStrategy.POST: Strategy(posts_away=True),
+    RoutingStrategy.ROOC: Strategy(joins_auctions=True),
 }
 
 
-def send(book: BookState, order: Order, venue: str, why: Reason) -> None:
+def send(book: BookState, order: Order, venue: str, reason: Reason) -> None:
     """The order is Pending until the venue has had its turn."""
-    book.answer()
-    if order.is_market() and not order.collar and why is Reason.AWAY_QUOTE:
+    book.flush_ack()
+    if order.is_market() and not order.collar and reason is Reason.AWAY_QUOTE:
         order.collar = pricing.market_collar(book, order.buy)
-    order.state, order.venue, order.why = State.PENDING, venue, why
-    book.trips.append((venue, order.id))
-    book.tell(Kind.ROUTED, order)
+    order.status, order.venue, order.status_reason = OrderStatus.PENDING, venue, reason
+    book.pending_routes.append((venue, order.id))
+    book.emit(OrderEventType.ROUTED, order)
 
 
-def takeable(book: BookState, order: Order, price: int, limit: int) -> bool:
+def can_take(book: BookState, order: Order, price: int, limit: int) -> bool:
     """May the order trade with an away quote at this price?
 
     Under the breaker a short's `limit` is above the NBB, so it never takes an away bid.
     """
     in_bands = not book.upper_band or book.lower_band <= price <= book.upper_band
-    return price > 0 and in_bands and order.reaches(limit, price)
+    return price > 0 and in_bands and order.at_or_through(limit, price)
 
 
-def route(book: BookState, order: Order, limit: int, why: Reason) -> bool:
+def route(book: BookState, order: Order, limit: int, reason: Reason) -> bool:
     """Send what this book left to the best away quote, else to post away. False: it stays."""
-    if not order.style.routable or order.fok or order.book_only:
+    if not order.flags.routable or order.fok or order.book_only:
         return False
-    if takeable(book, order, book.away.best_facing(order.buy), limit):
+    if can_take(book, order, book.away.best_contra(order.buy), limit):
         send(book, order, book.away.best_venue(order.buy), Reason.AWAY_QUOTE)
         return True
-    if order.style.plain:
+    if order.flags.plain:
         return False
     # A strategy that posts away may take a short there: that venue applies Rule 201.
-    strategy = STRATEGIES[order.style.route]
-    if strategy.posts_away and can_rest(order, why) and not crosses_this_book(book, order, limit):
-        send(book, order, strategy.posts_at or order.terms.how.venue, Reason.POST_AWAY)
+    strategy = STRATEGIES[order.flags.route]
+    if (
+        strategy.posts_away
+        and can_rest(order, reason)
+        and not crosses_this_book(book, order, limit)
+    ):
+        send(book, order, strategy.posts_at or order.terms.instructions.venue, Reason.POST_AWAY)
         return True
     return False
 
@@ -69,8 +73,8 @@ def crosses_this_book(book: BookState, order: Order, limit: int) -> bool:
     An away quote outside the price bands can keep an order from taking that price. The order then
     stays here, since the away venue would only send it back.
     """
-    shown_here = (book.asks if order.buy else book.bids).displayed(1, book.ticks)
-    return shown_here != limit and takeable(book, order, shown_here, limit)
+    shown_here = (book.asks if order.buy else book.bids).best_displayed(1, book.ticks)
+    return shown_here != limit and can_take(book, order, shown_here, limit)
 
 
 def trades_through_this_book(book: BookState, order: Order) -> bool:
@@ -78,39 +82,41 @@ def trades_through_this_book(book: BookState, order: Order) -> bool:
 
     As in any sweep, the order may take the away quote if it keeps enough shares for this book's.
     """
-    price, size = book.away.facing(order.venue, order.buy)
+    price, size = book.away.contra_quote(order.venue, order.buy)
     contra = book.asks if order.buy else book.bids
-    here = contra.displayed(book.lot, book.ticks)
-    if book.phase is not Phase.REGULAR or here == price or not takeable(book, order, here, price):
+    here = contra.best_displayed(book.lot, book.ticks)
+    if book.phase is not Phase.REGULAR or here == price or not can_take(book, order, here, price):
         return False
     return liquidity.shares_better_than(contra, price) > max(0, order.leaves - size)
 
 
-def sweep_on(book: BookState, order: Order) -> bool:
+def route_to_next_quote(book: BookState, order: Order) -> bool:
     """Send an order that has used up one away quote straight on to the next. False: it returns.
 
     Our choice: it returns first if going on would cost it shares that this book offers cheaper.
     """
-    price = book.away.best_facing(order.buy)
-    if order.style.directed or not takeable(book, order, price, pricing.reach(book, order, 0)[0]):
+    price = book.away.best_contra(order.buy)
+    if order.flags.directed_iso or not can_take(
+        book, order, price, pricing.effective_limit(book, order, 0)[0]
+    ):
         return False
     venue = book.away.best_venue(order.buy)
-    spare = max(0, order.leaves - book.away.facing(venue, order.buy)[1])
+    spare = max(0, order.leaves - book.away.contra_quote(venue, order.buy)[1])
     if liquidity.shares_better_than(book.asks if order.buy else book.bids, price) > spare:
         return False
     send(book, order, venue, Reason.AWAY_QUOTE)
     return True
 
 
-def can_rest(order: Order, why: Reason) -> bool:
+def can_rest(order: Order, reason: Reason) -> bool:
     """A market order rests only as a short at the Permitted Price."""
-    return not order.immediate and (not order.is_market() or why is Reason.PERMITTED_PRICE)
+    return not order.immediate and (not order.is_market() or reason is Reason.PERMITTED_PRICE)
 
 
 def joins_away_auctions(book: BookState, order: Order) -> bool:
     return (
-        order.style.routable
-        and STRATEGIES[order.style.route].joins_auctions
+        order.flags.routable
+        and STRATEGIES[order.flags.route].joins_auctions
         and not order.immediate
         and not book.instrument.listed_here
     )
@@ -119,14 +125,14 @@ def joins_away_auctions(book: BookState, order: Order) -> bool:
 def away_auction_is_next(book: BookState) -> bool:
     """Is the listing market collecting orders for its open, a re-opening or its close?"""
     if book.phase is Phase.REGULAR:
-        return book.halted or book.now >= auction_cutoff(book.day, Tif.CLOSE)
-    return book.halted or RANK[book.phase] < RANK[Phase.REGULAR]
+        return book.halted or book.market_ns >= auction_cutoff(book.day, TimeInForce.CLOSE)
+    return book.halted or PHASE_ORDER[book.phase] < PHASE_ORDER[Phase.REGULAR]
 
 
 def send_to_close(book: BookState) -> Iterator[None]:
     """What rests of a ROOC order goes to the listing market's closing auction."""
     for order in list(book.orders.values()):
-        if order.state is State.OPEN and joins_away_auctions(book, order):
-            book.lift(order)
+        if order.status is OrderStatus.OPEN and joins_away_auctions(book, order):
+            book.remove(order)
             send(book, order, book.instrument.listing.listing, Reason.AWAY_AUCTION)
             yield

@@ -12,15 +12,15 @@ from typing import Final
 
 from exchange.book import auction_price, auctions, away_execution, entry, follow_up, routing
 from exchange.book.order import Order, priority_of
-from exchange.book.price_bands import PAUSE, Bands
+from exchange.book.price_bands import PAUSE, PriceBands
 from exchange.book.state import BookState
-from exchange.model.commands import Day
-from exchange.model.enums import Auction, Phase, State, Tif
+from exchange.model.commands import TradingDay
+from exchange.model.enums import AuctionType, OrderStatus, Phase, TimeInForce
 from exchange.model.reasons import Reason
 from exchange.rules.trading_hours import (
     FOREVER,
     MINUTE,
-    RANK,
+    PHASE_ORDER,
     SECOND,
     auction_cutoff,
     phase_after,
@@ -34,7 +34,7 @@ class Schedule:
     def __init__(self, book: BookState) -> None:
         self.book = book
         tier = book.instrument.listing.luld
-        self.bands = Bands(tier) if tier and not book.instrument.options else None
+        self.bands = PriceBands(tier) if tier and not book.instrument.options else None
         self._expiries: list[tuple[int, int]] = []  # a heap of times and order ids
         self._sent_to_close = False
         self._indicate_at = 0
@@ -46,7 +46,9 @@ class Schedule:
         """What was due before the book's last event has been done, unless that says otherwise."""
         self._was_interrupted = bool(self.book.unfinished)
         self.is_rolling = self.book.unfinished == "roll"
-        self._sent_to_close = self.book.now >= auction_cutoff(self.book.day, Tif.CLOSE)
+        self._sent_to_close = self.book.market_ns >= auction_cutoff(
+            self.book.day, TimeInForce.CLOSE
+        )
 
     def expire_at(self, time: int, order_id: int) -> None:
         if len(self._expiries) > 2 * len(self.book.orders):
@@ -55,26 +57,26 @@ class Schedule:
         heappush(self._expiries, (time, order_id))
         self.book.wake_by(time)
 
-    def advance(self, now: int) -> Iterator[None]:
-        """Do all that is due by `now`, each thing at its own time."""
+    def advance(self, market_ns: int) -> Iterator[None]:
+        """Do all that is due by `market_ns`, each thing at its own time."""
         book = self.book
         if self._was_interrupted:
             self._was_interrupted = False
             yield from self._finish()
         due = self._next_due()
-        while due <= now:
-            book.now = max(book.now, due)
+        while due <= market_ns:
+            book.market_ns = max(book.market_ns, due)
             yield from self._step()
             due = self._next_due()
-        book.now = max(book.now, now)
+        book.market_ns = max(book.market_ns, market_ns)
         book.wake_at = due
         auction = auctions.upcoming(book)
         if auction is not None:
-            if book.now >= self._indicate_at:
-                self._indicate_at = book.now + _INDICATE_EVERY
+            if book.market_ns >= self._indicate_at:
+                self._indicate_at = book.market_ns + _INDICATE_EVERY
                 self._indications.publish(book, auction)
             book.wake_by(self._indicate_at)
-        elif book.instrument.has_auctions and book.now < book.day.close - 60 * MINUTE:
+        elif book.instrument.has_auctions and book.market_ns < book.day.close - 60 * MINUTE:
             book.wake_by(book.day.close - 60 * MINUTE)
 
     def _next_due(self) -> int:
@@ -83,31 +85,33 @@ class Schedule:
         if self._expiries:
             due = min(due, self._expiries[0][0])
         if book.phase is Phase.REGULAR and not self._sent_to_close:
-            due = min(due, auction_cutoff(book.day, Tif.CLOSE))
+            due = min(due, auction_cutoff(book.day, TimeInForce.CLOSE))
         return due if self.bands is None else min(due, self.bands.due(book))
 
     def _step(self) -> Iterator[None]:
         book = self.book
-        book.read_nbbo()
+        book.update_nbbo()
         yield from self._expire_by_time()
-        if book.now >= phase_end(book.day, book.phase):
+        if book.market_ns >= phase_end(book.day, book.phase):
             yield from self._next_phase()
-        elif 0 < book.resume_at <= book.now:
+        elif 0 < book.resume_at <= book.market_ns:
             yield from self.resume()
         elif self.bands is not None and self.bands.must_pause(book):
-            self.halt(book.now + PAUSE)
-        elif not self._sent_to_close and book.now >= auction_cutoff(book.day, Tif.CLOSE):
+            self.halt(book.market_ns + PAUSE)
+        elif not self._sent_to_close and book.market_ns >= auction_cutoff(
+            book.day, TimeInForce.CLOSE
+        ):
             self._sent_to_close = True
             yield from routing.send_to_close(book)
-        self.settle()
+        self.run_follow_up()
 
-    def settle(self) -> None:
-        follow_up.settle(self.book)
+    def run_follow_up(self) -> None:
+        follow_up.run(self.book)
         if self.bands is not None:
-            self.bands.review(self.book)
+            self.bands.update(self.book)
             while self.book.bands_moved and not self.book.halted:
-                follow_up.settle(self.book)
-                self.bands.review(self.book)
+                follow_up.run(self.book)
+                self.bands.update(self.book)
 
     def _finish(self) -> Iterator[None]:
         """After a restart, do whatever work may have been cut short. What is done is not redone."""
@@ -115,23 +119,27 @@ class Schedule:
         yield from self._expire_by_time()
         yield from self._expire_by_phase()
         if book.phase is Phase.POST_MARKET and not book.halted:  # the close may have drawn on them
-            resting = [order for order in book.orders.values() if order.state is State.OPEN]
-            book.refills = [order for order in resting if order.floor]
+            resting = [order for order in book.orders.values() if order.status is OrderStatus.OPEN]
+            book.refills = [order for order in resting if order.max_floor]
         book.nbbo_moved = book.bands_moved = True
-        follow_up.settle(book)
+        follow_up.run(book)
         returning: list[Order] = []
         if not routing.away_auction_is_next(book):
-            sent = [order for order in book.orders.values() if order.why is Reason.AWAY_AUCTION]
+            sent = [
+                order
+                for order in book.orders.values()
+                if order.status_reason is Reason.AWAY_AUCTION
+            ]
             returning = sorted(sent, key=priority_of)
-        yield from self._release()
+        yield from self._release_queued()
         yield from away_execution.return_from_auction(book, returning)
         if book.phase is Phase.REGULAR and self._sent_to_close:
             yield from routing.send_to_close(book)
-        self.settle()
+        self.run_follow_up()
 
     def _expire_by_time(self) -> Iterator[None]:
         book = self.book
-        while self._expiries and self._expiries[0][0] <= book.now:
+        while self._expiries and self._expiries[0][0] <= book.market_ns:
             order = book.orders.get(heappop(self._expiries)[1])
             if order is not None:
                 self._expire(order)
@@ -146,7 +154,7 @@ class Schedule:
                     yield
 
     def _expire(self, order: Order) -> None:
-        if order.state is not State.PENDING:  # that one expires as it comes back
+        if order.status is not OrderStatus.PENDING:  # that one expires as it comes back
             self.book.cancel(order, Reason.EXPIRED)
 
     def _next_phase(self) -> Iterator[None]:
@@ -155,21 +163,21 @@ class Schedule:
         book.phase = phase_after(book.phase)
         if book.phase is Phase.CLOSED:
             book.breaker_days = max(0, book.breaker_days - 1)
-        book.tell_symbol()
+        book.emit_symbol_event()
         if book.phase is Phase.REGULAR and not book.halted:
-            yield from self._open(Auction.OPEN)
+            yield from self._open(AuctionType.OPEN)
             return
         yield from self._expire_by_phase()
-        follow_up.settle(book)
+        follow_up.run(book)
         yield from away_execution.return_from_auction(book, returning)
-        yield from self._release()
+        yield from self._release_queued()
 
     def _close(self) -> list[Order]:
         book = self.book
         returning: list[Order] = []
         if not book.halted:
             if book.instrument.has_auctions:
-                price = auctions.run(book, Auction.CLOSE)
+                price = auctions.run(book, AuctionType.CLOSE)
                 book.official_close = book.official_close or price
             returning = away_execution.listing_auction(book, book.nbb)
             # The closing print may trigger the breaker, but is too late to elect a stop.
@@ -179,10 +187,10 @@ class Schedule:
             self.bands.start(book, 0)
         return returning
 
-    def _open(self, auction: Auction) -> Iterator[None]:
+    def _open(self, auction: AuctionType) -> Iterator[None]:
         """The auction, here or at the listing market; then what waited enters in time order."""
         book = self.book
-        book.read_nbbo()
+        book.update_nbbo()
         price = auctions.run(book, auction) if book.instrument.has_auctions else 0
         returning: list[Order] = []
         if book.phase is Phase.REGULAR or book.phase is Phase.POST_MARKET:
@@ -191,33 +199,35 @@ class Schedule:
             )
         if book.halted:
             book.halted, book.resume_at, book.halt_nbb = False, 0, 0
-            book.tell_symbol()
+            book.emit_symbol_event()
         if self.bands is not None and book.phase is Phase.REGULAR:
             self.bands.start(book, price or book.last_regular or book.close)
         book.nbbo_moved = True
-        follow_up.settle(book)
-        yield from self._release()
+        follow_up.run(book)
+        yield from self._release_queued()
         yield from away_execution.return_from_auction(book, returning)
 
-    def _release(self) -> Iterator[None]:
+    def _release_queued(self) -> Iterator[None]:
         book = self.book
         for order in sorted(book.queued.values(), key=priority_of):
-            ready = order.why is not Reason.AUCTION and entry.has_started(book, order.terms)
+            ready = order.status_reason is not Reason.AUCTION and entry.has_started(
+                book, order.terms
+            )
             if ready and (order.terms.stop or not book.halted):
-                book.lift(order)
-                book.read_nbbo()
+                book.remove(order)
+                book.update_nbbo()
                 entry.enter(book, order, False)
-                follow_up.settle(book)
+                follow_up.run(book)
                 yield
 
     def set_close(self, price: int) -> None:
         """Before the open, the latest close is the previous day's, and so it binds at once."""
         book = self.book
-        if RANK[book.phase] < RANK[Phase.REGULAR]:
+        if PHASE_ORDER[book.phase] < PHASE_ORDER[Phase.REGULAR]:
             book.close = price
         else:
             book.official_close = price
-        book.tell_symbol()
+        book.emit_symbol_event()
 
     def halt(self, until: int) -> None:
         """A second halt can only make the first one longer."""
@@ -227,14 +237,14 @@ class Schedule:
         elif book.resume_at:
             book.resume_at = until and max(until, book.resume_at)
         book.wake_by(book.resume_at or FOREVER)
-        book.tell_symbol()
+        book.emit_symbol_event()
 
     def resume(self) -> Iterator[None]:
         if self.book.halted:
-            yield from self._open(Auction.HALT)
-            self.book.wake_by(self.book.now)
+            yield from self._open(AuctionType.HALT)
+            self.book.wake_by(self.book.market_ns)
 
-    def roll(self, day: Day) -> Iterator[None]:
+    def roll(self, day: TradingDay) -> Iterator[None]:
         """End today, if the clock has not, and begin `day`."""
         book = self.book
         if day.index <= book.day.index:
@@ -246,9 +256,9 @@ class Schedule:
             book.cancel(order, Reason.EXPIRED)
             yield
         self.is_rolling, book.unfinished = False, ""
-        book.trips.clear()
+        book.pending_routes.clear()
         for venue in list(book.away.by_venue):
-            book.set_quote(venue)
+            book.set_away_quote(venue)
         book.breaker_days = max(0, book.breaker_days - (day.index - book.day.index - 1))
         # Rule 201(b)(1) measures a fall from the listing market's close.
         book.close = book.official_close or book.last_regular or book.close
@@ -256,7 +266,7 @@ class Schedule:
         if book.resume_at:  # a halt with an end does not outlast the day
             book.halted, book.resume_at, book.halt_nbb = False, 0, 0
         book.day, book.phase = day, Phase.NIGHT
-        book.tell_symbol()
+        book.emit_symbol_event()
         self._expiries.clear()
         self._sent_to_close = False
-        yield from self.advance(book.now)
+        yield from self.advance(book.market_ns)

@@ -1,7 +1,7 @@
-"""Read-only pictures of a book. Take them inside its actor, with `Books.look`."""
+"""Read-only pictures of a book. Take them inside its actor, with `BookPool.query`."""
 
 from exchange.book import allocation
-from exchange.book.order import Level, Order
+from exchange.book.order import Order, PriceLevel
 from exchange.book.state import BookState
 
 
@@ -11,7 +11,9 @@ def in_trading_order(book: BookState, buy: bool) -> list[Order]:
     for level in (book.bids if buy else book.asks).levels.best_first():
         orders = level.orders()
         if book.instrument.pro_rata:
-            offers = allocation.in_turn([(order, order.shown) for order in orders])
+            offers = allocation.in_allocation_order(
+                [(order, order.displayed_size) for order in orders]
+            )
             orders = [order for order, _ in offers]
         found += orders
     return found
@@ -23,17 +25,17 @@ def depth(book: BookState, buy: bool, most: int) -> list[tuple[int, int]]:
     for level in (book.bids if buy else book.asks).showing.best_first():
         if len(sizes) > most:
             break
-        back = book.ticks.down(level.price) if buy else book.ticks.up(level.price)
-        for price, size in ((level.price, level.shown), (back, level.shown_back)):
+        back = book.ticks.tick_below(level.price) if buy else book.ticks.tick_above(level.price)
+        for price, size in ((level.price, level.displayed_size), (back, level.slid_size)):
             if size:
                 sizes[price] = sizes.get(price, 0) + size
     return list(sizes.items())[:most]
 
 
-def levels_shown_at(book: BookState, buy: bool, price: int) -> list[Level]:
+def levels_shown_at(book: BookState, buy: bool, price: int) -> list[PriceLevel]:
     """The levels whose orders may be shown at one price. A slid order ranks a tick better."""
     levels = (book.bids if buy else book.asks).showing
-    ahead = book.ticks.up(price) if buy else book.ticks.down(price)
+    ahead = book.ticks.tick_above(price) if buy else book.ticks.tick_below(price)
     return [level for level in (levels.find(ahead), levels.find(price)) if level is not None]
 
 
@@ -41,5 +43,5 @@ def displayed_queue(book: BookState, buy: bool, price: int) -> list[Order]:
     """The orders shown at one price, in the order in which they came to be shown there."""
     levels = levels_shown_at(book, buy, price)
     orders = [order for level in levels for order in level.displayed.orders()]
-    shown = [order for order in orders if (order.display or order.price) == price]
+    shown = [order for order in orders if (order.display_price or order.price) == price]
     return sorted(shown, key=lambda order: order.priority)

@@ -15,10 +15,11 @@ from exchange.model.errors import InputError, JournalError
 from exchange.model.events import Event, SettingChanged, Started
 
 ARCHIVE: Final = "archive"
-_UNFINISHED: Final = re.compile(r"journal-[0-9]{16}\.gb\.[0-9]+\.part")  # as `put` names them
+# As `write_atomically` names them.
+_UNFINISHED: Final = re.compile(r"journal-[0-9]{16}\.gb\.[0-9]+\.part")
 
 
-class WithArchive(FolderDisk):
+class DiskWithArchive(FolderDisk):
     """For reading only."""
 
     def __init__(self, path: Path) -> None:
@@ -41,8 +42,8 @@ class WithArchive(FolderDisk):
         return self._holder(name).read(name, offset, size)
 
 
-def open_data(path: Path) -> WithArchive:
-    disk = WithArchive(path)
+def open_data(path: Path) -> DiskWithArchive:
+    disk = DiskWithArchive(path)
     if not frames.positions(disk, frames.SEGMENT):
         recovery.require_segments(disk, end_mark.read(disk))
         inside = path / "data"
@@ -58,15 +59,17 @@ def history(disk: Disk) -> Iterator[Record]:
     """
     if min(frames.positions(disk, frames.SEGMENT), default=0):
         state = snapshot.load(disk, snapshot.newest(disk))
-        changes = [entry for entry in state.trail.entries() if isinstance(entry, SettingChanged)]
-        changes = sorted([*state.settings.values(), *changes], key=lambda change: change.number)
+        changes = [
+            entry for entry in state.audit_trail.entries() if isinstance(entry, SettingChanged)
+        ]
+        changes = sorted([*state.settings.values(), *changes], key=lambda change: change.gate_seq)
         events: list[Event] = [*state.firms.values(), *state.port_specs.values(), *changes]
         yield Record(0, 0, 0, 0, 0, [Started(0, state.venue or "edgx"), *events], [])
     for _, record in reader.read_records(disk):
         yield record
 
 
-class Verdict(Struct):
+class VerifyResult(Struct):
     segments: int
     records: int = 0
     events: int = 0
@@ -77,7 +80,7 @@ class Verdict(Struct):
     cut_files: list[str] = field(default_factory=list)
 
 
-def verify(disk: Disk) -> Verdict:
+def verify(disk: Disk) -> VerifyResult:
     """Checks every checksum, that no record is missing, and that the snapshot loads.
 
     Raises JournalError, naming the file and offset.
@@ -85,23 +88,23 @@ def verify(disk: Disk) -> Verdict:
     mark = end_mark.read(disk)  # before the segments, which a running exchange may add to
     # A start does not look in the archive, so what it needs must be in the folder itself.
     recovery.require_segments(
-        FolderDisk(disk.path) if isinstance(disk, WithArchive) else disk, mark
+        FolderDisk(disk.path) if isinstance(disk, DiskWithArchive) else disk, mark
     )
     covered, segments = snapshot.newest(disk), frames.positions(disk, frames.SEGMENT)
-    verdict = Verdict(len(segments), whole=segments[0] == 0, snapshot=covered > 0)
+    verdict = VerifyResult(len(segments), whole=segments[0] == 0, snapshot=covered > 0)
     verdict.cut_files = [disk.describe(name) for name in recovery.cut_files(disk)]
     snapshot.load(disk, covered)
     following = None
     try:
         for position, record in reader.read_strictly(disk):
-            if following not in (None, record.first_event):
+            if following not in (None, record.first_event_seq):
                 name, offset = reader.locate(disk, position)
                 where = f"{disk.describe(name)} at offset {offset}"
                 raise JournalError(f"events are missing or repeated in {where}")
-            following = record.first_event + len(record.events)
+            following = record.first_event_seq + len(record.events)
             verdict.records += 1
             verdict.events += len(record.events)
-    except frames.TornError as torn:
+    except frames.TornWriteError as torn:
         verdict.torn = str(torn)
         if mark is not None and torn.name == _segment(mark.segment):
             verdict.torn += end_mark.check(disk, mark, torn.offset, torn=True)
@@ -154,7 +157,7 @@ def _move(source: FolderDisk, target: FolderDisk, names: list[str]) -> None:
             if name in there:
                 target.sync_now(name)
             else:
-                target.put(name, recovery.chunks(source, name))
+                target.write_atomically(name, recovery.chunks(source, name))
             source.remove(name)
     finally:
         target.close()

@@ -7,11 +7,11 @@ from typing import Final
 from msgspec.structs import replace
 
 from exchange.model.enums import Scope
-from exchange.model.events import AuditEvent, Noted, SettingChanged, SettingValue
+from exchange.model.events import AuditEvent, AuditNote, SettingChanged, SettingValue
 from exchange.model.shared_lists import LONGEST_UNSHARED, ListTally, SharedList, shared
 
 # These bounds are for each author, so that no firm can push out another's entries.
-AUDIT_ENTRIES: Final = 20_000
+MAX_AUDIT_ENTRIES: Final = 20_000
 AUDIT_LIST_SYMBOLS: Final = 1_000_000  # past this, its oldest entries keep only their lists' heads
 
 Subject = tuple[Scope, str]  # the firm or port that an entry is about
@@ -34,7 +34,7 @@ class _Author:
                 self._lists.add(event.new)
         self.entries.append(event)
         self.by_subject[_subject(event)].append(event)
-        if len(self.entries) > AUDIT_ENTRIES:
+        if len(self.entries) > MAX_AUDIT_ENTRIES:
             oldest = self.entries.popleft()
             self.by_subject[_subject(oldest)].popleft()
             if self._with_lists and self._with_lists[0] is oldest:
@@ -65,13 +65,13 @@ def _head(value: SettingValue) -> SettingValue:
     return value[:LONGEST_UNSHARED] if isinstance(value, list) else value
 
 
-class Trail:
+class AuditTrail:
     def __init__(self) -> None:
         self._by_author: dict[tuple[str, bool], _Author] = {}
 
     def add(self, event: AuditEvent) -> None:
         """An author's refused attempts are bounded apart from its changes."""
-        key = event.author, isinstance(event, Noted) and bool(event.refused)
+        key = event.author, isinstance(event, AuditNote) and bool(event.refused)
         if key not in self._by_author:
             self._by_author[key] = _Author()
         self._by_author[key].add(event)
@@ -79,7 +79,7 @@ class Trail:
     def entries(self) -> list[AuditEvent]:
         """Oldest first."""
         entries = [event for author in self._by_author.values() for event in author.entries]
-        return sorted(entries, key=lambda event: event.number)
+        return sorted(entries, key=lambda event: event.gate_seq)
 
     def by_or_about(self, authors: Set[str], subjects: Set[Subject]) -> list[AuditEvent]:
         """Newest first. No other entry is looked at, so other firms cannot make this slow."""
@@ -90,4 +90,4 @@ class Trail:
             else:
                 for subject in author.by_subject.keys() & subjects:
                     found += author.by_subject[subject]
-        return sorted(found, key=lambda event: event.number, reverse=True)
+        return sorted(found, key=lambda event: event.gate_seq, reverse=True)

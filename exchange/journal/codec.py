@@ -1,7 +1,7 @@
 """Messages as MessagePack, for the journal and for a cluster's streams.
 
-msgspec does the work, and sees to structs by itself. This gives each `Native` message the form of
-a `Message`: an array of its tag, if it has one, and its fields.
+msgspec does the work, and sees to structs by itself. This gives each `CompiledMessage` message the
+form of a `Message`: an array of its tag, if it has one, and its fields.
 These forms are stored: add fields at the end, and never reuse a tag.
 """
 
@@ -12,12 +12,12 @@ from typing import Any, Final, TypeVar, get_args
 
 from msgspec import Raw, convert, msgpack
 
-from exchange.journal.event_encoder import ORDER_EVENT, Packer
-from exchange.model.commands import Cancel, Message, New, Replace
-from exchange.model.conditional_rejects import Objection
-from exchange.model.enums import Kind, Liquidity, Side, State, Tif
-from exchange.model.events import Command, Event, Fill, OrderEvent, Standing
-from exchange.model.order_terms import Handling, Terms
+from exchange.journal.event_encoder import ORDER_EVENT, OrderEventEncoder
+from exchange.model.commands import CancelOrder, Message, NewOrder, ReplaceOrder
+from exchange.model.conditional_rejects import ConditionalReject
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus, Side, TimeInForce
+from exchange.model.events import Command, Event, Fill, OrderEvent, OrderExtras
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.reasons import Reason
 
 T = TypeVar("T")
@@ -33,12 +33,12 @@ _STRUCTS: Final[dict[object, Any]] = {
 }
 _Raw: Final[Callable[[bytes], object]] = Raw
 _intern: Final = intern
-_KINDS: Final = {word.value: word for word in Kind}
+_EVENT_TYPES: Final = {word.value: word for word in OrderEventType}
 _LIQUIDITIES: Final = {word.value: word for word in Liquidity}
 _REASONS: Final = {word.value: word for word in Reason}
 _SIDES: Final = {word.value: word for word in Side}
-_STATES: Final = {word.value: word for word in State}
-_TIFS: Final = {word.value: word for word in Tif}
+_STATUSES: Final = {word.value: word for word in OrderStatus}
+_TIFS: Final = {word.value: word for word in TimeInForce}
 
 
 def encode(value: object) -> bytes:
@@ -55,32 +55,41 @@ def decoder(kind: type[T]) -> "msgpack.Decoder[T]":
 
 def _row(message: object) -> object:
     if type(message) is OrderEvent:
-        return _Raw(_PACKER.pack(message))
-    if type(message) is Terms:
+        return _Raw(_EVENT_ENCODER.encode(message))
+    if type(message) is OrderTerms:
         return _terms_row(message)
-    if type(message) is New:
+    if type(message) is NewOrder:
         terms = _terms_row(message.terms)
-        row = _NEW, terms, message.inbound, message.number, message.auction_only
-        return row if message.check is None else (*row, message.check)
-    if type(message) is Cancel:
+        row = _NEW, terms, message.in_seq_num, message.gate_seq, message.auction_only_by
+        return row if message.auction_only_reject is None else (*row, message.auction_only_reject)
+    if type(message) is CancelOrder:
         ids = message.port, message.client_id, message.original_id, message.symbol
-        rest = message.inbound, message.number, message.order_id, message.reason
-        return _CANCEL, *ids, *rest, *(() if message.breach is None else (message.breach,))
-    if type(message) is Replace:
-        numbers = message.inbound, message.number, message.order_id
-        terms, more = _terms_row(message.terms), (message.auction_only, message.or_cancel)
-        plain = message.check is None and message.overfill is None
-        conditions = () if plain else (message.check, message.filled_at_most, message.overfill)
+        rest = message.in_seq_num, message.gate_seq, message.order_id, message.reason
+        return (
+            _CANCEL,
+            *ids,
+            *rest,
+            *(() if message.breach_reject is None else (message.breach_reject,)),
+        )
+    if type(message) is ReplaceOrder:
+        numbers = message.in_seq_num, message.gate_seq, message.order_id
+        terms, more = _terms_row(message.terms), (message.auction_only_by, message.cancel_on_reject)
+        plain = message.auction_only_reject is None and message.overfill_reject is None
+        conditions = (
+            ()
+            if plain
+            else (message.auction_only_reject, message.filled_at_most, message.overfill_reject)
+        )
         return _REPLACE, terms, message.original_id, *numbers, *more, *conditions
     raise NotImplementedError(f"a {type(message).__name__} is not stored")
 
 
 _ENCODER: Final = msgpack.Encoder(enc_hook=_row)
-_PACKER: Final = Packer(encode)
+_EVENT_ENCODER: Final = OrderEventEncoder(encode)
 
 
-def _terms_row(t: Terms) -> Row:
-    rest = t.tif, t.how, t.stop, t.floor, t.valued_at
+def _terms_row(t: OrderTerms) -> Row:
+    rest = t.tif, t.instructions, t.stop, t.max_floor, t.valuation_price
     row = t.port, t.client_id, t.symbol, t.side, t.size, t.price, *rest
     return (*row, True) if t.reserved else row
 
@@ -90,7 +99,7 @@ def _terms_row(t: Terms) -> Row:
 
 def _read(kind: type, row: Any) -> object:
     try:
-        return _read_terms(row) if kind is Terms else _read_tagged(row)
+        return _read_terms(row) if kind is OrderTerms else _read_tagged(row)
     except (IndexError, KeyError) as error:
         raise ValueError(f"not a message that this version knows ({error})") from None
 
@@ -100,49 +109,54 @@ def _read_tagged(row: list[Any]) -> object:
     if tag == ORDER_EVENT:
         return _read_event(row)
     if tag == _NEW:
-        check = _read_objection(row[5]) if len(row) > 5 else None
-        return New(_read_terms(row[1]), row[2], row[3], row[4], check)
+        check = _read_conditional_reject(row[5]) if len(row) > 5 else None
+        return NewOrder(_read_terms(row[1]), row[2], row[3], row[4], check)
     if tag == _CANCEL:
-        cancel = Cancel(row[1], row[2], row[3], row[4], row[5], row[6], row[7], _REASONS[row[8]])
-        cancel.breach = _read_objection(row[9]) if len(row) > 9 else None
+        cancel = CancelOrder(
+            row[1], row[2], row[3], row[4], row[5], row[6], row[7], _REASONS[row[8]]
+        )
+        cancel.breach_reject = _read_conditional_reject(row[9]) if len(row) > 9 else None
         return cancel
     if tag == _REPLACE:
-        replace = Replace(_read_terms(row[1]), row[2], row[3], row[4], row[5], row[6], row[7])
+        replace = ReplaceOrder(_read_terms(row[1]), row[2], row[3], row[4], row[5], row[6], row[7])
         if len(row) > 8:
-            replace.check, replace.overfill = _read_objection(row[8]), _read_objection(row[10])
+            replace.auction_only_reject, replace.overfill_reject = (
+                _read_conditional_reject(row[8]),
+                _read_conditional_reject(row[10]),
+            )
             replace.filled_at_most = row[9]
         return replace
     return convert(row, _STRUCTS[tag], dec_hook=_read)
 
 
-def _read_objection(row: object) -> Objection | None:
-    return None if row is None else convert(row, Objection)
+def _read_conditional_reject(row: object) -> ConditionalReject | None:
+    return None if row is None else convert(row, ConditionalReject)
 
 
-def _read_terms(row: list[Any]) -> Terms:
+def _read_terms(row: list[Any]) -> OrderTerms:
     port, symbol = _intern(row[0]), _intern(row[2])
-    terms = Terms(port, row[1], symbol, _SIDES[row[3]], row[4], row[5], _TIFS[row[6]])
-    how: dict[str, object] = row[7]
-    if how:
-        terms.how = _handling(*how, *how.values())
-    terms.stop, terms.floor, terms.valued_at = row[8], row[9], row[10]
+    terms = OrderTerms(port, row[1], symbol, _SIDES[row[3]], row[4], row[5], _TIFS[row[6]])
+    instructions: dict[str, object] = row[7]
+    if instructions:
+        terms.instructions = _instructions(*instructions, *instructions.values())
+    terms.stop, terms.max_floor, terms.valuation_price = row[8], row[9], row[10]
     terms.reserved = len(row) > 11 and bool(row[11])
     return terms
 
 
 @lru_cache(maxsize=4096)
-def _handling(*names_then_values: object) -> Handling:
+def _instructions(*names_then_values: object) -> OrderInstructions:
     half = len(names_then_values) // 2
     fields = zip(names_then_values[:half], names_then_values[half:], strict=True)
-    return convert(dict(fields), Handling)
+    return convert(dict(fields), OrderInstructions)
 
 
 def _read_event(row: list[Any]) -> OrderEvent:
     event = OrderEvent(
-        _KINDS[row[1]],
+        _EVENT_TYPES[row[1]],
         row[2],
         _read_terms(row[3]),
-        _STATES[row[4]],
+        _STATUSES[row[4]],
         row[5],
         row[6],
         row[7],
@@ -161,5 +175,5 @@ def _read_event(row: list[Any]) -> OrderEvent:
         f: list[Any] = row[18]
         event.fill = Fill(f[0], f[1], f[2], _LIQUIDITIES[f[3]], f[4], f[5], f[6])
     if row[19] is not None:
-        event.standing = convert(row[19], Standing, dec_hook=_read)
+        event.extras = convert(row[19], OrderExtras, dec_hook=_read)
     return event

@@ -38,7 +38,7 @@ class Disk(Protocol):
 
     def truncate(self, name: str, size: int) -> None: ...
 
-    def put(self, name: str, chunks: Iterable[bytes]) -> None:
+    def write_atomically(self, name: str, chunks: Iterable[bytes]) -> None:
         """Write a whole file, so that it is there for good or not at all."""
 
     def remove(self, name: str) -> None: ...
@@ -48,7 +48,7 @@ class Disk(Protocol):
 
     def close(self) -> None: ...
 
-    async def aside(self, work: Callable[[], T]) -> T:
+    async def run_in_background(self, work: Callable[[], T]) -> T:
         """Run slow reading where it does not hold up trading."""
 
 
@@ -121,7 +121,7 @@ class FolderDisk:
     def truncate(self, name: str, size: int) -> None:
         os.truncate(self.path / name, size)
 
-    def put(self, name: str, chunks: Iterable[bytes]) -> None:
+    def write_atomically(self, name: str, chunks: Iterable[bytes]) -> None:
         unfinished = self.path / f"{name}.{os.getpid()}.part"
         try:
             unfinished.touch(0o600)
@@ -160,7 +160,7 @@ class FolderDisk:
             os.close(self._file)
             self._file, self._file_name = -1, ""
 
-    async def aside(self, work: Callable[[], T]) -> T:
+    async def run_in_background(self, work: Callable[[], T]) -> T:
         return await trio.to_thread.run_sync(work, abandon_on_cancel=True)
 
 
@@ -207,7 +207,7 @@ class MemoryDisk:
         del self.files[name][size:]
         self._synced[name] = min(size, self._synced.get(name, 0))
 
-    def put(self, name: str, chunks: Iterable[bytes]) -> None:
+    def write_atomically(self, name: str, chunks: Iterable[bytes]) -> None:
         self.files[name] = bytearray(b"".join(chunks))
         self._synced[name] = self.size(name)
 
@@ -220,6 +220,6 @@ class MemoryDisk:
     def close(self) -> None:
         """There is nothing to let go of."""
 
-    async def aside(self, work: Callable[[], T]) -> T:
+    async def run_in_background(self, work: Callable[[], T]) -> T:
         await trio.lowlevel.checkpoint()
         return work()

@@ -12,7 +12,7 @@ from msgspec import msgpack
 from mypy_extensions import i64, u8, u16, u32
 
 from exchange.model.order_events import Fill, OrderEvent
-from exchange.model.order_terms import PLAIN, Handling, Terms
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 
 ORDER_EVENT: Final = 1
 
@@ -29,45 +29,46 @@ _U64: Final = 0xCF
 _ARRAY: Final = 0xDC
 
 
-class Packer:
-    def __init__(self, encode: Callable[[object], bytes]) -> None:
-        """`encode` sees to whatever is rare."""
-        self._encode = encode
+class OrderEventEncoder:
+    def __init__(self, encode_other: Callable[[object], bytes]) -> None:
+        """`encode_other` sees to whatever is rare."""
+        self._encode_other = encode_other
         self._out = BytesWriter()
-        self._how: Handling = PLAIN  # the latest, which the next order is likely to share
-        self._packed_how = msgpack.encode(PLAIN)
+        # The latest, which the next order is likely to share.
+        self._last_instructions: OrderInstructions = PLAIN_INSTRUCTIONS
+        self._encoded_instructions = msgpack.encode(PLAIN_INSTRUCTIONS)
 
-    def pack(self, event: OrderEvent) -> bytes:
+    def encode(self, event: OrderEvent) -> bytes:
         out = self._out
         out.truncate(0)
         out.append(_ARRAY)
         write_u16_be(out, 20)
         out.append(ORDER_EVENT)
-        _text(out, event.kind)
+        _text(out, event.event_type)
         _number(out, event.order_id)
         self._terms(out, event.terms)
-        _text(out, event.state)
+        _text(out, event.status)
         _number(out, event.time)
         _number(out, event.leaves)
         _number(out, event.price)
-        _number(out, event.shown)
+        _number(out, event.displayed_size)
         _number(out, event.priority)
         _number(out, event.nbb)
         _number(out, event.nbo)
-        _number(out, event.request)
-        _number(out, event.inbound)
+        _number(out, event.gate_seq)
+        _number(out, event.in_seq_num)
         _text(out, event.reason)
-        _text(out, event.other_id)
+        _text(out, event.other_client_id)
         _number(out, event.filled)
         _number(out, event.notional)
         _fill(out, event.fill)
-        if event.standing is None:
+        if event.extras is None:
             out.append(_NIL)
         else:
-            out.write(self._encode(event.standing))
+            out.write(self._encode_other(event.extras))
         return out.getvalue()
 
-    def _terms(self, out: BytesWriter, terms: Terms) -> None:
+    def _terms(self, out: BytesWriter, terms: OrderTerms) -> None:
         out.append(u8(_SHORT_ARRAY + (12 if terms.reserved else 11)))
         _text(out, terms.port)
         _text(out, terms.client_id)
@@ -76,12 +77,15 @@ class Packer:
         _number(out, terms.size)
         _number(out, terms.price)
         _text(out, terms.tif)
-        if terms.how is not self._how:
-            self._how, self._packed_how = terms.how, msgpack.encode(terms.how)
-        out.write(self._packed_how)
+        if terms.instructions is not self._last_instructions:
+            self._last_instructions, self._encoded_instructions = (
+                terms.instructions,
+                msgpack.encode(terms.instructions),
+            )
+        out.write(self._encoded_instructions)
         _number(out, terms.stop)
-        _number(out, terms.floor)
-        _number(out, terms.valued_at)
+        _number(out, terms.max_floor)
+        _number(out, terms.valuation_price)
         if terms.reserved:
             out.append(_TRUE)
 
@@ -96,7 +100,7 @@ def _fill(out: BytesWriter, fill: Fill | None) -> None:
     _number(out, fill.price)
     _text(out, fill.liquidity)
     _number(out, fill.contra_id)
-    out.append(_TRUE if fill.shown else _FALSE)
+    out.append(_TRUE if fill.from_display else _FALSE)
     _text(out, fill.venue)
 
 

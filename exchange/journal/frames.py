@@ -21,18 +21,18 @@ from exchange.model.errors import JournalError
 VERSION: Final = 2  # of the files that this release writes
 READABLE_VERSIONS: Final = range(1, VERSION + 1)
 _MAGIC: Final = b"GATEBOOK"
-HEADING: Final = _MAGIC + VERSION.to_bytes(4, "little")
+FILE_HEADER: Final = _MAGIC + VERSION.to_bytes(4, "little")
 _MARKER: Final = b"\xc1GB\n"
-_FRONT: Final = struct.Struct("<4sII")
-_HEAD: Final = struct.Struct("<4sIII")
-HEAD_BYTES: Final = _HEAD.size
+_CHECKED_HEADER: Final = struct.Struct("<4sII")
+_FRAME_HEADER: Final = struct.Struct("<4sIII")
+FRAME_HEADER_BYTES: Final = _FRAME_HEADER.size
 _CHUNK: Final = 256 * 1024
 
 SEGMENT: Final = "journal"
 SNAPSHOT: Final = "snapshot"
 
 
-class TornError(JournalError):
+class TornWriteError(JournalError):
     """A file ends in a frame that is not whole, with no whole one after it."""
 
     def __init__(self, message: str, name: str, offset: int) -> None:
@@ -51,7 +51,7 @@ def positions(disk: Disk, kind: str) -> list[int]:
 
 
 def frame(payload: bytes) -> bytes:
-    front = _FRONT.pack(_MARKER, len(payload), zlib.crc32(payload))
+    front = _CHECKED_HEADER.pack(_MARKER, len(payload), zlib.crc32(payload))
     return b"".join((front, zlib.crc32(front).to_bytes(4, "little"), payload))
 
 
@@ -60,23 +60,23 @@ TRAILER: Final = frame(b"")
 
 def version_of(disk: Disk, name: str) -> int:
     """The format version in a heading that `read_frames` has accepted."""
-    return int.from_bytes(disk.read(name, 0, len(HEADING))[len(_MAGIC) :], "little")
+    return int.from_bytes(disk.read(name, 0, len(FILE_HEADER))[len(_MAGIC) :], "little")
 
 
 def read_frames(disk: Disk, name: str, offset: int = 0) -> Iterator[tuple[int, bytes]]:
     """Each frame's offset and payload, up to the size that the file has now."""
     file = _Buffered(disk, name)
-    _check_heading(file)
-    offset = max(offset, len(HEADING))
+    _check_file_header(file)
+    offset = max(offset, len(FILE_HEADER))
     while offset < file.size:
         payload = _payload(file, offset)
         if payload is None:
             where = f"{disk.describe(name)} at offset {offset}"
             if _any_frame_after(file, offset):
                 raise JournalError(f"damaged record in {where}, with whole records after it")
-            raise TornError(f"torn or damaged last record in {where}", name, offset)
+            raise TornWriteError(f"torn or damaged last record in {where}", name, offset)
         yield offset, payload
-        offset += HEAD_BYTES + len(payload)
+        offset += FRAME_HEADER_BYTES + len(payload)
 
 
 class _Buffered:
@@ -94,14 +94,14 @@ class _Buffered:
         return self._data[offset - self._start : offset - self._start + size]
 
 
-def _check_heading(file: _Buffered) -> None:
-    heading, where = file.read(0, len(HEADING)), file.disk.describe(file.name)
+def _check_file_header(file: _Buffered) -> None:
+    heading, where = file.read(0, len(FILE_HEADER)), file.disk.describe(file.name)
     known = [_MAGIC + version.to_bytes(4, "little") for version in READABLE_VERSIONS]
     if heading in known:
         return
     cut_short = any(whole.startswith(heading) for whole in known)
     if cut_short or (not any(heading) and not _any_frame_after(file, 0)):
-        raise TornError(f"torn heading in {where} at offset 0", file.name, 0)
+        raise TornWriteError(f"torn heading in {where} at offset 0", file.name, 0)
     if heading.startswith(_MAGIC):
         version = int.from_bytes(heading[len(_MAGIC) :], "little")
         raise JournalError(
@@ -113,11 +113,11 @@ def _check_heading(file: _Buffered) -> None:
 
 def _length(file: _Buffered, offset: int) -> tuple[int, int] | None:
     """The length and checksum that a sound frame head states."""
-    head = file.read(offset, HEAD_BYTES)
-    if len(head) < HEAD_BYTES:
+    head = file.read(offset, FRAME_HEADER_BYTES)
+    if len(head) < FRAME_HEADER_BYTES:
         return None
-    marker, length, checksum, own = _HEAD.unpack(head)
-    sound = marker == _MARKER and own == zlib.crc32(head[: _FRONT.size])
+    marker, length, checksum, own = _FRAME_HEADER.unpack(head)
+    sound = marker == _MARKER and own == zlib.crc32(head[: _CHECKED_HEADER.size])
     return (length, checksum) if sound else None
 
 
@@ -125,14 +125,14 @@ def _payload(file: _Buffered, offset: int) -> bytes | None:
     stated = _length(file, offset)
     if stated is None:
         return None
-    payload = file.read(offset + HEAD_BYTES, stated[0])
+    payload = file.read(offset + FRAME_HEADER_BYTES, stated[0])
     return payload if (len(payload), zlib.crc32(payload)) == stated else None
 
 
 def _any_frame_after(file: _Buffered, offset: int) -> bool:
     # A sound head is believed, so that a member's text inside a torn record cannot pose as one.
     stated = _length(file, offset)
-    offset += 1 if stated is None else HEAD_BYTES + stated[0]
+    offset += 1 if stated is None else FRAME_HEADER_BYTES + stated[0]
     while offset < file.size:
         found = file.read(offset, _CHUNK + len(_MARKER)).find(_MARKER)
         if found >= 0 and _length(file, offset + found) is not None:

@@ -8,14 +8,14 @@ import msgspec
 
 from exchange.journal import codec, end_mark, frames, lists
 from exchange.journal.disk import Disk
-from exchange.journal.records import Record, Sent
+from exchange.journal.records import OutboundRecord, Record
 from exchange.model.errors import JournalError
 from exchange.model.shared_lists import shared
 
 T = TypeVar("T")
 
 _RECORDS: Final = codec.decoder(Record)
-_SENT: Final = codec.decoder(Sent)
+_OUTBOUND: Final = codec.decoder(OutboundRecord)
 _CACHED_LISTS: Final = 8
 # What a payload of the wrong shape, type or range raises when it is decoded, added up or stored.
 PAYLOAD_ERRORS: Final = (
@@ -36,7 +36,7 @@ def read_records(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
     """
     try:
         yield from read_strictly(disk, start)
-    except frames.TornError:
+    except frames.TornWriteError:
         return
 
 
@@ -55,15 +55,15 @@ def read_strictly(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
             try:
                 lists.put_back(record.events, record.lists, list_at)
             # A wrong position may look like a torn record, which a start would then cut off.
-            except (*PAYLOAD_ERRORS, StopIteration, frames.TornError) as error:
+            except (*PAYLOAD_ERRORS, StopIteration, frames.TornWriteError) as error:
                 raise unreadable(disk, *locate(disk, position), error) from None
             record.lists = None
         yield position, record
 
 
-def read_sent(disk: Disk, start: int) -> Iterator[tuple[int, Sent]]:
+def read_outbound(disk: Disk, start: int) -> Iterator[tuple[int, OutboundRecord]]:
     """Only what the ports sent, which is much quicker to decode."""
-    return scan(disk, start, _SENT)
+    return scan(disk, start, _OUTBOUND)
 
 
 def scan(disk: Disk, start: int, decoder: msgspec.msgpack.Decoder[T]) -> Iterator[tuple[int, T]]:
@@ -97,14 +97,14 @@ def _closed_payloads(
 ) -> Iterator[tuple[int, bytes]]:
     """The frames of a segment whose records must end exactly where its successor begins."""
     name, length = frames.file_name(frames.SEGMENT, first), following - first
-    end = min(max(start, len(frames.HEADING)), disk.size(name))
+    end = min(max(start, len(frames.FILE_HEADER)), disk.size(name))
     try:
         for offset, payload in frames.read_frames(disk, name, start):
             if not payload or offset >= length:
                 break
             yield offset, payload
-            end = offset + frames.HEAD_BYTES + len(payload)
-    except frames.TornError as torn:
+            end = offset + frames.FRAME_HEADER_BYTES + len(payload)
+    except frames.TornWriteError as torn:
         if torn.offset != length:
             raise JournalError(f"{torn}, with later files after it") from None
     if end != length:

@@ -3,8 +3,8 @@
 from msgspec import Raw
 
 from exchange.model.commands import Message, OneOf
-from exchange.model.events import Answer, Event
-from exchange.model.risk_counts import Counts
+from exchange.model.events import Event, OrderResponse
+from exchange.model.risk_counts import RiskCounts
 
 
 class PortRecord(Message):
@@ -12,13 +12,14 @@ class PortRecord(Message):
     next_in: int  # every lower inbound number has its outcome recorded, but for `missing`
     first_out: int  # the first outbound number given in this commit; lower than before: a reset
     next_out: int
-    kept: bytes = b""  # what the protocol needs to send those messages again
+    resend_data: bytes = b""  # what the protocol needs to send those messages again
     missing: tuple[int, ...] = ()
-    extra: bytes = b""  # any other state of the protocol's
+    session_state: bytes = b""  # any other state of the protocol's
     # Bulk messages whose entries are only partly recorded: inbound number, entry, answer.
-    partial: tuple[tuple[int, int, OneOf[Answer]], ...] = ()
+    partial_bulks: tuple[tuple[int, int, OneOf[OrderResponse]], ...] = ()
     forget_ids: bool = False  # the session started afresh, so finished orders' ids are free
-    bulks: bytes = b""  # in a cluster, in place of `partial`: those that await a unit's answers
+    # In a cluster, in place of `partial_bulks`: those that await a unit's answers.
+    open_bulks: bytes = b""
 
 
 class ListUse(Message):
@@ -38,30 +39,30 @@ class StoredLists(Message):
 
 
 class Record(Message):
-    wall: int  # wall-clock time
+    wall_ns: int  # wall-clock time
     time: int  # the market's
-    next_number: int  # the gate's counter
+    next_gate_seq: int  # the gate's counter
     next_match: int  # the books' counter
-    first_event: int  # events are numbered through the whole journal
+    first_event_seq: int  # events are numbered through the whole journal
     events: list[OneOf[Event]]
     ports: list[PortRecord]
-    counts: tuple[Counts, ...] = ()  # the gate's, where they have changed
+    counts: tuple[RiskCounts, ...] = ()  # the gate's, where they have changed
     lists: StoredLists | None = None
 
 
-class Sent(Message):
+class OutboundRecord(Message):
     """A `Record` with its events left unread."""
 
-    wall: int
+    wall_ns: int
     time: int
-    next_number: int
+    next_gate_seq: int
     next_match: int
-    first_event: int
+    first_event_seq: int
     events: Raw
     ports: list[PortRecord]
 
 
-class Span(Message):
+class ResendSpan(Message):
     """A stretch of the journal that holds a run of one port's outbound messages."""
 
     first_out: int
@@ -69,7 +70,7 @@ class Span(Message):
     end: int
 
 
-class Executed(Message):
+class ExecutedTotals(Message):
     """What a port has traded in one symbol today. Notional is price times size."""
 
     port: str

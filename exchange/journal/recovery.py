@@ -54,7 +54,7 @@ def _read(disk: Disk) -> Found:
     try:
         for position, record in reader.read_strictly(disk, start):
             snapshot.add_record(found.state, disk, position, record)
-    except frames.TornError as torn:
+    except frames.TornWriteError as torn:
         found.torn, whole_bytes = str(torn), torn.offset
     if mark is not None and mark.segment == found.segment:
         found.torn += end_mark.check(disk, mark, whole_bytes, bool(found.torn))
@@ -108,7 +108,7 @@ def repair(disk: Disk, found: Found) -> None:
     taken = set(disk.names())
     names = (f"cut-{found.end:016d}-{number}.bytes" for number in count(1))
     kept = next(free for free in names if free not in taken)
-    disk.put(kept, chunks(disk, name, offset))
+    disk.write_atomically(kept, chunks(disk, name, offset))
     disk.remove(end_mark.FILE_NAME)  # it may count the record that is being cut off
     disk.truncate(name, offset)
     _log.warning("dropped a %s; its %d bytes are kept in %s", found.torn, lost, disk.describe(kept))

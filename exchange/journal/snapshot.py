@@ -21,19 +21,19 @@ import trio
 from exchange.journal import codec, frames, lists, reader
 from exchange.journal.disk import Disk, FolderDisk
 from exchange.journal.event_encoder import storable
-from exchange.journal.records import Executed, PortRecord, Record, Span, StoredLists
+from exchange.journal.records import ExecutedTotals, PortRecord, Record, ResendSpan, StoredLists
 from exchange.journal.state import JournalState
-from exchange.model.commands import Day, Message, OneOf
+from exchange.model.commands import Message, OneOf, TradingDay
 from exchange.model.errors import JournalError
-from exchange.model.events import AuditEvent, Event, Forwarded, OrderEvent, Switched
-from exchange.model.risk_counts import Counts
+from exchange.model.events import AuditEvent, Event, Forwarded, KillSwitchChanged, OrderEvent
+from exchange.model.risk_counts import RiskCounts
 from exchange.model.shared_lists import shared
 
-_ORDERS_A_FRAME: Final = 10_000
+_ORDERS_PER_FRAME: Final = 10_000
 
 
 class _Executed(Message):
-    """An `Executed`, whose sums may be too large for MessagePack's integers."""
+    """An `ExecutedTotals`, whose sums may be too large for MessagePack's integers."""
 
     port: str
     symbol: str
@@ -43,38 +43,38 @@ class _Executed(Message):
     sold_notional: int | str = 0
 
     @classmethod
-    def of(cls, executed: Executed) -> "_Executed":
+    def of(cls, executed: ExecutedTotals) -> "_Executed":
         bought, sold = storable(executed.bought_notional), storable(executed.sold_notional)
         return cls(executed.port, executed.symbol, executed.bought, bought, executed.sold, sold)
 
-    def read(self) -> Executed:
+    def read(self) -> ExecutedTotals:
         try:
             bought, sold = int(self.bought_notional), int(self.sold_notional)
         except ValueError:
             raise JournalError(f"what port {self.port} has traded is not a number") from None
-        return Executed(self.port, self.symbol, self.bought, bought, self.sold, sold)
+        return ExecutedTotals(self.port, self.symbol, self.bought, bought, self.sold, sold)
 
 
 class _Summary(Message):
     """The first frame. The open orders follow, so many to a frame."""
 
     venue: str
-    day: Day | None
+    day: TradingDay | None
     day_position: int
     time: int
-    next_number: int
+    next_gate_seq: int
     next_match: int
-    next_event: int
+    next_event_seq: int
     order_count: int
     latest: list[OneOf[Event]]
-    switches: list[Switched]
-    trail: list[AuditEvent]
-    spent: dict[str, list[tuple[str, OrderEvent]]]
+    kill_switches: list[KillSwitchChanged]
+    audit_trail: list[AuditEvent]
+    done_orders: dict[str, list[tuple[str, OrderEvent]]]
     executed: list[_Executed]
     ports: list[PortRecord]
-    spans: dict[str, list[Span]]
-    counts: tuple[Counts, ...] = ()
-    lists: StoredLists | None = None  # of `latest` and then `trail`, as one run of events
+    resend_spans: dict[str, list[ResendSpan]]
+    counts: tuple[RiskCounts, ...] = ()
+    lists: StoredLists | None = None  # of `latest` and then `audit_trail`, as one run of events
 
 
 def newest(disk: Disk) -> int:
@@ -109,7 +109,7 @@ def _read(disk: Disk, name: str) -> JournalState:
         try:
             if count < 0:
                 summary = reader.decode(summaries, payload, disk, name, offset)
-                _take_up(state, summary)
+                _restore_summary(state, summary)
                 count = summary.order_count
             else:
                 for event in reader.decode(orders, payload, disk, name, offset):
@@ -121,24 +121,24 @@ def _read(disk: Disk, name: str) -> JournalState:
     return state
 
 
-def _take_up(state: JournalState, summary: _Summary) -> None:
+def _restore_summary(state: JournalState, summary: _Summary) -> None:
     state.venue, state.day, state.day_position = summary.venue, summary.day, summary.day_position
-    state.time, state.next_number = summary.time, summary.next_number
-    state.next_match, state.next_event = summary.next_match, summary.next_event
+    state.time, state.next_gate_seq = summary.time, summary.next_gate_seq
+    state.next_match, state.next_event_seq = summary.next_match, summary.next_event_seq
     if summary.lists is not None:
         whole = [shared(entries) for entries in summary.lists.lists]
-        events = [*summary.latest, *summary.trail]
+        events = [*summary.latest, *summary.audit_trail]
         lists.put_back(events, summary.lists, lambda _, index: whole[index])
     for event in summary.latest:
-        state.keep(event)
-    state.switches = {(switch.firm, switch.author): switch for switch in summary.switches}
-    for entry in summary.trail:
-        state.trail.add(entry)
-    state.spent = {port: OrderedDict(pairs) for port, pairs in summary.spent.items()}
+        state.keep_latest(event)
+    state.kill_switches = {(switch.firm, switch.author): switch for switch in summary.kill_switches}
+    for entry in summary.audit_trail:
+        state.audit_trail.add(entry)
+    state.done_orders = {port: OrderedDict(pairs) for port, pairs in summary.done_orders.items()}
     state.executed = {(one.port, one.symbol): one.read() for one in summary.executed}
     state.counts = {(counts.scope, counts.name): counts for counts in summary.counts}
     state.ports = {record.port: record for record in summary.ports}
-    state.spans = summary.spans
+    state.resend_spans = summary.resend_spans
 
 
 def _chunks(state: JournalState) -> Iterator[bytes]:
@@ -148,36 +148,36 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         *state.port_specs.values(),
         *state.settings.values(),
         *state.symbols.values(),
-        *state.quotes.values(),
+        *state.away_quotes.values(),
         *state.alerts,
         *state.consumed.values(),
-        Forwarded(0, "", list(state.reserved.values())),
+        Forwarded(0, "", list(state.unanswered.values())),
     ]
-    events, long_lists = lists.ListWriter().take_out([*latest, *state.trail.entries()], 0)
+    events, long_lists = lists.ListWriter().take_out([*latest, *state.audit_trail.entries()], 0)
     trail = [event for event in events[len(latest) :] if isinstance(event, AuditEvent)]
     summary = _Summary(
         state.venue,
         state.day,
         state.day_position,
         state.time,
-        state.next_number,
+        state.next_gate_seq,
         state.next_match,
-        state.next_event,
+        state.next_event_seq,
         len(state.orders),
         events[: len(latest)],
-        list(state.switches.values()),
+        list(state.kill_switches.values()),
         trail,
-        {port: list(spent.items()) for port, spent in state.spent.items()},
+        {port: list(done_orders.items()) for port, done_orders in state.done_orders.items()},
         [_Executed.of(executed) for executed in state.executed.values()],
         list(state.ports.values()),
-        state.spans,
+        state.resend_spans,
         tuple(state.counts.values()),
         long_lists,
     )
-    yield frames.HEADING
+    yield frames.FILE_HEADER
     yield frames.frame(codec.encode(summary))
     orders = iter(state.orders.values())
-    while some := list(islice(orders, _ORDERS_A_FRAME)):
+    while some := list(islice(orders, _ORDERS_PER_FRAME)):
         yield frames.frame(codec.encode(some))
 
 
@@ -192,7 +192,7 @@ def take(disk: Disk, up_to: int) -> None:
             break
         add_record(state, disk, position, record)
     try:
-        disk.put(frames.file_name(frames.SNAPSHOT, up_to), _chunks(state))
+        disk.write_atomically(frames.file_name(frames.SNAPSHOT, up_to), _chunks(state))
     except reader.PAYLOAD_ERRORS as error:
         raise JournalError(f"the journal holds a value that cannot be stored: {error}") from None
     for older in frames.positions(disk, frames.SNAPSHOT):
@@ -206,7 +206,7 @@ def remove_unfinished(disk: Disk) -> None:
             disk.remove(name)
 
 
-async def take_apart(disk: FolderDisk, up_to: int, gives_way: bool) -> str:
+async def take_in_subprocess(disk: FolderDisk, up_to: int, low_priority: bool) -> str:
     """`take`, in another process. Returns why it failed, if it did."""
     run = partial(
         trio.run_process,
@@ -221,8 +221,8 @@ async def take_apart(disk: FolderDisk, up_to: int, gives_way: bool) -> str:
     async with trio.open_nursery() as tasks:
         process = await tasks.start(run)
         assert isinstance(process, trio.Process) and process.stderr is not None
-        if gives_way:
-            _give_way(process.pid)
+        if low_priority:
+            _lower_priority(process.pid)
         async with process.stderr as stderr:
             said = b"".join([some async for some in stderr])
     if not process.returncode:
@@ -231,7 +231,7 @@ async def take_apart(disk: FolderDisk, up_to: int, gives_way: bool) -> str:
     return last_line or f"its process ended with status {process.returncode}"
 
 
-def _give_way(pid: int) -> None:
+def _lower_priority(pid: int) -> None:
     """A process that is only nice keeps its core for milliseconds after another wants it."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, 19)

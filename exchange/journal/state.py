@@ -6,138 +6,139 @@ from typing import Final
 from msgspec.structs import replace
 
 from exchange.journal import resend_index
-from exchange.journal.audit_trail import Trail
-from exchange.journal.records import Executed, PortRecord, Record, Span
-from exchange.model.commands import AwayQuote, Day, New, Quote, Replace
-from exchange.model.enums import Kind, Side
+from exchange.journal.audit_trail import AuditTrail
+from exchange.journal.records import ExecutedTotals, PortRecord, Record, ResendSpan
+from exchange.model.commands import AwayQuote, BulkQuote, NewOrder, ReplaceOrder, TradingDay
+from exchange.model.enums import OrderEventType, Side
 from exchange.model.events import (
-    Alert,
+    AuditNote,
     Consumed,
     Event,
+    ExposureAlert,
     Firm,
     Forwarded,
+    KillSwitchChanged,
     Listing,
-    Noted,
     OrderEvent,
     PortSpec,
-    Refusal,
+    Reject,
     SettingChanged,
     Started,
-    Switched,
     SymbolEvent,
 )
-from exchange.model.risk_counts import Counts
+from exchange.model.risk_counts import RiskCounts
 from exchange.model.shared_lists import SharedList, shared
 
 # How many of a port's spent order ids are remembered, so that memory stays flat all day.
-SPENT_IDS: Final = 10_000
+MAX_DONE_ORDERS: Final = 10_000
 
 
 class JournalState:
     def __init__(self) -> None:
         self.venue = ""
-        self.day: Day | None = None
+        self.day: TradingDay | None = None
         self.day_position = 0  # of the record with which the day began
         self.time = 0
-        self.next_number = 1
+        self.next_gate_seq = 1
         self.next_match = 1
-        self.next_event = 1
+        self.next_event_seq = 1
 
         self.listings: dict[str, Listing] = {}
         self.delisted: set[str] = set()  # not stored: each start finds those that left the file
         self.firms: dict[str, Firm] = {}
         self.port_specs: dict[str, PortSpec] = {}
         self.settings: dict[tuple[str, str, str, str], SettingChanged] = {}
-        self.switches: dict[tuple[str, str], Switched] = {}
-        self.trail = Trail()
-        self.alerts: list[Alert] = []
-        self.counts: dict[tuple[str, str], Counts] = {}  # by scope and name
+        self.kill_switches: dict[tuple[str, str], KillSwitchChanged] = {}
+        self.audit_trail = AuditTrail()
+        self.alerts: list[ExposureAlert] = []
+        self.counts: dict[tuple[str, str], RiskCounts] = {}  # by scope and name
 
         self.symbols: dict[str, SymbolEvent] = {}
-        self.quotes: dict[tuple[str, str], AwayQuote] = {}
+        self.away_quotes: dict[tuple[str, str], AwayQuote] = {}
         self.orders: dict[int, OrderEvent] = {}
-        self.spent: dict[str, OrderedDict[str, OrderEvent]] = {}  # by port and ClOrdID
-        self.executed: dict[tuple[str, str], Executed] = {}
+        self.done_orders: dict[str, OrderedDict[str, OrderEvent]] = {}  # by port and ClOrdID
+        self.executed: dict[tuple[str, str], ExecutedTotals] = {}
 
         self.ports: dict[str, PortRecord] = {}
-        self.spans: dict[str, list[Span]] = {}
+        self.resend_spans: dict[str, list[ResendSpan]] = {}
 
         # In a cluster.
         self.consumed: dict[str, Consumed] = {}
-        self.reserved: dict[int, New | Replace | Quote] = {}  # forwarded, and not yet answered
+        # Forwarded, and not yet answered.
+        self.unanswered: dict[int, NewOrder | ReplaceOrder | BulkQuote] = {}
 
     def add(self, position: int, record: Record) -> None:
-        self.time, self.next_number = record.time, record.next_number
+        self.time, self.next_gate_seq = record.time, record.next_gate_seq
         self.next_match = record.next_match
-        self.next_event = record.first_event + len(record.events)
+        self.next_event_seq = record.first_event_seq + len(record.events)
         for port in record.ports:
             before = self.ports.get(port.port)
-            index = self.spans.setdefault(port.port, [])
-            resend_index.note(index, port, 1 if before is None else before.next_out, position)
+            index = self.resend_spans.setdefault(port.port, [])
+            resend_index.add_record(index, port, 1 if before is None else before.next_out, position)
             if port.forget_ids:
-                self.spent.pop(port.port, None)
-            port.kept = b""
+                self.done_orders.pop(port.port, None)
+            port.resend_data = b""
             self.ports[port.port] = port
         for event in record.events:
             if isinstance(event, OrderEvent):
                 self._order(event)
-            elif isinstance(event, Refusal):
-                self.reserved.pop(event.request, None)
-            elif isinstance(event, Day):
+            elif isinstance(event, Reject):
+                self.unanswered.pop(event.gate_seq, None)
+            elif isinstance(event, TradingDay):
                 self.day, self.day_position = event, position
-                self.spent.clear()
+                self.done_orders.clear()
                 self.executed.clear()
                 self.alerts.clear()
                 self.counts.clear()
             else:
-                self.keep(event)
-                if isinstance(event, SettingChanged | Switched | Noted):
-                    self.trail.add(event)
+                self.keep_latest(event)
+                if isinstance(event, SettingChanged | KillSwitchChanged | AuditNote):
+                    self.audit_trail.add(event)
         for counts in record.counts:
             self.counts[counts.scope, counts.name] = counts
 
     def _order(self, event: OrderEvent) -> None:
         terms, fill = event.terms, event.fill
-        if self.reserved:
-            self.reserved.pop(event.request, None)
+        if self.unanswered:
+            self.unanswered.pop(event.gate_seq, None)
         if event.leaves:
             self.orders[event.order_id] = event
         else:
             self.orders.pop(event.order_id, None)
-            self._spend(terms.client_id, event)
-        if event.kind is Kind.REPLACED and event.other_id != terms.client_id:
-            self._spend(event.other_id, event)
+            self._mark_done(terms.client_id, event)
+        if event.event_type is OrderEventType.REPLACED and event.other_client_id != terms.client_id:
+            self._mark_done(event.other_client_id, event)
         if fill is not None:
             key = terms.port, terms.symbol
             if key not in self.executed:
-                self.executed[key] = Executed(terms.port, terms.symbol)
+                self.executed[key] = ExecutedTotals(terms.port, terms.symbol)
             add_fill(self.executed[key], terms.side is Side.BUY, fill.size, fill.price)
 
-    def _spend(self, client_id: str, event: OrderEvent) -> None:
-        if event.terms.how.bulk:
+    def _mark_done(self, client_id: str, event: OrderEvent) -> None:
+        if event.terms.instructions.bulk:
             return
-        spent = self.spent.get(event.terms.port)
-        if spent is None:
-            spent = self.spent[event.terms.port] = OrderedDict()
-        spent[client_id] = event
-        if len(spent) > SPENT_IDS:
-            spent.popitem(False)
+        done_orders = self.done_orders.get(event.terms.port)
+        if done_orders is None:
+            done_orders = self.done_orders[event.terms.port] = OrderedDict()
+        done_orders[client_id] = event
+        if len(done_orders) > MAX_DONE_ORDERS:
+            done_orders.popitem(False)
 
     def _define_port(self, spec: PortSpec) -> None:
         known = self.port_specs.get(spec.name)
         self.port_specs[spec.name] = spec
         if known is not None and known.owner != spec.owner:
             # An earlier release let a used port change hands. Its old reports are not sent again.
-            self.spans[spec.name] = []
-            self.spent.pop(spec.name, None)
+            self.resend_spans[spec.name] = []
+            self.done_orders.pop(spec.name, None)
 
-    def keep(self, event: Event) -> None:
+    def keep_latest(self, event: Event) -> None:
         """Remember an event that is simply the latest word on its subject."""
         if isinstance(event, SymbolEvent):
             self.symbols[event.symbol] = event
         elif isinstance(event, AwayQuote):
-            self.quotes.pop((event.symbol, event.venue), None)
-            self.quotes[event.symbol, event.venue] = event
+            self.away_quotes.pop((event.symbol, event.venue), None)
+            self.away_quotes[event.symbol, event.venue] = event
         elif isinstance(event, Listing):
             self.listings[event.symbol] = event
         elif isinstance(event, Firm):
@@ -149,12 +150,12 @@ class JournalState:
             if isinstance(event.old, SharedList):
                 event = replace(event, old=None)  # only the trail keeps a list that has gone
             self.settings[event.scope, event.name, event.author, event.setting] = event
-        elif isinstance(event, Switched):
-            before = self.switches.get((event.firm, event.author))
+        elif isinstance(event, KillSwitchChanged):
+            before = self.kill_switches.get((event.firm, event.author))
             # A confirmation that comes after the switch was lifted does not set it again.
             if not event.confirmed or (before is not None and before.killed):
-                self.switches[event.firm, event.author] = event
-        elif isinstance(event, Alert):
+                self.kill_switches[event.firm, event.author] = event
+        elif isinstance(event, ExposureAlert):
             self.alerts.append(event)
         elif isinstance(event, Started):
             self.venue = event.venue
@@ -162,11 +163,11 @@ class JournalState:
             self.consumed[event.role] = event
         elif isinstance(event, Forwarded):
             for command in event.commands:
-                if isinstance(command, (New, Replace, Quote)):
-                    self.reserved[command.number] = command
+                if isinstance(command, (NewOrder, ReplaceOrder, BulkQuote)):
+                    self.unanswered[command.gate_seq] = command
 
 
-def add_fill(executed: Executed, buy: bool, size: int, price: int) -> None:
+def add_fill(executed: ExecutedTotals, buy: bool, size: int, price: int) -> None:
     if buy:
         executed.bought += size
         executed.bought_notional += size * price

@@ -13,17 +13,17 @@ from msgspec.structs import replace
 from exchange.journal import codec, end_mark, frames, reader, recovery, snapshot
 from exchange.journal.disk import Disk, FolderDisk
 from exchange.journal.lists import ListWriter
-from exchange.journal.records import PortRecord, Record, Span
+from exchange.journal.records import PortRecord, Record, ResendSpan
 from exchange.journal.state import JournalState
 from exchange.model.errors import JournalError
 
 _log: Final = logging.getLogger(__name__)
-_RECORDS_AT_ONCE: Final = 64
-_PATIENCE: Final = 4  # segments, for which a snapshot may wait for an idle core
+_RECORDS_PER_READ: Final = 64
+_MAX_SEGMENTS_BEHIND: Final = 4  # segments, for which a snapshot may wait for an idle core
 
 
 class Journal:
-    snapshots_give_way = True
+    low_priority_snapshots = True
     marks_its_end = True  # with trailers and the end mark, so that lost files are noticed
 
     def __init__(self, disk: Disk, fsync: bool, segment_bytes: int) -> None:
@@ -40,8 +40,9 @@ class Journal:
         self._needs_trailer: tuple[str, int] | None = None  # a closed segment and its length
         self._marking_failed = False
         self._segment_closed = trio.Event()
-        self._giving_way = trio.CancelScope()  # around a snapshot that runs only on idle cores
-        self._overtaken = 0  # by how many segments, since the last snapshot began
+        # Around a snapshot that runs only on idle cores.
+        self._low_priority_scope = trio.CancelScope()
+        self._segments_behind = 0  # by how many segments, since the last snapshot began
 
     def recover(self) -> JournalState:
         """Read the journal. It is first changed by `append`, so a refused start changes nothing."""
@@ -65,7 +66,7 @@ class Journal:
                 if self.marks_its_end:
                     self._needs_trailer = self._name, self.position - self._segment
                 self._begin_segment()
-            heading = frames.HEADING if self.position == self._segment else b""
+            heading = frames.FILE_HEADER if self.position == self._segment else b""
             events, lists = self._lists.take_out(record.events, self.position + len(heading))
             if lists is not None:
                 record = replace(record, events=events, lists=lists)
@@ -102,9 +103,9 @@ class Journal:
         self._segment = self.position
         self._name = frames.file_name(frames.SEGMENT, self._segment)
         self._segment_closed.set()
-        self._overtaken += 1
-        if self._overtaken >= _PATIENCE:
-            self._giving_way.cancel()
+        self._segments_behind += 1
+        if self._segments_behind >= _MAX_SEGMENTS_BEHIND:
+            self._low_priority_scope.cancel()
 
     async def sync(self) -> None:
         try:
@@ -153,34 +154,38 @@ class Journal:
 
     async def _take_snapshot(self, up_to: int) -> None:
         if not isinstance(self.disk, FolderDisk):
-            await self.disk.aside(partial(snapshot.take, self.disk, up_to))
+            await self.disk.run_in_background(partial(snapshot.take, self.disk, up_to))
             return
         # A process cannot be given its priority back, so one that has starved is replaced.
-        gives_way = self.snapshots_give_way and not self._giving_way.cancelled_caught
-        self._giving_way, self._overtaken = trio.CancelScope(), 0
-        with self._giving_way if gives_way else nullcontext():
-            if cause := await snapshot.take_apart(self.disk, up_to, gives_way):
+        low_priority = self.low_priority_snapshots and not self._low_priority_scope.cancelled_caught
+        self._low_priority_scope, self._segments_behind = trio.CancelScope(), 0
+        with self._low_priority_scope if low_priority else nullcontext():
+            if cause := await snapshot.take_in_subprocess(self.disk, up_to, low_priority):
                 _log.error("no snapshot was taken, so a restart will take longer: %s", cause)
             else:
                 _log.info("snapshot taken", extra={"position": up_to})
         snapshot.remove_unfinished(self.disk)
 
-    async def sent(self, port: str, spans: list[Span]) -> AsyncIterator[list[PortRecord]]:
+    async def read_outbound(
+        self, port: str, spans: list[ResendSpan]
+    ) -> AsyncIterator[list[PortRecord]]:
         """What a port sent in these spans, some at a time. Archived segments are passed over."""
         for span in spans:
-            found = self._sent_in(port, span)
-            while some := await self.disk.aside(partial(_some, found)):
+            found = self._outbound_in_span(port, span)
+            while some := await self.disk.run_in_background(partial(_next_batch, found)):
                 yield [record for records in some for record in records]
 
-    def _sent_in(self, port: str, span: Span) -> Iterator[list[PortRecord]]:
+    def _outbound_in_span(self, port: str, span: ResendSpan) -> Iterator[list[PortRecord]]:
         if span.start < frames.positions(self.disk, frames.SEGMENT)[0]:
             _log.warning("messages to send again have been archived", extra={"port": port})
-        for position, sent in reader.read_sent(self.disk, span.start):
+        for position, sent in reader.read_outbound(self.disk, span.start):
             if position <= span.end:
-                yield [record for record in sent.ports if record.port == port and record.kept]
+                yield [
+                    record for record in sent.ports if record.port == port and record.resend_data
+                ]
             if position >= span.end:
                 return
 
 
-def _some(found: Iterator[list[PortRecord]]) -> list[list[PortRecord]]:
-    return list(islice(found, _RECORDS_AT_ONCE))
+def _next_batch(found: Iterator[list[PortRecord]]) -> list[list[PortRecord]]:
+    return list(islice(found, _RECORDS_PER_READ))

@@ -1,7 +1,7 @@
 """What a book is asked to do. Everything reaches it through its channel as one of these.
 
-`number` is given by the gate, from one rising counter that also numbers changes of settings, so
-it says in which order the gate saw things. A new order's number is its id. `inbound` is the
+`gate_seq` is given by the gate, from one rising counter that also numbers changes of settings, so
+it says in which order the gate saw things. A new order's number is its id. `in_seq_num` is the
 protocol's sequence number, or 0 where there is none.
 """
 
@@ -10,20 +10,22 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from msgspec import Struct
 
-from exchange.model.compiled import Native
-from exchange.model.conditional_rejects import Objection
-from exchange.model.order_commands import Cancel as Cancel
-from exchange.model.order_commands import New as New
-from exchange.model.order_commands import Replace as Replace
-from exchange.model.order_terms import Terms
+from exchange.model.compiled import CompiledMessage
+from exchange.model.conditional_rejects import ConditionalReject
+from exchange.model.order_commands import CancelOrder as CancelOrder
+from exchange.model.order_commands import NewOrder as NewOrder
+from exchange.model.order_commands import ReplaceOrder as ReplaceOrder
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 
 
 class Message(Struct, array_like=True, omit_defaults=True, gc=False):
-    """The base of commands and events that are not `Native`. Tags are stored: never reuse one."""
+    """The base of commands and events that are not `CompiledMessage`. Tags are stored: never reuse
+    one.
+    """
 
 
-AnyMessage = Message | Native
+AnyMessage = Message | CompiledMessage
 
 # msgspec cannot read a union that has a native message in it. It sees a field that is marked
 # `OneOf[...]` as an `object`, and leaves it to `exchange.journal.codec`.
@@ -37,27 +39,28 @@ else:
             return object
 
 
-class Quote(Message, tag=43):
+class BulkQuote(Message, tag=43):
     """One bid or offer of a bulk message, known by its port and `client_id`.
 
     `terms.size` is the size to leave open; 0 cancels.
     """
 
-    terms: Terms
-    inbound: int
-    number: int
+    terms: OrderTerms
+    in_seq_num: int
+    gate_seq: int
     # Set where credit suffices only if the quote that it replaces has filled no more than this.
     filled_at_most: int = -1
     # The limit that the gate found breached, and who set it. A smaller size is let through anyway.
     objection: Reason = Reason.NONE
     set_by: str = ""
-    breach: Objection | None = None  # that refusal in full
-    overfill: Objection | None = None  # the refusal if more than `filled_at_most` has filled
+    breach_reject: ConditionalReject | None = None  # that refusal in full
+    # The refusal if more than `filled_at_most` has filled.
+    overfill_reject: ConditionalReject | None = None
     # The order that `filled_at_most` is about. An earlier entry may since have entered it anew.
     replaced_id: int = 0
 
 
-class Pull(Message, tag=44):
+class UnsolicitedCancel(Message, tag=44):
     """Cancel an order on nobody's request, if it is still there. It gets no answer."""
 
     order_id: int
@@ -103,24 +106,24 @@ class Resume(Message, tag=49):
     pass
 
 
-class Arrive(Message, tag=50):
+class AwayVenueResponse(Message, tag=50):
     """An away venue's turn to act on what was sent to it for this order."""
 
     order_id: int
-    refused: bool = False
+    rejected: bool = False
 
 
-class Tick(Message, tag=51):
+class Timer(Message, tag=51):
     """Wakes a book so that it looks at the clock."""
 
 
-class Look(Message, tag=53):
+class Query(Message, tag=53):
     """A query: `view` is called with the book's state. It never leaves the process."""
 
     view: Callable[[Any], None]
 
 
-class Day(Message, tag=52):
+class TradingDay(Message, tag=52):
     """A trading day and when its phases start. As a command it rolls a book; also an event."""
 
     date: str  # ISO
@@ -133,17 +136,17 @@ class Day(Message, tag=52):
     end: int
 
 
-class Picture(Message, tag=54):
+class BookSnapshotRequest(Message, tag=54):
     """A query from another process: send back the book as it stands."""
 
     token: int
 
 
-class AwayControl(Message, tag=55):
+class SetAwayVenueModes(Message, tag=55):
     """For a matching unit in another process: how its simulated away venues behave."""
 
     held: bool
     modes: dict[str, str]
 
 
-Held = Cancel | Replace | Pull
+HeldRequest = CancelOrder | ReplaceOrder | UnsolicitedCancel

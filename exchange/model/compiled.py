@@ -10,16 +10,16 @@ from typing import Any, ClassVar, TypeVar
 from msgspec import Struct, structs
 from mypy_extensions import mypyc_attr
 
-T = TypeVar("T", bound="Native | Struct")
+T = TypeVar("T", bound="CompiledMessage | Struct")
 
 
 # Out of the garbage collector's sight when compiled: a message is in no cycle.
 @mypyc_attr(acyclic=True)
-class Native:  # noqa: PLW1641 (changeable, so it has no hash)
+class CompiledMessage:  # noqa: PLW1641 (changeable, so it has no hash)
     FIELDS: ClassVar[str] = ""  # their names, apart by spaces
 
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, Native) and type(other) is type(self):
+        if isinstance(other, CompiledMessage) and type(other) is type(self):
             return fields_of(self) == fields_of(other)
         return False
 
@@ -32,8 +32,8 @@ class Native:  # noqa: PLW1641 (changeable, so it has no hash)
         return f"{type(self).__name__}({fields})"
 
 
-def fields_of(message: Native | Struct) -> dict[str, Any]:
-    if isinstance(message, Native):
+def fields_of(message: CompiledMessage | Struct) -> dict[str, Any]:
+    if isinstance(message, CompiledMessage):
         return {name: getattr(message, name) for name in type(message).FIELDS.split()}
     return structs.asdict(message)
 

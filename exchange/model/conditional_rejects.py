@@ -5,8 +5,8 @@ from msgspec import Struct
 from exchange.model.reasons import Reason
 
 
-class Objection(Struct, array_like=True, frozen=True, gc=False):
-    """The reason, and the setting behind it. `Refusal` explains these fields."""
+class ConditionalReject(Struct, array_like=True, frozen=True, gc=False):
+    """The reason, and the setting behind it. `Reject` explains these fields."""
 
     reason: Reason
     set_by: str = ""

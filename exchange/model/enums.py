@@ -10,8 +10,8 @@ class Side(StrEnum):
     EXEMPT = "exempt"
 
 
-class Tif(StrEnum):
-    """Time in force. `exchange.rules.trading_hours.SPANS` gives the hours of each."""
+class TimeInForce(StrEnum):
+    """Time in force. `exchange.rules.trading_hours.TRADING_PHASES` gives the hours of each."""
 
     DAY = "day"
     IOC = "ioc"
@@ -34,7 +34,7 @@ class OrderType(StrEnum):
     PEGGED = "pegged"
 
 
-class Route(StrEnum):
+class RoutingStrategy(StrEnum):
     BOOK_ONLY = "book-only"
     ROUT = "ROUT"
     RDOT = "RDOT"
@@ -43,7 +43,7 @@ class Route(StrEnum):
     DIRECTED_ISO = "directed-iso"
 
 
-class Slide(StrEnum):
+class SlideMode(StrEnum):
     """What becomes of an order that may not rest at its limit."""
 
     ONCE = "once"
@@ -54,14 +54,14 @@ class Slide(StrEnum):
     CANCEL_BACK = "cancel-back"
 
 
-class Peg(StrEnum):
+class PegType(StrEnum):
     NONE = ""
     MIDPOINT = "midpoint"
     PRIMARY = "primary"
     MARKET = "market"
 
 
-class Prevent(StrEnum):
+class MatchPrevention(StrEnum):
     """Match trade prevention."""
 
     NONE = ""
@@ -73,7 +73,7 @@ class Prevent(StrEnum):
     DECREMENT_LEAVES = "decrement-leaves"
 
 
-class State(StrEnum):
+class OrderStatus(StrEnum):
     OPEN = "open"
     WAITING = "waiting"  # a stop, or queued for an auction, a halt's end or its hours
     PENDING = "pending"  # routed, and not yet back
@@ -83,7 +83,7 @@ class State(StrEnum):
     REJECTED = "rejected"
 
 
-class Kind(StrEnum):
+class OrderEventType(StrEnum):
     """What happened to an order."""
 
     ACCEPTED = "new"
@@ -99,10 +99,10 @@ class Kind(StrEnum):
     ROUTED = "routed"
     RETURNED = "returned"
     POSTED_AWAY = "posted"
-    HELD = "held"  # a cancel, replace or pull waits for the away venue
+    HELD = "held"  # a cancel, replace or unsolicited cancel waits for the away venue
 
 
-class Action(StrEnum):
+class RequestType(StrEnum):
     """What a member asked for."""
 
     NEW = "new"
@@ -132,7 +132,7 @@ class Phase(StrEnum):
     CLOSED = "closed"
 
 
-class Auction(StrEnum):
+class AuctionType(StrEnum):
     OPEN = "open"
     CLOSE = "close"
     HALT = "halt"

@@ -5,23 +5,23 @@ Recovery keeps the last event of each subject and never matches again. Reports, 
 """
 
 from exchange.model import commands
-from exchange.model.commands import AwayQuote, Day, Held, Message, OneOf, Sale
-from exchange.model.conditional_rejects import Objection
-from exchange.model.enums import Action, Auction, Phase, Scope, State
+from exchange.model.commands import AwayQuote, HeldRequest, Message, OneOf, Sale, TradingDay
+from exchange.model.conditional_rejects import ConditionalReject
+from exchange.model.enums import AuctionType, OrderStatus, Phase, RequestType, Scope
 from exchange.model.order_events import Fill as Fill
 from exchange.model.order_events import OrderEvent as OrderEvent
-from exchange.model.order_extras import Standing as Standing
-from exchange.model.order_terms import Terms
+from exchange.model.order_extras import OrderExtras as OrderExtras
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 
 
-class Refusal(Message, tag=2):
+class Reject(Message, tag=2):
     """A request was refused and changed nothing.
 
     One made before the book still passes through the symbol's channel, to keep answers in order.
     """
 
-    action: Action
+    action: RequestType
     port: str
     client_id: str
     symbol: str
@@ -29,26 +29,26 @@ class Refusal(Message, tag=2):
     detail: str = ""  # the field or figure at fault
     set_by: str = ""  # the firm whose setting it was
     original_id: str = ""
-    terms: Terms | None = None  # what was asked for, where that could be read
-    inbound: int = 0
-    request: int = 0
+    terms: OrderTerms | None = None  # what was asked for, where that could be read
+    in_seq_num: int = 0
+    gate_seq: int = 0
     order_id: int = 0  # the order that a cancel or replace meant, if known
-    state: State = State.REJECTED  # of that order
+    status: OrderStatus = OrderStatus.REJECTED  # of that order
     time: int = 0
     nbb: int = 0
     nbo: int = 0
     echo: str = ""  # a protocol's own, for a request that has no `terms`
-    cancels: bool = False  # CancelOrigOnReject: the order goes too, if it is still there
+    cancel_on_reject: bool = False  # CancelOrigOnReject: the order goes too, if it is still there
     # For a refusal by a setting. Not every reader may know `limit`: it can be the sponsor's own.
     setting: str = ""
     on: str = ""  # "port F1" or "firm FUND"
     limit: int | str | None = None  # the setting's stored value; None for a list
 
-    def name_setting(self, objection: Objection | None) -> None:
+    def name_setting(self, conditional_reject: ConditionalReject | None) -> None:
         """Say which setting caused this refusal, if one did."""
-        if objection is not None:
-            self.set_by, self.setting = objection.set_by, objection.setting
-            self.on, self.limit = objection.on, objection.limit
+        if conditional_reject is not None:
+            self.set_by, self.setting = conditional_reject.set_by, conditional_reject.setting
+            self.on, self.limit = conditional_reject.on, conditional_reject.limit
 
 
 class SymbolEvent(Message, tag=3):
@@ -56,7 +56,7 @@ class SymbolEvent(Message, tag=3):
 
     symbol: str
     time: int
-    day: Day
+    day: TradingDay
     phase: Phase
     close: int  # the prior close
     last: int = 0  # the last sale
@@ -68,7 +68,7 @@ class SymbolEvent(Message, tag=3):
     reference: int = 0  # Limit Up-Limit Down
     lower_band: int = 0
     upper_band: int = 0
-    limit_since: int = 0  # when its limit state began
+    limit_state_since: int = 0  # when its limit state began
     # Today's close, from the operator or else from this venue's closing auction; 0 until then.
     official_close: int = 0
     # "timer" or "roll" while that work is spread over several records; a restart finishes it.
@@ -80,7 +80,7 @@ class AuctionEvent(Message, tag=4):
 
     symbol: str
     time: int
-    auction: Auction
+    auction: AuctionType
     price: int  # 0 if nothing crosses
     size: int
     buy_size: int
@@ -101,7 +101,7 @@ class Listing(Message, tag=5):
     adv: int = 0
     luld: int = 0  # the tier; 0 for no bands
     allocation: str = ""  # "price-time" or "pro-rata"; "": the rulebook's
-    ticks: str = ""  # a key of `prices.TICKS`; "": the rulebook's
+    ticks: str = ""  # a key of `prices.TICK_TABLES`; "": the rulebook's
     multiplier: int = 0  # 0: the rulebook's
     series: str = ""  # an option's OSI symbol
     added: bool = False  # by the operator, while running; it then outlives the configuration
@@ -131,10 +131,10 @@ SettingValue = int | str | list[str] | None
 
 
 class SettingChanged(Message, tag=8):
-    """It binds every request with a higher `number`. Amounts and percentages are in 1/10,000."""
+    """It binds every request with a higher `gate_seq`. Amounts and percentages are in 1/10,000."""
 
     time: int  # wall clock, as on the other events of the audit trail
-    number: int
+    gate_seq: int
     author: str
     scope: Scope
     name: str
@@ -146,29 +146,29 @@ class SettingChanged(Message, tag=8):
     cut_from: tuple[int, int] | None = None
 
 
-class Switched(Message, tag=9):
-    """A kill switch was set or lifted. It binds every request with a higher `number`."""
+class KillSwitchChanged(Message, tag=9):
+    """A kill switch was set or lifted. It binds every request with a higher `gate_seq`."""
 
     time: int
-    number: int
+    gate_seq: int
     author: str
     firm: str
     killed: bool
     confirmed: bool = False  # a kill's second event: nothing of the firm's is open any more
 
 
-class Noted(Message, tag=10):
+class AuditNote(Message, tag=10):
     """The rest of the audit trail: refused attempts, mass cancels, the operator's changes."""
 
     time: int
-    number: int
+    gate_seq: int
     author: str
     firm: str  # whom it concerns; "" for nobody in particular
     what: str
     refused: str = ""  # why
 
 
-class Alert(Message, tag=11):
+class ExposureAlert(Message, tag=11):
     """Exposure reached a share of a credit limit, for the first time today under that limit."""
 
     time: int
@@ -193,21 +193,21 @@ class Stopped(Message, tag=13):
 
 
 Command = (
-    commands.New
-    | Held
-    | commands.Quote
-    | Refusal
+    commands.NewOrder
+    | HeldRequest
+    | commands.BulkQuote
+    | Reject
     | AwayQuote
     | Sale
     | commands.SetBreaker
     | commands.SetClose
     | commands.Halt
     | commands.Resume
-    | commands.Tick
-    | Day
+    | commands.Timer
+    | TradingDay
     | Listing
-    | commands.Picture
-    | commands.AwayControl
+    | commands.BookSnapshotRequest
+    | commands.SetAwayVenueModes
 )
 
 
@@ -228,20 +228,20 @@ class Consumed(Message, tag=15):
 
 OPERATOR = "operator"  # firms are upper case, so this is no firm's name
 
-Answer = OrderEvent | Refusal
-AuditEvent = SettingChanged | Switched | Noted
+OrderResponse = OrderEvent | Reject
+AuditEvent = SettingChanged | KillSwitchChanged | AuditNote
 Event = (
-    Answer
+    OrderResponse
     | SymbolEvent
     | AuctionEvent
     | AwayQuote
     | Sale
-    | Day
+    | TradingDay
     | Listing
     | Firm
     | PortSpec
     | AuditEvent
-    | Alert
+    | ExposureAlert
     | Started
     | Stopped
     | Forwarded

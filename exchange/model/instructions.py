@@ -8,24 +8,24 @@ from typing import Final
 
 from msgspec import Struct
 
-from exchange.model.enums import Peg, Prevent, Route, Slide
+from exchange.model.enums import MatchPrevention, PegType, RoutingStrategy, SlideMode
 
 
-class Handling(Struct, frozen=True, omit_defaults=True, gc=False):
+class OrderInstructions(Struct, frozen=True, omit_defaults=True, gc=False):
     """The instructions that no replace can change. Plain orders share one instance."""
 
     capacity: str = ""  # Cboe's letter; on options C is a Priority Customer, M a market maker
-    route: Route = Route.ROUT
+    route: RoutingStrategy = RoutingStrategy.ROUT
     venue: str = ""  # where Post to Away and a Directed ISO go
     iso: bool = False
     hidden: bool = False
     post_only: bool = False
-    slide: Slide = Slide.ONCE
-    peg: Peg = Peg.NONE
+    slide: SlideMode = SlideMode.ONCE
+    peg: PegType = PegType.NONE
     peg_offset: int = 0
     min_size: int = 0
     display_range: int = 0  # shares either side of the Max Floor
-    prevent: Prevent = Prevent.NONE
+    prevent: MatchPrevention = MatchPrevention.NONE
     prevent_level: str = "F"  # F firm, M MPID (here the firm too), X sponsor and participants
     prevent_group: str = ""
     prevent_key: str = ""  # set by the gate: who "oneself" is at that level
@@ -35,4 +35,4 @@ class Handling(Struct, frozen=True, omit_defaults=True, gc=False):
     echo: str = ""  # a protocol's own pass-through fields, opaque to everything else
 
 
-PLAIN: Final = Handling()
+PLAIN_INSTRUCTIONS: Final = OrderInstructions()

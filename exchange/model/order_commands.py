@@ -6,38 +6,39 @@ from typing import ClassVar, final
 
 from mypy_extensions import mypyc_attr
 
-from exchange.model.compiled import Native
-from exchange.model.conditional_rejects import Objection
-from exchange.model.order_terms import Terms
+from exchange.model.compiled import CompiledMessage
+from exchange.model.conditional_rejects import ConditionalReject
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 
 
 @final
 @mypyc_attr(acyclic=True)
-class New(Native):
-    FIELDS: ClassVar[str] = "terms inbound number auction_only check"
+class NewOrder(CompiledMessage):
+    FIELDS: ClassVar[str] = "terms in_seq_num gate_seq auction_only_by auction_only_reject"
 
     def __init__(
         self,
-        terms: Terms,
-        inbound: int = 0,
-        number: int = 0,
-        auction_only: str = "",
-        check: Objection | None = None,
+        terms: OrderTerms,
+        in_seq_num: int = 0,
+        gate_seq: int = 0,
+        auction_only_by: str = "",
+        auction_only_reject: ConditionalReject | None = None,
     ) -> None:
         self.terms = terms
-        self.inbound = inbound
-        self.number = number
+        self.in_seq_num = in_seq_num
+        self.gate_seq = gate_seq
         # The firm whose Market Order Check lets it into an auction only.
-        self.auction_only = auction_only
-        self.check = check  # that check's refusal, should there be no auction to join
+        self.auction_only_by = auction_only_by
+        # That check's refusal, should there be no auction to join.
+        self.auction_only_reject = auction_only_reject
 
 
 @final
 @mypyc_attr(acyclic=True)
-class Cancel(Native):
+class CancelOrder(CompiledMessage):
     FIELDS: ClassVar[str] = (
-        "port client_id original_id symbol inbound number order_id reason breach"
+        "port client_id original_id symbol in_seq_num gate_seq order_id reason breach_reject"
     )
 
     def __init__(
@@ -46,52 +47,52 @@ class Cancel(Native):
         client_id: str,
         original_id: str,
         symbol: str = "",
-        inbound: int = 0,
-        number: int = 0,
+        in_seq_num: int = 0,
+        gate_seq: int = 0,
         order_id: int = 0,
         reason: Reason = Reason.USER,
-        breach: Objection | None = None,
+        breach_reject: ConditionalReject | None = None,
     ) -> None:
         self.port = port
         self.client_id = client_id  # the request's own id; on BOE, which has none, the order's
         self.original_id = original_id
         self.symbol = symbol  # if stated; it only keeps a refusal in its place among the answers
-        self.inbound = inbound
-        self.number = number
+        self.in_seq_num = in_seq_num
+        self.gate_seq = gate_seq
         self.order_id = order_id
         self.reason = reason  # RATE: a replace that the rate limit turned into a cancel
-        self.breach = breach  # that rate limit
+        self.breach_reject = breach_reject  # that rate limit
 
 
 @final
 @mypyc_attr(acyclic=True)
-class Replace(Native):
+class ReplaceOrder(CompiledMessage):
     FIELDS: ClassVar[str] = (
-        "terms original_id inbound number order_id auction_only or_cancel"
-        " check filled_at_most overfill"
+        "terms original_id in_seq_num gate_seq order_id auction_only_by cancel_on_reject"
+        " auction_only_reject filled_at_most overfill_reject"
     )
 
     def __init__(
         self,
-        terms: Terms,
+        terms: OrderTerms,
         original_id: str,
-        inbound: int,
-        number: int,
+        in_seq_num: int,
+        gate_seq: int,
         order_id: int,
-        auction_only: str = "",
-        or_cancel: bool = False,
-        check: Objection | None = None,
+        auction_only_by: str = "",
+        cancel_on_reject: bool = False,
+        auction_only_reject: ConditionalReject | None = None,
         filled_at_most: int = -1,
-        overfill: Objection | None = None,
+        overfill_reject: ConditionalReject | None = None,
     ) -> None:
         self.terms = terms  # the whole order that it would become
         self.original_id = original_id
-        self.inbound = inbound
-        self.number = number
+        self.in_seq_num = in_seq_num
+        self.gate_seq = gate_seq
         self.order_id = order_id
-        self.auction_only = auction_only
-        self.or_cancel = or_cancel  # CancelOrigOnReject
-        self.check = check  # as on `New`
+        self.auction_only_by = auction_only_by
+        self.cancel_on_reject = cancel_on_reject  # CancelOrigOnReject
+        self.auction_only_reject = auction_only_reject  # as on `NewOrder`
         # Set where a limit allows the replace only if no more than this has filled by then.
         self.filled_at_most = filled_at_most
-        self.overfill = overfill  # the refusal if more has filled
+        self.overfill_reject = overfill_reject  # the refusal if more has filled

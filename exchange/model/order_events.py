@@ -6,20 +6,20 @@ from typing import ClassVar, final
 
 from mypy_extensions import mypyc_attr
 
-from exchange.model.compiled import Native
-from exchange.model.enums import Kind, Liquidity, State
-from exchange.model.order_extras import Standing
-from exchange.model.order_terms import Terms
+from exchange.model.compiled import CompiledMessage
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus
+from exchange.model.order_extras import OrderExtras
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 
 
 @final
 @mypyc_attr(acyclic=True)
-class Fill(Native):
+class Fill(CompiledMessage):
     """One side of a trade. A trade here is two FILL events in a row, the resting order's first
     (in an auction, the buyer's); a trade at an away venue is one."""
 
-    FIELDS: ClassVar[str] = "match_id size price liquidity contra_id shown venue"
+    FIELDS: ClassVar[str] = "match_id size price liquidity contra_id from_display venue"
 
     def __init__(
         self,
@@ -28,7 +28,7 @@ class Fill(Native):
         price: int,
         liquidity: Liquidity,
         contra_id: int,
-        shown: bool = False,
+        from_display: bool = False,
         venue: str = "",
     ) -> None:
         self.match_id = match_id
@@ -36,65 +36,66 @@ class Fill(Native):
         self.price = price
         self.liquidity = liquidity
         self.contra_id = contra_id  # the other order; 0 at an away venue
-        self.shown = shown  # it came out of this order's displayed size
+        self.from_display = from_display  # it came out of this order's displayed size
         self.venue = venue  # the away venue
 
 
 @final
 @mypyc_attr(acyclic=True, free_list_len=1)
-class OrderEvent(Native):
+class OrderEvent(CompiledMessage):
     """Something happened to an order, and this is the order afterwards.
 
-    A request's answer has `request` set and comes before anything else that the request caused.
+    A request's answer has `gate_seq` set and comes before anything else that the request caused.
     If the order neither trades nor leaves, the answer already shows it at rest. Otherwise the
     answer has no `priority`, and a later event says where the order ended up.
     A HELD event acknowledges a request whose answer follows when the away venue has spoken.
     """
 
     FIELDS: ClassVar[str] = (
-        "kind order_id terms state time leaves price shown priority nbb nbo request inbound"
-        " reason other_id filled notional fill standing"
+        "event_type order_id terms status time leaves price displayed_size priority nbb nbo"
+        " gate_seq in_seq_num"
+        " reason other_client_id filled notional fill extras"
     )
 
     def __init__(
         self,
-        kind: Kind,
+        event_type: OrderEventType,
         order_id: int,
-        terms: Terms,
-        state: State,
+        terms: OrderTerms,
+        status: OrderStatus,
         time: int,
         leaves: int,
         price: int,
-        shown: int,
+        displayed_size: int,
         priority: int,
         nbb: int,
         nbo: int,
-        request: int = 0,
-        inbound: int = 0,
+        gate_seq: int = 0,
+        in_seq_num: int = 0,
         reason: Reason = Reason.NONE,
-        other_id: str = "",
+        other_client_id: str = "",
         filled: int = 0,
         notional: int = 0,
         fill: Fill | None = None,
-        standing: Standing | None = None,
+        extras: OrderExtras | None = None,
     ) -> None:
-        self.kind = kind
+        self.event_type = event_type
         self.order_id = order_id
         self.terms = terms
-        self.state = state
+        self.status = status
         self.time = time
         self.leaves = leaves  # 0 once it is finished
         self.price = price  # the working price
-        self.shown = shown  # displayed size on this book
+        self.displayed_size = displayed_size  # displayed size on this book
         self.priority = priority  # its timestamp, rising within a book; 0 while it is in no queue
         self.nbb = nbb  # as read when the order or command that caused this entered; 0 for none
         self.nbo = nbo
-        self.request = request  # the gate's number for the request that this answers
-        self.inbound = inbound
+        self.gate_seq = gate_seq  # the gate's number for the request that this answers
+        self.in_seq_num = in_seq_num
         self.reason = reason  # why it was cancelled, or kept or lost priority
         # A cancel's or held request's ClOrdID; on a replace, the previous one.
-        self.other_id = other_id
+        self.other_client_id = other_client_id
         self.filled = filled
         self.notional = notional  # of its fills: price times size
         self.fill = fill
-        self.standing = standing
+        self.extras = extras

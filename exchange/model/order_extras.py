@@ -2,20 +2,35 @@
 
 from msgspec import Struct
 
-from exchange.model.commands import Held, OneOf
-from exchange.model.conditional_rejects import Objection
+from exchange.model.commands import HeldRequest, OneOf
+from exchange.model.conditional_rejects import ConditionalReject
 from exchange.model.reasons import Reason
 
 
-class Standing(Struct, omit_defaults=True, gc=False):
-    why: Reason = Reason.NONE  # why it works at another price than its limit, or what it waits for
-    display: int = 0  # the price shown, where that is not the working price
-    exposed: bool = False  # a sell that was not displayed above the NBB (Rule 201(b)(1)(iii)(A))
+class OrderExtras(
+    Struct,
+    omit_defaults=True,
+    gc=False,
+    # The keys under which these fields are stored.
+    rename={
+        "status_reason": "why",
+        "display_price": "display",
+        "lacks_display_exception": "exposed",
+        "held_requests": "held",
+        "elected_stop": "former_stop",
+    },
+):
+    # Why it works at another price than its limit, or what it waits for.
+    status_reason: Reason = Reason.NONE
+    display_price: int = 0  # the price shown, where that is not the working price
+    # A sell that was not displayed above the NBB (Rule 201(b)(1)(iii)(A)).
+    lacks_display_exception: bool = False
     feed_id: int = 0  # its id in market data since its last refill
     venue: str = ""  # where it is, while pending or away
     collar: int = 0  # a market order's worst price, fixed as it arrives
-    former_stop: int = 0  # the stop price that it lost when it was elected
+    elected_stop: int = 0  # the stop price that it lost when it was elected
     auction_only: bool = False
-    held: tuple[OneOf[Held], ...] = ()  # requests that wait for the away venue
+    held_requests: tuple[OneOf[HeldRequest], ...] = ()  # requests that wait for the away venue
     book_only: bool = False  # a short sale that the breaker kept from routing (EDGX 11.11(a))
-    cancelled_by: Objection | None = None  # the rate limit that turned its replace into a cancel
+    # The rate limit that turned its replace into a cancel.
+    cancelled_by: ConditionalReject | None = None

@@ -6,19 +6,20 @@ from typing import ClassVar, final
 
 from mypy_extensions import mypyc_attr
 
-from exchange.model.compiled import Native
-from exchange.model.enums import Side, Tif
-from exchange.model.instructions import PLAIN as PLAIN
-from exchange.model.instructions import Handling as Handling
+from exchange.model.compiled import CompiledMessage
+from exchange.model.enums import Side, TimeInForce
+from exchange.model.instructions import PLAIN_INSTRUCTIONS as PLAIN_INSTRUCTIONS
+from exchange.model.instructions import OrderInstructions as OrderInstructions
 
 
 @final
 @mypyc_attr(acyclic=True)
-class Terms(Native):
+class OrderTerms(CompiledMessage):
     """Never changed once past the gate: a replace makes new terms."""
 
     FIELDS: ClassVar[str] = (
-        "port client_id symbol side size price tif how stop floor valued_at reserved"
+        "port client_id symbol side size price tif instructions stop max_floor"
+        " valuation_price reserved"
     )
 
     def __init__(
@@ -29,11 +30,11 @@ class Terms(Native):
         side: Side,
         size: int,
         price: int,
-        tif: Tif = Tif.DAY,
-        how: Handling = PLAIN,
+        tif: TimeInForce = TimeInForce.DAY,
+        instructions: OrderInstructions = PLAIN_INSTRUCTIONS,
         stop: int = 0,
-        floor: int = 0,
-        valued_at: int = 0,
+        max_floor: int = 0,
+        valuation_price: int = 0,
         reserved: bool = False,
     ) -> None:
         self.port = port
@@ -43,21 +44,26 @@ class Terms(Native):
         self.size = size  # the total, fills included
         self.price = price  # NO_PRICE on a market order, or on a peg with no cap
         self.tif = tif
-        self.how = how
+        self.instructions = instructions
         self.stop = stop
-        self.floor = floor  # Max Floor; 0 shows everything
+        self.max_floor = max_floor  # Max Floor; 0 shows everything
         # Set by the gate: the price at which the order counts, where that is not its limit.
-        self.valued_at = valued_at
-        # Set by the gate: a notional or credit limit relies on `valued_at`, so the book must too.
+        self.valuation_price = valuation_price
+        # Set by the gate: a notional or credit limit relies on `valuation_price`, so the book must
+        # too.
         self.reserved = reserved
 
-    def resized(self, size: int) -> Terms:
-        terms = Terms(self.port, self.client_id, self.symbol, self.side, size, self.price, self.tif)
-        terms.how, terms.stop, terms.floor = self.how, self.stop, self.floor
-        terms.valued_at, terms.reserved = self.valued_at, self.reserved
+    def resized(self, size: int) -> OrderTerms:
+        terms = OrderTerms(
+            self.port, self.client_id, self.symbol, self.side, size, self.price, self.tif
+        )
+        terms.instructions = self.instructions
+        terms.stop = self.stop
+        terms.max_floor = self.max_floor
+        terms.valuation_price, terms.reserved = self.valuation_price, self.reserved
         return terms
 
-    def after_election(self, stop: int) -> Terms:
+    def after_election(self, stop: int) -> OrderTerms:
         """These terms, for an order that was elected at `stop` and has lost that stop price.
 
         A member is not told of an election, so its replace may still state the stop price.
@@ -70,4 +76,4 @@ class Terms(Native):
 
     def reserved_price(self) -> int:
         """The most that a buy with no limit may pay under its risk limits; 0 if they set none."""
-        return self.valued_at if self.reserved and self.side is Side.BUY else 0
+        return self.valuation_price if self.reserved and self.side is Side.BUY else 0

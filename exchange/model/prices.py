@@ -40,36 +40,38 @@ def market_collar_width(price: int) -> int:
     return max(50 * CENT, price * 5 // 100)
 
 
-class Ticks:
-    """A tick table with one step: `below` under the price `step`, and `above` from it on."""
+class TickTable:
+    """A tick table with one step: `small_tick` under the price `threshold`, and `large_tick` from
+    it on.
+    """
 
-    def __init__(self, below: int, step: int, above: int) -> None:
-        self.below = below
-        self.step = step
-        self.above = above
+    def __init__(self, small_tick: int, threshold: int, large_tick: int) -> None:
+        self.small_tick = small_tick
+        self.threshold = threshold
+        self.large_tick = large_tick
 
-    def at(self, price: int) -> int:
-        return self.above if price >= self.step else self.below
+    def tick_size(self, price: int) -> int:
+        return self.large_tick if price >= self.threshold else self.small_tick
 
     def allows(self, price: int) -> bool:
-        return 0 < price <= MAX_PRICE and price % self.at(price) == 0
+        return 0 < price <= MAX_PRICE and price % self.tick_size(price) == 0
 
     def floor(self, price: int) -> int:
-        return price - price % self.at(price)
+        return price - price % self.tick_size(price)
 
     def ceiling(self, price: int) -> int:
-        return price + -price % self.at(price)
+        return price + -price % self.tick_size(price)
 
-    def up(self, price: int) -> int:
+    def tick_above(self, price: int) -> int:
         return self.ceiling(price + 1)
 
-    def down(self, price: int) -> int:
+    def tick_below(self, price: int) -> int:
         return self.floor(price - 1)
 
 
-TICKS: Final = {
-    "equity": Ticks(1, DOLLAR, CENT),  # Regulation NMS Rule 612
-    "penny": Ticks(CENT, 3 * DOLLAR, 5 * CENT),
-    "standard": Ticks(5 * CENT, 3 * DOLLAR, 10 * CENT),
-    "all-penny": Ticks(CENT, 3 * DOLLAR, CENT),
+TICK_TABLES: Final = {
+    "equity": TickTable(1, DOLLAR, CENT),  # Regulation NMS Rule 612
+    "penny": TickTable(CENT, 3 * DOLLAR, 5 * CENT),
+    "standard": TickTable(5 * CENT, 3 * DOLLAR, 10 * CENT),
+    "all-penny": TickTable(CENT, 3 * DOLLAR, CENT),
 }

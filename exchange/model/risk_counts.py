@@ -5,7 +5,7 @@ from msgspec import Struct
 from exchange.model.enums import Scope, Side
 
 
-class Run(Struct, array_like=True, frozen=True, gc=False):
+class DuplicateRun(Struct, array_like=True, frozen=True, gc=False):
     """An order, and how many equal ones in a row the gate has passed."""
 
     length: int = 0
@@ -16,11 +16,11 @@ class Run(Struct, array_like=True, frozen=True, gc=False):
     stop: int = 0
 
 
-class Counts(Struct, array_like=True, gc=False):
+class RiskCounts(Struct, array_like=True, gc=False):
     """One port's or firm's counts. They are recorded only while one of those limits is set."""
 
     scope: Scope
     name: str
     window_end: int  # on the market's clock
     in_window: int
-    run: Run
+    run: DuplicateRun

@@ -3,7 +3,7 @@
 from sys import intern
 
 from exchange.model.events import Listing
-from exchange.model.prices import TICKS
+from exchange.model.prices import TICK_TABLES
 from exchange.model.symbols import list_keys
 from exchange.rules.rulebooks import Rulebook
 
@@ -19,14 +19,14 @@ class Instrument:
         self.options = rules.options
         self.lot = listing.lot or rules.lot
         self.multiplier = listing.multiplier or rules.multiplier
-        self.ticks = TICKS[listing.ticks or rules.ticks]
+        self.ticks = TICK_TABLES[listing.ticks or rules.ticks]
         self.pro_rata = (listing.allocation or rules.allocation) == "pro-rata"
         self.has_bands = bool(listing.luld)
         self.listed_here = listing.listing == rules.code
         self.has_auctions = rules.runs_auctions and self.listed_here
 
 
-class Marks:
+class ReferencePrices:
     """What a symbol's actor last published. The gate reads it, and it may be a little old."""
 
     def __init__(self, instrument: Instrument) -> None:
@@ -40,6 +40,6 @@ class Marks:
         self.delisted = False  # it has left the configuration, and its orders may only get smaller
         self.available = True  # false while its matching unit is missing from a cluster
 
-    def far_side(self, buy: bool) -> int:
+    def contra_price(self, buy: bool) -> int:
         """The price that an order would meet: the NBBO, else the last sale, else the close."""
         return (self.nbo if buy else self.nbb) or self.last or self.close

@@ -2,54 +2,73 @@
 
 from typing import Final
 
-from exchange.model.enums import Peg, Prevent, Route, Slide
-from exchange.model.order_terms import PLAIN, Handling
+from exchange.model.enums import MatchPrevention, PegType, RoutingStrategy, SlideMode
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions
 
-_MOST_CACHED: Final = 4096
+_MAX_CACHED: Final = 4096
 
 
-class Style:
-    def __init__(self, how: Handling) -> None:
-        self.how = how
-        self.route = how.route
-        self.slide = how.slide
-        self.pegged = how.peg is not Peg.NONE
-        self.hidden = how.hidden or self.pegged
-        self.directed = how.route is Route.DIRECTED_ISO
-        self.iso = how.iso or self.directed
-        self.post_only = how.post_only
-        self.min_size = how.min_size
-        self.prevents = how.prevent is not Prevent.NONE
-        self.customer = how.capacity == "C"
-        self.bulk = how.bulk
-        self.expire_at = how.expire_at
-        self.cancel_back = how.slide is Slide.CANCEL_BACK
-        self.multiple = how.slide is Slide.MULTIPLE or how.slide is Slide.ADJUST_MULTIPLE
-        self.follows = self.pegged or self.multiple  # it may be re-priced any number of times
-        self.adjusts = how.slide is Slide.ADJUST or how.slide is Slide.ADJUST_MULTIPLE
+class OrderFlags:
+    def __init__(self, instructions: OrderInstructions) -> None:
+        self.instructions = instructions
+        self.route = instructions.route
+        self.slide = instructions.slide
+        self.pegged = instructions.peg is not PegType.NONE
+        self.hidden = instructions.hidden or self.pegged
+        self.directed_iso = instructions.route is RoutingStrategy.DIRECTED_ISO
+        self.iso = instructions.iso or self.directed_iso
+        self.post_only = instructions.post_only
+        self.min_size = instructions.min_size
+        self.prevents_match = instructions.prevent is not MatchPrevention.NONE
+        self.priority_customer = instructions.capacity == "C"
+        self.bulk = instructions.bulk
+        self.expire_at = instructions.expire_at
+        self.cancel_back = instructions.slide is SlideMode.CANCEL_BACK
+        self.multiple_sliding = (
+            instructions.slide is SlideMode.MULTIPLE
+            or instructions.slide is SlideMode.ADJUST_MULTIPLE
+        )
+        # It may be re-priced any number of times.
+        self.follows = self.pegged or self.multiple_sliding
+        self.price_adjust = (
+            instructions.slide is SlideMode.ADJUST
+            or instructions.slide is SlideMode.ADJUST_MULTIPLE
+        )
         # EDGX 11.11: nor is FOK routed, but that is a time in force.
         self.routable = not (
-            how.route is Route.BOOK_ONLY or how.post_only or self.iso or self.pegged or how.min_size
+            instructions.route is RoutingStrategy.BOOK_ONLY
+            or instructions.post_only
+            or self.iso
+            or self.pegged
+            or instructions.min_size
         )
-        bare = Handling(capacity=how.capacity, route=how.route, account=how.account, echo=how.echo)
-        self.plain = how == bare and (how.route is Route.ROUT or how.route is Route.BOOK_ONLY)
+        bare = OrderInstructions(
+            capacity=instructions.capacity,
+            route=instructions.route,
+            account=instructions.account,
+            echo=instructions.echo,
+        )
+        self.plain = instructions == bare and (
+            instructions.route is RoutingStrategy.ROUT
+            or instructions.route is RoutingStrategy.BOOK_ONLY
+        )
 
 
-class Styles:
-    """Decoders share `Handling` objects, so most look-ups are one comparison."""
+class OrderFlagsCache:
+    """Decoders share `OrderInstructions` objects, so most look-ups are one comparison."""
 
     def __init__(self) -> None:
-        self._latest = Style(PLAIN)
-        self._known: dict[Handling, Style] = {}
+        self._latest = OrderFlags(PLAIN_INSTRUCTIONS)
+        self._known: dict[OrderInstructions, OrderFlags] = {}
 
-    def of(self, how: Handling) -> Style:
-        if how is self._latest.how:
+    def flags_for(self, instructions: OrderInstructions) -> OrderFlags:
+        if instructions is self._latest.instructions:
             return self._latest
-        style = self._known.get(how)
-        if style is None:
-            if len(self._known) == _MOST_CACHED:
+        flags = self._known.get(instructions)
+        if flags is None:
+            if len(self._known) == _MAX_CACHED:
                 self._known.clear()
-            style = self._known[how] = Style(how)
-        style.how = how
-        self._latest = style
-        return style
+            flags = self._known[instructions] = OrderFlags(instructions)
+        flags.instructions = instructions
+        self._latest = flags
+        return flags

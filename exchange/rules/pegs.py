@@ -1,20 +1,20 @@
 """The price that a pegged order takes. The gate checks this price, and the book works at it."""
 
-from exchange.model.enums import Peg, Side
-from exchange.model.order_terms import Terms
-from exchange.model.prices import MAX_PRICE, Ticks
+from exchange.model.enums import PegType, Side
+from exchange.model.order_terms import OrderTerms
+from exchange.model.prices import MAX_PRICE, TickTable
 
 
-def followed_price(peg: Peg, buy: bool, nbb: int, nbo: int) -> int:
+def followed_price(peg: PegType, buy: bool, nbb: int, nbo: int) -> int:
     """What a peg follows. It is 0 while the NBBO lacks a side that the peg needs."""
-    if peg is Peg.MIDPOINT:
+    if peg is PegType.MIDPOINT:
         return (nbb + nbo + (0 if buy else 1)) // 2 if nbb and nbo else 0
-    return nbb if buy == (peg is Peg.PRIMARY) else nbo
+    return nbb if buy == (peg is PegType.PRIMARY) else nbo
 
 
-def pegged_price(terms: Terms, followed: int, ticks: Ticks) -> int:
+def pegged_price(terms: OrderTerms, followed: int, ticks: TickTable) -> int:
     """The followed price with the offset, held to the order's limit; 0 if that is no price."""
-    buy, offset = terms.side is Side.BUY, terms.how.peg_offset
+    buy, offset = terms.side is Side.BUY, terms.instructions.peg_offset
     price = followed + offset
     if not followed or not 0 < price <= MAX_PRICE:
         return 0
@@ -23,7 +23,7 @@ def pegged_price(terms: Terms, followed: int, ticks: Ticks) -> int:
     return within_limit(terms, price)
 
 
-def within_limit(terms: Terms, price: int) -> int:
+def within_limit(terms: OrderTerms, price: int) -> int:
     if not terms.price:
         return price
     return min(price, terms.price) if terms.side is Side.BUY else max(price, terms.price)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Final
 
-from exchange.model.enums import Route
+from exchange.model.enums import RoutingStrategy
 
 
-class Verdict(Enum):
+class RemarkingEffect(Enum):
     """What a change of marking or of stop price does to an order's priority."""
 
     KEEPS = "keeps"
@@ -22,15 +22,15 @@ class Rulebook:
     contra_broker: str
 
     # Re-marking among long, short and short exempt.
-    marking_breaker_off: Verdict = Verdict.KEEPS
-    marking_long_exempt: Verdict = Verdict.KEEPS  # under the breaker
-    marking_short: Verdict = Verdict.LOSES  # to or from short, under the breaker
+    marking_breaker_off: RemarkingEffect = RemarkingEffect.KEEPS
+    marking_long_exempt: RemarkingEffect = RemarkingEffect.KEEPS  # under the breaker
+    marking_short: RemarkingEffect = RemarkingEffect.LOSES  # to or from short, under the breaker
     cancels_short_below_permitted: bool = False
-    stop_change: Verdict = Verdict.KEEPS
+    stop_change: RemarkingEffect = RemarkingEffect.KEEPS
     # Its Market Order Check cannot refuse an order for an auction, so `reject` is `auctions-only`.
     check_passes_auction_orders: bool = False
 
-    routes: frozenset[Route] = frozenset(Route)
+    routes: frozenset[RoutingStrategy] = frozenset(RoutingStrategy)
     runs_auctions: bool = False  # for the symbols that it lists
 
     # Equities have markings and the breaker, hidden and pegged orders, extended hours, price
@@ -89,13 +89,15 @@ RULEBOOKS: Final = {
             "byx",
             "BYX",
             "BYXX",
-            routes=frozenset(Route) - {Route.ROOC},
+            routes=frozenset(RoutingStrategy) - {RoutingStrategy.ROOC},
             citations=_bats_citations("BYX"),
         ),
         replace(
             _EDGX,
             name="edgx-options",
-            routes=frozenset({Route.BOOK_ONLY, Route.ROUT, Route.DIRECTED_ISO}),
+            routes=frozenset(
+                {RoutingStrategy.BOOK_ONLY, RoutingStrategy.ROUT, RoutingStrategy.DIRECTED_ISO}
+            ),
             options=True,
             lot=1,
             multiplier=100,
@@ -120,24 +122,24 @@ RULEBOOKS: Final = {
             "miax-pearl",
             "PEARL",
             "PERL",
-            marking_long_exempt=Verdict.LOSES,
+            marking_long_exempt=RemarkingEffect.LOSES,
             citations={"replace-priority": "MIAX Pearl 2616(a)"},
-            stop_change=Verdict.LOSES,
+            stop_change=RemarkingEffect.LOSES,
         ),
         Rulebook(
             "iex",
             "IEX",
             "IEX",
-            marking_breaker_off=Verdict.REFUSED,
-            marking_long_exempt=Verdict.REFUSED,
-            marking_short=Verdict.REFUSED,
+            marking_breaker_off=RemarkingEffect.REFUSED,
+            marking_long_exempt=RemarkingEffect.REFUSED,
+            marking_short=RemarkingEffect.REFUSED,
             citations={"marking": "IEX 11.190(d)(3) and (4)"},
         ),
         Rulebook(
             "nasdaq",
             "NASDAQ",
             "INET",
-            marking_short=Verdict.KEEPS,
+            marking_short=RemarkingEffect.KEEPS,
             cancels_short_below_permitted=True,
             citations={
                 "marking": "Nasdaq Equity 4, Rule 4756(a)(3)",

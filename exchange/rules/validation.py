@@ -5,17 +5,19 @@ The gate asks, before its own checks, so a book never sees such an order.
 
 from typing import Final
 
-from exchange.model.enums import Route, Side, Tif
-from exchange.model.order_terms import Terms
+from exchange.model.enums import RoutingStrategy, Side, TimeInForce
+from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import MAX_PRICE, MAX_SIZE
 from exchange.model.reasons import Reason
 from exchange.rules.instrument import Instrument
-from exchange.rules.order_flags import Style
+from exchange.rules.order_flags import OrderFlags
 
-_OPTIONS_TIFS: Final = frozenset({Tif.DAY, Tif.IOC, Tif.FOK, Tif.GTD, Tif.RHO})
+_OPTIONS_TIFS: Final = frozenset(
+    {TimeInForce.DAY, TimeInForce.IOC, TimeInForce.FOK, TimeInForce.GTD, TimeInForce.RHO}
+)
 
 
-class Fault:
+class RejectCause:
     """Why a request is refused."""
 
     def __init__(self, reason: Reason, detail: str = "", set_by: str = "") -> None:
@@ -24,75 +26,81 @@ class Fault:
         self.set_by = set_by
 
 
-def order_fault(terms: Terms, style: Style, instrument: Instrument) -> Fault | None:
+def validate_order(
+    terms: OrderTerms, flags: OrderFlags, instrument: Instrument
+) -> RejectCause | None:
     if not 0 < terms.size <= MAX_SIZE:
-        return Fault(Reason.INVALID_SIZE)
-    price, stop, floor = terms.price, terms.stop, terms.floor
+        return RejectCause(Reason.INVALID_SIZE)
+    price, stop, max_floor = terms.price, terms.stop, terms.max_floor
     if price and not instrument.ticks.allows(price):
-        return Fault(Reason.INVALID_PRICE)
+        return RejectCause(Reason.INVALID_PRICE)
     if stop and not instrument.ticks.allows(stop):
-        return Fault(Reason.INVALID_PRICE, "stop price")
-    if not 0 <= floor <= MAX_SIZE:
-        return Fault(Reason.INVALID_SIZE, "Max Floor")
-    if style.plain and not instrument.options and (terms.tif is Tif.DAY or terms.tif is Tif.IOC):
+        return RejectCause(Reason.INVALID_PRICE, "stop price")
+    if not 0 <= max_floor <= MAX_SIZE:
+        return RejectCause(Reason.INVALID_SIZE, "Max Floor")
+    if (
+        flags.plain
+        and not instrument.options
+        and (terms.tif is TimeInForce.DAY or terms.tif is TimeInForce.IOC)
+    ):
         return None
-    how = terms.how
-    if not 0 <= how.min_size <= MAX_SIZE:
-        return Fault(Reason.INVALID_SIZE, "minimum quantity")
-    if how.display_range and not 0 < how.display_range < floor:
-        return Fault(Reason.INVALID_SIZE, "the display range must be below the Max Floor")
-    if abs(how.peg_offset) > MAX_PRICE:
-        return Fault(Reason.INVALID_PRICE, "peg offset")
-    what = _not_offered(terms, style, instrument) or _not_together(terms, style)
-    return Fault(Reason.UNSUPPORTED, what) if what else None
+    instructions = terms.instructions
+    if not 0 <= instructions.min_size <= MAX_SIZE:
+        return RejectCause(Reason.INVALID_SIZE, "minimum quantity")
+    if instructions.display_range and not 0 < instructions.display_range < max_floor:
+        return RejectCause(Reason.INVALID_SIZE, "the display range must be below the Max Floor")
+    if abs(instructions.peg_offset) > MAX_PRICE:
+        return RejectCause(Reason.INVALID_PRICE, "peg offset")
+    what = _unsupported_feature(terms, flags, instrument) or _conflicting_instructions(terms, flags)
+    return RejectCause(Reason.UNSUPPORTED, what) if what else None
 
 
-def _not_offered(terms: Terms, style: Style, instrument: Instrument) -> str:
-    if style.route not in instrument.rules.routes:
-        return f"routing strategy {style.route.value}"
-    if terms.tif in (Tif.OPEN, Tif.CLOSE) and not instrument.has_auctions:
+def _unsupported_feature(terms: OrderTerms, flags: OrderFlags, instrument: Instrument) -> str:
+    if flags.route not in instrument.rules.routes:
+        return f"routing strategy {flags.route.value}"
+    if terms.tif in (TimeInForce.OPEN, TimeInForce.CLOSE) and not instrument.has_auctions:
         return f"on-{terms.tif.value} orders: this venue runs no auction in {terms.symbol}"
     if not instrument.options:
-        return "bulk messages on an equities venue" if style.bulk else ""
+        return "bulk messages on an equities venue" if flags.bulk else ""
     if terms.side is Side.SHORT or terms.side is Side.EXEMPT:
         return "short markings on options"
-    if style.hidden:
+    if flags.hidden:
         return "hidden or pegged orders on options"
     if terms.tif not in _OPTIONS_TIFS:
         return f"time in force {terms.tif.value} on options"
-    if style.bulk and terms.how.capacity != "M":
+    if flags.bulk and terms.instructions.capacity != "M":
         return "bulk messages from a capacity other than M"
     return ""
 
 
-def _not_together(terms: Terms, style: Style) -> str:
-    how = terms.how
-    market = not terms.price and not style.pegged
-    immediate = terms.tif is Tif.IOC or terms.tif is Tif.FOK
-    auction = terms.tif is Tif.OPEN or terms.tif is Tif.CLOSE
-    timed = terms.tif is Tif.GTD or terms.tif is Tif.PTD
-    named_venue = style.route is Route.POST or style.directed
+def _conflicting_instructions(terms: OrderTerms, flags: OrderFlags) -> str:
+    instructions = terms.instructions
+    market = not terms.price and not flags.pegged
+    immediate = terms.tif is TimeInForce.IOC or terms.tif is TimeInForce.FOK
+    auction = terms.tif is TimeInForce.OPEN or terms.tif is TimeInForce.CLOSE
+    timed = terms.tif is TimeInForce.GTD or terms.tif is TimeInForce.PTD
+    named_venue = flags.route is RoutingStrategy.POST or flags.directed_iso
     clashes = (
-        (market and style.iso, "an ISO with no limit price"),
-        (market and style.post_only, "Post Only with no limit price"),
-        (market and style.bulk, "a bid or offer with no price"),
-        (immediate and style.post_only, "Post Only with IOC or FOK"),
-        (style.hidden and terms.floor, "a hidden order with a Max Floor"),
+        (market and flags.iso, "an ISO with no limit price"),
+        (market and flags.post_only, "Post Only with no limit price"),
+        (market and flags.bulk, "a bid or offer with no price"),
+        (immediate and flags.post_only, "Post Only with IOC or FOK"),
+        (flags.hidden and terms.max_floor, "a hidden order with a Max Floor"),
         (
-            style.min_size and not (style.hidden or immediate),
+            flags.min_size and not (flags.hidden or immediate),
             "minimum quantity on a displayed order",
         ),
-        (style.pegged and (terms.stop or style.iso), "a pegged stop or ISO"),
-        (how.peg_offset and not style.pegged, "a peg offset with no peg"),
-        (auction and (terms.stop or style.pegged or style.iso), "a stop, peg or ISO in an auction"),
-        (auction and style.min_size, "minimum quantity in an auction"),
+        (flags.pegged and (terms.stop or flags.iso), "a pegged stop or ISO"),
+        (instructions.peg_offset and not flags.pegged, "a peg offset with no peg"),
+        (auction and (terms.stop or flags.pegged or flags.iso), "a stop, peg or ISO in an auction"),
+        (auction and flags.min_size, "minimum quantity in an auction"),
         (
-            style.directed and (terms.tif is Tif.FOK or style.post_only),
+            flags.directed_iso and (terms.tif is TimeInForce.FOK or flags.post_only),
             "a Directed ISO that is not IOC",
         ),
-        (named_venue and not how.venue, "routing to a named venue with no venue"),
-        (timed and not how.expire_at, "good till date with no expire time"),
-        (how.expire_at and not timed, "an expire time without good till date"),
+        (named_venue and not instructions.venue, "routing to a named venue with no venue"),
+        (timed and not instructions.expire_at, "good till date with no expire time"),
+        (instructions.expire_at and not timed, "an expire time without good till date"),
     )
     for clash, words in clashes:
         if clash:
@@ -100,11 +108,11 @@ def _not_together(terms: Terms, style: Style) -> str:
     return ""
 
 
-def forbidden_change(old: Terms, new: Terms, style: Style) -> str:
+def forbidden_change(old: OrderTerms, new: OrderTerms, flags: OrderFlags) -> str:
     """What a replace changes that it may not (EDGX 11.10(e)); "" if nothing."""
     if (old.side is Side.BUY) != (new.side is Side.BUY):
         return "between buy and sell"
-    if style.pegged:
+    if flags.pegged:
         if old.price and not new.price:
             return "pegged to market"
     elif new.price and not old.price:
@@ -113,8 +121,8 @@ def forbidden_change(old: Terms, new: Terms, style: Style) -> str:
         return "removing the stop price"
     if new.stop and not old.stop:
         return "a stop price on an order with none"
-    if old.floor and not new.floor:
+    if old.max_floor and not new.max_floor:
         return "removing the Max Floor"
-    if new.floor and not old.floor:
+    if new.max_floor and not old.max_floor:
         return "a Max Floor on an order with none"
     return ""

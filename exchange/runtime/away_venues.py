@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import trio
 
-from exchange.model.commands import AnyMessage, Arrive
-from exchange.runtime.notifier import Progress
+from exchange.model.commands import AnyMessage, AwayVenueResponse
+from exchange.runtime.notifier import Notifier
 
 
-class Mode(StrEnum):
+class VenueMode(StrEnum):
     NORMAL = "normal"
     REFUSE = "refuse"
     SILENT = "silent"  # it answers everything, in order, once it is normal again
 
 
-class _Trip(NamedTuple):
+class _RoutedOrder(NamedTuple):
     due: float
     symbol: str
     order_id: int
@@ -27,56 +27,58 @@ class AwayVenues:
     def __init__(
         self,
         nursery: trio.Nursery,
-        progress: Progress,
+        notifier: Notifier,
         delay_seconds: float,
-        answer: Callable[[str, AnyMessage], Awaitable[None]],
+        respond: Callable[[str, AnyMessage], Awaitable[None]],
     ) -> None:
         self.delay_seconds = delay_seconds
         self.held = False
-        self.modes: dict[str, Mode] = {}
+        self.modes: dict[str, VenueMode] = {}
         self._nursery = nursery
-        self._progress = progress
-        self._answer = answer
-        self._changed = Progress()
-        self._channels: dict[str, trio.MemorySendChannel[_Trip]] = {}
-        self._trips: dict[str, int] = {}
+        self._notifier = notifier
+        self._respond = respond
+        self._changed = Notifier()
+        self._channels: dict[str, trio.MemorySendChannel[_RoutedOrder]] = {}
+        self._in_flight: dict[str, int] = {}
 
     def hold(self) -> None:
         """Every venue stops answering."""
         self.held = True
-        self._progress.made()
+        self._notifier.notify_all()
 
     def release(self) -> None:
         self.held = False
-        self._changed.made()
+        self._changed.notify_all()
 
-    def set_mode(self, venue: str, mode: Mode | str) -> None:
-        self.modes[venue] = Mode(mode)
-        self._changed.made()
-        self._progress.made()
+    def set_mode(self, venue: str, mode: VenueMode | str) -> None:
+        self.modes[venue] = VenueMode(mode)
+        self._changed.notify_all()
+        self._notifier.notify_all()
 
     def is_busy(self) -> bool:
         """Is an answer on its way?"""
-        return any(count and self._answers(venue) for venue, count in self._trips.items())
+        return any(count and self._is_responding(venue) for venue, count in self._in_flight.items())
 
-    def _answers(self, venue: str) -> bool:
-        return not self.held and self.modes.get(venue) is not Mode.SILENT
+    def _is_responding(self, venue: str) -> bool:
+        return not self.held and self.modes.get(venue) is not VenueMode.SILENT
 
     def send(self, venue: str, symbol: str, order_id: int) -> None:
         """A book never waits for a venue. The limit on open orders bounds the channel."""
         if venue not in self._channels:
-            self._channels[venue], trips = trio.open_memory_channel[_Trip](inf)
-            self._trips[venue] = 0
-            self._nursery.start_soon(self._serve, venue, trips, name=f"away {venue}")
-        self._trips[venue] += 1
+            self._channels[venue], routed_orders = trio.open_memory_channel[_RoutedOrder](inf)
+            self._in_flight[venue] = 0
+            self._nursery.start_soon(self._serve, venue, routed_orders, name=f"away {venue}")
+        self._in_flight[venue] += 1
         due = trio.current_time() + self.delay_seconds
-        self._channels[venue].send_nowait(_Trip(due, symbol, order_id))
+        self._channels[venue].send_nowait(_RoutedOrder(due, symbol, order_id))
 
-    async def _serve(self, venue: str, trips: trio.MemoryReceiveChannel[_Trip]) -> None:
-        async for trip in trips:
-            if trip.due > trio.current_time():
-                await trio.sleep_until(trip.due)
-            await self._changed.until(lambda: self._answers(venue))
-            refused = self.modes.get(venue) is Mode.REFUSE
-            await self._answer(trip.symbol, Arrive(trip.order_id, refused))
-            self._trips[venue] -= 1
+    async def _serve(
+        self, venue: str, routed_orders: trio.MemoryReceiveChannel[_RoutedOrder]
+    ) -> None:
+        async for routed in routed_orders:
+            if routed.due > trio.current_time():
+                await trio.sleep_until(routed.due)
+            await self._changed.wait_until(lambda: self._is_responding(venue))
+            refused = self.modes.get(venue) is VenueMode.REFUSE
+            await self._respond(routed.symbol, AwayVenueResponse(routed.order_id, refused))
+            self._in_flight[venue] -= 1

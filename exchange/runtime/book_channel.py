@@ -6,7 +6,7 @@ batch is sent at once. Later commands are appended to that same list, although i
 the channel, until it is full or the actor has finished it. So no command waits for a batch to
 fill, and batches are large only when the actor is behind. Sharing the list is safe because all
 tasks run on one thread, and the actor has no checkpoint between finding the end of the list and
-calling `take`.
+calling `mark_finished`.
 
 What always holds:
 
@@ -14,44 +14,46 @@ What always holds:
 2. `put` never waits. A sender first makes sure of `has_room`, and can then check, reserve and
    enqueue with no checkpoint between them.
 3. At most `capacity` batches and one spare are unfinished, each of at most `batch_size` commands.
-4. `sent` counts the batches that were opened and `taken` those that are finished. A command has
-   had its whole effect once `taken` reaches the value that `sent` had just after its `put`.
-5. `Traffic.batches` is the sum of `sent - taken` over all lanes. At zero, no book has work left.
+4. `batches_sent` counts the batches that were opened and `batches_finished` those that are
+   finished. A command has had its whole effect once `batches_finished` reaches the value that
+   `batches_sent` had just after its `put`.
+5. `QueuedBatches.count` is the sum of `batches_sent - batches_finished` over all channels. At zero,
+   no book has work left.
 """
 
 from collections.abc import Callable
 
 from exchange.model.commands import AnyMessage
-from exchange.rules.instrument import Marks
+from exchange.rules.instrument import ReferencePrices
 
 
-class Traffic:
+class QueuedBatches:
     """How much work all the books of a process have ahead of them, and behind them."""
 
     def __init__(self) -> None:
-        self.batches = 0  # sent and not yet finished
+        self.count = 0  # sent and not yet finished
         # Events that wait for a commit. Whoever commits keeps this up to date, and calls
-        # `Progress.made` after lowering it. No book takes a turn while it is high.
+        # `Notifier.notify_all` after lowering it. No book takes a turn while it is high.
         self.uncommitted = 0
 
 
-class Lane:
+class BookChannel:
     def __init__(
         self,
-        marks: Marks,
+        reference_prices: ReferencePrices,
         send: Callable[[list[AnyMessage]], None],
-        traffic: Traffic,
+        queued_batches: QueuedBatches,
         capacity: int,
         batch_size: int,
     ) -> None:
-        self.marks = marks
-        self.sent = 0
-        self.taken = 0
+        self.reference_prices = reference_prices
+        self.batches_sent = 0
+        self.batches_finished = 0
         self._send = send
-        self._traffic = traffic
+        self._queued_batches = queued_batches
         self._capacity = capacity
         self._batch_size = batch_size
-        self.filling: list[AnyMessage] | None = None  # the batch that the next command joins
+        self.open_batch: list[AnyMessage] | None = None  # the batch that the next command joins
 
     def has_room(self) -> bool:
         return self._batches_after_put() <= self._capacity
@@ -61,22 +63,22 @@ class Lane:
         return self._batches_after_put() <= self._capacity + 1
 
     def _batches_after_put(self) -> int:
-        return self.sent - self.taken + (1 if self.filling is None else 0)
+        return self.batches_sent - self.batches_finished + (1 if self.open_batch is None else 0)
 
     def put(self, command: AnyMessage) -> None:
-        batch = self.filling
+        batch = self.open_batch
         if batch is None:
-            batch = self.filling = []
+            batch = self.open_batch = []
             self._send(batch)
-            self.sent += 1
-            self._traffic.batches += 1
+            self.batches_sent += 1
+            self._queued_batches.count += 1
         batch.append(command)
         if len(batch) == self._batch_size:
-            self.filling = None
+            self.open_batch = None
 
-    def take(self, batch: list[AnyMessage]) -> None:
+    def mark_finished(self, batch: list[AnyMessage]) -> None:
         """The receiver has finished this batch, which is the oldest. Nothing more may join it."""
-        if batch is self.filling:
-            self.filling = None
-        self.taken += 1
-        self._traffic.batches -= 1
+        if batch is self.open_batch:
+            self.open_batch = None
+        self.batches_finished += 1
+        self._queued_batches.count -= 1

@@ -11,14 +11,14 @@ import trio
 
 from exchange.book.book import Book
 from exchange.book.state import BookState
-from exchange.model.commands import AnyMessage, Day, Halt, Look, Pull, Tick
+from exchange.model.commands import AnyMessage, Halt, Query, Timer, TradingDay, UnsolicitedCancel
 from exchange.model.events import Event
-from exchange.rules.instrument import Marks
+from exchange.rules.instrument import ReferencePrices
 from exchange.runtime import waking
-from exchange.runtime.book_actor import NEVER, Actor, Surroundings
-from exchange.runtime.book_channel import Lane
+from exchange.runtime.book_actor import NEVER, ActorContext, BookActor
+from exchange.runtime.book_channel import BookChannel
 from exchange.runtime.clock import Clock
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 
 T = TypeVar("T")
 
@@ -27,61 +27,61 @@ T = TypeVar("T")
 _PASSES_AFTER_LONG_TURN: Final = 8
 
 
-class Books:
+class BookPool:
     def __init__(
         self,
         nursery: trio.Nursery,
         clock: Clock,
-        progress: Progress,
+        notifier: Notifier,
         channel_size: tuple[int, int],
         publish: Callable[[list[Event]], None],
         route: Callable[[str, str, int], None],
     ) -> None:
         """`channel_size` is in batches, and commands to a batch. Neither callback may wait."""
-        self.lanes: dict[str, Lane] = {}
-        self._around = Surroundings(clock, progress, publish, route, self._set_alarm)
-        self.traffic = self._around.traffic
-        self._actors: dict[str, Actor] = {}
+        self.channels: dict[str, BookChannel] = {}
+        self._context = ActorContext(clock, notifier, publish, route, self._set_timer)
+        self.queued_batches = self._context.queued_batches
+        self._actors: dict[str, BookActor] = {}
         self._nursery = nursery
         self._clock = clock
-        self._progress = progress
+        self._notifier = notifier
         self._channel_size = channel_size
-        self._alarms: list[tuple[int, str]] = []  # a heap
-        self._asleep = trio.CancelScope()
-        nursery.start_soon(self._keep_time, name="alarms")
+        self._timers: list[tuple[int, str]] = []  # a heap
+        self._sleep_scope = trio.CancelScope()
+        nursery.start_soon(self._run_timers, name="timers")
 
-    def open(self, book: Book, marks: Marks) -> None:
+    def open(self, book: Book, prices: ReferencePrices) -> None:
         """Start a book's actor, and have it catch up with the clock."""
         symbol = book.state.symbol
-        actor = self._actors[symbol] = Actor(book, marks, self._around, self._channel_size)
-        self.lanes[symbol] = actor.lane
-        actor.lane.put(Tick())
-        self._nursery.start_soon(_act, actor, self._progress, name=f"book {symbol}")
+        actor = self._actors[symbol] = BookActor(book, prices, self._context, self._channel_size)
+        self.channels[symbol] = actor.channel
+        actor.channel.put(Timer())
+        self._nursery.start_soon(_run_actor, actor, self._notifier, name=f"book {symbol}")
 
     async def send(self, symbol: str, command: AnyMessage) -> None:
-        lane = self.lanes[symbol]
-        await self._progress.until(partial(_has_room_for, command, lane))
-        lane.put(command)
+        channel = self.channels[symbol]
+        await self._notifier.wait_until(partial(_has_room_for, command, channel))
+        channel.put(command)
 
-    async def tell(self, symbols: list[str], command: AnyMessage) -> None:
+    async def send_and_wait(self, symbols: list[str], command: AnyMessage) -> None:
         """Send a command to some books, and wait until each has dealt with it."""
-        batches, unsent = [], [self.lanes[symbol] for symbol in symbols]
+        batches, unsent = [], [self.channels[symbol] for symbol in symbols]
         while unsent:
             full = []  # no book waits for another's channel
-            for lane in unsent:
-                if _has_room_for(command, lane):
-                    lane.put(command)
-                    batches.append((lane, lane.sent))
+            for channel in unsent:
+                if _has_room_for(command, channel):
+                    channel.put(command)
+                    batches.append((channel, channel.batches_sent))
                 else:
-                    full.append(lane)
+                    full.append(channel)
             unsent = full
             if unsent:
-                await self._progress.wait()
-        for lane, sent in batches:
-            while lane.taken < sent:
-                await self._progress.wait()
+                await self._notifier.wait()
+        for channel, sent in batches:
+            while channel.batches_finished < sent:
+                await self._notifier.wait()
 
-    async def look(self, symbol: str, view: Callable[[BookState], T]) -> T:
+    async def query(self, symbol: str, view: Callable[[BookState], T]) -> T:
         """Call `view` inside the actor, in its turn. It must not change the book or keep it."""
         seen: list[T] = []
         failures: list[Exception] = []
@@ -92,63 +92,65 @@ class Books:
             except Exception as error:
                 failures.append(error)
 
-        await self.tell([symbol], Look(look))
+        await self.send_and_wait([symbol], Query(look))
         if failures:
             raise failures[0]
         return seen[0]
 
-    def _set_alarm(self, time: int, symbol: str) -> None:
-        heappush(self._alarms, (time, symbol))
-        if len(self._alarms) > 2 * len(self._actors):  # most have been replaced by earlier ones
-            self._alarms = sorted({(t, s) for t, s in self._alarms if self._actors[s].alarm == t})
-        if self._alarms[0][0] == time:
-            self._asleep.cancel()
+    def _set_timer(self, time: int, symbol: str) -> None:
+        heappush(self._timers, (time, symbol))
+        if len(self._timers) > 2 * len(self._actors):  # most have been replaced by earlier ones
+            self._timers = sorted(
+                {(t, s) for t, s in self._timers if self._actors[s].timer_due == t}
+            )
+        if self._timers[0][0] == time:
+            self._sleep_scope.cancel()
 
     def clock_moved(self) -> None:
-        self._asleep.cancel()
+        self._sleep_scope.cancel()
 
-    async def _keep_time(self) -> None:
+    async def _run_timers(self) -> None:
         while True:
-            with trio.CancelScope() as self._asleep:
+            with trio.CancelScope() as self._sleep_scope:
                 await trio.sleep(
-                    self._clock.seconds_until(self._alarms[0][0]) if self._alarms else inf
+                    self._clock.seconds_until(self._timers[0][0]) if self._timers else inf
                 )
-            while self._alarms and self._alarms[0][0] <= self._clock.now():
-                time, symbol = heappop(self._alarms)
-                if self._actors[symbol].alarm == time:
-                    self._actors[symbol].alarm = NEVER
-                    await self.send(symbol, Tick())
+            while self._timers and self._timers[0][0] <= self._clock.market_ns():
+                time, symbol = heappop(self._timers)
+                if self._actors[symbol].timer_due == time:
+                    self._actors[symbol].timer_due = NEVER
+                    await self.send(symbol, Timer())
 
 
-def _has_room_for(command: AnyMessage, lane: Lane) -> bool:
-    stops_trading = isinstance(command, Pull | Halt | Tick | Day)
-    return lane.has_spare_room() if stops_trading else lane.has_room()
+def _has_room_for(command: AnyMessage, channel: BookChannel) -> bool:
+    stops_trading = isinstance(command, UnsolicitedCancel | Halt | Timer | TradingDay)
+    return channel.has_spare_room() if stops_trading else channel.has_room()
 
 
-async def _act(actor: Actor, progress: Progress) -> None:
-    await _take_turns(actor, progress)
+async def _run_actor(actor: BookActor, notifier: Notifier) -> None:
+    await _actor_loop(actor, notifier)
 
 
 @coroutine
-def _take_turns(actor: Actor, progress: Progress) -> Generator[Any, Any, None]:
+def _actor_loop(actor: BookActor, notifier: Notifier) -> Generator[Any, Any, None]:
     """A generator, because only a generator can hand trio a request to sleep by itself."""
     task, sleep = trio.lowlevel.current_task(), waking.sleep_request(actor.abort_sleep)
     while True:
         if actor.may_sleep(task):
             (yield sleep).unwrap()
         else:
-            yield from _give_way(actor).__await__()
-        while not actor.take_turn():
-            yield from _wait_for_commit(actor, progress).__await__()
+            yield from _yield_to_other_tasks(actor).__await__()
+        while not actor.process_batch():
+            yield from _wait_for_commit(actor, notifier).__await__()
 
 
-async def _give_way(actor: Actor) -> None:
+async def _yield_to_other_tasks(actor: BookActor) -> None:
     for _ in range(_PASSES_AFTER_LONG_TURN if actor.had_long_turn else 1):
         await trio.lowlevel.checkpoint()
 
 
-async def _wait_for_commit(actor: Actor, progress: Progress) -> None:
+async def _wait_for_commit(actor: BookActor, notifier: Notifier) -> None:
     """The room that a commit makes goes first to the books that have had little."""
-    await progress.wait()
+    await notifier.wait()
     if actor.had_long_turn:
-        await _give_way(actor)
+        await _yield_to_other_tasks(actor)

@@ -27,31 +27,31 @@ def system_step() -> int:
 
 
 class Clock:
-    """With `wall`, both follow trio's clock from that moment, so a virtual one drives them."""
+    """With `wall_ns`, both follow trio's clock from that moment, so a virtual one drives them."""
 
-    def __init__(self, start: int | None = None, speed: float = 1.0, wall: int | None = None):
+    def __init__(self, start: int | None = None, speed: float = 1.0, wall_ns: int | None = None):
         self.speed = speed
-        self._virtual_zero = None if wall is None else wall - self._trio_time()
-        self._wall_start = self.wall()
+        self._virtual_zero = None if wall_ns is None else wall_ns - self._trio_time()
+        self._wall_start = self.wall_ns()
         self._start = self._wall_start if start is None else start
 
     @staticmethod
     def _trio_time() -> int:
         return round(trio.current_time() * SECOND)
 
-    def wall(self) -> int:
+    def wall_ns(self) -> int:
         if self._virtual_zero is None:
             return _STEADY_ZERO + _steady_time()
         return self._virtual_zero + self._trio_time()
 
-    def now(self) -> int:
-        elapsed = self.wall() - self._wall_start
+    def market_ns(self) -> int:
+        elapsed = self.wall_ns() - self._wall_start
         return self._start + (elapsed if self.speed == 1 else int(elapsed * self.speed))
 
     def jump_to(self, moment: int) -> None:
         """Move the market's clock forward; it never goes back."""
-        self._start += max(0, moment - self.now())
+        self._start += max(0, moment - self.market_ns())
 
     def seconds_until(self, moment: int) -> float:
         """How long to sleep, rounded up so that the sleeper never wakes just short."""
-        return max(0.0, (moment - self.now()) / self.speed / SECOND + 1e-6)
+        return max(0.0, (moment - self.market_ns()) / self.speed / SECOND + 1e-6)

@@ -15,7 +15,7 @@ Fields = dict[str, Any]
 
 HEADER: Final = struct.Struct("<2sHBBI")
 _GROUP_HEADER: Final = struct.Struct("<HB")
-_MOST_CACHED: Final = 4096
+_MAX_CACHED: Final = 4096
 
 
 class BoeError(ValueError):
@@ -54,7 +54,7 @@ def text_of(raw: bytes) -> str:
 
 def remember(cache: dict[Any, Any], key: object, value: object) -> None:
     """Members choose the keys of these caches, so each is bounded."""
-    if len(cache) >= _MOST_CACHED:
+    if len(cache) >= _MAX_CACHED:
         cache.clear()
     cache[key] = value
 

@@ -7,20 +7,20 @@ from ports.boe.bitfields import RETURN_BITS, permitted
 from ports.boe.codec import BoeError, Fields, decode, encode, message_end
 from ports.boe.layouts import UNIT
 from ports.boe.reports import fit
-from ports.order_entry.session import Greeter, ProtocolError
-from ports.order_entry.session_requests import Hello, Turnaway
+from ports.order_entry.session import LogonReader, ProtocolError
+from ports.order_entry.session_requests import Logon, LogonRejectReason
 
 _STATUSES: Final = {
-    Turnaway.UNKNOWN_PORT: "N",
-    Turnaway.WRONG_PASSWORD: "N",
-    Turnaway.LOOPBACK_ONLY: "N",
-    Turnaway.IN_USE: "B",
-    Turnaway.LOCKED_OUT: "D",
-    Turnaway.TOO_MANY: "D",
-    Turnaway.UNAVAILABLE: "D",
+    LogonRejectReason.UNKNOWN_PORT: "N",
+    LogonRejectReason.WRONG_PASSWORD: "N",
+    LogonRejectReason.LOOPBACK_ONLY: "N",
+    LogonRejectReason.IN_USE: "B",
+    LogonRejectReason.LOCKED_OUT: "D",
+    LogonRejectReason.TOO_MANY: "D",
+    LogonRejectReason.UNAVAILABLE: "D",
 }
 
-_LONGEST_LOGIN_BYTES: Final = 32 * 1024  # the answer repeats its groups, and must fit a message
+_MAX_LOGIN_BYTES: Final = 32 * 1024  # the answer repeats its groups, and must fit a message
 
 
 class LoginError(Exception):
@@ -37,16 +37,16 @@ def refused(status: str, text: str) -> bytes:
 def read_login(message: bytes) -> Fields:
     if message[4] != layouts.LOGIN_REQUEST.code:
         raise BoeError("the first message must be a Login Request")
-    if len(message) > _LONGEST_LOGIN_BYTES:
-        raise BoeError(f"a Login Request has at most {_LONGEST_LOGIN_BYTES} bytes")
+    if len(message) > _MAX_LOGIN_BYTES:
+        raise BoeError(f"a Login Request has at most {_MAX_LOGIN_BYTES} bytes")
     return decode(message, exact=True)
 
 
-class BoeGreeter(Greeter):
+class BoeLogonReader(LogonReader):
     def __init__(self, longest: int) -> None:
         self._longest = longest
 
-    def greet(self, data: bytes, now: int) -> Hello | None:
+    def read_logon(self, data: bytes, wall_ns: int) -> Logon | None:
         try:
             end = message_end(data, 0, self._longest)
             if not end:
@@ -54,13 +54,13 @@ class BoeGreeter(Greeter):
             fields = read_login(data[:end])
         except BoeError as error:
             raise ProtocolError(str(error), refused("M", str(error))) from None
-        return Hello(fields["Username"], fields["Password"])
+        return Logon(fields["Username"], fields["Password"])
 
-    def turn_away(self, data: bytes, why: Turnaway, now: int) -> bytes:
+    def reject_logon(self, data: bytes, why: LogonRejectReason, wall_ns: int) -> bytes:
         # One text for both, so that it does not tell a stranger which ports exist.
-        if why in (Turnaway.UNKNOWN_PORT, Turnaway.WRONG_PASSWORD):
+        if why in (LogonRejectReason.UNKNOWN_PORT, LogonRejectReason.WRONG_PASSWORD):
             return refused("N", "unknown Username or wrong Password")
-        if why is Turnaway.LOOPBACK_ONLY:
+        if why is LogonRejectReason.LOOPBACK_ONLY:
             return refused("N", "a port with no password accepts loopback connections only")
         return refused(_STATUSES[why], why.value)
 

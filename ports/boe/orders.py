@@ -8,10 +8,10 @@ import re
 import struct
 from typing import Final
 
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Action
-from exchange.model.events import Refusal
-from exchange.model.order_terms import Terms
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import RequestType
+from exchange.model.events import Reject
+from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import BAD_PRICE, MAX_PRICE, NO_PRICE
 from exchange.model.reasons import Reason
 from ports.boe import pass_through
@@ -19,9 +19,9 @@ from ports.boe.bitfields import NEW_ORDER_BITS
 from ports.boe.codec import Fields, bits_of, chosen, decode, decode_fixed, remember, text_of
 from ports.boe.layouts import CANCEL_ORDER, MODIFY_ORDER, NEW_ORDER, Layout
 from ports.order_entry import cboe_codes
-from ports.order_entry.cboe_codes import DialectError, Instructions
-from ports.order_entry.session_requests import Request, Unlock
-from risk.requests import Amend
+from ports.order_entry.cboe_codes import TranslationError, WireInstructions
+from ports.order_entry.session_requests import Request, RiskReset
+from risk.requests import ReplaceRequest
 
 MAX_ORDER_QTY: Final = 999_999
 TOO_LARGE: Final = "OrderQty is above 999,999"
@@ -58,20 +58,20 @@ _MASS_CANCEL: Final = ("MassCancel", "MassCancelInst", "MassCancelLockout", "Ris
 _symbols: Final[dict[bytes, str]] = {}
 
 
-class Style:
+class OrderTemplate:
     """What a New Order says beside its id, side, size, price and symbol."""
 
     def __init__(self, fields: Fields, options: bool) -> None:
         for name, harmless in NOT_OFFERED.items():
             if fields.get(name) and fields[name] not in harmless:
-                raise DialectError(f"{name} {fields[name]}")
+                raise TranslationError(f"{name} {fields[name]}")
         if not fields.get("Capacity"):
-            raise DialectError("Capacity is required")
+            raise TranslationError("Capacity is required")
         reset: str = fields.get("RiskReset", "")
         if reset.strip("SFCG"):
-            raise DialectError(f"RiskReset {reset}")
+            raise TranslationError(f"RiskReset {reset}")
         stated = _instructions(fields)
-        self.how = cboe_codes.handling_of(stated, options)
+        self.instructions = cboe_codes.from_wire(stated, options)
         self.tif = cboe_codes.tif_of(fields.get("TimeInForce", ""), options)
         self.stop = checked_price(fields.get("StopPx", 0))
         self.floor: int = fields.get("MaxFloor", 0)
@@ -83,7 +83,9 @@ class Style:
         self.strike: int = fields.get("StrikePrice", 0)
         self.put_or_call: str = fields.get("PutOrCall", "")
         price = fields.get("Price", NO_PRICE)
-        cboe_codes.check_order_type(fields.get("OrdType", ""), price, self.stop, self.how.peg)
+        cboe_codes.check_order_type(
+            fields.get("OrdType", ""), price, self.stop, self.instructions.peg
+        )
         cboe_codes.check_expiry(self.tif, stated.expire_time)
 
     def symbol(self, raw: bytes) -> str:
@@ -92,7 +94,7 @@ class Style:
             root = cboe_codes.symbol_of(text_of(raw))
             remember(_symbols, raw, root)
         if not root:
-            raise DialectError("Symbol is required", Reason.UNKNOWN_SYMBOL)
+            raise TranslationError("Symbol is required", Reason.UNKNOWN_SYMBOL)
         if self.maturity or self.strike or self.put_or_call:
             return cboe_codes.series_of(root, str(self.maturity), self.strike, self.put_or_call)
         return cboe_codes.symbol_of(root, self.suffix) if self.suffix else root
@@ -122,17 +124,17 @@ class Shape:
 
 
 _shapes: Final[dict[tuple[bytes, bool], Shape]] = {}
-_styles: Final[dict[tuple[Shape, bytes, bytes, bytes, bool], Style]] = {}
+_styles: Final[dict[tuple[Shape, bytes, bytes, bytes, bool], OrderTemplate]] = {}
 
 
 class OrderReader:
-    """Raises BoeError for a message whose length is wrong; anything else is a `Refusal`."""
+    """Raises BoeError for a message whose length is wrong; anything else is a `Reject`."""
 
     def __init__(self, port: str, options: bool) -> None:
         self.port = port
         self.options = options
 
-    def new(self, message: bytes, inbound: int, into: list[Request]) -> None:
+    def new(self, message: bytes, in_seq_num: int, into: list[Request]) -> None:
         try:
             shape = self._shape(message)
             if len(message) != shape.size:
@@ -140,85 +142,92 @@ class OrderReader:
             values = shape.unpack(message)
             price: int = values[4] if shape.priced else NO_PRICE
             key = (shape, values[3], values[5], values[7], price == NO_PRICE)
-            style = _styles.get(key)
-            if style is None:
-                style = Style(decode(message), self.options)
-                remember(_styles, key, style)
-            terms = Terms(
+            flags = _styles.get(key)
+            if flags is None:
+                flags = OrderTemplate(decode(message), self.options)
+                remember(_styles, key, flags)
+            terms = OrderTerms(
                 self.port,
                 checked_id(text_of(values[0]), "ClOrdID"),
-                style.symbol(values[6]),
-                cboe_codes.side_of(text_of(values[1]), style.locate),
+                flags.symbol(values[6]),
+                cboe_codes.side_of(text_of(values[1]), flags.locate),
                 checked_size(values[2]),
                 checked_price(price),
-                style.tif,
-                style.how,
-                style.stop,
-                style.floor,
+                flags.tif,
+                flags.instructions,
+                flags.stop,
+                flags.floor,
             )
-        except DialectError as error:
-            into.append(self.refusal(Action.NEW, NEW_ORDER, message, inbound, error))
+        except TranslationError as error:
+            into.append(self.refusal(RequestType.NEW, NEW_ORDER, message, in_seq_num, error))
             return
-        if style.unlocks:
-            into.append(Unlock())
-        into.append(New(terms, inbound))
+        if flags.unlocks:
+            into.append(RiskReset())
+        into.append(NewOrder(terms, in_seq_num))
 
-    def cancel(self, message: bytes, inbound: int) -> Request:
+    def cancel(self, message: bytes, in_seq_num: int) -> Request:
         """It has no id of its own, so it takes its order's: a cancel with none is unsolicited."""
         try:
             if len(message) == 31 and message[30] == 0:  # no optional fields
                 original_id = text_of(message[10:30])
-                return Cancel(self.port, original_id, original_id, "", inbound)
+                return CancelOrder(self.port, original_id, original_id, "", in_seq_num)
             fields = read_fields(CANCEL_ORDER, message, self.options)
             for name in _MASS_CANCEL:
                 if fields.get(name):
-                    raise DialectError(f"{name} on Cancel Order; use Purge Orders")
-            return Cancel(self.port, fields["OrigClOrdID"], fields["OrigClOrdID"], "", inbound)
-        except DialectError as error:
-            return self.refusal(Action.CANCEL, CANCEL_ORDER, message, inbound, error)
+                    raise TranslationError(f"{name} on Cancel Order; use Purge Orders")
+            return CancelOrder(
+                self.port, fields["OrigClOrdID"], fields["OrigClOrdID"], "", in_seq_num
+            )
+        except TranslationError as error:
+            return self.refusal(RequestType.CANCEL, CANCEL_ORDER, message, in_seq_num, error)
 
-    def modify(self, message: bytes, inbound: int) -> Request:
+    def modify(self, message: bytes, in_seq_num: int) -> Request:
         try:
             fields = read_fields(MODIFY_ORDER, message, self.options)
             if "OrderQty" not in fields:
-                raise DialectError("OrderQty is required", Reason.INVALID_SIZE)
+                raise TranslationError("OrderQty is required", Reason.INVALID_SIZE)
             side, order_type = fields.get("Side"), fields.get("OrdType", "")
-            stated = Instructions(exec_inst=fields.get("ExecInst", ""))
-            how, restated = cboe_codes.restated_handling(stated, self.options)
-            return Amend(
+            stated = WireInstructions(exec_inst=fields.get("ExecInst", ""))
+            instructions, restated = cboe_codes.restated_instructions(stated, self.options)
+            return ReplaceRequest(
                 self.port,
                 checked_id(fields["ClOrdID"], "ClOrdID"),
                 fields["OrigClOrdID"],
-                inbound,
+                in_seq_num,
                 size=checked_size(fields["OrderQty"]),
                 price=_new_price(order_type, fields.get("Price")),
                 side=cboe_codes.side_of(side) if side else None,
                 stop=checked_price(fields["StopPx"]) if "StopPx" in fields else None,
-                floor=fields.get("MaxFloor"),
-                how=how if restated else None,
+                max_floor=fields.get("MaxFloor"),
+                instructions=instructions if restated else None,
                 restated=restated,
-                or_cancel=_yes(fields, "CancelOrigOnReject"),
+                cancel_on_reject=_yes(fields, "CancelOrigOnReject"),
                 order_type=cboe_codes.ORDER_TYPES.get(order_type),
             )
-        except DialectError as error:
-            return self.refusal(Action.REPLACE, MODIFY_ORDER, message, inbound, error)
+        except TranslationError as error:
+            return self.refusal(RequestType.REPLACE, MODIFY_ORDER, message, in_seq_num, error)
 
     def refusal(
-        self, action: Action, layout: Layout, message: bytes, inbound: int, error: DialectError
-    ) -> Refusal:
+        self,
+        action: RequestType,
+        layout: Layout,
+        message: bytes,
+        in_seq_num: int,
+        error: TranslationError,
+    ) -> Reject:
         try:
             fields = read_fields(layout, message, self.options)
-        except DialectError:
+        except TranslationError:
             fields = decode_fixed(layout, message)
-        return Refusal(
+        return Reject(
             action,
             self.port,
-            fields.get("OrigClOrdID" if action is Action.CANCEL else "ClOrdID", ""),
+            fields.get("OrigClOrdID" if action is RequestType.CANCEL else "ClOrdID", ""),
             cboe_codes.symbol_of(fields.get("Symbol", ""), fields.get("SymbolSfx", "")),
             error.reason,
             error.detail,
             original_id=fields.get("OrigClOrdID", ""),
-            inbound=inbound,
+            in_seq_num=in_seq_num,
             echo=pass_through.pack(fields, list(fields)),
         )
 
@@ -239,19 +248,19 @@ def read_fields(layout: Layout, message: bytes, options: bool) -> Fields:
         allowed = table.options if options else table.equities
         forbidden = table.forbidden(bits_of(layout, message), allowed)
         if forbidden:
-            raise DialectError(forbidden)
+            raise TranslationError(forbidden)
     return decode(message, exact=True)
 
 
 def checked_id(text: str, name: str) -> str:
     if (text.isalnum() and text.isascii()) or ID.fullmatch(text):
         return text
-    raise DialectError(name, Reason.INVALID_ID)
+    raise TranslationError(name, Reason.INVALID_ID)
 
 
 def checked_size(size: int) -> int:
     if size > MAX_ORDER_QTY:
-        raise DialectError(TOO_LARGE, Reason.INVALID_SIZE)
+        raise TranslationError(TOO_LARGE, Reason.INVALID_SIZE)
     return size
 
 
@@ -262,24 +271,24 @@ def checked_price(price: int) -> int:
 def _new_price(order_type: str, stated: int | None) -> int | None:
     price = cboe_codes.replace_price(order_type, stated)
     if not price and order_type not in (cboe_codes.MARKET, cboe_codes.STOP, cboe_codes.PEGGED):
-        raise DialectError("Price is required, or OrdType 1, 3 or P", Reason.INVALID_PRICE)
+        raise TranslationError("Price is required, or OrdType 1, 3 or P", Reason.INVALID_PRICE)
     return None if price is None else checked_price(price)
 
 
 def _yes(fields: Fields, name: str) -> bool:
     letter: str = fields.get(name, "")
     if letter not in ("", "N", "Y"):
-        raise DialectError(f"{name} {letter}")
+        raise TranslationError(f"{name} {letter}")
     return letter == "Y"
 
 
-def _instructions(fields: Fields) -> Instructions:
+def _instructions(fields: Fields) -> WireInstructions:
     offset: int = fields.get("PegDifference", 0)
     if abs(offset) > MAX_PRICE:
-        raise DialectError("PegDifference", Reason.INVALID_PRICE)
+        raise TranslationError("PegDifference", Reason.INVALID_PRICE)
     if fields.get("ExpireTime", 0) >> 63:
-        raise DialectError("ExpireTime is out of range")
-    return Instructions(
+        raise TranslationError("ExpireTime is out of range")
+    return WireInstructions(
         capacity=fields["Capacity"],
         exec_inst=fields.get("ExecInst", ""),
         routing_inst=fields.get("RoutingInst", ""),

@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from exchange.model.enums import Action
-from exchange.model.events import Answer, OrderEvent, PortSpec, Refusal
+from exchange.model.enums import RequestType
+from exchange.model.events import OrderEvent, OrderResponse, PortSpec, Reject
 from exchange.model.reasons import Reason
 from exchange.rules.rulebooks import Rulebook
 from ports.boe import layouts, purges, quotes
@@ -13,8 +13,8 @@ from ports.boe.recovery import Recovery
 from ports.boe.replay_store import Kept, read_kept, write_kept
 from ports.boe.reports import Reporter, fit, layout_for
 from ports.order_entry.session import Session
-from ports.order_entry.session_requests import Purge, Resend
-from risk.requests import Bulk
+from ports.order_entry.session_requests import PurgeRequest, ResendRequest
+from risk.requests import BulkMessage
 
 REPLAY_COMPLETE: Final = encode(layouts.REPLAY_COMPLETE, {})
 
@@ -35,18 +35,18 @@ class Output(Session):
         self._kept: Kept = []
         self._first_out = 1
 
-    def write(self, message: bytes, now: int) -> None:
+    def write(self, message: bytes, wall_ns: int) -> None:
         if self.logged_on and not self.closing:
             self.wire.append(message)
-            self.sent_at = now
+            self.sent_at = wall_ns
 
-    def answer(self, layout: Layout, fields: Fields, now: int) -> None:
-        fields["TransactionTime"] = now
-        self.write(self.reporter.unsequenced(layout, fields), now)
+    def answer(self, layout: Layout, fields: Fields, wall_ns: int) -> None:
+        fields["TransactionTime"] = wall_ns
+        self.write(self.reporter.unsequenced(layout, fields), wall_ns)
 
-    def report(self, event: OrderEvent, number: int, now: int) -> None:
-        if event.inbound:
-            self.recovery.answered(event.inbound)
+    def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
+        if event.in_seq_num:
+            self.recovery.answered(event.in_seq_num)
         layout = layout_for(event)
         if layout is None or (self.quiet_purges and _is_purged(event)):
             return
@@ -54,32 +54,34 @@ class Output(Session):
         self.next_out = sequence + 1
         self._kept.append((sequence, event))
         if self.logged_on:
-            self.write(self.reporter.report(layout, event, sequence), now)
+            self.write(self.reporter.report(layout, event, sequence), wall_ns)
 
-    def refuse(self, refusal: Refusal, number: int, now: int) -> None:
-        self.recovery.answered(refusal.inbound)
-        if refusal.action is Action.CANCEL and refusal.original_id and not refusal.client_id:
+    def reject(self, reject: Reject, event_seq: int, wall_ns: int) -> None:
+        self.recovery.answered(reject.in_seq_num)
+        if reject.action is RequestType.CANCEL and reject.original_id and not reject.client_id:
             return  # CancelOrigOnReject found nothing to do
-        if refusal.action is Action.QUOTE:
-            self.write(quotes.rejection(refusal, now), now)
+        if reject.action is RequestType.QUOTE:
+            self.write(quotes.rejection(reject, wall_ns), wall_ns)
         elif self.logged_on:
-            self.write(self.reporter.refusal(refusal, now), now)
+            self.write(self.reporter.refusal(reject, wall_ns), wall_ns)
 
-    def acknowledge(self, bulk: Bulk, answers: list[Answer], now: int) -> None:
-        self.recovery.answered(bulk.inbound)
-        self.write(quotes.acknowledgment(bulk, answers, now), now)
+    def acknowledge_bulk(
+        self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int
+    ) -> None:
+        self.recovery.answered(bulk.in_seq_num)
+        self.write(quotes.acknowledgment(bulk, answers, wall_ns), wall_ns)
 
-    def purged(self, request: Purge, count: int, now: int) -> None:
+    def purged(self, request: PurgeRequest, count: int, wall_ns: int) -> None:
         if request.echo == purges.ONCE and self.quiet_purges:
             self.quiet_purges -= 1
         if request.echo != purges.EACH_ORDER:
             fields = {"MassCancelID": request.purge_id, "CancelledOrderCount": count}
-            self.answer(layouts.MASS_CANCEL_ACKNOWLEDGMENT, fields, now)
+            self.answer(layouts.MASS_CANCEL_ACKNOWLEDGMENT, fields, wall_ns)
 
-    def log_out(self, text: str, now: int, end_of_day: bool) -> None:
-        self.close("E" if end_of_day else "A", text, now)
+    def log_out(self, text: str, wall_ns: int, end_of_day: bool) -> None:
+        self.close("E" if end_of_day else "A", text, wall_ns)
 
-    def close(self, reason: str, text: str, now: int) -> None:
+    def close(self, reason: str, text: str, wall_ns: int) -> None:
         units = [{"UnitNumber": UNIT, "UnitSequence": self.next_out - 1}]
         fields = {
             "LogoutReason": reason,
@@ -87,23 +89,23 @@ class Output(Session):
             "LastReceivedSequenceNumber": self.next_in - 1,
             "Units": units if self.next_out > 1 else [],
         }
-        self.write(encode(layouts.LOGOUT, fields), now)
+        self.write(encode(layouts.LOGOUT, fields), wall_ns)
         self.closing = True
 
-    def resend(self, request: Resend, kept: bytes, now: int) -> bytes:
-        if kept.startswith(b"8=FIX"):
+    def resend(self, request: ResendRequest, resend_data: bytes, wall_ns: int) -> bytes:
+        if resend_data.startswith(b"8=FIX"):
             return b""  # an earlier release let a port change its protocol during the day
         messages: list[bytes] = []
-        for sequence, event in read_kept(kept):
+        for sequence, event in read_kept(resend_data):
             layout = layout_for(event)
             if layout is not None and request.first <= sequence <= request.last:
                 messages.append(self.reporter.report(layout, event, sequence))
                 request.first = sequence + 1
         return b"".join(messages)
 
-    def end_resend(self, request: Resend, now: int) -> bytes:
+    def end_resend(self, request: ResendRequest, wall_ns: int) -> bytes:
         self.replaying = False
-        self.sent_at = now
+        self.sent_at = wall_ns
         return REPLAY_COMPLETE
 
     def drain(self) -> tuple[int, bytes, bytes]:

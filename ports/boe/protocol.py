@@ -2,15 +2,15 @@
 
 from exchange.model.events import PortSpec
 from exchange.rules.rulebooks import Rulebook
-from ports.boe.login import BoeGreeter
+from ports.boe.login import BoeLogonReader
 from ports.boe.session import BoeSession
-from ports.config.model import Limits
-from ports.order_entry.session import Greeter, Session
+from ports.config.model import ResourceLimits
+from ports.order_entry.session import LogonReader, Session
 
 
-def greeter(comp_id: str, limits: Limits) -> Greeter:
-    return BoeGreeter(limits.message_bytes)
+def logon_reader(comp_id: str, limits: ResourceLimits) -> LogonReader:
+    return BoeLogonReader(limits.message_bytes)
 
 
-def session(spec: PortSpec, comp_id: str, limits: Limits, rulebook: Rulebook) -> Session:
+def session(spec: PortSpec, comp_id: str, limits: ResourceLimits, rulebook: Rulebook) -> Session:
     return BoeSession(spec, rulebook, limits.message_bytes)

@@ -5,10 +5,10 @@ from typing import Final
 from exchange.model.reasons import Reason
 from ports.boe.codec import Fields
 from ports.boe.layouts import UNIT
-from ports.order_entry.cboe_codes import DialectError, symbol_of
-from ports.order_entry.session_requests import Purge
+from ports.order_entry.cboe_codes import TranslationError, symbol_of
+from ports.order_entry.session_requests import PurgeRequest
 
-# How a purge is answered; `Purge.echo` holds the letter.
+# How a purge is answered; `PurgeRequest.echo` holds the letter.
 EACH_ORDER: Final = "M"
 ONCE: Final = "S"
 BOTH: Final = "B"
@@ -19,7 +19,7 @@ _CHOICES: Final = ("AF", "MSB", "NL", "BS", "C")
 _LEGACY: Final = {"1": "AM", "2": "FM", "3": "AS", "4": "FS"}
 
 
-def read_purge(fields: Fields, firm: str, inbound: int, options: bool) -> Purge:
+def read_purge(fields: Fields, firm: str, in_seq_num: int, options: bool) -> PurgeRequest:
     scope, answer, lock = _instruction(fields, options)[:3]
     symbol = symbol_of(fields.get("Symbol", ""), fields.get("SymbolSfx", ""))
     purge_id: str = fields.get("MassCancelID", "")
@@ -38,10 +38,10 @@ def read_purge(fields: Fields, firm: str, inbound: int, options: bool) -> Purge:
     }
     for detail, at_fault in faults.items():
         if at_fault:
-            raise DialectError(detail)
+            raise TranslationError(detail)
     if fields.get("SymbolSfx") and not fields.get("Symbol"):
-        raise DialectError("SymbolSfx without Symbol", Reason.UNKNOWN_SYMBOL)
-    return Purge(purge_id, symbol, lock == "L", inbound, answer)
+        raise TranslationError("SymbolSfx without Symbol", Reason.UNKNOWN_SYMBOL)
+    return PurgeRequest(purge_id, symbol, lock == "L", in_seq_num, answer)
 
 
 def _instruction(fields: Fields, options: bool) -> list[str]:
@@ -50,10 +50,10 @@ def _instruction(fields: Fields, options: bool) -> list[str]:
         locks = fields.get("MassCancelLockout") == "1"
         stated = _LEGACY[fields["MassCancel"]] + ("L" if locks else "N")
     if not stated:
-        raise DialectError("MassCancelInst is required")
+        raise TranslationError("MassCancelInst is required")
     letters = [choices[0] for choices in _CHOICES]
     for at, letter in enumerate(stated):
         if at >= (5 if options else 3) or letter not in _CHOICES[at]:
-            raise DialectError(f"MassCancelInst {stated}")
+            raise TranslationError(f"MassCancelInst {stated}")
         letters[at] = letter
     return letters

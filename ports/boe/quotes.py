@@ -4,23 +4,30 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from exchange.model.enums import Action, Kind, Route, Side, Slide, Tif
-from exchange.model.events import Answer, Refusal
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.enums import (
+    OrderEventType,
+    RequestType,
+    RoutingStrategy,
+    Side,
+    SlideMode,
+    TimeInForce,
+)
+from exchange.model.events import OrderResponse, Reject
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.reasons import Reason
 from exchange.rules.rulebooks import Rulebook
 from ports.boe import layouts, pass_through
 from ports.boe.codec import Fields, encode
 from ports.boe.orders import ECHOED, ID, MAX_ORDER_QTY, checked_price
 from ports.order_entry.cboe_codes import symbol_of
-from risk.requests import Bulk
+from risk.requests import BulkMessage
 
 # PostingInstruction: is it Post Only, and what becomes of a quote that would lock.
 POSTING: Final = {
-    "P": (True, Slide.ONCE),
-    "R": (True, Slide.CANCEL_BACK),
-    "B": (False, Slide.ONCE),
-    "N": (False, Slide.CANCEL_BACK),
+    "P": (True, SlideMode.ONCE),
+    "R": (True, SlideMode.CANCEL_BACK),
+    "B": (False, SlideMode.ONCE),
+    "N": (False, SlideMode.CANCEL_BACK),
 }
 _SIDES: Final = {"1": Side.BUY, "2": Side.SELL}
 
@@ -50,7 +57,9 @@ def quote_id(symbol: str, side: Side) -> str:
     return f"{symbol}:{'B' if side is Side.BUY else 'S'}"
 
 
-def read_quotes(fields: Fields, port: str, inbound: int, rulebook: Rulebook) -> Bulk | Refusal:
+def read_quotes(
+    fields: Fields, port: str, in_seq_num: int, rulebook: Rulebook
+) -> BulkMessage | Reject:
     quotes: list[Fields] = fields["Quotes"]
     faults = [
         (not rulebook.options, "F", Reason.UNSUPPORTED, "bulk messages are for options"),
@@ -69,43 +78,47 @@ def read_quotes(fields: Fields, port: str, inbound: int, rulebook: Rulebook) -> 
     ]
     for at_fault, letter, reason, detail in faults:
         if at_fault:
-            refusal = refusal_of(fields, port, inbound, reason)
-            return replace(refusal, detail=detail, echo=f'{{"QuoteRejectReason":"{letter}"}}')
+            reject = reject_for(fields, port, in_seq_num, reason)
+            return replace(reject, detail=detail, echo=f'{{"QuoteRejectReason":"{letter}"}}')
     post_only, slide = POSTING[fields["PostingInstruction"]]
-    how = Handling(
+    instructions = OrderInstructions(
         capacity="M",
-        route=Route.BOOK_ONLY,
+        route=RoutingStrategy.BOOK_ONLY,
         post_only=post_only,
         slide=slide,
         bulk=True,
         account=fields.get("Account", ""),
         echo=pass_through.pack(fields, [*ECHOED, "QuoteUpdateID"]),
     )
-    return Bulk(port, fields["QuoteUpdateID"], [_entry(port, q, how) for q in quotes], inbound)
+    return BulkMessage(
+        port, fields["QuoteUpdateID"], [_entry(port, q, instructions) for q in quotes], in_seq_num
+    )
 
 
-def refusal_of(fields: Fields, port: str, inbound: int, reason: Reason) -> Refusal:
-    return Refusal(Action.QUOTE, port, fields["QuoteUpdateID"], "", reason, inbound=inbound)
+def reject_for(fields: Fields, port: str, in_seq_num: int, reason: Reason) -> Reject:
+    return Reject(
+        RequestType.QUOTE, port, fields["QuoteUpdateID"], "", reason, in_seq_num=in_seq_num
+    )
 
 
-def _entry(port: str, quote: Fields, how: Handling) -> Terms:
+def _entry(port: str, quote: Fields, instructions: OrderInstructions) -> OrderTerms:
     symbol, side = symbol_of(quote["Symbol"]), _SIDES[quote["Side"]]
     size: int = quote["OrderQty"]
-    return Terms(
+    return OrderTerms(
         port,
         quote_id(symbol, side),
         symbol,
         side,
         size if size <= MAX_ORDER_QTY else -1,  # so that this entry alone is refused
         checked_price(quote["Price"]),
-        Tif.DAY,
-        how,
+        TimeInForce.DAY,
+        instructions,
     )
 
 
-def acknowledgment(bulk: Bulk, answers: list[Answer], now: int) -> bytes:
+def acknowledgment(bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int) -> bytes:
     fields = {
-        "TransactionTime": max([answer.time for answer in answers], default=0) or now,
+        "TransactionTime": max([answer.time for answer in answers], default=0) or wall_ns,
         "QuoteUpdateID": bulk.bulk_id[:16],
         "QuoteRejectReason": " ",
         "Quotes": [_result(answer) for answer in answers],
@@ -113,25 +126,25 @@ def acknowledgment(bulk: Bulk, answers: list[Answer], now: int) -> bytes:
     return encode(layouts.QUOTE_ACKNOWLEDGMENT, fields)
 
 
-def rejection(refusal: Refusal, now: int) -> bytes:
-    letter = pass_through.unpack(refusal.echo).get("QuoteRejectReason")
+def rejection(reject: Reject, wall_ns: int) -> bytes:
+    letter = pass_through.unpack(reject.echo).get("QuoteRejectReason")
     fields = {
-        "TransactionTime": refusal.time or now,
-        "QuoteUpdateID": refusal.client_id[:16],
-        "QuoteRejectReason": letter or MESSAGE_REFUSALS.get(refusal.reason, "a"),
+        "TransactionTime": reject.time or wall_ns,
+        "QuoteUpdateID": reject.client_id[:16],
+        "QuoteRejectReason": letter or MESSAGE_REFUSALS.get(reject.reason, "a"),
     }
     return encode(layouts.QUOTE_REJECTED, fields)
 
 
-def _result(answer: Answer) -> Fields:
+def _result(answer: OrderResponse) -> Fields:
     resting = False
-    if isinstance(answer, Refusal):
+    if isinstance(answer, Reject):
         letter = ENTRY_REFUSALS.get(answer.reason, "u")
-    elif answer.kind is Kind.CANCELLED:
+    elif answer.event_type is OrderEventType.CANCELLED:
         letter = "U"
     else:
         resting = answer.priority != 0
-        if answer.kind is Kind.ACCEPTED:
+        if answer.event_type is OrderEventType.ACCEPTED:
             letter = "A" if resting else "D"
         elif answer.reason is Reason.KEPT_PRIORITY:
             letter = "R"

@@ -14,7 +14,7 @@ from ports.boe.layouts import HEADER_SIZE
 
 _PAIR: Final = struct.Struct("<II")
 # Answered requests that overtook an unanswered one. Each commit records a checksum of them all.
-MOST_OVERTAKING: Final = 4096
+MAX_OVERTAKING: Final = 4096
 
 
 class Recovery:
@@ -42,7 +42,7 @@ class Recovery:
             self._answered.add(number)
 
     def is_full(self) -> bool:
-        return len(self._answered) >= MOST_OVERTAKING
+        return len(self._answered) >= MAX_OVERTAKING
 
     def settle(self) -> None:
         self._in_flight.clear()

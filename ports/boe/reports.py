@@ -3,10 +3,10 @@
 import struct
 from typing import Final
 
-from exchange.model.enums import Action, Kind
-from exchange.model.events import OrderEvent, Refusal
+from exchange.model.enums import OrderEventType, RequestType
+from exchange.model.events import OrderEvent, Reject
 from exchange.model.reasons import Reason
-from exchange.rules.reason_codes import GROUNDS, reason_text
+from exchange.rules.reason_codes import REASON_CODES, reason_text
 from exchange.rules.rulebooks import Rulebook
 from ports.boe import layouts, pass_through, return_fields
 from ports.boe.codec import Fields, chosen, encode, remember
@@ -16,30 +16,32 @@ from ports.boe.orders import TOO_LARGE
 from ports.boe.return_fields import RESTATEMENTS, OfEvent, OfTerms
 
 _ORDER_REPORTS: Final = {
-    Kind.ACCEPTED: layouts.ORDER_ACKNOWLEDGMENT,
-    Kind.REPLACED: layouts.ORDER_MODIFIED,
-    Kind.FILL: layouts.ORDER_EXECUTION,
-    Kind.CANCELLED: layouts.ORDER_CANCELLED,
+    OrderEventType.ACCEPTED: layouts.ORDER_ACKNOWLEDGMENT,
+    OrderEventType.REPLACED: layouts.ORDER_MODIFIED,
+    OrderEventType.FILL: layouts.ORDER_EXECUTION,
+    OrderEventType.CANCELLED: layouts.ORDER_CANCELLED,
     **dict.fromkeys(RESTATEMENTS, layouts.ORDER_RESTATED),
 }
 _QUOTE_REPORTS: Final = {
-    Kind.FILL: layouts.QUOTE_EXECUTION,
-    Kind.CANCELLED: layouts.QUOTE_CANCELLED,
+    OrderEventType.FILL: layouts.QUOTE_EXECUTION,
+    OrderEventType.CANCELLED: layouts.QUOTE_CANCELLED,
     **dict.fromkeys(RESTATEMENTS, layouts.QUOTE_RESTATED),
 }
 _REJECTS: Final = {
-    Action.NEW: (layouts.ORDER_REJECTED, "OrderRejectReason"),
-    Action.REPLACE: (layouts.MODIFY_REJECTED, "ModifyRejectReason"),
-    Action.CANCEL: (layouts.CANCEL_REJECTED, "CancelRejectReason"),
+    RequestType.NEW: (layouts.ORDER_REJECTED, "OrderRejectReason"),
+    RequestType.REPLACE: (layouts.MODIFY_REJECTED, "ModifyRejectReason"),
+    RequestType.CANCEL: (layouts.CANCEL_REJECTED, "CancelRejectReason"),
 }
 
 
 def layout_for(event: OrderEvent) -> Layout | None:
     """The message that tells of this event; None if members are not told."""
-    kind = event.kind
-    if (kind is Kind.PLACED or kind is Kind.POSTED_AWAY) and event.price in (0, event.terms.price):
+    event_type = event.event_type
+    if (
+        event_type is OrderEventType.PLACED or event_type is OrderEventType.POSTED_AWAY
+    ) and event.price in (0, event.terms.price):
         return None
-    return (_QUOTE_REPORTS if event.terms.how.bulk else _ORDER_REPORTS).get(kind)
+    return (_QUOTE_REPORTS if event.terms.instructions.bulk else _ORDER_REPORTS).get(event_type)
 
 
 def fit(text: str) -> str:
@@ -115,29 +117,29 @@ class Reporter:
             template = self._templates[layout.code] = self._template(layout)
         return template.fill_in(event, sequence)
 
-    def refusal(self, refusal: Refusal, now: int) -> bytes:
-        layout, reason_field = _REJECTS[refusal.action]
-        fields = dict(pass_through.unpack(refusal.echo))
-        if refusal.terms is not None and layout.bits is not None:
+    def refusal(self, reject: Reject, wall_ns: int) -> bytes:
+        layout, reason_field = _REJECTS[reject.action]
+        fields = dict(pass_through.unpack(reject.echo))
+        if reject.terms is not None and layout.bits is not None:
             table = _OF_TERMS[self._rulebook.options]
             for field in chosen(layout.bits, self._bits.get(layout.code, b"")).fields:
                 if field.name in table:
-                    fields[field.name] = _fitted(table[field.name](refusal.terms), field)
-        client_id = refusal.original_id if refusal.action is Action.CANCEL else refusal.client_id
-        fields["TransactionTime"] = refusal.time or now
+                    fields[field.name] = _fitted(table[field.name](reject.terms), field)
+        client_id = reject.original_id if reject.action is RequestType.CANCEL else reject.client_id
+        fields["TransactionTime"] = reject.time or wall_ns
         fields["ClOrdID"] = return_fields.raw(client_id).decode("latin-1")[:20]
-        fields[reason_field] = self._letter(refusal)
-        fields["Text"] = fit(reason_text(refusal.reason, refusal.detail, refusal.set_by))
+        fields[reason_field] = self._letter(reject)
+        fields["Text"] = fit(reason_text(reject.reason, reject.detail, reject.set_by))
         return self.unsequenced(layout, fields)
 
     def unsequenced(self, layout: Layout, fields: Fields) -> bytes:
         fields["Bitfields"] = self._bits.get(layout.code, b"").hex()
         return encode(layout, fields)
 
-    def _letter(self, refusal: Refusal) -> str:
-        if refusal.reason is Reason.UNSUPPORTED and refusal.detail.startswith("Capacity"):
+    def _letter(self, reject: Reject) -> str:
+        if reject.reason is Reason.UNSUPPORTED and reject.detail.startswith("Capacity"):
             return "A" if self._rulebook.options else "C"
-        return "M" if refusal.detail == TOO_LARGE else GROUNDS[refusal.reason].letter
+        return "M" if reject.detail == TOO_LARGE else REASON_CODES[reject.reason].letter
 
     def _template(self, layout: Layout) -> Template:
         bits = self._bits.get(layout.code, b"")

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 from typing import Final
 
-from exchange.model.enums import Kind, Liquidity, Peg, State
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus, PegType
 from exchange.model.events import OrderEvent
-from exchange.model.order_terms import Terms
-from exchange.rules.reason_codes import GROUNDS
+from exchange.model.order_terms import OrderTerms
+from exchange.rules.reason_codes import REASON_CODES
 from exchange.rules.rulebooks import Rulebook
 from ports.boe import pass_through
 from ports.boe.fields import FIELDS, TEXT
@@ -15,15 +15,15 @@ from ports.boe.orders import ECHOED
 from ports.order_entry import cboe_codes
 
 Value = int | bytes
-OfTerms = Callable[[Terms], Value]
+OfTerms = Callable[[OrderTerms], Value]
 OfEvent = Callable[[OrderEvent], Value]
 
 RESTATEMENTS: Final = {
-    Kind.REPRICED: b"P",
-    Kind.PLACED: b"P",
-    Kind.POSTED_AWAY: b"P",
-    Kind.REFILLED: b"L",
-    Kind.DECREMENTED: b"W",
+    OrderEventType.REPRICED: b"P",
+    OrderEventType.PLACED: b"P",
+    OrderEventType.POSTED_AWAY: b"P",
+    OrderEventType.REFILLED: b"L",
+    OrderEventType.DECREMENTED: b"W",
 }
 _SIDES: Final = {side: letter.encode() for side, letter in cboe_codes.SIDE_LETTERS.items()}
 _TIFS: Final = {tif: letter.encode() for tif, letter in cboe_codes.TIF_LETTERS.items()}
@@ -58,7 +58,7 @@ def of_terms(options: bool) -> dict[str, OfTerms]:
         "OrderQty": lambda terms: terms.size,
         "Price": lambda terms: max(terms.price, 0),
         "StopPx": lambda terms: max(terms.stop, 0),
-        "MaxFloor": lambda terms: terms.floor,
+        "MaxFloor": lambda terms: terms.max_floor,
         "OrdType": lambda terms: raw(cboe_codes.order_type_of(terms)),
         "TimeInForce": lambda terms: _TIFS[terms.tif],
         "Symbol": _series_root if options else lambda terms: raw(terms.symbol.partition(".")[0]),
@@ -84,10 +84,12 @@ def of_event(rulebook: Rulebook) -> dict[str, OfEvent]:
         "DayAvgPx": _average_price,
         "WorkingPrice": lambda event: event.price if event.leaves else 0,
         "DisplayPrice": _display_price,
-        "OrigClOrdID": lambda event: raw(event.other_id) if event.kind is Kind.REPLACED else b"",
-        "CancelReason": lambda event: raw(GROUNDS[event.reason].letter),
+        "OrigClOrdID": lambda event: (
+            raw(event.other_client_id) if event.event_type is OrderEventType.REPLACED else b""
+        ),
+        "CancelReason": lambda event: raw(REASON_CODES[event.reason].letter),
         "RestatementReason": _restatement_reason,
-        "SecondaryOrderID": lambda event: event.standing.feed_id if event.standing else 0,
+        "SecondaryOrderID": lambda event: event.extras.feed_id if event.extras else 0,
         "ExecID": lambda event: event.fill.match_id if event.fill else 0,
         "LastShares": lambda event: event.fill.size if event.fill else 0,
         "LastPx": lambda event: event.fill.price if event.fill else 0,
@@ -100,8 +102,8 @@ def of_event(rulebook: Rulebook) -> dict[str, OfEvent]:
 
 
 def _instruction(attribute: str, options: bool) -> OfTerms:
-    def value(terms: Terms) -> Value:
-        stated: int | str = getattr(cboe_codes.instructions_of(terms.how, options), attribute)
+    def value(terms: OrderTerms) -> Value:
+        stated: int | str = getattr(cboe_codes.to_wire(terms.instructions, options), attribute)
         return raw(stated) if isinstance(stated, str) else stated
 
     return value
@@ -110,14 +112,14 @@ def _instruction(attribute: str, options: bool) -> OfTerms:
 def _echoed(name: str) -> OfTerms:
     is_text = FIELDS[name][0] == TEXT
 
-    def value(terms: Terms) -> Value:
-        fields = pass_through.unpack(terms.how.echo)
+    def value(terms: OrderTerms) -> Value:
+        fields = pass_through.unpack(terms.instructions.echo)
         return raw(fields.get(name, "")) if is_text else int(fields.get(name, 0))
 
     return value
 
 
-def _series_root(terms: Terms) -> Value:
+def _series_root(terms: OrderTerms) -> Value:
     symbol: str = terms.symbol
     return raw(_OSI_TAIL.sub("", symbol) if len(symbol) > 15 else symbol)
 
@@ -129,26 +131,26 @@ def _average_price(event: OrderEvent) -> Value:
 def _display_price(event: OrderEvent) -> Value:
     if not event.leaves:
         return 0
-    return (event.standing.display if event.standing else 0) or event.price
+    return (event.extras.display_price if event.extras else 0) or event.price
 
 
 def _restatement_reason(event: OrderEvent) -> Value:
-    letter = RESTATEMENTS[event.kind]
-    return b"K" if letter == b"P" and event.terms.how.bulk else letter
+    letter = RESTATEMENTS[event.event_type]
+    return b"K" if letter == b"P" and event.terms.instructions.bulk else letter
 
 
 def _liquidity(event: OrderEvent) -> Value:
     if event.fill is not None:
         return _LIQUIDITIES[event.fill.liquidity]
-    if event.state is State.OPEN:
+    if event.status is OrderStatus.OPEN:
         return b"A" if event.priority else b"R"
-    if event.state is State.WAITING:
+    if event.status is OrderStatus.WAITING:
         return b"W"
     return b"X" if event.leaves else b""
 
 
 def _sub_liquidity(event: OrderEvent) -> Value:
-    how = event.terms.how
-    if not how.hidden or _liquidity(event) != b"A":
+    instructions = event.terms.instructions
+    if not instructions.hidden or _liquidity(event) != b"A":
         return b""
-    return b"m" if how.peg is Peg.MIDPOINT else b"H"
+    return b"m" if instructions.peg is PegType.MIDPOINT else b"H"

@@ -3,10 +3,10 @@
 from typing import Final
 
 from exchange.journal.records import PortRecord
-from exchange.model.enums import Action
+from exchange.model.enums import RequestType
 from exchange.model.events import PortSpec
 from exchange.model.reasons import Reason
-from exchange.rules.reason_codes import GROUNDS, reason_text
+from exchange.rules.reason_codes import REASON_CODES, reason_text
 from exchange.rules.rulebooks import Rulebook
 from ports.boe import layouts, purges, quotes
 from ports.boe.codec import HEADER, BoeError, decode, encode, message_end
@@ -15,8 +15,8 @@ from ports.boe.login import Login, LoginError, read_login, refused
 from ports.boe.orders import OrderReader, read_fields
 from ports.boe.output import REPLAY_COMPLETE, Output
 from ports.boe.reports import Reporter, fit
-from ports.order_entry.cboe_codes import DialectError
-from ports.order_entry.session_requests import Request, Resend, Unlock
+from ports.order_entry.cboe_codes import TranslationError
+from ports.order_entry.session_requests import Request, ResendRequest, RiskReset
 
 HEARTBEAT_NS: Final = 1_000_000_000
 SILENCE_NS: Final = 5_000_000_000
@@ -25,7 +25,7 @@ _HEARTBEAT: Final = encode(layouts.SERVER_HEARTBEAT, {})
 _NEW: Final = layouts.NEW_ORDER.code
 _CANCEL: Final = layouts.CANCEL_ORDER.code
 _MODIFY: Final = layouts.MODIFY_ORDER.code
-_ACTIONS: Final = {_NEW: Action.NEW, _CANCEL: Action.CANCEL, _MODIFY: Action.REPLACE}
+_ACTIONS: Final = {_NEW: RequestType.NEW, _CANCEL: RequestType.CANCEL, _MODIFY: RequestType.REPLACE}
 _PASS_NO_BOOK: Final = (layouts.PURGE_ORDERS.code, layouts.RESET_RISK.code)
 _OF_THE_SESSION: Final = (
     layouts.LOGIN_REQUEST.code,
@@ -42,21 +42,21 @@ class BoeSession(Output):
         self._input = b""
         self._heard_at = 0
 
-    def connect(self, now: int) -> None:
+    def connect(self, wall_ns: int) -> None:
         self.disconnect()
-        self._heard_at = self.sent_at = now
+        self._heard_at = self.sent_at = wall_ns
 
     def disconnect(self) -> None:
         self.logged_on = self.closing = self.stalled = self.replaying = False
         self._input = b""
         self.wire = []
 
-    def feed(self, data: bytes, now: int) -> None:
+    def feed(self, data: bytes, wall_ns: int) -> None:
         if data and not self.closing:
             self._input += data
-            self._heard_at = now
+            self._heard_at = wall_ns
 
-    def read(self, now: int, settled: bool) -> list[Request]:
+    def read(self, wall_ns: int, settled: bool) -> list[Request]:
         if settled:
             self.recovery.settle()
         requests: list[Request] = []
@@ -68,43 +68,43 @@ class BoeSession(Output):
                 if not end:
                     break
                 if self.logged_on and data[at + 4] not in _OF_THE_SESSION:
-                    self._take_request(data[at:end], requests, now)
+                    self._take_request(data[at:end], requests, wall_ns)
                 else:
-                    self._take_own(data[at:end], requests, now, settled and not requests)
+                    self._take_own(data[at:end], requests, wall_ns, settled and not requests)
                 at = at if self.stalled else end
         except BoeError as error:
             # The requests ahead of a violation are answered first; it is then read again.
             self.stalled = not settled or len(requests) > 0
             if not self.stalled:
-                self._violation(str(error), now)
+                self._violation(str(error), wall_ns)
         self._input = b"" if self.closing else data[at:]
         return requests
 
     def deadline(self) -> int:
         return min(self.sent_at + HEARTBEAT_NS, self._heard_at + SILENCE_NS)
 
-    def tick(self, now: int, listening: bool) -> None:
+    def tick(self, wall_ns: int, listening: bool) -> None:
         if not listening:
-            self._heard_at = now
-        if now >= self._heard_at + SILENCE_NS:
-            self._heard_at = now
-            self.close("!", "nothing received for 5 seconds", now)
-        if now >= self.sent_at + HEARTBEAT_NS:
-            self.write(_HEARTBEAT, now)
-            self.sent_at = now
+            self._heard_at = wall_ns
+        if wall_ns >= self._heard_at + SILENCE_NS:
+            self._heard_at = wall_ns
+            self.close("!", "nothing received for 5 seconds", wall_ns)
+        if wall_ns >= self.sent_at + HEARTBEAT_NS:
+            self.write(_HEARTBEAT, wall_ns)
+            self.sent_at = wall_ns
 
-    def extra(self) -> bytes:
+    def extra_state(self) -> bytes:
         return self.recovery.extra()
 
-    def unread(self) -> tuple[int, tuple[int, ...]]:
+    def inbound_position(self) -> tuple[int, tuple[int, ...]]:
         return max(self.next_in, self.recovery.after), self.recovery.missing
 
     def restore(self, record: PortRecord) -> None:
         self.next_in = min(record.missing) if record.missing else record.next_in
-        self.recovery.restore(record.next_in, record.missing, record.extra)
+        self.recovery.restore(record.next_in, record.missing, record.session_state)
         self.number_from(record.next_out)
 
-    def set_numbers(self, next_in: int, next_out: int) -> None:
+    def set_seq_nums(self, next_in: int, next_out: int) -> None:
         if next_in != self.next_in or next_out < self.next_out:
             self.recovery.restore(0, (), b"")
         self.next_in = next_in
@@ -112,7 +112,7 @@ class BoeSession(Output):
             self.number_from(next_out)
         self.next_out = next_out
 
-    def _take_own(self, message: bytes, into: list[Request], now: int, settled: bool) -> None:
+    def _take_own(self, message: bytes, into: list[Request], wall_ns: int, settled: bool) -> None:
         code = message[4]
         if self.logged_on and code == layouts.CLIENT_HEARTBEAT.code:
             decode(message, exact=True)
@@ -120,14 +120,14 @@ class BoeSession(Output):
             # A login waits too, so that its replay has the answers to all that came before.
             self.stalled = True
         elif not self.logged_on:
-            self._log_in(message, into, now)
+            self._log_in(message, into, wall_ns)
         elif code == layouts.LOGOUT_REQUEST.code:
             decode(message, exact=True)
-            self.close("U", "User", now)
+            self.close("U", "User", wall_ns)
         else:
             raise BoeError("a second Login Request")
 
-    def _log_in(self, message: bytes, into: list[Request], now: int) -> None:
+    def _log_in(self, message: bytes, into: list[Request], wall_ns: int) -> None:
         try:
             login = Login(read_login(message), self.rulebook.options)
             first = 1 if self.spec.reset_on_logon else login.first_to_replay(self.next_out)
@@ -136,93 +136,95 @@ class BoeSession(Output):
             self.closing = True
             return
         if self.spec.reset_on_logon:
-            self.set_numbers(1, 1)
+            self.set_seq_nums(1, 1)
             self.was_reset = True
         self.logged_on = True
         self.reporter = Reporter(self.rulebook, login.bits)
-        self.write(login.accepted(self.next_in - 1, self.next_out - 1), now)
+        self.write(login.accepted(self.next_in - 1, self.next_out - 1), wall_ns)
         if first < self.next_out:
             self.replaying = True
-            into.append(Resend(first, self.next_out - 1))
+            into.append(ResendRequest(first, self.next_out - 1))
         else:
-            self.write(REPLAY_COMPLETE, now)
+            self.write(REPLAY_COMPLETE, wall_ns)
 
-    def _violation(self, text: str, now: int) -> None:
+    def _violation(self, text: str, wall_ns: int) -> None:
         if not self.logged_on:
             self.wire.append(refused("M", text))
-        self.close("!", text, now)
+        self.close("!", text, wall_ns)
 
-    def _take_request(self, message: bytes, into: list[Request], now: int) -> None:
+    def _take_request(self, message: bytes, into: list[Request], wall_ns: int) -> None:
         """A member may skip numbers, or put 0 on everything, but may never go back."""
         number: int = HEADER.unpack_from(message)[4]
         if 0 < number < self.next_in:
             raise BoeError(f"sequence number {number} is not above {self.next_in - 1}")
         recovery = self.recovery
         if not recovery.is_recorded(number):
-            self._translate(message, number, into, now)
+            self._translate(message, number, into, wall_ns)
         elif not recovery.is_repeat(number, message):
-            self._translate(message, 0, into, now)  # its number has an outcome already
+            self._translate(message, 0, into, wall_ns)  # its number has an outcome already
         if number:
             if self.next_in < recovery.after:
                 recovery.passed(number)
             self.next_in = number + 1
 
-    def _translate(self, message: bytes, inbound: int, into: list[Request], now: int) -> None:
+    def _translate(
+        self, message: bytes, in_seq_num: int, into: list[Request], wall_ns: int
+    ) -> None:
         code = message[4]
         if self.replaying and code in _ACTIONS:
-            error = DialectError("", Reason.DURING_REPLAY)
+            error = TranslationError("", Reason.DURING_REPLAY)
             into.append(
-                self._orders.refusal(_ACTIONS[code], INBOUND[code], message, inbound, error)
+                self._orders.refusal(_ACTIONS[code], INBOUND[code], message, in_seq_num, error)
             )
         elif code == _NEW:
-            self._orders.new(message, inbound, into)
+            self._orders.new(message, in_seq_num, into)
         elif code == _CANCEL:
-            into.append(self._orders.cancel(message, inbound))
+            into.append(self._orders.cancel(message, in_seq_num))
         elif code == _MODIFY:
-            into.append(self._orders.modify(message, inbound))
+            into.append(self._orders.modify(message, in_seq_num))
         elif code == layouts.PURGE_ORDERS.code:
-            self._purge(message, inbound, into, now)
+            self._purge(message, in_seq_num, into, wall_ns)
         elif code == layouts.RESET_RISK.code:
-            self._reset_risk(message, into, now)
+            self._reset_risk(message, into, wall_ns)
         elif code in INBOUND:
-            into.append(self._quotes(message, inbound))
+            into.append(self._quotes(message, in_seq_num))
         else:
             raise BoeError(f"unknown message type 0x{code:02X}")
-        self.recovery.entered(inbound, message)
+        self.recovery.entered(in_seq_num, message)
         if code in _PASS_NO_BOOK:
-            self.recovery.answered(inbound)
+            self.recovery.answered(in_seq_num)
 
-    def _quotes(self, message: bytes, inbound: int) -> Request:
+    def _quotes(self, message: bytes, in_seq_num: int) -> Request:
         fields = decode(message, exact=True)
         if self.replaying:
-            return quotes.refusal_of(fields, self.spec.name, inbound, Reason.DURING_REPLAY)
-        return quotes.read_quotes(fields, self.spec.name, inbound, self.rulebook)
+            return quotes.reject_for(fields, self.spec.name, in_seq_num, Reason.DURING_REPLAY)
+        return quotes.read_quotes(fields, self.spec.name, in_seq_num, self.rulebook)
 
-    def _purge(self, message: bytes, inbound: int, into: list[Request], now: int) -> None:
+    def _purge(self, message: bytes, in_seq_num: int, into: list[Request], wall_ns: int) -> None:
         purge_id = ""
         try:
             fields = read_fields(layouts.PURGE_ORDERS, message, self.rulebook.options)
             purge_id = fields.get("MassCancelID", "")
             if self.replaying:
-                raise DialectError("", Reason.DURING_REPLAY)
-            purge = purges.read_purge(fields, self.spec.owner, inbound, self.rulebook.options)
-        except DialectError as error:
+                raise TranslationError("", Reason.DURING_REPLAY)
+            purge = purges.read_purge(fields, self.spec.owner, in_seq_num, self.rulebook.options)
+        except TranslationError as error:
             answer = {
-                "PurgeRejectReason": GROUNDS[error.reason].letter,
+                "PurgeRejectReason": REASON_CODES[error.reason].letter,
                 "Text": fit(reason_text(error.reason, error.detail)),
                 "MassCancelID": purge_id,
             }
-            self.answer(layouts.PURGE_REJECTED, answer, now)
+            self.answer(layouts.PURGE_REJECTED, answer, wall_ns)
             return
         if purge.echo == purges.ONCE:
             self.quiet_purges += 1
         into.append(purge)
 
-    def _reset_risk(self, message: bytes, into: list[Request], now: int) -> None:
+    def _reset_risk(self, message: bytes, into: list[Request], wall_ns: int) -> None:
         fields = decode(message, exact=True)
         letters: str = fields["RiskReset"]
         result = "y" if self.replaying else "Y" if letters and not letters.strip("SFCG") else "E"
         if result == "Y" and "F" in letters:
-            into.append(Unlock())
+            into.append(RiskReset())
         answer = {"RiskStatusID": fields["RiskStatusID"], "RiskResetResult": result}
-        self.answer(layouts.RESET_RISK_ACKNOWLEDGMENT, answer, now)
+        self.answer(layouts.RESET_RISK_ACKNOWLEDGMENT, answer, wall_ns)

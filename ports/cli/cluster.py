@@ -16,7 +16,7 @@ from ports.cli.group import one_line
 from ports.cli.serve import market_clock
 from ports.cluster import require_extra
 from ports.config.loader import load
-from ports.config.model import Setup
+from ports.config.model import Config
 from ports.system import logs
 
 
@@ -25,12 +25,12 @@ def command() -> None:
     """Run and inspect a cluster of gateways and matching units."""
 
 
-def _load(config: Path) -> Setup:
-    setup = load(config)
-    if setup.cluster is None:
+def _load(config: Path) -> Config:
+    exchange_config = load(config)
+    if exchange_config.cluster is None:
         raise InputError(f"{config}: there is no [cluster] table; add one, such as with units = 2")
     require_extra("coredis")
-    return setup
+    return exchange_config
 
 
 @command.command()
@@ -53,15 +53,15 @@ def up(config: Path, standbys: int, start: str | None, speed: float, log_format:
     If a server already answers at cluster.url, that one is used. A process that is killed is
     started again.
     """
-    clock, setup = market_clock(start, speed), _load(config)
+    clock, exchange_config = market_clock(start, speed), _load(config)
     serve = [str(config.resolve()), f"--speed={speed}", f"--log-format={log_format}"]
     if start is not None:
-        setup = replace(setup, hours="regular")
+        exchange_config = replace(exchange_config, hours="regular")
         serve.append(f"--clock={start}")
     logs.configure(log_format)
     from ports.cluster.supervisor import Supervisor
 
-    trio.run(Supervisor(setup, serve, standbys, clock).run)
+    trio.run(Supervisor(exchange_config, serve, standbys, clock).run)
 
 
 @command.command()
@@ -71,13 +71,13 @@ def migrate(config: Path) -> None:
 
     Run it after changing cluster.units or cluster.symbols. If it is cut short, run it again.
     """
-    setup, said = _load(config), []
+    exchange_config, said = _load(config), []
     logs.configure("text")
     from ports.cluster import migration
     from ports.cluster.supervisor import Supervisor
 
     async def job() -> None:
-        moved = await migration.migrate(setup)
+        moved = await migration.migrate(exchange_config)
         said.append(
             "nothing to move: the books are where the configuration has them"
             if moved is None
@@ -85,7 +85,7 @@ def migrate(config: Path) -> None:
             f" ({moved.changed_unit:,} to another unit), open orders {moved.orders:,}"
         )
 
-    trio.run(Supervisor(setup, [], 0, Clock()).with_valkey, job)
+    trio.run(Supervisor(exchange_config, [], 0, Clock()).with_valkey, job)
     if not said:
         raise JournalError("the migration was interrupted; run it again")
     click.echo(said[0])

@@ -30,10 +30,10 @@ def command(data: Path, order: str, as_json: bool) -> None:
         click.echo(msgspec.json.format(msgspec.json.encode(lives)).decode())
         return
     for life in lives:
-        _tell(life)
+        _print_story(life)
 
 
-def _tell(life: Life) -> None:
+def _print_story(life: Life) -> None:
     click.secho(printable(f"{life.client_id}: {life.order}"), bold=True)
     order_id = f", OrderID {life.order_id}" if life.order_id else ""
     day = life.moments[0].time[:10]

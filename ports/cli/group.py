@@ -7,7 +7,7 @@ import click
 
 from exchange.model import prices
 from exchange.model.errors import InputError, JournalError
-from ports.system.exception_groups import leaves
+from ports.system.exception_groups import leaf_exceptions
 
 EXIT_STATUS: dict[type[BaseException], int] = {InputError: 2, JournalError: 1}
 
@@ -53,7 +53,7 @@ class LazyGroup(click.Group):
 
 def _for_click(raised: BaseException) -> BaseException:
     """What click should see. A bug of ours, even beside a user's error, keeps its traceback."""
-    errors = list(leaves(raised))
+    errors = list(leaf_exceptions(raised))
     known = (*EXIT_STATUS, click.ClickException, click.exceptions.Exit, SystemExit)
     if not all(isinstance(error, (*known, KeyboardInterrupt, BrokenPipeError)) for error in errors):
         return raised

@@ -33,7 +33,7 @@ _ROLE = click.option("--role", default="", help="In a cluster: only this one's, 
 
 
 @contextmanager
-def reading(data: Path) -> Iterator[folder.WithArchive]:
+def reading(data: Path) -> Iterator[folder.DiskWithArchive]:
     try:
         yield folder.open_data(data)
     except BrokenPipeError:
@@ -62,10 +62,10 @@ def verify(data: Path, as_json: bool, role: str) -> None:
         return
     for name, verdict in verdicts.items():
         click.echo(name and f"{name}: ", nl=False)
-        _tell(verdict)
+        _print_result(verdict)
 
 
-def _tell(verdict: folder.Verdict) -> None:
+def _print_result(verdict: folder.VerifyResult) -> None:
     counts = f"{verdict.events:,} events in {verdict.records:,} records"
     files = f"{verdict.segments} segment{'s' if verdict.segments > 1 else ''}"
     click.echo(f"ok: {counts}, {files}{' and a snapshot' if verdict.snapshot else ''}")
@@ -130,10 +130,10 @@ def archive(data: Path, today: bool) -> None:
     The exchange never reads them there; explain, verify and export do.
     """
     if data.is_file():
-        setup = load(data)
-        if setup.cluster is not None:
+        config = load(data)
+        if config.cluster is not None:
             raise InputError(f"{data}: archive is for one process; a cluster trims its own streams")
-        data = setup.data or data
+        data = config.data or data
     with reading(data):
         moved, spared = folder.archive(data, today)
     for name in moved:

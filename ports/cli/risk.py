@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from exchange.model.enums import Side, Tif
+from exchange.model.enums import Side, TimeInForce
 from exchange.model.errors import InputError
 from ports.cli.group import one_line
 from ports.cli.remote import Json, Remote, connected, connection_options, money, part
@@ -172,7 +172,7 @@ def _show_dry_run(remote: Remote, run: Json) -> None:
 @click.argument("size", type=int)
 @click.argument("symbol")
 @click.argument("price", default="market")
-@click.option("--tif", type=click.Choice([tif.value for tif in Tif], case_sensitive=False))
+@click.option("--tif", type=click.Choice([tif.value for tif in TimeInForce], case_sensitive=False))
 @click.option("--stop", metavar="PRICE")
 @click.option("--route", help="ROUT, RDOT, POST, ROOC, book-only or directed-iso.")
 @click.option("--venue", help="Where POST or directed-iso goes.")

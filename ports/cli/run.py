@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from exchange.rules.rulebooks import RULEBOOKS
-from ports.scenario.narration import tell
+from ports.scenario.narration import describe
 from ports.scenario.parser import read_scenario
 from ports.scenario.protocol_transport import ProtocolWire
 from ports.scenario.runner import Performance, play_case
@@ -41,7 +41,7 @@ def command(files: tuple[Path, ...], venue: str | None, quiet: bool, over: str |
         checks += sum(scene.finding is not None for scene in performance.scenes)
         failures += performance.failures()
         if not quiet:
-            _tell(performance)
+            _print_story(performance)
     for failure in failures:
         click.secho(printable(failure), fg="red")
     outcome = f"{len(failures)} failed" if failures else "all hold" if checks else "none failed"
@@ -54,10 +54,10 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def _tell(performance: Performance) -> None:
+def _print_story(performance: Performance) -> None:
     case = performance.case
     click.secho(printable(f"{case.name} ({case.venue}; {case.path}:{case.line})"), bold=True)
-    for scene, lines in tell(performance):
+    for scene, lines in describe(performance):
         step, finding = scene.step, scene.finding
         if finding is None:
             for each in (step, *step.steps) if isinstance(step, Together) else (step,):

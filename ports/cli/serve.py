@@ -11,7 +11,7 @@ import click
 import trio
 
 from exchange.model.errors import InputError
-from exchange.rules.trading_hours import EASTERN, eastern, trading_day
+from exchange.rules.trading_hours import EASTERN, eastern_to_ns, trading_day
 from exchange.runtime.clock import Clock
 from ports.cluster import require_extra
 from ports.config.load_reports import log_loads
@@ -49,24 +49,24 @@ def command(
 
     In a cluster, a second process with the same --unit or --gateway is that one's standby.
     """
-    clock, setup = market_clock(start, speed), load(config)
+    clock, exchange_config = market_clock(start, speed), load(config)
     if unit is not None and gateway is not None:
         raise InputError("a process is a unit or a gateway: give --unit or --gateway, not both")
-    if setup.cluster is None and (unit is not None or gateway is not None):
+    if exchange_config.cluster is None and (unit is not None or gateway is not None):
         raise InputError(f"{config}: --unit and --gateway need a [cluster] table")
     if start is not None:
-        setup = replace(setup, hours="regular")
+        exchange_config = replace(exchange_config, hours="regular")
     logs.configure(log_format)
-    log_loads(config, setup)
+    log_loads(config, exchange_config)
     _stop_at_hangup()
     gc.set_threshold(_YOUNG_OBJECTS)
-    if setup.cluster is None:
-        trio.run(serve, setup, clock)
+    if exchange_config.cluster is None:
+        trio.run(serve, exchange_config, clock)
         return
     require_extra("coredis")
     from ports.cluster.roles import serve_role
 
-    trio.run(serve_role, setup, unit, gateway or MAIN_GATEWAY, clock)
+    trio.run(serve_role, exchange_config, unit, gateway or MAIN_GATEWAY, clock)
 
 
 def _stop_at_hangup() -> None:
@@ -86,4 +86,4 @@ def _on_a_trading_day(time: str) -> int:
     if not re.fullmatch(r"([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}", time):
         raise InputError(f"--clock must be a time such as 09:25 or 15:59:30, not {time!r}")
     day = trading_day(dt.datetime.now(EASTERN).date())
-    return eastern(dt.date.fromisoformat(day.date), time if time[2] == ":" else f"0{time}")
+    return eastern_to_ns(dt.date.fromisoformat(day.date), time if time[2] == ":" else f"0{time}")

@@ -2,9 +2,9 @@
 
 from typing import Final
 
-from exchange.model.commands import Cancel
+from exchange.model.commands import CancelOrder
 from exchange.model.reasons import Reason
-from exchange.rules.reason_codes import GROUNDS
+from exchange.rules.reason_codes import REASON_CODES
 from ports.boe import layouts
 from ports.boe.bitfields import RETURN_BITS, permitted
 from ports.boe.codec import Fields, decode, encode, message_end
@@ -15,7 +15,7 @@ from ports.client.core import UNANSWERED, Core, Request, Sent
 from ports.client.ledger import Known
 from ports.client.reports import Report, ReportKind, dollars
 from ports.order_entry import cboe_codes
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
 _WANTED: Final = "Side Price Symbol SymbolSfx OrderQty OrigClOrdID LeavesQty WorkingPrice"
 _KINDS: Final[dict[int, ReportKind]] = {
@@ -38,7 +38,7 @@ _QUOTE_RESULTS: Final[dict[str, ReportKind]] = {
     "U": "cancelled",
 }
 # A cancel has a letter and no text. Where reasons share a letter, the commonest stands for all.
-_CANCEL_REASONS: Final = {ground.letter: reason for reason, ground in GROUNDS.items()} | {
+_CANCEL_REASONS: Final = {ground.letter: reason for reason, ground in REASON_CODES.items()} | {
     "U": Reason.USER,
     "A": Reason.DISCONNECT,
     "N": Reason.NO_LIQUIDITY,
@@ -89,7 +89,7 @@ class BoeCore(Core):
         self._write(sent.body[:6] + sent.number.to_bytes(4, "little") + sent.body[10:], now)
 
     def _await_change(self, sent: Sent) -> None:
-        if isinstance(sent.request, Cancel | Amend):
+        if isinstance(sent.request, CancelOrder | ReplaceRequest):
             self._changes.setdefault(sent.request.original_id, []).append(sent)
             self._changes_of.setdefault(sent.known.order, []).append(sent)
 
@@ -145,7 +145,9 @@ class BoeCore(Core):
         the last that it owns to. Quotes are not sent again, for they could be filled twice.
         """
         self._give_up(self._received_up_to + 1)
-        for sent in [sent for sent in self.pending.values() if isinstance(sent.request, Bulk)]:
+        for sent in [
+            sent for sent in self.pending.values() if isinstance(sent.request, BulkMessage)
+        ]:
             self._refused(sent.id, UNANSWERED)
         self._changes, self._changes_of = {}, {}
         for sent in self.pending.values():
@@ -192,18 +194,18 @@ class BoeCore(Core):
         """Order Cancelled names no request. A replace too can end in it: one to a size that is
         already filled, one past the rate limit, or a re-marking that the rulebook cancels."""
         waiting = self._changes_of.get(self.ledger.find(client_id).order)
-        if not waiting or (letter != "U" and isinstance(waiting[0].request, Cancel)):
+        if not waiting or (letter != "U" and isinstance(waiting[0].request, CancelOrder)):
             return ""
         return self._stop_awaiting(waiting[0])
 
     def _cancel_refused(self, client_id: str) -> str:
         waiting = self._changes.get(client_id, [])
-        cancels = [sent for sent in waiting if isinstance(sent.request, Cancel)]
+        cancels = [sent for sent in waiting if isinstance(sent.request, CancelOrder)]
         return self._stop_awaiting(next(iter(cancels or waiting), None))
 
     def _stop_awaiting(self, sent: Sent | None) -> str:
         """Returns its id, if it is a cancel or a replace."""
-        if sent is None or not isinstance(sent.request, Cancel | Amend):
+        if sent is None or not isinstance(sent.request, CancelOrder | ReplaceRequest):
             return ""
         for index, key in (
             (self._changes, sent.request.original_id),

@@ -5,9 +5,9 @@ import struct
 from functools import lru_cache
 from typing import Final
 
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Side, Tif
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import Side, TimeInForce
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import NO_PRICE
 from ports.boe import layouts
 from ports.boe.codec import Fields, encode
@@ -16,10 +16,10 @@ from ports.boe.return_fields import INSTRUCTIONS
 from ports.client.core import Request, restate
 from ports.client.ledger import Known
 from ports.order_entry import cboe_codes
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
 _SERIES: Final = re.compile(r"(.{1,6})(\d{6})([CP])(\d{8})")
-_POSTING_LETTERS: Final = {handling: letter for letter, handling in POSTING.items()}
+_POSTING_LETTERS: Final = {instructions: letter for letter, instructions in POSTING.items()}
 _ID_SIDE_SIZE: Final = struct.Struct("<20scI")
 _PRICE: Final = struct.Struct("<q")
 _CANCEL: Final = encode(layouts.CANCEL_ORDER, {})
@@ -27,11 +27,11 @@ _CANCEL: Final = encode(layouts.CANCEL_ORDER, {})
 
 def encode_request(request: Request, known: Known, options: bool) -> bytes:
     try:
-        if isinstance(request, New):
+        if isinstance(request, NewOrder):
             return _new(request.terms, options)
-        if isinstance(request, Cancel):
+        if isinstance(request, CancelOrder):
             return _CANCEL[:10] + _id(request.original_id).ljust(20, b"\0") + _CANCEL[30:]
-        if isinstance(request, Amend):
+        if isinstance(request, ReplaceRequest):
             return encode(layouts.MODIFY_ORDER, _modify(request, known, options))
         return encode(layouts.QUOTE_UPDATE, _quotes(request))
     except struct.error as error:
@@ -44,14 +44,14 @@ def _id(client_id: str) -> bytes:
     return client_id.encode("latin-1")
 
 
-def _new(terms: Terms, options: bool) -> bytes:
+def _new(terms: OrderTerms, options: bool) -> bytes:
     head, bits, rest = _new_form(
         terms.symbol,
         terms.price != NO_PRICE,
         terms.tif,
-        terms.how,
+        terms.instructions,
         terms.stop,
-        terms.floor,
+        terms.max_floor,
         options,
     )
     side = cboe_codes.SIDE_LETTERS[terms.side].encode()
@@ -61,12 +61,18 @@ def _new(terms: Terms, options: bool) -> bytes:
 
 @lru_cache(maxsize=16384)
 def _new_form(
-    symbol: str, priced: bool, tif: Tif, how: Handling, stop: int, floor: int, options: bool
+    symbol: str,
+    priced: bool,
+    tif: TimeInForce,
+    instructions: OrderInstructions,
+    stop: int,
+    floor: int,
+    options: bool,
 ) -> tuple[bytes, bytes, bytes]:
     """A New Order's bytes before its fixed fields, between those and its price, and after."""
-    stated = cboe_codes.instructions_of(how, options)
+    stated = cboe_codes.to_wire(instructions, options)
     fields: Fields = {name: getattr(stated, key) for name, key in INSTRUCTIONS.items()}
-    like = Terms("", "", symbol, Side.BUY, 0, int(priced), tif, how, stop)
+    like = OrderTerms("", "", symbol, Side.BUY, 0, int(priced), tif, instructions, stop)
     fields |= _instrument(symbol, options) | {
         "Capacity": stated.capacity or ("F" if options else "P"),
         "OrdType": cboe_codes.order_type_of(like),
@@ -95,37 +101,45 @@ def _instrument(symbol: str, options: bool) -> Fields:
     }
 
 
-def _modify(amend: Amend, known: Known, options: bool) -> Fields:
-    if amend.symbol is not None or amend.tif is not None or amend.restated:
+def _modify(replace_request: ReplaceRequest, known: Known, options: bool) -> Fields:
+    if (
+        replace_request.symbol is not None
+        or replace_request.tif is not None
+        or replace_request.restated
+    ):
         raise ValueError("a BOE replace can state only size, price, side, stop and floor")
-    size, price, order_type = restate(amend, known)
-    changed = amend.side is not None and amend.side is not known.side
+    size, price, order_type = restate(replace_request, known)
+    changed = replace_request.side is not None and replace_request.side is not known.side
     if changed and options:
         raise ValueError("a BOE replace can state only size, price, stop and floor on options")
     optional = {
-        "Side": cboe_codes.SIDE_LETTERS[amend.side] if amend.side and changed else None,
-        "StopPx": amend.stop,
-        "MaxFloor": amend.floor,
-        "CancelOrigOnReject": "Y" if amend.or_cancel else None,
+        "Side": cboe_codes.SIDE_LETTERS[replace_request.side]
+        if replace_request.side and changed
+        else None,
+        "StopPx": replace_request.stop,
+        "MaxFloor": replace_request.max_floor,
+        "CancelOrigOnReject": "Y" if replace_request.cancel_on_reject else None,
     }
     return {name: value for name, value in optional.items() if value is not None} | {
-        "ClOrdID": amend.client_id,
-        "OrigClOrdID": amend.original_id,
+        "ClOrdID": replace_request.client_id,
+        "OrigClOrdID": replace_request.original_id,
         "OrderQty": size,
         "Price": price,
         "OrdType": order_type,
     }
 
 
-def _quotes(bulk: Bulk) -> Fields:
+def _quotes(bulk: BulkMessage) -> Fields:
     if not 0 < len(bulk.entries) < 256:
         raise ValueError("a BOE Quote Update has from 1 to 255 entries")
-    how = bulk.entries[0].how
+    instructions = bulk.entries[0].instructions
     return {
         "QuoteUpdateID": bulk.bulk_id,
-        "Account": how.account,
-        "Capacity": how.capacity or "M",
-        "PostingInstruction": _POSTING_LETTERS.get((how.post_only, how.slide), ""),
+        "Account": instructions.account,
+        "Capacity": instructions.capacity or "M",
+        "PostingInstruction": _POSTING_LETTERS.get(
+            (instructions.post_only, instructions.slide), ""
+        ),
         "SessionEligibility": "R",
         "Quotes": [
             {

@@ -7,7 +7,7 @@ from typing import Final, Literal, Self, Unpack
 
 import trio
 
-from exchange.model.commands import Cancel, New
+from exchange.model.commands import CancelOrder, NewOrder
 from exchange.model.enums import Side
 from exchange.model.prices import NO_PRICE
 from ports.client import orders
@@ -17,7 +17,7 @@ from ports.client.fix_core import FixCore
 from ports.client.link import Link
 from ports.client.orders import Dollars, Instructions, Marking, Quote
 from ports.client.reports import Disconnected, Numbers, Report
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
 CORES: Final[dict[str, type[Core]]] = {"fix": FixCore, "boe": BoeCore}
 
@@ -107,25 +107,27 @@ class Client:
         client_id: str = "",
     ) -> Report:
         """What is not given stays as it is. `size` is the total, fills included."""
-        amend = Amend("", orders.id_of(client_id or self._new_id()), self._present_id(order))
-        amend.size = None if size is None else orders.size_of(size)
-        amend.side = None if side is None else Side(side)
-        amend.stop = None if stop is None else orders.price_of(stop)
-        amend.floor = None if floor is None else orders.size_of(floor)
+        replace_request = ReplaceRequest(
+            "", orders.id_of(client_id or self._new_id()), self._present_id(order)
+        )
+        replace_request.size = None if size is None else orders.size_of(size)
+        replace_request.side = None if side is None else Side(side)
+        replace_request.stop = None if stop is None else orders.price_of(stop)
+        replace_request.max_floor = None if floor is None else orders.size_of(floor)
         if price is not None:
-            amend.price = NO_PRICE if price == "market" else orders.price_of(price)
-        return (await self._link.ask(amend))[0]
+            replace_request.price = NO_PRICE if price == "market" else orders.price_of(price)
+        return (await self._link.ask(replace_request))[0]
 
     async def cancel(self, order: Report | str) -> Report:
         """`order` is any report of the order, or its first or present ClOrdID."""
-        return (await self._link.ask(Cancel("", self._new_id(), self._present_id(order))))[0]
+        return (await self._link.ask(CancelOrder("", self._new_id(), self._present_id(order))))[0]
 
     async def quote(self, quotes: Iterable[Quote], *, post_only: bool = False) -> list[Report]:
         """Send one options bulk message. Returns an answer for each bid or offer, in order."""
         entries = [orders.quote_terms(Quote(*quote), post_only) for quote in quotes]
         if not entries:
             raise ValueError("a bulk message needs at least one quote")
-        return await self._link.ask(Bulk("", self._new_id(), entries))
+        return await self._link.ask(BulkMessage("", self._new_id(), entries))
 
     async def receive(self) -> Report:
         """The next report. Raises Disconnected once there is none left and no connection."""
@@ -150,10 +152,10 @@ class Client:
     async def _enter(
         self, symbol: str, side: Side, size: int, price: Dollars | None, stated: Instructions
     ) -> Report:
-        how = orders.handling_of(stated, self._core.options)
+        instructions = orders.instructions_of(stated, self._core.options)
         client_id = stated.get("client_id") or self._new_id()
-        terms = orders.terms_of(client_id, symbol, side, size, price, how, stated)
-        return (await self._link.ask(New(terms)))[0]
+        terms = orders.terms_of(client_id, symbol, side, size, price, instructions, stated)
+        return (await self._link.ask(NewOrder(terms)))[0]
 
     def _present_id(self, order: Report | str) -> str:
         ledger = self._core.ledger

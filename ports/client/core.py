@@ -15,14 +15,14 @@ nanoseconds. Requests are the gate's own, and their `port` is ignored.
 from copy import copy
 from typing import Final
 
-from exchange.model.commands import Cancel, New
+from exchange.model.commands import CancelOrder, NewOrder
 from exchange.model.prices import NO_PRICE
 from ports.client.ledger import Known, Ledger
 from ports.client.reports import Disconnected, Numbers, Report, ReportKind
 from ports.order_entry import cboe_codes
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
-Request = New | Amend | Cancel | Bulk
+Request = NewOrder | ReplaceRequest | CancelOrder | BulkMessage
 
 SECOND: Final = 1_000_000_000
 # The reason given for a request whose answer was lost with a connection and cannot be had again.
@@ -97,18 +97,22 @@ class Core:
         """
         if not self.ready:
             raise Disconnected(self.ended or "not logged on")
-        if isinstance(request, New):
+        if isinstance(request, NewOrder):
             request_id = request.terms.client_id
         else:
-            request_id = request.bulk_id if isinstance(request, Bulk) else request.client_id
+            request_id = request.bulk_id if isinstance(request, BulkMessage) else request.client_id
         if not request_id or request_id in self.pending:
             raise ValueError(f"a request needs an id that awaits no answer, not {request_id!r}")
         known, expected = self._order_of(request)
-        if isinstance(request, Amend) and not known.side and None in (request.size, request.price):
+        if (
+            isinstance(request, ReplaceRequest)
+            and not known.side
+            and None in (request.size, request.price)
+        ):
             raise ValueError(f"order {known.order} is not known here, so state its size and price")
         sent = Sent(request_id, request, known, expected)
         sent.body = self._encode(request, expected)
-        if isinstance(request, New):
+        if isinstance(request, NewOrder):
             sent.known = self.ledger.sent(request.terms)
         self.pending[request_id] = sent
         self._transmit(sent, now)
@@ -147,16 +151,22 @@ class Core:
 
     def _order_of(self, request: Request) -> tuple[Known, Known]:
         """As it is, and as it will be if the request names a replace that awaits its answer."""
-        original_id = request.original_id if isinstance(request, Amend | Cancel) else ""
+        original_id = (
+            request.original_id if isinstance(request, ReplaceRequest | CancelOrder) else ""
+        )
         earlier = self.pending.get(original_id)
-        amend = earlier.request if earlier is not None else None
-        if not isinstance(amend, Amend) or amend.original_id == original_id:
+        replace_request = earlier.request if earlier is not None else None
+        if (
+            not isinstance(replace_request, ReplaceRequest)
+            or replace_request.original_id == original_id
+        ):
             known = self.ledger.find(original_id)
             return known, known
         assert earlier is not None
         expected = copy(earlier.expected)
-        expected.size, expected.price, _ = restate(amend, expected)
-        expected.side, expected.stop = amend.side or expected.side, amend.stop or expected.stop
+        expected.size, expected.price, _ = restate(replace_request, expected)
+        expected.side = replace_request.side or expected.side
+        expected.stop = replace_request.stop or expected.stop
         return earlier.known, expected
 
     def _write(self, message: bytes, now: int) -> None:
@@ -176,7 +186,7 @@ class Core:
     def _refused(self, request_id: str, text: str, sequence: int = 0) -> None:
         """`text` begins with the reason word."""
         sent = self.pending.get(request_id)
-        if sent is not None and isinstance(sent.request, Bulk):
+        if sent is not None and isinstance(sent.request, BulkMessage):
             entries = sent.request.entries
             self._acknowledged(request_id, [("refused", 0, text)] * len(entries), sequence)
             return
@@ -186,7 +196,7 @@ class Core:
             del self.pending[request_id]
             report.answers = request_id
             self.ledger.describe(report, sent.known)
-            if isinstance(sent.request, New):
+            if isinstance(sent.request, NewOrder):
                 self.ledger.finish(sent.known)
         self._reports.append(report)
 
@@ -195,7 +205,7 @@ class Core:
     ) -> None:
         """One report for each entry of a bulk message, from its kind, order id and text."""
         sent = self.pending.pop(bulk_id, None)
-        if sent is None or not isinstance(sent.request, Bulk):
+        if sent is None or not isinstance(sent.request, BulkMessage):
             return
         for terms, (kind, order_id, text) in zip(sent.request.entries, results, strict=True):
             quote_id = terms.client_id
@@ -236,12 +246,12 @@ class Core:
         raise NotImplementedError
 
 
-def restate(amend: Amend, known: Known) -> tuple[int, int, str]:
+def restate(replace_request: ReplaceRequest, known: Known) -> tuple[int, int, str]:
     """Both protocols want a replace's size, price and OrdType even where they do not change."""
-    size = known.size if amend.size is None else amend.size
-    price = known.price if amend.price is None else amend.price
-    if known.pegged and amend.price != NO_PRICE:
+    size = known.size if replace_request.size is None else replace_request.size
+    price = known.price if replace_request.price is None else replace_request.price
+    if known.pegged and replace_request.price != NO_PRICE:
         return size, price, cboe_codes.PEGGED
-    if amend.stop or known.stop:
+    if replace_request.stop or known.stop:
         return size, price, cboe_codes.STOP if price == NO_PRICE else cboe_codes.STOP_LIMIT
     return size, price, cboe_codes.MARKET if price == NO_PRICE else cboe_codes.LIMIT

@@ -12,7 +12,7 @@ from typing import Final, Literal, NamedTuple, Self
 import trio
 
 from exchange.model.prices import format_price
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from ports.client.feed_core import FeedCore, Line
 from ports.client.reports import LogonRefused
 from ports.pitch import codec
@@ -26,7 +26,7 @@ _HEARTBEAT_SECONDS: Final = 1.0
 _RECONNECT_SECONDS: Final = 0.25
 _SILENCE_SECONDS: Final = 10.0
 _BUFFER_BYTES: Final = 8 << 20  # the system cuts it to its own most
-_DATAGRAMS_A_TURN: Final = 64
+_DATAGRAMS_PER_TURN: Final = 64
 _BROKEN: Final = (OSError, trio.BrokenResourceError, trio.TooSlowError, codec.PitchError)
 _REFUSALS: Final = {"N": "wrong username or password", "B": "the session is in use"}
 
@@ -67,7 +67,7 @@ class Feed:
             raise ValueError("a PITCH Username has at most 4 characters, and a Password 10")
         self._core = FeedCore(on_message and (lambda raw: on_message(codec.decode_message(raw))))
         self._login = name, password
-        self._changed = Progress()
+        self._changed = Notifier()
 
     @asynccontextmanager
     async def connect(
@@ -111,7 +111,7 @@ class Feed:
     async def until(self, holds: Callable[[], object] = lambda: True) -> None:
         """Wait until the book is current and `holds()` is true."""
         await trio.lowlevel.checkpoint()
-        await self._changed.until(lambda: self.current and bool(holds()))
+        await self._changed.wait_until(lambda: self.current and bool(holds()))
 
     def orders(self, symbol: str, side: Literal["buy", "sell"]) -> list[Order]:
         """Best price first, and then in queue order."""
@@ -140,7 +140,7 @@ class Feed:
 
     def _mend(self) -> None:
         self._core.mend(trio.current_time())
-        self._changed.made()
+        self._changed.notify_all()
 
     async def _keep_mending(self) -> None:
         while True:
@@ -152,7 +152,7 @@ class Feed:
         while True:
             await trio.lowlevel.wait_readable(udp)
             with suppress(BlockingIOError):
-                for _ in range(_DATAGRAMS_A_TURN):
+                for _ in range(_DATAGRAMS_PER_TURN):
                     self._core.datagram(udp.recv(0xFFFF), resent)
             self._mend()
 
@@ -211,7 +211,7 @@ class Feed:
         with suppress(*_BROKEN):
             while True:
                 with trio.move_on_after(_HEARTBEAT_SECONDS):
-                    await self._changed.until(lambda: bool(line.unsent))
+                    await self._changed.wait_until(lambda: bool(line.unsent))
                 await stream.send_all(line.drain() or codec.packet(0, 0, []))
 
 

@@ -19,7 +19,7 @@ from ports.fix import tags
 from ports.fix.framing import INCOMPLETE, frame_end, write_frame
 from ports.fix.values import Stamp
 from ports.order_entry import cboe_codes
-from risk.requests import Bulk
+from risk.requests import BulkMessage
 
 Fields = dict[str, str]
 
@@ -73,7 +73,7 @@ class FixCore(Core):
     def _transmit(self, sent: Sent, now: int) -> None:
         sent.number, sent.time = self.next_out, now
         self.next_out += 1
-        if not isinstance(sent.request, Bulk):
+        if not isinstance(sent.request, BulkMessage):
             sent.body += f"60={_TIME.text(now)}\x01".encode()
         self._frame(MESSAGE_TYPES[type(sent.request)], sent.number, sent.body, now)
 
@@ -204,7 +204,7 @@ class FixCore(Core):
     def _take_quote_answer(self, fields: Fields, number: int) -> None:
         sent = self.pending.get(fields["117"])
         entries = _ENTRY.findall(fields["whole"])
-        if sent is None or not isinstance(sent.request, Bulk) or not entries:
+        if sent is None or not isinstance(sent.request, BulkMessage) or not entries:
             self._refused(fields["117"], _reason(fields), number)
             return
         # The text has "A: reason for SYMBOL:B" for each refused entry, in order.

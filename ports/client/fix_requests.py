@@ -4,24 +4,24 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Final
 
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Side, Tif
-from exchange.model.order_terms import PLAIN, Handling, Terms
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import Side, TimeInForce
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 from exchange.model.prices import NO_PRICE, format_price
 from ports.client.core import Request, restate
 from ports.client.ledger import Known
 from ports.fix import tags
 from ports.fix.values import Stamp
 from ports.order_entry import cboe_codes
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
 Field = tuple[int, str | int | None]
 
 MESSAGE_TYPES: Final = {
-    New: tags.NEW_ORDER,
-    Amend: tags.REPLACE_REQUEST,
-    Cancel: tags.CANCEL_REQUEST,
-    Bulk: tags.MASS_QUOTE,
+    NewOrder: tags.NEW_ORDER,
+    ReplaceRequest: tags.REPLACE_REQUEST,
+    CancelOrder: tags.CANCEL_REQUEST,
+    BulkMessage: tags.MASS_QUOTE,
 }
 _HANDL_INST: Final = 21
 _EXPIRY: Final = Stamp()
@@ -42,18 +42,22 @@ def _text(value: str | int) -> str:
 
 def encode_request(request: Request, known: Known, options: bool) -> bytes:
     """All but TransactTime, which is added as it is sent."""
-    if isinstance(request, New):
+    if isinstance(request, NewOrder):
         body = _new(request.terms, options)
-    elif isinstance(request, Bulk):
+    elif isinstance(request, BulkMessage):
         body = join(_quotes(request))
     else:
-        side = (request.side if isinstance(request, Amend) else None) or known.side or Side.BUY
+        side = (
+            (request.side if isinstance(request, ReplaceRequest) else None)
+            or known.side
+            or Side.BUY
+        )
         body = (
             f"11={_text(request.client_id)}\x0141={_text(request.original_id)}\x01"
             f"55={_text(request.symbol or known.symbol or 'NONE')}\x01"
             f"54={cboe_codes.SIDE_LETTERS[side]}\x01"
         )
-        if isinstance(request, Amend):
+        if isinstance(request, ReplaceRequest):
             body += _replace(request, known, options)
     return body.encode("latin-1")
 
@@ -62,20 +66,22 @@ def _price(price: int | None) -> str:
     return format_price(price) if price else ""
 
 
-def _new(terms: Terms, options: bool) -> str:
+def _new(terms: OrderTerms, options: bool) -> str:
     price = f"44={format_price(terms.price)}\x01" if terms.price != NO_PRICE else ""
     return (
         f"11={_text(terms.client_id)}\x0121=1\x0155={_text(terms.symbol)}\x01"
         f"54={cboe_codes.SIDE_LETTERS[terms.side]}\x0138={terms.size}\x01"
         f"40={cboe_codes.order_type_of(terms)}\x01{price}"
-        f"{_instructions(terms.tif, terms.how, terms.stop, terms.floor, options)}"
+        f"{_instructions(terms.tif, terms.instructions, terms.stop, terms.max_floor, options)}"
     )
 
 
 @lru_cache(maxsize=4096)
-def _instructions(tif: Tif | None, how: Handling, stop: int, floor: int, options: bool) -> str:
-    stated = cboe_codes.instructions_of(how, options)
-    plain = cboe_codes.instructions_of(PLAIN, options)
+def _instructions(
+    tif: TimeInForce | None, instructions: OrderInstructions, stop: int, floor: int, options: bool
+) -> str:
+    stated = cboe_codes.to_wire(instructions, options)
+    plain = cboe_codes.to_wire(PLAIN_INSTRUCTIONS, options)
     fields: list[Field] = [
         (tags.TIME_IN_FORCE, cboe_codes.TIF_LETTERS[tif] if tif else ""),
         (tags.STOP_PX, _price(stop)),
@@ -99,32 +105,34 @@ def _instructions(tif: Tif | None, how: Handling, stop: int, floor: int, options
     return join(fields)
 
 
-def _replace(amend: Amend, known: Known, options: bool) -> str:
-    size, price, order_type = restate(amend, known)
+def _replace(replace_request: ReplaceRequest, known: Known, options: bool) -> str:
+    size, price, order_type = restate(replace_request, known)
     fields: list[Field] = [
         (_HANDL_INST, 1),
         (tags.ORDER_QTY, size),
         (tags.ORD_TYPE, order_type),
         (tags.PRICE, _price(price)),
-        (tags.STOP_PX, _price(amend.stop)),
-        (tags.MAX_FLOOR, amend.floor),
-        (tags.CANCEL_ORIG_ON_REJECT, "Y" if amend.or_cancel else ""),
+        (tags.STOP_PX, _price(replace_request.stop)),
+        (tags.MAX_FLOOR, replace_request.max_floor),
+        (tags.CANCEL_ORIG_ON_REJECT, "Y" if replace_request.cancel_on_reject else ""),
     ]
-    return join(fields) + _instructions(amend.tif, amend.how or PLAIN, 0, 0, options)
+    return join(fields) + _instructions(
+        replace_request.tif, replace_request.instructions or PLAIN_INSTRUCTIONS, 0, 0, options
+    )
 
 
-def _quotes(bulk: Bulk) -> list[Field]:
+def _quotes(bulk: BulkMessage) -> list[Field]:
     """Each bid and offer is an entry of its own, so that each has its own answer."""
     if not bulk.entries:
         raise ValueError("a MassQuote needs at least one entry")
     first, count = bulk.entries[0], len(bulk.entries)
-    stated = cboe_codes.instructions_of(first.how, True)
+    stated = cboe_codes.to_wire(first.instructions, True)
     fields: list[Field] = [
         (tags.QUOTE_ID, bulk.bulk_id),
         (tags.ACCOUNT, stated.account),
         (tags.CAPACITY, stated.capacity),
         (tags.PREVENT_MATCH, stated.prevent_match),
-        (tags.ROUTING_INST, "P" if first.how.post_only else "B"),
+        (tags.ROUTING_INST, "P" if first.instructions.post_only else "B"),
         (tags.DISPLAY_INDICATOR, stated.display_indicator),
         (tags.NO_QUOTE_SETS, 1),
         (tags.QUOTE_SET_ID, 1),

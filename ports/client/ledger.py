@@ -3,8 +3,8 @@
 from collections import deque
 from typing import Final
 
-from exchange.model.enums import Peg, Side
-from exchange.model.order_terms import Terms
+from exchange.model.enums import PegType, Side
+from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import DOLLAR, NO_PRICE
 from ports.client.reports import Report, dollars
 
@@ -33,11 +33,11 @@ class Ledger:
         self.orders: dict[str, Known] = {}  # by first and by present ClOrdID
         self._finished: deque[Known] = deque()
 
-    def sent(self, terms: Terms) -> Known:
+    def sent(self, terms: OrderTerms) -> Known:
         """A new order. It does not displace a live one, for it will be refused as a duplicate."""
         known = Known(terms.client_id, terms.symbol, terms.side, terms.size, terms.price)
         known.stop = terms.stop
-        known.pegged = terms.how.peg is not Peg.NONE
+        known.pegged = terms.instructions.peg is not PegType.NONE
         live = self.orders.get(terms.client_id)
         if live is None or not live.leaves:
             self.orders[terms.client_id] = known

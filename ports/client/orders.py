@@ -4,8 +4,15 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, Final, Literal, NamedTuple, TypedDict
 
-from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.enums import (
+    MatchPrevention,
+    PegType,
+    RoutingStrategy,
+    Side,
+    SlideMode,
+    TimeInForce,
+)
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import BAD_PRICE, NO_PRICE, parse_price
 from exchange.model.symbols import canonical
 from ports.boe.quotes import quote_id
@@ -85,10 +92,10 @@ _READERS: Final[dict[str, Any]] = {
     "hidden": bool,
     "post_only": bool,
     "iso": bool,
-    "route": Route,
-    "slide": Slide,
-    "peg": Peg,
-    "prevent": Prevent,
+    "route": RoutingStrategy,
+    "slide": SlideMode,
+    "peg": PegType,
+    "prevent": MatchPrevention,
     "peg_offset": _offset,
     "expire_at": _nanoseconds,
     "min_size": size_of,
@@ -98,24 +105,29 @@ _OF_TERMS: Final = ("client_id", "tif", "stop", "floor")
 
 
 def terms_of(
-    client_id: str, symbol: str, side: Side, size: int, price: Dollars | None, how: Handling,
+    client_id: str,
+    symbol: str,
+    side: Side,
+    size: int,
+    price: Dollars | None,
+    instructions: OrderInstructions,
     stated: Instructions,
-) -> Terms:  # fmt: skip
-    return Terms(
+) -> OrderTerms:
+    return OrderTerms(
         "",
         id_of(client_id),
         canonical(symbol),
         side,
         size_of(size),
         NO_PRICE if price is None else price_of(price),
-        Tif(stated.get("tif", "day")),
-        how,
+        TimeInForce(stated.get("tif", "day")),
+        instructions,
         price_of(stated["stop"]) if "stop" in stated else 0,
         size_of(stated.get("floor", 0)),
     )
 
 
-def handling_of(stated: Instructions, options: bool) -> Handling:
+def instructions_of(stated: Instructions, options: bool) -> OrderInstructions:
     for name in stated.keys() - Instructions.__annotations__.keys():
         raise TypeError(f"an order has no instruction {name!r}")
     asked: dict[str, Any] = {
@@ -124,21 +136,32 @@ def handling_of(stated: Instructions, options: bool) -> Handling:
         if name not in _OF_TERMS
     }
     defaults: dict[str, Any] = {"capacity": "F" if options else "P", "hidden": "peg" in asked}
-    how = Handling(**(defaults | asked))
+    instructions = OrderInstructions(**(defaults | asked))
     try:
-        carried = cboe_codes.handling_of(cboe_codes.instructions_of(how, options), options)
-    except cboe_codes.DialectError:
-        return how  # the exchange will refuse it, and say why
+        carried = cboe_codes.from_wire(cboe_codes.to_wire(instructions, options), options)
+    except cboe_codes.TranslationError:
+        return instructions  # the exchange will refuse it, and say why
     for name, value in asked.items():
         if getattr(carried, name) != value:
             raise ValueError(
                 f"{name}={str(value)!r} cannot go with this order's other instructions"
             )
-    return how
+    return instructions
 
 
-def quote_terms(quote: Quote, post_only: bool) -> Terms:
+def quote_terms(quote: Quote, post_only: bool) -> OrderTerms:
     symbol, side = canonical(quote.symbol), Side(quote.side)
-    how = Handling(capacity="M", route=Route.BOOK_ONLY, post_only=bool(post_only), bulk=True)
+    instructions = OrderInstructions(
+        capacity="M", route=RoutingStrategy.BOOK_ONLY, post_only=bool(post_only), bulk=True
+    )
     price = price_of(quote.price) if quote.size or quote.price else NO_PRICE
-    return Terms("", quote_id(symbol, side), symbol, side, size_of(quote.size), price, Tif.DAY, how)
+    return OrderTerms(
+        "",
+        quote_id(symbol, side),
+        symbol,
+        side,
+        size_of(quote.size),
+        price,
+        TimeInForce.DAY,
+        instructions,
+    )

@@ -12,7 +12,7 @@ from coredis.retry import NoRetryPolicy
 
 from exchange.model.errors import InputError
 from ports.cluster.store import PASSING, PATIENCE_SECONDS, Store
-from ports.config.model import ClusterSetup
+from ports.config.model import ClusterConfig
 
 # With these, an answer from Valkey means that the write is on its disk, and stays.
 FSYNC_SETTINGS: Final = {
@@ -34,7 +34,7 @@ def shown(url: str) -> str:
 
 
 @asynccontextmanager
-async def open_store(cluster: ClusterSetup, durability: str = "write") -> AsyncIterator[Store]:
+async def open_store(cluster: ClusterConfig, durability: str = "write") -> AsyncIterator[Store]:
     """Valkey must be there at the start, so that a wrong address is an error and not a wait."""
     url = cluster.url.replace("valkey", "redis", 1) if cluster.url[0] == "v" else cluster.url
     options: Any = {"decode_components": True, "max_connections": _CONNECTIONS}

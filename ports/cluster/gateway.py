@@ -12,25 +12,25 @@ from exchange.journal import codec
 from exchange.journal.records import Record
 from exchange.journal.state import JournalState
 from exchange.journal.writer import Journal
-from exchange.model.commands import Day
+from exchange.model.commands import TradingDay
 from exchange.model.events import Consumed, Event, Forwarded, Listing, OrderEvent, Stopped
-from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.instrument import Instrument, ReferencePrices
 from exchange.runtime.away_venues import AwayVenues
-from exchange.runtime.book_pool import Books
+from exchange.runtime.book_pool import BookPool
 from exchange.runtime.clock import Clock
 from ports.cluster.layout import GATEWAY_BITS, Layout
 from ports.cluster.messages import Commands, Outcomes
 from ports.cluster.mirror import Mirror, StreamJournal
 from ports.cluster.remote import Link, RemoteAway, RemoteBooks
 from ports.cluster.store import LEASE_SECONDS, lost
-from ports.config.model import Setup
+from ports.config.model import Config
 from ports.engine.engine import Engine, run_engine
 
 log: Final = logging.getLogger(__name__)
 
 MISSING_SECONDS: Final = 10.0
 _WATCH_SECONDS: Final = 0.25
-_MOST_UNRECORDED: Final = 10_000  # events, past which the units' streams are left unread
+_MAX_UNRECORDED: Final = 10_000  # events, past which the units' streams are left unread
 _OUTCOMES: Final = codec.decoder(Outcomes)
 
 
@@ -47,7 +47,7 @@ class _GatewayJournal(StreamJournal):
     def recover(self) -> JournalState:
         state = super().recover()
         state.day = state.day or self.layout.first_day
-        state.next_number = max(state.next_number, (self.index << GATEWAY_BITS) + 1)
+        state.next_gate_seq = max(state.next_gate_seq, (self.index << GATEWAY_BITS) + 1)
         return state
 
     def append(self, record: Record) -> int:
@@ -66,15 +66,20 @@ class _GatewayJournal(StreamJournal):
 
 class Gateway(Engine):
     def __init__(
-        self, setup: Setup, clock: Clock, journal: Journal, state: JournalState, tasks: trio.Nursery
+        self,
+        config: Config,
+        clock: Clock,
+        journal: Journal,
+        state: JournalState,
+        tasks: trio.Nursery,
     ) -> None:
         assert isinstance(journal, _GatewayJournal)
         self._stream = journal
         self.links = dict(enumerate(map(Link, journal.layout.placed.current.roles()), 1))
-        super().__init__(setup, clock, journal, state, tasks)
-        self.hub.forwards = True
+        super().__init__(config, clock, journal, state, tasks)
+        self.port_context.forwards = True
         self.market_watchers = []
-        self.watchers.append(self._tell_market_watchers)
+        self.watchers.append(self._notify_market_watchers)
         self.started = False
         self._rolling_to = 0
         self._answers_in = 0  # the commit that holds the latest answers
@@ -87,28 +92,30 @@ class Gateway(Engine):
         for link in self.links.values():
             tasks.start_soon(self._watch, link, name=f"watch {link.role}")
 
-    def _open_market(self) -> tuple[Books, AwayVenues]:
-        size = self.setup.limits.channel_batches, self.setup.limits.batch_commands
+    def _open_market(self) -> tuple[BookPool, AwayVenues]:
+        size = self.config.limits.channel_batches, self.config.limits.batch_commands
         first_token = self._stream.mirror.fence << 32  # an earlier primary's may yet be answered
-        self._stream.books = RemoteBooks(self.hub, self.links, size, first_token)
-        return self._stream.books, RemoteAway(self.hub, self.links)
+        self._stream.books = RemoteBooks(self.port_context, self.links, size, first_token)
+        return self._stream.books, RemoteAway(self.port_context, self.links)
 
     def add_book(self, listing: Listing, recovered: Callable[[Book], bool] | None = None) -> None:
         """The unit opens the book if it has none, and in any case sends its prices."""
-        marks = self.gate.marks[listing.symbol] = Marks(Instrument(listing, self.rules))
+        prices = self.gate.reference_prices[listing.symbol] = ReferencePrices(
+            Instrument(listing, self.rules)
+        )
         last = self._last_known.pop(listing.symbol, None)
         if last is not None:  # orders may be read before the unit has answered
-            marks.last, marks.close = last.last, last.close
-            marks.breaker, marks.halted = last.breaker_days > 0, last.halted
-        self._stream.books.connect(marks, self._stream.layout.unit_of(listing.symbol))
-        self.books.lanes[listing.symbol].put(listing)
+            prices.last, prices.close = last.last, last.close
+            prices.breaker, prices.halted = last.breaker_days > 0, last.halted
+        self._stream.books.connect(prices, self._stream.layout.unit_of(listing.symbol))
+        self.books.channels[listing.symbol].put(listing)
         if (0 if last is None else last.day.index) < self.gate.day.index:
             # Days reach a unit through its books, and this one is new or has been out of the file.
-            self.books.lanes[listing.symbol].put(self.gate.day)
+            self.books.channels[listing.symbol].put(self.gate.day)
 
     def is_idle(self) -> bool:
         """Only its own work counts: the news of other gateways' trading may never let up."""
-        if self.books.traffic.batches or self.recorder.safe < self._answers_in:
+        if self.books.queued_batches.count or self.committer.commits_durable < self._answers_in:
             return False
         if any(link.present and link.done < link.sent for link in self.links.values()):
             return False
@@ -136,8 +143,8 @@ class Gateway(Engine):
         for entry in entries:
             link.consumed = entry.position
             self._take(link, _OUTCOMES.decode(entry.data))
-        self.progress.made()
-        await self.progress.until(lambda: len(self.hub.events) < _MOST_UNRECORDED)
+        self.notifier.notify_all()
+        await self.notifier.wait_until(lambda: len(self.port_context.events) < _MAX_UNRECORDED)
         return bool(entries)
 
     def _take(self, link: Link, outcomes: Outcomes) -> None:
@@ -148,28 +155,30 @@ class Gateway(Engine):
         link.answered(outcomes.done, outcomes.routing)
         link.heard_at = trio.current_time()
         self._set_missing(link, False)
-        if "pitch" in self.setup.listen:
+        if "pitch" in self.config.listen:
             self._show_market(outcomes.time, events)
             events = [event for event in events if self._is_ours(event)]
         if events:
-            self.hub.events += events
-            self.hub.record(Consumed(link.role, link.consumed))
+            self.port_context.events += events
+            self.port_context.record(Consumed(link.role, link.consumed))
             if answers or any(isinstance(event, OrderEvent) for event in events):
-                self._answers_in = self.recorder.sealed + 1
+                self._answers_in = self.committer.commits_written + 1
         for event in events:
-            if isinstance(event, Listing) and event.symbol not in self.gate.marks:
+            if isinstance(event, Listing) and event.symbol not in self.gate.reference_prices:
                 self.add_book(event)  # the operator added it at another gateway
         for prices in outcomes.prices:
-            marks = self.gate.marks.get(prices.symbol)
-            if marks is not None:
-                marks.nbb, marks.nbo, marks.last = prices.nbb, prices.nbo, prices.last
-                marks.close = prices.close
-                marks.breaker, marks.halted = prices.breaker, prices.halted
-        for picture in outcomes.pictures:
-            self._stream.books.pictured(picture)
+            reference_prices = self.gate.reference_prices.get(prices.symbol)
+            if reference_prices is not None:
+                reference_prices.nbb = prices.nbb
+                reference_prices.nbo = prices.nbo
+                reference_prices.last = prices.last
+                reference_prices.close = prices.close
+                reference_prices.breaker, reference_prices.halted = prices.breaker, prices.halted
+        for book_snapshot in outcomes.book_snapshots:
+            self._stream.books.on_book_snapshot(book_snapshot)
         if outcomes.day.index > max(self.gate.day.index, self._rolling_to) and not self.stopping:
             self._rolling_to = outcomes.day.index  # another gateway began it
-            self.start_chore(lambda: self.days.roll(outcomes.day))
+            self.start_background_task(lambda: self.day_roll.roll(outcomes.day))
 
     def _is_ours(self, event: Event) -> bool:
         return (
@@ -180,11 +189,13 @@ class Gateway(Engine):
     def _show_market(self, time: int, events: list[Event]) -> None:
         """What comes from a unit is in that unit's journal already."""
         for watcher in self.market_watchers:
-            watcher(Record(self.clock.wall(), time, 0, 0, 0, events, []))
+            watcher(Record(self.clock.wall_ns(), time, 0, 0, 0, events, []))
 
-    def _tell_market_watchers(self, record: Record) -> None:
-        if self.market_watchers and self.hub.paused:
-            own: list[Event] = [one for one in record.events if isinstance(one, Day | Stopped)]
+    def _notify_market_watchers(self, record: Record) -> None:
+        if self.market_watchers and self.port_context.paused:
+            own: list[Event] = [
+                one for one in record.events if isinstance(one, TradingDay | Stopped)
+            ]
             self._show_market(record.time, own)
 
     async def _watch(self, link: Link) -> None:
@@ -199,7 +210,7 @@ class Gateway(Engine):
                 link.heard_at = now  # Valkey was away, or this process was: no fault of the unit's
             looked, link.present = now, left > 0
             self._set_missing(link, now - link.heard_at >= MISSING_SECONDS)
-            self.progress.made()
+            self.notifier.notify_all()
             if link.consumed > trimmed:
                 trimmed = link.consumed
                 await self._trim(link)
@@ -207,7 +218,7 @@ class Gateway(Engine):
 
     async def _trim(self, link: Link) -> None:
         mirror, consumed = self._stream.mirror, link.consumed
-        await self.durable()
+        await self.wait_durable()
         await mirror.require_fence()  # or these are a successor's answers
         await mirror.store.trim(link.role, f"to:{mirror.role}", consumed + 1)
 
@@ -217,7 +228,7 @@ class Gateway(Engine):
             log.warning("%s is %s", link.role, "missing" if missing else "back")
             for symbol, its_link in self._stream.books.link_of.items():
                 if its_link is link:
-                    self.gate.marks[symbol].available = not missing
+                    self.gate.reference_prices[symbol].available = not missing
         if missing:
             self._stop_waiting(link)
 
@@ -229,22 +240,22 @@ class Gateway(Engine):
 
 @asynccontextmanager
 async def open_gateway(
-    setup: Setup,
+    config: Config,
     layout: Layout,
     name: str,
     clock: Clock,
     mirror: Mirror,
     prepare: Callable[[Engine], None] | None = None,
 ) -> AsyncIterator[Engine]:
-    """`setup` is the gateway's share of it, and `mirror` has the lease."""
+    """`config` is the gateway's share of it, and `mirror` has the lease."""
     await layout.require_current(mirror.store)
-    journal = _GatewayJournal(mirror, setup.limits.segment_bytes, layout, layout.gateways[name])
-    async with run_engine(Gateway, setup, clock, journal, prepare) as gateway:
+    journal = _GatewayJournal(mirror, config.limits.segment_bytes, layout, layout.gateways[name])
+    async with run_engine(Gateway, config, clock, journal, prepare) as gateway:
         assert isinstance(gateway, Gateway)
-        await gateway.durable()
+        await gateway.wait_durable()
         links = gateway.links.values()
-        if "pitch" in setup.listen and not all(link.present for link in links):
+        if "pitch" in config.listen and not all(link.present for link in links):
             log.warning("waiting for every unit, since the feed starts with all the books")
-            await gateway.progress.until(lambda: all(link.present for link in links))
+            await gateway.notifier.wait_until(lambda: all(link.present for link in links))
         gateway.started = True
         yield gateway

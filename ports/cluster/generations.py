@@ -10,7 +10,7 @@ from typing import Final, NamedTuple
 
 import msgspec
 
-from ports.config.model import ClusterSetup
+from ports.config.model import ClusterConfig
 
 LAYOUT: Final = "layout"
 
@@ -56,11 +56,11 @@ class Placement:
         }
 
 
-def listed(cluster: ClusterSetup) -> str:
+def listed(cluster: ClusterConfig) -> str:
     return json.dumps({str(unit): sorted(names) for unit, names in sorted(cluster.symbols.items())})
 
 
-def placement(state: dict[str, bytes], cluster: ClusterSetup) -> Placement:
+def placement(state: dict[str, bytes], cluster: ClusterConfig) -> Placement:
     """What the layout's state records; or, before the first start, what `cluster` asks for."""
     units, _, number = state.get("cluster.units", b"").partition(b" in generation ")
     return Placement(

@@ -6,16 +6,16 @@ from typing import Final
 
 from exchange.journal.records import Record
 from exchange.journal.state import JournalState
-from exchange.model.enums import Kind
-from exchange.model.events import OPERATOR, Event, Noted, Started, Stopped
+from exchange.model.enums import OrderEventType
+from exchange.model.events import OPERATOR, AuditNote, Event, Started, Stopped
 from exchange.model.reasons import Reason
 from ports.cluster.layout import unit_of
-from ports.config.model import ClusterSetup
+from ports.config.model import ClusterConfig
 
-_EVENTS_A_RECORD: Final = 10_000
+_EVENTS_PER_RECORD: Final = 10_000
 
 
-def divide(estates: list[JournalState], cluster: ClusterSetup) -> dict[int, JournalState]:
+def divide(estates: list[JournalState], cluster: ClusterConfig) -> dict[int, JournalState]:
     """Each new unit's share of the books. All take the latest day and time that any has reached."""
     shares = {unit: JournalState() for unit in range(1, cluster.units + 1)}
     days = [estate.day for estate in estates if estate.day is not None]
@@ -24,38 +24,38 @@ def divide(estates: list[JournalState], cluster: ClusterSetup) -> dict[int, Jour
         share.day = max(days, key=lambda day: day.index, default=None)
     for estate in estates:
         heirs = {symbol: shares[unit_of(cluster, symbol)] for symbol in estate.listings}
-        for latest in (estate.listings, estate.symbols, estate.quotes):
+        for latest in (estate.listings, estate.symbols, estate.away_quotes):
             for event in latest.values():
-                heirs[event.symbol].keep(event)
+                heirs[event.symbol].keep_latest(event)
         for order in estate.orders.values():
             heirs[order.terms.symbol].orders[order.order_id] = order
     return shares
 
 
 def records(share: JournalState, venue: str) -> Iterator[Record]:
-    """The books as they stand, between a `Noted` and a `Stopped`, which no unit writes itself.
+    """The books as they stand, between a `AuditNote` and a `Stopped`, which no unit writes itself.
 
     Orders are stamped again, in the order that they had. A timestamp from another unit's range
     might be above all that this one will give, and so put a later order ahead at a restart.
     """
-    wall, stamp = time.time_ns(), share.next_match
+    wall_ns, stamp = time.time_ns(), share.next_match
     orders = sorted(share.orders.values(), key=lambda order: order.priority)
     for order in orders:
         if order.priority:
             order.priority, stamp = stamp, stamp + 1
         # It is no second fill, and no second answer.
-        order.kind, order.fill, order.reason = Kind.PLACED, None, Reason.NONE
-        order.request, order.inbound, order.other_id = 0, 0, ""
+        order.event_type, order.fill, order.reason = OrderEventType.PLACED, None, Reason.NONE
+        order.gate_seq, order.in_seq_num, order.other_client_id = 0, 0, ""
     events: list[Event] = [
-        Started(wall, venue),
-        Noted(wall, 0, OPERATOR, "", "moved these books here, as they stood"),
+        Started(wall_ns, venue),
+        AuditNote(wall_ns, 0, OPERATOR, "", "moved these books here, as they stood"),
         *([share.day] if share.day else []),
         *share.listings.values(),
         *share.symbols.values(),
-        *share.quotes.values(),
+        *share.away_quotes.values(),
         *orders,
-        Stopped(wall),
+        Stopped(wall_ns),
     ]
-    for first in range(0, len(events), _EVENTS_A_RECORD):
-        some = events[first : first + _EVENTS_A_RECORD]
-        yield Record(wall, share.time, 0, stamp, first + 1, some, [])
+    for first in range(0, len(events), _EVENTS_PER_RECORD):
+        some = events[first : first + _EVENTS_PER_RECORD]
+        yield Record(wall_ns, share.time, 0, stamp, first + 1, some, [])

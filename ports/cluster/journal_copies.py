@@ -10,7 +10,7 @@ import trio
 from exchange.model.errors import InputError
 from ports.cluster import require_extra
 from ports.config.loader import load
-from ports.config.model import ClusterSetup
+from ports.config.model import ClusterConfig
 
 
 @contextmanager
@@ -20,19 +20,19 @@ def journal_folders(path: Path, role: str = "", units: bool = True) -> Iterator[
     `role` picks one. Otherwise come the gateways, which have every order, and any `units`,
     with those that a migration has retired.
     """
-    setup = load(path) if path.is_file() else None
-    if setup is None or setup.cluster is None:
+    config = load(path) if path.is_file() else None
+    if config is None or config.cluster is None:
         if role:
             raise InputError(f"--role needs a cluster's configuration file, and {path} is none")
-        yield {"": path if setup is None else setup.data or path}
+        yield {"": path if config is None else config.data or path}
         return
     require_extra("coredis")
     with tempfile.TemporaryDirectory(prefix="gatebook-") as scratch:
-        yield trio.run(_copy, path, setup.cluster, role, units, Path(scratch))
+        yield trio.run(_copy, path, config.cluster, role, units, Path(scratch))
 
 
 async def _copy(
-    path: Path, cluster: ClusterSetup, only: str, units_too: bool, scratch: Path
+    path: Path, cluster: ClusterConfig, only: str, units_too: bool, scratch: Path
 ) -> dict[str, Path]:
     from ports.cluster.connecting import open_store
     from ports.cluster.layout import roles_of

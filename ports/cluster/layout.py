@@ -8,16 +8,16 @@ from typing import Final
 import msgspec
 
 from exchange.journal import frames
-from exchange.model.commands import Day
+from exchange.model.commands import TradingDay
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError, JournalError
 from exchange.model.events import OPERATOR
 from ports.cluster.generations import LAYOUT, Placement, listed, placement
 from ports.cluster.store import Store, key
-from ports.config.model import MAIN_GATEWAY, ClusterSetup, Setup
+from ports.config.model import MAIN_GATEWAY, ClusterConfig, Config
 from ports.engine import reconcile
 
-MOST_OF_A_KIND: Final = 64
+MAX_OF_A_KIND: Final = 64
 # Ranges that do not meet, so that ids are unique with no agreement, and an order's id says whose
 # it is. Order ids stay below the feed's, and trade ids within eight base-36 digits.
 GATEWAY_BITS: Final = 38
@@ -43,7 +43,7 @@ def gateway_role(name: str) -> str:
     return f"gateway-{name}"
 
 
-def unit_of(cluster: ClusterSetup, symbol: str) -> int:
+def unit_of(cluster: ClusterConfig, symbol: str) -> int:
     for unit, symbols in cluster.symbols.items():
         if symbol in symbols:
             return unit
@@ -51,7 +51,7 @@ def unit_of(cluster: ClusterSetup, symbol: str) -> int:
 
 
 async def roles_of(
-    store: Store, cluster: ClusterSetup
+    store: Store, cluster: ClusterConfig
 ) -> tuple[dict[str, str], dict[str, str], dict[str, str]]:
     """The retired units, the units and the gateways: each role by the name that users give it."""
     placed = placement(await store.state(LAYOUT), cluster)
@@ -61,8 +61,8 @@ async def roles_of(
 
 @dataclass(frozen=True)
 class Layout:
-    cluster: ClusterSetup
-    first_day: Day
+    cluster: ClusterConfig
+    first_day: TradingDay
     gateways: dict[str, int]  # each one's index
     placed: Placement
 
@@ -75,7 +75,7 @@ class Layout:
             raise InputError("the books have been moved since this process started; start it again")
 
 
-def _settled(state: dict[str, bytes], cluster: ClusterSetup) -> Placement:
+def _settled(state: dict[str, bytes], cluster: ClusterConfig) -> Placement:
     placed = placement(state, cluster)
     if placed.unsettled:
         raise InputError(
@@ -85,24 +85,24 @@ def _settled(state: dict[str, bytes], cluster: ClusterSetup) -> Placement:
     return placed
 
 
-def _fixed_by_first_start(setup: Setup, cluster: ClusterSetup) -> dict[str, str]:
+def _fixed_by_first_start(config: Config, cluster: ClusterConfig) -> dict[str, str]:
     """Fields of the layout's state, each with the value that this configuration gives it."""
     homes = {
         firm.name: cluster.homes.get(firm.sponsor or firm.name, MAIN_GATEWAY)
-        for firm in setup.firms
+        for firm in config.firms
         if firm.name != OPERATOR
     }
     return {
-        "venue": setup.venue,
-        "hours": setup.hours,
+        "venue": config.venue,
+        "hours": config.hours,
         "cluster.units": str(cluster.units),
         "cluster.symbols": listed(cluster),
         **{f"home:{firm}": home for firm, home in homes.items()},
-        **{f"port:{port.name}": homes[port.owner] for port in setup.ports},
+        **{f"port:{port.name}": homes[port.owner] for port in config.ports},
     }
 
 
-def _require_same(state: dict[str, bytes], wanted: dict[str, str], cluster: ClusterSetup) -> None:
+def _require_same(state: dict[str, bytes], wanted: dict[str, str], cluster: ClusterConfig) -> None:
     require_readable(state)
     placed = _settled(state, cluster)
     held = {field: state[field].decode() for field in wanted if field in state}
@@ -119,7 +119,7 @@ def _require_same(state: dict[str, bytes], wanted: dict[str, str], cluster: Clus
             raise InputError(_disagreement(field, ours, held[field], cluster))
 
 
-def _disagreement(field: str, ours: str, theirs: str, cluster: ClusterSetup) -> str:
+def _disagreement(field: str, ours: str, theirs: str, cluster: ClusterConfig) -> str:
     kind, _, name = field.partition(":")
     if kind == "home" and name in cluster.homes:
         return (
@@ -151,12 +151,12 @@ def require_readable(state: dict[str, bytes]) -> None:
         )
 
 
-async def agree(store: Store, setup: Setup, now: int) -> Layout:
+async def agree(store: Store, config: Config, now: int) -> Layout:
     """The first role to start records the layout, and every later one must have the same."""
-    cluster = setup.cluster
+    cluster = config.cluster
     assert cluster is not None
-    if max(cluster.units, len(cluster.gateways)) > MOST_OF_A_KIND:
-        raise InputError(f"cluster: there may be {MOST_OF_A_KIND} units and as many gateways")
+    if max(cluster.units, len(cluster.gateways)) > MAX_OF_A_KIND:
+        raise InputError(f"cluster: there may be {MAX_OF_A_KIND} units and as many gateways")
 
     async def settle(field: str, ours: str) -> str:
         await store.call(lambda: store.client.hsetnx(_LAYOUT, field, ours))
@@ -165,7 +165,7 @@ async def agree(store: Store, setup: Setup, now: int) -> Layout:
 
     # Compared before anything is written, so that a refused start fixes nothing. Compared again
     # afterwards, for a role with another file may have started at the same moment.
-    wanted, state = _fixed_by_first_start(setup, cluster), await store.state(LAYOUT)
+    wanted, state = _fixed_by_first_start(config, cluster), await store.state(LAYOUT)
     _require_same(state, wanted, cluster)
     for field, ours in wanted.items():
         if field not in state:
@@ -175,35 +175,35 @@ async def agree(store: Store, setup: Setup, now: int) -> Layout:
     placed = _settled(state, cluster)
     if int(state.get(_FORMAT, 1)) < frames.VERSION:
         await store.call(lambda: store.client.hset(_LAYOUT, {_FORMAT: frames.VERSION}))
-    day = await settle("day", msgspec.json.encode(reconcile.first_day(setup, now)).decode())
+    day = await settle("day", msgspec.json.encode(reconcile.first_day(config, now)).decode())
 
     async def enrol(name: str) -> int:
         return int(await store.call(lambda: store.client.eval(_ENROL, [_LAYOUT], [name])))
 
     gateways = {name: await enrol(name) for name in cluster.gateways}
-    return Layout(cluster, msgspec.json.decode(day, type=Day), gateways, placed)
+    return Layout(cluster, msgspec.json.decode(day, type=TradingDay), gateways, placed)
 
 
-def gateway_setup(setup: Setup, name: str) -> Setup:
+def gateway_config(config: Config, name: str) -> Config:
     """A gateway's share. A participant goes with its sponsor, so credit needs no lock."""
-    cluster = setup.cluster
+    cluster = config.cluster
     assert cluster is not None
     firms = [
         firm
-        for firm in setup.firms
+        for firm in config.firms
         if firm.name == OPERATOR
         or cluster.homes.get(firm.sponsor or firm.name, MAIN_GATEWAY) == name
     ]
     places = {(Scope.FIRM, firm.name) for firm in firms}
-    ports = [port for port in setup.ports if (Scope.FIRM, port.owner) in places]
+    ports = [port for port in config.ports if (Scope.FIRM, port.owner) in places]
     places |= {(Scope.PORT, port.name) for port in ports}
-    risk = {place: values for place, values in setup.risk.items() if place in places}
-    return replace(setup, firms=firms, ports=ports, risk=risk, listen=cluster.gateways[name])
+    risk = {place: values for place, values in config.risk.items() if place in places}
+    return replace(config, firms=firms, ports=ports, risk=risk, listen=cluster.gateways[name])
 
 
-def unit_setup(setup: Setup, number: int) -> Setup:
+def unit_config(config: Config, number: int) -> Config:
     """A unit's share, which is some symbols."""
-    cluster = setup.cluster
+    cluster = config.cluster
     assert cluster is not None
-    symbols = [entry for entry in setup.symbols if unit_of(cluster, entry.symbol) == number]
-    return replace(setup, symbols=symbols, firms=[], ports=[], risk={})
+    symbols = [entry for entry in config.symbols if unit_of(cluster, entry.symbol) == number]
+    return replace(config, symbols=symbols, firms=[], ports=[], risk={})

@@ -19,13 +19,13 @@ from exchange.journal.state import JournalState
 from exchange.model.errors import InputError, JournalError
 from ports.cluster.mirror import Mirror
 from ports.cluster.store import LEASE_SECONDS, PATIENCE_SECONDS, FencedError, Store
-from ports.system.exception_groups import leaves
+from ports.system.exception_groups import leaf_exceptions
 
 log: Final = logging.getLogger(__name__)
 
 _LOOK_SECONDS: Final = 0.1
 _RENEW_SECONDS: Final = LEASE_SECONDS / 5
-_RECOVERY_BYTES_A_SECOND: Final = 2 << 20  # far slower than it is
+_RECOVERY_BYTES_PER_SECOND: Final = 2 << 20  # far slower than it is
 _SCRATCH: Final = "copy-"
 
 
@@ -74,7 +74,7 @@ async def primary(
             if mirror.fence:
                 with trio.move_on_after(PATIENCE_SECONDS):
                     await mirror.require_fence()
-                    if all(isinstance(leaf, InputError) for leaf in leaves(error)):
+                    if all(isinstance(leaf, InputError) for leaf in leaf_exceptions(error)):
                         # The start was refused, and the next attempt need not wait for its lease.
                         await store.renew(role, mirror.fence, holder, 0.001)
             raise
@@ -101,7 +101,7 @@ def _lease_seconds(mirror: Mirror) -> float:
     """Recovery has no checkpoint. On a short lease, two could oust each other for ever."""
     if mirror.recovered.is_set():
         return LEASE_SECONDS
-    return 2 * LEASE_SECONDS + mirror.recovery_bytes() / _RECOVERY_BYTES_A_SECOND
+    return 2 * LEASE_SECONDS + mirror.recovery_bytes() / _RECOVERY_BYTES_PER_SECOND
 
 
 async def _renew(mirror: Mirror, holder: str) -> None:

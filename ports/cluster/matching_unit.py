@@ -6,10 +6,18 @@ from typing import Final
 import trio
 
 from exchange.book.book import Book
-from exchange.book.state import BookState, Unit
+from exchange.book.state import BookState, IdSequencer
 from exchange.journal import codec
 from exchange.journal.records import Record
-from exchange.model.commands import AnyMessage, AwayControl, AwayQuote, Day, Look, Picture, Sale
+from exchange.model.commands import (
+    AnyMessage,
+    AwayQuote,
+    BookSnapshotRequest,
+    Query,
+    Sale,
+    SetAwayVenueModes,
+    TradingDay,
+)
 from exchange.model.events import (
     Command,
     Consumed,
@@ -19,29 +27,29 @@ from exchange.model.events import (
     Started,
     SymbolEvent,
 )
-from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.instrument import Instrument, ReferencePrices
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.runtime.clock import Clock
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from ports.cluster import book_snapshots
-from ports.cluster.layout import UNIT_BITS, Layout, gateway_role, unit_setup
+from ports.cluster.layout import UNIT_BITS, Layout, gateway_role, unit_config
 from ports.cluster.messages import Commands, Outcomes, Prices
 from ports.cluster.mirror import StreamJournal
 from ports.cluster.subscriber import Subscriber
-from ports.config.model import Setup
+from ports.config.model import Config
 from ports.engine import reconcile
 from ports.engine.config_edits import symbols
 from ports.engine.engine import open_market
 
 _COMMANDS: Final = codec.decoder(Commands)
 _WATCH_SECONDS: Final = 0.5
-EVENTS_A_COMMIT: Final = 8_192  # past this, a commit does not wait for further messages
+EVENTS_PER_COMMIT: Final = 8_192  # past this, a commit does not wait for further messages
 
 
 class MatchingUnit:
     def __init__(
         self,
-        setup: Setup,
+        config: Config,
         layout: Layout,
         number: int,
         clock: Clock,
@@ -50,25 +58,25 @@ class MatchingUnit:
     ) -> None:
         state = journal.recover()
         clock.jump_to(state.time)
-        own = unit_setup(setup, number)
-        day_due = reconcile.require_applicable(own, state, clock.now())
+        own = unit_config(config, number)
+        day_due = reconcile.require_applicable(own, state, clock.market_ns())
         self._role = layout.placed.current.role(number)
-        self._rules = RULEBOOKS[setup.venue]
+        self._rules = RULEBOOKS[config.venue]
         self._clock = clock
         self._journal = journal
-        self._progress = Progress()
+        self._notifier = Notifier()
         self._day = state.day or layout.first_day
-        self._unit = Unit(max(state.next_match, (number - 1) << UNIT_BITS), setup.seed)
-        self._next_event = state.next_event
+        self._unit = IdSequencer(max(state.next_match, (number - 1) << UNIT_BITS), config.seed)
+        self._next_event_seq = state.next_event_seq
         self._events: list[Event] = []  # for the journal and the gateways
-        self._notes: list[Event] = [Started(clock.wall(), setup.venue)]  # for the journal alone
+        self._notes: list[Event] = [Started(clock.wall_ns(), config.venue)]  # for the journal alone
         self._notes += [] if state.day else [self._day]
         self._moved: set[str] = set()
         self._prices: dict[str, Prices] = {}
         self._symbols = state.symbols  # the last event of each
         self._routing = self._clock_jumped = False
         self.ready = journal.mirror.recovered
-        self.books, self.away = open_market(setup, clock, self._progress, self._publish, tasks)
+        self.books, self.away = open_market(config, clock, self._notifier, self._publish, tasks)
 
         self._gateways = []
         for name, index in layout.gateways.items():
@@ -90,12 +98,14 @@ class MatchingUnit:
             tasks.start_soon(self._watch, gateway, name=f"watch {gateway.role}")
 
     def _book(self, listing: Listing) -> Book:
-        return Book(Instrument(listing, self._rules), self._unit, self._day, self._clock.now())
+        return Book(
+            Instrument(listing, self._rules), self._unit, self._day, self._clock.market_ns()
+        )
 
     def _open(self, book: Book, restored: bool) -> None:
         if not restored:
             book.begin()
-        self.books.open(book, Marks(book.state.instrument))
+        self.books.open(book, ReferencePrices(book.state.instrument))
         self._moved.add(book.state.symbol)
 
     def _publish(self, events: list[Event]) -> None:
@@ -114,8 +124,8 @@ class MatchingUnit:
             for entry in await store.read(gateway.role, f"to:{self._role}", position, 1.0):
                 position = entry.position
                 gateway.waiting.append((position, _COMMANDS.decode(entry.data)))
-            self._progress.made()
-            await self._progress.until(lambda: len(gateway.waiting) < store.MOST_READ)
+            self._notifier.notify_all()
+            await self._notifier.wait_until(lambda: len(gateway.waiting) < store.MOST_READ)
 
     async def _watch(self, gateway: Subscriber) -> None:
         """Notice a gateway's absence, and trim what has been recorded of its stream."""
@@ -123,7 +133,7 @@ class MatchingUnit:
         while True:
             await trio.sleep(_WATCH_SECONDS)
             gateway.listens = gateway.has_feed or await store.lease_left(gateway.role) > 0
-            self._progress.made()
+            self._notifier.notify_all()
             if gateway.recorded > trimmed:
                 trimmed = gateway.recorded
                 await store.trim(gateway.role, f"to:{self._role}", trimmed + 1)
@@ -135,23 +145,23 @@ class MatchingUnit:
     async def _run(self) -> None:
         """Commit only between whole messages, so that one position says what has taken effect."""
         while True:
-            await self._progress.until(self._has_work)
+            await self._notifier.wait_until(self._has_work)
             for gateway in self._gateways:
                 waiting, gateway.waiting = gateway.waiting, []
                 for position, commands in waiting:
                     await self._take(gateway, commands)
                     gateway.done = position
-                    if len(self._events) > EVENTS_A_COMMIT:
+                    if len(self._events) > EVENTS_PER_COMMIT:
                         await self._drain_and_commit()
             await self._drain_and_commit()
 
     async def _drain_and_commit(self) -> None:
-        self._progress.made()
-        await self._progress.until(lambda: not self.books.traffic.batches)
+        self._notifier.notify_all()
+        await self._notifier.wait_until(lambda: not self.books.queued_batches.count)
         await self._commit()
 
     async def _take(self, gateway: Subscriber, commands: Commands) -> None:
-        if commands.time > self._clock.now():
+        if commands.time > self._clock.market_ns():
             self._clock.jump_to(commands.time)
             self._clock_jumped = True
             self.books.clock_moved()
@@ -161,33 +171,33 @@ class MatchingUnit:
                 for_book = self._for_book(gateway, command)
                 if for_book is None:
                     continue
-                lane = self.books.lanes[batch.symbol]
-                if not lane.has_room():
-                    await self._progress.until(lane.has_room)
-                lane.put(for_book)
+                channel = self.books.channels[batch.symbol]
+                if not channel.has_room():
+                    await self._notifier.wait_until(channel.has_room)
+                channel.put(for_book)
 
     def _for_book(self, gateway: Subscriber, command: Command) -> AnyMessage | None:
         """Deal with what is meant for the unit itself."""
         if isinstance(command, Listing):
             gateway.owe(command.symbol)  # a gateway that starts has no prices yet
-            if command.symbol not in self.books.lanes:
+            if command.symbol not in self.books.channels:
                 self._events.append(command)
                 self._open(self._book(command), False)
             return None
-        if isinstance(command, AwayControl):
+        if isinstance(command, SetAwayVenueModes):
             for venue, mode in command.modes.items():
                 self.away.set_mode(venue, mode)
             (self.away.hold if command.held else self.away.release)()
             return None
-        if isinstance(command, Picture):
-            return Look(partial(_picture, gateway, command.token))
-        if isinstance(command, Day) and command.index > self._day.index:
+        if isinstance(command, BookSnapshotRequest):
+            return Query(partial(_picture, gateway, command.token))
+        if isinstance(command, TradingDay) and command.index > self._day.index:
             self._day = command
             self._notes.append(command)
         return command
 
     async def _commit(self) -> None:
-        now, mirror = self._clock.now(), self._journal.mirror
+        now, mirror = self._clock.market_ns(), self._journal.mirror
         events, notes, self._events, self._notes = self._events, self._notes, [], []
         self._symbols.update({e.symbol: e for e in events if isinstance(e, SymbolEvent)})
         moved = [symbol for symbol in self._moved if self._reprice(symbol)]
@@ -208,18 +218,18 @@ class MatchingUnit:
             mirror.messages[gateway.role] = codec.encode(outcomes)
             gateway.pictures, gateway.behind = [], False
         events = notes + events
-        wall, next_match = self._clock.wall(), self._unit.next_match
-        self._journal.append(Record(wall, now, 0, next_match, self._next_event, events, []))
-        self._next_event += len(events)
+        wall_ns, next_match = self._clock.wall_ns(), self._unit.next_match
+        self._journal.append(Record(wall_ns, now, 0, next_match, self._next_event_seq, events, []))
+        self._next_event_seq += len(events)
         await self._journal.sync()
         for gateway in self._gateways:
             gateway.recorded = gateway.done
 
     def _reprice(self, symbol: str) -> bool:
         """True if its prices are not as they were."""
-        marks, before = self.books.lanes[symbol].marks, self._prices.get(symbol)
+        prices, before = self.books.channels[symbol].reference_prices, self._prices.get(symbol)
         self._prices[symbol] = Prices(
-            symbol, marks.nbb, marks.nbo, marks.last, marks.close, marks.breaker, marks.halted
+            symbol, prices.nbb, prices.nbo, prices.last, prices.close, prices.breaker, prices.halted
         )
         return self._prices[symbol] != before
 

@@ -1,6 +1,6 @@
 """What gateways and units put in each other's streams."""
 
-from exchange.model.commands import AwayQuote, Day, Message, OneOf
+from exchange.model.commands import AwayQuote, Message, OneOf, TradingDay
 from exchange.model.events import Event, Forwarded, OrderEvent, SymbolEvent
 
 
@@ -10,7 +10,7 @@ class Commands(Message):
 
 
 class Prices(Message):
-    """A symbol's `Marks`."""
+    """A symbol's `ReferencePrices`."""
 
     symbol: str
     nbb: int
@@ -21,7 +21,7 @@ class Prices(Message):
     halted: bool
 
 
-class Pictured(Message):
+class BookSnapshot(Message):
     """A book as it stood, in the form in which a book is restored."""
 
     token: int
@@ -32,9 +32,9 @@ class Pictured(Message):
 
 class Outcomes(Message):
     time: int
-    day: Day
+    day: TradingDay
     done: int  # the position in the gateway's stream up to which all has been dealt with
     routing: bool  # an answer is on its way from an away venue
     events: list[OneOf[Event]]
     prices: list[Prices]
-    pictures: list[Pictured]
+    book_snapshots: list[BookSnapshot]

@@ -21,11 +21,11 @@ from exchange.model.errors import InputError, JournalError
 from ports.cluster import handover
 from ports.cluster.connecting import open_store, shown
 from ports.cluster.generations import LAYOUT, Generation, Placement, listed, placement
-from ports.cluster.layout import MOST_OF_A_KIND, UNIT_BITS, gateway_role, require_readable, unit_of
+from ports.cluster.layout import MAX_OF_A_KIND, UNIT_BITS, gateway_role, require_readable, unit_of
 from ports.cluster.lease import holder_name
 from ports.cluster.mirror import SEGMENT_BYTES, Mirror, StreamJournal
 from ports.cluster.store import PATIENCE_SECONDS, Entry, FencedError, Store, key
-from ports.config.model import ClusterSetup, Setup
+from ports.config.model import ClusterConfig, Config
 
 # The raised fence is what counts. With no lease left behind, a second attempt need not wait.
 _MOMENT: Final = 0.001
@@ -52,11 +52,11 @@ class Moved(NamedTuple):
     orders: int
 
 
-async def migrate(setup: Setup) -> Moved | None:
+async def migrate(config: Config) -> Moved | None:
     """None if the books are already where the configuration wants them."""
-    cluster = setup.cluster
+    cluster = config.cluster
     assert cluster is not None
-    async with open_store(cluster, setup.durability) as store:
+    async with open_store(cluster, config.durability) as store:
         state = await store.state(LAYOUT)
         if "cluster.symbols" not in state:
             raise InputError(
@@ -77,7 +77,7 @@ async def migrate(setup: Setup) -> Moved | None:
             ) from None
 
 
-def _is_wanted(old: Placement, cluster: ClusterSetup) -> bool:
+def _is_wanted(old: Placement, cluster: ClusterConfig) -> bool:
     return (old.current.units, old.symbols) == (cluster.units, listed(cluster))
 
 
@@ -104,7 +104,7 @@ async def _take(store: Store, role: str) -> int:
     return fence
 
 
-async def _attempt(store: Store, cluster: ClusterSetup) -> Moved | None:
+async def _attempt(store: Store, cluster: ClusterConfig) -> Moved | None:
     # From here on a role that takes a lease gives up, and no earlier attempt can finish.
     attempt = await _take(store, LAYOUT)
     settled = {"settled": str(attempt)}
@@ -148,7 +148,7 @@ async def _attempt(store: Store, cluster: ClusterSetup) -> Moved | None:
 
 async def _clear_litter(store: Store, abandoned: range, gateways: list[str]) -> None:
     for number in abandoned:
-        roles = Generation(number, MOST_OF_A_KIND).roles()
+        roles = Generation(number, MAX_OF_A_KIND).roles()
         slots = [[key(role, "state"), key(role, "journal")] for role in roles]
         slots += [[key(gateway, f"to:{role}") for role in roles] for gateway in gateways]
         for keys in slots:
@@ -201,7 +201,7 @@ async def _readdress(
     fence: int,
     unread: list[Entry],
     heirs: Generation,
-    cluster: ClusterSetup,
+    cluster: ClusterConfig,
 ) -> None:
     """Put each command in its symbol's new stream, at the position that it had."""
     messages: dict[tuple[int, int], _Commands] = defaultdict(lambda: _Commands(0, []))

@@ -13,7 +13,7 @@ import trio
 from exchange.journal import frames, snapshot
 from exchange.journal.disk import FolderDisk
 from exchange.journal.writer import Journal
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from ports.cluster.store import Entry, FencedError, Store, lost
 
 # A takeover reads the records since the last snapshot, so these are smaller than in one process.
@@ -33,7 +33,7 @@ class Mirror(FolderDisk):
         self.end = 0
         self.messages: dict[str, bytes] = {}  # for peers, to go with the next record
         self.recovered = trio.Event()  # it has added a record
-        self._synced = Progress()
+        self._synced = Notifier()
         self._unsynced: Entry | None = None
         self._small_files: dict[str, bytes] = {}
 
@@ -111,7 +111,7 @@ class Mirror(FolderDisk):
         messages, self.messages = self.messages, {}
         await self.store.append(self.role, self.fence, self._unsynced, messages)
         self._unsynced = None
-        self._synced.made()
+        self._synced.notify_all()
         self.recovered.set()
         await self.share_small_files()
 
@@ -127,7 +127,7 @@ class Mirror(FolderDisk):
             name, data = self._small_files.popitem()
             await self.store.set(self.role, self.fence, _SMALL_FILE + name, data)
 
-    def put(self, name: str, chunks: Iterable[bytes]) -> None:
+    def write_atomically(self, name: str, chunks: Iterable[bytes]) -> None:
         """Only small files come this way; a snapshot is written by another process."""
         self._small_files[name] = b"".join(chunks)
         (self.path / name).write_bytes(self._small_files[name])
@@ -137,7 +137,7 @@ class Mirror(FolderDisk):
         store, role, name = self.store, self.role, frames.file_name(frames.SNAPSHOT, position)
         size, under_way = self.size(name), self._unsynced
         # A snapshot is of no use without the record that follows it.
-        await self._synced.until(lambda: under_way is None or self._unsynced is not under_way)
+        await self._synced.wait_until(lambda: under_way is None or self._unsynced is not under_way)
         for part, offset in enumerate(range(0, size, _PART_BYTES), (self.fence << _PART_BITS) + 1):
             data = self.read(name, offset, _PART_BYTES)
             await store.add(role, self.fence, "snapshots", Entry(position, part, data, ""))
@@ -153,7 +153,7 @@ class Mirror(FolderDisk):
 class StreamJournal(Journal):
     """A record is safe once Valkey has it, whatever `durability` then asks of Valkey."""
 
-    snapshots_give_way = False  # the older the last one is, the longer a takeover lasts
+    low_priority_snapshots = False  # the older the last one is, the longer a takeover lasts
     marks_its_end = False  # the role's state in Valkey says where its stream ends
 
     def __init__(self, mirror: Mirror, segment_bytes: int) -> None:

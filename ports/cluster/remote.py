@@ -10,23 +10,23 @@ import trio
 from exchange.book.state import BookState
 from exchange.model.commands import (
     AnyMessage,
-    AwayControl,
-    Cancel,
-    Look,
-    New,
-    Picture,
-    Quote,
-    Replace,
+    BookSnapshotRequest,
+    BulkQuote,
+    CancelOrder,
+    NewOrder,
+    Query,
+    ReplaceOrder,
+    SetAwayVenueModes,
 )
 from exchange.model.errors import InputError
-from exchange.model.events import Forwarded, Refusal
-from exchange.rules.instrument import Marks
-from exchange.runtime.away_venues import AwayVenues, Mode
-from exchange.runtime.book_channel import Lane, Traffic
-from exchange.runtime.book_pool import Books
+from exchange.model.events import Forwarded, Reject
+from exchange.rules.instrument import ReferencePrices
+from exchange.runtime.away_venues import AwayVenues, VenueMode
+from exchange.runtime.book_channel import BookChannel, QueuedBatches
+from exchange.runtime.book_pool import BookPool
 from ports.cluster.book_snapshots import show
-from ports.cluster.messages import Pictured
-from ports.engine.port import Hub
+from ports.cluster.messages import BookSnapshot
+from ports.engine.port import PortContext
 
 _LOST: Final = "symbol has lost its matching unit"
 
@@ -59,59 +59,67 @@ class Link:
         while self._unanswered:
             for batch in self._unanswered.popleft()[1]:
                 for command in batch.commands:
-                    if isinstance(command, New | Replace | Quote):
-                        yield command.terms.port, command.number
-                    elif isinstance(command, Cancel):
-                        yield command.port, command.number
-                    elif isinstance(command, Refusal):
-                        yield command.port, command.request
+                    if isinstance(command, NewOrder | ReplaceOrder | BulkQuote):
+                        yield command.terms.port, command.gate_seq
+                    elif isinstance(command, (CancelOrder, Reject)):
+                        yield command.port, command.gate_seq
 
 
-class RemoteBooks(Books):
+class RemoteBooks(BookPool):
     """A batch is part of the gateway's next record, and grows until that record is made."""
 
     def __init__(
-        self, hub: Hub, links: dict[int, Link], channel_size: tuple[int, int], first_token: int
+        self,
+        port_context: PortContext,
+        links: dict[int, Link],
+        channel_size: tuple[int, int],
+        first_token: int,
     ) -> None:
-        self.lanes = {}
-        self.traffic = Traffic()
+        self.channels = {}
+        self.queued_batches = QueuedBatches()
         self.link_of: dict[str, Link] = {}
         self.links = links
-        self._hub = hub
-        self._progress = hub.progress
+        self._port_context = port_context
+        self._notifier = port_context.notifier
         self._channel_size = channel_size
         self._tokens = count(first_token)
         self._views: dict[int, Callable[[BookState], None]] = {}
 
-    def connect(self, marks: Marks, unit: int) -> None:
-        symbol = marks.instrument.symbol
+    def connect(self, prices: ReferencePrices, unit: int) -> None:
+        symbol = prices.instrument.symbol
 
         def forward(batch: list[AnyMessage]) -> None:
-            self._hub.record(Forwarded(unit, symbol, batch))  # type: ignore[arg-type]
+            self._port_context.record(Forwarded(unit, symbol, batch))  # type: ignore[arg-type]
 
-        self.lanes[symbol] = Lane(marks, forward, self.traffic, *self._channel_size)
+        self.channels[symbol] = BookChannel(
+            prices, forward, self.queued_batches, *self._channel_size
+        )
         self.link_of[symbol] = self.links[unit]
-        marks.available = not self.links[unit].missing
+        prices.available = not self.links[unit].missing
 
     def close_batch(self, batch: Forwarded) -> None:
         if batch.symbol:
-            self.lanes[batch.symbol].take(batch.commands)  # type: ignore[arg-type]
+            self.channels[batch.symbol].mark_finished(batch.commands)  # type: ignore[arg-type]
 
-    async def tell(self, symbols: list[str], command: AnyMessage) -> None:
+    async def send_and_wait(self, symbols: list[str], command: AnyMessage) -> None:
         """It does not wait for a missing unit, which will find the command when it returns."""
         tokens = []
-        if isinstance(command, Look) and any(self.link_of[symbol].missing for symbol in symbols):
+        if isinstance(command, Query) and any(self.link_of[symbol].missing for symbol in symbols):
             raise InputError(_LOST, "symbol")
         for symbol in symbols:
-            if isinstance(command, Look):
+            if isinstance(command, Query):
                 tokens.append(next(self._tokens))
                 self._views[tokens[-1]] = command.view
-            await self.send(symbol, Picture(tokens[-1]) if tokens else command)
+            await self.send(symbol, BookSnapshotRequest(tokens[-1]) if tokens else command)
         try:
-            sent = [(self.lanes[symbol], self.lanes[symbol].sent) for symbol in symbols]
-            await self._progress.until(lambda: all(lane.taken >= last for lane, last in sent))
+            sent = [
+                (self.channels[symbol], self.channels[symbol].batches_sent) for symbol in symbols
+            ]
+            await self._notifier.wait_until(
+                lambda: all(channel.batches_finished >= last for channel, last in sent)
+            )
             due = [(link, link.sent) for link in {self.link_of[symbol] for symbol in symbols}]
-            await self._progress.until(
+            await self._notifier.wait_until(
                 lambda: all(link.done >= position or link.missing for link, position in due)
             )
         finally:
@@ -119,37 +127,43 @@ class RemoteBooks(Books):
         if unseen:
             raise InputError(_LOST, "symbol")
 
-    def pictured(self, picture: Pictured) -> None:
-        view = self._views.pop(picture.token, None)
+    def on_book_snapshot(self, book_snapshot: BookSnapshot) -> None:
+        view = self._views.pop(book_snapshot.token, None)
         if view is not None:
-            show(picture, self.lanes[picture.symbol.symbol].marks.instrument, view)
+            show(
+                book_snapshot,
+                self.channels[book_snapshot.symbol.symbol].reference_prices.instrument,
+                view,
+            )
 
     def clock_moved(self) -> None:
         """The units learn of it with the next command."""
 
 
 class RemoteAway(AwayVenues):
-    def __init__(self, hub: Hub, links: dict[int, Link]) -> None:
+    def __init__(self, port_context: PortContext, links: dict[int, Link]) -> None:
         self.held = False
         self.modes = {}
-        self._hub = hub
+        self._port_context = port_context
         self._links = links
 
     def hold(self) -> None:
         self.held = True
-        self._tell_units()
+        self._send_to_units()
 
     def release(self) -> None:
         self.held = False
-        self._tell_units()
+        self._send_to_units()
 
-    def set_mode(self, venue: str, mode: Mode | str) -> None:
-        self.modes[venue] = Mode(mode)
-        self._tell_units()
+    def set_mode(self, venue: str, mode: VenueMode | str) -> None:
+        self.modes[venue] = VenueMode(mode)
+        self._send_to_units()
 
-    def _tell_units(self) -> None:
+    def _send_to_units(self) -> None:
         for unit in self._links:
-            self._hub.record(Forwarded(unit, "", [AwayControl(self.held, dict(self.modes))]))
+            self._port_context.record(
+                Forwarded(unit, "", [SetAwayVenueModes(self.held, dict(self.modes))])
+            )
 
     def is_busy(self) -> bool:
         return any(link.present and link.routing for link in self._links.values())

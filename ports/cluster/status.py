@@ -7,7 +7,7 @@ from msgspec import Struct
 from ports.cluster.connecting import open_store
 from ports.cluster.layout import roles_of
 from ports.cluster.store import Store, key
-from ports.config.model import ClusterSetup
+from ports.config.model import ClusterConfig
 
 
 class Standby(Struct):
@@ -27,7 +27,7 @@ class RoleStatus(Struct):
     standbys: list[Standby]
 
 
-async def survey(cluster: ClusterSetup) -> list[RoleStatus]:
+async def survey(cluster: ClusterConfig) -> list[RoleStatus]:
     async with open_store(cluster) as store:
         retired, units, gateways = await roles_of(store, cluster)
         senders = [*retired.values(), *units.values()]

@@ -9,7 +9,7 @@ import trio
 from coredis import PureToken, exceptions
 
 from exchange.model.errors import JournalError
-from ports.system.exception_groups import leaves
+from ports.system.exception_groups import leaf_exceptions
 
 T = TypeVar("T")
 
@@ -122,7 +122,7 @@ class Store:
                 with trio.fail_after(PATIENCE_SECONDS):
                     answer = await request()
             except (*PASSING, exceptions.RedisError, ExceptionGroup) as raised:
-                for error in leaves(raised):
+                for error in leaf_exceptions(raised):
                     if isinstance(error, PASSING):
                         continue
                     if isinstance(error, exceptions.RedisError):

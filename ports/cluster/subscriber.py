@@ -1,8 +1,8 @@
 """What a matching unit knows of one gateway, and which of its events that gateway gets."""
 
-from exchange.model.events import Event, Listing, OrderEvent, Refusal, SymbolEvent
+from exchange.model.events import Event, Listing, OrderEvent, Reject, SymbolEvent
 from ports.cluster.layout import GATEWAY_BITS
-from ports.cluster.messages import Commands, Pictured
+from ports.cluster.messages import BookSnapshot, Commands
 
 
 class Subscriber:
@@ -13,7 +13,7 @@ class Subscriber:
         self.waiting: list[tuple[int, Commands]] = []
         self.done = done  # in its stream
         self.recorded = done
-        self.pictures: list[Pictured] = []
+        self.pictures: list[BookSnapshot] = []
         # While nobody runs it, it gets only what becomes of its own orders, so that its stream
         # does not grow with the others' trading. It gets each symbol's state when it is back.
         self.listens = True
@@ -33,7 +33,7 @@ class Subscriber:
         theirs = [event for event in events if self._wants(event)]
         if not self.listens:
             self._owed.update(moved, (e.symbol for e in events if isinstance(e, SymbolEvent)))
-            theirs = [e for e in theirs if isinstance(e, OrderEvent | Refusal | Listing)]
+            theirs = [e for e in theirs if isinstance(e, OrderEvent | Reject | Listing)]
             if not theirs:
                 return [], []
         if not self._owed:
@@ -46,4 +46,4 @@ class Subscriber:
     def _wants(self, event: Event) -> bool:
         if isinstance(event, OrderEvent):
             return self.has_feed or event.order_id >> GATEWAY_BITS == self.index
-        return not isinstance(event, Refusal) or event.request >> GATEWAY_BITS == self.index
+        return not isinstance(event, Reject) or event.gate_seq >> GATEWAY_BITS == self.index

@@ -17,7 +17,7 @@ from exchange.runtime.clock import Clock
 from ports.cluster import layout, valkey
 from ports.cluster.connecting import open_store, shown
 from ports.cluster.lease import make_folder
-from ports.config.model import Setup
+from ports.config.model import Config
 
 _STOP_SECONDS: Final = 20.0  # longer than a role allows itself
 _RESTART_SECONDS: Final = 1.0
@@ -107,12 +107,12 @@ class _Child:
 
 
 class Supervisor:
-    def __init__(self, setup: Setup, serve: list[str], standbys: int, clock: Clock) -> None:
+    def __init__(self, config: Config, serve: list[str], standbys: int, clock: Clock) -> None:
         """`serve` is the arguments that every role is given."""
-        assert setup.cluster is not None and setup.data is not None
-        self._setup = setup
-        self._cluster = setup.cluster
-        self._folder = setup.data / _VALKEY
+        assert config.cluster is not None and config.data is not None
+        self._config = config
+        self._cluster = config.cluster
+        self._folder = config.data / _VALKEY
         self._guard = FolderDisk(self._folder)
         self._serve = [sys.executable, "-P", "-m", "ports.cli", "serve", *serve]
         self._standbys = standbys
@@ -123,7 +123,7 @@ class Supervisor:
 
     async def run(self) -> None:
         """Until SIGINT, SIGTERM or SIGHUP, or until a process fails."""
-        _require_own_addresses(self._setup)
+        _require_own_addresses(self._config)
         await self._supervise(self._run_roles)
 
     async def with_valkey(self, job: Callable[[], Awaitable[None]]) -> None:
@@ -164,8 +164,9 @@ class Supervisor:
 
     async def _run_roles(self, tasks: trio.Nursery) -> None:
         cluster = self._cluster
-        async with open_store(cluster, self._setup.durability) as store:
-            await layout.agree(store, self._setup, self._clock.now())  # one error, not one each
+        async with open_store(cluster, self._config.durability) as store:
+            # One error, not one each.
+            await layout.agree(store, self._config, self._clock.market_ns())
         flags = {layout.unit_role(n): f"--unit={n}" for n in range(1, cluster.units + 1)}
         flags |= {layout.gateway_role(name): f"--gateway={name}" for name in cluster.gateways}
         for _ in range(1 + self._standbys):
@@ -189,7 +190,7 @@ class Supervisor:
                 f"cluster.replicas: nothing answers at {shown(url)}, and the Valkey that this"
                 " would start has no replicas; start your own, or set it to 0"
             )
-        given = valkey.configuration(url, self._folder, self._setup.durability)
+        given = valkey.configuration(url, self._folder, self._config.durability)
         make_folder(self._folder)
         self._guard.lock()  # Valkey does not, and two would spoil one append-only file
         program = valkey.binary(self._folder)
@@ -212,11 +213,11 @@ class Supervisor:
                 await child.gone()
 
 
-def _require_own_addresses(setup: Setup) -> None:
+def _require_own_addresses(config: Config) -> None:
     """Gateways bind so that a standby can take over, and so would not notice a clash."""
-    assert setup.cluster is not None
+    assert config.cluster is not None
     owners: dict[tuple[str, int], str] = {}
-    for gateway, listen in setup.cluster.gateways.items():
+    for gateway, listen in config.cluster.gateways.items():
         for name, listener in listen.items():
             ours, address = f"{name} of gateway {gateway}", (listener.host, listener.port)
             if listener.port and owners.setdefault(address, ours) != ours:

@@ -5,15 +5,15 @@ from typing import Final
 from exchange.model.symbols import canonical
 from ports.config.firms import entries
 from ports.config.listeners import read_listeners
-from ports.config.model import MAIN_GATEWAY, ClusterSetup, Setup
-from ports.config.table import Table, suggestion
+from ports.config.model import MAIN_GATEWAY, ClusterConfig, Config
+from ports.config.table import ConfigTable, suggestion
 
 _MAX_UNITS: Final = 64  # each has its own range of trade ids
 _SCHEMES: Final = ("redis://", "rediss://", "valkey://", "valkeys://", "unix://")
 
 
-def read_cluster(top: Table, setup: Setup, outer: tuple[str, ...]) -> ClusterSetup | None:
-    gateways = {MAIN_GATEWAY: setup.listen}
+def read_cluster(top: ConfigTable, config: Config, outer: tuple[str, ...]) -> ClusterConfig | None:
+    gateways = {MAIN_GATEWAY: config.listen}
     for name, entry in entries(top, "gateways"):
         entry.allow(("listen",), outer)
         if name == MAIN_GATEWAY and "listen" in top:
@@ -33,24 +33,24 @@ def read_cluster(top: Table, setup: Setup, outer: tuple[str, ...]) -> ClusterSet
     url = table.text("url", "redis://127.0.0.1:6379")
     if not url.startswith(_SCHEMES):  # not shown, for it may hold a password
         raise table.error("url", 'must be an address such as "redis://127.0.0.1:6379"')
-    units = table.whole("units", 1, 1, _MAX_UNITS)
-    return ClusterSetup(
+    units = table.integer("units", 1, 1, _MAX_UNITS)
+    return ClusterConfig(
         url=url,
         units=units,
-        symbols=_placed(table.table("symbols"), units, {each.symbol for each in setup.symbols}),
-        replicas=table.whole("replicas", 0, 0, 16),
+        symbols=_placed(table.table("symbols"), units, {each.symbol for each in config.symbols}),
+        replicas=table.integer("replicas", 0, 0, 16),
         gateways=gateways,
         homes=homes,
     )
 
 
-def _placed(table: Table, units: int, known: set[str]) -> dict[int, list[str]]:
+def _placed(table: ConfigTable, units: int, known: set[str]) -> dict[int, list[str]]:
     table.allow([str(unit) for unit in range(1, units + 1)])
     placed: dict[int, list[str]] = {}
     homes: dict[str, str] = {}
     for key, names in table.values.items():
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-            raise table.wrong(key, 'a list of symbols, such as ["ACME"]')
+            raise table.invalid(key, 'a list of symbols, such as ["ACME"]')
         placed[int(key)] = [canonical(name) for name in names]
         for symbol in placed[int(key)]:
             if symbol not in known:

@@ -7,7 +7,7 @@ from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Firm, PortSpec, SettingValue
 from ports.config.model import NAME, NAME_RULE
-from ports.config.table import Table
+from ports.config.table import ConfigTable
 from ports.inputs.symbol_lists import read_list
 from risk import settings
 
@@ -28,7 +28,7 @@ _KEYS: Final = {
 }
 
 
-def entries(top: Table, section: str) -> Iterator[tuple[str, Table]]:
+def entries(top: ConfigTable, section: str) -> Iterator[tuple[str, ConfigTable]]:
     table = top.table(section)
     for name in table:
         if not NAME.fullmatch(name):
@@ -38,7 +38,7 @@ def entries(top: Table, section: str) -> Iterator[tuple[str, Table]]:
         yield name, table.table(name)
 
 
-def check_keys(top: Table, outer: tuple[str, ...]) -> None:
+def check_keys(top: ConfigTable, outer: tuple[str, ...]) -> None:
     top.table("operator").allow(("token_sha256",), outer)
     for section, keys in _KEYS.items():
         for _, entry in entries(top, section):
@@ -48,7 +48,7 @@ def check_keys(top: Table, outer: tuple[str, ...]) -> None:
             entry.allow(keys, outer)
 
 
-def read_firms(top: Table) -> list[Firm]:
+def read_firms(top: ConfigTable) -> list[Firm]:
     members = dict(entries(top, "members"))
     if not members:
         raise top.error("members", "there are none; add one, as in [members.ALPHA]")
@@ -75,15 +75,15 @@ def read_firms(top: Table) -> list[Firm]:
     return firms
 
 
-def read_ports(top: Table, firms: list[Firm]) -> list[PortSpec]:
+def read_ports(top: ConfigTable, firms: list[Firm]) -> list[PortSpec]:
     owners = dict.fromkeys(firm.name for firm in firms if firm.name != OPERATOR)
     ports = [
         PortSpec(
             name,
             owner=entry.choice("owner", owners),
             protocol=entry.choice("protocol", ("fix", "boe", "drop"), "fix"),
-            cancel_on_disconnect=entry.flag("cancel_on_disconnect", True),
-            reset_on_logon=entry.flag("reset_on_logon", False),
+            cancel_on_disconnect=entry.boolean("cancel_on_disconnect", True),
+            reset_on_logon=entry.boolean("reset_on_logon", False),
             password_sha256=entry.digest("password_sha256"),
         )
         for name, entry in entries(top, "ports")
@@ -98,7 +98,7 @@ def read_ports(top: Table, firms: list[Firm]) -> list[PortSpec]:
     return ports
 
 
-def read_risk(top: Table) -> dict[tuple[Scope, str], dict[str, SettingValue]]:
+def read_risk(top: ConfigTable) -> dict[tuple[Scope, str], dict[str, SettingValue]]:
     layers = {}
     for section, scope in _SCOPES.items():
         for name, entry in entries(top, section):
@@ -109,9 +109,9 @@ def read_risk(top: Table) -> dict[tuple[Scope, str], dict[str, SettingValue]]:
     return layers
 
 
-def _setting(table: Table, key: str) -> SettingValue:
+def _setting(table: ConfigTable, key: str) -> SettingValue:
     raw = table.values[key]
-    path = table.location(key) if key in _LIST_SETTINGS and isinstance(raw, str) else None
+    path = table.file_path(key) if key in _LIST_SETTINGS and isinstance(raw, str) else None
     if path and not path.exists():
         raise table.error(key, f'there is no file {path}; give a file, or a list such as ["ACME"]')
     try:

@@ -4,7 +4,7 @@ import re
 from typing import Final
 
 from ports.config.model import Listener
-from ports.config.table import Table
+from ports.config.table import ConfigTable
 
 LOOPBACK: Final = "127.0.0.1"
 DEFAULT_LISTENERS: Final = {"fix": Listener(LOOPBACK, 9001), "http": Listener(LOOPBACK, 9000)}
@@ -15,7 +15,7 @@ _NEED_THE_FEED: Final = ("pitch_gap", "gap", "spin")
 _ADDRESS: Final = re.compile(r"(?:(?:\[([\w:.%]+)\]|([\w.-]{0,253})):)?(\d{1,5})", re.ASCII)
 
 
-def read_listeners(table: Table, outer: tuple[str, ...] = ()) -> dict[str, Listener]:
+def read_listeners(table: ConfigTable, outer: tuple[str, ...] = ()) -> dict[str, Listener]:
     table.allow(_STREAMS + _DATAGRAMS, outer)
     listeners: dict[str, Listener] = {}
     taken: dict[tuple[str, int], str] = {}
@@ -32,7 +32,7 @@ def read_listeners(table: Table, outer: tuple[str, ...] = ()) -> dict[str, Liste
     return listeners
 
 
-def _listener(table: Table, name: str) -> Listener:
+def _listener(table: ConfigTable, name: str) -> Listener:
     if not isinstance(table.values[name], dict):
         return Listener(*_address(table, name))
     entry = table.table(name)
@@ -43,13 +43,13 @@ def _listener(table: Table, name: str) -> Listener:
     for key in ("certificate", "key"):
         if key not in entry:
             raise entry.error(key, "is missing; TLS needs both a certificate and a key file")
-        if not entry.location(key).is_file():
-            raise entry.error(key, f"there is no file {entry.location(key)}")
-    return Listener(host, port, entry.location("certificate"), entry.location("key"))
+        if not entry.file_path(key).is_file():
+            raise entry.error(key, f"there is no file {entry.file_path(key)}")
+    return Listener(host, port, entry.file_path("certificate"), entry.file_path("key"))
 
 
-def _address(table: Table, key: str) -> tuple[str, int]:
+def _address(table: ConfigTable, key: str) -> tuple[str, int]:
     found = _ADDRESS.fullmatch(str(table.values.get(key)).strip())
     if not found or int(found[3]) > 65535:
-        raise table.wrong(key, 'an address such as "127.0.0.1:9001", or a port up to 65535')
+        raise table.invalid(key, 'an address such as "127.0.0.1:9001", or a port up to 65535')
     return found[1] or found[2] or LOOPBACK, int(found[3])

@@ -9,12 +9,12 @@ from exchange.model.enums import Scope
 from exchange.model.events import Listing
 from exchange.model.prices import DOLLAR
 from exchange.model.symbols import VENDOR_SUFFIX, list_keys
-from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.instrument import Instrument, ReferencePrices
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.config import firms
 from ports.config.loader import FILE_NAME
-from ports.config.model import Setup
-from ports.config.table import Table
+from ports.config.model import Config
+from ports.config.table import ConfigTable
 from ports.inputs.list_report import ListReport, counted, named
 from ports.inputs.symbol_lists import LoadedSymbols, load_list, load_symbols
 from risk.cautions import NET_WITHOUT_GROSS
@@ -31,11 +31,11 @@ _SECTIONS: Final = {"members": Scope.FIRM, "participants": Scope.FIRM, "ports": 
 Message = tuple[int, str]  # a logging level, and the text
 
 
-def log_loads(config: Path | str, setup: Setup) -> None:
+def log_loads(config: Path | str, exchange_config: Config) -> None:
     """Log what was read from the files that `config` names, and warn of what was not."""
     file = Path(config)
-    top = Table.read(file / FILE_NAME if file.is_dir() else file)
-    for level, text in (*_symbols_file(top, setup), *_risk_tables(top, setup)):
+    top = ConfigTable.read(file / FILE_NAME if file.is_dir() else file)
+    for level, text in (*_symbols_file(top, exchange_config), *_risk_tables(top, exchange_config)):
         log.log(level, text)
 
 
@@ -44,12 +44,12 @@ def _messages(report: ListReport, name: str) -> Iterator[Message]:
     yield from ((logging.WARNING, text) for text in report.warnings(name))
 
 
-def _symbols_file(top: Table, setup: Setup) -> Iterator[Message]:
+def _symbols_file(top: ConfigTable, config: Config) -> Iterator[Message]:
     if "symbols_file" not in top:
         return
-    path = top.location("symbols_file")
+    path = top.file_path("symbols_file")
     loaded = load_symbols(path)
-    final = {listing.symbol: listing for listing in setup.symbols}
+    final = {listing.symbol: listing for listing in config.symbols}
     # A close that [symbols] gives is the operator's own word, and draws no warning.
     unchanged = [one for one in loaded.listings if final[one.symbol].close == one.close]
     _note_closes(loaded, unchanged)
@@ -89,14 +89,14 @@ def _note_spellings(loaded: LoadedSymbols) -> None:
         loaded.report.note_symbols("orders must spell these with the vendor's suffix", vendors)
 
 
-def _risk_tables(top: Table, setup: Setup) -> Iterator[Message]:
-    rules = RULEBOOKS[setup.venue]
+def _risk_tables(top: ConfigTable, config: Config) -> Iterator[Message]:
+    rules = RULEBOOKS[config.venue]
     index: SymbolIndex | None = None
     reported: set[tuple[Path, str]] = set()  # many ports may name one file
     for section, scope in _SECTIONS.items():
         for name, entry in firms.entries(top, section):
-            table, layer = entry.table("risk"), setup.risk.get((scope, name), {})
-            if "net_limit" in layer and not _has_gross_limit(setup, scope, name):
+            table, layer = entry.table("risk"), config.risk.get((scope, name), {})
+            if "net_limit" in layer and not _has_gross_limit(config, scope, name):
                 yield logging.WARNING, f"{table.name_of('net_limit')}: {NET_WITHOUT_GROSS}"
             for setting in SYMBOL_LISTS:
                 symbols = layer.get(setting)
@@ -104,30 +104,30 @@ def _risk_tables(top: Table, setup: Setup) -> Iterator[Message]:
                     continue
                 report, title = ListReport(len(symbols)), table.name_of(setting)
                 if isinstance(table.values[setting], str):
-                    path = table.location(setting)
+                    path = table.file_path(setting)
                     if (path, setting) in reported:
                         continue
                     reported.add((path, setting))
                     report, title = load_list(path, setting).report, f"{title}: {path}"
                 index = index or SymbolIndex(
-                    {one.symbol: Marks(Instrument(one, rules)) for one in setup.symbols}
+                    {one.symbol: ReferencePrices(Instrument(one, rules)) for one in config.symbols}
                 )
                 report.match(symbols, setting, index)
                 yield from _messages(report, title)
 
 
-def _has_gross_limit(setup: Setup, scope: Scope, name: str) -> bool:
+def _has_gross_limit(config: Config, scope: Scope, name: str) -> bool:
     def has(scope: Scope, name: str) -> bool:
-        return "gross_limit" in setup.risk.get((scope, name), {})
+        return "gross_limit" in config.risk.get((scope, name), {})
 
     if has(scope, name):
         return True
     if scope is Scope.PORT:
-        ports = [port for port in setup.ports if port.name == name]
+        ports = [port for port in config.ports if port.name == name]
         firm = ports[0].owner
     else:
-        ports = [port for port in setup.ports if port.owner == name and port.protocol != "drop"]
+        ports = [port for port in config.ports if port.owner == name and port.protocol != "drop"]
         firm = name
-    sponsor = next(one.sponsor for one in setup.firms if one.name == firm)
+    sponsor = next(one.sponsor for one in config.firms if one.name == firm)
     on_every_port = bool(ports) and all(has(Scope.PORT, port.name) for port in ports)
     return on_every_port or has(Scope.FIRM, firm) or has(Scope.FIRM, sponsor)

@@ -1,4 +1,4 @@
-"""Reads gatebook.toml into a `Setup`. docs/configuration.md describes every key."""
+"""Reads gatebook.toml into a `Config`. docs/configuration.md describes every key."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -9,9 +9,9 @@ from exchange.rules.rulebooks import RULEBOOKS
 from ports.config import firms
 from ports.config.cluster import read_cluster
 from ports.config.listeners import DEFAULT_LISTENERS, read_listeners
-from ports.config.model import NAME, NAME_RULE, Limits, Setup
+from ports.config.model import NAME, NAME_RULE, Config, ResourceLimits
 from ports.config.symbols import read_listings
-from ports.config.table import Table
+from ports.config.table import ConfigTable
 
 FILE_NAME: Final = "gatebook.toml"
 
@@ -37,24 +37,24 @@ _TABLES: Final = (
     "cluster",
     "gateways",
 )
-_LEAST_BYTES: Final = 256  # room for a logon
+_MIN_BYTES: Final = 256  # room for a logon
 
 
-def load(path: Path | str) -> Setup:
+def load(path: Path | str) -> Config:
     """Read a configuration file, or the one in a folder. Raises InputError."""
     file = Path(path)
-    top = Table.read(file / FILE_NAME if file.is_dir() else file)
+    top = ConfigTable.read(file / FILE_NAME if file.is_dir() else file)
     top.allow(_VALUES + _TABLES)
     firms.check_keys(top, _VALUES)
-    venue = top.choice("venue", RULEBOOKS, Setup.venue)
+    venue = top.choice("venue", RULEBOOKS, Config.venue)
     comp_id = top.text("comp_id", RULEBOOKS[venue].code)
     if not NAME.fullmatch(comp_id):
-        raise top.wrong("comp_id", NAME_RULE)
+        raise top.invalid("comp_id", NAME_RULE)
     symbols = read_listings(top, _VALUES)
     round_lots = _round_lots(top)
     all_firms = firms.read_firms(top)
     listen = read_listeners(top.table("listen"), _VALUES)
-    setup = Setup(
+    config = Config(
         symbols=[with_round_lot(listing, round_lots, RULEBOOKS[venue]) for listing in symbols],
         round_lots=round_lots,
         firms=all_firms,
@@ -62,31 +62,31 @@ def load(path: Path | str) -> Setup:
         risk=firms.read_risk(top),
         venue=venue,
         comp_id=comp_id,
-        hours=top.choice("hours", ("always", "regular"), Setup.hours),
-        data=top.location("data", "data"),
-        durability=top.choice("durability", ("fsync", "write"), Setup.durability),
+        hours=top.choice("hours", ("always", "regular"), Config.hours),
+        data=top.file_path("data", "data"),
+        durability=top.choice("durability", ("fsync", "write"), Config.durability),
         listen=listen if "listen" in top else dict(DEFAULT_LISTENERS),
         limits=_limits(top.table("limits")),
-        away_delay_seconds=top.number("away_delay_seconds", Setup.away_delay_seconds, 0, 3600),
-        seed=top.whole("seed", Setup.seed, 0, 2**63 - 1),
+        away_delay_seconds=top.number("away_delay_seconds", Config.away_delay_seconds, 0, 3600),
+        seed=top.integer("seed", Config.seed, 0, 2**63 - 1),
     )
-    setup.cluster = read_cluster(top, setup, _VALUES)
-    return setup
+    config.cluster = read_cluster(top, config, _VALUES)
+    return config
 
 
-def _round_lots(top: Table) -> str:
+def _round_lots(top: ConfigTable) -> str:
     if top.values.get("round_lots") == int(FIXED):  # as people write it, without the quotes
         return FIXED
-    return top.choice("round_lots", ROUND_LOTS, Setup.round_lots)
+    return top.choice("round_lots", ROUND_LOTS, Config.round_lots)
 
 
-def _limits(table: Table) -> Limits:
-    limits: dict[str, Any] = asdict(Limits())
+def _limits(table: ConfigTable) -> ResourceLimits:
+    limits: dict[str, Any] = asdict(ResourceLimits())
     table.allow(limits, _VALUES)
     for key in table:
         if key.endswith("_seconds"):
             limits[key] = table.number(key, limits[key], 0.001, 86_400)
         else:
-            least = _LEAST_BYTES if key.endswith("_bytes") else 1
-            limits[key] = table.whole(key, limits[key], least, 2**31 - 1)
-    return Limits(**limits)
+            least = _MIN_BYTES if key.endswith("_bytes") else 1
+            limits[key] = table.integer(key, limits[key], least, 2**31 - 1)
+    return ResourceLimits(**limits)

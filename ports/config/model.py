@@ -23,7 +23,7 @@ class Listener:
 
 
 @dataclass(frozen=True)
-class Limits:
+class ResourceLimits:
     """Every queue and wait is bounded; these are the bounds."""
 
     message_bytes: int = 16 * 1024
@@ -43,7 +43,7 @@ MAIN_GATEWAY = "main"  # where a member's ports run unless it names another gate
 
 
 @dataclass(frozen=True)
-class ClusterSetup:
+class ClusterConfig:
     url: str
     units: int
     symbols: dict[int, list[str]] = field(default_factory=dict)  # by unit; the rest are hashed
@@ -53,7 +53,7 @@ class ClusterSetup:
 
 
 @dataclass
-class Setup:
+class Config:
     symbols: list[Listing]
     firms: list[Firm]  # members before their participants; the operator is named OPERATOR
     ports: list[PortSpec]
@@ -65,9 +65,9 @@ class Setup:
     data: Path | None = None  # None: the journal is kept in memory
     durability: str = "fsync"
     listen: dict[str, Listener] = field(default_factory=dict)  # fix, boe, http, pitch, gap, spin
-    limits: Limits = field(default_factory=Limits)
+    limits: ResourceLimits = field(default_factory=ResourceLimits)
     away_delay_seconds: float = 0.001  # the round trip to a simulated away venue
     seed: int = 0  # for random reserve refills
-    cluster: ClusterSetup | None = None
+    cluster: ClusterConfig | None = None
     # For the symbols that the operator adds. Those in `symbols` have been given their lots.
     round_lots: str = FIXED

@@ -6,16 +6,16 @@ from typing import Final
 
 from exchange.model.errors import InputError
 from exchange.model.events import Listing
-from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE, TICKS
+from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE, TICK_TABLES
 from exchange.model.symbols import AWAY_VENUES, canonical, is_symbol
-from ports.config.table import Table
+from ports.config.table import ConfigTable
 from ports.inputs.symbol_lists import MAX_VOLUME, read_symbols, to_close
 
 _KEYS: Final = tuple(key for key in Listing.__struct_fields__ if key not in ("symbol", "added"))
 _EXAMPLE: Final = "ACME = { close = 5.50 }"
 
 
-def read_listings(top: Table, outer: tuple[str, ...]) -> list[Listing]:
+def read_listings(top: ConfigTable, outer: tuple[str, ...]) -> list[Listing]:
     """The file's symbols, then the table's, which may also add to what the file says of one."""
     listings = {listing.symbol: listing for listing in _from_file(top)}
     table = top.table("symbols")
@@ -24,7 +24,7 @@ def read_listings(top: Table, outer: tuple[str, ...]) -> list[Listing]:
         if not isinstance(table.values[key], dict):
             if key in outer:
                 table.allow([name for name in table if name != key], outer)
-            raise table.wrong(key, f"a table, as in {_EXAMPLE}")
+            raise table.invalid(key, f"a table, as in {_EXAMPLE}")
         for spelt, entry in _entries(key, table.table(key)):
             symbol = canonical(spelt)
             if not is_symbol(symbol):
@@ -40,38 +40,38 @@ def read_listings(top: Table, outer: tuple[str, ...]) -> list[Listing]:
     return list(listings.values())
 
 
-def _from_file(top: Table) -> list[Listing]:
+def _from_file(top: ConfigTable) -> list[Listing]:
     if "symbols_file" not in top:
         return []
-    path = top.location("symbols_file")
+    path = top.file_path("symbols_file")
     try:
         return read_symbols(path)
     except InputError as error:
         raise top.error("symbols_file", str(error)) from None
 
 
-def _entries(symbol: str, entry: Table) -> Iterator[tuple[str, Table]]:
+def _entries(symbol: str, entry: ConfigTable) -> Iterator[tuple[str, ConfigTable]]:
     """TOML reads an unquoted `BRK.B = {...}` as a table B inside a table BRK."""
     classes = [key for key in entry if isinstance(entry.values[key], dict) and key not in _KEYS]
     own = {key: value for key, value in entry.values.items() if key not in classes}
     if own or not classes:
-        yield symbol, Table(entry.file, entry.path, own)
+        yield symbol, ConfigTable(entry.file, entry.path, own)
     for key in classes:
         yield f"{symbol}.{key}", entry.table(key)
 
 
-def _listing(entry: Table, base: Listing) -> Listing:
+def _listing(entry: ConfigTable, base: Listing) -> Listing:
     entry.allow(_KEYS)
     close = entry.number("close", base.close / DOLLAR, 0, MAX_PRICE // DOLLAR)
     return Listing(
         base.symbol,
         close=to_close(Decimal(str(close))),
-        lot=entry.whole("lot", base.lot, 1, MAX_SIZE),
+        lot=entry.integer("lot", base.lot, 1, MAX_SIZE),
         listing=entry.choice("listing", AWAY_VENUES, base.listing),
-        adv=entry.whole("adv", base.adv, 0, MAX_VOLUME),
-        luld=entry.whole("luld", base.luld, 0, 2),
+        adv=entry.integer("adv", base.adv, 0, MAX_VOLUME),
+        luld=entry.integer("luld", base.luld, 0, 2),
         allocation=entry.choice("allocation", ("price-time", "pro-rata"), base.allocation),
-        ticks=entry.choice("ticks", TICKS, base.ticks),
-        multiplier=entry.whole("multiplier", base.multiplier, 1, 1_000_000),
+        ticks=entry.choice("ticks", TICK_TABLES, base.ticks),
+        multiplier=entry.integer("multiplier", base.multiplier, 1, 1_000_000),
         series=entry.text("series", base.series),
     )

@@ -23,14 +23,14 @@ _SYNTAX_HINTS: Final = {
 }
 
 
-class Table:
+class ConfigTable:
     def __init__(self, file: Path, path: str, values: dict[str, Any]) -> None:
         self.file = file
         self.path = path
         self.values = values
 
     @classmethod
-    def read(cls, file: Path) -> "Table":
+    def read(cls, file: Path) -> "ConfigTable":
         text = read_text(file)
         try:
             return cls(file, "", tomllib.loads(text))
@@ -52,7 +52,7 @@ class Table:
     def error(self, key: str, what: str) -> InputError:
         return InputError(f"{self.file}: {self.name_of(key)}: {what}", self.name_of(key))
 
-    def wrong(self, key: str, right: str, hint: str = "") -> InputError:
+    def invalid(self, key: str, right: str, hint: str = "") -> InputError:
         if key not in self:
             return self.error(key, f"is missing; it must be {right}")
         shown = json.dumps(self.values[key], default=str)
@@ -69,16 +69,16 @@ class Table:
             hint = suggestion(key, keys) or f"; the keys here are {', '.join(keys)}"
             raise self.error(key, f"unknown key{hint}")
 
-    def table(self, key: str) -> "Table":
+    def table(self, key: str) -> "ConfigTable":
         values = self.values.get(key, {})
         if not isinstance(values, dict):
-            raise self.wrong(key, f"a table, as in [{self.name_of(key)}] or {{ key = value }}")
-        return Table(self.file, self.name_of(key), values)
+            raise self.invalid(key, f"a table, as in [{self.name_of(key)}] or {{ key = value }}")
+        return ConfigTable(self.file, self.name_of(key), values)
 
     def text(self, key: str, default: str | None = None) -> str:
         value = self.values.get(key, default)
         if not isinstance(value, str) or "\0" in value or (key in self and not value.strip()):
-            raise self.wrong(key, 'text in "quotation marks"')
+            raise self.invalid(key, 'text in "quotation marks"')
         return value
 
     def choice(self, key: str, choices: Collection[str], default: str | None = None) -> str:
@@ -91,27 +91,27 @@ class Table:
                 if choice.lower() == value.strip().lower():
                     return choice
         listed = ", ".join(list(choices)[:20]) + (", ..." if len(choices) > 20 else "")
-        raise self.wrong(key, f"one of {listed}", suggestion(str(value), choices))
+        raise self.invalid(key, f"one of {listed}", suggestion(str(value), choices))
 
-    def flag(self, key: str, default: bool) -> bool:
+    def boolean(self, key: str, default: bool) -> bool:
         value = self.values.get(key, default)
         if not isinstance(value, bool):
-            raise self.wrong(key, "true or false, with no quotation marks")
+            raise self.invalid(key, "true or false, with no quotation marks")
         return value
 
-    def whole(self, key: str, default: int | None, least: int, most: int) -> int:
+    def integer(self, key: str, default: int | None, least: int, most: int) -> int:
         value = self.values.get(key, default)
         if type(value) is not int or (key in self and not least <= value <= most):
-            raise self.wrong(key, f"a whole number from {least:,} to {most:,}")
+            raise self.invalid(key, f"a whole number from {least:,} to {most:,}")
         return value
 
     def number(self, key: str, default: float, least: float, most: float) -> float:
         value = self.values.get(key, default)
         if type(value) not in (int, float) or not least <= value <= most:
-            raise self.wrong(key, f"a number from {least:,} to {most:,}")
+            raise self.invalid(key, f"a number from {least:,} to {most:,}")
         return float(value)
 
-    def location(self, key: str, default: str | None = None) -> Path:
+    def file_path(self, key: str, default: str | None = None) -> Path:
         """A path, relative to the file."""
         given = Path(self.text(key, default))
         return self.file.parent / (given.expanduser() if given.parts[:1] == ("~",) else given)

@@ -8,7 +8,7 @@ import click
 import trio
 
 from exchange.journal.records import Record
-from exchange.model.events import Event, OrderEvent, Refusal
+from exchange.model.events import Event, OrderEvent, Reject
 from exchange.rules.trading_hours import to_eastern
 from ports.demo.traders import ROUTINE
 from ports.engine.engine import Engine
@@ -17,7 +17,7 @@ from ports.story.wording import Line
 
 REMARKED: Final = "-remarked"  # ends an order's second id; the story keeps to its first
 
-_MOST_WAITING: Final = 50  # lines; a visitor's load test must not bury the terminal
+_MAX_WAITING: Final = 50  # lines; a visitor's load test must not bury the terminal
 _LINE_SECONDS: Final = 0.02
 _MARGIN: Final = " " * len("09:30:00  ")
 _WIDEST: Final = 100
@@ -32,14 +32,14 @@ class Teller:
     def __init__(self, engine: Engine) -> None:
         self._clock = engine.clock
         self._narrator = Narrator(engine.rules, lambda name: name.removesuffix(REMARKED))
-        self._send, self._lines = trio.open_memory_channel[Line | _Heading](_MOST_WAITING)
+        self._send, self._lines = trio.open_memory_channel[Line | _Heading](_MAX_WAITING)
         self._skipped = 0
 
     def say(self, words: str) -> None:
-        self._queue(_Heading(self._clock.now(), words))
+        self._queue(_Heading(self._clock.market_ns(), words))
 
     def watch(self, record: Record) -> None:
-        for line in self._narrator.tell_all(filter(_is_news, record.events)):
+        for line in self._narrator.describe_all(filter(_is_news, record.events)):
             self._queue(line)
 
     def _queue(self, line: Line | _Heading) -> None:
@@ -60,7 +60,7 @@ class Teller:
 def _is_news(event: Event) -> bool:
     if isinstance(event, OrderEvent):
         return not event.terms.client_id.startswith(ROUTINE)
-    if isinstance(event, Refusal):
+    if isinstance(event, Reject):
         return not (event.original_id or event.client_id).startswith(ROUTINE)
     return True
 

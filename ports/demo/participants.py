@@ -8,7 +8,7 @@ from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Firm, Listing, PortSpec
 from exchange.model.prices import DOLLAR
-from ports.config.model import Listener, Setup
+from ports.config.model import Config, Listener
 from ports.engine.logons import digest
 from ports.system import sockets
 from risk import settings
@@ -42,11 +42,11 @@ def new_tokens() -> dict[str, str]:
     return {name: secrets.token_hex(12) for name in ROLES}
 
 
-def demo_setup(data: Path, tokens: dict[str, str]) -> Setup:
+def demo_config(data: Path, tokens: dict[str, str]) -> Config:
     ports = [PortSpec(name, owner, reset_on_logon=True) for owner, name in TRADING_PORTS.items()]
     ports.append(PortSpec(GUEST_PORT, PARTICIPANT, reset_on_logon=True))
     ports.append(PortSpec(GUEST_BOE_PORT, PARTICIPANT, "boe", reset_on_logon=True))
-    return Setup(
+    return Config(
         [Listing(symbol, close * CENT, adv=2_000_000) for symbol, close in CLOSES.items()],
         [
             Firm(name, SPONSOR if name == PARTICIPANT else "", digest(tokens[name]))

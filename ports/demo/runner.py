@@ -32,7 +32,7 @@ async def run_demo(seconds: float, pace: float = 1.0) -> None:
         trio.open_signal_receiver(*_STOPS) as signals,
         TemporaryDirectory(prefix="gatebook-demo-") as folder,
     ):
-        async with open_server(participants.demo_setup(Path(folder), tokens)) as server:
+        async with open_server(participants.demo_config(Path(folder), tokens)) as server:
             click.echo(_welcome(server, tokens))
             async with trio.open_nursery() as tasks:
                 tasks.start_soon(_perform, server, pace)
@@ -56,11 +56,11 @@ async def _perform(server: Server, pace: float) -> None:
         tasks.start_soon(tape.wander)
         for trader in traders.values():
             tasks.start_soon(trader.run, int(server.addresses["fix"].rpartition(":")[2]))
-        await Plot(engine.desk, tape, teller, traders).play(pace)
+        await Plot(engine.risk_admin, tape, teller, traders).play(pace)
 
 
 def _welcome(server: Server, tokens: dict[str, str]) -> str:
-    setup, addresses = server.engine.setup, server.addresses
+    config, addresses = server.engine.config, server.addresses
     url = f"http://{addresses['http']}/"
     # A browser sends no fragment to the server, so these tokens reach no log.
     links = [
@@ -69,7 +69,7 @@ def _welcome(server: Server, tokens: dict[str, str]) -> str:
     ]
     return "\n".join(
         [
-            click.style(f"A live market under {setup.venue.upper()}'s rules.", bold=True)
+            click.style(f"A live market under {config.venue.upper()}'s rules.", bold=True)
             + " Its traders and its NYSE are simulated. Ctrl-C ends it.",
             "",
             f"The console is at {url}. Open a link to sign in:",
@@ -79,9 +79,9 @@ def _welcome(server: Server, tokens: dict[str, str]) -> str:
             f" {participants.PARTICIPANT}, "
             "with no password:",
             f"  FIX 4.2   {addresses['fix']}  SenderCompID={participants.GUEST_PORT}  "
-            f"TargetCompID={setup.comp_id}  (each logon starts at 1)",
+            f"TargetCompID={config.comp_id}  (each logon starts at 1)",
             f"  BOE       {addresses['boe']}  Username={participants.GUEST_BOE_PORT}",
             "",
-            f"The journal is in {setup.data}",
+            f"The journal is in {config.data}",
         ]
     )

@@ -12,7 +12,7 @@ from ports.demo.narration import REMARKED, Teller
 from ports.demo.participants import CLOSES, FALLER, MAKER, PARTICIPANT, SPONSOR, TRADING_PORTS
 from ports.demo.tape import Tape
 from ports.demo.traders import Trader, dollars
-from ports.engine.risk_admin import Desk
+from ports.engine.risk_admin import RiskAdmin
 
 _SCENE_SECONDS: Final = 2.0
 _FALL_STEPS: Final = 14
@@ -22,9 +22,11 @@ _TRIGGER: Final = _CLOSE * 9 // 10
 
 
 class Plot:
-    def __init__(self, desk: Desk, tape: Tape, teller: Teller, traders: dict[str, Trader]) -> None:
+    def __init__(
+        self, risk_admin: RiskAdmin, tape: Tape, teller: Teller, traders: dict[str, Trader]
+    ) -> None:
         """`traders` are by firm."""
-        self._desk = desk
+        self._risk_admin = risk_admin
         self._tape = tape
         self._say = teller.say
         self._traders = traders.values()
@@ -55,7 +57,9 @@ class Plot:
     async def _set_the_check(self) -> None:
         self._say(f"{SPONSOR} answers for {PARTICIPANT}, and keeps its market orders to auctions.")
         port = TRADING_PORTS[PARTICIPANT]
-        await self._desk.change(SPONSOR, Scope.PORT, port, {"market_orders": "auctions-only"})
+        await self._risk_admin.change_settings(
+            SPONSOR, Scope.PORT, port, {"market_orders": "auctions-only"}
+        )
 
     async def _fall(self, step_seconds: float) -> None:
         self._say(f"Bad news: {FALLER}, which closed at {dollars(_CLOSE)}, starts to fall.")

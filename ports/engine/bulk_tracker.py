@@ -4,16 +4,18 @@ from typing import Final
 
 from exchange.journal import codec
 from exchange.model.commands import OneOf
-from exchange.model.events import Answer
-from exchange.model.order_terms import Terms
-from risk.requests import Bulk
+from exchange.model.events import OrderResponse
+from exchange.model.order_terms import OrderTerms
+from risk.requests import BulkMessage
 
 # Each bulk message, its answers by entry, and its other entries by request number.
-_SAVED: Final = codec.decoder(list[tuple[Bulk, dict[int, OneOf[Answer]], dict[int, int]]])
+_SAVED: Final = codec.decoder(
+    list[tuple[BulkMessage, dict[int, OneOf[OrderResponse]], dict[int, int]]]
+)
 
 
 class OpenBulk:
-    def __init__(self, bulk: Bulk, answers: dict[int, Answer]) -> None:
+    def __init__(self, bulk: BulkMessage, answers: dict[int, OrderResponse]) -> None:
         self.bulk = bulk
         self.answers = answers  # by entry
         self.next_entry = 0  # to go through the gate
@@ -22,7 +24,7 @@ class OpenBulk:
         return len(self.answers) == len(self.bulk.entries)
 
 
-def _is_of(answer: Answer, entries: list[Terms], index: int) -> bool:
+def _is_of(answer: OrderResponse, entries: list[OrderTerms], index: int) -> bool:
     terms = answer.terms
     if index >= len(entries) or terms is None:
         return False
@@ -30,34 +32,34 @@ def _is_of(answer: Answer, entries: list[Terms], index: int) -> bool:
     return terms.client_id == entry.client_id and (not entry.size or terms.price == entry.price)
 
 
-class Bulks:
+class BulkTracker:
     """Answered entries are journaled until all are, so that a restart repeats none of them."""
 
     def __init__(self) -> None:
         self.entries: dict[int, tuple[OpenBulk, int]] = {}  # by request number
         self.open: list[OpenBulk] = []
-        self._recovered: dict[int, dict[int, Answer]] = {}  # by inbound number
+        self._recovered: dict[int, dict[int, OrderResponse]] = {}  # by inbound number
 
-    def begin(self, bulk: Bulk) -> OpenBulk:
+    def begin(self, bulk: BulkMessage) -> OpenBulk:
         """Start on a bulk message, or go on with the one that was started last."""
         if not self.open or self.open[-1].bulk is not bulk:
             self.open.append(OpenBulk(bulk, self._answers_so_far(bulk)))
         return self.open[-1]
 
-    def _answers_so_far(self, bulk: Bulk) -> dict[int, Answer]:
+    def _answers_so_far(self, bulk: BulkMessage) -> dict[int, OrderResponse]:
         """After a crash a BOE member may skip a number, or use it for another message."""
-        if not self._recovered or not bulk.inbound:
+        if not self._recovered or not bulk.in_seq_num:
             return {}
-        answers = self._recovered.get(bulk.inbound, {})
-        self._recovered = {n: rest for n, rest in self._recovered.items() if n > bulk.inbound}
+        answers = self._recovered.get(bulk.in_seq_num, {})
+        self._recovered = {n: rest for n, rest in self._recovered.items() if n > bulk.in_seq_num}
         same = all(_is_of(answer, bulk.entries, index) for index, answer in answers.items())
         return answers if same and len(answers) < len(bulk.entries) else {}
 
-    def answer(self, number: int, answer: Answer) -> OpenBulk | None:
+    def answer(self, gate_seq: int, answer: OrderResponse) -> OpenBulk | None:
         """The bulk message that this answers an entry of, if any."""
-        if number not in self.entries:
+        if gate_seq not in self.entries:
             return None
-        owner, index = self.entries.pop(number)
+        owner, index = self.entries.pop(gate_seq)
         owner.answers[index] = answer
         if owner.is_answered():
             self.open.remove(owner)
@@ -68,28 +70,28 @@ class Bulks:
         if not self.open:
             return b""
         due: dict[OpenBulk, dict[int, int]] = {owner: {} for owner in self.open}
-        for number, (owner, index) in self.entries.items():
-            due[owner][number] = index
+        for gate_seq, (owner, index) in self.entries.items():
+            due[owner][gate_seq] = index
         return codec.encode([(one.bulk, one.answers, due[one]) for one in self.open])
 
     def resume(self, saved: bytes) -> None:
         for bulk, answers, due in _SAVED.decode(saved):
             self.open.append(OpenBulk(bulk, answers))
-            for number, index in due.items():
-                self.entries[number] = self.open[-1], index
+            for gate_seq, index in due.items():
+                self.entries[gate_seq] = self.open[-1], index
 
-    def partial(self) -> tuple[tuple[int, int, Answer], ...]:
+    def partial(self) -> tuple[tuple[int, int, OrderResponse], ...]:
         if not self.open and not self._recovered:
             return ()
-        known = self._recovered | {owner.bulk.inbound: owner.answers for owner in self.open}
+        known = self._recovered | {owner.bulk.in_seq_num: owner.answers for owner in self.open}
         return tuple(
-            (inbound, index, answer)
-            for inbound, answers in known.items()
+            (in_seq_num, index, answer)
+            for in_seq_num, answers in known.items()
             for index, answer in answers.items()
-            if inbound
+            if in_seq_num
         )
 
-    def restore(self, partial: tuple[tuple[int, int, Answer], ...]) -> None:
+    def restore(self, partial: tuple[tuple[int, int, OrderResponse], ...]) -> None:
         self._recovered = {}
-        for inbound, index, answer in partial:
-            self._recovered.setdefault(inbound, {})[index] = answer
+        for in_seq_num, index, answer in partial:
+            self._recovered.setdefault(in_seq_num, {})[index] = answer

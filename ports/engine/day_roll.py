@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Final
 
 import trio
 
-from exchange.model.commands import Day, Tick
-from exchange.model.enums import Tif
+from exchange.model.commands import Timer, TradingDay
+from exchange.model.enums import TimeInForce
 from exchange.rules.trading_hours import FOREVER, auction_cutoff, day_after, midnight_after
 
 if TYPE_CHECKING:
@@ -18,68 +18,68 @@ if TYPE_CHECKING:
 log: Final = logging.getLogger(__name__)
 
 
-class Days:
+class DayRoll:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._gate = engine.gate
-        self._asleep = trio.CancelScope()
+        self._sleep_scope = trio.CancelScope()
 
     async def advance_to(self, moment: int) -> None:
         """Move the market's clock on, letting all settle at each point of the day on the way."""
         engine = self._engine
         try:
-            while (now := engine.clock.now()) < moment:
-                engine.clock.jump_to(min(t for t in (*self._stops(), moment) if t > now))
+            while (market_ns := engine.clock.market_ns()) < moment:
+                engine.clock.jump_to(min(t for t in (*self._stops(), moment) if t > market_ns))
                 engine.books.clock_moved()
-                await engine.books.tell(list(self._gate.marks), Tick())
-                await engine.quiet()
+                await engine.books.send_and_wait(list(self._gate.reference_prices), Timer())
+                await engine.wait_idle()
                 await self._roll_if_due()
         finally:
             # If the caller has gone, the calendar rolls the day that the clock has left.
-            self._asleep.cancel()
+            self._sleep_scope.cancel()
 
     def _stops(self) -> tuple[int, ...]:
         day = self._gate.day
-        cutoff, midnight = auction_cutoff(day, Tif.CLOSE), midnight_after(day)
+        cutoff, midnight = auction_cutoff(day, TimeInForce.CLOSE), midnight_after(day)
         return day.early, day.pre_market, day.open, cutoff, day.close, day.end, midnight
 
-    async def keep_calendar(self) -> None:
+    async def run_calendar(self) -> None:
         while True:
             due = midnight_after(self._gate.day)
-            with trio.CancelScope() as self._asleep:
+            with trio.CancelScope() as self._sleep_scope:
                 await trio.sleep(inf if due == FOREVER else self._engine.clock.seconds_until(due))
             await self._roll_if_due()
 
     async def _roll_if_due(self) -> None:
-        if self._engine.clock.now() >= midnight_after(self._gate.day):
+        if self._engine.clock.market_ns() >= midnight_after(self._gate.day):
             await self.roll(day_after(self._gate.day))
 
-    async def roll(self, day: Day) -> None:
-        hub = self._engine.hub
-        await hub.progress.until(lambda: not hub.paused)
+    async def roll(self, day: TradingDay) -> None:
+        context = self._engine.port_context
+        await context.notifier.wait_until(lambda: not context.paused)
         if day.index > self._gate.day.index:
-            hub.paused = True
-            await self._engine.see_through(lambda: self._roll(day))
+            context.paused = True
+            await self._engine.run_to_completion(lambda: self._roll(day))
 
-    async def _roll(self, day: Day) -> None:
+    async def _roll(self, day: TradingDay) -> None:
         """Members get the day's last reports, are logged out, and start again from 1."""
         engine, ports = self._engine, self._engine.ports.values()
         for port in list(ports):
-            await engine.progress.until(port.is_settled)
-        await engine.books.tell(list(self._gate.marks), day)
-        await engine.durable()
+            await engine.notifier.wait_until(port.is_settled)
+        await engine.books.send_and_wait(list(self._gate.reference_prices), day)
+        await engine.wait_durable()
         await engine.log_everyone_out("end of day", True)
-        await engine.durable()
+        await engine.wait_durable()
         engine.day_position = engine.journal.position
         self._gate.roll(day)
-        engine.desk.new_day()
+        engine.risk_admin.new_day()
         engine.alerts.clear()
         for port in ports:
             if port.session is not None:
-                port.session.set_numbers(1, 1)
+                port.session.set_seq_nums(1, 1)
                 port.forget_ids()
-                port.touch()
-        engine.hub.record(day)
-        await engine.durable()
+                port.mark_dirty()
+        engine.port_context.record(day)
+        await engine.wait_durable()
         log.info("the day has rolled", extra={"day": day.date})
-        engine.hub.resume()
+        engine.port_context.resume()

@@ -9,92 +9,104 @@ from typing import Final
 import trio
 
 from exchange.book.book import Book
-from exchange.book.state import Unit
+from exchange.book.state import IdSequencer
 from exchange.journal.disk import Disk, FolderDisk, MemoryDisk
 from exchange.journal.state import JournalState
 from exchange.journal.writer import Journal
-from exchange.model.commands import AnyMessage, Day
+from exchange.model.commands import AnyMessage, TradingDay
 from exchange.model.events import AuditEvent, Event, Listing, PortSpec, Stopped
-from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.instrument import Instrument, ReferencePrices
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import SECOND
 from exchange.runtime.away_venues import AwayVenues
-from exchange.runtime.book_pool import Books
+from exchange.runtime.book_pool import BookPool
 from exchange.runtime.clock import Clock
-from exchange.runtime.notifier import Progress
-from ports.config.model import Setup
+from exchange.runtime.notifier import Notifier
+from ports.config.model import Config
 from ports.engine import protocols, reconcile
-from ports.engine.day_roll import Days
-from ports.engine.group_commit import Recorder
-from ports.engine.logons import Logons
+from ports.engine.day_roll import DayRoll
+from ports.engine.group_commit import GroupCommitter
+from ports.engine.logons import LogonGuard
 from ports.engine.operator import Operator
-from ports.engine.port import Hub, Port
-from ports.engine.risk_admin import Desk
+from ports.engine.port import Port, PortContext
+from ports.engine.risk_admin import RiskAdmin
 from risk import recovery
 from risk.gate import Gate
 
 log: Final = logging.getLogger(__name__)
 
-_LONGEST_STOP_SECONDS: Final = 30.0
-_LONGEST_FAREWELL_SECONDS: Final = 300.0  # at a stop, for members that are still reading
+_MAX_STOP_SECONDS: Final = 30.0
+_MAX_FAREWELL_SECONDS: Final = 300.0  # at a stop, for members that are still reading
 
 
 class Engine:
     def __init__(
-        self, setup: Setup, clock: Clock, journal: Journal, state: JournalState, tasks: trio.Nursery
+        self,
+        config: Config,
+        clock: Clock,
+        journal: Journal,
+        state: JournalState,
+        tasks: trio.Nursery,
     ) -> None:
-        limits = setup.limits
-        self.setup = setup
+        limits = config.limits
+        self.config = config
         self.clock = clock
         self.journal = journal
         self.tasks = tasks
-        self.rules = RULEBOOKS[setup.venue]
-        self.progress = Progress()
+        self.rules = RULEBOOKS[config.venue]
+        self.notifier = Notifier()
         self.stopping = False
-        self.chores = 0  # cancels that are still to be put into channels, and the like
+        self.background_tasks = 0  # cancels that are still to be put into channels, and the like
 
-        day = state.day or reconcile.first_day(setup, clock.now())
+        day = state.day or reconcile.first_day(config, clock.market_ns())
         self.day_position = state.day_position  # where today starts in the journal
         self.gate = Gate(day, int(SECOND * clock.speed), limits.open_orders)
-        self.unit = Unit(state.next_match, setup.seed)
+        self.sequencer = IdSequencer(state.next_match, config.seed)
         self.ports: dict[str, Port] = {}
         self._new_ports: list[Port] = []  # that `connect_drop_copies` has yet to see
         self._drop_ports: dict[str, list[Port]] = {}  # by firm
         # Connections that have given up their port and still have output to send: how to cut each.
         self.farewells: dict[str, Callable[[str], None]] = {}
-        self.hub = Hub(self.gate, self.progress, clock.now, clock.wall, self.rules.max_bulk_entries)
-        self.recorder = Recorder(self.hub, self.ports, journal, self.unit, state.next_event)
+        self.port_context = PortContext(
+            self.gate, self.notifier, clock.market_ns, clock.wall_ns, self.rules.max_bulk_entries
+        )
+        self.committer = GroupCommitter(
+            self.port_context, self.ports, journal, self.sequencer, state.next_event_seq
+        )
         self.books, self.away = self._open_market()
-        self.hub.lanes = self.books.lanes
-        self.days = Days(self)
-        self.desk = Desk(self)
+        self.port_context.channels = self.books.channels
+        self.day_roll = DayRoll(self)
+        self.risk_admin = RiskAdmin(self)
         self.operator = Operator(self)
-        self.logons = Logons(limits)
-        self.hub.nudge, self.hub.control = self.recorder.nudge, self.desk.for_port
-        self.hub.start_chore = self._start_chore_if_running
+        self.logons = LogonGuard(limits)
+        self.port_context.request_commit = self.committer.request_commit
+        self.port_context.control = self.risk_admin.handle_port_request
+        self.port_context.start_background_task = self._start_chore_if_running
 
-        self.watchers = self.recorder.watchers
+        self.watchers = self.committer.watchers
         # For market data. In a cluster these see other gateways' orders too.
         self.market_watchers = self.watchers
-        self.stats = self.recorder.stats
-        self.trail = state.trail
-        self.alerts = self.recorder.alerts = state.alerts
+        self.stats = self.committer.stats
+        self.audit_trail = state.audit_trail
+        self.alerts = self.committer.alerts = state.alerts
 
     @property
     def running(self) -> bool:
         """False once it has stopped or crashed; a connection's task may outlive it."""
         return not self.tasks.cancel_scope.cancel_called and bool(self.tasks.child_tasks)
 
-    def _open_market(self) -> tuple[Books, AwayVenues]:
+    def _open_market(self) -> tuple[BookPool, AwayVenues]:
         books, away = open_market(
-            self.setup, self.clock, self.progress, self.recorder.publish, self.tasks
+            self.config, self.clock, self.notifier, self.committer.publish, self.tasks
         )
-        self.recorder.traffic = books.traffic
+        self.committer.queued_batches = books.queued_batches
         return books, away
 
     def add_port(self, spec: PortSpec) -> Port:
-        door = self.gate.add_port(spec)
-        port = self.ports[spec.name] = Port(self.hub, door, protocols.session(spec, self.setup))
+        port_risk = self.gate.add_port(spec)
+        port = self.ports[spec.name] = Port(
+            self.port_context, port_risk, protocols.session(spec, self.config)
+        )
         self._new_ports.append(port)
         return port
 
@@ -108,109 +120,113 @@ class Engine:
             changed += [self.ports[name] for name in self.gate.directory.ports_of(firm, True)]
         for port in changed:
             if port.spec.protocol != "drop":
-                firms = dict.fromkeys((port.spec.owner, port.door.member))
-                port.copies = [drop for firm in firms for drop in self._drop_ports.get(firm, ())]
+                firms = dict.fromkeys((port.spec.owner, port.risk.member))
+                port.drop_copies = [
+                    drop for firm in firms for drop in self._drop_ports.get(firm, ())
+                ]
 
     def add_book(self, listing: Listing, recovered: Callable[[Book], bool] | None = None) -> None:
         instrument = Instrument(listing, self.rules)
-        book = Book(instrument, self.unit, self.gate.day, self.clock.now())
+        book = Book(instrument, self.sequencer, self.gate.day, self.clock.market_ns())
         if recovered is None or not recovered(book):
             book.begin()
-        marks = self.gate.marks[listing.symbol] = Marks(instrument)
-        book.publish(marks)
-        self.books.open(book, marks)
+        prices = self.gate.reference_prices[listing.symbol] = ReferencePrices(instrument)
+        book.publish_prices(prices)
+        self.books.open(book, prices)
 
     def audit(self, event: AuditEvent) -> None:
-        self.trail.add(event)
-        self.hub.record(event)
+        self.audit_trail.add(event)
+        self.port_context.record(event)
 
-    def start_chore(self, chore: Callable[[], Awaitable[None]]) -> None:
+    def start_background_task(self, task: Callable[[], Awaitable[None]]) -> None:
         """Run something that must be finished once begun, whatever becomes of its caller."""
 
         async def run() -> None:
-            await chore()
-            self.chores -= 1
-            self.progress.made()
+            await task()
+            self.background_tasks -= 1
+            self.notifier.notify_all()
 
-        self.chores += 1
-        self.tasks.start_soon(run, name="chore")
+        self.background_tasks += 1
+        self.tasks.start_soon(run, name="background task")
 
-    def _start_chore_if_running(self, chore: Callable[[], Awaitable[None]]) -> None:
+    def _start_chore_if_running(self, task: Callable[[], Awaitable[None]]) -> None:
         if self.running:
-            self.start_chore(chore)
+            self.start_background_task(task)
 
-    async def see_through(self, chore: Callable[[], Awaitable[None]]) -> None:
-        """Start a chore and wait for it. Cancelling the wait does not cancel the chore."""
+    async def run_to_completion(self, task: Callable[[], Awaitable[None]]) -> None:
+        """Start a background task and wait for it. Cancelling the wait does not cancel the
+        background task.
+        """
         done = trio.Event()
 
         async def run() -> None:
-            await chore()
+            await task()
             done.set()
 
-        self.start_chore(run)
+        self.start_background_task(run)
         await done.wait()
 
-    async def durable(self) -> None:
+    async def wait_durable(self) -> None:
         """Wait until all that has happened so far is in the journal."""
-        await self.recorder.durable()
+        await self.committer.wait_durable()
 
-    async def quiet(self) -> None:
+    async def wait_idle(self) -> None:
         """Wait until nothing is in a channel, on its way back from a venue, or uncommitted."""
         await trio.lowlevel.checkpoint()
-        await self.progress.until(lambda: not self.chores and self.is_idle())
+        await self.notifier.wait_until(lambda: not self.background_tasks and self.is_idle())
 
     def is_idle(self) -> bool:
-        recorder = self.recorder
-        busy = self.books.traffic.batches or self.away.is_busy() or recorder.has_work()
-        if busy or recorder.safe != recorder.sealed:
+        committer = self.committer
+        busy = self.books.queued_batches.count or self.away.is_busy() or committer.has_work()
+        if busy or committer.commits_durable != committer.commits_written:
             return False
         return all(port.is_settled() for port in self.ports.values())
 
     async def log_everyone_out(self, text: str, end_of_day: bool) -> None:
         for port in self.ports.values():
             if port.hang_up is not None and port.session is not None and not port.session.closing:
-                port.session.log_out(text, self.clock.wall(), end_of_day)
-                port.touch()
+                port.session.log_out(text, self.clock.wall_ns(), end_of_day)
+                port.mark_dirty()
         for port in list(self.ports.values()):
             while port.in_use:
-                await self.progress.wait()
+                await self.notifier.wait()
 
     async def stop(self) -> None:
         """Read no more, answer all that was read, say goodbye, and mark the journal."""
-        with trio.move_on_after(_LONGEST_STOP_SECONDS):
-            await self.progress.until(lambda: not self.hub.paused)
-            self.stopping = self.hub.paused = True
-            await self.quiet()
+        with trio.move_on_after(_MAX_STOP_SECONDS):
+            await self.notifier.wait_until(lambda: not self.port_context.paused)
+            self.stopping = self.port_context.paused = True
+            await self.wait_idle()
             await self.log_everyone_out("the exchange is stopping", False)
-        with trio.move_on_after(_LONGEST_FAREWELL_SECONDS):
-            await self.progress.until(lambda: not self.farewells)
-        self.hub.record(Stopped(self.clock.wall()))
-        await self.durable()
+        with trio.move_on_after(_MAX_FAREWELL_SECONDS):
+            await self.notifier.wait_until(lambda: not self.farewells)
+        self.port_context.record(Stopped(self.clock.wall_ns()))
+        await self.wait_durable()
 
 
-Builder = Callable[[Setup, Clock, Journal, JournalState, trio.Nursery], Engine]
+Builder = Callable[[Config, Clock, Journal, JournalState, trio.Nursery], Engine]
 
 
 def open_market(
-    setup: Setup,
+    config: Config,
     clock: Clock,
-    progress: Progress,
+    notifier: Notifier,
     publish: Callable[[list[Event]], None],
     tasks: trio.Nursery,
-) -> tuple[Books, AwayVenues]:
+) -> tuple[BookPool, AwayVenues]:
     """Book actors, and the away venues that they route to."""
 
     async def answer(symbol: str, command: AnyMessage) -> None:
         await books.send(symbol, command)
 
-    away = AwayVenues(tasks, progress, setup.away_delay_seconds, answer)
-    size = setup.limits.channel_batches, setup.limits.batch_commands
-    books = Books(tasks, clock, progress, size, publish, away.send)
+    away = AwayVenues(tasks, notifier, config.away_delay_seconds, answer)
+    size = config.limits.channel_batches, config.limits.batch_commands
+    books = BookPool(tasks, clock, notifier, size, publish, away.send)
     return books, away
 
 
 def open_engine(
-    setup: Setup,
+    config: Config,
     disk: Disk | None = None,
     clock: Clock | None = None,
     prepare: Callable[[Engine], None] | None = None,
@@ -220,31 +236,31 @@ def open_engine(
     `prepare` sees the engine once it is recovered, before any of its tasks has run.
     """
     if disk is None:
-        disk = MemoryDisk() if setup.data is None else FolderDisk(setup.data)
-    journal = Journal(disk, setup.durability == "fsync", setup.limits.segment_bytes)
-    return run_engine(Engine, setup, clock or Clock(), journal, prepare)
+        disk = MemoryDisk() if config.data is None else FolderDisk(config.data)
+    journal = Journal(disk, config.durability == "fsync", config.limits.segment_bytes)
+    return run_engine(Engine, config, clock or Clock(), journal, prepare)
 
 
 @asynccontextmanager
 async def run_engine(
     build: Builder,
-    setup: Setup,
+    config: Config,
     clock: Clock,
     journal: Journal,
     prepare: Callable[[Engine], None] | None = None,
 ) -> AsyncIterator[Engine]:
     try:
         async with trio.open_nursery() as tasks:
-            with _collector_off():
-                engine, day = _recover(build, setup, clock, journal, tasks)
+            with _gc_disabled():
+                engine, day = _recover(build, config, clock, journal, tasks)
             if prepare is not None:
                 prepare(engine)
-            tasks.start_soon(engine.recorder.run, name="recorder")
+            tasks.start_soon(engine.committer.run, name="committer")
             tasks.start_soon(journal.keep_snapshots, name="snapshots")
-            engine.desk.after_restart()
-            await engine.days.roll(day)
-            await engine.quiet()
-            tasks.start_soon(engine.days.keep_calendar, name="calendar")
+            engine.risk_admin.after_restart()
+            await engine.day_roll.roll(day)
+            await engine.wait_idle()
+            tasks.start_soon(engine.day_roll.run_calendar, name="calendar")
             yield engine
             await engine.stop()
             tasks.cancel_scope.cancel()
@@ -257,7 +273,7 @@ async def run_engine(
 
 
 @contextmanager
-def _collector_off() -> Iterator[None]:
+def _gc_disabled() -> Iterator[None]:
     """Recovery makes millions of objects and no garbage; looking for some would double its time."""
     was_on = gc.isenabled()
     gc.disable()
@@ -269,29 +285,29 @@ def _collector_off() -> Iterator[None]:
 
 
 def _recover(
-    build: Builder, setup: Setup, clock: Clock, journal: Journal, tasks: trio.Nursery
-) -> tuple[Engine, Day]:
+    build: Builder, config: Config, clock: Clock, journal: Journal, tasks: trio.Nursery
+) -> tuple[Engine, TradingDay]:
     state = journal.recover()
     resumed = bool(state.venue)
     clock.jump_to(state.time)
-    events = reconcile.reconcile(setup, state, clock.wall(), clock.now())
-    engine = build(setup, clock, journal, state, tasks)
-    engine.hub.events += events if resumed else [events[0], engine.gate.day, *events[1:]]
+    events = reconcile.reconcile(config, state, clock.wall_ns(), clock.market_ns())
+    engine = build(config, clock, journal, state, tasks)
+    engine.port_context.events += events if resumed else [events[0], engine.gate.day, *events[1:]]
 
     for firm in state.firms.values():
         engine.gate.add_firm(firm)
-    configured = {spec.name for spec in setup.ports}
+    configured = {spec.name for spec in config.ports}
     for spec in state.port_specs.values():
         port = engine.add_port(spec)
         port.retired = not spec.added and spec.name not in configured
         if spec.name in state.ports:
-            port.restore(state.ports[spec.name], state.spans[spec.name])
+            port.restore(state.ports[spec.name], state.resend_spans[spec.name])
     engine.connect_drop_copies()
 
     restore = reconcile.book_restorer(state)
-    for listing in reconcile.listings(setup, state):
+    for listing in reconcile.listings(config, state):
         engine.add_book(listing, restore)
     recovery.restore(engine.gate, state)
     if resumed:
         log.info("recovered", extra={"open_orders": len(state.orders), "day": engine.gate.day.date})
-    return engine, reconcile.day_due(setup, state, engine.gate.day, clock.now())
+    return engine, reconcile.day_due(config, state, engine.gate.day, clock.market_ns())

@@ -5,8 +5,8 @@ import hmac
 import ipaddress
 
 from exchange.model.events import PortSpec
-from ports.config.model import Limits
-from ports.order_entry.session_requests import Turnaway
+from ports.config.model import ResourceLimits
+from ports.order_entry.session_requests import LogonRejectReason
 
 
 def digest(secret: str) -> str:
@@ -22,16 +22,18 @@ def is_loopback(host: str) -> bool:
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
-class Logons:
-    def __init__(self, limits: Limits) -> None:
+class LogonGuard:
+    def __init__(self, limits: ResourceLimits) -> None:
         self.connections = 0
         self._limits = limits
         # By port and address, so that one client's mistakes lock nobody else out.
         self._failures: dict[tuple[str, str], tuple[int, float]] = {}
 
-    def objection(self, spec: PortSpec, password: str, host: str, now: float) -> Turnaway | None:
+    def check(
+        self, spec: PortSpec, password: str, host: str, now: float
+    ) -> LogonRejectReason | None:
         if not spec.password_sha256:
-            return None if is_loopback(host) else Turnaway.LOOPBACK_ONLY
+            return None if is_loopback(host) else LogonRejectReason.LOOPBACK_ONLY
         if len(self._failures) > self._limits.connections:
             self._failures = {key: seen for key, seen in self._failures.items() if seen[1] > now}
         count, until = self._failures.pop((spec.name, host), (0, now))
@@ -39,8 +41,8 @@ class Logons:
             count = 0
         if count >= self._limits.failed_logons:
             self._failures[spec.name, host] = count, until
-            return Turnaway.LOCKED_OUT
+            return LogonRejectReason.LOCKED_OUT
         if hmac.compare_digest(digest(password), spec.password_sha256.lower()):
             return None
         self._failures[spec.name, host] = count + 1, now + self._limits.lockout_seconds
-        return Turnaway.WRONG_PASSWORD
+        return LogonRejectReason.WRONG_PASSWORD

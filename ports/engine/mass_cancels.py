@@ -16,16 +16,16 @@ from typing import TYPE_CHECKING, Final
 
 import trio
 
-from exchange.model.commands import Pull, Tick
-from exchange.model.enums import State
+from exchange.model.commands import Timer, UnsolicitedCancel
+from exchange.model.enums import OrderStatus
 from exchange.model.reasons import Reason
-from risk.tracked_orders import Door, Ticket
+from risk.tracked_orders import PortRiskState, TrackedOrder
 
 if TYPE_CHECKING:
     from ports.engine.engine import Engine
 
-_PULLS_A_TURN: Final = 512
-_TICKETS_A_TURN: Final = 8192  # to list or to count
+_CANCELS_PER_CHECKPOINT: Final = 512
+_ORDERS_PER_CHECKPOINT: Final = 8192  # to list or to count
 _SPARE_ENTRIES: Final = 1024  # finished orders that a port's list may hold, however few are open
 
 
@@ -39,7 +39,7 @@ class MassCancel:
         self.ports_left = 0
         self.cancelled: dict[str, int] = defaultdict(int)  # how many orders, by firm
         # Orders that outlived their cancel: routed, or past an auction's cut-off.
-        self.survivors: list[list[Ticket]] = []
+        self.survivors: list[list[TrackedOrder]] = []
         self.done = trio.Event()  # set once the cancels are in the journal
         self._callbacks: list[Callable[[], None]] = []
 
@@ -59,11 +59,11 @@ class MassCancel:
 class _PortOrders:
     """A port's open orders by symbol, oldest first, and the requests that wait to cancel them."""
 
-    def __init__(self, door: Door) -> None:
-        self.door = door
+    def __init__(self, port_risk: PortRiskState) -> None:
+        self.door = port_risk
         self.requests: list[MassCancel] = []
         self.busy = False
-        self.by_symbol: dict[str, deque[Ticket]] = defaultdict(deque)
+        self.by_symbol: dict[str, deque[TrackedOrder]] = defaultdict(deque)
         self.size = 0
         self._newest = 0  # no order with a higher id is listed
 
@@ -77,17 +77,17 @@ class _PortOrders:
         new_ids = list(takewhile(self._newest.__lt__, reversed(open_orders)))
         self._newest = next_number - 1
         for count, order_id in enumerate(reversed(new_ids), 1):
-            ticket = open_orders.get(order_id)
-            if ticket is not None:
-                self.by_symbol[ticket.terms.symbol].append(ticket)
+            order = open_orders.get(order_id)
+            if order is not None:
+                self.by_symbol[order.terms.symbol].append(order)
                 self.size += 1
-            if count % _TICKETS_A_TURN == 0:
+            if count % _ORDERS_PER_CHECKPOINT == 0:
                 await trio.lowlevel.checkpoint()
         return len(new_ids)
 
-    def put_back(self, survivors: list[Ticket]) -> None:
-        for ticket in reversed(survivors):
-            self.by_symbol[ticket.terms.symbol].appendleft(ticket)
+    def put_back(self, survivors: list[TrackedOrder]) -> None:
+        for order in reversed(survivors):
+            self.by_symbol[order.terms.symbol].appendleft(order)
         self.size += len(survivors)
 
 
@@ -105,12 +105,12 @@ class MassCancels:
     def start(self, ports: Iterable[str], reason: Reason, symbol: str = "") -> MassCancel:
         """The work is the engine's, so that it goes on if whoever asked for it goes away."""
         gate = self._engine.gate
-        request = MassCancel(reason, symbol, gate.next_number)
+        request = MassCancel(reason, symbol, gate.next_gate_seq)
         for name in ports:
             self.steps += 1
-            door, orders = gate.doors[name], self._ports.get(name)
-            if door.open or (orders is not None and orders.busy):
-                self._add(orders or self._ports.setdefault(name, _PortOrders(door)), request)
+            port_risk, orders = gate.port_risks[name], self._ports.get(name)
+            if port_risk.open or (orders is not None and orders.busy):
+                self._add(orders or self._ports.setdefault(name, _PortOrders(port_risk)), request)
         if not request.ports_left:
             request.finish()
         return request
@@ -124,7 +124,7 @@ class MassCancels:
         orders.requests.append(request)
         if not orders.busy:
             orders.busy = True
-            self._engine.start_chore(lambda: self._work(orders))
+            self._engine.start_background_task(lambda: self._work(orders))
 
     async def _work(self, orders: _PortOrders) -> None:
         while orders.requests:
@@ -135,21 +135,21 @@ class MassCancels:
     async def _carry_out(self, orders: _PortOrders, requests: list[MassCancel]) -> None:
         """Requests that have waited together share one wait for the books and the journal."""
         engine = self._engine
-        listed = await orders.catch_up(engine.gate.next_number)
+        listed = await orders.catch_up(engine.gate.next_gate_seq)
         self.steps += listed
         symbols: dict[str, None] = {}
-        pulled = [await self._pull(orders, request, symbols) for request in requests]
-        await engine.books.tell(list(symbols), Tick())
-        await engine.durable()
+        pulled = [await self._cancel_orders(orders, request, symbols) for request in requests]
+        await engine.books.send_and_wait(list(symbols), Timer())
+        await engine.wait_durable()
 
-        survivors: list[Ticket] = []
-        for request, tickets in zip(requests, pulled, strict=True):
-            for first in range(0, len(tickets), _TICKETS_A_TURN):
-                some = tickets[first : first + _TICKETS_A_TURN]
-                cancelled = sum(ticket.state is State.CANCELLED for ticket in some)
+        survivors: list[TrackedOrder] = []
+        for request, tracked_orders in zip(requests, pulled, strict=True):
+            for first in range(0, len(tracked_orders), _ORDERS_PER_CHECKPOINT):
+                some = tracked_orders[first : first + _ORDERS_PER_CHECKPOINT]
+                cancelled = sum(order.status is OrderStatus.CANCELLED for order in some)
                 request.cancelled[orders.door.spec.owner] += cancelled
-                survivors += [ticket for ticket in some if ticket.leaves]
-                if len(some) == _TICKETS_A_TURN:
+                survivors += [order for order in some if order.leaves]
+                if len(some) == _ORDERS_PER_CHECKPOINT:
                     await trio.lowlevel.checkpoint()
         orders.put_back(survivors)
         for request in requests:
@@ -158,59 +158,59 @@ class MassCancels:
             if not request.ports_left:
                 request.finish()
 
-    async def _pull(
+    async def _cancel_orders(
         self, orders: _PortOrders, request: MassCancel, symbols: dict[str, None]
-    ) -> list[Ticket]:
+    ) -> list[TrackedOrder]:
         """Symbols take turns, so that one full channel holds up the cancels of no other."""
-        pulled: list[Ticket] = []
+        pulled: list[TrackedOrder] = []
         due = deque([request.symbol] if request.symbol else orders.by_symbol)
         steps_at_checkpoint = self.steps
         while due:
             for _ in range(len(due)):
                 symbol = due.popleft()
                 count = len(pulled)
-                if not self._pull_some(orders, request, symbol, pulled):
+                if not self._cancel_some(orders, request, symbol, pulled):
                     due.append(symbol)
                 if len(pulled) > count:
                     symbols[symbol] = None
-                if self.steps - steps_at_checkpoint >= _PULLS_A_TURN:
+                if self.steps - steps_at_checkpoint >= _CANCELS_PER_CHECKPOINT:
                     await trio.lowlevel.checkpoint()
                     steps_at_checkpoint = self.steps
-            await self._engine.progress.until(lambda: not due or any(map(self._has_room, due)))
+            await self._engine.notifier.wait_until(lambda: not due or any(map(self._has_room, due)))
         return pulled
 
-    def _pull_some(
-        self, orders: _PortOrders, request: MassCancel, symbol: str, pulled: list[Ticket]
+    def _cancel_some(
+        self, orders: _PortOrders, request: MassCancel, symbol: str, pulled: list[TrackedOrder]
     ) -> bool:
         """True once the request has no more to cancel in this symbol."""
-        tickets = orders.by_symbol.get(symbol)
-        for _ in range(_PULLS_A_TURN):
-            if not tickets:
+        tracked_orders = orders.by_symbol.get(symbol)
+        for _ in range(_CANCELS_PER_CHECKPOINT):
+            if not tracked_orders:
                 orders.by_symbol.pop(symbol, None)
                 return True
-            if tickets[0].id >= request.before:
+            if tracked_orders[0].id >= request.before:
                 return True
-            if tickets[0].leaves:
+            if tracked_orders[0].leaves:
                 if not self._has_room(symbol):
                     break
-                self._send(symbol, Pull(tickets[0].id, request.reason))
-                pulled.append(tickets[0])
-            tickets.popleft()
+                self._send(symbol, UnsolicitedCancel(tracked_orders[0].id, request.reason))
+                pulled.append(tracked_orders[0])
+            tracked_orders.popleft()
             orders.size -= 1
             self.steps += 1
         return False
 
     def _has_room(self, symbol: str) -> bool:
-        lane, ours = self._engine.books.lanes[symbol], self._batches[symbol]
-        if lane.filling is not None:
+        channel, ours = self._engine.books.channels[symbol], self._batches[symbol]
+        if channel.open_batch is not None:
             return True
-        while ours and ours[0] <= lane.taken:
+        while ours and ours[0] <= channel.batches_finished:
             ours.popleft()
-        return len(ours) < self._share and lane.has_spare_room()
+        return len(ours) < self._share and channel.has_spare_room()
 
-    def _send(self, symbol: str, pull: Pull) -> None:
-        lane = self._engine.books.lanes[symbol]
-        opens_batch = lane.filling is None
-        lane.put(pull)
+    def _send(self, symbol: str, cancel: UnsolicitedCancel) -> None:
+        channel = self._engine.books.channels[symbol]
+        opens_batch = channel.open_batch is None
+        channel.put(cancel)
         if opens_batch:
-            self._batches[symbol].append(lane.sent)
+            self._batches[symbol].append(channel.batches_sent)

@@ -24,7 +24,7 @@ from exchange.model.commands import (
     Sale,
     SetBreaker,
     SetClose,
-    Tick,
+    Timer,
 )
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Firm, Listing, PortSpec
@@ -50,43 +50,47 @@ class Operator:
         self._venues: set[str] = set()
 
     def _note(self, what: str, firm: str = "") -> None:
-        self._engine.desk.note(OPERATOR, firm, what)
+        self._engine.risk_admin.note(OPERATOR, firm, what)
 
     def _require_book(self, symbol: str) -> None:
-        require(symbol in self._gate.marks, "symbol", f"{symbol!r:.40} is not traded here")
-        require(self._gate.marks[symbol].available, "symbol", "has lost its matching unit")
+        require(
+            symbol in self._gate.reference_prices, "symbol", f"{symbol!r:.40} is not traded here"
+        )
+        require(
+            self._gate.reference_prices[symbol].available, "symbol", "has lost its matching unit"
+        )
 
-    async def _tell(self, symbol: str, command: AnyMessage, note: str) -> None:
+    async def _send_and_wait(self, symbol: str, command: AnyMessage, note: str) -> None:
         """The note follows the wait for room in the channel, during which a caller may give up."""
         await self._engine.books.send(symbol, command)
         self._note(note)
         await self._wait_for_books([symbol])
 
     async def _wait_for_books(self, symbols: list[str]) -> None:
-        await self._engine.books.tell(symbols, Tick())
-        await self._engine.durable()
+        await self._engine.books.send_and_wait(symbols, Timer())
+        await self._engine.wait_durable()
 
-    async def _tell_all(self, command: AnyMessage, note: str) -> None:
+    async def _send_to_all(self, command: AnyMessage, note: str) -> None:
         self._note(note)
-        await self._engine.see_through(
-            lambda: self._engine.books.tell(list(self._gate.marks), command)
+        await self._engine.run_to_completion(
+            lambda: self._engine.books.send_and_wait(list(self._gate.reference_prices), command)
         )
-        await self._engine.durable()
+        await self._engine.wait_durable()
 
     # The market.
 
     def check(self, news: AwayQuote | Sale) -> None:
         self._require_book(news.symbol)
-        checks.news(news)
+        checks.market_data(news)
 
     async def play(self, news: list[AwayQuote | Sale]) -> None:
         """Away quotes and sales, in order: all of them, or on InputError none."""
-        most = checks.MOST_PLAYED
+        most = checks.MAX_PLAYED
         require(len(news) <= most, "events", f"must be at most {most:,} at a time")
         for item in news:
             self.check(item)
         venues = self._venues | {item.venue for item in news if isinstance(item, AwayQuote)}
-        most = checks.MOST_AWAY_VENUES
+        most = checks.MAX_AWAY_VENUES
         require(len(venues) <= most, "venue", f"would be one more than {most}")
         self._venues = venues
 
@@ -94,7 +98,7 @@ class Operator:
             for item in news:
                 await self._engine.books.send(item.symbol, item)
 
-        await (self._engine.see_through(send_all) if len(news) > 1 else send_all())
+        await (self._engine.run_to_completion(send_all) if len(news) > 1 else send_all())
         await self._wait_for_books(list(dict.fromkeys(item.symbol for item in news)))
 
     async def quote(
@@ -104,8 +108,8 @@ class Operator:
 
     async def sale(self, symbol: str, price: int, size: int | None = None) -> None:
         """With no size, a round lot."""
-        marks = self._gate.marks.get(symbol)
-        lot = 1 if marks is None else marks.instrument.lot
+        prices = self._gate.reference_prices.get(symbol)
+        lot = 1 if prices is None else prices.instrument.lot
         await self.play([Sale(symbol, price, lot if size is None else size)])
 
     async def set_close(self, symbol: str, price: int) -> bool:
@@ -117,54 +121,56 @@ class Operator:
         self._require_book(symbol)
         checks.price(price, "price")
         note = f"official close of {symbol}: {format_price(price)}"
-        await self._tell(symbol, SetClose(price), note)
+        await self._send_and_wait(symbol, SetClose(price), note)
         # Only the book knows on which side of the open the command reached it.
-        return await self._engine.books.look(symbol, lambda book: book.official_close > 0)
+        return await self._engine.books.query(symbol, lambda book: book.official_close > 0)
 
     async def set_breaker(self, symbol: str, on: bool) -> None:
         """An options venue has no breaker, and stays without."""
         self._require_book(symbol)
         note = f"breaker {'on' if on else 'off'} in {symbol}"
-        await self._tell(symbol, SetBreaker(bool(on)), note)
+        await self._send_and_wait(symbol, SetBreaker(bool(on)), note)
 
     async def halt(self, symbol: str) -> None:
         self._require_book(symbol)
-        await self._tell(symbol, Halt(), f"halt {symbol}")
+        await self._send_and_wait(symbol, Halt(), f"halt {symbol}")
 
     async def resume(self, symbol: str) -> None:
         self._require_book(symbol)
-        await self._tell(symbol, Resume(), f"resume {symbol}")
+        await self._send_and_wait(symbol, Resume(), f"resume {symbol}")
 
     async def halt_market(self, level: int) -> None:
         """Levels 1 and 2 halt everything for 15 minutes, until 15:25; level 3 for the day."""
         require(level in (1, 2, 3), "level", "must be 1, 2 or 3")
-        now, day = self._engine.clock.now(), self._gate.day
-        in_time = level == 3 or now < day.close - _NO_MARKET_WIDE_HALT_IN_LAST
+        market_ns, day = self._engine.clock.market_ns(), self._gate.day
+        in_time = level == 3 or market_ns < day.close - _NO_MARKET_WIDE_HALT_IN_LAST
         require(in_time, "level", "1 or 2 halts nothing in the last 35 minutes before the close")
-        halt = Halt(day.end if level == 3 else now + _MARKET_WIDE_HALT)
-        await self._tell_all(halt, f"market-wide halt, level {level}")
+        halt = Halt(day.end if level == 3 else market_ns + _MARKET_WIDE_HALT)
+        await self._send_to_all(halt, f"market-wide halt, level {level}")
 
     async def resume_market(self) -> None:
-        await self._tell_all(Resume(), "resume every symbol")
+        await self._send_to_all(Resume(), "resume every symbol")
 
     # The day.
 
     async def advance_to(self, moment: int) -> None:
-        checks.advance(moment - self._engine.clock.now())
-        await self._move_time(partial(self._engine.days.advance_to, moment))
+        checks.advance(moment - self._engine.clock.market_ns())
+        await self._move_time(partial(self._engine.day_roll.advance_to, moment))
 
     async def next_day(self) -> None:
         """Roll the day. On the calendar, the clock runs on through the night to the next open."""
-        days, day = self._engine.days, day_after(self._gate.day)
+        days, day = self._engine.day_roll, day_after(self._gate.day)
         self._note(f"next day: {day.date}")
         endless = day.close == FOREVER
         await self._move_time(
             partial(days.roll, day) if endless else partial(days.advance_to, day.open)
         )
-        await self._engine.durable()
+        await self._engine.wait_durable()
 
     async def _move_time(self, move: Callable[[], Awaitable[None]]) -> None:
-        """As `Engine.see_through`, but not as a chore: moving the clock waits for all chores."""
+        """As `Engine.run_to_completion`, but not as a background task: moving the clock waits for
+        all background tasks.
+        """
         done = trio.Event()
 
         async def run() -> None:
@@ -179,13 +185,15 @@ class Operator:
     async def add_symbol(self, listing: Listing) -> None:
         engine = self._engine
         checks.listing(listing, engine.rules)
-        await engine.progress.until(lambda: not engine.hub.paused)
-        require(listing.symbol not in self._gate.marks, "symbol", "is there already")
-        checks.room(len(self._gate.marks), checks.MOST_SYMBOLS, "symbol", "symbols")
-        listing = with_round_lot(listing, engine.setup.round_lots, engine.rules)
+        await engine.notifier.wait_until(lambda: not engine.port_context.paused)
+        require(listing.symbol not in self._gate.reference_prices, "symbol", "is there already")
+        checks.room_for_one_more(
+            len(self._gate.reference_prices), checks.MAX_SYMBOLS, "symbol", "symbols"
+        )
+        listing = with_round_lot(listing, engine.config.round_lots, engine.rules)
         listing = replace(listing, added=True)
         self._note(f"add symbol {listing.symbol}")
-        engine.hub.record(listing)
+        engine.port_context.record(listing)
         engine.add_book(listing)
         await self._wait_for_books([listing.symbol])
 
@@ -193,7 +201,7 @@ class Operator:
         firms = self._gate.directory.firms
         checks.firm_name(name)
         require(name not in firms, "name", "is taken")
-        checks.room(len(self._gate.accounts), checks.MOST_FIRMS, "name", "firms")
+        checks.room_for_one_more(len(self._gate.accounts), checks.MAX_FIRMS, "name", "firms")
         member = sponsor in self._gate.accounts and not firms[sponsor].sponsor
         require(not sponsor or member, "sponsor", "must be a member")
         await self._define(Firm(name, sponsor, token_sha256, added=True), f"add firm {name}")
@@ -212,71 +220,71 @@ class Operator:
         )
         require(not shared, "token_sha256", "is in use; each holder needs its own")
         self._gate.add_firm(firm)
-        self._engine.hub.record(firm)
+        self._engine.port_context.record(firm)
         self._note(note, "" if firm.name == OPERATOR else firm.name)
-        await self._engine.durable()
+        await self._engine.wait_durable()
 
     async def add_port(self, spec: PortSpec) -> None:
         checks.port(spec)
         require(spec.name not in self._engine.ports, "name", "is taken")
-        checks.room(len(self._engine.ports), checks.MOST_PORTS, "name", "ports")
+        checks.room_for_one_more(len(self._engine.ports), checks.MAX_PORTS, "name", "ports")
         require(spec.owner in self._gate.accounts, "owner", "must be a firm")
         spec = replace(spec, added=True)
         self._engine.add_port(spec)
         self._engine.connect_drop_copies()
-        self._engine.hub.record(spec)
+        self._engine.port_context.record(spec)
         self._note(f"add port {spec.name}", spec.owner)
-        await self._engine.durable()
+        await self._engine.wait_durable()
 
     # Sessions. The last three are faults, for members who test their own recovery.
 
-    def _wired(self, name: str) -> tuple[Port, Session]:
+    def _port_with_session(self, name: str) -> tuple[Port, Session]:
         port = self._engine.ports.get(name)
         if port is None or port.session is None:
             raise InputError(f"port {name!r:.40} is not a FIX or BOE port", "port")
         return port, port.session
 
-    async def set_numbers(self, name: str, next_in: int | None, next_out: int | None) -> None:
+    async def set_seq_nums(self, name: str, next_in: int | None, next_out: int | None) -> None:
         """None leaves a number as it is."""
-        port, session = self._wired(name)
+        port, session = self._port_with_session(name)
         for field, number in (("next_in", next_in), ("next_out", next_out)):
             if number is not None:
-                checks.whole(number, field, 1, checks.LAST_SEQUENCE_NUMBER)
+                checks.integer(number, field, 1, checks.LAST_SEQUENCE_NUMBER)
         # What the session has written or is owed must be recorded under its old numbers.
-        await self._engine.progress.until(
-            lambda: port.is_settled() and port not in port.hub.touched
+        await self._engine.notifier.wait_until(
+            lambda: port.is_settled() and port not in port.port_context.dirty_ports
         )
-        session.set_numbers(next_in or session.next_in, next_out or session.next_out)
+        session.set_seq_nums(next_in or session.next_in, next_out or session.next_out)
         port.accept([])
         numbers = f"in {session.next_in}, out {session.next_out}"
         self._note(f"set sequence numbers of {name}: {numbers}", port.spec.owner)
-        await self._engine.durable()
+        await self._engine.wait_durable()
 
-    async def skip_number(self, name: str) -> None:
+    async def skip_seq_num(self, name: str) -> None:
         """The member sees a gap before the next message."""
-        port, session = self._wired(name)
-        await self._engine.progress.until(
-            lambda: port.is_settled() and port not in port.hub.touched
+        port, session = self._port_with_session(name)
+        await self._engine.notifier.wait_until(
+            lambda: port.is_settled() and port not in port.port_context.dirty_ports
         )
-        await self.set_numbers(name, None, session.next_out + 1)
+        await self.set_seq_nums(name, None, session.next_out + 1)
 
     async def drop_connection(self, name: str) -> None:
         """Cut it with no logout, and return once the port is free."""
-        port, _ = self._wired(name)
+        port, _ = self._port_with_session(name)
         self._note(f"drop the connection of {name}", port.spec.owner)
         hang_up = port.hang_up
         if hang_up is not None:
             hang_up("dropped by the operator", 0)
-            await self._engine.progress.until(
+            await self._engine.notifier.wait_until(
                 lambda: not port.in_use or port.hang_up not in (None, hang_up)
             )
-        await self._engine.durable()
+        await self._engine.wait_durable()
 
     async def delay_reports(self, name: str, seconds: float) -> None:
         """Hold back everything sent to the port by this long; 0 ends it."""
-        port, _ = self._wired(name)
-        most = checks.LONGEST_DELAY_SECONDS
+        port, _ = self._port_with_session(name)
+        most = checks.MAX_DELAY_SECONDS
         require(0 <= seconds <= most, "seconds", f"must be from 0 to {most}")
         port.delay_seconds = float(seconds)
         self._note(f"delay the reports of {name} by {seconds:g} s", port.spec.owner)
-        await self._engine.durable()
+        await self._engine.wait_durable()

@@ -9,7 +9,7 @@ from typing import Final
 from exchange.model.commands import AwayQuote, Sale
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Listing, PortSpec
-from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE, TICKS
+from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE, TICK_TABLES
 from exchange.model.symbols import is_symbol
 from exchange.rules.rulebooks import Rulebook
 from exchange.rules.trading_hours import MINUTE
@@ -17,20 +17,20 @@ from ports.config.model import NAME
 from ports.inputs.symbol_lists import MAX_VOLUME
 
 # These three count what the configuration has too.
-MOST_SYMBOLS: Final = 100_000
-MOST_FIRMS: Final = 10_000
-MOST_PORTS: Final = 20_000
-MOST_AWAY_VENUES: Final = 64
-MOST_PLAYED: Final = 5_000  # quotes and sales in one call
-MOST_MULTIPLIER: Final = 1_000_000
-LONGEST_SERIES: Final = 64
-LONGEST_DELAY_SECONDS: Final = 3600
-LONGEST_ADVANCE_DAYS: Final = 366
+MAX_SYMBOLS: Final = 100_000
+MAX_FIRMS: Final = 10_000
+MAX_PORTS: Final = 20_000
+MAX_AWAY_VENUES: Final = 64
+MAX_PLAYED: Final = 5_000  # quotes and sales in one call
+MAX_MULTIPLIER: Final = 1_000_000
+MAX_SERIES_LENGTH: Final = 64
+MAX_DELAY_SECONDS: Final = 3600
+MAX_ADVANCE_DAYS: Final = 366
 LAST_SEQUENCE_NUMBER: Final = 2**31 - 1
 
 _VENUE: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")
 _DIGEST: Final = re.compile(r"([0-9a-f]{64})?")
-_SERIES: Final = re.compile(rf"[ -~]{{0,{LONGEST_SERIES}}}")
+_SERIES: Final = re.compile(rf"[ -~]{{0,{MAX_SERIES_LENGTH}}}")
 _LONGEST_BOE_NAME: Final = 4
 
 
@@ -39,7 +39,7 @@ def require(holds: object, field: str, message: str) -> None:
         raise InputError(f"{field} {message}", field)
 
 
-def whole(value: object, field: str, least: int, most: int) -> None:
+def integer(value: object, field: str, least: int, most: int) -> None:
     holds = type(value) is int and least <= value <= most
     require(holds, field, f"must be a whole number from {least:,} to {most:,}")
 
@@ -51,7 +51,7 @@ def price(value: object, field: str, *, optional: bool = False) -> None:
     require(holds, field, f"must be {bounds}{', or 0 for none' if optional else ''}")
 
 
-def room(count: int, most: int, field: str, things: str) -> None:
+def room_for_one_more(count: int, most: int, field: str, things: str) -> None:
     require(count < most, field, f"cannot be added: there may be at most {most:,} {things}")
 
 
@@ -60,32 +60,32 @@ def digest(text: str, field: str) -> None:
 
 
 def advance(nanoseconds: int) -> None:
-    holds = type(nanoseconds) is int and nanoseconds <= LONGEST_ADVANCE_DAYS * 24 * 60 * MINUTE
-    require(holds, "time", f"must be at most {LONGEST_ADVANCE_DAYS} days ahead")
+    holds = type(nanoseconds) is int and nanoseconds <= MAX_ADVANCE_DAYS * 24 * 60 * MINUTE
+    require(holds, "time", f"must be at most {MAX_ADVANCE_DAYS} days ahead")
 
 
-def news(item: AwayQuote | Sale) -> None:
+def market_data(item: AwayQuote | Sale) -> None:
     if isinstance(item, Sale):
         price(item.price, "price")
-        whole(item.size, "size", 1, MAX_SIZE)
+        integer(item.size, "size", 1, MAX_SIZE)
         return
     require(_VENUE.fullmatch(item.venue), "venue", "must be a short name such as NYSE")
     for side, quoted, size in (("bid", item.bid, item.bid_size), ("ask", item.ask, item.ask_size)):
         price(quoted, side, optional=True)
-        whole(size, f"{side}_size", 0, MAX_SIZE)
+        integer(size, f"{side}_size", 0, MAX_SIZE)
 
 
 def listing(new: Listing, rules: Rulebook) -> None:
     require(is_symbol(new.symbol), "symbol", "must be a ticker such as BRK.B")
     price(new.close, "close", optional=True)
-    whole(new.lot, "lot", 0, MAX_SIZE)
-    whole(new.adv, "adv", 0, MAX_VOLUME)
-    whole(new.multiplier, "multiplier", 0, MOST_MULTIPLIER)
-    whole(new.luld, "luld", 0, 2)
+    integer(new.lot, "lot", 0, MAX_SIZE)
+    integer(new.adv, "adv", 0, MAX_VOLUME)
+    integer(new.multiplier, "multiplier", 0, MAX_MULTIPLIER)
+    integer(new.luld, "luld", 0, 2)
     require(_VENUE.fullmatch(new.listing), "listing", "must be a short name such as NYSE")
-    series_rule = f"must be at most {LONGEST_SERIES} printable ASCII characters"
+    series_rule = f"must be at most {MAX_SERIES_LENGTH} printable ASCII characters"
     require(_SERIES.fullmatch(new.series), "series", series_rule)
-    require(new.ticks in ("", *TICKS), "ticks", f"must be one of {', '.join(TICKS)}")
+    require(new.ticks in ("", *TICK_TABLES), "ticks", f"must be one of {', '.join(TICK_TABLES)}")
     allocations = ("price-time", "pro-rata") if rules.options else ("price-time",)
     allocation_rule = f"must be {' or '.join(allocations)}"
     require(new.allocation in ("", *allocations), "allocation", allocation_rule)

@@ -11,115 +11,126 @@ from typing import Final
 
 import trio
 
-from exchange.journal.records import PortRecord, Span
-from exchange.model.commands import AnyMessage, Cancel, New
-from exchange.model.enums import Action
-from exchange.model.events import Answer, Event, OrderEvent, Refusal
+from exchange.journal.records import PortRecord, ResendSpan
+from exchange.model.commands import AnyMessage, CancelOrder, NewOrder
+from exchange.model.enums import RequestType
+from exchange.model.events import Event, OrderEvent, OrderResponse, Reject
 from exchange.model.reasons import Reason
-from exchange.runtime.book_channel import Lane
-from exchange.runtime.notifier import Progress
+from exchange.runtime.book_channel import BookChannel
+from exchange.runtime.notifier import Notifier
 from ports.engine import gate_errors
-from ports.engine.bulk_tracker import Bulks
-from ports.engine.send_queue import End, Outlet, Parcel, Pause
+from ports.engine.bulk_tracker import BulkTracker
+from ports.engine.send_queue import EndOfOutput, Pause, SendItem, SendQueue
 from ports.order_entry.session import Session
-from ports.order_entry.session_requests import Purge, Request, Resend, Status, Unlock
+from ports.order_entry.session_requests import (
+    PurgeRequest,
+    Request,
+    ResendRequest,
+    RiskReset,
+    StatusRequest,
+)
 from risk.gate import Gate
-from risk.requests import Amend, Bulk
-from risk.tracked_orders import Door
+from risk.requests import BulkMessage, ReplaceRequest
+from risk.tracked_orders import PortRiskState
 
 _REQUESTS_AT_ONCE: Final = 4096  # that `enter` puts in a port's backlog
-_MESSAGES_A_PIECE: Final = 1024  # that a large commit keeps together, for a resend to read
+_MESSAGES_PER_PIECE: Final = 1024  # that a large commit keeps together, for a resend to read
 
 
-class Hub:
-    """What the ports of one process share with the recorder, which empties it in each commit."""
+class PortContext:
+    """What the ports of one process share with the committer, which empties it in each commit."""
 
     def __init__(
         self,
         gate: Gate,
-        progress: Progress,
-        now: Callable[[], int],
-        wall: Callable[[], int],
-        most_bulk_entries: int,
+        notifier: Notifier,
+        market_ns: Callable[[], int],
+        wall_ns: Callable[[], int],
+        max_bulk_entries: int,
     ) -> None:
         self.gate = gate
-        self.lanes: dict[str, Lane] = {}
-        self.progress = progress
-        self.now = now
-        self.wall = wall
-        self.most_bulk_entries = most_bulk_entries
+        self.channels: dict[str, BookChannel] = {}
+        self.notifier = notifier
+        self.market_ns = market_ns
+        self.wall_ns = wall_ns
+        self.max_bulk_entries = max_bulk_entries
         self.paused = False  # while the day rolls, and for good once the exchange stops
         # While a large commit is made in slices. No request is read or checked meanwhile, since
         # the gate would see some of the record's outcomes and not the others.
         self.committing = False
-        self._resumed = Progress()
+        self._resumed = Notifier()
         # In a cluster a request is safe once it is in a unit's stream, before it has an answer.
         self.forwards = False
         self.events: list[Event] = []
-        self.touched: list[Port] = []
-        self.oldest_read = 0  # when the oldest request since the last commit was read
-        self.nudge: Callable[[], None] = _nothing  # there is something to commit
-        self.control: Callable[[Port, Purge | Unlock], None] = _nobody
-        self.start_chore: Callable[[Callable[[], Awaitable[None]]], None] = _no_chores
+        self.dirty_ports: list[Port] = []
+        self.oldest_read_ns = 0  # when the oldest request since the last commit was read
+        self.request_commit: Callable[[], None] = _nothing  # there is something to commit
+        self.control: Callable[[Port, PurgeRequest | RiskReset], None] = _nobody
+        self.start_background_task: Callable[[Callable[[], Awaitable[None]]], None] = (
+            _no_background_tasks
+        )
 
     def record(self, event: Event) -> None:
         self.events.append(event)
-        self.nudge()
+        self.request_commit()
 
     def resume(self) -> None:
         self.paused = False
-        self._resumed.made()
+        self._resumed.notify_all()
 
     async def until_open(self) -> None:
         """Wait until requests are taken. Those who wait for a roll are not woken by its commits."""
         while self.paused or self.committing:
-            await (self._resumed if self.paused else self.progress).wait()
+            await (self._resumed if self.paused else self.notifier).wait()
 
 
-def _no_chores(chore: Callable[[], Awaitable[None]]) -> None:
+def _no_background_tasks(task: Callable[[], Awaitable[None]]) -> None:
     raise RuntimeError("no engine is there to run it")
 
 
 def _nothing() -> None:
-    """Until the recorder is there."""
+    """Until the committer is there."""
 
 
-def _nobody(port: Port, request: Purge | Unlock) -> None:
+def _nobody(port: Port, request: PurgeRequest | RiskReset) -> None:
     raise RuntimeError(f"nobody can act on {request} from {port.name}")
 
 
 class Port:
-    def __init__(self, hub: Hub, door: Door, session: Session | None) -> None:
-        self.hub = hub
-        self.door = door
-        self.spec = door.spec
-        self.name = door.spec.name
+    def __init__(
+        self, port_context: PortContext, risk: PortRiskState, session: Session | None
+    ) -> None:
+        self.port_context = port_context
+        self.risk = risk
+        self.spec = risk.spec
+        self.name = risk.spec.name
         self.session = session  # None on a port with no wire
-        self.copies: list[Port] = []  # the drop ports that get its reports too
+        self.drop_copies: list[Port] = []  # the drop ports that get its reports too
         self.retired = False  # no longer in the configuration
 
-        self.outlet: Outlet | None = None  # while connected
+        self.send_queue: SendQueue | None = None  # while connected
         self.hang_up: Callable[[str, float], None] | None = None  # why, and in how many seconds
         self.in_use = False  # from a logon until its disconnect has been dealt with
         self.delay_seconds = 0.0  # the operator's, for members who test their own code
 
         self.outstanding: dict[int, int] = {}  # unanswered request numbers, to inbound numbers
         self.purges: dict[int, int] = {}  # the same, of the purges among them
-        self.spans: list[Span] = []
+        self.resend_spans: list[ResendSpan] = []
         self.recorded_out = 1
         self._backlog: list[Request] = []  # read, and not yet through the gate
         self._next = 0
-        self._abandoned = False  # a chore has taken the backlog over from a caller that has gone
-        self._bulks = Bulks()
-        self._deferred: list[tuple[Answer, int]] = []
-        self._touched = False
+        # A background task has taken the backlog over from a caller that has gone.
+        self._abandoned = False
+        self._bulks = BulkTracker()
+        self._deferred: list[tuple[OrderResponse, int]] = []
+        self._dirty = False
         self._forget_ids = False
         self.only_answers = True  # of what the next commit has for it
         self._pieces: list[tuple[int, int, bytes]] = []  # first and next number, and what is kept
         self._records: list[PortRecord] = []
-        self._parcels: list[Parcel] = []
+        self._send_items: list[SendItem] = []
         if session is not None:
-            door.reuses_ids = session.reuses_ids
+            risk.reuses_ids = session.reuses_ids
 
     # In.
 
@@ -127,35 +138,35 @@ class Port:
         """Pass requests through the gate, waiting for room where a book's channel is full."""
         await trio.lowlevel.checkpoint()
         for first in range(0, max(len(requests), 1), _REQUESTS_AT_ONCE):
-            if self.hub.paused or self.hub.committing:
-                await self.hub.until_open()
+            if self.port_context.paused or self.port_context.committing:
+                await self.port_context.until_open()
             try:
                 if not self.accept(list(requests[first : first + _REQUESTS_AT_ONCE])):
-                    await self.work_off()
+                    await self.drain_backlog()
             finally:
                 # What the port has taken is carried out even if the caller is cancelled.
                 if self._backlog and not self._abandoned:
                     self._abandoned = True
-                    self.hub.start_chore(self._finish_backlog)
+                    self.port_context.start_background_task(self._finish_backlog)
 
     async def _finish_backlog(self) -> None:
-        await self.work_off()
+        await self.drain_backlog()
         self._abandoned = False
 
-    async def work_off(self) -> None:
+    async def drain_backlog(self) -> None:
         while not self._admit():
-            await self.hub.progress.wait()
+            await self.port_context.notifier.wait()
 
     def accept(self, requests: list[Request]) -> bool:
         """Take requests, and admit as many as there is room for. False if some must wait."""
-        hub = self.hub
+        context = self.port_context
         if self.session is not None and self.session.was_reset:
             self.forget_ids()
-        if requests and not hub.oldest_read:
-            hub.oldest_read = hub.wall()
+        if requests and not context.oldest_read_ns:
+            context.oldest_read_ns = context.wall_ns()
         self._backlog += requests
         done = self._admit()
-        self.touch()
+        self.mark_dirty()
         return done
 
     def is_settled(self) -> bool:
@@ -163,35 +174,35 @@ class Port:
 
     def _admit(self) -> bool:
         """There is no checkpoint here: room, check, reservation and enqueueing are one step."""
-        hub, door, backlog = self.hub, self.door, self._backlog
-        gate, now = hub.gate, hub.now()
-        if hub.committing:
+        context, port_risk, backlog = self.port_context, self.risk, self._backlog
+        gate, market_ns = context.gate, context.market_ns()
+        if context.committing:
             return not backlog
         while self._next < len(backlog):
             request = backlog[self._next]
             if (
-                type(request) is New
-                or type(request) is Cancel
-                or isinstance(request, (Amend, Refusal))
+                type(request) is NewOrder
+                or type(request) is CancelOrder
+                or isinstance(request, (ReplaceRequest, Reject))
             ):
-                lane = hub.lanes.get(gate.symbol_of(door, request))
-                if lane is not None and not lane.has_room():
+                channel = context.channels.get(gate.symbol_of(port_risk, request))
+                if channel is not None and not channel.has_room():
                     break
-                number = gate.number()
+                gate_seq = gate.take_gate_seq()
                 try:
-                    command = gate.admit(door, request, number, now)
+                    command = gate.admit(port_risk, request, gate_seq, market_ns)
                 except Exception as error:
-                    command = gate_errors.refuse_request(door, request, number, error)
-                self.outstanding[number] = request.inbound
-                self._send(lane, command, now)
+                    command = gate_errors.reject_request(port_risk, request, gate_seq, error)
+                self.outstanding[gate_seq] = request.in_seq_num
+                self._send(channel, command, market_ns)
                 self._next += 1
-            elif isinstance(request, Bulk):
-                if not self._admit_bulk(request, now):
+            elif isinstance(request, BulkMessage):
+                if not self._admit_bulk(request, market_ns):
                     break
                 self._next += 1
             else:
                 self._next += 1
-                self._serve(request)
+                self._handle_session_request(request)
         if self._next == len(backlog):
             backlog.clear()
             self._next = 0
@@ -200,108 +211,116 @@ class Port:
             self._next = 0
         return not backlog
 
-    def _send(self, lane: Lane | None, command: AnyMessage, now: int) -> None:
-        if lane is not None and (lane.marks.available or not isinstance(command, Refusal)):
-            lane.put(command)
+    def _send(self, channel: BookChannel | None, command: AnyMessage, market_ns: int) -> None:
+        if channel is not None and (
+            channel.reference_prices.available or not isinstance(command, Reject)
+        ):
+            channel.put(command)
         else:
-            assert isinstance(command, Refusal)
-            command.time = now
-            self.hub.record(command)
+            assert isinstance(command, Reject)
+            command.time = market_ns
+            self.port_context.record(command)
 
-    def _admit_bulk(self, bulk: Bulk, now: int) -> bool:
-        hub, most = self.hub, self.hub.most_bulk_entries
+    def _admit_bulk(self, bulk: BulkMessage, market_ns: int) -> bool:
+        context, most = self.port_context, self.port_context.max_bulk_entries
         if not 0 < len(bulk.entries) <= most:
             detail = f"a bulk message has 1 to {most} entries" if most else "bulk messages"
-            refusal = Refusal(Action.QUOTE, self.name, bulk.bulk_id, "", Reason.UNSUPPORTED, detail)
-            refusal.request, refusal.inbound = hub.gate.number(), bulk.inbound
-            self.outstanding[refusal.request] = bulk.inbound
-            self._send(None, refusal, now)
+            reject = Reject(
+                RequestType.QUOTE, self.name, bulk.bulk_id, "", Reason.UNSUPPORTED, detail
+            )
+            reject.gate_seq, reject.in_seq_num = context.gate.take_gate_seq(), bulk.in_seq_num
+            self.outstanding[reject.gate_seq] = bulk.in_seq_num
+            self._send(None, reject, market_ns)
             return True
         owner = self._bulks.begin(bulk)
         for index in range(owner.next_entry, len(bulk.entries)):
             if index not in owner.answers:
-                lane = hub.lanes.get(bulk.entries[index].symbol)
+                channel = context.channels.get(bulk.entries[index].symbol)
                 # A gateway takes it whole, so that it is in one record.
-                if lane is not None and not lane.has_room() and not hub.forwards:
+                if channel is not None and not channel.has_room() and not context.forwards:
                     return False
-                number = hub.gate.number()
-                self.outstanding[number] = bulk.inbound
-                self._bulks.entries[number] = owner, index
+                gate_seq = context.gate.take_gate_seq()
+                self.outstanding[gate_seq] = bulk.in_seq_num
+                self._bulks.entries[gate_seq] = owner, index
                 terms = bulk.entries[index]
                 try:
-                    entry = hub.gate.quote(self.door, terms, bulk.inbound, number, now)
-                except Exception as error:
-                    entry = gate_errors.refuse_terms(
-                        Action.QUOTE, terms, bulk.inbound, number, error
+                    entry = context.gate.admit_bulk_quote(
+                        self.risk, terms, bulk.in_seq_num, gate_seq, market_ns
                     )
-                self._send(lane, entry, now)
+                except Exception as error:
+                    entry = gate_errors.reject_terms(
+                        RequestType.QUOTE, terms, bulk.in_seq_num, gate_seq, error
+                    )
+                self._send(channel, entry, market_ns)
             owner.next_entry = index + 1
         return True
 
-    def _serve(self, request: Status | Purge | Unlock | Resend) -> None:
-        if isinstance(request, Status):
+    def _handle_session_request(
+        self, request: StatusRequest | PurgeRequest | RiskReset | ResendRequest
+    ) -> None:
+        if isinstance(request, StatusRequest):
             assert self.session is not None
-            ticket = self.door.find(request.client_id)
-            known = None if ticket is None or not ticket.answered else ticket.view()
-            self.session.status(request, known, self.hub.wall())
-        elif isinstance(request, Resend):
-            self._cut()
-            self._parcels.append(request)
+            order = self.risk.find(request.client_id)
+            known = None if order is None or not order.acknowledged else order.as_event()
+            self.session.status(request, known, self.port_context.wall_ns())
+        elif isinstance(request, ResendRequest):
+            self._collect_output()
+            self._send_items.append(request)
         else:
-            self.hub.control(self, request)
-        self.touch()
+            self.port_context.control(self, request)
+        self.mark_dirty()
 
     def forget_ids(self) -> None:
         """A session that starts afresh may use its old ids again."""
         if self.session is not None:
             self.session.was_reset = False
-        self.door.spent.clear()
+        self.risk.done_orders.clear()
         self._bulks.restore(())
         self._forget_ids = True
 
-    # Out. The recorder calls these while it makes a commit.
+    # Out. The committer calls these while it makes a commit.
 
-    def touch(self) -> None:
+    def mark_dirty(self) -> None:
         """The session has read or written something, so the next commit must include it."""
-        if not self._touched and self.session is not None:
-            self._touched = True
-            self.hub.touched.append(self)
-            self.hub.nudge()
+        if not self._dirty and self.session is not None:
+            self._dirty = True
+            self.port_context.dirty_ports.append(self)
+            self.port_context.request_commit()
 
-    def take(self, event: Answer, request: int, number: int, wall: int) -> None:
-        """An outcome for this port. `request` is 0 unless it is an answer."""
-        if request:
-            self.outstanding.pop(request, None)
+    def on_outcome(self, event: OrderResponse, gate_seq: int, event_seq: int, wall_ns: int) -> None:
+        """An outcome for this port. `gate_seq` is 0 unless it is an answer."""
+        if gate_seq:
+            self.outstanding.pop(gate_seq, None)
         else:
             self.only_answers = False
-        for copy in self.copies:
+        for copy in self.drop_copies:
             copy.only_answers = False
-            copy.tell(event, number, wall)
+            copy.report(event, event_seq, wall_ns)
         if not self._bulks.open:
-            self.tell(event, number, wall)
+            self.report(event, event_seq, wall_ns)
             return
-        owner = self._bulks.answer(request, event)
+        owner = self._bulks.answer(gate_seq, event)
         if owner is None:
-            self._deferred.append((event, number))  # so that fills follow their acknowledgment
+            self._deferred.append((event, event_seq))  # so that fills follow their acknowledgment
         elif owner.is_answered():
             if self.session is not None:
                 answers = [owner.answers[index] for index in range(len(owner.answers))]
-                self.session.acknowledge(owner.bulk, answers, wall)
-            self._tell_deferred(wall)
-        self.touch()
+                self.session.acknowledge_bulk(owner.bulk, answers, wall_ns)
+            self._report_deferred(wall_ns)
+        self.mark_dirty()
 
-    def tell(self, event: Answer, number: int, wall: int) -> None:
+    def report(self, event: OrderResponse, event_seq: int, wall_ns: int) -> None:
         session = self.session
         if session is not None:
             if isinstance(event, OrderEvent):
-                session.report(event, number, wall)
+                session.report(event, event_seq, wall_ns)
             else:
-                session.refuse(event, number, wall)
-            self.touch()
+                session.reject(event, event_seq, wall_ns)
+            self.mark_dirty()
 
-    def _tell_deferred(self, wall: int) -> None:
-        for event, number in self._deferred:
-            self.tell(event, number, wall)
+    def _report_deferred(self, wall_ns: int) -> None:
+        for event, event_seq in self._deferred:
+            self.report(event, event_seq, wall_ns)
         self._deferred.clear()
 
     def set_aside_piece(self) -> None:
@@ -309,39 +328,39 @@ class Port:
         session = self.session
         assert session is not None
         set_aside_to = self._pieces[-1][1] if self._pieces else self.recorded_out
-        if session.next_out - set_aside_to >= _MESSAGES_A_PIECE:
+        if session.next_out - set_aside_to >= _MESSAGES_PER_PIECE:
             self._drain(session)
 
     def _drain(self, session: Session) -> None:
-        first_out, kept, wire = session.drain()
-        self._pieces.append((first_out, session.next_out, kept))
+        first_out, resend_data, wire = session.drain()
+        self._pieces.append((first_out, session.next_out, resend_data))
         if wire:
             if self.delay_seconds:
-                self._parcels.append(Pause(trio.current_time() + self.delay_seconds))
-            self._parcels.append(wire)
+                self._send_items.append(Pause(trio.current_time() + self.delay_seconds))
+            self._send_items.append(wire)
 
-    def _cut(self) -> None:
+    def _collect_output(self) -> None:
         """Set aside what the session has written, with its state as of now."""
         session = self.session
         assert session is not None
         self._drain(session)
-        forwards = self.hub.forwards
-        next_in, missing = session.unread()
+        forwards = self.port_context.forwards
+        next_in, missing = session.inbound_position()
         if self.outstanding or self._backlog:
-            waiting = [request.inbound for request in self._backlog[self._next :]]
+            waiting = [request.in_seq_num for request in self._backlog[self._next :]]
             waiting += list((self.purges if forwards else self.outstanding).values())
             missing = tuple(sorted({*missing, *waiting} - {0}))
-        extra = session.extra()
+        extra = session.extra_state()
         partial = () if forwards else self._bulks.partial()
         bulks = self._bulks.save() if forwards else b""
-        for first_out, next_out, kept in self._pieces:
+        for first_out, next_out, resend_data in self._pieces:
             self._records.append(
                 PortRecord(
                     self.name,
                     next_in,
                     first_out,
                     next_out,
-                    kept,
+                    resend_data,
                     missing,
                     extra,
                     partial,
@@ -352,29 +371,29 @@ class Port:
             self._forget_ids = False
         self._pieces.clear()
 
-    def seal(self, wall: int) -> tuple[list[PortRecord], list[Parcel]]:
+    def prepare_commit(self, wall_ns: int) -> tuple[list[PortRecord], list[SendItem]]:
         """What to record for this port, and what to send once that is safe."""
-        self._tell_deferred(wall)
-        self._cut()
+        self._report_deferred(wall_ns)
+        self._collect_output()
         if self.session is not None and self.session.closing:
-            self._parcels.append(End())
-        if self.outlet is not None:
-            self.outlet.only_answers = self.only_answers
+            self._send_items.append(EndOfOutput())
+        if self.send_queue is not None:
+            self.send_queue.only_answers = self.only_answers
         self.only_answers = True
-        sealed = self._records, self._parcels
-        self._records, self._parcels, self._touched = [], [], False
+        sealed = self._records, self._send_items
+        self._records, self._send_items, self._dirty = [], [], False
         return sealed
 
     def disconnect(self) -> None:
         assert self.session is not None
-        self.outlet = self.hang_up = None
-        self._parcels = []
+        self.send_queue = self.hang_up = None
+        self._send_items = []
         self.session.disconnect()
 
-    def restore(self, record: PortRecord, spans: list[Span]) -> None:
+    def restore(self, record: PortRecord, spans: list[ResendSpan]) -> None:
         if self.session is not None:
             self.session.restore(record)
-        self._bulks.restore(record.partial)
-        if record.bulks:
-            self._bulks.resume(record.bulks)
-        self.spans, self.recorded_out = spans, record.next_out
+        self._bulks.restore(record.partial_bulks)
+        if record.open_bulks:
+            self._bulks.resume(record.open_bulks)
+        self.resend_spans, self.recorded_out = spans, record.next_out

@@ -3,20 +3,22 @@
 from exchange.model.events import PortSpec
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.boe import protocol as boe
-from ports.config.model import Setup
+from ports.config.model import Config
 from ports.fix import protocol as fix
-from ports.order_entry.session import Greeter, Session
+from ports.order_entry.session import LogonReader, Session
 
 # Which listener a port's member connects to. A "direct" port has none.
 LISTENERS = {"fix": "fix", "drop": "fix", "boe": "boe"}
 
 
-def greeter(listener: str, setup: Setup) -> Greeter:
-    return (boe.greeter if listener == "boe" else fix.greeter)(setup.comp_id, setup.limits)
+def logon_reader(listener: str, config: Config) -> LogonReader:
+    return (boe.logon_reader if listener == "boe" else fix.logon_reader)(
+        config.comp_id, config.limits
+    )
 
 
-def session(spec: PortSpec, setup: Setup) -> Session | None:
+def session(spec: PortSpec, config: Config) -> Session | None:
     if spec.protocol not in LISTENERS:
         return None
     make = boe.session if LISTENERS[spec.protocol] == "boe" else fix.session
-    return make(spec, setup.comp_id, setup.limits, RULEBOOKS[setup.venue])
+    return make(spec, config.comp_id, config.limits, RULEBOOKS[config.venue])

@@ -13,12 +13,12 @@ import trio
 
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
-from exchange.model.events import Noted, SettingChanged, Switched
+from exchange.model.events import AuditNote, KillSwitchChanged, SettingChanged
 from exchange.model.reasons import Reason
 from exchange.model.shared_lists import shared
 from ports.engine.mass_cancels import MassCancel, MassCancels
 from ports.engine.port import Port
-from ports.order_entry.session_requests import Purge, Unlock
+from ports.order_entry.session_requests import PurgeRequest, RiskReset
 from risk import settings
 from risk.directory import NotPermittedError
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 log: Final = logging.getLogger(__name__)
 
-_LONGEST_NOTE: Final = 300
+_MAX_NOTE_LENGTH: Final = 300
 
 
 class _Kill:
@@ -39,11 +39,11 @@ class _Kill:
         self.confirmed = trio.Event()
 
 
-class Desk:
+class RiskAdmin:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._gate = engine.gate
-        batches = engine.setup.limits.channel_batches
+        batches = engine.config.limits.channel_batches
         self.kills = MassCancels(engine, batches // 2)
         self.cancels = MassCancels(engine, batches // 4)
         self._unconfirmed: dict[tuple[str, str], _Kill] = {}  # by author and firm
@@ -52,12 +52,12 @@ class Desk:
 
     def note(self, author: str, firm: str, what: str, refused: str = "") -> int:
         """Add to the audit trail, and return the entry's number."""
-        time, number = self._engine.clock.wall(), self._gate.number()
-        what, refused = what[:_LONGEST_NOTE], refused[:_LONGEST_NOTE]
-        self._engine.audit(Noted(time, number, author, firm, what, refused))
-        return number
+        time, gate_seq = self._engine.clock.wall_ns(), self._gate.take_gate_seq()
+        what, refused = what[:_MAX_NOTE_LENGTH], refused[:_MAX_NOTE_LENGTH]
+        self._engine.audit(AuditNote(time, gate_seq, author, firm, what, refused))
+        return gate_seq
 
-    async def require(self, author: str, scope: Scope, name: str, what: str) -> None:
+    async def require_control(self, author: str, scope: Scope, name: str, what: str) -> None:
         """Raise NotPermittedError unless `author` controls it. If so, there is no checkpoint."""
         if not self._gate.directory.may_control(author, scope, name):
             await self._refuse(author, scope, name, what)
@@ -66,45 +66,47 @@ class Desk:
         self.note(
             author, self._gate.directory.firm_at(scope, name), what, Reason.NOT_PERMITTED.value
         )
-        await self._engine.durable()
+        await self._engine.wait_durable()
         raise NotPermittedError(f"{author} may not {what}")
 
-    async def change(self, author: str, scope: Scope, name: str, raw: Mapping[str, object]) -> None:
+    async def change_settings(
+        self, author: str, scope: Scope, name: str, raw: Mapping[str, object]
+    ) -> None:
         """Change the author's layer: all of it, or on InputError none. None clears a setting.
 
         There is no checkpoint before the change binds, so a caller may check a version first.
         """
         gate, what = self._gate, f"set {scope.value} {name} {', '.join(raw)}"
-        await self.require(author, scope, name, what)
+        await self.require_control(author, scope, name, what)
         try:
             values = {key: shared(settings.parse(key, value)) for key, value in raw.items()}
             gate.layers.check_room((scope, name), author, values)
         except InputError as error:
             self.note(author, gate.directory.firm_at(scope, name), what, str(error))
-            await self._engine.durable()
+            await self._engine.wait_durable()
             raise
-        layer, time = gate.layers.at((scope, name)).get(author, {}), self._engine.clock.wall()
+        layer, time = gate.layers.at((scope, name)).get(author, {}), self._engine.clock.wall_ns()
         for setting, value in values.items():
             old = layer.get(setting)
             self._engine.audit(
-                SettingChanged(time, gate.number(), author, scope, name, setting, old, value)
+                SettingChanged(time, gate.take_gate_seq(), author, scope, name, setting, old, value)
             )
         gate.set(author, scope, name, values)
-        await self._engine.durable()
+        await self._engine.wait_durable()
 
     async def kill(self, author: str, firm: str) -> int:
         """Block the firm at once, and return when nothing of it is open, with how much was."""
-        await self.require(author, Scope.FIRM, firm, f"kill {firm}")
+        await self.require_control(author, Scope.FIRM, firm, f"kill {firm}")
         kill = self._kill(author, firm)
         ports = self._gate.directory.ports_of(firm, True)
-        count = sum(self._gate.doors[port].account.open_orders for port in ports)
+        count = sum(self._gate.port_risks[port].account.open_orders for port in ports)
         await kill.confirmed.wait()
         return count
 
     def _kill(self, author: str, firm: str) -> _Kill:
         """The block comes first, then the cancels, and last what the kill can do without."""
-        is_new = author not in self._gate.switches.get(firm, [])
-        self._switch(author, firm, True)
+        is_new = author not in self._gate.kill_switches.get(firm, [])
+        self._set_kill_switch(author, firm, True)
         kill = self._enforce(author, firm)
         if is_new:
             log.warning("kill switch set", extra={"firm": firm, "by": author})
@@ -128,34 +130,36 @@ class Desk:
             if not awaited.done.is_set():
                 await awaited.done.wait()
             for survivors in awaited.survivors:
-                for ticket in survivors:
-                    while ticket.leaves:  # a routed order must come back first
-                        await engine.progress.wait()
+                for order in survivors:
+                    while order.leaves:  # a routed order must come back first
+                        await engine.notifier.wait()
         del self._unconfirmed[author, firm]
         if not kill.lifted:
-            self._switch(author, firm, True, confirmed=True)
-        await engine.durable()
+            self._set_kill_switch(author, firm, True, confirmed=True)
+        await engine.wait_durable()
         kill.confirmed.set()
 
     async def release(self, author: str, firm: str) -> None:
         """Only the firm that set a switch lifts it."""
-        await self.require(author, Scope.FIRM, firm, f"release {firm}")
-        killers = self._gate.killers(firm)
+        await self.require_control(author, Scope.FIRM, firm, f"release {firm}")
+        killers = self._gate.killed_by(firm)
         if killers and author not in killers:
             await self._refuse(author, Scope.FIRM, firm, f"release {firm}")
-        self._lift(author, firm)
-        await self._engine.durable()
+        self._release_kill_switch(author, firm)
+        await self._engine.wait_durable()
 
-    def _lift(self, author: str, firm: str) -> None:
-        if author in self._gate.switches.get(firm, []):
-            self._switch(author, firm, False)
+    def _release_kill_switch(self, author: str, firm: str) -> None:
+        if author in self._gate.kill_switches.get(firm, []):
+            self._set_kill_switch(author, firm, False)
             if (author, firm) in self._unconfirmed:
                 self._unconfirmed[author, firm].lifted = True
 
-    def _switch(self, author: str, firm: str, killed: bool, confirmed: bool = False) -> None:
-        time, number = self._engine.clock.wall(), self._gate.number()
-        self._gate.switch(author, firm, killed)
-        self._engine.audit(Switched(time, number, author, firm, killed, confirmed))
+    def _set_kill_switch(
+        self, author: str, firm: str, killed: bool, confirmed: bool = False
+    ) -> None:
+        time, gate_seq = self._engine.clock.wall_ns(), self._gate.take_gate_seq()
+        self._gate.set_kill_switch(author, firm, killed)
+        self._engine.audit(KillSwitchChanged(time, gate_seq, author, firm, killed, confirmed))
 
     async def mass_cancel(self, author: str, scope: Scope, name: str, symbol: str = "") -> int:
         """Cancel a port's or a firm's own orders, and return how many that cancelled.
@@ -163,45 +167,45 @@ class Desk:
         Routed ones are cancelled as they come back, and are not waited for.
         """
         what = f"cancel all of {scope.value} {name}{symbol and f' in {symbol}'}"
-        await self.require(author, scope, name, what)
+        await self.require_control(author, scope, name, what)
         directory = self._gate.directory
         self.note(author, directory.firm_at(scope, name), what)
         ports = [name] if scope is Scope.PORT else directory.ports_of(name)
         cancels = self.cancels.start(ports, Reason.MASS_CANCEL, symbol)
         await cancels.done.wait()
-        await self._engine.durable()
+        await self._engine.wait_durable()
         return sum(cancels.cancelled.values())
 
-    def for_port(self, port: Port, request: Purge | Unlock) -> None:
+    def handle_port_request(self, port: Port, request: PurgeRequest | RiskReset) -> None:
         """A firm's controls on itself, asked for over its own order entry."""
         firm = port.spec.owner
-        if isinstance(request, Unlock):
-            self._lift(firm, firm)
+        if isinstance(request, RiskReset):
+            self._release_kill_switch(firm, firm)
             return
-        number = self.note(firm, firm, f"purge from port {port.name} {request.symbol}".rstrip())
+        gate_seq = self.note(firm, firm, f"purge from port {port.name} {request.symbol}".rstrip())
         if request.lockout:
             cancels = self._kill(firm, firm).cancels
         else:
-            cancels = self._purge(firm, request.symbol, number)
+            cancels = self._purge(firm, request.symbol, gate_seq)
         # A purge that joins an earlier one, or a kill, cancels nothing of its own.
-        joined = cancels.before <= number
-        port.outstanding[number] = port.purges[number] = request.inbound
+        joined = cancels.before <= gate_seq
+        port.outstanding[gate_seq] = port.purges[gate_seq] = request.in_seq_num
 
         def answer() -> None:
-            del port.outstanding[number], port.purges[number]
+            del port.outstanding[gate_seq], port.purges[gate_seq]
             if port.session is not None:
                 count = 0 if joined else cancels.cancelled[firm]
-                port.session.purged(request, count, self._engine.clock.wall())
-            port.touch()
+                port.session.purged(request, count, self._engine.clock.wall_ns())
+            port.mark_dirty()
 
         cancels.when_done(answer)
 
-    def _purge(self, firm: str, symbol: str, number: int) -> MassCancel:
+    def _purge(self, firm: str, symbol: str, gate_seq: int) -> MassCancel:
         """A purge joins an equal one if the gate has numbered nothing but purges since."""
-        if number != self._last_purge + 1:
+        if gate_seq != self._last_purge + 1:
             self._purges_in_a_row.clear()
-        self._last_purge = number
-        if symbol and symbol not in self._gate.marks:
+        self._last_purge = gate_seq
+        if symbol and symbol not in self._gate.reference_prices:
             return self.cancels.start([], Reason.MASS_CANCEL)
         cancels = self._purges_in_a_row.get((firm, symbol))
         if cancels is None or any(cancels.survivors):
@@ -215,33 +219,33 @@ class Desk:
         engine = self._engine
 
         async def finish() -> None:
-            await port.work_off()
+            await port.drain_backlog()
             # At a stop they are left for the restart, which is a disconnect in any case.
             if was_logged_on and port.spec.cancel_on_disconnect and not engine.stopping:
                 await self.cancel_on_disconnect(port)
-            await engine.progress.until(port.is_settled)
+            await engine.notifier.wait_until(port.is_settled)
             port.in_use = False
 
-        engine.progress.made()
+        engine.notifier.notify_all()
         if engine.running:
-            engine.start_chore(finish)
+            engine.start_background_task(finish)
 
     async def cancel_on_disconnect(self, port: Port) -> None:
         await self.cancels.start([port.name], Reason.DISCONNECT).done.wait()
-        await self._engine.durable()
+        await self._engine.wait_durable()
 
     def after_restart(self) -> None:
         """A restart is a disconnect, and a kill may have been cut short."""
         gate, ports = self._gate, self._engine.ports.values()
-        for firm, authors in gate.switches.items():
-            if any(gate.doors[port].open for port in gate.directory.ports_of(firm, True)):
+        for firm, authors in gate.kill_switches.items():
+            if any(gate.port_risks[port].open for port in gate.directory.ports_of(firm, True)):
                 for author in authors:
                     self._enforce(author, firm)
         # The orders of a firm that is killed are cancelled for that reason.
         cut = [
             port.name
             for port in ports
-            if (port.spec.cancel_on_disconnect or port.retired) and not port.door.killed_by
+            if (port.spec.cancel_on_disconnect or port.retired) and not port.risk.killed_by
         ]
         self.cancels.start(cut, Reason.DISCONNECT)
 

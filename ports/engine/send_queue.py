@@ -11,13 +11,13 @@ from typing import Final, NamedTuple
 
 import trio
 
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from ports.engine.spill import Spill
-from ports.order_entry.session_requests import Resend
+from ports.order_entry.session_requests import ResendRequest
 from ports.system.socket_queue import UNKNOWN, queued_bytes
 
 _RESEND_COST: Final = 64 * 1024  # what a waiting resend counts for against the limit
-_MOST_PARCELS: Final = 1_000_000
+_MAX_ITEMS: Final = 1_000_000
 _LARGE_WRITE_BYTES: Final = 1024 * 1024
 # Where the system does not tell what a member has read, only a finished write shows that it reads.
 _SMALL_WRITE_BYTES: Final = 16 * 1024
@@ -27,7 +27,7 @@ class Pause(NamedTuple):
     until: float  # on trio's clock
 
 
-class End:
+class EndOfOutput:
     """Nothing more will be sent."""
 
 
@@ -38,10 +38,10 @@ class _Spilled:
         self.size = size
 
 
-Parcel = bytes | Resend | Pause | End
+SendItem = bytes | ResendRequest | Pause | EndOfOutput
 
 
-class Outlet:
+class SendQueue:
     def __init__(
         self,
         stream: trio.abc.Stream,
@@ -49,10 +49,12 @@ class Outlet:
         give_up: Callable[[str], None],
         watch: Callable[[], None],
     ) -> None:
-        """`give_up` is told why. `watch` is called as the member falls behind, and at the `End`."""
+        """`give_up` is told why. `watch` is called as the member falls behind, and at the
+        `EndOfOutput`.
+        """
         self.ending = False
         self.writes = 0  # how many have finished
-        self.written = Progress()
+        self.written = Notifier()
         self.resends = 0  # that are waiting or under way
         self.only_answers = (
             False  # whether the commit being sent has nothing that was not asked for
@@ -66,14 +68,14 @@ class Outlet:
         self._limit = limit
         self._give_up = give_up
         self._watch = watch
-        self._waiting: deque[Parcel | _Spilled] = deque()
+        self._waiting: deque[SendItem | _Spilled] = deque()
         self._in_memory = 0
         self._spill: Spill | None = None
         self._unread_answers = 0  # bytes, since the last write finished
         self._busy = False  # the writer has something that it has taken from the queue
         self._writing = False
         self._last_seen = (0, 0)
-        self._filled = Progress()
+        self._not_empty = Notifier()
         self._pausing = trio.CancelScope()
         self._hurried = False
         self._open = True
@@ -98,28 +100,28 @@ class Outlet:
         seen, self._last_seen = self._last_seen, (self.writes, queued_bytes(self._stream))
         return self._writing and seen == self._last_seen
 
-    def send(self, parcel: Parcel) -> None:
+    def send(self, item: SendItem) -> None:
         if not self._open or self.ending:
             return
-        if isinstance(parcel, bytes) and self._socket >= 0 and not (self._waiting or self._busy):
+        if isinstance(item, bytes) and self._socket >= 0 and not (self._waiting or self._busy):
             try:
-                written = os.write(self._socket, parcel)
+                written = os.write(self._socket, item)
             except OSError:  # full, or gone: the writer finds out which
                 written = 0
-            if written == len(parcel):
+            if written == len(item):
                 return
-            parcel = parcel[written:]
+            item = item[written:]
         was_behind = self.is_behind()
-        if isinstance(parcel, bytes):
-            self._hold(parcel)
+        if isinstance(item, bytes):
+            self._hold(item)
         else:
-            self._waiting.append(parcel)
-            if isinstance(parcel, Resend):
+            self._waiting.append(item)
+            if isinstance(item, ResendRequest):
                 self.resends += 1
-            self.ending = isinstance(parcel, End)
-        self._filled.made()
-        if len(self._waiting) > _MOST_PARCELS:
-            self._cut_off(f"more than {_MOST_PARCELS} pieces of output are waiting")
+            self.ending = isinstance(item, EndOfOutput)
+        self._not_empty.notify_all()
+        if len(self._waiting) > _MAX_ITEMS:
+            self._cut_off(f"more than {_MAX_ITEMS} pieces of output are waiting")
         elif was_behind and self._unread_answers > self._limit + self._limit // 4:
             # The member's requests keep coming and it reads nothing: the burst is not ours.
             self._cut_off(f"more than {self._limit} bytes of output unread")
@@ -161,29 +163,29 @@ class Outlet:
         self.close()
         self._give_up(why)
 
-    async def write(self, resend: Callable[[Resend], Awaitable[None]]) -> None:
-        """Send what waits, in order, until `End`. A resend so holds back live output."""
+    async def write(self, resend: Callable[[ResendRequest], Awaitable[None]]) -> None:
+        """Send what waits, in order, until `EndOfOutput`. A resend so holds back live output."""
         while True:
             while not self._waiting:
-                await self._filled.wait()
-            parcel = self._take()
-            if isinstance(parcel, End):
+                await self._not_empty.wait()
+            item = self._take()
+            if isinstance(item, EndOfOutput):
                 return
             self._busy = True
-            if isinstance(parcel, Resend):
-                await resend(parcel)
+            if isinstance(item, ResendRequest):
+                await resend(item)
                 self.resends -= 1
                 self._note_write()
-            elif isinstance(parcel, Pause):
+            elif isinstance(item, Pause):
                 self._pausing = trio.CancelScope()
                 with self._pausing:
-                    await trio.sleep_until(0 if self._hurried else parcel.until)
+                    await trio.sleep_until(0 if self._hurried else item.until)
             else:
-                await self.write_now(parcel)
+                await self.write_now(item)
             self._busy = False
 
-    def _take(self) -> Parcel:
-        """The next parcel. Bytes that follow each other are joined, up to the size of a write."""
+    def _take(self) -> SendItem:
+        """The next item. Bytes that follow each other are joined, up to the size of a write."""
         waiting = self._waiting
         first = waiting.popleft()
         if isinstance(first, _Spilled):
@@ -225,4 +227,4 @@ class Outlet:
     def _note_write(self) -> None:
         self.writes += 1
         self._unread_answers = 0
-        self.written.made()
+        self.written.notify_all()

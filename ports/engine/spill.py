@@ -4,13 +4,13 @@ import os
 import tempfile
 from typing import Final
 
-MOST_SPILLED_BYTES: Final = 2 * 1024**3
+MAX_SPILLED_BYTES: Final = 2 * 1024**3
 
 
 class Spill:
     """A queue of bytes in a file that has no name and is used as a ring. Raises OSError."""
 
-    def __init__(self, capacity: int = MOST_SPILLED_BYTES) -> None:
+    def __init__(self, capacity: int = MAX_SPILLED_BYTES) -> None:
         self._file = tempfile.TemporaryFile(prefix="gatebook-output-", buffering=0)  # noqa: SIM115
         self._capacity = capacity
         self._written = 0

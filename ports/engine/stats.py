@@ -12,7 +12,7 @@ LATENCY_BOUNDS: Final = [25_000 << doubling for doubling in range(19)]
 class Stats:
     def __init__(self) -> None:
         self.requests = 0  # answered, refusals included
-        self.refusals: dict[Reason, int] = {}
+        self.rejects: dict[Reason, int] = {}
         self.fills = 0
         self.commits = 0
         # From reading a request to releasing its answer. Every answer in a commit is given the

@@ -5,7 +5,7 @@ from typing import Final, NamedTuple
 from exchange.runtime.clock import system_step
 from ports.fix import bounds, tags, validation
 from ports.fix.framing import BEGIN_STRING
-from ports.fix.message import Field, Flaw, Message
+from ports.fix.message import Field, Message, SessionReject
 from ports.fix.outbox import Outbox
 from ports.fix.values import CLOCK_TOLERANCE, SECOND
 
@@ -14,37 +14,39 @@ _WAY_BACK: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
 _UNSUPPORTED_TYPE: Final = 3
 
 
-class Fault(NamedTuple):
+class SessionError(NamedTuple):
     """Ends the session with a Logout, after a Reject if there is a flaw to name."""
 
     text: str
-    flaw: Flaw | None = None
+    session_reject: SessionReject | None = None
 
 
-def clock_offset(sent: int, now: int) -> int:
+def clock_offset(sent: int, wall_ns: int) -> int:
     """What to add to our steady time to agree with a member: nothing, or the system clock's step.
 
     A member's clock agrees with ours if the step was an error, and with the system's if it was a
     correction.
     """
     step = system_step()
-    return step if abs(step) > SECOND and abs(sent - now - step) < abs(sent - now) else 0
+    return step if abs(step) > SECOND and abs(sent - wall_ns - step) < abs(sent - wall_ns) else 0
 
 
-def find_fault(message: Message, member: str, comp_id: str, now: int) -> Fault | None:
+def find_session_error(
+    message: Message, member: str, comp_id: str, wall_ns: int
+) -> SessionError | None:
     if message.get(tags.BEGIN_STRING) != BEGIN_STRING:
-        return Fault("Incorrect BeginString")
+        return SessionError("Incorrect BeginString")
     if message.number < 0:
-        return Fault("MsgSeqNum is missing or is not a number")
+        return SessionError("MsgSeqNum is missing or is not a number")
     # A field that is absent or malformed is an ordinary flaw, found by `validation`.
     sender, target = message.get(tags.SENDER_COMP_ID), message.get(tags.TARGET_COMP_ID)
     if sender not in ("", member) or target not in ("", comp_id):
-        return Fault(f"this session is from {member} to {comp_id}", validation.WRONG_COMP_ID)
+        return SessionError(f"this session is from {member} to {comp_id}", validation.WRONG_COMP_ID)
     sent = message.time(tags.SENDING_TIME)
-    if sent > 0 and abs(sent - now - clock_offset(sent, now)) > CLOCK_TOLERANCE:
-        return Fault("SendingTime is more than two minutes off", validation.WRONG_TIME)
+    if sent > 0 and abs(sent - wall_ns - clock_offset(sent, wall_ns)) > CLOCK_TOLERANCE:
+        return SessionError("SendingTime is more than two minutes off", validation.WRONG_TIME)
     if message.flag(tags.POSS_DUP_FLAG) and 0 < sent < message.time(tags.ORIG_SENDING_TIME):
-        return Fault("OrigSendingTime is later than SendingTime", validation.WRONG_TIME)
+        return SessionError("OrigSendingTime is later than SendingTime", validation.WRONG_TIME)
     return None
 
 
@@ -52,8 +54,8 @@ def logon_problem(message: Message) -> str:
     """Why a message with no fault is still no valid Logon, or ""."""
     if message.kind != tags.LOGON:
         return "the first message is not a Logon"
-    if message.flaw is not None:
-        return f"{message.flaw.text} ({message.flaw.tag})"
+    if message.session_reject is not None:
+        return f"{message.session_reject.text} ({message.session_reject.tag})"
     if message.integer(tags.ENCRYPT_METHOD) != 0:
         return "EncryptMethod must be 0"
     if message.integer(tags.HEART_BT_INT) < 0:
@@ -72,23 +74,23 @@ def _swapped(message: Message, swaps: dict[int, int]) -> list[Field]:
     return [(ours, message.get(theirs)) for theirs, ours in swaps.items() if message.get(theirs)]
 
 
-def reject(outbox: Outbox, message: Message, flaw: Flaw, now: int) -> None:
+def reject(outbox: Outbox, message: Message, session_reject: SessionReject, wall_ns: int) -> None:
     fields = {
         tags.REF_SEQ_NUM: message.number,
-        tags.TEXT: flaw.text,
-        tags.REF_TAG_ID: flaw.tag,
+        tags.TEXT: session_reject.text,
+        tags.REF_TAG_ID: session_reject.tag,
         tags.REF_MSG_TYPE: message.kind or None,
-        tags.SESSION_REJECT_REASON: flaw.reason,
+        tags.SESSION_REJECT_REASON: session_reject.reason,
     }
     stated = [(tag, str(value)) for tag, value in fields.items() if value is not None]
-    outbox.send(tags.REJECT, _swapped(message, _WAY_BACK) + stated, now)
+    outbox.send(tags.REJECT, _swapped(message, _WAY_BACK) + stated, wall_ns)
 
 
-def reject_type(outbox: Outbox, message: Message, text: str, now: int) -> None:
+def reject_type(outbox: Outbox, message: Message, text: str, wall_ns: int) -> None:
     fields = [
         (tags.REF_SEQ_NUM, str(message.number)),
         (tags.TEXT, text),
         (tags.REF_MSG_TYPE, message.kind),
         (tags.BUSINESS_REJECT_REASON, str(_UNSUPPORTED_TYPE)),
     ]
-    outbox.send(tags.BUSINESS_REJECT, _swapped(message, _WAY_BACK) + fields, now)
+    outbox.send(tags.BUSINESS_REJECT, _swapped(message, _WAY_BACK) + fields, wall_ns)

@@ -7,20 +7,20 @@ from ports.fix.values import SECOND
 NEVER: Final = 2**62 - 1
 
 
-class Pulse:
+class HeartbeatTimer:
     def __init__(self) -> None:
         self._interval = 0  # 0: no heartbeats, as FIX allows
         self._patience = 0
         self._last_heard = 0
         self.testing = False  # a TestRequest is out
 
-    def start(self, seconds: int, now: int) -> None:
+    def start(self, seconds: int, wall_ns: int) -> None:
         self._interval = seconds * SECOND
         self._patience = self._interval * 6 // 5  # a fifth more for the journey
-        self.hear(now)
+        self.hear(wall_ns)
 
-    def hear(self, now: int) -> None:
-        self._last_heard = now
+    def hear(self, wall_ns: int) -> None:
+        self._last_heard = wall_ns
         self.testing = False
 
     def silence_ends(self) -> int:
@@ -29,9 +29,9 @@ class Pulse:
             return NEVER
         return min(NEVER, self._last_heard + self._patience * (2 if self.testing else 1))
 
-    def test(self, now: int) -> None:
+    def test(self, wall_ns: int) -> None:
         # However late the TestRequest is, the member gets its full time to answer.
-        self._last_heard = now - self._patience
+        self._last_heard = wall_ns - self._patience
         self.testing = True
 
     def heartbeat_due(self, last_sent: int) -> int:

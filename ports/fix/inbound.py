@@ -52,7 +52,7 @@ class Inbound:
             if message is not None:
                 self._early_bytes -= len(message.frame)
 
-    def hold(self, number: int, message: Message | None, now: int) -> None:
+    def hold(self, number: int, message: Message | None, wall_ns: int) -> None:
         """A number above the expected one has come."""
         size = len(message.frame) if message is not None else 0
         fits = len(self.early) < EARLY_MESSAGES and self._early_bytes + size <= EARLY_BYTES
@@ -61,10 +61,10 @@ class Inbound:
             self._early_bytes += size
         expected = self._numbers.next_in
         if expected != self._waiting_for:
-            self._waiting_for, self._waiting_since = expected, now
-        if expected >= self._gap_end or now - self._waiting_since >= ASK_AGAIN_AFTER:
+            self._waiting_for, self._waiting_since = expected, wall_ns
+        if expected >= self._gap_end or wall_ns - self._waiting_since >= ASK_AGAIN_AFTER:
             self.must_ask = True
-            self._gap_end, self._waiting_since = number, now
+            self._gap_end, self._waiting_since = number, wall_ns
 
     def ask(self) -> int:
         """The number from which to ask."""

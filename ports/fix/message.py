@@ -14,7 +14,7 @@ Field = tuple[int, str]
 _TAG: Final = re.compile(r"0|-?[1-9][0-9]{0,8}")  # one spelling for each, with no leading zeros
 
 
-class Flaw(NamedTuple):
+class SessionReject(NamedTuple):
     """Grounds for a session-level Reject."""
 
     text: str
@@ -50,7 +50,7 @@ class Message(Section):
     pairs: list[Field] = field(default_factory=list)  # every field, in order
     kind: str = ""
     number: int = INVALID
-    flaw: Flaw | None = None
+    session_reject: SessionReject | None = None
 
 
 def parse_time(text: str) -> int:

@@ -2,10 +2,10 @@
 
 from typing import Final
 
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Action, Peg
-from exchange.model.events import Refusal
-from exchange.model.order_terms import Terms
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import PegType, RequestType
+from exchange.model.events import Reject
+from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import BAD_PRICE, DOLLAR, MAX_PRICE, MAX_SIZE, NO_PRICE
 from exchange.model.reasons import Reason
 from exchange.model.symbols import canonical
@@ -14,9 +14,9 @@ from ports.fix.dictionary import NOT_OFFERED
 from ports.fix.message import Message, Section
 from ports.fix.values import read_decimal
 from ports.order_entry import cboe_codes
-from ports.order_entry.cboe_codes import DialectError, Instructions
-from ports.order_entry.session_requests import Request, Status
-from risk.requests import Amend
+from ports.order_entry.cboe_codes import TranslationError, WireInstructions
+from ports.order_entry.session_requests import Request, StatusRequest
+from risk.requests import ReplaceRequest
 
 BAD_SIZE: Final = -1
 LONGEST_ACCOUNT: Final = 64
@@ -24,11 +24,11 @@ SERIES_TAGS: Final = frozenset(
     (tags.MATURITY_MONTH_YEAR, tags.MATURITY_DAY, tags.PUT_OR_CALL, tags.STRIKE_PRICE)
 )
 ACTIONS: Final = {
-    tags.NEW_ORDER: Action.NEW,
-    tags.CANCEL_REQUEST: Action.CANCEL,
-    tags.REPLACE_REQUEST: Action.REPLACE,
+    tags.NEW_ORDER: RequestType.NEW,
+    tags.CANCEL_REQUEST: RequestType.CANCEL,
+    tags.REPLACE_REQUEST: RequestType.REPLACE,
 }
-_ZERO_IS_A_VALUE: Final = (
+_ZERO_IS_PER_VALUE: Final = (
     (tags.PEG_DIFFERENCE, "peg_offset"),
     (tags.MIN_QTY, "min_size"),
     (tags.DISPLAY_RANGE, "display_range"),
@@ -43,50 +43,58 @@ def translate(message: Message, port: str, options: bool) -> list[Request]:
     try:
         symbol = symbol_in(message)
         check_offered(message)
-        if action is Action.NEW:
-            return [New(_terms(message, port, symbol, options), message.number)]
-        if action is Action.REPLACE:
+        if action is RequestType.NEW:
+            return [NewOrder(_terms(message, port, symbol, options), message.number)]
+        if action is RequestType.REPLACE:
             return [_amend(message, port, symbol, options)]
-        return [Cancel(port, client_id, original_id, symbol, message.number)]
-    except DialectError as error:
-        refusal = Refusal(action, port, client_id, symbol, error.reason, error.detail)
-    refusal.original_id = original_id
-    refusal.inbound = message.number
-    refusal.echo = message.get(tags.SIDE)
-    refusal.cancels = action is Action.REPLACE and message.flag(tags.CANCEL_ORIG_ON_REJECT)
-    return [refusal]
+        return [CancelOrder(port, client_id, original_id, symbol, message.number)]
+    except TranslationError as error:
+        reject = Reject(action, port, client_id, symbol, error.reason, error.detail)
+    reject.original_id = original_id
+    reject.in_seq_num = message.number
+    reject.echo = message.get(tags.SIDE)
+    reject.cancel_on_reject = action is RequestType.REPLACE and message.flag(
+        tags.CANCEL_ORIG_ON_REJECT
+    )
+    return [reject]
 
 
-def status_request(message: Message) -> Status:
+def status_request(message: Message) -> StatusRequest:
     """Its echo is the side and symbol, which even the answer for an unknown order must have."""
     echo = message.get(tags.SIDE) + message.get(tags.SYMBOL)
-    return Status(message.get(tags.CL_ORD_ID), message.number, echo)
+    return StatusRequest(message.get(tags.CL_ORD_ID), message.number, echo)
 
 
-def _terms(message: Message, port: str, symbol: str, options: bool) -> Terms:
+def _terms(message: Message, port: str, symbol: str, options: bool) -> OrderTerms:
     side = cboe_codes.side_of(message.get(tags.SIDE), message.get(tags.LOCATE_REQD))
     tif = cboe_codes.tif_of(message.get(tags.TIME_IN_FORCE), options)
-    how = cboe_codes.handling_of(instructions_in(message, options), options)
+    instructions = cboe_codes.from_wire(instructions_in(message, options), options)
     price = price_in(message, tags.PRICE) or NO_PRICE
     stop = price_in(message, tags.STOP_PX) or NO_PRICE
-    cboe_codes.check_order_type(message.get(tags.ORD_TYPE), price, stop, how.peg)
-    cboe_codes.check_expiry(tif, how.expire_at)
+    cboe_codes.check_order_type(message.get(tags.ORD_TYPE), price, stop, instructions.peg)
+    cboe_codes.check_expiry(tif, instructions.expire_at)
     size = size_in(message, tags.ORDER_QTY) or 0
     floor = size_in(message, tags.MAX_FLOOR) or 0
-    return Terms(
-        port, message.get(tags.CL_ORD_ID), symbol, side, size, price, tif, how, stop, floor
+    return OrderTerms(
+        port, message.get(tags.CL_ORD_ID), symbol, side, size, price, tif, instructions, stop, floor
     )
 
 
-def _amend(message: Message, port: str, symbol: str, options: bool) -> Amend:
+def _amend(message: Message, port: str, symbol: str, options: bool) -> ReplaceRequest:
     order_type, tif = message.get(tags.ORD_TYPE), message.get(tags.TIME_IN_FORCE)
-    how, restated = cboe_codes.restated_handling(instructions_in(message, options), options)
+    instructions, restated = cboe_codes.restated_instructions(
+        instructions_in(message, options), options
+    )
     # A zero is a value too: it may not differ from the order's own.
-    restated += tuple([name for tag, name in _ZERO_IS_A_VALUE if tag in message.fields])
+    restated += tuple([name for tag, name in _ZERO_IS_PER_VALUE if tag in message.fields])
     price = cboe_codes.replace_price(order_type, _price_or_zero_in(message, tags.PRICE))
-    if order_type != cboe_codes.PEGGED and how.peg is Peg.NONE and "peg" not in restated:
+    if (
+        order_type != cboe_codes.PEGGED
+        and instructions.peg is PegType.NONE
+        and "peg" not in restated
+    ):
         restated += ("peg",)  # any other OrdType says that the order is no peg
-    return Amend(
+    return ReplaceRequest(
         port,
         message.get(tags.CL_ORD_ID),
         message.get(tags.ORIG_CL_ORD_ID),
@@ -95,12 +103,12 @@ def _amend(message: Message, port: str, symbol: str, options: bool) -> Amend:
         price=price,
         side=cboe_codes.side_of(message.get(tags.SIDE), message.get(tags.LOCATE_REQD)),
         stop=_price_or_zero_in(message, tags.STOP_PX),
-        floor=size_in(message, tags.MAX_FLOOR),
+        max_floor=size_in(message, tags.MAX_FLOOR),
         symbol=symbol,
         tif=cboe_codes.tif_of(tif, options) if tif else None,
-        how=how if restated else None,
+        instructions=instructions if restated else None,
         restated=restated,
-        or_cancel=message.flag(tags.CANCEL_ORIG_ON_REJECT),
+        cancel_on_reject=message.flag(tags.CANCEL_ORIG_ON_REJECT),
         order_type=cboe_codes.ORDER_TYPES.get(order_type),
     )
 
@@ -109,16 +117,16 @@ def check_offered(section: Section) -> None:
     for tag in sorted(section.fields.keys() & NOT_OFFERED.keys()):
         name, harmless = NOT_OFFERED[tag]
         if section.fields[tag] not in harmless:
-            raise DialectError(f"{name} {section.fields[tag]}")
+            raise TranslationError(f"{name} {section.fields[tag]}")
 
 
-def instructions_in(section: Section, options: bool) -> Instructions:
+def instructions_in(section: Section, options: bool) -> WireInstructions:
     capacity = section.get(tags.CAPACITY)
     if options and not capacity:
         capacity = _CUSTOMER_OR_FIRM.get(section.get(tags.CUSTOMER_OR_FIRM), "")
     if len(section.get(tags.ACCOUNT)) > LONGEST_ACCOUNT:
-        raise DialectError(f"Account of more than {LONGEST_ACCOUNT} characters")
-    return Instructions(
+        raise TranslationError(f"Account of more than {LONGEST_ACCOUNT} characters")
+    return WireInstructions(
         capacity=capacity,
         exec_inst=section.get(tags.EXEC_INST),
         routing_inst=section.get(tags.ROUTING_INST),
@@ -167,7 +175,7 @@ def size_in(section: Section, tag: int) -> int | None:
 def _peg_difference(text: str) -> int:
     amount = _decimal(text.removeprefix("-") or "0")
     if not 0 <= amount <= MAX_PRICE:
-        raise DialectError("PegDifference", Reason.INVALID_PRICE)
+        raise TranslationError("PegDifference", Reason.INVALID_PRICE)
     return -amount if text.startswith("-") else amount
 
 

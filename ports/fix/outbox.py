@@ -37,22 +37,24 @@ class Outbox:
         write_fields(out, sub_ids)
         self._address = self._target + out.getvalue()
 
-    def begin(self, kind: bytes, now: int) -> BytesWriter:
+    def begin(self, kind: bytes, wall_ns: int) -> BytesWriter:
         """Start the next message. Write each field with a SOH before it, then call `finish`."""
-        self.last_sent = now
-        return self._header(kind, self._numbers.next_out, now)
+        self.last_sent = wall_ns
+        return self._header(kind, self._numbers.next_out, wall_ns)
 
     def finish(self) -> None:
         self._frame(self._kept)
         self._numbers.next_out += 1
 
-    def send(self, kind: str, fields: Fields, now: int) -> None:
-        write_fields(self.begin(kind.encode(), now), fields)
+    def send(self, kind: str, fields: Fields, wall_ns: int) -> None:
+        write_fields(self.begin(kind.encode(), wall_ns), fields)
         self.finish()
 
-    def again(self, kind: bytes, number: int, first_sent: bytes, fields: bytes, now: int) -> bytes:
+    def again(
+        self, kind: bytes, number: int, first_sent: bytes, fields: bytes, wall_ns: int
+    ) -> bytes:
         """A possible duplicate under an old number. It is not kept."""
-        self._header(kind, number, now).write(b"\x0143=Y\x01122=" + first_sent + fields)
+        self._header(kind, number, wall_ns).write(b"\x0143=Y\x01122=" + first_sent + fields)
         out = BytesWriter()
         self._frame(out)
         return out.getvalue()
@@ -88,16 +90,16 @@ class Outbox:
             self.open()
 
     def drain(self) -> tuple[int, bytes, bytes]:
-        first, kept, wire = self._first, self._kept.getvalue(), self._unsent
+        first, resend_data, wire = self._first, self._kept.getvalue(), self._unsent
         if self._wire_from != _NOWHERE:
-            wire = wire + kept[self._wire_from :] if wire or self._wire_from else kept
+            wire = wire + resend_data[self._wire_from :] if wire or self._wire_from else resend_data
             self._wire_from = 0
         self._first = self._numbers.next_out
         self._kept = BytesWriter()  # a new one, so that a quiet port holds no large buffer
         self._unsent = b""
-        return first, kept, wire
+        return first, resend_data, wire
 
-    def _header(self, kind: bytes, number: i64, now: i64) -> BytesWriter:
+    def _header(self, kind: bytes, number: i64, wall_ns: i64) -> BytesWriter:
         body = self._body
         body.truncate(0)
         body.write(b"35=")
@@ -105,7 +107,7 @@ class Outbox:
         body.write(b"\x0134=")
         write_int(body, number)
         body.write(self._sender)
-        SENDING_TIME.write(body, now + self.clock_offset)
+        SENDING_TIME.write(body, wall_ns + self.clock_offset)
         body.write(self._address)
         return body
 

@@ -1,4 +1,4 @@
-"""FIX for the port task: a greeter for new connections, and a session for each port."""
+"""FIX for the port task: a logon reader for new connections, and a session for each port."""
 
 import re
 from functools import partial
@@ -6,36 +6,40 @@ from typing import Final
 
 from exchange.model.events import PortSpec
 from exchange.rules.rulebooks import Rulebook
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 from ports.fix import admin, framing, tags, validation
 from ports.fix.outbox import Outbox
 from ports.fix.session import FixSession
 from ports.fix.trading import Trading
-from ports.order_entry.session import Greeter, ProtocolError, Session
-from ports.order_entry.session_requests import Hello, Turnaway
+from ports.order_entry.session import LogonReader, ProtocolError, Session
+from ports.order_entry.session_requests import Logon, LogonRejectReason
 
 _SENDER: Final = re.compile(rb"\x0149=([^\x01]{1,64})\x01")
 _AFRESH: Final = re.compile(rb"\x01(34=0*1|141=Y)\x01")
 # FIX asks for silence here: a Logout would use a number of a session that is not the caller's,
 # or that it is about to resume.
-_UNANSWERED: Final = (Turnaway.UNKNOWN_PORT, Turnaway.IN_USE, Turnaway.UNAVAILABLE)
+_UNANSWERED: Final = (
+    LogonRejectReason.UNKNOWN_PORT,
+    LogonRejectReason.IN_USE,
+    LogonRejectReason.UNAVAILABLE,
+)
 
 
-def greeter(comp_id: str, limits: Limits) -> Greeter:
-    return FixGreeter(comp_id, limits.message_bytes)
+def logon_reader(comp_id: str, limits: ResourceLimits) -> LogonReader:
+    return FixLogonReader(comp_id, limits.message_bytes)
 
 
-def session(spec: PortSpec, comp_id: str, limits: Limits, rulebook: Rulebook) -> Session:
+def session(spec: PortSpec, comp_id: str, limits: ResourceLimits, rulebook: Rulebook) -> Session:
     trading = partial(Trading, spec=spec, rulebook=rulebook)
     return FixSession(spec, comp_id, limits.message_bytes, trading)
 
 
-class FixGreeter(Greeter):
+class FixLogonReader(LogonReader):
     def __init__(self, comp_id: str, message_bytes: int) -> None:
         self._comp_id = comp_id
         self._message_bytes = message_bytes
 
-    def greet(self, data: bytes, now: int) -> Hello | None:
+    def read_logon(self, data: bytes, wall_ns: int) -> Logon | None:
         if not framing.HEAD.startswith(data[: len(framing.HEAD)]):
             raise ProtocolError("the first message is not FIX 4.2")
         end = framing.frame_end(data, 0, self._message_bytes)
@@ -43,25 +47,25 @@ class FixGreeter(Greeter):
             return None
         if end == framing.TOO_LARGE:
             text = f"message too large: at most {self._message_bytes} bytes"
-            raise ProtocolError(text, self._logout(data, text, now))
+            raise ProtocolError(text, self._logout(data, text, wall_ns))
         message = validation.parse(data[:end]) if end > 0 else None
         if message is None:
             raise ProtocolError("the first message is garbled")
         member = message.get(tags.SENDER_COMP_ID)
         if message.get(tags.TARGET_COMP_ID) != self._comp_id:
             raise ProtocolError(f"TargetCompID is not {self._comp_id}")
-        fault = admin.find_fault(message, member, self._comp_id, now)
-        problem = fault.text if fault is not None else admin.logon_problem(message)
+        session_error = admin.find_session_error(message, member, self._comp_id, wall_ns)
+        problem = session_error.text if session_error is not None else admin.logon_problem(message)
         if problem:
             raise ProtocolError(problem)
         # The password was typed as text, whose hash was taken of UTF-8.
         password = message.get(tags.PASSWORD).encode("latin-1").decode("utf-8", "replace")
-        return Hello(member, password)
+        return Logon(member, password)
 
-    def turn_away(self, data: bytes, why: Turnaway, now: int) -> bytes:
-        return b"" if why in _UNANSWERED else self._logout(data, why.value, now)
+    def reject_logon(self, data: bytes, why: LogonRejectReason, wall_ns: int) -> bytes:
+        return b"" if why in _UNANSWERED else self._logout(data, why.value, wall_ns)
 
-    def _logout(self, data: bytes, text: str, now: int) -> bytes:
+    def _logout(self, data: bytes, text: str, wall_ns: int) -> bytes:
         """Nothing, unless the caller is starting its numbers afresh.
 
         QuickFIX counts any Logout as the next message of its session, whatever number it bears.
@@ -72,5 +76,5 @@ class FixGreeter(Greeter):
         sender = _SENDER.search(data)
         member = sender.group(1).decode("latin-1") if sender else "UNKNOWN"
         outbox = Outbox(Session(), self._comp_id, member)
-        outbox.send(tags.LOGOUT, [(tags.TEXT, text)], now)
+        outbox.send(tags.LOGOUT, [(tags.TEXT, text)], wall_ns)
         return outbox.drain()[1]

@@ -8,9 +8,9 @@ from typing import Final, NamedTuple
 
 import msgspec
 
-from exchange.model.enums import Action, Route, Side
-from exchange.model.events import Answer, Refusal
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.enums import RequestType, RoutingStrategy, Side
+from exchange.model.events import OrderResponse, Reject
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import BAD_PRICE, NO_PRICE
 from exchange.model.reasons import Reason
 from ports.fix import bounds, orders, tags
@@ -18,8 +18,8 @@ from ports.fix.message import Message, Section
 from ports.fix.outbox import Outbox
 from ports.fix.reports import text_of
 from ports.order_entry import cboe_codes
-from ports.order_entry.cboe_codes import DialectError
-from risk.requests import Bulk
+from ports.order_entry.cboe_codes import TranslationError
+from risk.requests import BulkMessage
 
 _ACCEPTED: Final = 0
 _REJECTED: Final = 5
@@ -45,7 +45,7 @@ _SIDES: Final = (
 
 
 class _Place(NamedTuple):
-    """Where a quote entry stood in its message. `Bulk.echo` is a list of these."""
+    """Where a quote entry stood in its message. `BulkMessage.echo` is a list of these."""
 
     set_id: str
     underlying: str
@@ -53,60 +53,64 @@ class _Place(NamedTuple):
     sides: int
 
 
-def translate(message: Message, port: str) -> Bulk | Refusal:
+def translate(message: Message, port: str) -> BulkMessage | Reject:
     bulk_id = message.get(tags.QUOTE_ID)
-    quotes: list[Terms] = []
+    quotes: list[OrderTerms] = []
     places = []
     try:
         _check_lengths(message, tags.QUOTE_ID)
-        how = _handling(message)
+        instructions = _instructions(message)
         for quote_set in message.groups[tags.NO_QUOTE_SETS]:
             orders.check_offered(quote_set)
             _check_lengths(quote_set, tags.QUOTE_SET_ID, tags.UNDERLYING_SYMBOL)
             set_id, root = quote_set.get(tags.QUOTE_SET_ID), quote_set.get(tags.UNDERLYING_SYMBOL)
             for entry in quote_set.groups[tags.NO_QUOTE_ENTRIES]:
                 _check_lengths(entry, tags.QUOTE_ENTRY_ID)
-                sides = _sides(message, entry, port, _series(entry, root), how)
+                sides = _sides(message, entry, port, _series(entry, root), instructions)
                 quotes += sides
                 places.append(_Place(set_id, root, entry.get(tags.QUOTE_ENTRY_ID), len(sides)))
         if not quotes:
-            raise DialectError("a MassQuote with no entry")
-    except DialectError as error:
+            raise TranslationError("a MassQuote with no entry")
+    except TranslationError as error:
         reason, detail = error.reason, error.detail
-        return Refusal(Action.QUOTE, port, bulk_id, "", reason, detail, inbound=message.number)
-    return Bulk(port, bulk_id, quotes, message.number, msgspec.json.encode(places).decode())
+        return Reject(
+            RequestType.QUOTE, port, bulk_id, "", reason, detail, in_seq_num=message.number
+        )
+    return BulkMessage(port, bulk_id, quotes, message.number, msgspec.json.encode(places).decode())
 
 
 def _check_lengths(section: Section, *returned: int) -> None:
     if words := bounds.too_long(section, *returned):
-        raise DialectError(words, Reason.INVALID_ID)
+        raise TranslationError(words, Reason.INVALID_ID)
 
 
-def _handling(message: Message) -> Handling:
+def _instructions(message: Message) -> OrderInstructions:
     # No id tells a repeated quote from a new one, and one that has filled would enter again.
     if message.flag(tags.POSS_RESEND):
-        raise DialectError("PossResend on a MassQuote")
+        raise TranslationError("PossResend on a MassQuote")
     stated = orders.instructions_in(message, options=True)
     stated = stated._replace(
         capacity=stated.capacity or "M", routing_inst=stated.routing_inst or "B"
     )
-    how = cboe_codes.handling_of(stated, True)
-    if how.route is not Route.BOOK_ONLY:
-        raise DialectError(f"RoutingInst {stated.routing_inst} on a MassQuote")
-    return msgspec.structs.replace(how, bulk=True)
+    instructions = cboe_codes.from_wire(stated, True)
+    if instructions.route is not RoutingStrategy.BOOK_ONLY:
+        raise TranslationError(f"RoutingInst {stated.routing_inst} on a MassQuote")
+    return msgspec.structs.replace(instructions, bulk=True)
 
 
 def _series(entry: Section, root: str) -> str:
     try:
         return orders.symbol_in(entry, root)
-    except DialectError:
+    except TranslationError:
         return "?"  # no symbol, so this entry alone is refused
 
 
-def _sides(message: Message, entry: Section, port: str, symbol: str, how: Handling) -> list[Terms]:
+def _sides(
+    message: Message, entry: Section, port: str, symbol: str, instructions: OrderInstructions
+) -> list[OrderTerms]:
     orders.check_offered(entry)
     if entry.get(tags.ORD_TYPE) not in ("", cboe_codes.LIMIT):
-        raise DialectError(f"OrdType {entry.get(tags.ORD_TYPE)} on a MassQuote")
+        raise TranslationError(f"OrdType {entry.get(tags.ORD_TYPE)} on a MassQuote")
     quotes = []
     for side, letter, price_tag, size_tag, default_tag in _SIDES:
         price, size = orders.price_in(entry, price_tag), orders.size_in(entry, size_tag)
@@ -117,14 +121,20 @@ def _sides(message: Message, entry: Section, port: str, symbol: str, how: Handli
         if size is None:
             size = orders.BAD_SIZE
         price = (price or BAD_PRICE) if size else NO_PRICE  # size 0 cancels, at any price
-        quotes.append(Terms(port, f"{symbol}:{letter}", symbol, side, size, price, how=how))
+        quotes.append(
+            OrderTerms(
+                port, f"{symbol}:{letter}", symbol, side, size, price, instructions=instructions
+            )
+        )
     if not quotes:
-        raise DialectError(f"QuoteEntryID {entry.get(tags.QUOTE_ENTRY_ID)} has no bid or offer")
+        raise TranslationError(f"QuoteEntryID {entry.get(tags.QUOTE_ENTRY_ID)} has no bid or offer")
     return quotes
 
 
-def acknowledge(outbox: Outbox, bulk: Bulk, answers: list[Answer], now: int) -> None:
-    refused = [answer for answer in answers if isinstance(answer, Refusal)]
+def acknowledge(
+    outbox: Outbox, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int
+) -> None:
+    refused = [answer for answer in answers if isinstance(answer, Reject)]
     fields: list[tuple[int, str | int]] = [(tags.QUOTE_ID, bulk.bulk_id)]
     if refused and len(refused) == len(answers):
         fields += [
@@ -139,10 +149,10 @@ def acknowledge(outbox: Outbox, bulk: Bulk, answers: list[Answer], now: int) -> 
         fields.append((tags.TEXT, ", ".join(texts)))
     if bulk.echo:
         fields += _entry_answers(bulk, answers)
-    outbox.send(tags.QUOTE_ACKNOWLEDGEMENT, fields, now)
+    outbox.send(tags.QUOTE_ACKNOWLEDGEMENT, fields, wall_ns)
 
 
-def _entry_answers(bulk: Bulk, answers: list[Answer]) -> list[tuple[int, str | int]]:
+def _entry_answers(bulk: BulkMessage, answers: list[OrderResponse]) -> list[tuple[int, str | int]]:
     places = msgspec.json.decode(bulk.echo, type=list[_Place])
     sets = [list(some) for _, some in groupby(places, lambda p: (p.set_id, p.underlying))]
     fields: list[tuple[int, str | int]] = [(tags.NO_QUOTE_SETS, len(sets))]
@@ -158,23 +168,23 @@ def _entry_answers(bulk: Bulk, answers: list[Answer]) -> list[tuple[int, str | i
                 (tags.QUOTE_ENTRY_ID, place.entry_id),
                 (tags.SYMBOL, bulk.entries[at].symbol),
             ]
-            refused = [a for a in answers[at : at + place.sides] if isinstance(a, Refusal)]
+            refused = [a for a in answers[at : at + place.sides] if isinstance(a, Reject)]
             if refused:
                 fields.append((tags.QUOTE_ENTRY_REJECT_REASON, _code(refused[0])))
             at += place.sides
     return fields
 
 
-def refuse(outbox: Outbox, refusal: Refusal, now: int) -> None:
+def refuse(outbox: Outbox, reject: Reject, wall_ns: int) -> None:
     """A MassQuote that could not be translated."""
     fields: list[tuple[int, str | int]] = [
-        (tags.QUOTE_ID, refusal.client_id),
+        (tags.QUOTE_ID, reject.client_id),
         (tags.QUOTE_ACK_STATUS, _REJECTED),
-        (tags.QUOTE_REJECT_REASON, _code(refusal)),
-        (tags.TEXT, text_of(refusal.reason, refusal.detail, refusal.set_by)),
+        (tags.QUOTE_REJECT_REASON, _code(reject)),
+        (tags.TEXT, text_of(reject.reason, reject.detail, reject.set_by)),
     ]
-    outbox.send(tags.QUOTE_ACKNOWLEDGEMENT, fields, now)
+    outbox.send(tags.QUOTE_ACKNOWLEDGEMENT, fields, wall_ns)
 
 
-def _code(refusal: Refusal) -> int:
-    return _REJECT_REASONS.get(refusal.reason, _NOT_AUTHORIZED)
+def _code(reject: Reject) -> int:
+    return _REJECT_REASONS.get(reject.reason, _NOT_AUTHORIZED)

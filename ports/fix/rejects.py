@@ -4,8 +4,8 @@ from typing import Final
 
 from librt.strings import BytesWriter
 
-from exchange.model.enums import Action
-from exchange.model.events import Refusal
+from exchange.model.enums import RequestType
+from exchange.model.events import Reject
 from exchange.model.prices import format_price
 from exchange.model.reasons import Reason
 from ports.fix import tags
@@ -13,7 +13,7 @@ from ports.fix.outbox import Outbox
 from ports.fix.reports import REJECTED, TRANSACT_TIME, status_of, text_of
 from ports.fix.values import write_base36
 from ports.order_entry.cboe_codes import SIDE_LETTERS, order_type_of
-from ports.order_entry.session_requests import Status
+from ports.order_entry.session_requests import StatusRequest
 
 _NO_ORDER: Final = "NONE"
 _UNDISCLOSED_SIDE: Final = "7"
@@ -36,23 +36,23 @@ _CXL_EXCHANGE_OPTION: Final = 2
 _Fields = dict[int, str | int]
 
 
-def refuse(outbox: Outbox, refusal: Refusal, number: int, is_copy: bool, now: int) -> None:
-    if refusal.action in (Action.CANCEL, Action.REPLACE):
-        kind, fields = tags.CANCEL_REJECT, _cancel_reject(refusal)
+def write_reject(outbox: Outbox, reject: Reject, number: int, is_copy: bool, wall_ns: int) -> None:
+    if reject.action in (RequestType.CANCEL, RequestType.REPLACE):
+        kind, fields = tags.CANCEL_REJECT, _cancel_reject(reject)
     else:
-        kind, fields = tags.EXECUTION_REPORT, _order_reject(refusal, number)
-    fields[tags.TRANSACT_TIME] = TRANSACT_TIME.text(refusal.time or now)
-    fields[tags.TEXT] = text_of(refusal.reason, refusal.detail, refusal.set_by)
+        kind, fields = tags.EXECUTION_REPORT, _order_reject(reject, number)
+    fields[tags.TRANSACT_TIME] = TRANSACT_TIME.text(reject.time or wall_ns)
+    fields[tags.TEXT] = text_of(reject.reason, reject.detail, reject.set_by)
     if is_copy:
-        fields[tags.ORIG_COMP_ID] = refusal.port
-    outbox.send(kind, list(fields.items()), now)
+        fields[tags.ORIG_COMP_ID] = reject.port
+    outbox.send(kind, list(fields.items()), wall_ns)
 
 
-def unknown_status(outbox: Outbox, request: Status, now: int) -> None:
+def unknown_status(outbox: Outbox, request: StatusRequest, wall_ns: int) -> None:
     side, symbol = request.echo[:1], request.echo[1:]
     fields = _rejected(request.client_id, symbol, side, Reason.UNKNOWN_ORDER)
     fields |= {tags.EXEC_TRANS_TYPE: 3, tags.EXEC_ID: 0, tags.TEXT: text_of(Reason.UNKNOWN_ORDER)}
-    outbox.send(tags.EXECUTION_REPORT, list(fields.items()), now)
+    outbox.send(tags.EXECUTION_REPORT, list(fields.items()), wall_ns)
 
 
 def _rejected(client_id: str, symbol: str, side: str, reason: Reason) -> _Fields:
@@ -71,10 +71,10 @@ def _rejected(client_id: str, symbol: str, side: str, reason: Reason) -> _Fields
     }
 
 
-def _order_reject(refusal: Refusal, number: int) -> _Fields:
-    terms = refusal.terms
-    side = SIDE_LETTERS[terms.side] if terms else refusal.echo
-    fields = _rejected(refusal.client_id, refusal.symbol, side, refusal.reason)
+def _order_reject(reject: Reject, number: int) -> _Fields:
+    terms = reject.terms
+    side = SIDE_LETTERS[terms.side] if terms else reject.echo
+    fields = _rejected(reject.client_id, reject.symbol, side, reject.reason)
     fields |= {tags.EXEC_TRANS_TYPE: 0, tags.EXEC_ID: number}
     if terms:
         fields[tags.ORD_TYPE] = order_type_of(terms)
@@ -82,19 +82,19 @@ def _order_reject(refusal: Refusal, number: int) -> _Fields:
             fields[tags.ORDER_QTY] = terms.size
         if terms.price > 0:
             fields[tags.PRICE] = format_price(terms.price)
-        if terms.how.account:
-            fields[tags.ACCOUNT] = terms.how.account
+        if terms.instructions.account:
+            fields[tags.ACCOUNT] = terms.instructions.account
     return fields
 
 
-def _cancel_reject(refusal: Refusal) -> _Fields:
+def _cancel_reject(reject: Reject) -> _Fields:
     order_id = BytesWriter()
-    write_base36(order_id, refusal.order_id, 1)
+    write_base36(order_id, reject.order_id, 1)
     return {
-        tags.CL_ORD_ID: refusal.client_id or refusal.original_id,
-        tags.ORIG_CL_ORD_ID: refusal.original_id,
-        tags.ORDER_ID: order_id.getvalue().decode() if refusal.order_id else _NO_ORDER,
-        tags.ORD_STATUS: status_of(refusal.state, 0).decode(),
-        tags.CXL_REJ_RESPONSE_TO: 1 if refusal.action is Action.CANCEL else 2,
-        tags.CXL_REJ_REASON: _CXL_REJ_REASONS.get(refusal.reason, _CXL_EXCHANGE_OPTION),
+        tags.CL_ORD_ID: reject.client_id or reject.original_id,
+        tags.ORIG_CL_ORD_ID: reject.original_id,
+        tags.ORDER_ID: order_id.getvalue().decode() if reject.order_id else _NO_ORDER,
+        tags.ORD_STATUS: status_of(reject.status, 0).decode(),
+        tags.CXL_REJ_RESPONSE_TO: 1 if reject.action is RequestType.CANCEL else 2,
+        tags.CXL_REJ_REASON: _CXL_REJ_REASONS.get(reject.reason, _CXL_EXCHANGE_OPTION),
     }

@@ -1,7 +1,7 @@
 """Answers a ResendRequest from what the journal kept.
 
 Business messages go again as possible duplicates. Each run of anything else, or of numbers that
-are not on record, becomes one gap fill. `Resend.first` is the lowest number not yet covered.
+are not on record, becomes one gap fill. `ResendRequest.first` is the lowest number not yet covered.
 """
 
 import re
@@ -10,7 +10,7 @@ from typing import Final
 from ports.fix import tags
 from ports.fix.framing import split_frames
 from ports.fix.outbox import SENDING_TIME, Outbox
-from ports.order_entry.session_requests import Resend
+from ports.order_entry.session_requests import ResendRequest
 
 # The header as `Outbox` writes it, and then the fields that are sent again as they were.
 _OURS: Final = re.compile(
@@ -20,27 +20,27 @@ _OURS: Final = re.compile(
 )
 
 
-def resend(outbox: Outbox, request: Resend, kept: bytes, now: int) -> bytes:
-    if not kept.startswith(b"8=FIX"):
+def resend(outbox: Outbox, request: ResendRequest, resend_data: bytes, wall_ns: int) -> bytes:
+    if not resend_data.startswith(b"8=FIX"):
         return b""  # an earlier release let a port change its protocol during the day
     wire = []
-    for frame in split_frames(kept):
+    for frame in split_frames(resend_data):
         found = _OURS.fullmatch(frame)
         assert found, "the journal holds only what the outbox wrote"
         kind, digits, first_sent, fields = found.groups()
         number = int(digits)
         if request.first <= number <= request.last and kind.decode() not in tags.ADMINISTRATIVE:
-            wire.append(fill_gap(outbox, request, number, now))
-            wire.append(outbox.again(kind, number, first_sent, fields, now))
+            wire.append(fill_gap(outbox, request, number, wall_ns))
+            wire.append(outbox.again(kind, number, first_sent, fields, wall_ns))
             request.first = number + 1
     return b"".join(wire)
 
 
-def fill_gap(outbox: Outbox, request: Resend, until: int, now: int) -> bytes:
+def fill_gap(outbox: Outbox, request: ResendRequest, until: int, wall_ns: int) -> bytes:
     first = request.first
     if first >= until:
         return b""
     request.first = until
     fields = b"\x0136=%d\x01123=Y" % until
-    sent = SENDING_TIME.text(now + outbox.clock_offset).encode()
-    return outbox.again(b"4", first, sent, fields, now)
+    sent = SENDING_TIME.text(wall_ns + outbox.clock_offset).encode()
+    return outbox.again(b"4", first, sent, fields, wall_ns)

@@ -6,12 +6,12 @@ from typing import Final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from exchange.model.commands import Replace
-from exchange.model.enums import Kind, Peg, Side, State
+from exchange.model.commands import ReplaceOrder
+from exchange.model.enums import OrderEventType, OrderStatus, PegType, Side
 from exchange.model.events import Fill, OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from exchange.rules.reason_codes import GROUNDS, reason_text
+from exchange.rules.reason_codes import REASON_CODES, reason_text
 from exchange.rules.rulebooks import Rulebook
 from ports.fix.outbox import Outbox
 from ports.fix.values import Stamp, write_base36, write_int, write_price, write_text
@@ -32,26 +32,26 @@ PENDING_REPLACE: Final = b"E"
 
 # ExecRestatementReason: repricing, the exchange's option, a partial decline of the size.
 _RESTATEMENTS: Final = {
-    Kind.REPRICED: b"3",
-    Kind.PLACED: b"3",
-    Kind.POSTED_AWAY: b"3",
-    Kind.REFILLED: b"4",
-    Kind.DECREMENTED: b"5",
+    OrderEventType.REPRICED: b"3",
+    OrderEventType.PLACED: b"3",
+    OrderEventType.POSTED_AWAY: b"3",
+    OrderEventType.REFILLED: b"4",
+    OrderEventType.DECREMENTED: b"5",
 }
 _MATCH_ID_WIDTH: Final = 9
 _RECENT_CANCELS: Final = 256
 
 
 def text_of(reason: Reason, detail: str = "", set_by: str = "") -> str:
-    return f"{GROUNDS[reason].letter}: {reason_text(reason, detail, set_by)}"
+    return f"{REASON_CODES[reason].letter}: {reason_text(reason, detail, set_by)}"
 
 
-def status_of(state: State, filled: int) -> bytes:
-    if state is State.FILLED:
+def status_of(state: OrderStatus, filled: int) -> bytes:
+    if state is OrderStatus.FILLED:
         return FILLED
-    if state is State.CANCELLED:
+    if state is OrderStatus.CANCELLED:
         return CANCELLED
-    if state is State.REJECTED:
+    if state is OrderStatus.REJECTED:
         return REJECTED
     return PARTLY_FILLED if filled else NEW
 
@@ -65,47 +65,49 @@ class Reporter:
         # The gate knows the ClOrdIDs of orders and replaces, but not those of cancels.
         self.recent_cancels: deque[str] = deque(maxlen=_RECENT_CANCELS)
 
-    def report(self, event: OrderEvent, number: int, now: int) -> None:
-        kind, terms = event.kind, event.terms
-        status = status_of(event.state, event.filled)
-        if kind is Kind.ACCEPTED:
-            out = self._begin(NEW, status, terms.client_id, "", now)
-        elif kind is Kind.FILL:
-            self._fill(event, terms, status, now)
+    def report(self, event: OrderEvent, number: int, wall_ns: int) -> None:
+        event_type, terms = event.event_type, event.terms
+        status = status_of(event.status, event.filled)
+        if event_type is OrderEventType.ACCEPTED:
+            out = self._begin(NEW, status, terms.client_id, "", wall_ns)
+        elif event_type is OrderEventType.FILL:
+            self._fill(event, terms, status, wall_ns)
             return
-        elif kind is Kind.CANCELLED:
-            out = self._answer(CANCELLED, status, event, terms, now)
+        elif event_type is OrderEventType.CANCELLED:
+            out = self._answer(CANCELLED, status, event, terms, wall_ns)
             if event.reason is not Reason.USER:
                 _write_reason(out, event.reason)
-        elif kind is Kind.REPLACED:
+        elif event_type is OrderEventType.REPLACED:
             status = REPLACED if status == NEW else status
-            out = self._begin(REPLACED, status, terms.client_id, event.other_id, now)
-        elif kind is Kind.HELD and event.request:
+            out = self._begin(REPLACED, status, terms.client_id, event.other_client_id, wall_ns)
+        elif event_type is OrderEventType.HELD and event.gate_seq:
             pending = _pending(event)
-            out = self._answer(pending, pending, event, terms, now)
+            out = self._answer(pending, pending, event, terms, wall_ns)
         elif _is_restatement(event):
-            out = self._begin(RESTATED, status, terms.client_id, "", now)
+            out = self._begin(RESTATED, status, terms.client_id, "", wall_ns)
             _write_restatement(out, event)
         else:
             return
-        if terms.reserved and (kind is Kind.ACCEPTED or kind is Kind.REPLACED):
+        if terms.reserved and (
+            event_type is OrderEventType.ACCEPTED or event_type is OrderEventType.REPLACED
+        ):
             _write_if_held_back(out, event)
         out.write(b"\x0120=0\x0117=")
         write_int(out, number)
         self._finish(out, event, terms)
 
-    def status(self, order: OrderEvent, now: int) -> None:
+    def status(self, order: OrderEvent, wall_ns: int) -> None:
         """FIX 4.2 marks a status report by ExecTransType 3, and gives it ExecID 0."""
-        status = status_of(order.state, order.filled)
-        out = self._begin(status, status, order.terms.client_id, "", now)
+        status = status_of(order.status, order.filled)
+        out = self._begin(status, status, order.terms.client_id, "", wall_ns)
         out.write(b"\x0120=3\x0117=0")
         self._finish(out, order, order.terms)
 
-    def _fill(self, event: OrderEvent, terms: Terms, status: bytes, now: int) -> None:
+    def _fill(self, event: OrderEvent, terms: OrderTerms, status: bytes, wall_ns: int) -> None:
         fill: Fill | None = event.fill
         assert fill is not None
         exec_type = FILLED if status == FILLED else PARTLY_FILLED
-        out = self._begin(exec_type, status, terms.client_id, "", now)
+        out = self._begin(exec_type, status, terms.client_id, "", wall_ns)
         out.write(b"\x0120=0\x0117=")
         write_base36(out, fill.match_id, _MATCH_ID_WIDTH)
         out.write(b"B\x0132=" if terms.side is Side.BUY else b"S\x0132=")
@@ -119,19 +121,19 @@ class Reporter:
         self._finish(out, event, terms)
 
     def _answer(
-        self, exec_type: bytes, status: bytes, event: OrderEvent, terms: Terms, now: int
+        self, exec_type: bytes, status: bytes, event: OrderEvent, terms: OrderTerms, wall_ns: int
     ) -> BytesWriter:
         """Under the request's own ClOrdID, if there was a request and it had one."""
-        request_id = event.other_id
+        request_id = event.other_client_id
         if request_id:
             self.recent_cancels.append(request_id)
-            return self._begin(exec_type, status, request_id, terms.client_id, now)
-        return self._begin(exec_type, status, terms.client_id, "", now)
+            return self._begin(exec_type, status, request_id, terms.client_id, wall_ns)
+        return self._begin(exec_type, status, terms.client_id, "", wall_ns)
 
     def _begin(
-        self, exec_type: bytes, status: bytes, client_id: str, original_id: str, now: int
+        self, exec_type: bytes, status: bytes, client_id: str, original_id: str, wall_ns: int
     ) -> BytesWriter:
-        out = self._outbox.begin(b"8", now)
+        out = self._outbox.begin(b"8", wall_ns)
         out.write(b"\x01150=")
         out.append(exec_type[0])
         out.write(b"\x0139=")
@@ -143,7 +145,7 @@ class Reporter:
             write_text(out, original_id)
         return out
 
-    def _finish(self, out: BytesWriter, event: OrderEvent, terms: Terms) -> None:
+    def _finish(self, out: BytesWriter, event: OrderEvent, terms: OrderTerms) -> None:
         out.write(b"\x0137=")
         write_base36(out, event.order_id, 1)
         limit: i64 = terms.price
@@ -170,7 +172,7 @@ class Reporter:
         self._outbox.finish()
 
 
-def _write_terms(out: BytesWriter, terms: Terms, limit: i64) -> None:
+def _write_terms(out: BytesWriter, terms: OrderTerms, limit: i64) -> None:
     out.write(b"\x0155=")
     write_text(out, terms.symbol)
     side = terms.side
@@ -181,8 +183,8 @@ def _write_terms(out: BytesWriter, terms: Terms, limit: i64) -> None:
     else:
         out.write(b"\x0154=5\x0138=" if side is Side.SHORT else b"\x0154=6\x0138=")
     write_int(out, terms.size)
-    how, stop = terms.how, terms.stop
-    if how.peg is not Peg.NONE:
+    instructions, stop = terms.instructions, terms.stop
+    if instructions.peg is not PegType.NONE:
         out.write(b"\x0140=P")
     elif stop:
         out.write(b"\x0140=4\x0199=" if limit else b"\x0140=3\x0199=")
@@ -192,39 +194,39 @@ def _write_terms(out: BytesWriter, terms: Terms, limit: i64) -> None:
     if limit > 0:
         out.write(b"\x0144=")
         write_price(out, limit)
-    account = how.account
+    account = instructions.account
     if account:
         out.write(b"\x011=")
         write_text(out, account)
 
 
 def _pending(event: OrderEvent) -> bytes:
-    for held in event.standing.held if event.standing is not None else ():
-        if isinstance(held, Replace) and held.number == event.request:
+    for held in event.extras.held_requests if event.extras is not None else ():
+        if isinstance(held, ReplaceOrder) and held.gate_seq == event.gate_seq:
             return PENDING_REPLACE
     return PENDING_CANCEL
 
 
 def _is_restatement(event: OrderEvent) -> bool:
-    if event.kind is Kind.PLACED or event.kind is Kind.POSTED_AWAY:
+    if event.event_type is OrderEventType.PLACED or event.event_type is OrderEventType.POSTED_AWAY:
         return event.price > 0 and event.price != event.terms.price
-    return event.kind in _RESTATEMENTS
+    return event.event_type in _RESTATEMENTS
 
 
 def _write_restatement(out: BytesWriter, event: OrderEvent) -> None:
-    out.write(b"\x01378=" + _RESTATEMENTS[event.kind])
-    standing = event.standing
-    if event.kind is Kind.DECREMENTED:
+    out.write(b"\x01378=" + _RESTATEMENTS[event.event_type])
+    extras = event.extras
+    if event.event_type is OrderEventType.DECREMENTED:
         _write_reason(out, Reason.MATCH_PREVENTED)
-    elif standing is not None and event.kind is Kind.REFILLED and standing.feed_id:
+    elif extras is not None and event.event_type is OrderEventType.REFILLED and extras.feed_id:
         out.write(b"\x01198=")
-        write_base36(out, standing.feed_id, 1)
-    elif standing is not None and standing.why is not Reason.NONE:
-        _write_reason(out, standing.why)
+        write_base36(out, extras.feed_id, 1)
+    elif extras is not None and extras.status_reason is not Reason.NONE:
+        _write_reason(out, extras.status_reason)
 
 
 def _write_if_held_back(out: BytesWriter, event: OrderEvent) -> None:
-    if event.standing is not None and event.standing.why is Reason.RESERVED_PRICE:
+    if event.extras is not None and event.extras.status_reason is Reason.RESERVED_PRICE:
         _write_reason(out, Reason.RESERVED_PRICE)
 
 

@@ -16,17 +16,17 @@ from typing import Final
 from mypy_extensions import i64
 
 from exchange.journal.records import PortRecord
-from exchange.model.events import Answer, OrderEvent, PortSpec, Refusal
+from exchange.model.events import OrderEvent, OrderResponse, PortSpec, Reject
 from ports.fix import admin, replay, tags, validation
 from ports.fix.application import Application
 from ports.fix.framing import GARBLED, INCOMPLETE, TOO_LARGE, frame_end, skip_garbled
-from ports.fix.heartbeat import NEVER, Pulse
+from ports.fix.heartbeat import NEVER, HeartbeatTimer
 from ports.fix.inbound import Inbound
-from ports.fix.message import Flaw, Message
+from ports.fix.message import Message, SessionReject
 from ports.fix.outbox import Outbox
 from ports.order_entry.session import Session
-from ports.order_entry.session_requests import Request, Resend, Status
-from risk.requests import Bulk
+from ports.order_entry.session_requests import Request, ResendRequest, StatusRequest
+from risk.requests import BulkMessage
 
 # What these bring about must follow the answers to all earlier requests.
 _WAITS: Final = frozenset(
@@ -49,14 +49,14 @@ class FixSession(Session):
         self._message_bytes: i64 = message_bytes
         self._data = b""
         self._at: i64 = 0
-        self._pulse = Pulse()
+        self._heartbeat = HeartbeatTimer()
         self._inbound = Inbound(self)
         self._outbox = Outbox(self, comp_id, spec.name)
         self._application = application(self._outbox)
 
     # The connection.
 
-    def connect(self, now: int) -> None:
+    def connect(self, wall_ns: int) -> None:
         self.disconnect()
 
     def disconnect(self) -> None:
@@ -65,36 +65,38 @@ class FixSession(Session):
         self._inbound.forget_gap()
         self._outbox.hang_up()
 
-    def feed(self, data: bytes, now: int) -> None:
+    def feed(self, data: bytes, wall_ns: int) -> None:
         if not self.closing:
             self._data = self._data[self._at :] + data if self._at < len(self._data) else data
             self._at = 0
-            self._pulse.hear(now)
+            self._heartbeat.hear(wall_ns)
 
     def deadline(self) -> int:
         if self.closing or not self.logged_on:
             return NEVER
-        return min(self._pulse.silence_ends(), self._pulse.heartbeat_due(self._outbox.last_sent))
+        return min(
+            self._heartbeat.silence_ends(), self._heartbeat.heartbeat_due(self._outbox.last_sent)
+        )
 
-    def tick(self, now: int, listening: bool) -> None:
+    def tick(self, wall_ns: int, listening: bool) -> None:
         if self.closing or not self.logged_on:
             return
-        pulse = self._pulse
+        heartbeat = self._heartbeat
         if not listening:
-            pulse.hear(now)
-        if now < pulse.silence_ends():
-            if now >= pulse.heartbeat_due(self._outbox.last_sent):
-                self._outbox.send(tags.HEARTBEAT, (), now)
-        elif pulse.testing:
+            heartbeat.hear(wall_ns)
+        if wall_ns < heartbeat.silence_ends():
+            if wall_ns >= heartbeat.heartbeat_due(self._outbox.last_sent):
+                self._outbox.send(tags.HEARTBEAT, (), wall_ns)
+        elif heartbeat.testing:
             self._close()  # the line is taken to be dead, so FIX asks for no Logout
         else:
-            pulse.test(now)
-            self._outbox.send(tags.TEST_REQUEST, [(tags.TEST_REQ_ID, "TEST")], now)
+            heartbeat.test(wall_ns)
+            self._outbox.send(tags.TEST_REQUEST, [(tags.TEST_REQ_ID, "TEST")], wall_ns)
 
-    def log_out(self, text: str, now: int, end_of_day: bool) -> None:
+    def log_out(self, text: str, wall_ns: int, end_of_day: bool) -> None:
         if not self.closing:
             self._outbox.open()
-            self._outbox.send(tags.LOGOUT, [(tags.TEXT, text)] if text else [], now)
+            self._outbox.send(tags.LOGOUT, [(tags.TEXT, text)] if text else [], wall_ns)
             self._close()
 
     def _close(self) -> None:
@@ -103,37 +105,37 @@ class FixSession(Session):
 
     # Reading.
 
-    def read(self, now: int, settled: bool) -> list[Request]:
+    def read(self, wall_ns: int, settled: bool) -> list[Request]:
         requests: list[Request] = []
         inbound = self._inbound
         self.stalled = False
         while not (self.closing or self.stalled):
             if inbound.must_ask:
                 gap = [(tags.BEGIN_SEQ_NO, inbound.ask()), (tags.END_SEQ_NO, 0)]
-                self._outbox.send(tags.RESEND_REQUEST, gap, now)
+                self._outbox.send(tags.RESEND_REQUEST, gap, wall_ns)
             if inbound.early and self.next_in in inbound.early:
-                self._read_early(requests, now, settled and not requests)
-            elif not self._read_frame(requests, now, settled and not requests):
+                self._read_early(requests, wall_ns, settled and not requests)
+            elif not self._read_frame(requests, wall_ns, settled and not requests):
                 break
         return requests
 
-    def _read_early(self, requests: list[Request], now: int, settled: bool) -> None:
+    def _read_early(self, requests: list[Request], wall_ns: int, settled: bool) -> None:
         message = self._inbound.early[self.next_in]
         if message is None:
             self._inbound.advance()
         elif message.kind in _WAITS and not settled:
             self.stalled = True
         else:
-            requests.extend(self._in_turn(message, now))
+            requests.extend(self._in_turn(message, wall_ns))
 
-    def _read_frame(self, requests: list[Request], now: int, settled: bool) -> bool:
+    def _read_frame(self, requests: list[Request], wall_ns: int, settled: bool) -> bool:
         """False if more bytes are needed."""
         data, start = self._data, self._at
         end = frame_end(data, start, self._message_bytes)
         if end <= 0:
-            return end != INCOMPLETE and self._read_broken(end, now, settled)
+            return end != INCOMPLETE and self._read_broken(end, wall_ns, settled)
         if self.logged_on:
-            request = self._application.recognise(data, start, end, self.next_in, now)
+            request = self._application.recognise(data, start, end, self.next_in, wall_ns)
             if request is not None:
                 requests.append(request)
                 self._inbound.advance()
@@ -143,19 +145,19 @@ class FixSession(Session):
         if message is None:
             self._inbound.doubt()
         else:
-            fault = admin.find_fault(message, self._member, self._comp_id, now)
+            session_error = admin.find_session_error(message, self._member, self._comp_id, wall_ns)
             sent = message.time(tags.SENDING_TIME)
-            if fault is None and sent > 0:
-                self._outbox.clock_offset = admin.clock_offset(sent, now)
-            ends = fault is not None or self._is_too_low(message)
+            if session_error is None and sent > 0:
+                self._outbox.clock_offset = admin.clock_offset(sent, wall_ns)
+            ends = session_error is not None or self._is_too_low(message)
             if not settled and (ends or message.kind in _WAITS):
                 self.stalled = True
                 return True
-            requests.extend(self._arrive(message, fault, now))
+            requests.extend(self._arrive(message, session_error, wall_ns))
         self._at = end
         return True
 
-    def _read_broken(self, problem: i64, now: int, settled: bool) -> bool:
+    def _read_broken(self, problem: i64, wall_ns: int, settled: bool) -> bool:
         if problem == GARBLED:
             following = skip_garbled(self._data, self._at, self._message_bytes)
             if following == INCOMPLETE:
@@ -163,7 +165,7 @@ class FixSession(Session):
             self._at = following
             self._inbound.doubt()
         elif problem == TOO_LARGE and settled:
-            self.log_out(f"message too large: at most {self._message_bytes} bytes", now, False)
+            self.log_out(f"message too large: at most {self._message_bytes} bytes", wall_ns, False)
         else:
             self.stalled = True
         return True
@@ -171,162 +173,166 @@ class FixSession(Session):
     def _is_too_low(self, message: Message) -> bool:
         return message.number < self.next_in and not message.flag(tags.POSS_DUP_FLAG)
 
-    def _arrive(self, message: Message, fault: admin.Fault | None, now: int) -> list[Request]:
-        kind, sound = message.kind, message.flaw is None
+    def _arrive(
+        self, message: Message, session_error: admin.SessionError | None, wall_ns: int
+    ) -> list[Request]:
+        kind, sound = message.kind, message.session_reject is None
         resent = message.flag(tags.POSS_DUP_FLAG)
-        if fault is not None:
-            self._end_for(message, fault, now)
+        if session_error is not None:
+            self._end_for(message, session_error, wall_ns)
         elif not self.logged_on or (
             kind == tags.LOGON and message.flag(tags.RESET_SEQ_NUM_FLAG) and not resent
         ):
-            self._log_on(message, now)
+            self._log_on(message, wall_ns)
         elif sound and kind == tags.LOGOUT and not resent:
             self._use_if_next(message)
-            self.log_out("", now, False)
+            self.log_out("", wall_ns, False)
         elif sound and kind == tags.RESEND_REQUEST:
-            self._use_or_hold(message, now)
-            return self._resend_request(message, now)
+            self._use_or_hold(message, wall_ns)
+            return self._resend_request(message, wall_ns)
         elif sound and kind == tags.SEQUENCE_RESET and not message.flag(tags.GAP_FILL_FLAG):
-            self._skip_ahead(message, self.next_in, now)
+            self._skip_ahead(message, self.next_in, wall_ns)
         elif message.number > self.next_in:
-            self._inbound.hold(message.number, message, now)
+            self._inbound.hold(message.number, message, wall_ns)
         elif message.number == self.next_in:
-            return self._in_turn(message, now)
+            return self._in_turn(message, wall_ns)
         elif resent:
-            self._duplicate(message, now)
+            self._duplicate(message, wall_ns)
         else:
-            self._too_low(message, self.next_in, now)
+            self._too_low(message, self.next_in, wall_ns)
         return []
 
-    def _in_turn(self, message: Message, now: int) -> list[Request]:
+    def _in_turn(self, message: Message, wall_ns: int) -> list[Request]:
         self._inbound.advance()
         kind = message.kind
-        if message.flaw is not None:
-            admin.reject(self._outbox, message, message.flaw, now)
+        if message.session_reject is not None:
+            admin.reject(self._outbox, message, message.session_reject, wall_ns)
         elif kind not in tags.ADMINISTRATIVE:
-            return self._application.receive(message, now)
+            return self._application.receive(message, wall_ns)
         elif kind == tags.TEST_REQUEST:
             answer = [(tags.TEST_REQ_ID, message.get(tags.TEST_REQ_ID))]
-            self._outbox.send(tags.HEARTBEAT, answer, now)
+            self._outbox.send(tags.HEARTBEAT, answer, wall_ns)
         elif kind == tags.SEQUENCE_RESET:
-            self._skip_ahead(message, message.number + 1, now)
+            self._skip_ahead(message, message.number + 1, wall_ns)
         elif kind == tags.LOGON and not message.flag(tags.POSS_DUP_FLAG):
-            admin.reject(self._outbox, message, Flaw("Already logged on"), now)
+            admin.reject(self._outbox, message, SessionReject("Already logged on"), wall_ns)
         return []
 
     def _use_if_next(self, message: Message) -> None:
         if message.number == self.next_in:
             self._inbound.advance()
 
-    def _use_or_hold(self, message: Message, now: int) -> None:
+    def _use_or_hold(self, message: Message, wall_ns: int) -> None:
         if message.number > self.next_in:
-            self._inbound.hold(message.number, None, now)
+            self._inbound.hold(message.number, None, wall_ns)
         self._use_if_next(message)
 
     # The administrative messages.
 
-    def _log_on(self, message: Message, now: int) -> None:
+    def _log_on(self, message: Message, wall_ns: int) -> None:
         problem = admin.logon_problem(message)
         if problem:
-            self.log_out(problem, now, False)
+            self.log_out(problem, wall_ns, False)
             return
         asks_reset = message.flag(tags.RESET_SEQ_NUM_FLAG)
         if asks_reset or self._reset_on_logon:
-            self.set_numbers(1, 1)
+            self.set_seq_nums(1, 1)
         self._outbox.address(admin.sub_ids(message))
-        expected = self.unread()[0]
+        expected = self.inbound_position()[0]
         if message.number < expected:
-            self._too_low(message, expected, now)
+            self._too_low(message, expected, wall_ns)
             return
         seconds = message.integer(tags.HEART_BT_INT)
         fields = [(tags.ENCRYPT_METHOD, "0"), (tags.HEART_BT_INT, str(seconds))]
         if asks_reset:
             fields.append((tags.RESET_SEQ_NUM_FLAG, "Y"))
         self.logged_on = True
-        self._pulse.start(seconds, now)
+        self._heartbeat.start(seconds, wall_ns)
         self._outbox.open()
-        self._outbox.send(tags.LOGON, fields, now)
-        self._use_or_hold(message, now)
+        self._outbox.send(tags.LOGON, fields, wall_ns)
+        self._use_or_hold(message, wall_ns)
 
-    def _resend_request(self, message: Message, now: int) -> list[Request]:
+    def _resend_request(self, message: Message, wall_ns: int) -> list[Request]:
         first, last = message.integer(tags.BEGIN_SEQ_NO), message.integer(tags.END_SEQ_NO)
         newest = self.next_out - 1
         last = min(last, newest) if last else newest
         if not 0 <= first <= last:
             tag = tags.END_SEQ_NO if 0 <= first <= newest else tags.BEGIN_SEQ_NO
-            admin.reject(self._outbox, message, validation.OUT_OF_RANGE._replace(tag=tag), now)
+            admin.reject(self._outbox, message, validation.OUT_OF_RANGE._replace(tag=tag), wall_ns)
             return []
         # Whatever comes next, our own ResendRequest included, follows what is sent again.
         self.stalled = True
-        return [Resend(max(first, 1), last)]
+        return [ResendRequest(max(first, 1), last)]
 
-    def _skip_ahead(self, message: Message, lowest: int, now: int) -> None:
+    def _skip_ahead(self, message: Message, lowest: int, wall_ns: int) -> None:
         number = message.integer(tags.NEW_SEQ_NO)
         if number < lowest:
-            admin.reject(self._outbox, message, validation.OUT_OF_RANGE, now)
+            admin.reject(self._outbox, message, validation.OUT_OF_RANGE, wall_ns)
         elif number > self.next_in:
             self._inbound.move_to(number)
 
-    def _duplicate(self, message: Message, now: int) -> None:
-        if message.flaw is not None:
-            if message.flaw.tag == tags.ORIG_SENDING_TIME:
-                admin.reject(self._outbox, message, message.flaw, now)
+    def _duplicate(self, message: Message, wall_ns: int) -> None:
+        if message.session_reject is not None:
+            if message.session_reject.tag == tags.ORIG_SENDING_TIME:
+                admin.reject(self._outbox, message, message.session_reject, wall_ns)
         elif message.kind == tags.SEQUENCE_RESET and 0 < self._inbound.asked_from <= message.number:
             # A gap fill that we asked for may start at a number we have, and reach past it.
-            self._skip_ahead(message, 0, now)
+            self._skip_ahead(message, 0, wall_ns)
 
-    def _too_low(self, message: Message, expected: int, now: int) -> None:
+    def _too_low(self, message: Message, expected: int, wall_ns: int) -> None:
         text = f"MsgSeqNum too low, expecting {expected} but received {message.number}"
-        self.log_out(text, now, False)
+        self.log_out(text, wall_ns, False)
 
-    def _end_for(self, message: Message, fault: admin.Fault, now: int) -> None:
+    def _end_for(self, message: Message, session_error: admin.SessionError, wall_ns: int) -> None:
         self._use_if_next(message)
-        if fault.flaw is not None:
-            admin.reject(self._outbox, message, fault.flaw, now)
-        self.log_out(fault.text, now, False)
+        if session_error.session_reject is not None:
+            admin.reject(self._outbox, message, session_error.session_reject, wall_ns)
+        self.log_out(session_error.text, wall_ns, False)
 
     # Writing.
 
-    def report(self, event: OrderEvent, number: int, now: int) -> None:
+    def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
         if self.next_out == 1:
-            self._spare_first_number(now)
-        self._application.report(event, number, now)
+            self._spare_first_number(wall_ns)
+        self._application.report(event, event_seq, wall_ns)
 
-    def refuse(self, refusal: Refusal, number: int, now: int) -> None:
+    def reject(self, reject: Reject, event_seq: int, wall_ns: int) -> None:
         if self.next_out == 1:
-            self._spare_first_number(now)
-        self._application.refuse(refusal, number, now)
+            self._spare_first_number(wall_ns)
+        self._application.refuse(reject, event_seq, wall_ns)
 
-    def _spare_first_number(self, now: int) -> None:
+    def _spare_first_number(self, wall_ns: int) -> None:
         """A member whose first logon is refused takes that Logout for message 1."""
         if not self.logged_on:
-            self._outbox.send(tags.HEARTBEAT, (), now)
+            self._outbox.send(tags.HEARTBEAT, (), wall_ns)
 
-    def acknowledge(self, bulk: Bulk, answers: list[Answer], now: int) -> None:
-        self._application.acknowledge(bulk, answers, now)
+    def acknowledge_bulk(
+        self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int
+    ) -> None:
+        self._application.acknowledge(bulk, answers, wall_ns)
 
-    def status(self, request: Status, order: OrderEvent | None, now: int) -> None:
-        self._application.status(request, order, now)
+    def status(self, request: StatusRequest, order: OrderEvent | None, wall_ns: int) -> None:
+        self._application.status(request, order, wall_ns)
 
-    def resend(self, request: Resend, kept: bytes, now: int) -> bytes:
-        return replay.resend(self._outbox, request, kept, now)
+    def resend(self, request: ResendRequest, resend_data: bytes, wall_ns: int) -> bytes:
+        return replay.resend(self._outbox, request, resend_data, wall_ns)
 
-    def end_resend(self, request: Resend, now: int) -> bytes:
-        return replay.fill_gap(self._outbox, request, request.last + 1, now)
+    def end_resend(self, request: ResendRequest, wall_ns: int) -> bytes:
+        return replay.fill_gap(self._outbox, request, request.last + 1, wall_ns)
 
     def drain(self) -> tuple[int, bytes, bytes]:
         return self._outbox.drain()
 
     # The numbers.
 
-    def unread(self) -> tuple[int, tuple[int, ...]]:
+    def inbound_position(self) -> tuple[int, tuple[int, ...]]:
         return self._inbound.unread()
 
     def restore(self, record: PortRecord) -> None:
         self._inbound.start_at(record.next_in, record.missing)
         self._outbox.renumber(record.next_out)
 
-    def set_numbers(self, next_in: int, next_out: int) -> None:
+    def set_seq_nums(self, next_in: int, next_out: int) -> None:
         if next_in == next_out == 1:
             self.was_reset = True
         if next_in != self.next_in or next_in == 1:

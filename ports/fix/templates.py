@@ -13,8 +13,8 @@ from typing import Final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from exchange.model.commands import Cancel, New
-from exchange.model.order_terms import Terms
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
 from exchange.model.symbols import canonical
 from ports.fix import tags
@@ -25,11 +25,11 @@ from ports.fix.message import Message
 from ports.fix.orders import SERIES_TAGS
 from ports.fix.values import CLOCK_TOLERANCE, SOH, TimeReader, read_decimal, read_int
 from ports.order_entry.session_requests import Request
-from risk.requests import Amend
+from risk.requests import ReplaceRequest
 
-MOST_SHAPES: Final = 64  # on one port
+MAX_TEMPLATES: Final = 64  # on one port
 _LONGEST_FRAME: Final = 512
-_MOST_SYMBOLS: Final = 50_000
+_MAX_SYMBOLS: Final = 50_000
 _LONGEST_VALUE: Final[i64] = LONGEST_VALUE
 _ZERO: Final = 48
 _NINE: Final = 57
@@ -75,7 +75,7 @@ class _Blanks:
         self._shape = BytesWriter()
         self._times = TimeReader()
 
-    def read(self, data: bytes, at: i64, end: i64, number: i64, now: i64) -> bytes:
+    def read(self, data: bytes, at: i64, end: i64, number: i64, wall_ns: i64) -> bytes:
         """The frame's shape; or nothing, if a blank holds anything but a plain, good value."""
         shape = self._shape
         shape.truncate(0)
@@ -97,7 +97,7 @@ class _Blanks:
                 at = start
                 while data[at] != SOH:
                     at += 1
-                if at == start or not self._note(tag, data, start, at, number, now):
+                if at == start or not self._note(tag, data, start, at, number, wall_ns):
                     return b""
             else:
                 while (byte := data[at]) != SOH:
@@ -107,12 +107,12 @@ class _Blanks:
             at += 1
         return shape.getvalue()
 
-    def _note(self, tag: i64, data: bytes, start: i64, end: i64, number: i64, now: i64) -> bool:
+    def _note(self, tag: i64, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64) -> bool:
         if tag == tags.MSG_SEQ_NUM:
             return end - start <= 18 and read_int(data, start, end) == number
         if tag == tags.SENDING_TIME:
             sent = self._times.read(data, start, end)
-            return sent > 0 and -CLOCK_TOLERANCE <= sent - now <= CLOCK_TOLERANCE
+            return sent > 0 and -CLOCK_TOLERANCE <= sent - wall_ns <= CLOCK_TOLERANCE
         if tag == tags.TRANSACT_TIME:
             return self._times.read(data, start, end) > 0
         if end - start > _LONGEST_VALUE:
@@ -137,23 +137,23 @@ class _Blanks:
 def _symbol(raw: bytes) -> str:
     symbol = _SYMBOLS.get(raw)
     if symbol is None:
-        if len(_SYMBOLS) >= _MOST_SYMBOLS:
+        if len(_SYMBOLS) >= _MAX_SYMBOLS:
             _SYMBOLS.clear()
         symbol = _SYMBOLS[raw] = intern(canonical(raw.decode("latin-1")))
     return symbol
 
 
 class _NewModel(_Model):
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: OrderTerms) -> None:
         self._port = terms.port
         self._side = terms.side
         self._tif = terms.tif
-        self._how = terms.how
+        self._instructions = terms.instructions
         self._stop = terms.stop
-        self._floor = terms.floor
+        self._floor = terms.max_floor
 
     def fill(self, blanks: _Blanks, number: int) -> Request:
-        terms = Terms(
+        terms = OrderTerms(
             self._port,
             blanks.client_id,
             blanks.symbol,
@@ -161,11 +161,11 @@ class _NewModel(_Model):
             blanks.size,
             blanks.price,
             self._tif,
-            self._how,
+            self._instructions,
             self._stop,
             self._floor,
         )
-        return New(terms, number)
+        return NewOrder(terms, number)
 
 
 class _CancelModel(_Model):
@@ -173,24 +173,24 @@ class _CancelModel(_Model):
         self._port = port
 
     def fill(self, blanks: _Blanks, number: int) -> Request:
-        return Cancel(self._port, blanks.client_id, blanks.original_id, blanks.symbol, number)
+        return CancelOrder(self._port, blanks.client_id, blanks.original_id, blanks.symbol, number)
 
 
-class _AmendModel(_Model):
-    def __init__(self, amend: Amend) -> None:
-        self._port = amend.port
-        self._price = amend.price
-        self._side = amend.side
-        self._stop = amend.stop
-        self._floor = amend.floor
-        self._tif = amend.tif
-        self._how = amend.how
-        self._restated = amend.restated
-        self._or_cancel = amend.or_cancel
-        self._order_type = amend.order_type
+class _ReplaceModel(_Model):
+    def __init__(self, replace_request: ReplaceRequest) -> None:
+        self._port = replace_request.port
+        self._price = replace_request.price
+        self._side = replace_request.side
+        self._stop = replace_request.stop
+        self._floor = replace_request.max_floor
+        self._tif = replace_request.tif
+        self._instructions = replace_request.instructions
+        self._restated = replace_request.restated
+        self._or_cancel = replace_request.cancel_on_reject
+        self._order_type = replace_request.order_type
 
     def fill(self, blanks: _Blanks, number: int) -> Request:
-        return Amend(
+        return ReplaceRequest(
             self._port,
             blanks.client_id,
             blanks.original_id,
@@ -202,41 +202,43 @@ class _AmendModel(_Model):
             self._floor,
             blanks.symbol,
             self._tif,
-            self._how,
+            self._instructions,
             self._restated,
             self._or_cancel,
             self._order_type,
         )
 
 
-class Shapes:
+class TemplateCache:
     """One port's. A shape includes the CompIDs, so it is good on no other."""
 
     def __init__(self) -> None:
         self._models: dict[bytes, _Model] = {}
         self._blanks = _Blanks()
 
-    def recognise(self, data: bytes, start: i64, end: i64, number: i64, now: i64) -> Request | None:
+    def recognise(
+        self, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64
+    ) -> Request | None:
         if end - start > _LONGEST_FRAME:
             return None
-        model = self._models.get(self._blanks.read(data, start, end, number, now))
+        model = self._models.get(self._blanks.read(data, start, end, number, wall_ns))
         return None if model is None else model.fill(self._blanks, number)
 
-    def learn(self, message: Message, request: Request, now: int) -> None:
+    def learn(self, message: Message, request: Request, wall_ns: int) -> None:
         frame = message.frame
         if len(frame) > _LONGEST_FRAME or not _NO_MODEL.isdisjoint(message.fields):
             return
         model = _model_of(request)
-        shape = self._blanks.read(frame, 0, len(frame), message.number, now)
+        shape = self._blanks.read(frame, 0, len(frame), message.number, wall_ns)
         if shape and model is not None:
-            if len(self._models) >= MOST_SHAPES:
+            if len(self._models) >= MAX_TEMPLATES:
                 del self._models[next(iter(self._models))]
             self._models[shape] = model
 
 
 def _model_of(request: Request) -> _Model | None:
-    if isinstance(request, New):
+    if isinstance(request, NewOrder):
         return _NewModel(request.terms)
-    if isinstance(request, Cancel):
+    if isinstance(request, CancelOrder):
         return _CancelModel(request.port)
-    return _AmendModel(request) if isinstance(request, Amend) else None
+    return _ReplaceModel(request) if isinstance(request, ReplaceRequest) else None

@@ -4,9 +4,9 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from exchange.model.commands import Cancel
-from exchange.model.enums import Action
-from exchange.model.events import Answer, OrderEvent, PortSpec, Refusal
+from exchange.model.commands import CancelOrder
+from exchange.model.enums import RequestType
+from exchange.model.events import OrderEvent, OrderResponse, PortSpec, Reject
 from exchange.model.reasons import Reason
 from exchange.rules.rulebooks import Rulebook
 from ports.fix import admin, bounds, orders, quotes, rejects, tags
@@ -14,11 +14,11 @@ from ports.fix.application import Application
 from ports.fix.message import Message
 from ports.fix.outbox import Outbox
 from ports.fix.reports import Reporter
-from ports.fix.templates import Shapes
-from ports.order_entry.session_requests import Request, Status
-from risk.requests import Bulk
+from ports.fix.templates import TemplateCache
+from ports.order_entry.session_requests import Request, StatusRequest
+from risk.requests import BulkMessage
 
-_MOST_RESENDS: Final = 8192  # far more than a port has unanswered
+_MAX_RESENDS: Final = 8192  # far more than a port has unanswered
 
 
 class Trading(Application):
@@ -27,35 +27,39 @@ class Trading(Application):
         self._port = spec.name
         self._is_drop = spec.protocol == "drop"
         self._options = rulebook.options
-        self._shapes = Shapes()
+        self._templates = TemplateCache()
         self._reporter = Reporter(outbox, rulebook, self._is_drop)
         self._resends: dict[int, None] = {}  # the latest inbound numbers that had PossResend
 
-    def recognise(self, data: bytes, start: i64, end: i64, number: i64, now: i64) -> Request | None:
-        return self._shapes.recognise(data, start, end, number, now + self.outbox.clock_offset)
+    def recognise(
+        self, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64
+    ) -> Request | None:
+        return self._templates.recognise(
+            data, start, end, number, wall_ns + self.outbox.clock_offset
+        )
 
-    def receive(self, message: Message, now: int) -> list[Request]:
+    def receive(self, message: Message, wall_ns: int) -> list[Request]:
         kind = message.kind
         if self._is_drop and kind != tags.BUSINESS_REJECT:
-            admin.reject_type(self.outbox, message, "a drop port takes no requests", now)
+            admin.reject_type(self.outbox, message, "a drop port takes no requests", wall_ns)
             return []
         if kind in orders.ACTIONS:
-            return self._order(message, now)
+            return self._order(message, wall_ns)
         if kind == tags.STATUS_REQUEST:
             return [orders.status_request(message)]
         if kind == tags.MASS_QUOTE:
             return [quotes.translate(message, self._port)]
-        return super().receive(message, now)
+        return super().receive(message, wall_ns)
 
-    def _order(self, message: Message, now: int) -> list[Request]:
+    def _order(self, message: Message, wall_ns: int) -> list[Request]:
         requests = orders.translate(message, self._port, self._options)
         request = requests[0]
         # The gate checks the id of a new order or a replace, but lets every cancel pass.
-        if isinstance(request, Cancel) and (words := bounds.too_long(message, tags.CL_ORD_ID)):
-            requests = [_refusal_of(request, words)]
-        self._shapes.learn(message, requests[0], now + self.outbox.clock_offset)
+        if isinstance(request, CancelOrder) and (words := bounds.too_long(message, tags.CL_ORD_ID)):
+            requests = [_reject_for(request, words)]
+        self._templates.learn(message, requests[0], wall_ns + self.outbox.clock_offset)
         if message.flag(tags.POSS_RESEND):
-            if len(self._resends) >= _MOST_RESENDS:
+            if len(self._resends) >= _MAX_RESENDS:
                 del self._resends[next(iter(self._resends))]
             self._resends[message.number] = None
         return requests
@@ -64,38 +68,40 @@ class Trading(Application):
         self._resends.clear()
         self._reporter.recent_cancels.clear()
 
-    def report(self, event: OrderEvent, number: int, now: int) -> None:
-        self._reporter.report(event, number, now)
+    def report(self, event: OrderEvent, number: int, wall_ns: int) -> None:
+        self._reporter.report(event, number, wall_ns)
 
-    def refuse(self, refusal: Refusal, number: int, now: int) -> None:
-        if self._needs_no_answer(refusal):
+    def refuse(self, reject: Reject, number: int, wall_ns: int) -> None:
+        if self._needs_no_answer(reject):
             return
-        if refusal.action is Action.QUOTE and not self._is_drop:
-            quotes.refuse(self.outbox, refusal, now)
+        if reject.action is RequestType.QUOTE and not self._is_drop:
+            quotes.refuse(self.outbox, reject, wall_ns)
         else:
-            rejects.refuse(self.outbox, refusal, number, self._is_drop, now)
+            rejects.write_reject(self.outbox, reject, number, self._is_drop, wall_ns)
 
-    def _needs_no_answer(self, refusal: Refusal) -> bool:
-        if self._is_drop or refusal.inbound not in self._resends:
+    def _needs_no_answer(self, reject: Reject) -> bool:
+        if self._is_drop or reject.in_seq_num not in self._resends:
             return False
-        is_cancel = refusal.action is Action.CANCEL
+        is_cancel = reject.action is RequestType.CANCEL
         # The first sending has its answer, which a reject would seem to take back.
-        cancelled = is_cancel and refusal.client_id in self._reporter.recent_cancels
-        return cancelled or refusal.reason is Reason.DUPLICATE_ID
+        cancelled = is_cancel and reject.client_id in self._reporter.recent_cancels
+        return cancelled or reject.reason is Reason.DUPLICATE_ID
 
-    def acknowledge(self, bulk: Bulk, answers: list[Answer], now: int) -> None:
-        quotes.acknowledge(self.outbox, bulk, answers, now)
+    def acknowledge(self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int) -> None:
+        quotes.acknowledge(self.outbox, bulk, answers, wall_ns)
 
-    def status(self, request: Status, order: OrderEvent | None, now: int) -> None:
+    def status(self, request: StatusRequest, order: OrderEvent | None, wall_ns: int) -> None:
         if order is None:
-            rejects.unknown_status(self.outbox, request, now)
+            rejects.unknown_status(self.outbox, request, wall_ns)
         else:
-            self._reporter.status(order, now)
+            self._reporter.status(order, wall_ns)
 
 
-def _refusal_of(cancel: Cancel, words: str) -> Refusal:
-    refusal = Refusal(
-        Action.CANCEL, cancel.port, cancel.client_id, cancel.symbol, Reason.INVALID_ID
+def _reject_for(cancel: CancelOrder, words: str) -> Reject:
+    reject = Reject(
+        RequestType.CANCEL, cancel.port, cancel.client_id, cancel.symbol, Reason.INVALID_ID
     )
-    refusal.detail, refusal.original_id, refusal.inbound = words, cancel.original_id, cancel.inbound
-    return refusal
+    reject.detail = words
+    reject.original_id = cancel.original_id
+    reject.in_seq_num = cancel.in_seq_num
+    return reject

@@ -5,25 +5,25 @@ from typing import Final
 
 from ports.fix import bounds, dictionary, tags
 from ports.fix.dictionary import HEADER, TRAILER, Layout
-from ports.fix.message import Field, Flaw, Message, Section, parse_time, split
+from ports.fix.message import Field, Message, Section, SessionReject, parse_time, split
 
-INVALID_TAG: Final = Flaw("Invalid tag number", 0)
-MISSING: Final = Flaw("Required tag missing", 1)
-NOT_FOR_THIS_TYPE: Final = Flaw("Tag not defined for this message type", 2)
-EMPTY: Final = Flaw("Tag specified without a value", 4)
-OUT_OF_RANGE: Final = Flaw("Value is incorrect (out of range) for this tag", 5)
-BAD_FORMAT: Final = Flaw("Incorrect data format for value", 6)
-WRONG_COMP_ID: Final = Flaw("CompID problem", 9)
-WRONG_TIME: Final = Flaw("SendingTime accuracy problem", 10)
-INVALID_TYPE: Final = Flaw("Invalid MsgType", 11)
-REPEATED: Final = Flaw("Tag appears more than once")
-MISPLACED: Final = Flaw("Tag specified out of required order")
-WRONG_COUNT: Final = Flaw("Incorrect NumInGroup count for repeating group")
+INVALID_TAG: Final = SessionReject("Invalid tag number", 0)
+MISSING: Final = SessionReject("Required tag missing", 1)
+NOT_FOR_THIS_TYPE: Final = SessionReject("Tag not defined for this message type", 2)
+EMPTY: Final = SessionReject("Tag specified without a value", 4)
+OUT_OF_RANGE: Final = SessionReject("Value is incorrect (out of range) for this tag", 5)
+BAD_FORMAT: Final = SessionReject("Incorrect data format for value", 6)
+WRONG_COMP_ID: Final = SessionReject("CompID problem", 9)
+WRONG_TIME: Final = SessionReject("SendingTime accuracy problem", 10)
+INVALID_TYPE: Final = SessionReject("Invalid MsgType", 11)
+REPEATED: Final = SessionReject("Tag appears more than once")
+MISPLACED: Final = SessionReject("Tag specified out of required order")
+WRONG_COUNT: Final = SessionReject("Incorrect NumInGroup count for repeating group")
 
 
-class _FlawError(Exception):
-    def __init__(self, flaw: Flaw, tag: int | None = None) -> None:
-        self.flaw = flaw._replace(tag=tag)
+class _SessionRejectError(Exception):
+    def __init__(self, session_reject: SessionReject, tag: int | None = None) -> None:
+        self.session_reject = session_reject._replace(tag=tag)
 
 
 def parse(frame: bytes) -> Message | None:
@@ -32,8 +32,8 @@ def parse(frame: bytes) -> Message | None:
     if message is not None:
         try:
             _check(message)
-        except _FlawError as error:
-            message.flaw = error.flaw
+        except _SessionRejectError as error:
+            message.session_reject = error.session_reject
         bounds.cut_fields(message)
         message.kind = bounds.cut(message.kind)
     return message
@@ -44,7 +44,7 @@ def _check(message: Message) -> None:
     header = _take(rest, HEADER)
     kind = message.kind
     if kind not in dictionary.MESSAGE_TYPES and not kind.startswith("U"):  # U: private types
-        raise _FlawError(INVALID_TYPE)
+        raise _SessionRejectError(INVALID_TYPE)
     layout = dictionary.BODIES.get(kind)
     body = _take(rest, layout) if layout else _pass_over(rest)
     _check_trailer(rest, layout)
@@ -52,11 +52,11 @@ def _check(message: Message) -> None:
     # Engines differ on whether a gap fill has an OrigSendingTime, and nothing hangs on it.
     resent = header.flag(tags.POSS_DUP_FLAG) and kind != tags.SEQUENCE_RESET
     if resent and tags.ORIG_SENDING_TIME not in header.fields:
-        raise _FlawError(MISSING, tags.ORIG_SENDING_TIME)
+        raise _SessionRejectError(MISSING, tags.ORIG_SENDING_TIME)
     if layout:
         _check_required(body, layout)
     if kind == tags.TEST_REQUEST and (words := bounds.too_long(body, tags.TEST_REQ_ID)):
-        raise _FlawError(OUT_OF_RANGE._replace(text=words), tags.TEST_REQ_ID)
+        raise _SessionRejectError(OUT_OF_RANGE._replace(text=words), tags.TEST_REQ_ID)
     message.groups = body.groups
     message.fields = header.fields | body.fields
 
@@ -69,7 +69,7 @@ def _take(rest: deque[Field], layout: Layout, is_entry: bool = False) -> Section
         if tag in section.fields:
             if is_entry and tag == layout.opener:
                 break
-            raise _FlawError(REPEATED, tag)
+            raise _SessionRejectError(REPEATED, tag)
         rest.popleft()
         _check_value(tag, value)
         section.fields[tag] = value
@@ -84,7 +84,7 @@ def _take_group(rest: deque[Field], layout: Layout, tag: int, count: int) -> lis
         entries.append(_take(rest, layout, is_entry=True))
         _check_required(entries[-1], layout)
     if len(entries) != count:
-        raise _FlawError(WRONG_COUNT, tag)
+        raise _SessionRejectError(WRONG_COUNT, tag)
     return entries
 
 
@@ -99,31 +99,31 @@ def _pass_over(rest: deque[Field]) -> Section:
 def _check_trailer(rest: deque[Field], body: Layout | None) -> None:
     for place, (tag, value) in enumerate(rest, start=1):
         if tag == tags.CHECK_SUM and place < len(rest):
-            raise _FlawError(REPEATED, tag)
+            raise _SessionRejectError(REPEATED, tag)
         if tag in TRAILER:
             _check_value(tag, value)
         elif tag not in dictionary.DEFINED:
-            raise _FlawError(INVALID_TAG, tag)
+            raise _SessionRejectError(INVALID_TAG, tag)
         elif tag in HEADER.allowed or body is None or tag in body.allowed:
-            raise _FlawError(MISPLACED, tag)
+            raise _SessionRejectError(MISPLACED, tag)
         else:
-            raise _FlawError(NOT_FOR_THIS_TYPE, tag)
+            raise _SessionRejectError(NOT_FOR_THIS_TYPE, tag)
 
 
 def _check_required(section: Section, layout: Layout) -> None:
     for tag in layout.required:
         if tag not in section.fields:
-            raise _FlawError(MISSING, tag)
+            raise _SessionRejectError(MISSING, tag)
 
 
 def _check_value(tag: int, value: str) -> None:
     if not value:
-        raise _FlawError(EMPTY, tag)
+        raise _SessionRejectError(EMPTY, tag)
     form = dictionary.FORMATS.get(tag)
     if form and not form.fullmatch(value):
-        raise _FlawError(BAD_FORMAT, tag)
+        raise _SessionRejectError(BAD_FORMAT, tag)
     if tag in dictionary.TIMESTAMPS and parse_time(value) < 0:
-        raise _FlawError(BAD_FORMAT, tag)
+        raise _SessionRejectError(BAD_FORMAT, tag)
     values = dictionary.VALUES.get(tag)
     if values and not values.issuperset(value.split(" ") if tag == tags.EXEC_INST else (value,)):
-        raise _FlawError(OUT_OF_RANGE, tag)
+        raise _SessionRejectError(OUT_OF_RANGE, tag)

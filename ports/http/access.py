@@ -11,7 +11,7 @@ from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR
 from exchange.model.reasons import Reason
 from ports.http.admission import UNCOUNTED_BYTES
-from ports.http.bodies import MOST_BYTES
+from ports.http.bodies import MAX_BYTES
 from ports.http.context import Call
 from risk.directory import Directory
 
@@ -75,7 +75,7 @@ async def admit(connection: Connection, handler: BaseRouteHandler) -> None:
     stops_trading = handler.opt[STOPS_TRADING]
     is_dry_run = call.query_params.get("dry_run") in ("true", "1")
     changes = call.method != "GET" and not is_dry_run
-    most = cast(HTTPRouteHandler, handler).resolve_request_max_body_size() or MOST_BYTES
+    most = cast(HTTPRouteHandler, handler).resolve_request_max_body_size() or MAX_BYTES
     await call.claim.read_body(call.content_length or 0, UNCOUNTED_BYTES if stops_trading else most)
     if not stops_trading:
         await call.claim.take_turn(changes)

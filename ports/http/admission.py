@@ -18,7 +18,7 @@ BODY_SECONDS: Final = 30
 HELD_BYTES: Final = Shares(32 << 20, 64 << 20, 256 << 20)  # bodies, and answers not yet read
 UNCOUNTED_BYTES: Final = 64 << 10  # the number of connections bounds such small ones well enough
 AT_WORK: Final = Shares(8, 16, 64)  # so many changes at once, and so many requests that only read
-LONGEST_TURN_SECONDS: Final = 6  # for a change that only waits for its outcome
+MAX_TURN_SECONDS: Final = 6  # for a change that only waits for its outcome
 BEGUN_A_TURN: Final = Shares(4, 8, 32)  # requests, in one turn of the trio loop
 STREAMS: Final = Shares(64, 128, 512)
 
@@ -110,7 +110,7 @@ class Claim:
 
         A matching unit may be away for long. `otherwise` is the answer if the wait must end first.
         """
-        with trio.move_on_after(LONGEST_TURN_SECONDS):
+        with trio.move_on_after(MAX_TURN_SECONDS):
             return await outcome()
         self.end_turn()
         with self.connection.interruptible():

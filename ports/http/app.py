@@ -22,7 +22,7 @@ from ports.http.access import (
     signed_in,
 )
 from ports.http.admission import CURRENT_CLAIM, Claim, Resources
-from ports.http.bodies import MOST_BYTES
+from ports.http.bodies import MAX_BYTES
 from ports.http.console.routes import ROUTES as CONSOLE
 from ports.http.context import CALLER, CLAIM, SITE, Call, Site
 from ports.http.protocol import Conversation, Headers
@@ -84,7 +84,7 @@ def build_routes() -> Litestar:
     return Litestar(
         [Router("/", route_handlers=guarded), monitoring.health, *CONSOLE],
         request_class=Call,
-        request_max_body_size=MOST_BYTES,
+        request_max_body_size=MAX_BYTES,
         exception_handlers={Exception: cast(Any, errors.answer)},
         openapi_config=openapi,
         logging_config=None,
@@ -184,7 +184,8 @@ class _Channel:
         call.claim.count_answer(len(body))
         call.claim.end_turn()
         if call.caller:
-            await call.engine.durable()  # no answer leaves before the journal has what it tells of
+            # No answer leaves before the journal has what it tells of.
+            await call.engine.wait_durable()
         await self._conversation.begin_answer(self._status, self._headers, body, more)
         if self._head_only and more:
             self._block.cancel()

@@ -7,9 +7,9 @@ from msgspec import Struct
 
 from exchange.model.errors import InputError
 
-MOST_BYTES: Final = 1 << 20
-MOST_LIST_BYTES: Final = 8 << 20
-MOST_CONTAINERS: Final = 50_000  # objects and arrays; parsed, each takes thirty times its text
+MAX_BYTES: Final = 1 << 20
+MAX_LIST_BYTES: Final = 8 << 20
+MAX_CONTAINERS: Final = 50_000  # objects and arrays; parsed, each takes thirty times its text
 
 
 class Body(Struct, forbid_unknown_fields=True):
@@ -18,8 +18,8 @@ class Body(Struct, forbid_unknown_fields=True):
 
 def read_json(data: bytes) -> dict[str, Any]:
     """NaN is let through, so that the check of its field can name it."""
-    if data.count(b"{") + data.count(b"[") > MOST_CONTAINERS:
-        raise InputError(f"body has more than {MOST_CONTAINERS:,} objects and arrays", "body")
+    if data.count(b"{") + data.count(b"[") > MAX_CONTAINERS:
+        raise InputError(f"body has more than {MAX_CONTAINERS:,} objects and arrays", "body")
     try:
         body = json.loads(data, object_pairs_hook=_object)
     except InputError:

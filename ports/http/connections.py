@@ -12,7 +12,7 @@ from typing import Final
 
 import trio
 
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from ports.http.shares import Holder
 
 GRACE_SECONDS: Final = 1.0  # so that a request that is about to be answered is not cut short
@@ -64,14 +64,14 @@ class Connections:
         self.most = most_files - max(1, most_files // 9)
         self._most_files = most_files
         self._open: set[Connection] = set()
-        self._closed = Progress()
+        self._closed = Notifier()
 
     def add(self, connection: Connection) -> None:
         self._open.add(connection)
 
     def remove(self, connection: Connection) -> None:
         self._open.remove(connection)
-        self._closed.made()
+        self._closed.notify_all()
 
     async def make_room(self) -> None:
         """Returns when another connection may be accepted."""
@@ -107,4 +107,4 @@ class Connections:
         """Returns when each request that is being carried out has been answered."""
         for connection in self._open:
             connection.close_soon()
-        await self._closed.until(lambda: not self._open)
+        await self._closed.wait_until(lambda: not self._open)

@@ -14,7 +14,7 @@ from exchange.journal.records import Record
 from exchange.model.enums import Scope
 from exchange.model.events import OPERATOR
 from exchange.model.symbols import canonical
-from exchange.rules.instrument import Marks
+from exchange.rules.instrument import ReferencePrices
 from ports.engine.engine import Engine
 from ports.http.admission import Claim
 from ports.http.alerts import AlertIndex
@@ -32,14 +32,14 @@ SITE: Final = "site"
 CALLER: Final = "caller"
 CLAIM: Final = "claim"
 
-_MOST_RECALLED_BYTES: Final = 8 << 20
+_MAX_RECALLED_BYTES: Final = 8 << 20
 
 
 class Site:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.recent = Recent(engine.gate.directory)
-        self.recent.display.note_recovered(engine.gate.doors.values())
+        self.recent.display.note_recovered(engine.gate.port_risks.values())
         self.history = History(engine)
         self.reader = Reader(engine)
         self.alerts = AlertIndex(engine)
@@ -48,8 +48,12 @@ class Site:
         self.by_symbol: dict[str, SymbolIndex] = defaultdict(SymbolIndex)  # by port
         self._symbols: list[str] = []
         # The part of today's journal that was written before `recent` began to watch.
-        recorder = engine.recorder
-        end = engine.journal.position if recorder.safe == recorder.sealed else recorder.position
+        committer = engine.committer
+        end = (
+            engine.journal.position
+            if committer.commits_durable == committer.commits_written
+            else committer.position
+        )
         self._unwatched = range(engine.day_position, end)
         self._recalling = trio.Lock()
         self._watched_to = end
@@ -61,7 +65,7 @@ class Site:
 
     async def recall(self) -> None:
         """So that a restart does not blank the blotters, if the day so far is quick to read."""
-        if not 0 < len(self._unwatched) <= _MOST_RECALLED_BYTES:
+        if not 0 < len(self._unwatched) <= _MAX_RECALLED_BYTES:
             return
         earlier = Recent(self.engine.gate.directory)
         async with self._recalling:
@@ -79,8 +83,8 @@ class Site:
 
     def symbols(self) -> list[str]:
         """Sorted. A symbol is never taken away while the exchange runs."""
-        if len(self._symbols) != len(self.engine.gate.marks):
-            self._symbols = sorted(self.engine.gate.marks)
+        if len(self._symbols) != len(self.engine.gate.reference_prices):
+            self._symbols = sorted(self.engine.gate.reference_prices)
         return self._symbols
 
 
@@ -145,12 +149,12 @@ class Call(Request[Any, Any, Any]):
             return []
         return [self.caller, *self.gate.directory.participants(self.caller)]
 
-    def marks(self, symbol: str) -> Marks:
+    def reference_prices(self, symbol: str) -> ReferencePrices:
         """Of a symbol in the path. As for a port or a firm, one that is not there is a 403."""
-        marks = self.gate.marks.get(canonical(symbol))
-        if marks is None:
+        prices = self.gate.reference_prices.get(canonical(symbol))
+        if prices is None:
             raise PermissionDeniedException(f"unknown-symbol: {symbol!r:.40} is not traded here")
-        return marks
+        return prices
 
     async def json(self) -> Any:
         return read_json(await self.body())

@@ -14,15 +14,15 @@ from ports.story.export import as_text
 
 S = TypeVar("S")
 
-_ROWS_A_TURN: Final = 200
+_ROWS_PER_TURN: Final = 200
 
 
 def csv_file(name: str, kind: type[Struct], items: list[S], show: Callable[[S], Struct]) -> Stream:
     async def chunks() -> AsyncIterator[str]:
         yield "\ufeff" + _lines([kind.__struct_fields__])  # the mark tells Excel that it is UTF-8
-        for start in range(0, len(items), _ROWS_A_TURN):
+        for start in range(0, len(items), _ROWS_PER_TURN):
             await trio.lowlevel.checkpoint()
-            yield _lines([_cells(show(item)) for item in items[start : start + _ROWS_A_TURN]])
+            yield _lines([_cells(show(item)) for item in items[start : start + _ROWS_PER_TURN]])
 
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
     return Stream(chunks(), media_type="text/csv", headers=headers)

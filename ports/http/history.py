@@ -8,7 +8,7 @@ import trio
 from ports.engine.engine import Engine
 from ports.http.journal_index import Bookmarks
 
-MOST_SAMPLES: Final = 600
+MAX_SAMPLES: Final = 600
 _RATE_SECONDS: Final = 3
 
 
@@ -43,7 +43,7 @@ class History:
 
     def counts(self) -> Counts:
         stats = self._engine.stats
-        refusals = sum(stats.refusals.values())
+        refusals = sum(stats.rejects.values())
         return Counts(trio.current_time(), stats.requests, refusals, stats.fills, stats.commits)
 
     def rates(self) -> dict[str, float]:
@@ -56,7 +56,7 @@ class History:
         }
 
     def _sample(self) -> None:
-        gate, now = self._engine.gate, self._engine.clock.now()
+        gate, now = self._engine.gate, self._engine.clock.market_ns()
         if gate.day != self._day:
             self._day = gate.day
             self.samples.clear()
@@ -65,11 +65,11 @@ class History:
             sample = Sample(now, account.gross(), account.net())
             if not samples or samples[-1][1:] != sample[1:]:
                 samples.append(sample)
-            if len(samples) > MOST_SAMPLES:
+            if len(samples) > MAX_SAMPLES:
                 _thin(samples)
 
 
 def _thin(samples: list[Sample]) -> None:
     """Of each pair in the older half the higher stays, so that no peak is lost."""
-    half = MOST_SAMPLES // 2
+    half = MAX_SAMPLES // 2
     samples[:half] = [max(samples[i : i + 2], key=lambda s: s.gross) for i in range(0, half, 2)]

@@ -34,8 +34,8 @@ class Bookmarks:
             return
         if len(self._made) == _MOST:
             del self._made[1 : _MOST // 2 : 2]
-        breakers = [symbol for symbol, marks in gate.marks.items() if marks.breaker]
-        self._made.append(Bookmark(gate.next_number, position, breakers))
+        breakers = [symbol for symbol, prices in gate.reference_prices.items() if prices.breaker]
+        self._made.append(Bookmark(gate.next_gate_seq, position, breakers))
 
     def before(self, number: int) -> Bookmark | None:
         index = bisect_right(self._made, number, key=lambda bookmark: bookmark.next_number)
@@ -44,14 +44,14 @@ class Bookmarks:
     def preface(self, bookmark: Bookmark) -> Record:
         """It stands in for what the records before the bookmark said, as far as a story needs."""
         engine, directory = self._engine, self._engine.gate.directory
-        events: list[Event] = [Started(0, engine.setup.venue)]
+        events: list[Event] = [Started(0, engine.config.venue)]
         events += [*directory.firms.values(), *directory.ports.values()]
         if bookmark.next_number > self._changes_before:
             # The whole trail is walked once for each bookmark at most, and not for each story.
-            entries = engine.trail.entries()
+            entries = engine.audit_trail.entries()
             self._changes = [entry for entry in entries if isinstance(entry, SettingChanged)]
-            self._changes_before = engine.gate.next_number
-        end = bisect_left(self._changes, bookmark.next_number, key=lambda change: change.number)
+            self._changes_before = engine.gate.next_gate_seq
+        end = bisect_left(self._changes, bookmark.next_number, key=lambda change: change.gate_seq)
         events += self._changes[:end]
         events += [
             SymbolEvent(symbol, 0, engine.gate.day, Phase.REGULAR, 0, breaker_days=1)

@@ -38,15 +38,15 @@ class _Reading:
         self._running = running
 
     def __iter__(self) -> Iterator[Record]:
-        spent, began = 0.0, time.monotonic()
+        done_orders, began = 0.0, time.monotonic()
         for record in self._records:
             yield record
-            if record.next_number > self._next_number:
+            if record.next_gate_seq > self._next_number:
                 return
             if time.monotonic() - began > min(_SLICE_SECONDS, PATIENCE_SECONDS):
-                spent += trio.from_thread.run(self._give_way, began)
+                done_orders += trio.from_thread.run(self._give_way, began)
                 began = time.monotonic()
-                if spent > PATIENCE_SECONDS:
+                if done_orders > PATIENCE_SECONDS:
                     self.complete = False
                     return
 
@@ -81,7 +81,7 @@ class Reader:
         self, records: Iterable[Record], work: Callable[[Iterable[Record]], T]
     ) -> tuple[T, bool]:
         """What `work` makes of the records, and whether it saw them all."""
-        reading = _Reading(records, self._engine.gate.next_number, self._running)
+        reading = _Reading(records, self._engine.gate.next_gate_seq, self._running)
         claim = CURRENT_CLAIM.get()
         with ExitStack() as held:
             if claim is not None:

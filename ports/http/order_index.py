@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import Final
 
-from risk.tracked_orders import Ticket
+from risk.tracked_orders import TrackedOrder
 
 _SPARE_IDS: Final = 1_000
 
@@ -23,8 +23,8 @@ class SymbolIndex:
         self._newest = -1
 
     def find(
-        self, table: dict[int, Ticket], symbol: str, before: int | None
-    ) -> Iterator[tuple[int, Ticket]]:
+        self, table: dict[int, TrackedOrder], symbol: str, before: int | None
+    ) -> Iterator[tuple[int, TrackedOrder]]:
         """Newest first, in every symbol if `symbol` is "". Use it up before a checkpoint."""
         self._catch_up(table)
         ids = self._ids.get(symbol, [])
@@ -32,13 +32,13 @@ class SymbolIndex:
         newest_first = map(ids.__getitem__, reversed(range(end)))
         return ((order_id, table[order_id]) for order_id in newest_first if order_id in table)
 
-    def _catch_up(self, table: dict[int, Ticket]) -> None:
+    def _catch_up(self, table: dict[int, TrackedOrder]) -> None:
         if self._count > 2 * len(table) + _SPARE_IDS:
             self._clear()
         new, ids = list(takewhile(self._newest.__lt__, reversed(table))), self._ids
-        tickets = list(islice(reversed(table.values()), len(new)))
-        for order_id, ticket in zip(reversed(new), reversed(tickets), strict=True):
-            ids[ticket.terms.symbol].append(order_id)
+        orders = list(islice(reversed(table.values()), len(new)))
+        for order_id, order in zip(reversed(new), reversed(orders), strict=True):
+            ids[order.terms.symbol].append(order_id)
             ids[""].append(order_id)
         self._count += len(new)
         self._newest = new[0] if new else self._newest

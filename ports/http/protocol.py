@@ -17,8 +17,8 @@ import trio
 from ports.http.connections import Connection
 from ports.system.sockets import transport_of
 
-MOST_HEAD_BYTES: Final = 32 << 10
-MOST_TARGET_BYTES: Final = 4 << 10  # the path and the query
+MAX_HEAD_BYTES: Final = 32 << 10
+MAX_TARGET_BYTES: Final = 4 << 10  # the path and the query
 IDLE_SECONDS: Final = 10  # for a request to begin; and as long again for the rest of its head
 WRITE_SECONDS: Final = 60
 
@@ -46,7 +46,7 @@ class Conversation:
         self.connection = connection
         self._stream = stream
         self._transport = transport_of(stream)
-        self._h11 = h11.Connection(h11.SERVER, MOST_HEAD_BYTES)
+        self._h11 = h11.Connection(h11.SERVER, MAX_HEAD_BYTES)
         self._life = trio.CancelScope()
         self._wants_body = True  # in the answer; HEAD does not
         self._listeners: trio.Nursery | None = None
@@ -95,7 +95,7 @@ class Conversation:
             if not self._h11.trailing_data[0] and not await self._await_first_bytes():
                 return None
             with trio.move_on_after(IDLE_SECONDS):
-                event = await self._next_event()
+                event = await self._next_event_seq()
                 if isinstance(event, h11.Request):
                     self.connection.active_at = trio.current_time()
                     self._wants_body = event.method != b"HEAD"
@@ -116,7 +116,7 @@ class Conversation:
         self._h11.receive_data(bytes(data))
         return bool(data)
 
-    async def _next_event(self) -> object:
+    async def _next_event_seq(self) -> object:
         try:
             while (event := self._h11.next_event()) is h11.NEED_DATA:
                 await self._receive()
@@ -133,7 +133,7 @@ class Conversation:
             await self._send(h11.InformationalResponse(status_code=100, headers=[]))
         while self._h11.their_state is h11.SEND_BODY:
             try:
-                event = await self._next_event()
+                event = await self._next_event_seq()
             except _GONE:
                 raise UnreadableError(400, "the connection broke before the body ended") from None
             if isinstance(event, h11.Data):
@@ -203,18 +203,18 @@ def _has_body(request: h11.Request) -> bool:
 
 
 def _head_too_large() -> UnreadableError:
-    return UnreadableError(431, f"the request's head is larger than {MOST_HEAD_BYTES:,} bytes")
+    return UnreadableError(431, f"the request's head is larger than {MAX_HEAD_BYTES:,} bytes")
 
 
 def _check_head(request: h11.Request) -> None:
     """h11 bounds only a head that is still incomplete."""
     if not request.http_version.startswith(b"1."):
         raise UnreadableError(505, "this server speaks HTTP/1.1")
-    if len(request.target) > MOST_TARGET_BYTES:
-        raise UnreadableError(414, f"the path and query are over {MOST_TARGET_BYTES:,} bytes")
+    if len(request.target) > MAX_TARGET_BYTES:
+        raise UnreadableError(414, f"the path and query are over {MAX_TARGET_BYTES:,} bytes")
     first_line = len(request.method) + len(request.target) + len("  HTTP/1.1\r\n")
     fields = sum(len(name) + len(value) + len(": \r\n") for name, value in request.headers)
-    if first_line + fields + len("\r\n") > MOST_HEAD_BYTES:
+    if first_line + fields + len("\r\n") > MAX_HEAD_BYTES:
         raise _head_too_large()
     if {b"content-length", b"transfer-encoding"} <= dict(request.headers).keys():
         # RFC 9112, section 6.3: a proxy might go by one of them, and we by the other.

@@ -17,12 +17,12 @@ from exchange.journal.records import Record
 from exchange.model.commands import AwayQuote, Sale
 from exchange.model.enums import Liquidity
 from exchange.model.events import (
-    Answer,
     AuctionEvent,
     Event,
     Fill,
     OrderEvent,
-    Refusal,
+    OrderResponse,
+    Reject,
     SymbolEvent,
 )
 from ports.http.visibility import DisplayWatch
@@ -53,20 +53,24 @@ class _Blotter:
     """One firm's latest events with their numbers, oldest first."""
 
     def __init__(self) -> None:
-        self.lines: deque[tuple[int, Answer]] = deque()
+        self.lines: deque[tuple[int, OrderResponse]] = deque()
         self._characters = 0
 
-    def add(self, number: int, answer: Answer) -> None:
+    def add(self, number: int, answer: OrderResponse) -> None:
         self.lines.append((number, answer))
         self._characters += _characters(answer)
         while len(self.lines) > BLOTTER_EVENTS or self._characters > BLOTTER_CHARACTERS:
             self._characters -= _characters(self.lines.popleft()[1])
 
 
-def _characters(answer: Answer) -> int:
+def _characters(answer: OrderResponse) -> int:
     terms = answer.terms
-    count = len(terms.client_id) + len(terms.how.echo) + len(terms.how.account) if terms else 0
-    if isinstance(answer, Refusal):
+    count = (
+        len(terms.client_id) + len(terms.instructions.echo) + len(terms.instructions.account)
+        if terms
+        else 0
+    )
+    if isinstance(answer, Reject):
         texts = answer.client_id, answer.original_id, answer.symbol, answer.detail, answer.echo
         count += sum(map(len, texts))
     return count
@@ -93,8 +97,8 @@ class Recent:
         if not record.events:
             return
         if (excess := len(record.events) - UNSORTED_EVENTS) > 0:
-            first, events = record.first_event + excess, record.events[excess:]
-            record = replace(record, first_event=first, events=events, ports=[])
+            first, events = record.first_event_seq + excess, record.events[excess:]
+            record = replace(record, first_event_seq=first, events=events, ports=[])
         unsorted = self._unsorted
         unsorted.append((record, size))
         self._unsorted_events += len(record.events)
@@ -133,7 +137,7 @@ class Recent:
 
     def _sort(self, record: Record) -> None:
         ports, blotters, seen = self._directory.ports, self._blotters, self.symbol_seen
-        for number, event in enumerate(record.events, record.first_event):
+        for number, event in enumerate(record.events, record.first_event_seq):
             if isinstance(event, OrderEvent):
                 terms, fill = event.terms, event.fill
                 blotters[ports[terms.port].owner].add(number, event)
@@ -141,7 +145,7 @@ class Recent:
                     self._fill(event, fill)
                 if self.display.is_public(event):
                     seen[terms.symbol] = self.market_seen = number
-            elif isinstance(event, Refusal):
+            elif isinstance(event, Reject):
                 blotters[ports[event.port].owner].add(number, event)
             else:
                 self._other(number, event)
@@ -177,7 +181,7 @@ class Recent:
             for trade in later:
                 self._add_trade(symbol, trade)
 
-    def blotter(self, firms: Iterable[str]) -> Iterator[tuple[int, Answer]]:
+    def blotter(self, firms: Iterable[str]) -> Iterator[tuple[int, OrderResponse]]:
         """Newest first. Use it up before the next checkpoint."""
         self.sort()
         each = [reversed(self._blotters[firm].lines) for firm in firms if firm in self._blotters]

@@ -4,18 +4,18 @@ from typing import Any
 
 from msgspec import UNSET, Struct, UnsetType
 
-from exchange.model.enums import Kind, Side, State, Tif
-from exchange.model.events import Answer, OrderEvent, Refusal
+from exchange.model.enums import OrderEventType, OrderStatus, Side, TimeInForce
+from exchange.model.events import OrderEvent, OrderResponse, Reject
 from exchange.model.order_ids import order_id_text
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from exchange.rules.reason_codes import GROUNDS
+from exchange.rules.reason_codes import REASON_CODES
 from ports.http.values import moment, price_or_none
 from ports.story import causes
 from ports.story.refusals import ShownLimit, as_seen_by, setting_of, shown_limit
 from ports.story.wording import describe
 from risk.directory import Directory
-from risk.tracked_orders import Ticket
+from risk.tracked_orders import TrackedOrder
 
 
 class _Stated(Struct, kw_only=True):
@@ -29,9 +29,9 @@ class _Stated(Struct, kw_only=True):
     size: int | None = None
     price: float | None = None  # the limit
     stop: float | None = None
-    tif: Tif | None = None
+    tif: TimeInForce | None = None
     order: str = ""  # in words
-    state: State
+    state: OrderStatus
     working_price: float | None = None
     leaves: int = 0
     filled: int = 0
@@ -59,36 +59,38 @@ class OrderNews(_Stated, kw_only=True):
     limit: ShownLimit | UnsetType = UNSET  # left out for a list, or if the reader may not know it
 
 
-def open_order(directory: Directory, ticket: Ticket) -> OpenOrder:
+def open_order(directory: Directory, order: TrackedOrder) -> OpenOrder:
     return OpenOrder(
-        **_stated(directory, ticket.terms),
-        time=moment(ticket.time),
-        order_id=order_id_text(ticket.id),
-        state=ticket.state,
-        working_price=price_or_none(ticket.price),
-        leaves=ticket.leaves,
-        filled=ticket.filled,
+        **_stated(directory, order.terms),
+        time=moment(order.time),
+        order_id=order_id_text(order.id),
+        state=order.status,
+        working_price=price_or_none(order.price),
+        leaves=order.leaves,
+        filled=order.filled,
     )
 
 
-def reason_of(event: Answer) -> Reason:
+def reason_of(event: OrderResponse) -> Reason:
     """Of an order that neither left nor was refused: why it waits, or works at another price."""
-    if isinstance(event, Refusal) or event.reason or event.standing is None or event.fill:
+    if isinstance(event, Reject) or event.reason or event.extras is None or event.fill:
         return event.reason
-    return event.standing.why
+    return event.extras.status_reason
 
 
-def order_news(directory: Directory, number: int, event: Answer, reader: str = "") -> OrderNews:
+def order_news(
+    directory: Directory, number: int, event: OrderResponse, reader: str = ""
+) -> OrderNews:
     """As the firm `reader` may see it; by default, as the order's own firm may."""
     reason = reason_of(event)
     common: dict[str, Any] = {
         "number": number,
         "time": moment(event.time),
         "order_id": order_id_text(event.order_id) or None,
-        "state": event.state,
+        "state": event.status,
         "reason": reason.value,
     }
-    if isinstance(event, Refusal):
+    if isinstance(event, Reject):
         owner = directory.ports[event.port].owner
         limit = shown_limit(as_seen_by(reader or owner, event, owner))
         stated = _stated(directory, event.terms) if event.terms else {}
@@ -109,8 +111,8 @@ def order_news(directory: Directory, number: int, event: Answer, reader: str = "
     return OrderNews(
         **_stated(directory, event.terms),
         **common,
-        event=event.kind.value,
-        other_id=event.other_id,
+        event=event.event_type.value,
+        other_id=event.other_client_id,
         working_price=price_or_none(event.price),
         leaves=event.leaves,
         filled=event.filled,
@@ -123,23 +125,23 @@ def order_news(directory: Directory, number: int, event: Answer, reader: str = "
 
 def _cancelling_limit(event: OrderEvent) -> dict[str, Any]:
     """A rate limit is on the order's own port or firm, so every reader may know its value."""
-    rate = None if event.standing is None else event.standing.cancelled_by
+    rate = None if event.extras is None else event.extras.cancelled_by
     if rate is None:
         return {}
     return {"set_by": rate.set_by, "setting": rate.setting, "on": rate.on, "limit": rate.limit}
 
 
 def _words_of(event: OrderEvent) -> str:
-    if event.kind is Kind.CANCELLED:
+    if event.event_type is OrderEventType.CANCELLED:
         return causes.of_cancel(event).words
     return words_for(reason_of(event))
 
 
 def words_for(reason: Reason, detail: str = "") -> str:
-    return GROUNDS[reason].words + (f" ({detail})" if detail else "")
+    return REASON_CODES[reason].description + (f" ({detail})" if detail else "")
 
 
-def _stated(directory: Directory, terms: Terms) -> dict[str, Any]:
+def _stated(directory: Directory, terms: OrderTerms) -> dict[str, Any]:
     return {
         "firm": directory.ports[terms.port].owner,
         "port": terms.port,

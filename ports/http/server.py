@@ -13,11 +13,11 @@ from ports.http.app import Api
 from ports.http.connections import Connection, Connections
 from ports.http.context import open_site
 from ports.http.protocol import Conversation
-from ports.system.sockets import accepting, http_files, peer_host, tls_context, transport_of
+from ports.system.sockets import http_files, peer_host, tls_context, transport_of, trio_listener
 
 log: Final = logging.getLogger(__name__)
 
-LONGEST_STOP_SECONDS: Final = 10
+MAX_STOP_SECONDS: Final = 10
 
 
 async def serve_http(
@@ -33,11 +33,11 @@ async def serve_http(
         api = Api(site, Resources(connections.most))
         async with trio.open_nursery() as acceptors:
             for bound in sockets:
-                listening = accepting(bound.dup(), context, may_use_reserve=True)
+                listening = trio_listener(bound.dup(), context, may_use_reserve=True)
                 acceptors.start_soon(_accept, listening, api, connections, conversations)
             await (trio.Event() if stop is None else stop).wait()
             acceptors.cancel_scope.cancel()
-        with trio.move_on_after(LONGEST_STOP_SECONDS):
+        with trio.move_on_after(MAX_STOP_SECONDS):
             await connections.close_all()
         conversations.cancel_scope.cancel()
 

@@ -8,13 +8,13 @@ from collections import OrderedDict
 from collections.abc import Iterable
 from typing import Final
 
-from exchange.model.enums import Kind, Liquidity, State
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus
 from exchange.model.events import OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from risk.tracked_orders import Door
+from risk.tracked_orders import PortRiskState
 
-MOST_REMEMBERED: Final = 200_000
+MAX_REMEMBERED: Final = 200_000
 
 
 class DisplayWatch:
@@ -24,12 +24,12 @@ class DisplayWatch:
     def __init__(self) -> None:
         self._undisplayed: OrderedDict[int, None] = OrderedDict()
 
-    def note_recovered(self, doors: Iterable[Door]) -> None:
+    def note_recovered(self, port_risks: Iterable[PortRiskState]) -> None:
         """Take in the orders that were waiting or routed before the watch began."""
-        for door in doors:
-            for ticket in door.open.values():
-                if ticket.state is not State.OPEN and not _is_never_displayed(ticket.terms):
-                    self._remember(ticket.id)
+        for port_risk in port_risks:
+            for order in port_risk.open.values():
+                if order.status is not OrderStatus.OPEN and not _is_never_displayed(order.terms):
+                    self._remember(order.id)
 
     def is_public(self, event: OrderEvent) -> bool:
         """Whether it is a trade on this book, or changes what the book displays."""
@@ -37,25 +37,25 @@ class DisplayWatch:
         if _is_never_displayed(event.terms):
             return traded_here
         was_displayed = (
-            event.kind is not Kind.ACCEPTED
-            and event.kind is not Kind.ELECTED
+            event.event_type is not OrderEventType.ACCEPTED
+            and event.event_type is not OrderEventType.ELECTED
             and event.order_id not in self._undisplayed
         )
-        if event.leaves and not event.shown:
+        if event.leaves and not event.displayed_size:
             self._remember(event.order_id)
         elif not was_displayed:
             self._undisplayed.pop(event.order_id, None)
-        if event.reason is Reason.KEPT_PRIORITY and event.shown < event.leaves:
+        if event.reason is Reason.KEPT_PRIORITY and event.displayed_size < event.leaves:
             return False  # a decrease comes off the reserve first, and some reserve is left
-        return traded_here or was_displayed or event.shown > 0
+        return traded_here or was_displayed or event.displayed_size > 0
 
     def _remember(self, order_id: int) -> None:
         self._undisplayed[order_id] = None
         # Under a flood some events are never looked at, so an order's end may be missed.
-        if len(self._undisplayed) > MOST_REMEMBERED:
+        if len(self._undisplayed) > MAX_REMEMBERED:
             self._undisplayed.popitem(last=False)
 
 
-def _is_never_displayed(terms: Terms) -> bool:
+def _is_never_displayed(terms: OrderTerms) -> bool:
     """An elected stop has new terms, with no stop price."""
-    return bool(terms.stop or terms.how.hidden or terms.how.peg)
+    return bool(terms.stop or terms.instructions.hidden or terms.instructions.peg)

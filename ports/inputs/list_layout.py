@@ -23,7 +23,7 @@ from ports.inputs.list_rows import (
 from ports.inputs.spreadsheets import DELIMITERS, Row, is_blank_value, is_number, paced, split_rows
 
 HEADER_WITHIN: Final = 100  # lines that are not blank
-MOST_COLUMNS: Final = 500  # in a row of headings
+MAX_COLUMNS: Final = 500  # in a row of headings
 
 # Headings, the best first, with only their letters kept.
 _HEADINGS: Final = {
@@ -96,7 +96,7 @@ def read_sheet(lines: list[str], name: str) -> Sheet:
     ]
     if not found:
         return _with_no_header(Sheet(name, lines, delimiters[0], {"symbol": 0}))
-    sheet = max(found, key=_likeness)
+    sheet = max(found, key=_header_score)
     assert sheet.header is not None
     if len(sheet.headings) == 1 and not _is_exact(sheet):
         return _with_no_header(
@@ -118,7 +118,7 @@ def _heading_letters(cell: str) -> str:
 
 
 def _possible_headers(blank: Sheet, top: list[str]) -> Iterator[Sheet]:
-    narrow = [line if _width(line, blank.delimiter) <= MOST_COLUMNS else "\n" for line in top]
+    narrow = [line if _width(line, blank.delimiter) <= MAX_COLUMNS else "\n" for line in top]
     rows = list(split_rows(narrow, blank.delimiter))
     above_the_data = True
     for at, row in enumerate(paced(rows)):
@@ -135,7 +135,7 @@ def _width(line: str, delimiter: str) -> int:
 
 
 def _first_rows(rows: Iterable[Row]) -> list[Row]:
-    return [Row(row.line, row.cells[:MOST_COLUMNS]) for row in islice(rows, HEADER_WITHIN)]
+    return [Row(row.line, row.cells[:MAX_COLUMNS]) for row in islice(rows, HEADER_WITHIN)]
 
 
 def _exact_columns(words: list[str]) -> dict[str, int]:
@@ -200,7 +200,7 @@ def _is_exact(sheet: Sheet) -> bool:
     return word in (*_HEADINGS["symbol"].split(), *_LESSER_HEADINGS, *_WEAK_HEADINGS, "name")
 
 
-def _likeness(sheet: Sheet) -> tuple[bool, int, bool]:
+def _header_score(sheet: Sheet) -> tuple[bool, int, bool]:
     """A title may look like a header: the real one says just Symbol, or is wider."""
     plain = "symbol" in _exact_columns(sheet.headings)
     return plain, len(sheet.headings), _is_exact(sheet)

@@ -9,8 +9,8 @@ from msgspec import Struct
 from exchange.model.symbols import list_keys
 from risk.symbol_lists import SymbolIndex
 
-MOST_REPORTED: Final = 1000  # items of each kind in a report; the counts are always whole
-MOST_NAMED: Final = 10  # items in one warning
+MAX_REPORTED: Final = 1000  # items of each kind in a report; the counts are always whole
+MAX_NAMED: Final = 10  # items in one warning
 _LONGEST_LINE: Final = 80
 _ROOT: Final = re.compile(r"[A-Z0-9]+")
 
@@ -47,12 +47,12 @@ class ListReport(Struct):
 
     def pass_over(self, line: int, text: str) -> None:
         self.passed_over_count += 1
-        if len(self.passed_over) < MOST_REPORTED:
+        if len(self.passed_over) < MAX_REPORTED:
             self.passed_over.append(PassedOver(line, text[:_LONGEST_LINE]))
 
     def leave_out(self, line: int, symbol: str, reason: str) -> None:
         self.left_out_count += 1
-        if len(self.left_out) < MOST_REPORTED:
+        if len(self.left_out) < MAX_REPORTED:
             self.left_out.append(LeftOut(line, symbol, reason))
 
     def note_symbols(self, what: str, symbols: list[str]) -> None:
@@ -65,7 +65,7 @@ class ListReport(Struct):
             symbols = sorted(index.named_by(keys))
             if not symbols:
                 self.unmatched_count += 1
-                if len(self.unmatched) < MOST_REPORTED:
+                if len(self.unmatched) < MAX_REPORTED:
                     self.unmatched.append(entry)
                 self._suggest(entry, setting == "restricted", index)
             elif symbols != [entry]:
@@ -80,13 +80,13 @@ class ListReport(Struct):
         if permits and len(symbols) > 1:
             binds = [one for one in symbols if one == entry or one in certain]
         self.ambiguous_count += 1
-        if len(self.ambiguous) < MOST_REPORTED:
+        if len(self.ambiguous) < MAX_REPORTED:
             self.ambiguous.append(Ambiguous(entry, symbols, binds))
 
     def _suggest(self, entry: str, restricts: bool, index: SymbolIndex) -> None:
         """BRKB may be BRK.B, and ACME.XNAS may be ACME. Neither is sure enough to bind."""
         root = _ROOT.match(entry)
-        if root is None or len(self.notes) >= MOST_NAMED:
+        if root is None or len(self.notes) >= MAX_NAMED:
             return
         if root[0] == entry:
             guesses = [f"{entry[:-1]}.{entry[-1]}"]
@@ -134,5 +134,5 @@ def counted(count: int, noun: str) -> str:
 
 def named(items: list[str], count: int) -> str:
     """The first few of `count` items."""
-    more = f" and {count - MOST_NAMED:,} more" if count > MOST_NAMED else ""
-    return ", ".join(items[:MOST_NAMED]) + more
+    more = f" and {count - MAX_NAMED:,} more" if count > MAX_NAMED else ""
+    return ", ".join(items[:MAX_NAMED]) + more

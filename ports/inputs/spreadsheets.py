@@ -15,13 +15,13 @@ from ports.inputs.text_files import read_chunks
 T = TypeVar("T")
 
 DELIMITERS: Final = "|\t;,"
-MOST_BLANK_LINES: Final = 1 << 20  # a spreadsheet may save every row that it has
+MAX_BLANK_LINES: Final = 1 << 20  # a spreadsheet may save every row that it has
 LONGEST_ROW: Final = 1 << 20  # characters: a whole list may be on one line
 LONGEST_CELL: Final = 256  # the rest of a longer one, which is a note, is not read
 
 _BLANK: Final = DELIMITERS + " "
 _LONGEST_NUMBER: Final = 48
-_MOST_LINES_IN_A_CELL: Final = 30
+_MAX_LINES_IN_A_CELL: Final = 30
 _LONGEST_LINE_IN_A_CELL: Final = 4096
 _LINE_ENDS: Final = str.maketrans(dict.fromkeys("\v\f\x85\u2028\u2029", "\n"))
 _TICKER: Final = re.compile(r"[A-Z]{1,5}([./^$-][A-Z]{1,3})?")
@@ -76,8 +76,8 @@ def sheet_lines(raw: io.BufferedReader, name: str, bounds: Bounds) -> list[str]:
         cells += sum(map("".join(whole).count, DELIMITERS))
         if rows + bool(rest) > bounds.rows:
             raise InputError(f"{name}: more than the limit of {bounds.rows:,} rows")
-        if len(lines) - rows > MOST_BLANK_LINES:
-            raise InputError(f"{name}: more than the limit of {MOST_BLANK_LINES:,} blank lines")
+        if len(lines) - rows > MAX_BLANK_LINES:
+            raise InputError(f"{name}: more than the limit of {MAX_BLANK_LINES:,} blank lines")
         if cells + rows > bounds.cells:
             raise InputError(f"{name}: more than the limit of {bounds.cells:,} cells")
         time.sleep(0)
@@ -119,7 +119,7 @@ def _raw_rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]
             if line != "\n":
                 yield at, line.split(delimiter)
             continue
-        spanned = lines[at - 1 : at + _MOST_LINES_IN_A_CELL] if line.count('"') % 2 else [line]
+        spanned = lines[at - 1 : at + _MAX_LINES_IN_A_CELL] if line.count('"') % 2 else [line]
         taken, cells = _quoted_row(spanned, delimiter)
         at += taken - 1
         yield at, cells

@@ -42,15 +42,15 @@ from ports.inputs.spreadsheets import (
 )
 from ports.inputs.text_files import MAX_BYTES, open_bytes
 from risk.list_entries import stored_entries, undecorated
-from risk.settings import MOST_LISTED
+from risk.settings import MAX_LIST_ENTRIES
 
 MAX_VOLUME: Final = 10**12
-LIST_BOUNDS: Final = Bounds(characters=16 << 20, rows=2 * MOST_LISTED, cells=2_000_000)
+LIST_BOUNDS: Final = Bounds(characters=16 << 20, rows=2 * MAX_LIST_ENTRIES, cells=2_000_000)
 SYMBOLS_BOUNDS: Final = Bounds(characters=MAX_BYTES, rows=2_000_000, cells=20_000_000)
 
 _SYMBOL_HEADINGS: Final = frozenset(["Symbol", "SYMBOL", "symbol", "Ticker", "TICKER", "ticker"])
-_MOST_MARGIN_ROWS: Final = 100  # below the last symbol
-_LEAST_COMPANY_NUMBER: Final = 10_000
+_MAX_MARGIN_ROWS: Final = 100  # below the last symbol
+_MIN_COMPANY_NUMBER: Final = 10_000
 
 
 @dataclass
@@ -156,8 +156,8 @@ def _load_list(lines: list[str], name: str, setting: str) -> LoadedList:
         if not flags and _is_flagged_off(sheet, row):
             flagged_off.append(entries[0])
         symbols.update(entries)
-        if len(symbols) > MOST_LISTED:
-            raise sheet.error(row.line, f"a list may have at most {MOST_LISTED:,} symbols")
+        if len(symbols) > MAX_LIST_ENTRIES:
+            raise sheet.error(row.line, f"a list may have at most {MAX_LIST_ENTRIES:,} symbols")
     if refused_keys:  # a symbol that one row refuses is refused, whatever another row says
         symbols = {one for one in paced(symbols) if refused_keys.isdisjoint(list_keys(one))}
     if has_other_columns and sheet.header is None:
@@ -228,7 +228,7 @@ def _entries(sheet: Sheet, report: ListReport, numbers_matter: bool) -> Iterator
         is_comment = COMMENT.match(row.cells[0]) and not _is_numbered(row, column)
         if is_comment or row.line == sheet.title_line or _is_title(sheet, row, cell, started):
             report.pass_over(row.line, sheet.delimiter.join(row.cells))
-        elif _is_trailer(sheet, row, cell) and len(trailers) < _MOST_MARGIN_ROWS:
+        elif _is_trailer(sheet, row, cell) and len(trailers) < _MAX_MARGIN_ROWS:
             trailers.append(row)
         else:
             _check_entry(sheet, trailers[0] if trailers else row, bool(trailers), numbers_matter)
@@ -303,7 +303,7 @@ def _are_company_numbers(cells: list[str]) -> bool:
     """The SEC's ticker file has each company's number where another file would have its close."""
     if not all(cell.isascii() and cell.isdigit() and len(cell) < 20 for cell in cells):
         return False
-    return median(map(int, cells)) >= _LEAST_COMPANY_NUMBER
+    return median(map(int, cells)) >= _MIN_COMPANY_NUMBER
 
 
 def _decimal_mark(sheet: Sheet, rows: list[dict[str, str]]) -> str:

@@ -16,7 +16,7 @@ from exchange.model.commands import AwayQuote, Sale
 from exchange.model.errors import InputError
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
 from exchange.model.symbols import canonical
-from exchange.rules.trading_hours import SECOND, eastern
+from exchange.rules.trading_hours import SECOND, eastern_to_ns
 from ports.inputs.spreadsheets import DELIMITERS, parse_number
 from ports.inputs.text_files import open_bytes, read_lines
 
@@ -53,8 +53,8 @@ _HEADINGS: Final = {
 _QUOTE_NEEDS: Final = ("time", "exchange", "bid", "bid size", "offer", "offer size")
 _TRADE_NEEDS: Final = ("time", "price", "size")
 _YEARS: Final = range(1971, 2201)  # times are nanoseconds from 1970, in 64 bits
-_MOST_COLUMNS: Final = 1000
-MOST_EMPTY: Final = 1 << 20  # characters in a run of blank lines and repeated headers
+_MAX_COLUMNS: Final = 1000
+MAX_EMPTY: Final = 1 << 20  # characters in a run of blank lines and repeated headers
 
 
 def read_market(
@@ -140,7 +140,7 @@ def _rows(lines: Iterable[str], name: str, needs: tuple[str, ...]) -> Iterator[t
     for number, line in numbered:
         delimiter = max(DELIMITERS, key=line.count)
         header = _split(line, delimiter)
-        columns = _columns(header[:_MOST_COLUMNS])
+        columns = _columns(header[:_MAX_COLUMNS])
         if columns.keys() >= set(needs) or number > 100:
             break
     if not columns.keys() >= set(needs):
@@ -152,10 +152,8 @@ def _rows(lines: Iterable[str], name: str, needs: tuple[str, ...]) -> Iterator[t
         row = _split(line, delimiter)
         if not any(row) or row == header:
             empty += len(line) + 1
-            if empty > MOST_EMPTY:
-                raise InputError(
-                    f"{name}, line {number}: no data in the last {MOST_EMPTY >> 20} MB"
-                )
+            if empty > MAX_EMPTY:
+                raise InputError(f"{name}, line {number}: no data in the last {MAX_EMPTY >> 20} MB")
             continue
         empty = 0
         if len(row) < width or any(row[len(header) :]):
@@ -212,4 +210,4 @@ def _time(cells: Cells) -> int:
         raise ValueError(f"{text!r:.40} is not in the years {_YEARS[0]} to {_YEARS[-1]}")
     if moment.tzinfo is not None:
         return round(moment.timestamp() * 1_000_000) * 1000
-    return eastern(moment.date(), moment.time().isoformat())
+    return eastern_to_ns(moment.date(), moment.time().isoformat())

@@ -16,7 +16,7 @@ MAX_BYTES: Final = 64 * 1024 * 1024  # of a file that is read whole, once unpack
 MAX_LINE: Final = 64 * 1024  # of a file that is read line by line
 
 _GZIP: Final = b"\x1f\x8b"
-_MARKS: Final = (  # UTF-32's first, for one of them begins like UTF-16's
+_BYTE_ORDER_MARKS: Final = (  # UTF-32's first, for one of them begins like UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -37,19 +37,19 @@ _NOT_TEXT: Final = {
 
 def read_text(path: Path | str) -> str:
     """The file's text, unpacked, with no byte-order mark, and lines that end in a newline."""
-    with _explained(str(path)), Path(path).open("rb") as raw:
+    with _as_input_errors(str(path)), Path(path).open("rb") as raw:
         return _read_whole(raw, str(path))
 
 
 def decode(data: bytes, name: str) -> str:
     """As `read_text`, for bytes that came some other way."""
-    with _explained(name):
+    with _as_input_errors(name):
         return _read_whole(io.BufferedReader(io.BytesIO(data)), name)
 
 
 def read_lines(raw: io.BufferedReader, name: str) -> Iterator[str]:
     """The lines of a file too large to hold. `raw.tell()` says how far it has got."""
-    with _explained(name), _as_text(raw, name) as text:
+    with _as_input_errors(name), _as_text(raw, name) as text:
         while line := text.readline(MAX_LINE):
             if len(line) == MAX_LINE:
                 raise InputError(f"{name}: a line is longer than {MAX_LINE:,} characters")
@@ -59,7 +59,7 @@ def read_lines(raw: io.BufferedReader, name: str) -> Iterator[str]:
 def read_chunks(raw: io.BufferedReader, name: str, most: int) -> Iterator[str]:
     """The file's text a piece at a time, so that a reader can refuse it before it is unpacked."""
     size = 0
-    with _explained(name), _as_text(raw, name) as text:
+    with _as_input_errors(name), _as_text(raw, name) as text:
         while chunk := text.read(_CHUNK):
             size += len(chunk)
             if size > most:
@@ -70,7 +70,7 @@ def read_chunks(raw: io.BufferedReader, name: str, most: int) -> Iterator[str]:
 
 
 def open_bytes(path: Path) -> io.BufferedReader:
-    with _explained(str(path)):
+    with _as_input_errors(str(path)):
         return path.open("rb")
 
 
@@ -89,7 +89,7 @@ def _as_text(raw: io.BufferedReader, name: str) -> IO[str]:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     # With no mark, UTF-16 shows by the zero half of each ASCII character.
@@ -118,7 +118,7 @@ codecs.register_error("gatebook-legacy", _as_windows_1252)
 
 
 @contextmanager
-def _explained(name: str) -> Iterator[None]:
+def _as_input_errors(name: str) -> Iterator[None]:
     try:
         yield
     except (gzip.BadGzipFile, zlib.error, EOFError):

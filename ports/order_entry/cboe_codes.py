@@ -1,6 +1,6 @@
 """Cboe's letters for an order's instructions, which FIX and BOE share, in both directions.
 
-A value that is not offered, or that makes no sense beside another, raises `DialectError` with
+A value that is not offered, or that makes no sense beside another, raises `TranslationError` with
 the field's name. Nothing that would change an order's handling is ever dropped in silence.
 """
 
@@ -9,9 +9,17 @@ from datetime import date
 from functools import lru_cache
 from typing import Final, NamedTuple, TypeVar
 
-from exchange.model.enums import OrderType, Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.enums import (
+    MatchPrevention,
+    OrderType,
+    PegType,
+    RoutingStrategy,
+    Side,
+    SlideMode,
+    TimeInForce,
+)
 from exchange.model.events import Fill
-from exchange.model.order_terms import PLAIN, Handling, Terms
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 from exchange.model.prices import NO_PRICE
 from exchange.model.reasons import Reason
 from exchange.model.symbols import AWAY_VENUES, canonical
@@ -20,8 +28,8 @@ from exchange.rules.rulebooks import Rulebook
 _T = TypeVar("_T")
 
 
-class DialectError(Exception):
-    """A request that cannot be translated. The protocol makes a `Refusal` of it."""
+class TranslationError(Exception):
+    """A request that cannot be translated. The protocol makes a `Reject` of it."""
 
     def __init__(self, detail: str, reason: Reason = Reason.UNSUPPORTED) -> None:
         super().__init__(detail)
@@ -29,7 +37,7 @@ class DialectError(Exception):
         self.reason = reason
 
 
-class Instructions(NamedTuple):
+class WireInstructions(NamedTuple):
     """An order's instructions as they are on the wire. Empty or zero: not stated."""
 
     capacity: str = ""
@@ -55,45 +63,50 @@ ORDER_TYPES: Final = {
     STOP_LIMIT: OrderType.STOP_LIMIT,
     PEGGED: OrderType.PEGGED,
 }
-_LONGEST_SYMBOL: Final = 32  # as stated; it bounds the cache
+_MAX_SYMBOL_LENGTH: Final = 32  # as stated; it bounds the cache
 
 SIDE_LETTERS: Final = {Side.BUY: "1", Side.SELL: "2", Side.SHORT: "5", Side.EXEMPT: "6"}
 TIF_LETTERS: Final = {
-    Tif.DAY: "0",
-    Tif.OPEN: "2",
-    Tif.IOC: "3",
-    Tif.FOK: "4",
-    Tif.GTX: "5",
-    Tif.GTD: "6",
-    Tif.CLOSE: "7",
-    Tif.PRE: "E",
-    Tif.RHO: "R",
-    Tif.PTD: "T",
-    Tif.PTX: "X",
+    TimeInForce.DAY: "0",
+    TimeInForce.OPEN: "2",
+    TimeInForce.IOC: "3",
+    TimeInForce.FOK: "4",
+    TimeInForce.GTX: "5",
+    TimeInForce.GTD: "6",
+    TimeInForce.CLOSE: "7",
+    TimeInForce.PRE: "E",
+    TimeInForce.RHO: "R",
+    TimeInForce.PTD: "T",
+    TimeInForce.PTX: "X",
 }
-_PEG_LETTERS: Final = {Peg.NONE: "", Peg.MIDPOINT: "M", Peg.PRIMARY: "R", Peg.MARKET: "P"}
+_PEG_LETTERS: Final = {
+    PegType.NONE: "",
+    PegType.MIDPOINT: "M",
+    PegType.PRIMARY: "R",
+    PegType.MARKET: "P",
+}
 _SLIDE_LETTERS: Final = {
-    Slide.ONCE: "S",
-    Slide.LOCK_ONLY: "L",
-    Slide.MULTIPLE: "M",
-    Slide.ADJUST: "P",
-    Slide.ADJUST_MULTIPLE: "m",
-    Slide.CANCEL_BACK: "R",
+    SlideMode.ONCE: "S",
+    SlideMode.LOCK_ONLY: "L",
+    SlideMode.MULTIPLE: "M",
+    SlideMode.ADJUST: "P",
+    SlideMode.ADJUST_MULTIPLE: "m",
+    SlideMode.CANCEL_BACK: "R",
 }
 _PREVENT_LETTERS: Final = {
-    Prevent.NONE: "",
-    Prevent.NEWEST: "N",
-    Prevent.OLDEST: "O",
-    Prevent.BOTH: "B",
-    Prevent.SMALLEST: "S",
-    Prevent.DECREMENT: "D",
-    Prevent.DECREMENT_LEAVES: "d",
+    MatchPrevention.NONE: "",
+    MatchPrevention.NEWEST: "N",
+    MatchPrevention.OLDEST: "O",
+    MatchPrevention.BOTH: "B",
+    MatchPrevention.SMALLEST: "S",
+    MatchPrevention.DECREMENT: "D",
+    MatchPrevention.DECREMENT_LEAVES: "d",
 }
 _STRATEGY_NAMES: Final = {
-    Route.ROUT: "ROUT",
-    Route.RDOT: "RDOT",
-    Route.ROOC: "ROOC",
-    Route.DIRECTED_ISO: "DIRC",
+    RoutingStrategy.ROUT: "ROUT",
+    RoutingStrategy.RDOT: "RDOT",
+    RoutingStrategy.ROOC: "ROOC",
+    RoutingStrategy.DIRECTED_ISO: "DIRC",
 }
 
 
@@ -102,16 +115,16 @@ def _by_letter(letters: Mapping[_T, str]) -> dict[str, _T]:
 
 
 _SIDES: Final = _by_letter(SIDE_LETTERS)
-_TIFS: Final = _by_letter(TIF_LETTERS) | {"": Tif.DAY}
-_PEGS: Final = _by_letter(_PEG_LETTERS) | {"f": Peg.NONE, "a": Peg.NONE}
+_TIFS: Final = _by_letter(TIF_LETTERS) | {"": TimeInForce.DAY}
+_PEGS: Final = _by_letter(_PEG_LETTERS) | {"f": PegType.NONE, "a": PegType.NONE}
 _PREVENTS: Final = _by_letter(_PREVENT_LETTERS)
-_STRATEGIES: Final = _by_letter(_STRATEGY_NAMES) | {"": Route.ROUT}
+_STRATEGIES: Final = _by_letter(_STRATEGY_NAMES) | {"": RoutingStrategy.ROUT}
 _SLIDES: Final = _by_letter(_SLIDE_LETTERS) | {
-    "": Slide.ONCE,
-    "V": Slide.ONCE,
-    "I": Slide.ONCE,
-    "v": Slide.ONCE,
-    "r": Slide.CANCEL_BACK,
+    "": SlideMode.ONCE,
+    "V": SlideMode.ONCE,
+    "I": SlideMode.ONCE,
+    "v": SlideMode.ONCE,
+    "r": SlideMode.CANCEL_BACK,
 }
 
 # These two are indexed by whether the venue trades options.
@@ -123,8 +136,8 @@ _VENUE_LETTERS: Final = (
     | {"BZX": "Z", "GEMX": "g", "MRX": "m"},
 )
 
-# The fields of `Handling` that each instruction speaks of.
-_SPEAKS_OF: Final = {
+# The fields of `OrderInstructions` that each instruction speaks of.
+_FIELDS_BY_INSTRUCTION: Final = {
     "capacity": ("capacity",),
     "exec_inst": ("iso", "peg"),
     "routing_inst": ("route", "post_only"),
@@ -142,31 +155,31 @@ _SPEAKS_OF: Final = {
 
 def _look_up(table: Mapping[str, _T], name: str, letter: str) -> _T:
     if letter not in table:
-        raise DialectError(f"{name} {letter}")
+        raise TranslationError(f"{name} {letter}")
     return table[letter]
 
 
 def side_of(letter: str, locate_reqd: str = "") -> Side:
     side = _look_up(_SIDES, "Side", letter)
     if locate_reqd not in ("", "N") and side in (Side.SHORT, Side.EXEMPT):
-        raise DialectError(f"LocateReqd {locate_reqd}: the borrow must be affirmed")
+        raise TranslationError(f"LocateReqd {locate_reqd}: the borrow must be affirmed")
     return side
 
 
-def tif_of(letter: str, options: bool) -> Tif:
+def tif_of(letter: str, options: bool) -> TimeInForce:
     # Cboe's equities books take GTC as Day. On options it outlives the day, which is not offered.
     if letter == "1" and not options:
-        return Tif.DAY
+        return TimeInForce.DAY
     return _look_up(_TIFS, "TimeInForce", letter)
 
 
-def check_order_type(letter: str, price: int, stop: int, peg: Peg) -> None:
+def check_order_type(letter: str, price: int, stop: int, peg: PegType) -> None:
     """OrdType must agree with the prices that are stated (not NO_PRICE) and with ExecInst."""
     letter = letter or LIMIT
     if letter not in ORDER_TYPES:
-        raise DialectError(f"OrdType {letter}")
-    if (letter == PEGGED) != (peg is not Peg.NONE):
-        raise DialectError("OrdType P and ExecInst M, P or R go together")
+        raise TranslationError(f"OrdType {letter}")
+    if (letter == PEGGED) != (peg is not PegType.NONE):
+        raise TranslationError("OrdType P and ExecInst M, P or R go together")
     if letter != PEGGED:
         _check_stated("Price", letter, price, wanted=letter in (LIMIT, STOP_LIMIT))
     _check_stated("StopPx", letter, stop, wanted=letter in (STOP, STOP_LIMIT))
@@ -175,27 +188,27 @@ def check_order_type(letter: str, price: int, stop: int, peg: Peg) -> None:
 def _check_stated(name: str, order_type: str, price: int, wanted: bool) -> None:
     if wanted != (price != NO_PRICE):
         verb = "needs a" if wanted else "takes no"
-        raise DialectError(f"OrdType {order_type} {verb} {name}", Reason.INVALID_PRICE)
+        raise TranslationError(f"OrdType {order_type} {verb} {name}", Reason.INVALID_PRICE)
 
 
 def replace_price(order_type: str, price: int | None) -> int | None:
     """The limit that a replace asks for, given its OrdType ("" for none) and its Price."""
     if order_type and order_type not in ORDER_TYPES:
-        raise DialectError(f"OrdType {order_type}")
+        raise TranslationError(f"OrdType {order_type}")
     if order_type in (MARKET, STOP):
         if price:
-            raise DialectError(f"OrdType {order_type} takes no Price", Reason.INVALID_PRICE)
+            raise TranslationError(f"OrdType {order_type} takes no Price", Reason.INVALID_PRICE)
         return NO_PRICE
     return price
 
 
-def check_expiry(tif: Tif, expire_time: int) -> None:
-    if (tif in (Tif.GTD, Tif.PTD)) != bool(expire_time):
-        raise DialectError("ExpireTime and TimeInForce 6 or T go together")
+def check_expiry(tif: TimeInForce, expire_time: int) -> None:
+    if (tif in (TimeInForce.GTD, TimeInForce.PTD)) != bool(expire_time):
+        raise TranslationError("ExpireTime and TimeInForce 6 or T go together")
 
 
-def order_type_of(terms: Terms) -> str:
-    if terms.how.peg is not Peg.NONE:
+def order_type_of(terms: OrderTerms) -> str:
+    if terms.instructions.peg is not PegType.NONE:
         return PEGGED
     if terms.stop:
         return STOP if terms.price == NO_PRICE else STOP_LIMIT
@@ -203,34 +216,43 @@ def order_type_of(terms: Terms) -> str:
 
 
 @lru_cache(maxsize=4096)
-def handling_of(stated: Instructions, options: bool) -> Handling:
+def from_wire(stated: WireInstructions, options: bool) -> OrderInstructions:
     """A new order's handling. Equal instructions share one instance."""
-    how = _translate(stated, options)
-    _check_together(stated, how)
-    return PLAIN if how == PLAIN else how
+    instructions = _translate(stated, options)
+    _check_conflicts(stated, instructions)
+    return PLAIN_INSTRUCTIONS if instructions == PLAIN_INSTRUCTIONS else instructions
 
 
-def restated_handling(stated: Instructions, options: bool) -> tuple[Handling, tuple[str, ...]]:
-    """For a replace, which may restate any part: `Amend.how` and `Amend.restated`."""
-    names = (name for key, names in _SPEAKS_OF.items() if getattr(stated, key) for name in names)
+def restated_instructions(
+    stated: WireInstructions, options: bool
+) -> tuple[OrderInstructions, tuple[str, ...]]:
+    """For a replace, which may restate any part: `ReplaceRequest.instructions` and
+    `ReplaceRequest.restated`.
+    """
+    names = (
+        name
+        for key, names in _FIELDS_BY_INSTRUCTION.items()
+        if getattr(stated, key)
+        for name in names
+    )
     return _translate(stated, options), tuple(dict.fromkeys(names))
 
 
-def _translate(stated: Instructions, options: bool) -> Handling:
+def _translate(stated: WireInstructions, options: bool) -> OrderInstructions:
     if stated.capacity and stated.capacity not in _CAPACITIES[options]:
-        raise DialectError(f"Capacity {stated.capacity}")
+        raise TranslationError(f"Capacity {stated.capacity}")
     if stated.min_qty < 0 or stated.display_range < 0:
         name = "MinQty" if stated.min_qty < 0 else "DisplayRange"
-        raise DialectError(name, Reason.INVALID_SIZE)
+        raise TranslationError(name, Reason.INVALID_SIZE)
     peg = _look_up(_PEGS, "ExecInst", stated.exec_inst)
     display = stated.display_indicator
     mode, level, group = _prevention(stated.prevent_match)
-    return Handling(
+    return OrderInstructions(
         capacity=stated.capacity,
         route=_route(stated, peg),
         venue=_venue(stated.ex_destination, options),
         iso=stated.exec_inst == "f",
-        hidden=display in ("I", "r") or (peg is not Peg.NONE and display != "v"),
+        hidden=display in ("I", "r") or (peg is not PegType.NONE and display != "v"),
         post_only=stated.routing_inst.startswith("P"),
         slide=_look_up(_SLIDES, "DisplayIndicator", display),
         peg=peg,
@@ -246,20 +268,20 @@ def _translate(stated: Instructions, options: bool) -> Handling:
     )
 
 
-def _route(stated: Instructions, peg: Peg) -> Route:
+def _route(stated: WireInstructions, peg: PegType) -> RoutingStrategy:
     # A second letter L asks for displayed markets only, and there are no others here.
     routing = stated.routing_inst[:1]
     if routing not in ("", "R", "B", "P", "A") or stated.routing_inst[1:] not in ("", "L"):
-        raise DialectError(f"RoutingInst {stated.routing_inst}")
+        raise TranslationError(f"RoutingInst {stated.routing_inst}")
     strategy = _look_up(_STRATEGIES, "RoutStrategy", stated.rout_strategy)
     if routing in ("B", "P"):
-        return Route.BOOK_ONLY
+        return RoutingStrategy.BOOK_ONLY
     if routing == "A":
-        return Route.POST
-    if strategy is Route.ROUT and stated.exec_inst == "f":
-        return Route.DIRECTED_ISO if stated.ex_destination else Route.BOOK_ONLY
-    if strategy is Route.ROUT and peg is not Peg.NONE:
-        return Route.BOOK_ONLY
+        return RoutingStrategy.POST
+    if strategy is RoutingStrategy.ROUT and stated.exec_inst == "f":
+        return RoutingStrategy.DIRECTED_ISO if stated.ex_destination else RoutingStrategy.BOOK_ONLY
+    if strategy is RoutingStrategy.ROUT and peg is not PegType.NONE:
+        return RoutingStrategy.BOOK_ONLY
     return strategy
 
 
@@ -270,71 +292,77 @@ def _venue(destination: str, options: bool) -> str:
     return _look_up(_by_letter(letters), "ExDestination", destination)
 
 
-def _prevention(text: str) -> tuple[Prevent, str, str]:
+def _prevention(text: str) -> tuple[MatchPrevention, str, str]:
     mode, level, group = text[:1], text[1:2] or "F", text[2:]
     well_formed = len(group) <= 1 and (not group or (group.isascii() and group.isalnum()))
     if mode not in _PREVENTS or level not in "FMX" or not well_formed:
-        raise DialectError(f"PreventMatch {text}")
+        raise TranslationError(f"PreventMatch {text}")
     return _PREVENTS[mode], level, group
 
 
-def _check_together(stated: Instructions, how: Handling) -> None:
-    route, strategy = how.route, stated.rout_strategy
-    pegged = how.peg is not Peg.NONE
-    directed = route is Route.DIRECTED_ISO
+def _check_conflicts(stated: WireInstructions, instructions: OrderInstructions) -> None:
+    route, strategy = instructions.route, stated.rout_strategy
+    pegged = instructions.peg is not PegType.NONE
+    directed = route is RoutingStrategy.DIRECTED_ISO
     clashes = {
         f"RoutStrategy {strategy} with RoutingInst {stated.routing_inst}": (
-            route in (Route.BOOK_ONLY, Route.POST) and strategy not in ("", "ROUT")
+            route in (RoutingStrategy.BOOK_ONLY, RoutingStrategy.POST)
+            and strategy not in ("", "ROUT")
         ),
-        "RoutStrategy DIRC without ExecInst f": directed and not how.iso,
+        "RoutStrategy DIRC without ExecInst f": directed and not instructions.iso,
         f"ExecInst {stated.exec_inst} on a routed order": (
-            route is not Route.BOOK_ONLY and (pegged or (how.iso and not directed))
+            route is not RoutingStrategy.BOOK_ONLY
+            and (pegged or (instructions.iso and not directed))
         ),
         "ExDestination and RoutingInst A or RoutStrategy DIRC go together": (
-            bool(how.venue) != (directed or route is Route.POST)
+            bool(instructions.venue) != (directed or route is RoutingStrategy.POST)
         ),
-        "ExecInst a without RoutStrategy ROOC": stated.exec_inst == "a" and route is not Route.ROOC,
+        "ExecInst a without RoutStrategy ROOC": stated.exec_inst == "a"
+        and route is not RoutingStrategy.ROOC,
         "DisplayIndicator v without ExecInst R": (
-            stated.display_indicator == "v" and how.peg is not Peg.PRIMARY
+            stated.display_indicator == "v" and instructions.peg is not PegType.PRIMARY
         ),
-        "PegDifference on an order that is not pegged": bool(how.peg_offset) and not pegged,
+        "PegDifference on an order that is not pegged": bool(instructions.peg_offset)
+        and not pegged,
     }
     for detail, clash in clashes.items():
         if clash:
-            raise DialectError(detail)
+            raise TranslationError(detail)
 
 
 @lru_cache(maxsize=4096)
-def instructions_of(how: Handling, options: bool) -> Instructions:
-    """The letters that `handling_of` turns into `how`, defaults spelt out."""
-    routing = {Route.BOOK_ONLY: "B", Route.POST: "A"}.get(how.route, "R")
-    display = _SLIDE_LETTERS[how.slide]
-    if how.peg is not Peg.NONE and not how.hidden:
+def to_wire(instructions: OrderInstructions, options: bool) -> WireInstructions:
+    """The letters that `from_wire` turns into `instructions`, defaults spelt out."""
+    routing = {RoutingStrategy.BOOK_ONLY: "B", RoutingStrategy.POST: "A"}.get(
+        instructions.route, "R"
+    )
+    display = _SLIDE_LETTERS[instructions.slide]
+    if instructions.peg is not PegType.NONE and not instructions.hidden:
         display = "v"
-    elif how.hidden:
-        display = "r" if how.slide is Slide.CANCEL_BACK else "I"
-    prevent = _PREVENT_LETTERS[how.prevent]
-    return Instructions(
-        capacity=how.capacity,
-        exec_inst="f" if how.iso else _PEG_LETTERS[how.peg],
-        routing_inst="P" if how.post_only else routing,
-        rout_strategy=_STRATEGY_NAMES.get(how.route, ""),
-        ex_destination=_VENUE_LETTERS[options].get(how.venue, ""),
+    elif instructions.hidden:
+        display = "r" if instructions.slide is SlideMode.CANCEL_BACK else "I"
+    prevent = _PREVENT_LETTERS[instructions.prevent]
+    return WireInstructions(
+        capacity=instructions.capacity,
+        exec_inst="f" if instructions.iso else _PEG_LETTERS[instructions.peg],
+        routing_inst="P" if instructions.post_only else routing,
+        rout_strategy=_STRATEGY_NAMES.get(instructions.route, ""),
+        ex_destination=_VENUE_LETTERS[options].get(instructions.venue, ""),
         display_indicator=display,
-        prevent_match=prevent and prevent + how.prevent_level + how.prevent_group,
-        peg_difference=how.peg_offset,
-        min_qty=how.min_size,
-        display_range=how.display_range,
-        expire_time=how.expire_at,
-        account=how.account,
-        echo=how.echo,
+        prevent_match=prevent and prevent + instructions.prevent_level + instructions.prevent_group,
+        peg_difference=instructions.peg_offset,
+        min_qty=instructions.min_size,
+        display_range=instructions.display_range,
+        expire_time=instructions.expire_at,
+        account=instructions.account,
+        echo=instructions.echo,
     )
 
 
 @lru_cache(maxsize=16384)
 def symbol_of(root: str, suffix: str = "") -> str:
-    if len(root) + len(suffix) > _LONGEST_SYMBOL:
-        raise DialectError("too long", Reason.UNKNOWN_SYMBOL)
+    if len(root) + len(suffix) > _MAX_SYMBOL_LENGTH:
+        raise TranslationError("too long", Reason.UNKNOWN_SYMBOL)
     return canonical(f"{root}.{suffix}" if suffix else root)
 
 
@@ -343,12 +371,12 @@ def series_of(root: str, maturity: str, strike: int, put_or_call: str) -> str:
     try:
         day = date(int(maturity[:4]), int(maturity[4:6]), int(maturity[6:]))
     except (ValueError, OverflowError):
-        raise DialectError(f"maturity {maturity}", Reason.UNKNOWN_SYMBOL) from None
+        raise TranslationError(f"maturity {maturity}", Reason.UNKNOWN_SYMBOL) from None
     thousandths, finer = divmod(strike, 10)
     if finer or not 0 < thousandths < 10**8:
-        raise DialectError("StrikePrice", Reason.UNKNOWN_SYMBOL)
+        raise TranslationError("StrikePrice", Reason.UNKNOWN_SYMBOL)
     if put_or_call not in ("0", "1") or day.year // 100 != 20:
-        raise DialectError("a series needs a maturity and PutOrCall", Reason.UNKNOWN_SYMBOL)
+        raise TranslationError("a series needs a maturity and PutOrCall", Reason.UNKNOWN_SYMBOL)
     return f"{canonical(root)}{day:%y%m%d}{'PC'[int(put_or_call)]}{thousandths:08d}"
 
 

@@ -1,6 +1,6 @@
 """What the port task needs of a protocol. A protocol translates, and decides nothing.
 
-A `Greeter` reads a connection's first message and says which port it is for. From then on that
+A `LogonReader` reads a connection's first message and says which port it is for. From then on that
 port's `Session` has the bytes. A session outlives its connections: it numbers and keeps reports
 while nobody is logged on. Neither does any I/O, and both are told the time (`now`, wall-clock
 nanoseconds). What a session writes leaves only once the journal has it: `drain` is called in
@@ -8,9 +8,16 @@ each commit, and its bytes are sent when that commit is safe.
 """
 
 from exchange.journal.records import PortRecord
-from exchange.model.events import Answer, OrderEvent, Refusal
-from ports.order_entry.session_requests import Hello, Purge, Request, Resend, Status, Turnaway
-from risk.requests import Bulk
+from exchange.model.events import OrderEvent, OrderResponse, Reject
+from ports.order_entry.session_requests import (
+    Logon,
+    LogonRejectReason,
+    PurgeRequest,
+    Request,
+    ResendRequest,
+    StatusRequest,
+)
+from risk.requests import BulkMessage
 
 
 class ProtocolError(Exception):
@@ -21,12 +28,12 @@ class ProtocolError(Exception):
         self.reply = reply
 
 
-class Greeter:
-    def greet(self, data: bytes, now: int) -> Hello | None:
+class LogonReader:
+    def read_logon(self, data: bytes, wall_ns: int) -> Logon | None:
         """Look at all that has arrived. None: not yet a whole message. Raises ProtocolError."""
         raise NotImplementedError
 
-    def turn_away(self, data: bytes, why: Turnaway, now: int) -> bytes:
+    def reject_logon(self, data: bytes, why: LogonRejectReason, wall_ns: int) -> bytes:
         """What to tell a refused connection, outside any session; may be nothing."""
         raise NotImplementedError
 
@@ -46,7 +53,7 @@ class Session:
         # May a finished order's ClOrdID be used again?
         self.reuses_ids = False
 
-    def connect(self, now: int) -> None:
+    def connect(self, wall_ns: int) -> None:
         """A connection begins. Its bytes follow through `feed`, from the logon on."""
         raise NotImplementedError
 
@@ -54,10 +61,10 @@ class Session:
         """Drop unread input and unsent wire bytes; go on numbering and keeping reports."""
         raise NotImplementedError
 
-    def feed(self, data: bytes, now: int) -> None:
+    def feed(self, data: bytes, wall_ns: int) -> None:
         raise NotImplementedError
 
-    def read(self, now: int, settled: bool) -> list[Request]:
+    def read(self, wall_ns: int, settled: bool) -> list[Request]:
         """The requests in what was fed. Each has used its inbound number.
 
         `settled` says that every earlier request has been answered. A message that must follow
@@ -70,50 +77,52 @@ class Session:
         """When `tick` next has something to do. It may move later with no notice."""
         raise NotImplementedError
 
-    def tick(self, now: int, listening: bool) -> None:
+    def tick(self, wall_ns: int, listening: bool) -> None:
         """Heartbeats and timeouts. Silence does not count while the port is not `listening`."""
         raise NotImplementedError
 
-    def log_out(self, text: str, now: int, end_of_day: bool) -> None:
+    def log_out(self, text: str, wall_ns: int, end_of_day: bool) -> None:
         """End the connection from this side, saying why. Sets `closing`."""
         raise NotImplementedError
 
-    def report(self, event: OrderEvent, number: int, now: int) -> None:
-        """Tell the member, if this is something to tell. `number` is unique to the event."""
+    def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
+        """Tell the member, if this is something to tell. `event_seq` is unique to the event."""
         raise NotImplementedError
 
-    def refuse(self, refusal: Refusal, number: int, now: int) -> None:
+    def reject(self, reject: Reject, event_seq: int, wall_ns: int) -> None:
         raise NotImplementedError
 
-    def acknowledge(self, bulk: Bulk, answers: list[Answer], now: int) -> None:
+    def acknowledge_bulk(
+        self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int
+    ) -> None:
         """Answer a bulk message, entry by entry; these answers do not come through `report`."""
         raise NotImplementedError
 
-    def status(self, request: Status, order: OrderEvent | None, now: int) -> None:
+    def status(self, request: StatusRequest, order: OrderEvent | None, wall_ns: int) -> None:
         raise NotImplementedError
 
-    def purged(self, request: Purge, count: int, now: int) -> None:
+    def purged(self, request: PurgeRequest, count: int, wall_ns: int) -> None:
         raise NotImplementedError
 
-    def resend(self, request: Resend, kept: bytes, now: int) -> bytes:
-        """Wire bytes for the part of `request` that is in one commit's `kept`.
+    def resend(self, request: ResendRequest, resend_data: bytes, wall_ns: int) -> bytes:
+        """Wire bytes for the part of `request` that is in one commit's `resend_data`.
 
         Called for each such commit in order, then `end_resend`. Live output waits meanwhile.
         """
         raise NotImplementedError
 
-    def end_resend(self, request: Resend, now: int) -> bytes:
+    def end_resend(self, request: ResendRequest, wall_ns: int) -> bytes:
         raise NotImplementedError
 
     def drain(self) -> tuple[int, bytes, bytes]:
         """Since the last call or reset: the first outbound number, what to keep, what to send."""
         raise NotImplementedError
 
-    def extra(self) -> bytes:
+    def extra_state(self) -> bytes:
         """State to record beside the numbers."""
         return b""
 
-    def unread(self) -> tuple[int, tuple[int, ...]]:
+    def inbound_position(self) -> tuple[int, tuple[int, ...]]:
         """The number after the highest one read, and the lower ones still to be asked for.
 
         There are such only after `restore`, until the member has sent them again.
@@ -124,6 +133,6 @@ class Session:
         """Resume at the lowest missing number, and skip those above it that were recorded."""
         raise NotImplementedError
 
-    def set_numbers(self, next_in: int, next_out: int) -> None:
+    def set_seq_nums(self, next_in: int, next_out: int) -> None:
         """For the operator and the day's roll."""
         raise NotImplementedError

@@ -4,15 +4,15 @@ from enum import StrEnum
 
 from msgspec import Struct
 
-from risk.requests import Bulk, OrderRequest
+from risk.requests import BulkMessage, OrderRequest
 
 
-class Hello(Struct):
+class Logon(Struct):
     port: str
     password: str
 
 
-class Turnaway(StrEnum):
+class LogonRejectReason(StrEnum):
     UNKNOWN_PORT = "unknown port"
     WRONG_PASSWORD = "wrong password"
     LOOPBACK_ONLY = "this port has no password, so it accepts loopback connections only"
@@ -22,34 +22,34 @@ class Turnaway(StrEnum):
     UNAVAILABLE = "the exchange is not taking logons"
 
 
-class Status(Struct):
+class StatusRequest(Struct):
     client_id: str
-    inbound: int = 0
+    in_seq_num: int = 0
     echo: str = ""  # a protocol's own
 
 
-class Purge(Struct):
+class PurgeRequest(Struct):
     """Cancel the open orders of the port's firm, in one symbol or in all."""
 
     purge_id: str
     symbol: str = ""
     lockout: bool = False  # also set the firm's own kill switch
-    inbound: int = 0
+    in_seq_num: int = 0
     echo: str = ""
 
 
-class Unlock(Struct):
+class RiskReset(Struct):
     """Lift the firm's own kill switch (BOE's RiskReset)."""
 
-    inbound: int = 0
+    in_seq_num: int = 0
 
 
-class Resend(Struct):
+class ResendRequest(Struct):
     """Send outbound numbers `first` to `last` again. `first` is the session's to move on."""
 
     first: int
     last: int
-    inbound: int = 0
+    in_seq_num: int = 0
 
 
-Request = OrderRequest | Bulk | Status | Purge | Unlock | Resend
+Request = OrderRequest | BulkMessage | StatusRequest | PurgeRequest | RiskReset | ResendRequest

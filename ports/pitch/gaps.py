@@ -4,9 +4,9 @@ from typing import Final
 
 from ports.pitch import codec, layouts
 from ports.pitch.publisher import Publisher
-from ports.pitch.recovery_session import Admit, Identity, Visit
+from ports.pitch.recovery_session import Admit, Identity, RecoverySession
 
-MOST_MESSAGES: Final = 100  # in one request
+MAX_MESSAGES: Final = 100  # in one request
 MERGE_SECONDS: Final = 0.002  # how long requests are collected before `retransmit`
 # Requests that a session may make in a day, a clock minute and a clock second, by Status.
 _ALLOWED: Final = {"D": 100_000, "M": 1_500, "S": 320}
@@ -36,8 +36,8 @@ class GapProxy:
         self._publisher = publisher
         self._allowances: dict[Identity, Allowance] = {}  # they outlive a connection
 
-    def visit(self, admit: Admit, now: float) -> Visit:
-        return GapVisit(self, admit, now)
+    def open_session(self, admit: Admit, now: float) -> RecoverySession:
+        return GapSession(self, admit, now)
 
     def request(self, identity: Identity, unit: int, sequence: int, count: int, now: float) -> str:
         """The Status of the Gap Response."""
@@ -45,7 +45,7 @@ class GapProxy:
         first = codec.from_wire(sequence, sequencer.next)
         if unit != codec.UNIT:
             return "I"
-        if count > MOST_MESSAGES:
+        if count > MAX_MESSAGES:
             return "C"
         if not sequence or first < sequencer.oldest() or first + max(count, 1) > sequencer.next:
             return "O"
@@ -68,7 +68,7 @@ class GapProxy:
         return datagrams
 
 
-class GapVisit(Visit):
+class GapSession(RecoverySession):
     def __init__(self, proxy: GapProxy, admit: Admit, now: float) -> None:
         super().__init__(proxy.present, admit, now)
         self._proxy = proxy

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from exchange.model.enums import Auction
+from exchange.model.enums import AuctionType
 from exchange.model.events import AuctionEvent, Fill
 from exchange.model.prices import CENT
 from ports.pitch import layouts
@@ -15,7 +15,7 @@ _LONG: Final = 0xFFFF_FFFF
 _DISPLAYED: Final = 1  # of AddFlags and ModifyFlags
 # A trade with undisplayed size gets an order id from here on, clear of all real ones.
 _OBFUSCATED_IDS: Final = 1 << 48
-_AUCTION_TYPES: Final = {Auction.OPEN: "O", Auction.CLOSE: "C", Auction.HALT: "H"}
+_AUCTION_TYPES: Final = {AuctionType.OPEN: "O", AuctionType.CLOSE: "C", AuctionType.HALT: "H"}
 
 
 def _is_short(size: int, price: int) -> bool:

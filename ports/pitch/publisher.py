@@ -8,10 +8,10 @@ but `Shown` reaches a message, and that has no owner, no marking and no undispla
 from typing import Final
 
 from exchange.book.state import BookState
-from exchange.model.commands import Day
-from exchange.model.enums import Kind, Liquidity, Phase, Side
+from exchange.model.commands import TradingDay
+from exchange.model.enums import Liquidity, OrderEventType, Phase, Side
 from exchange.model.events import AuctionEvent, Event, Fill, Listing, OrderEvent, SymbolEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.rules.instrument import Instrument
 from exchange.rules.rulebooks import Rulebook
 from ports.pitch import codec, layouts, messages
@@ -53,9 +53,11 @@ class Publisher:
             name, book.phase, book.halted, book.breaker_days
         )
         for order in book.orders.values():
-            if order.shown:
-                feed_id, price = order.feed_id or order.id, order.display or order.price
-                shown = self._shown(feed_id, order.terms, price, order.shown, order.priority)
+            if order.displayed_size:
+                feed_id, price = order.feed_id or order.id, order.display_price or order.price
+                shown = self._shown(
+                    feed_id, order.terms, price, order.displayed_size, order.priority
+                )
                 self.picture.put(order.id, shown)
 
     def begin(self, first: int, time: int) -> list[bytes]:
@@ -82,7 +84,7 @@ class Publisher:
                 self._auction(event)
             elif isinstance(event, Listing):
                 self._list(event)
-            elif isinstance(event, Day) and event.index > self.day:
+            elif isinstance(event, TradingDay) and event.index > self.day:
                 self._roll(event, time)
         self._delete_lifted(time)
         datagrams, self._datagrams = self._datagrams, []
@@ -93,22 +95,24 @@ class Publisher:
             self._fill(event, event.fill)
         order_id = event.order_id
         old = self.picture.orders.get(order_id)
-        if old is not None and event.kind is Kind.LIFTED:
+        if old is not None and event.event_type is OrderEventType.LIFTED:
             self._lifted.add(order_id)
             return
         if self._lifted:
             self._lifted.discard(order_id)
         new: Shown | None = None
-        if event.shown:
-            feed_id, price, standing = order_id, event.price, event.standing
-            if standing is not None:
-                feed_id, price = standing.feed_id or feed_id, standing.display or price
-            new = self._shown(feed_id, event.terms, price, event.shown, event.priority)
+        if event.displayed_size:
+            feed_id, price, extras = order_id, event.price, event.extras
+            if extras is not None:
+                feed_id, price = extras.feed_id or feed_id, extras.display_price or price
+            new = self._shown(feed_id, event.terms, price, event.displayed_size, event.priority)
         self._change(order_id, old, new, event.time)
 
-    def _shown(self, feed_id: int, terms: Terms, price: int, size: int, priority: int) -> Shown:
+    def _shown(
+        self, feed_id: int, terms: OrderTerms, price: int, size: int, priority: int
+    ) -> Shown:
         name = self.names.by_symbol[terms.symbol]
-        customer = self.options and terms.how.capacity == "C"
+        customer = self.options and terms.instructions.capacity == "C"
         return Shown(feed_id, name, terms.side is Side.BUY, price, size, priority, customer)
 
     def _change(self, order_id: int, old: Shown | None, new: Shown | None, time: int) -> None:
@@ -137,7 +141,7 @@ class Publisher:
             return
         self._delete_lifted(event.time)  # or the trade might seem to pass their old prices
         orders = self.picture.orders
-        order = orders.get(event.order_id) if fill.shown else None
+        order = orders.get(event.order_id) if fill.from_display else None
         if order is None and fill.liquidity is Liquidity.AUCTION and fill.contra_id in orders:
             return  # the seller's side follows
         self._printed = fill.match_id
@@ -145,8 +149,11 @@ class Publisher:
         if order is None:
             message = messages.trade(at, self.names.by_symbol[event.terms.symbol], fill)
         else:
-            message = messages.executed(at, order, fill, event.shown)
-            self.picture.put(event.order_id, order.resized(event.shown) if event.shown else None)
+            message = messages.executed(at, order, fill, event.displayed_size)
+            self.picture.put(
+                event.order_id,
+                order.resized(event.displayed_size) if event.displayed_size else None,
+            )
         self.sequencer.waiting.append(messages.with_condition(message) if self.options else message)
 
     def _delete_lifted(self, time: int) -> None:
@@ -198,7 +205,7 @@ class Publisher:
                     codec.packet(codec.UNIT, 0, [self.names.mappings[name.text]])
                 )
 
-    def _roll(self, day: Day, time: int) -> None:
+    def _roll(self, day: TradingDay, time: int) -> None:
         """Numbers start at 1 each day. Books that have yet to roll are told again, as they are."""
         self._delete_lifted(time)
         sequencer = self.sequencer

@@ -15,7 +15,7 @@ Admit = Callable[[str, str], bool]  # a Username and a Password
 Identity = tuple[str, str]  # a SessionSubId and a Username
 
 
-class Visit:
+class RecoverySession:
     """One connection. `present` holds who is logged in to this server."""
 
     def __init__(self, present: set[Identity], admit: Admit, now: float) -> None:

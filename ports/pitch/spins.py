@@ -9,7 +9,7 @@ from exchange.rules.trading_hours import SECOND
 from ports.pitch import codec, layouts, messages
 from ports.pitch.published_book import Mark, Shown
 from ports.pitch.publisher import Publisher
-from ports.pitch.recovery_session import Admit, Identity, Visit
+from ports.pitch.recovery_session import Admit, Identity, RecoverySession
 from ports.pitch.sequencer import time_message
 
 _IMAGES: Final = 10  # that stay on offer
@@ -17,7 +17,7 @@ _SLICE: Final = 500  # messages encoded at a go, so that the books get their tur
 # Starting a spin sorts every displayed order in one turn. So that requests cannot take the time of
 # the books, spins of a larger picture than this wait for each other, at so many orders a second.
 SMALL_PICTURE: Final = 10_000
-ORDERS_A_SECOND: Final = 200_000
+ORDERS_PER_SECOND: Final = 200_000
 
 
 class SpinServer:
@@ -26,11 +26,11 @@ class SpinServer:
         self.present: set[Identity] = set()
         self.busy_until = 0.0
 
-    def visit(self, admit: Admit, now: float) -> Visit:
-        return SpinVisit(self, admit, now)
+    def open_session(self, admit: Admit, now: float) -> RecoverySession:
+        return SpinSession(self, admit, now)
 
 
-class SpinVisit(Visit):
+class SpinSession(RecoverySession):
     def __init__(self, server: SpinServer, admit: Admit, now: float) -> None:
         super().__init__(server.present, admit, now)
         self._server = server
@@ -86,7 +86,7 @@ class SpinVisit(Visit):
                     return True
                 orders = self._publisher.picture.in_queue_order(mark)
                 if len(orders) > SMALL_PICTURE:
-                    self._server.busy_until = now + len(orders) / ORDERS_A_SECOND
+                    self._server.busy_until = now + len(orders) / ORDERS_PER_SECOND
                 self.say(layouts.SPIN_RESPONSE, codec.on_wire(mark.sequence), len(orders), "A")
                 self._sending = _image(mark, orders, self._publisher.options)
                 return True

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from exchange.model.enums import State
-from exchange.model.events import OrderEvent, Refusal, Standing, SymbolEvent
+from exchange.model.enums import OrderStatus
+from exchange.model.events import OrderEvent, OrderExtras, Reject, SymbolEvent
 from exchange.model.prices import format_price
 from ports.scenario.ledger import Ledger
 from ports.scenario.steps import Check, Expect
@@ -95,24 +95,24 @@ def _price(price: int) -> str:
     return format_price(price) if price > 0 else "none"
 
 
-def _order_facts(order: OrderEvent | Refusal | None) -> tuple[str, dict[str, str]]:
+def _order_facts(order: OrderEvent | Reject | None) -> tuple[str, dict[str, str]]:
     if order is None:
         return "unanswered", {}
-    if isinstance(order, Refusal):
+    if isinstance(order, Reject):
         nothing = dict.fromkeys(("leaves", "filled", "shown"), "0")
-        return State.REJECTED.value, {**nothing, "reason": order.reason.value}
-    standing = order.standing or Standing()
-    return order.state.value, {
+        return OrderStatus.REJECTED.value, {**nothing, "reason": order.reason.value}
+    extras = order.extras or OrderExtras()
+    return order.status.value, {
         "leaves": str(order.leaves),
         "filled": str(order.filled),
-        "shown": str(order.shown),
+        "shown": str(order.displayed_size),
         "size": str(order.terms.size),
         "price": _price(order.price),
-        "display": _price(standing.display or order.price) if order.shown else "none",
+        "display": _price(extras.display_price or order.price) if order.displayed_size else "none",
         "stop": _price(order.terms.stop),
-        "at": standing.venue or "none",
+        "at": extras.venue or "none",
         "side": order.terms.side.value,
-        "reason": (order.reason or standing.why).value or "none",
+        "reason": (order.reason or extras.status_reason).value or "none",
     }
 
 

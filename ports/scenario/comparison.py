@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ports.scenario.narration import tell
+from ports.scenario.narration import describe
 from ports.scenario.runner import play_case
 from ports.scenario.steps import Case, Step
 from ports.story.wording import Line
@@ -32,5 +32,5 @@ def _story(case: Case) -> list[list[Line]]:
     """Here a check is only a question: its answer is told, right or wrong."""
     return [
         [Line(scene.finding.actual)] if scene.finding else lines
-        for scene, lines in tell(play_case(case))
+        for scene, lines in describe(play_case(case))
     ]

@@ -4,7 +4,7 @@ from typing import Final
 
 from exchange.model.errors import InputError
 from exchange.model.events import Firm, Listing, PortSpec
-from exchange.model.prices import TICKS
+from exchange.model.prices import TICK_TABLES
 from ports.scenario import tokens
 
 _LISTING_FIELDS: Final = (
@@ -19,7 +19,7 @@ _LISTING_FIELDS: Final = (
 )
 
 
-class Cast:
+class Declarations:
     def __init__(self) -> None:
         self.symbols: dict[str, Listing] = {}
         self.firms: dict[str, Firm] = {}
@@ -86,7 +86,7 @@ def read_listing(words: list[str]) -> Listing:
             case "allocation":
                 listing.allocation = tokens.one_of(word, key, ("price-time", "pro-rata"))
             case "ticks":
-                listing.ticks = tokens.one_of(word, "tick table", TICKS)
+                listing.ticks = tokens.one_of(word, "tick table", TICK_TABLES)
             case "multiplier":
                 listing.multiplier = tokens.count(word, key, least=1, most=10_000)
     return listing

@@ -4,16 +4,16 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Final
 
-from exchange.model.enums import Side, State
+from exchange.model.enums import OrderStatus, Side
 from exchange.model.errors import InputError
 from exchange.model.prices import format_price
 from exchange.model.reasons import Reason
 from ports.scenario import tokens
-from ports.scenario.declarations import Cast
+from ports.scenario.declarations import Declarations
 from ports.scenario.steps import Check, Expect
 
 _REASONS: Final = [reason.value for reason in Reason if reason]
-_STATES: Final = [state.value for state in State]
+_STATES: Final = [state.value for state in OrderStatus]
 _TOPICS: Final = ("ok", "refused", "order", "trades", "bids", "asks", "sscb", "symbol", "exposure")
 _TRADE: Final = re.compile(r"([^/]+)/([^:]+):([^@]+)@(.+)")
 
@@ -51,10 +51,10 @@ _SYMBOL_FIELDS: Final[Fields] = dict.fromkeys(("last", "close", "lower", "upper"
 _EXPOSURE_FIELDS: Final[Fields] = {"gross": _dollars, "net": _dollars, "orders": _size}
 
 
-def read_expect(words: list[str], cast: Cast) -> Expect:
+def read_expect(words: list[str], declarations: Declarations) -> Expect:
     return Expect(
         tuple(
-            tuple(_read_check(check, cast) for check in _split(alternative, "and"))
+            tuple(_read_check(check, declarations) for check in _split(alternative, "and"))
             for alternative in _split(words, "or")
         )
     )
@@ -70,7 +70,7 @@ def _split(words: list[str], separator: str) -> list[list[str]]:
     return parts
 
 
-def _read_check(words: list[str], cast: Cast) -> Check:
+def _read_check(words: list[str], declarations: Declarations) -> Check:
     topic, *rest = tokens.at_least(words, 1, f"expect {'|'.join(_TOPICS)} ...")
     match tokens.one_of(topic, "check", _TOPICS):
         case "ok":
@@ -81,23 +81,23 @@ def _read_check(words: list[str], cast: Cast) -> Check:
             return Check("answer", words=(tokens.one_of(reason, "reason", _REASONS),))
         case "order":
             label, *rest = tokens.at_least(rest, 2, "expect order LABEL STATE leaves=100")
-            return _with_fields(topic, cast.label(label), rest, _STATES, _ORDER_FIELDS)
+            return _with_fields(topic, declarations.label(label), rest, _STATES, _ORDER_FIELDS)
         case "symbol":
             symbol, *rest = tokens.at_least(rest, 2, "expect symbol ACME trading|halted last=5.00")
             states = ["trading", "halted"]
-            return _with_fields(topic, cast.symbol(symbol), rest, states, _SYMBOL_FIELDS)
+            return _with_fields(topic, declarations.symbol(symbol), rest, states, _SYMBOL_FIELDS)
         case "exposure":
             firm, *rest = tokens.at_least(rest, 2, "expect exposure FIRM gross=1000 net=0")
-            return _with_fields(topic, cast.firm(firm), rest, [], _EXPOSURE_FIELDS)
+            return _with_fields(topic, declarations.firm(firm), rest, [], _EXPOSURE_FIELDS)
         case "trades":
             tokens.at_least(rest, 1, "expect trades BUYER/SELLER:SIZE@PRICE..., or none")
-            return Check(topic, words=_listed(rest, lambda word: _trade(word, cast)))
+            return Check(topic, words=_listed(rest, lambda word: _trade(word, declarations)))
         case "sscb":
             symbol, state = tokens.exactly(rest, 2, "expect sscb ACME on|off")
             tokens.on_or_off(state)
-            return Check(topic, cast.symbol(symbol), (state,))
+            return Check(topic, declarations.symbol(symbol), (state,))
     symbol, *rest = tokens.at_least(rest, 2, f"expect {topic} SYMBOL LABEL..., or none")
-    return Check(topic, cast.symbol(symbol), _listed(rest, cast.label))
+    return Check(topic, declarations.symbol(symbol), _listed(rest, declarations.label))
 
 
 def _listed(words: list[str], read: Callable[[str], str]) -> tuple[str, ...]:
@@ -116,12 +116,12 @@ def _with_fields(
     return Check(topic, subject, wanted, fields)
 
 
-def _trade(word: str, cast: Cast) -> str:
+def _trade(word: str, declarations: Declarations) -> str:
     match = _TRADE.fullmatch(word)
     if not match:
         raise InputError(f"{tokens.quoted(word)} is not a trade; write it as: b1/s1:100@5.01")
     buyer, seller = (
-        tokens.name(party, "venue") if party.isupper() else cast.label(party)
+        tokens.name(party, "venue") if party.isupper() else declarations.label(party)
         for party in match.group(1, 2)
     )
     return f"{buyer}/{seller}:{_size(match[3])}@{format_price(tokens.price(match[4]))}"

@@ -3,8 +3,8 @@
 from typing import NamedTuple, TypeGuard
 
 from exchange.journal.records import Record
-from exchange.model.enums import Action, Kind, Side
-from exchange.model.events import Event, OrderEvent, Refusal, SymbolEvent
+from exchange.model.enums import OrderEventType, RequestType, Side
+from exchange.model.events import Event, OrderEvent, Reject, SymbolEvent
 from exchange.model.prices import format_price
 from exchange.model.reasons import Reason
 
@@ -28,7 +28,7 @@ class Trade(NamedTuple):
 class Ledger:
     def __init__(self) -> None:
         self.orders: dict[str, OrderEvent] = {}  # by label: the last event of its newest order
-        self.rejected: dict[str, Refusal] = {}  # labels that never became an order
+        self.rejected: dict[str, Reject] = {}  # labels that never became an order
         self.symbols: dict[str, SymbolEvent] = {}
         self.labels: dict[int, str] = {}  # by order id
         self.unanswered: list[tuple[str, str]] = []  # each such replace's port and ClOrdID
@@ -45,9 +45,9 @@ class Ledger:
             self.events.append(event)
             if isinstance(event, OrderEvent):
                 self._note_order(event)
-            elif isinstance(event, Refusal):
+            elif isinstance(event, Reject):
                 self._answered(event.port, event.client_id)
-                if event.action in (Action.NEW, Action.QUOTE):
+                if event.action in (RequestType.NEW, RequestType.QUOTE):
                     self.rejected[label_of(event.client_id)] = event
             elif isinstance(event, SymbolEvent):
                 self.symbols[event.symbol] = event
@@ -59,8 +59,8 @@ class Ledger:
             self.orders[label] = event
         port = event.terms.port
         self._ids[port, label] = event.terms.client_id
-        if event.kind is not Kind.HELD:
-            self._answered(port, event.terms.client_id, event.other_id)
+        if event.event_type is not OrderEventType.HELD:
+            self._answered(port, event.terms.client_id, event.other_client_id)
 
     def _answered(self, port: str, *client_ids: str) -> None:
         self.unanswered = [r for r in self.unanswered if r[0] != port or r[1] not in client_ids]
@@ -89,8 +89,8 @@ class Ledger:
         return trades
 
 
-def _refuses(event: Event) -> TypeGuard[Refusal | OrderEvent]:
+def _refuses(event: Event) -> TypeGuard[Reject | OrderEvent]:
     """A replace that the rate limit turned into a cancel was refused as well."""
     if isinstance(event, OrderEvent):
-        return event.kind is Kind.CANCELLED and event.reason is Reason.RATE
-    return isinstance(event, Refusal)
+        return event.event_type is OrderEventType.CANCELLED and event.reason is Reason.RATE
+    return isinstance(event, Reject)

@@ -5,7 +5,7 @@ from typing import Final
 from exchange.model.commands import AwayQuote
 from exchange.model.errors import InputError
 from ports.scenario import steps, tokens
-from ports.scenario.declarations import Cast
+from ports.scenario.declarations import Declarations
 
 MARKET_WORDS: Final = (
     "quote",
@@ -25,23 +25,23 @@ MARKET_WORDS: Final = (
 _LONGEST_WAIT: Final = 24 * 3600
 
 
-def read_market_step(first: str, words: list[str], cast: Cast) -> steps.Step:
+def read_market_step(first: str, words: list[str], declarations: Declarations) -> steps.Step:
     match first:
         case "quote":
             symbol, venue, bid, ask = tokens.exactly(words, 4, "quote ACME NYSE 5.00x500 5.10x500")
-            where = (cast.symbol(symbol), tokens.name(venue, "venue"))
+            where = (declarations.symbol(symbol), tokens.name(venue, "venue"))
             return steps.QuoteAway(AwayQuote(*where, *_quote_side(bid), *_quote_side(ask)))
         case "sale":
-            return _sale(words, cast)
+            return _sale(words, declarations)
         case "close":
             symbol, price = tokens.exactly(words, 2, "close ACME 5.50")
-            return steps.OfficialClose(cast.symbol(symbol), tokens.price(price))
+            return steps.OfficialClose(declarations.symbol(symbol), tokens.price(price))
         case "sscb":
             symbol, state = tokens.exactly(words, 2, "sscb ACME on|off")
-            return steps.Breaker(cast.symbol(symbol), tokens.on_or_off(state))
+            return steps.Breaker(declarations.symbol(symbol), tokens.on_or_off(state))
         case "halt" | "resume":
             (symbol,) = tokens.exactly(words, 1, f"{first} ACME")
-            return steps.HaltSymbol(cast.symbol(symbol), halted=first == "halt")
+            return steps.HaltSymbol(declarations.symbol(symbol), halted=first == "halt")
         case "halt-market":
             (level,) = tokens.exactly(words, 1, "halt-market 1|2|3")
             return steps.HaltMarket(tokens.count(level, "the level", least=1, most=3))
@@ -54,7 +54,7 @@ def read_market_step(first: str, words: list[str], cast: Cast) -> steps.Step:
             return _wait(words)
         case "disconnect":
             (port,) = tokens.exactly(words, 1, "disconnect PORT")
-            return steps.Disconnect(sender=cast.port(port))
+            return steps.Disconnect(sender=declarations.port(port))
     tokens.exactly(words, 0, f"{first}, alone on its line")
     return steps.NextDay() if first == "next-day" else steps.Restart()
 
@@ -68,11 +68,11 @@ def _quote_side(word: str) -> tuple[int, int]:
     return tokens.price(price), tokens.count(size, "a quote's size")
 
 
-def _sale(words: list[str], cast: Cast) -> steps.Step:
+def _sale(words: list[str], declarations: Declarations) -> steps.Step:
     symbol, price, *rest = tokens.at_least(words, 2, "sale ACME 4.95")
     size = tokens.pairs(rest, ["size"]).get("size")
     shares = tokens.count(size, "a sale's size", least=1) if size else 0
-    return steps.SaleAway(cast.symbol(symbol), tokens.price(price), shares)
+    return steps.SaleAway(declarations.symbol(symbol), tokens.price(price), shares)
 
 
 def _away(words: list[str]) -> steps.Step:

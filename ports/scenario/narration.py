@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from exchange.model.commands import AwayQuote, Sale
 from exchange.model.events import (
-    Alert,
     AuctionEvent,
+    AuditNote,
     Event,
-    Noted,
+    ExposureAlert,
+    KillSwitchChanged,
     OrderEvent,
-    Refusal,
-    Switched,
+    Reject,
     SymbolEvent,
 )
 from exchange.rules.rulebooks import RULEBOOKS
@@ -20,16 +20,16 @@ from ports.story.narrator import Narrator
 from ports.story.wording import Line
 
 
-def tell(performance: Performance) -> Iterator[tuple[Scene, list[Line]]]:
+def describe(performance: Performance) -> Iterator[tuple[Scene, list[Line]]]:
     narrator = Narrator(RULEBOOKS[performance.case.venue], label_of, both_sides=True)
-    narrator.tell_all(performance.opening)
+    narrator.describe_all(performance.opening)
     for scene in performance.scenes:
         news = [event for event in scene.events if not _repeats_the_step(event)]
-        yield scene, narrator.tell_all(sorted(news, key=_place))
+        yield scene, narrator.describe_all(sorted(news, key=_place))
 
 
 def _repeats_the_step(event: Event) -> bool:
-    return isinstance(event, Noted) and not event.refused
+    return isinstance(event, AuditNote) and not event.refused
 
 
 def _place(event: Event) -> tuple[int, str]:
@@ -37,8 +37,8 @@ def _place(event: Event) -> tuple[int, str]:
     match event:
         case OrderEvent():
             return 1, event.terms.symbol
-        case Refusal() | SymbolEvent() | AuctionEvent() | AwayQuote() | Sale():
+        case Reject() | SymbolEvent() | AuctionEvent() | AwayQuote() | Sale():
             return 1, event.symbol
-        case Switched(confirmed=True) | Alert():
+        case KillSwitchChanged(confirmed=True) | ExposureAlert():
             return 2, ""
     return 0, ""

@@ -4,19 +4,26 @@ import re
 from collections.abc import Callable
 from typing import Any, Final
 
-from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.enums import (
+    MatchPrevention,
+    PegType,
+    RoutingStrategy,
+    Side,
+    SlideMode,
+    TimeInForce,
+)
 from exchange.model.errors import InputError
-from exchange.model.order_terms import PLAIN, Handling, Terms
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 from ports.scenario import tokens
 from ports.scenario.steps import BulkQuotes, Order, ReplaceOrder
 
 SIDES: Final = {side.value: side for side in Side}
-_TIFS: Final = {tif.value: tif for tif in Tif}
-_TIMED: Final = (Tif.GTD, Tif.PTD)
-_ROUTES: Final = {route.value: route for route in Route if route.value.isupper()}
-_SLIDES: Final = {slide.value: slide for slide in Slide}
-_PEGS: Final = {peg.value: peg for peg in Peg if peg}
-_PREVENTS: Final = {mode.value: mode for mode in Prevent if mode}
+_TIFS: Final = {tif.value: tif for tif in TimeInForce}
+_TIMED: Final = (TimeInForce.GTD, TimeInForce.PTD)
+_ROUTES: Final = {route.value: route for route in RoutingStrategy if route.value.isupper()}
+_SLIDES: Final = {slide.value: slide for slide in SlideMode}
+_PEGS: Final = {peg.value: peg for peg in PegType if peg}
+_PREVENTS: Final = {mode.value: mode for mode in MatchPrevention if mode}
 _LEVELS: Final = {"firm": "F", "mpid": "M", "sponsor": "X", "F": "F", "M": "M", "X": "X"}
 _QUOTE: Final = re.compile(r"([^=]+)=([^:]+):([^:]+):([^@]+)@(.+)")
 
@@ -33,17 +40,17 @@ _PLAIN_FLAGS: Final[dict[str, tuple[str, object]]] = {
     "hidden": ("hidden", True),
     "iso": ("iso", True),
     "post-only": ("post_only", True),
-    "book-only": ("route", Route.BOOK_ONLY),
-    "cancel-back": ("slide", Slide.CANCEL_BACK),
-    "price-adjust": ("slide", Slide.ADJUST),
+    "book-only": ("route", RoutingStrategy.BOOK_ONLY),
+    "cancel-back": ("slide", SlideMode.CANCEL_BACK),
+    "price-adjust": ("slide", SlideMode.ADJUST),
 }
 _VALUED_FLAGS: Final[dict[str, tuple[str, Callable[[str], object]]]] = {
-    "floor": ("floor", tokens.size),
+    "floor": ("max_floor", tokens.size),
     "range": ("display_range", tokens.size),
     "min": ("min_size", tokens.size),
     "stop": ("stop", tokens.stop),
-    "gtd": ("tif", lambda _: Tif.GTD),
-    "ptd": ("tif", lambda _: Tif.PTD),
+    "gtd": ("tif", lambda _: TimeInForce.GTD),
+    "ptd": ("tif", lambda _: TimeInForce.PTD),
     "slide": ("slide", lambda word: tokens.lookup(word, "slide", _SLIDES)),
     "route": ("route", lambda word: tokens.lookup(word, "route", _ROUTES)),
     "to": ("venue", lambda word: tokens.name(word, "venue")),
@@ -70,9 +77,18 @@ def read_order(port: str, side: str, words: list[str]) -> Order:
     label, size, symbol, price, *flags = tokens.at_least(words, 4, usage)
     stated = (tokens.label(label), tokens.size(size), tokens.symbol(symbol), tokens.limit(price))
     fields, expires = _read_flags(flags)
-    own = {name: fields.pop(name) for name in ("tif", "stop", "floor") if name in fields}
-    how = Handling(**fields) if fields else PLAIN
-    terms = Terms(port, stated[0], stated[2], SIDES[side], stated[1], stated[3], how=how, **own)
+    own = {name: fields.pop(name) for name in ("tif", "stop", "max_floor") if name in fields}
+    instructions = OrderInstructions(**fields) if fields else PLAIN_INSTRUCTIONS
+    terms = OrderTerms(
+        port,
+        stated[0],
+        stated[2],
+        SIDES[side],
+        stated[1],
+        stated[3],
+        instructions=instructions,
+        **own,
+    )
     return Order(terms, expires)
 
 
@@ -90,7 +106,7 @@ def _read_flags(flags: list[str]) -> tuple[dict[str, Any], str]:
     if "venue" in fields and "route" not in fields:
         if not fields.get("iso"):
             raise InputError("to= needs iso or route=POST, as in route=POST to=NYSE")
-        fields["route"] = Route.DIRECTED_ISO
+        fields["route"] = RoutingStrategy.DIRECTED_ISO
     return fields, expires
 
 
@@ -121,9 +137,11 @@ def read_bulk(port: str, words: list[str]) -> BulkQuotes:
     quotes = [word for word in words if _is_quote(word)]
     tokens.at_least(quotes, 1, usage)
     fields, _ = _read_flags([word for word in words if not _is_quote(word)])
-    if fields.keys() & {"tif", "stop", "floor"}:
+    if fields.keys() & {"tif", "stop", "max_floor"}:
         raise InputError("a bulk message has no time in force, stop or floor; leave that flag out")
-    how = Handling(**{"capacity": "M", "route": Route.BOOK_ONLY, "bulk": True, **fields})
+    instructions = OrderInstructions(
+        **{"capacity": "M", "route": RoutingStrategy.BOOK_ONLY, "bulk": True, **fields}
+    )
     entries = []
     for word in quotes:
         match = _QUOTE.fullmatch(word)
@@ -131,14 +149,14 @@ def read_bulk(port: str, words: list[str]) -> BulkQuotes:
             raise InputError(f"{tokens.quoted(word)} is not a bid or offer; write it as: {usage}")
         label, symbol, side, size, price = match.groups()
         entries.append(
-            Terms(
+            OrderTerms(
                 port,
                 tokens.label(label),
                 tokens.symbol(symbol),
                 tokens.lookup(side, "side", SIDES),
                 tokens.size(size),
                 tokens.limit(price),
-                how=how,
+                instructions=instructions,
             )
         )
     return BulkQuotes(tuple(entries))

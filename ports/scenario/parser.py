@@ -12,13 +12,13 @@ from exchange.rules.round_lots import FIXED, ROUND_LOTS
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.inputs.text_files import read_text
 from ports.scenario import order_lines, steps, tokens
-from ports.scenario.declarations import Cast, read_listing
+from ports.scenario.declarations import Declarations, read_listing
 from ports.scenario.expect_lines import read_expect
 from ports.scenario.market_lines import MARKET_WORDS, read_market_step
 from ports.scenario.steps import Case, Step
 from risk import settings
 
-MOST_LINES: Final = 500_000  # the opening lines are read, and so count, once for each case
+MAX_LINES: Final = 500_000  # the opening lines are read, and so count, once for each case
 
 _SETUP_WORDS: Final = ("venue", "round-lots", "symbol", "member", "participant", "port")
 _OTHER_WORDS: Final = ("case", "expect", "together", "end")
@@ -53,9 +53,9 @@ def parse(text: str, path: str = "scenario", venue: str | None = None) -> list[C
         elif line.words:
             to_read += 1
             (sections[-1][1] if sections else opening).append(line)
-        if to_read > MOST_LINES:
+        if to_read > MAX_LINES:
             raise InputError(
-                f"{path}:{number}: a file may have {MOST_LINES:,} lines, counting those before the"
+                f"{path}:{number}: a file may have {MAX_LINES:,} lines, counting those before the"
                 " first case once for each case; split it into several files"
             )
     if not opening and not sections:
@@ -71,7 +71,7 @@ class _CaseReader:
         self.path = path
         self.venue = "edgx"
         self.round_lots = FIXED
-        self.cast = Cast()
+        self.cast = Declarations()
         self.steps: list[Step] = []
         self.traded: set[str] = set()  # the symbols that orders have named
         self.late: set[str] = set()  # those of them that were declared only afterwards

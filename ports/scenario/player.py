@@ -8,11 +8,11 @@ import trio
 from msgspec.structs import replace
 
 from exchange.book.views import in_trading_order
-from exchange.model.commands import Cancel, Day, New
+from exchange.model.commands import CancelOrder, NewOrder, TradingDay
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.reasons import Reason
-from exchange.rules.trading_hours import SECOND, day_after, eastern
+from exchange.rules.trading_hours import SECOND, day_after, eastern_to_ns
 from ports.engine.engine import Engine
 from ports.scenario import steps
 from ports.scenario.checks import Exposure
@@ -21,7 +21,7 @@ from ports.scenario.steps import Step
 from ports.scenario.transport import PortRequest, Wire
 from risk import settings
 from risk.directory import NotPermittedError
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
 MORNING = "10:00:00"
 
@@ -61,8 +61,8 @@ class Player:
 
     async def settle(self) -> None:
         await self.wire.settle()
-        await self.engine.quiet()
-        await self.engine.durable()
+        await self.engine.wait_idle()
+        await self.engine.wait_durable()
 
     def _request(self, step: Step) -> PortRequest | None:
         port = step.sender
@@ -71,47 +71,54 @@ class Player:
                 terms = copy(step.terms)  # the gate writes on them, and a case may be played again
                 if step.expires:
                     expire_at = _moment(self.engine.gate.day, step.expires)
-                    terms.how = replace(terms.how, expire_at=expire_at)
-                return New(terms)
+                    terms.instructions = replace(terms.instructions, expire_at=expire_at)
+                return NewOrder(terms)
             case steps.BulkQuotes():
-                return Bulk(port, self._new_id("bulk"), [copy(entry) for entry in step.entries])
+                return BulkMessage(
+                    port, self._new_id("bulk"), [copy(entry) for entry in step.entries]
+                )
             case steps.CancelOrder():
-                return Cancel(port, self._new_id(step.label), self.ledger.id_of(port, step.label))
+                return CancelOrder(
+                    port, self._new_id(step.label), self.ledger.id_of(port, step.label)
+                )
             case steps.ReplaceOrder():
-                amend = Amend(port, self._new_id(step.label), self.ledger.id_of(port, step.label))
-                for field in ("size", "price", "side", "stop", "floor", "symbol", "tif"):
-                    setattr(amend, field, getattr(step, field))
-                self.ledger.unanswered.append((port, amend.client_id))
-                return amend
+                replace_request = ReplaceRequest(
+                    port, self._new_id(step.label), self.ledger.id_of(port, step.label)
+                )
+                for field in ("size", "price", "side", "stop", "symbol", "tif"):
+                    setattr(replace_request, field, getattr(step, field))
+                replace_request.max_floor = step.floor
+                self.ledger.unanswered.append((port, replace_request.client_id))
+                return replace_request
         return None
 
     def _new_id(self, label: str) -> str:
         return f"{label}.{next(self._numbers)}"
 
     async def _control(self, step: Step) -> None:
-        desk, author = self.engine.desk, step.sender
+        risk_admin, author = self.engine.risk_admin, step.sender
         match step:
             case steps.SetRisk():
                 values = {name: settings.show(name, value) for name, value in step.values.items()}
-                await desk.change(author, step.scope, step.name, values)
+                await risk_admin.change_settings(author, step.scope, step.name, values)
             case steps.MassCancel():
-                await desk.mass_cancel(author, Scope.FIRM, step.firm, step.symbol)
+                await risk_admin.mass_cancel(author, Scope.FIRM, step.firm, step.symbol)
             case steps.KillSwitch(on=False):
-                await desk.release(author, step.firm)
+                await risk_admin.release(author, step.firm)
             case steps.KillSwitch():
                 await self._kill(author, step.firm)
 
     async def _kill(self, author: str, firm: str) -> None:
         """A kill is confirmed only once routed orders are back, and a later step may free them."""
-        await self.engine.desk.require(author, Scope.FIRM, firm, f"kill {firm}")
+        await self.engine.risk_admin.require_control(author, Scope.FIRM, firm, f"kill {firm}")
 
         async def stop_waiting() -> None:
-            await self.engine.quiet()
+            await self.engine.wait_idle()
             racing.cancel_scope.cancel()
 
         async with trio.open_nursery() as racing:
             racing.start_soon(stop_waiting)
-            await self.engine.desk.kill(author, firm)
+            await self.engine.risk_admin.kill(author, firm)
 
     async def _operate(self, step: Step) -> None:
         operator = self.engine.operator
@@ -149,7 +156,7 @@ class Player:
         away.hold() if self._away_held else away.release()
 
     def _when(self, step: Step) -> int:
-        now, today = self.engine.clock.now(), self.engine.gate.day
+        now, today = self.engine.clock.market_ns(), self.engine.gate.day
         if isinstance(step, steps.Wait):
             return now + step.duration_ns
         if not isinstance(step, steps.At):
@@ -159,7 +166,7 @@ class Player:
         return moment if now < moment + SECOND else _moment(day_after(today), step.time)
 
     async def queue(self, symbol: str, bids: bool) -> list[int]:
-        return await self.engine.books.look(
+        return await self.engine.books.query(
             symbol, lambda book: [order.id for order in in_trading_order(book, bids)]
         )
 
@@ -168,5 +175,5 @@ class Player:
         return Exposure(account.gross(), account.net(), account.open_orders)
 
 
-def _moment(day: Day, time: str) -> int:
-    return eastern(dt.date.fromisoformat(day.date), time)
+def _moment(day: TradingDay, time: str) -> int:
+    return eastern_to_ns(dt.date.fromisoformat(day.date), time)

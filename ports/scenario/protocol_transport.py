@@ -6,11 +6,11 @@ import trio
 import trio.testing
 
 from exchange.journal.records import Record
-from exchange.model.commands import Cancel, New
+from exchange.model.commands import CancelOrder, NewOrder
 from exchange.model.compiled import replace
-from exchange.model.enums import Peg
-from exchange.model.events import Event, OrderEvent, Refusal
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.enums import PegType
+from exchange.model.events import Event, OrderEvent, Reject
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.boe.orders import MAX_ORDER_QTY
 from ports.boe.quotes import quote_id
@@ -20,7 +20,7 @@ from ports.engine.engine import Engine
 from ports.order_entry import cboe_codes
 from ports.scenario.transport import PortRequest, Wire
 from ports.server.connection import serve_connection
-from risk.requests import Bulk
+from risk.requests import BulkMessage
 
 # These are implied by other instructions, so they need not come back from the wire as stated.
 _IMPLIED: Final = ("route", "bulk")
@@ -60,7 +60,7 @@ class ProtocolWire(Wire):
     async def settle(self) -> None:
         """The clients must have read their reports too, for a replace restates its order."""
         await trio.testing.wait_all_tasks_blocked()
-        await self.engine.quiet()
+        await self.engine.wait_idle()
         await trio.testing.wait_all_tasks_blocked()
 
     def relabel(self, record: Record) -> Record:
@@ -69,7 +69,7 @@ class ProtocolWire(Wire):
         return replace(record, events=[self._relabelled(event) for event in record.events])
 
     def _relabelled(self, event: Event) -> Event:
-        if isinstance(event, Refusal):
+        if isinstance(event, Reject):
             label = self._labels.get((event.port, event.client_id))
             return replace(event, client_id=label) if label else event
         if isinstance(event, OrderEvent):
@@ -81,9 +81,9 @@ class ProtocolWire(Wire):
         engine = self.engine
         if port not in self.links:
             core = CORES[self.protocol](
-                port, "", engine.setup.comp_id, RULEBOOKS[engine.setup.venue].options
+                port, "", engine.config.comp_id, RULEBOOKS[engine.config.venue].options
             )
-            self.links[port] = Link(core, engine.clock.wall)
+            self.links[port] = Link(core, engine.clock.wall_ns)
         link = self.links[port]
         if not link.core.ready:
             async with self._logging_on:
@@ -104,14 +104,14 @@ class ProtocolWire(Wire):
             await link.wait_until_ended()
 
     def _named(self, port: str, request: PortRequest) -> PortRequest:
-        if isinstance(request, Bulk):
+        if isinstance(request, BulkMessage):
             entries = [replace(t, client_id=self._id_for(port, t)) for t in request.entries]
             return replace(request, entries=entries)
-        if isinstance(request, New) or (port, request.original_id) not in self._ids:
+        if isinstance(request, NewOrder) or (port, request.original_id) not in self._ids:
             return request
         return replace(request, original_id=self._ids[port, request.original_id])
 
-    def _id_for(self, port: str, terms: Terms) -> str:
+    def _id_for(self, port: str, terms: OrderTerms) -> str:
         label, wanted = terms.client_id, quote_id(terms.symbol, terms.side)
         if (port, label) not in self._ids and (port, wanted) not in self._labels:
             self._ids[port, label], self._labels[port, wanted] = wanted, label
@@ -119,26 +119,30 @@ class ProtocolWire(Wire):
 
     def _as_sent(self, request: PortRequest, options: bool) -> PortRequest:
         """Raises ValueError if the exchange would not read what the scenario says."""
-        if isinstance(request, Bulk):
+        if isinstance(request, BulkMessage):
             if any(t.client_id != quote_id(t.symbol, t.side) for t in request.entries):
                 raise ValueError("a port has one bid and one offer in a series, known by its side")
-        elif not isinstance(request, Cancel):
-            size = request.terms.size if isinstance(request, New) else request.size or 0
+        elif not isinstance(request, CancelOrder):
+            size = request.terms.size if isinstance(request, NewOrder) else request.size or 0
             if self.protocol == "boe" and not 0 <= size <= MAX_ORDER_QTY:
                 raise ValueError(f"OrderQty is from 0 to {MAX_ORDER_QTY:,}")
-        if isinstance(request, New):
-            return New(replace(request.terms, how=_carried(request.terms.how, options)))
+        if isinstance(request, NewOrder):
+            return NewOrder(
+                replace(request.terms, instructions=_carried(request.terms.instructions, options))
+            )
         return request
 
 
-def _carried(how: Handling, options: bool) -> Handling:
-    if how.peg is not Peg.NONE:
-        how = replace(how, hidden=True)
+def _carried(instructions: OrderInstructions, options: bool) -> OrderInstructions:
+    if instructions.peg is not PegType.NONE:
+        instructions = replace(instructions, hidden=True)
     try:
-        carried = cboe_codes.handling_of(cboe_codes.instructions_of(how, options), options)
-    except cboe_codes.DialectError:
-        return how  # the exchange will refuse it
-    for name in how.__struct_fields__:
-        if name not in _IMPLIED and getattr(how, name) != getattr(carried, name):
-            raise ValueError(f"{name} {getattr(how, name)} with the order's other instructions")
-    return how
+        carried = cboe_codes.from_wire(cboe_codes.to_wire(instructions, options), options)
+    except cboe_codes.TranslationError:
+        return instructions  # the exchange will refuse it
+    for name in instructions.__struct_fields__:
+        if name not in _IMPLIED and getattr(instructions, name) != getattr(carried, name):
+            raise ValueError(
+                f"{name} {getattr(instructions, name)} with the order's other instructions"
+            )
+    return instructions

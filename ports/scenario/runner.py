@@ -1,6 +1,6 @@
 """Plays a case from its first step to its last.
 
-`Stage` holds the choices that others may make differently: which exchange it is, how requests
+`Runner` holds the choices that others may make differently: which exchange it is, how requests
 travel (`wire`), and how the steps of a race are launched.
 """
 
@@ -18,7 +18,7 @@ from trio.testing import MockClock
 from exchange.journal.disk import MemoryDisk
 from exchange.model.errors import InputError
 from exchange.model.events import Event
-from exchange.rules.trading_hours import eastern
+from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.engine.engine import Engine, open_engine
 from ports.scenario.checks import Finding, judge
@@ -27,8 +27,8 @@ from ports.scenario.steps import Case, Expect, Restart, Step, Together
 from ports.scenario.transport import Wire
 
 # A Monday, with no holiday, half day or change of the clocks for more than two months.
-START: Final = eastern(dt.date(2025, 9, 8), MORNING)
-_LONGEST_STEP_SECONDS: Final = 600.0
+START: Final = eastern_to_ns(dt.date(2025, 9, 8), MORNING)
+_MAX_STEP_SECONDS: Final = 600.0
 
 # The story tells what a server would log. With no handler, Python would print warnings as well.
 logging.getLogger("ports").addHandler(logging.NullHandler())
@@ -58,7 +58,7 @@ class Performance:
         ]
 
 
-class Stage:
+class Runner:
     """For one playing of one case."""
 
     def __init__(self, wire: Wire | None = None) -> None:
@@ -68,21 +68,21 @@ class Stage:
 
     def open(self, case: Case) -> AbstractAsyncContextManager[Engine]:
         """Start the exchange, or start it again. It must be given to `player.prepare`."""
-        self.clock = self.clock or Clock(wall=START)
-        setup = case.setup(self.player.wire.protocol)
-        return open_engine(setup, self.disk, self.clock, prepare=self.player.prepare)
+        self.clock = self.clock or Clock(wall_ns=START)
+        config = case.config(self.player.wire.protocol)
+        return open_engine(config, self.disk, self.clock, prepare=self.player.prepare)
 
     def crashed(self) -> None:
         self.disk.crash(Random(0))
 
     async def race(self, block: Together) -> None:
-        async def run(lane: list[Step]) -> None:
-            for step in lane:
+        async def run(own_steps: list[Step]) -> None:
+            for step in own_steps:
                 await self.player.take(step)
 
-        async with trio.open_nursery() as lanes:
-            for lane in block.lanes():
-                lanes.start_soon(run, lane)
+        async with trio.open_nursery() as senders:
+            for own_steps in block.steps_by_sender():
+                senders.start_soon(run, own_steps)
 
     async def play(self, case: Case) -> Performance:
         performance, ahead = Performance(case), deque(case.steps)
@@ -110,7 +110,7 @@ class Stage:
             return Scene(step, finding=await judge(step, player))
         player.ledger.begin_step()
         try:
-            with trio.fail_after(_LONGEST_STEP_SECONDS):
+            with trio.fail_after(_MAX_STEP_SECONDS):
                 await (self.race(step) if isinstance(step, Together) else player.take(step))
                 await player.settle()
         except InputError as error:
@@ -120,4 +120,4 @@ class Stage:
 
 def play_case(case: Case, wire: Wire | None = None) -> Performance:
     """On a virtual clock of its own."""
-    return trio.run(Stage(wire).play, case, clock=MockClock(autojump_threshold=0))
+    return trio.run(Runner(wire).play, case, clock=MockClock(autojump_threshold=0))

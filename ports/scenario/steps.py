@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from exchange.model.commands import AwayQuote
-from exchange.model.enums import Scope, Side, Tif
+from exchange.model.enums import Scope, Side, TimeInForce
 from exchange.model.events import Firm, Listing, PortSpec, SettingValue
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.rules.round_lots import FIXED, with_round_lot
 from exchange.rules.rulebooks import RULEBOOKS
-from ports.config.model import Setup
+from ports.config.model import Config
 
 MARKET = "market"  # the sender of what the operator and other venues do; no firm is lower case
 
@@ -25,7 +25,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Order(Step):
-    terms: Terms  # its `client_id` is the label
+    terms: OrderTerms  # its `client_id` is the label
     expires: str = ""  # the time of day for GTD and PTD
 
 
@@ -38,7 +38,7 @@ class ReplaceOrder(Step):
     stop: int | None = None
     floor: int | None = None
     symbol: str | None = None
-    tif: Tif | None = None
+    tif: TimeInForce | None = None
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class CancelOrder(Step):
 
 @dataclass(frozen=True)
 class BulkQuotes(Step):
-    entries: tuple[Terms, ...]
+    entries: tuple[OrderTerms, ...]
 
 
 @dataclass(frozen=True)
@@ -152,12 +152,12 @@ class Restart(Step):
 class Together(Step):
     steps: tuple[Step, ...]
 
-    def lanes(self) -> list[list[Step]]:
-        """Each sender's steps, in their order. The lanes race."""
-        lanes: dict[str, list[Step]] = {}
+    def steps_by_sender(self) -> list[list[Step]]:
+        """Each sender's steps, in their order. The senders race."""
+        senders: dict[str, list[Step]] = {}
         for step in self.steps:
-            lanes.setdefault(step.sender, []).append(step)
-        return list(lanes.values())
+            senders.setdefault(step.sender, []).append(step)
+        return list(senders.values())
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,7 @@ class Case:
     steps: tuple[Step, ...]
     round_lots: str = FIXED
 
-    def setup(self, protocol: str = "direct") -> Setup:
+    def config(self, protocol: str = "direct") -> Config:
         ports = [
             PortSpec(port.name, port.owner, protocol, port.cancel_on_disconnect)
             for port in self.ports
@@ -200,7 +200,7 @@ class Case:
         symbols = [with_round_lot(listing, self.round_lots, rules) for listing in self.symbols]
         if not rules.options:  # a case may be played under any rulebook
             symbols = [replace(listing, allocation="") for listing in symbols]
-        return Setup(
+        return Config(
             symbols,
             list(self.firms),
             ports,

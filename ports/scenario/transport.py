@@ -3,11 +3,11 @@
 import trio
 
 from exchange.journal.records import Record
-from exchange.model.commands import Cancel, New
+from exchange.model.commands import CancelOrder, NewOrder
 from ports.engine.engine import Engine
-from risk.requests import Amend, Bulk
+from risk.requests import BulkMessage, ReplaceRequest
 
-PortRequest = New | Amend | Cancel | Bulk
+PortRequest = NewOrder | ReplaceRequest | CancelOrder | BulkMessage
 
 
 class Wire:
@@ -26,7 +26,7 @@ class Wire:
     async def disconnect(self, port: str) -> None:
         """The port's connection drops. Its next request comes on a new one."""
         if self.engine.ports[port].spec.cancel_on_disconnect:
-            await self.engine.desk.cancel_on_disconnect(self.engine.ports[port])
+            await self.engine.risk_admin.cancel_on_disconnect(self.engine.ports[port])
 
     async def settle(self) -> None:
         """Returns once the exchange has read all that was sent."""

@@ -9,15 +9,15 @@ from typing import Final
 import trio
 
 from exchange.journal import resend_index
-from exchange.journal.records import PortRecord, Span
+from exchange.journal.records import PortRecord, ResendSpan
 from exchange.model.errors import JournalError
 from exchange.rules.trading_hours import SECOND
 from ports.engine import protocols
 from ports.engine.engine import Engine
 from ports.engine.port import Port
-from ports.engine.send_queue import End, Outlet
+from ports.engine.send_queue import EndOfOutput, SendQueue
 from ports.order_entry.session import ProtocolError, Session
-from ports.order_entry.session_requests import Hello, Resend, Turnaway
+from ports.order_entry.session_requests import Logon, LogonRejectReason, ResendRequest
 from ports.system.socket_queue import has_ended, queued_bytes
 
 log: Final = logging.getLogger(__name__)
@@ -31,9 +31,9 @@ FAREWELL_SECONDS: Final = 2.0
 # A member that is behind, or is being logged out, is cut off if it reads nothing for this long.
 # They are counted one by one, so that a long turn of our own is not held against it.
 STALLED_SECONDS: Final = 5
-_LONGEST_LINGER_SECONDS: Final = 60.0  # for it to read what has reached its own machine
-_MOST_REUSED_BYTES: Final = 64 * 1024 * 1024  # of one resend's reading, kept for those behind it
-_GONE: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
+_MAX_LINGER_SECONDS: Final = 60.0  # for it to read what has reached its own machine
+_MAX_REUSED_BYTES: Final = 64 * 1024 * 1024  # of one resend's reading, kept for those behind it
+_CONNECTION_LOST: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 
 
 async def serve_connection(
@@ -42,68 +42,75 @@ async def serve_connection(
     """Serve one client of the "fix" or "boe" listener, and close its stream."""
     engine.logons.connections += 1
     try:
-        with suppress(*_GONE):
-            greeted = await _greet(engine, stream, listener, peer_host)
-            if greeted is not None:
-                await _Connection(engine, greeted[0], stream).run(greeted[1], peer_host)
-            await _part(stream)
+        with suppress(*_CONNECTION_LOST):
+            logged_on = await _read_logon(engine, stream, listener, peer_host)
+            if logged_on is not None:
+                await _Connection(engine, logged_on[0], stream).run(logged_on[1], peer_host)
+            await _close_gracefully(stream)
     finally:
         engine.logons.connections -= 1
         await trio.aclose_forcefully(stream)
 
 
-async def _greet(
+async def _read_logon(
     engine: Engine, stream: trio.abc.Stream, listener: str, host: str
 ) -> tuple[Port, bytes] | None:
     """The port that the first message is for, now taken, and all that has been read."""
-    greeter, limits = protocols.greeter(listener, engine.setup), engine.setup.limits
+    logon_reader, limits = protocols.logon_reader(listener, engine.config), engine.config.limits
     crowded = engine.logons.connections > limits.connections
-    data, hello, reply, why = b"", None, b"", "no logon in time"
+    data, logon, reply, why = b"", None, b"", "no logon in time"
     with trio.move_on_after(_GRACE_SECONDS if crowded else limits.logon_seconds):
         try:
-            while hello is None:
+            while logon is None:
                 more = await stream.receive_some(_READ_BYTES)
                 if not more:
                     return None
                 data += more
-                hello = greeter.greet(data, engine.clock.wall())
+                logon = logon_reader.read_logon(data, engine.clock.wall_ns())
         except ProtocolError as error:
             why, reply = str(error), error.reply
-    if hello is not None:
-        objection = (
-            Turnaway.TOO_MANY if crowded else await _objection(engine, hello, listener, host)
+    if logon is not None:
+        reject_reason = (
+            LogonRejectReason.TOO_MANY
+            if crowded
+            else await _check_logon(engine, logon, listener, host)
         )
-        if objection is None:
-            return engine.ports[hello.port], data
-        why, reply = objection.value, greeter.turn_away(data, objection, engine.clock.wall())
-    log.warning("logon refused", extra={"port": hello and hello.port, "peer": host, "why": why})
+        if reject_reason is None:
+            return engine.ports[logon.port], data
+        why = reject_reason.value
+        reply = logon_reader.reject_logon(data, reject_reason, engine.clock.wall_ns())
+    log.warning("logon refused", extra={"port": logon and logon.port, "peer": host, "why": why})
     if reply:
         with trio.move_on_after(FAREWELL_SECONDS):
             await stream.send_all(reply)
     return None
 
 
-async def _objection(engine: Engine, hello: Hello, listener: str, host: str) -> Turnaway | None:
+async def _check_logon(
+    engine: Engine, logon: Logon, listener: str, host: str
+) -> LogonRejectReason | None:
     """If there is none, the port is free, and there has been no checkpoint since it was."""
-    port = engine.ports.get(hello.port)
+    port = engine.ports.get(logon.port)
     if port is None or port.retired or protocols.LISTENERS.get(port.spec.protocol) != listener:
-        return Turnaway.UNKNOWN_PORT
-    objection = engine.logons.objection(port.spec, hello.password, host, trio.current_time())
-    if objection is not None:
-        return objection
+        return LogonRejectReason.UNKNOWN_PORT
+    reject_reason = engine.logons.check(port.spec, logon.password, host, trio.current_time())
+    if reject_reason is not None:
+        return reject_reason
     with trio.move_on_after(_GRACE_SECONDS):
-        await engine.progress.until(lambda: port.hang_up is None)
+        await engine.notifier.wait_until(lambda: port.hang_up is None)
     # Cancel on disconnect ends, and the day rolls, before a new session sees anything.
-    with trio.move_on_after(engine.setup.limits.logon_seconds):
-        await engine.progress.until(
-            lambda: port.hang_up or engine.stopping or not (port.in_use or engine.hub.paused)
+    with trio.move_on_after(engine.config.limits.logon_seconds):
+        await engine.notifier.wait_until(
+            lambda: (
+                port.hang_up or engine.stopping or not (port.in_use or engine.port_context.paused)
+            )
         )
     if port.in_use:
-        return Turnaway.IN_USE
-    return Turnaway.UNAVAILABLE if engine.hub.paused else None
+        return LogonRejectReason.IN_USE
+    return LogonRejectReason.UNAVAILABLE if engine.port_context.paused else None
 
 
-async def _part(stream: trio.abc.Stream) -> None:
+async def _close_gracefully(stream: trio.abc.Stream) -> None:
     """Closing with input unread would reset the connection, and could lose our last words."""
     if isinstance(stream, trio.SocketStream):
         await stream.send_eof()
@@ -123,113 +130,117 @@ class _Connection:
         self._session: Session = port.session
         self._stream = stream
         self._socket = stream.socket.fileno() if isinstance(stream, trio.SocketStream) else -1
-        self._outlet = Outlet(stream, engine.setup.limits.unread_bytes, self._cut_off, self._wake)
-        self._spans = port.spans
+        self._send_queue = SendQueue(
+            stream, engine.config.limits.unread_bytes, self._cut_off, self._wake
+        )
+        self._spans = port.resend_spans
         # What the last resend read, for those that wait behind it.
-        self._last_read: tuple[list[Span], list[PortRecord]] | None = None
-        self._wall = engine.clock.wall
-        self._life = trio.CancelScope()
+        self._last_read: tuple[list[ResendSpan], list[PortRecord]] | None = None
+        self._wall_ns = engine.clock.wall_ns
+        self._cancel_scope = trio.CancelScope()
         self._reading = trio.CancelScope()
-        self._asleep = trio.CancelScope()
+        self._sleep_scope = trio.CancelScope()
         self._has_port = True
         self._heard_at = -inf  # of the last input that came after the port was freed
-        self._alarm = 0
+        self._timer_due = 0
         self._listening = True
         self._logged_on = False
-        self._why = "the exchange has stopped"
+        self._close_reason = "the exchange has stopped"
 
     async def run(self, data: bytes, host: str) -> None:
         port = self._port
         if port.name in self._engine.farewells:
             self._engine.farewells[port.name]("the member has connected again")
-        port.in_use, port.outlet, port.hang_up = True, self._outlet, self._hang_up
-        self._session.connect(self._wall())
+        port.in_use, port.send_queue, port.hang_up = True, self._send_queue, self._hang_up
+        self._session.connect(self._wall_ns())
         log.info("connected", extra={"port": port.name, "peer": host})
         try:
-            with self._life:
+            with self._cancel_scope:
                 async with trio.open_nursery() as tasks:
                     tasks.start_soon(self._write, name=f"write {port.name}")
-                    tasks.start_soon(self._keep_time, name=f"time {port.name}")
+                    tasks.start_soon(self._run_timers, name=f"time {port.name}")
                     with self._reading:
                         await self._read(data)
                     while await self._receive():  # input that is left unread resets a connection
                         self._heard_at = trio.current_time()
         finally:
-            self._outlet.close()
+            self._send_queue.close()
             self._free_port()
             if self._engine.farewells.get(port.name) == self._cut_off:
                 del self._engine.farewells[port.name]
-                self._engine.progress.made()
-            log.info("disconnected", extra={"port": port.name, "why": self._why})
+                self._engine.notifier.notify_all()
+            log.info("disconnected", extra={"port": port.name, "why": self._close_reason})
 
     def _free_port(self) -> None:
         if self._has_port:
             self._has_port = False
             self._reading.cancel()
             self._port.disconnect()
-            self._engine.desk.after_disconnect(self._port, self._logged_on)
+            self._engine.risk_admin.after_disconnect(self._port, self._logged_on)
 
     def _begin_farewell(self) -> None:
         """Send the rest without the port, so that no roll or cancel waits for a slow reader."""
         if self._has_port:
             if self._session.closing:
-                self._why = "logged out"
+                self._close_reason = "logged out"
             self._spans = list(self._spans)  # the port's own index starts again at a roll
             self._engine.farewells[self._port.name] = self._cut_off
-            self._outlet.hurry()
+            self._send_queue.hurry()
             self._free_port()
 
     def _cut_off(self, why: str) -> None:
         self._hang_up(why, 0)
 
     def _hang_up(self, why: str, seconds: float) -> None:
-        self._why = why or self._why
-        self._life.deadline = min(self._life.deadline, trio.current_time() + seconds)
+        self._close_reason = why or self._close_reason
+        self._cancel_scope.deadline = min(
+            self._cancel_scope.deadline, trio.current_time() + seconds
+        )
         if not seconds:
-            self._life.cancel()
+            self._cancel_scope.cancel()
 
     def _wake(self) -> None:
-        self._asleep.cancel()
+        self._sleep_scope.cancel()
 
     async def _read(self, data: bytes) -> None:
         engine, port, session = self._engine, self._port, self._session
-        in_flight = engine.setup.limits.in_flight
+        in_flight = engine.config.limits.in_flight
         while data:
             if not session.closing:
-                session.feed(data, self._wall())
+                session.feed(data, self._wall_ns())
                 await self._take_requests()
             if len(port.outstanding) >= in_flight:
                 self._listening = False
-                await engine.progress.until(lambda: len(port.outstanding) < in_flight)
+                await engine.notifier.wait_until(lambda: len(port.outstanding) < in_flight)
                 self._listening = True
             data = await self._receive()
-        self._why = "closed by the member"
+        self._close_reason = "closed by the member"
         # A member may close its half and still read the answers.
-        await engine.progress.until(port.is_settled)
-        await engine.durable()
-        self._outlet.send(End())
+        await engine.notifier.wait_until(port.is_settled)
+        await engine.wait_durable()
+        self._send_queue.send(EndOfOutput())
 
     async def _take_requests(self) -> None:
-        hub, port, session = self._engine.hub, self._port, self._session
+        context, port, session = self._engine.port_context, self._port, self._session
         self._listening = False
         while True:
-            if self._outlet.is_behind():
+            if self._send_queue.is_behind():
                 # Its requests, cancels above all, are still read, but no faster than it reads.
-                await self._outlet.written.wait()
-            if hub.paused or hub.committing:
-                await hub.until_open()
+                await self._send_queue.written.wait()
+            if context.paused or context.committing:
+                await context.until_open()
             if session.closing:
                 break
-            if not port.accept(session.read(self._wall(), port.is_settled())):
-                await port.work_off()
+            if not port.accept(session.read(self._wall_ns(), port.is_settled())):
+                await port.drain_backlog()
             self._logged_on = self._logged_on or session.logged_on
             if not session.stalled:
                 break
             await trio.lowlevel.checkpoint()
-            await hub.progress.until(port.is_settled)
+            await context.notifier.wait_until(port.is_settled)
         self._listening = True
-        if session.deadline() < self._alarm:
-            self._asleep.cancel()
+        if session.deadline() < self._timer_due:
+            self._sleep_scope.cancel()
 
     async def _receive(self) -> bytes:
         """Empty once the member has gone."""
@@ -243,48 +254,48 @@ class _Connection:
                     return os.read(self._socket, _READ_BYTES)
                 except BlockingIOError:
                     continue
-        except _GONE:
+        except _CONNECTION_LOST:
             return b""
 
     async def _write(self) -> None:
         try:
-            await self._outlet.write(self._resend)
+            await self._send_queue.write(self._resend)
             if self._has_port and self._session.closing:
-                self._why = "logged out"
+                self._close_reason = "logged out"
             if queued_bytes(self._stream) > 0 or not self._has_port:
                 self._begin_farewell()
                 await self._until_delivered()
         except JournalError as error:
             log.error("cannot send again: %s", error, extra={"port": self._port.name})
-            self._why = "the journal could not be read"
-        except _GONE:
+            self._close_reason = "the journal could not be read"
+        except _CONNECTION_LOST:
             if self._has_port and self._session.closing:
-                self._why = "logged out"
-        self._life.cancel()
+                self._close_reason = "logged out"
+        self._cancel_scope.cancel()
 
-    async def _resend(self, request: Resend) -> None:
+    async def _resend(self, request: ResendRequest) -> None:
         where = resend_index.covering(self._spans, request.first, request.last)
         if self._last_read is not None and self._last_read[0] == where:
             await self._send_again(request, self._last_read[1])
         else:
             read: list[PortRecord] = []
             size, self._last_read = 0, None
-            async for records in self._engine.journal.sent(self._port.name, where):
+            async for records in self._engine.journal.read_outbound(self._port.name, where):
                 await self._send_again(request, records)
-                size += sum(len(record.kept) for record in records)
+                size += sum(len(record.resend_data) for record in records)
                 read += records
-                if size > _MOST_REUSED_BYTES:
+                if size > _MAX_REUSED_BYTES:
                     read.clear()
-            self._last_read = (where, read) if size <= _MOST_REUSED_BYTES else None
-        await self._outlet.write_now(self._session.end_resend(request, self._wall()))
-        if self._outlet.resends <= 1:
+            self._last_read = (where, read) if size <= _MAX_REUSED_BYTES else None
+        await self._send_queue.write_now(self._session.end_resend(request, self._wall_ns()))
+        if self._send_queue.resends <= 1:
             self._last_read = None
 
-    async def _send_again(self, request: Resend, records: list[PortRecord]) -> None:
+    async def _send_again(self, request: ResendRequest, records: list[PortRecord]) -> None:
         for record in records:
             if record.first_out <= request.last and record.next_out > request.first:
-                again = self._session.resend(request, record.kept, self._wall())
-                await self._outlet.write_now(again)
+                again = self._session.resend(request, record.resend_data, self._wall_ns())
+                await self._send_queue.write_now(again)
 
     async def _until_delivered(self) -> None:
         """A closed socket answers a heartbeat with a reset, and drops what it has yet to send."""
@@ -300,45 +311,45 @@ class _Connection:
             idle_seconds = idle_seconds + _TICK_SECONDS if queued == before else 0.0
             await trio.sleep(_TICK_SECONDS)
         # A member that still sends heartbeats has not yet read as far as its logout.
-        with trio.move_on_after(_LONGEST_LINGER_SECONDS if queued <= 0 else 0):
+        with trio.move_on_after(_MAX_LINGER_SECONDS if queued <= 0 else 0):
             while trio.current_time() < self._heard_at + FAREWELL_SECONDS:
                 with trio.move_on_at(self._heard_at + FAREWELL_SECONDS):
                     await trio.sleep_forever()
 
-    async def _keep_time(self) -> None:
+    async def _run_timers(self) -> None:
         """The session's heartbeats and timeouts, and the watch on a member that is behind."""
-        session, outlet = self._session, self._outlet
+        session, send_queue = self._session, self._send_queue
         next_look = free_port_at = inf
         stalled_seconds = 0
         while True:
             now = trio.current_time()
-            if outlet.ending and self._has_port:
+            if send_queue.ending and self._has_port:
                 free_port_at = min(free_port_at, now + FAREWELL_SECONDS)
             if now >= free_port_at:
                 free_port_at = inf
                 self._begin_farewell()
-            if not (outlet.ending or outlet.is_behind()):
+            if not (send_queue.ending or send_queue.is_behind()):
                 next_look, stalled_seconds = inf, 0
             elif next_look == inf or now >= next_look:
                 next_look = now + 1
-                stalled_seconds = stalled_seconds + 1 if outlet.has_stalled() else 0
+                stalled_seconds = stalled_seconds + 1 if send_queue.has_stalled() else 0
                 if stalled_seconds >= STALLED_SECONDS:
                     self._cut_off(f"output unread for {STALLED_SECONDS} seconds")
             due = min(self._next_alarm(now), next_look, free_port_at)
-            with trio.move_on_at(due) as self._asleep:
+            with trio.move_on_at(due) as self._sleep_scope:
                 await trio.sleep_forever()
-            if self._has_port and not session.closing and self._wall() >= session.deadline():
+            if self._has_port and not session.closing and self._wall_ns() >= session.deadline():
                 # A member that is behind may not have come to our test request yet.
-                listening = self._listening and not (outlet.is_behind() or self._has_unread())
-                session.tick(self._wall(), listening)
-                self._port.touch()
+                listening = self._listening and not (send_queue.is_behind() or self._has_unread())
+                session.tick(self._wall_ns(), listening)
+                self._port.mark_dirty()
 
     def _next_alarm(self, now: float) -> float:
         if not self._has_port or self._session.closing:
             return inf
-        self._alarm = self._session.deadline()
+        self._timer_due = self._session.deadline()
         # On a grid, so that the heartbeats of thousands of sessions share a few commits.
-        due = now + max(0, self._alarm - self._wall()) / SECOND
+        due = now + max(0, self._timer_due - self._wall_ns()) / SECOND
         return (due // _TICK_SECONDS + 1) * _TICK_SECONDS
 
     def _has_unread(self) -> bool:

@@ -13,13 +13,13 @@ import trio
 from exchange.model.errors import InputError
 from exchange.model.events import PortSpec
 from exchange.rules.trading_hours import SECOND
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from ports.config.model import Listener
 from ports.engine.engine import Engine
 from ports.pitch import codec
 from ports.pitch.gaps import MERGE_SECONDS, GapProxy
 from ports.pitch.publisher import Publisher
-from ports.pitch.recovery_session import SILENCE_SECONDS, Visit
+from ports.pitch.recovery_session import SILENCE_SECONDS, RecoverySession
 from ports.pitch.spins import SpinServer
 from ports.server.feed_pacing import Pacer
 from ports.server.feed_publishing import start_publishing
@@ -29,10 +29,10 @@ log: Final = logging.getLogger(__name__)
 
 _HEARTBEAT_SECONDS: Final = 1.0
 _MAPPING_PASS_SECONDS: Final = 300
-_MAPPINGS_A_PACKET: Final = 38
+_MAPPINGS_PER_PACKET: Final = 38
 _SEND_BUFFER_BYTES: Final = 4 << 20
 _READ_BYTES: Final = 4096
-_GONE: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
+_CONNECTION_LOST: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 _ANYONE: Final = PortSpec("", "")  # has no password, so it is let in from loopback only
 
 
@@ -82,15 +82,19 @@ async def serve_feed(
 ) -> None:
     """Run until cancelled. Reports its addresses once the opening picture has gone out."""
     with ExitStack() as opened:
-        doors = {
+        acceptors = {
             name: opened.enter_context(
-                sockets.bind(name, listen[name], engine.setup.cluster is not None)
+                sockets.bind(name, listen[name], engine.config.cluster is not None)
             )
             for name in ("gap", "spin")
             if name in listen
         }
         # Multicast leaves by the interface at which its readers reach those servers.
-        hosts = [door.getsockname()[0] for door in doors.values() if door.family == socket.AF_INET]
+        hosts = [
+            listening.getsockname()[0]
+            for listening in acceptors.values()
+            if listening.family == socket.AF_INET
+        ]
         senders = {}
         for name in ("pitch", "pitch_gap"):
             if name in listen:
@@ -101,19 +105,21 @@ async def serve_feed(
         service = _Service(engine, publisher, senders.get("pitch_gap", live))
         addresses = {name: sender.address for name, sender in senders.items()}
         async with trio.open_nursery() as tasks:
-            for name, door in doors.items():
-                addresses[name] = sockets.join_address(*door.getsockname()[:2])
-                accepting = sockets.accepting(door.dup(), sockets.tls_context(name, listen[name]))
+            for name, listening in acceptors.items():
+                addresses[name] = sockets.join_address(*listening.getsockname()[:2])
+                accepting = sockets.trio_listener(
+                    listening.dup(), sockets.tls_context(name, listen[name])
+                )
                 tasks.start_soon(trio.serve_listeners, partial(service.serve, name), [accepting])
             for sender in senders.values():
                 tasks.start_soon(sender.pacer.run)
             tasks.start_soon(service.retransmit)
-            tasks.start_soon(_beat, publisher, live)
+            tasks.start_soon(_send_heartbeats, publisher, live)
             tasks.start_soon(_each_second, publisher, live, senders.get("pitch_gap"))
             task_status.started(addresses)
 
 
-async def _beat(publisher: Publisher, live: Sender) -> None:
+async def _send_heartbeats(publisher: Publisher, live: Sender) -> None:
     while True:
         await trio.sleep_until(live.sent_at + _HEARTBEAT_SECONDS)
         if trio.current_time() >= live.sent_at + _HEARTBEAT_SECONDS:
@@ -128,7 +134,9 @@ async def _each_second(publisher: Publisher, live: Sender, resent: Sender | None
         if resent is not None and trio.current_time() >= resent.sent_at + _HEARTBEAT_SECONDS:
             resent.send(codec.packet(codec.UNIT, 0, []))
         mappings = mappings or list(publisher.names.mappings.values())
-        count = max(len(publisher.names.mappings) // _MAPPING_PASS_SECONDS + 1, _MAPPINGS_A_PACKET)
+        count = max(
+            len(publisher.names.mappings) // _MAPPING_PASS_SECONDS + 1, _MAPPINGS_PER_PACKET
+        )
         for datagram in codec.packets(codec.UNIT, 0, mappings[:count]):
             live.send(datagram)
         del mappings[:count]
@@ -138,21 +146,21 @@ class _Service:
     def __init__(self, engine: Engine, publisher: Publisher, resent: Sender) -> None:
         self._engine = engine
         self._resent = resent
-        self._asked = Progress()
+        self._asked = Notifier()
         self._gaps = GapProxy(publisher)
         self._spins = SpinServer(publisher)
 
     def _now(self) -> float:
-        return self._engine.clock.wall() / SECOND
+        return self._engine.clock.wall_ns() / SECOND
 
     def _admit(self, host: str, name: str, password: str) -> bool:
         port = self._engine.ports.get(name)
         spec = _ANYONE if port is None or port.retired else port.spec
-        return self._engine.logons.objection(spec, password, host, trio.current_time()) is None
+        return self._engine.logons.check(spec, password, host, trio.current_time()) is None
 
     async def retransmit(self) -> None:
         while True:
-            await self._asked.until(lambda: bool(self._gaps.wanted))
+            await self._asked.wait_until(lambda: bool(self._gaps.wanted))
             await trio.sleep(MERGE_SECONDS)
             for datagram in self._gaps.retransmit():
                 self._resent.send(datagram)
@@ -162,13 +170,13 @@ class _Service:
         logons = self._engine.logons
         logons.connections += 1
         try:
-            with suppress(*_GONE):
+            with suppress(*_CONNECTION_LOST):
                 host = sockets.peer_host(stream)
-                if logons.connections <= self._engine.setup.limits.connections:
+                if logons.connections <= self._engine.config.limits.connections:
                     server = self._gaps if name == "gap" else self._spins
-                    visit = server.visit(partial(self._admit, host), self._now())
-                    await _Connection(visit, stream, self._now, self._asked).run()
-                    log.info("%s session ended", name, extra={"peer": host, "why": visit.ended})
+                    session = server.open_session(partial(self._admit, host), self._now())
+                    await _Connection(session, stream, self._now, self._asked).run()
+                    log.info("%s session ended", name, extra={"peer": host, "why": session.ended})
         finally:
             logons.connections -= 1
             await trio.aclose_forcefully(stream)
@@ -176,43 +184,47 @@ class _Service:
 
 class _Connection:
     def __init__(
-        self, visit: Visit, stream: trio.abc.Stream, now: Callable[[], float], asked: Progress
+        self,
+        session: RecoverySession,
+        stream: trio.abc.Stream,
+        now: Callable[[], float],
+        asked: Notifier,
     ) -> None:
-        self._visit = visit
+        self._session = session
         self._stream = stream
         self._now = now
         self._asked = asked
-        self._heard = Progress()
+        self._heard = Notifier()
 
     async def run(self) -> None:
         try:
             async with trio.open_nursery() as tasks:
                 tasks.start_soon(self._read)
-                with suppress(*_GONE, trio.TooSlowError):
+                with suppress(*_CONNECTION_LOST, trio.TooSlowError):
                     await self._write()
                 tasks.cancel_scope.cancel()
         finally:
-            self._visit.close()
+            self._session.close()
 
     async def _write(self) -> None:
-        visit = self._visit
+        session = self._session
         while True:
-            visit.tick(self._now())
-            if data := visit.drain():
+            session.tick(self._now())
+            if data := session.drain():
                 with trio.fail_after(SILENCE_SECONDS):
                     await self._stream.send_all(data)
-            elif visit.ended:
+            elif session.ended:
                 return
             else:
-                with trio.move_on_after(max(visit.due - self._now(), 0.001)):
+                with trio.move_on_after(max(session.due - self._now(), 0.001)):
                     await self._heard.wait()
 
     async def _read(self) -> None:
-        visit = self._visit
-        with suppress(*_GONE):
-            while not visit.ended and (data := await self._stream.receive_some(_READ_BYTES)):
-                visit.receive(bytes(data), self._now())
-                self._heard.made()
-                self._asked.made()
-        visit.ended = visit.ended or "closed by the client"
-        self._heard.made()
+        session = self._session
+        with suppress(*_CONNECTION_LOST):
+            while not session.ended and (data := await self._stream.receive_some(_READ_BYTES)):
+                session.receive(bytes(data), self._now())
+                self._heard.notify_all()
+                self._asked.notify_all()
+        session.ended = session.ended or "closed by the client"
+        self._heard.notify_all()

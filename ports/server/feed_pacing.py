@@ -10,11 +10,11 @@ from typing import Final
 
 import trio
 
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 
 BURST_BYTES: Final = 64 * 1024  # that leave with no pause; a reader's default buffer holds more
-BYTES_A_SECOND: Final = 12_500_000  # 100 Mb/s, or about 400,000 messages
-MOST_WAITING_BYTES: Final = 64 * 1024 * 1024  # past this, datagrams leave without waiting
+BYTES_PER_SECOND: Final = 12_500_000  # 100 Mb/s, or about 400,000 messages
+MAX_WAITING_BYTES: Final = 64 * 1024 * 1024  # past this, datagrams leave without waiting
 
 
 class Pacer:
@@ -26,7 +26,7 @@ class Pacer:
         self._waiting_bytes = 0
         self._allowance = float(BURST_BYTES)
         self._allowed_at = trio.current_time()
-        self._filled = Progress()
+        self._filled = Notifier()
 
     def send(self, datagram: bytes) -> None:
         if not self._waiting:
@@ -38,15 +38,15 @@ class Pacer:
                 return
         self._waiting.append(datagram)
         self._waiting_bytes += len(datagram)
-        while self._waiting_bytes > MOST_WAITING_BYTES:
+        while self._waiting_bytes > MAX_WAITING_BYTES:
             self._send_oldest()
-        self._filled.made()
+        self._filled.notify_all()
 
     async def run(self) -> None:
         """When it is cancelled, what still waits is sent at once."""
         try:
             while True:
-                await self._filled.until(lambda: self._waiting)
+                await self._filled.wait_until(lambda: self._waiting)
                 await trio.sleep(0.001)
                 self._refill()
                 while self._waiting and self._allowance > 0:
@@ -57,7 +57,7 @@ class Pacer:
 
     def _refill(self) -> None:
         now = trio.current_time()
-        earned = (now - self._allowed_at) * BYTES_A_SECOND
+        earned = (now - self._allowed_at) * BYTES_PER_SECOND
         # After a long turn of the exchange's, a feed that has fallen behind must catch up.
         most = max(BURST_BYTES, min(earned, self._waiting_bytes / 16))
         self._allowance, self._allowed_at = min(self._allowance + earned, most), now

@@ -11,7 +11,7 @@ from typing import Final
 
 from exchange.journal.disk import Disk
 from exchange.journal.records import Record
-from exchange.model.commands import Look
+from exchange.model.commands import Query
 from exchange.model.events import Stopped
 from ports.engine.engine import Engine
 from ports.pitch.publisher import Publisher
@@ -22,7 +22,7 @@ NUMBERS_FILE: Final = "pitch.numbers"  # the day's index, and the first number n
 _BLOCK: Final = 1_000_000
 
 
-class _Numbers:
+class _ReservedSeqNums:
     def __init__(self, disk: Disk) -> None:
         self._disk = disk
         self._day, self._free = -1, 1
@@ -42,7 +42,7 @@ class _Numbers:
     def keep(self, day: int, free: int) -> None:
         self._day, self._free = day, free
         try:
-            self._disk.put(NUMBERS_FILE, [b"%d %d\n" % (day, free)])
+            self._disk.write_atomically(NUMBERS_FILE, [b"%d %d\n" % (day, free)])
         except OSError as error:
             log.error("a restart may repeat the feed's numbers: %s", error)
 
@@ -50,15 +50,15 @@ class _Numbers:
 async def start_publishing(engine: Engine, send: Callable[[bytes], None]) -> Publisher:
     """Tell the books as they stand, and from then on each record. `send` must not wait."""
     publisher = Publisher(engine.rules)
-    numbers = _Numbers(engine.journal.disk)
+    numbers = _ReservedSeqNums(engine.journal.disk)
 
     # The books may be trading. Events are outcomes, so those of this moment, laid over what
     # was seen in each book, give its state as the journal now has it.
     meanwhile: list[Record] = []
     engine.market_watchers.append(meanwhile.append)
     try:
-        await engine.books.tell(list(engine.gate.marks), Look(publisher.load))
-        await engine.durable()
+        await engine.books.send_and_wait(list(engine.gate.reference_prices), Query(publisher.load))
+        await engine.wait_durable()
     finally:
         engine.market_watchers.remove(meanwhile.append)
     for record in meanwhile:
@@ -75,6 +75,6 @@ async def start_publishing(engine: Engine, send: Callable[[bytes], None]) -> Pub
         if engine.stopping and any(isinstance(event, Stopped) for event in record.events):
             numbers.keep(publisher.day, publisher.sequencer.next)
 
-    send_all(publisher.begin(numbers.first(publisher.day), engine.clock.now()))
+    send_all(publisher.begin(numbers.first(publisher.day), engine.clock.market_ns()))
     engine.market_watchers.append(watch)
     return publisher

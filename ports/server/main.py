@@ -15,7 +15,7 @@ import trio
 
 from exchange.rules.trading_hours import SECOND, to_eastern
 from exchange.runtime.clock import Clock, system_step
-from ports.config.model import Setup
+from ports.config.model import Config
 from ports.engine.engine import Engine, open_engine
 from ports.server.connection import serve_connection
 from ports.system import sockets
@@ -34,16 +34,16 @@ class Server:
 
 
 async def serve(
-    setup: Setup,
+    config: Config,
     clock: Clock | None = None,
     task_status: trio.TaskStatus[Server] = trio.TASK_STATUS_IGNORED,
 ) -> None:
     """Say where it listens, and run until SIGINT or SIGTERM."""
     with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
-        async with open_server(setup, clock) as server:
-            print(announcement(setup, server.addresses), flush=True)
-            market_time = to_eastern(server.engine.clock.now()).isoformat(timespec="seconds")
-            log.info("started", extra={"data": setup.data, "market_time": market_time})
+        async with open_server(config, clock) as server:
+            print(announcement(config, server.addresses), flush=True)
+            market_time = to_eastern(server.engine.clock.market_ns()).isoformat(timespec="seconds")
+            log.info("started", extra={"data": config.data, "market_time": market_time})
             gc.freeze()  # all this lives as long as the process, so no collection need look at it
             task_status.started(server)
             number = await anext(signals)
@@ -53,7 +53,7 @@ async def serve(
 
 @asynccontextmanager
 async def open_server(
-    setup: Setup,
+    config: Config,
     clock: Clock | None = None,
     opener: Callable[[], AbstractAsyncContextManager[Engine]] | None = None,
 ) -> AsyncIterator[Server]:
@@ -63,54 +63,58 @@ async def open_server(
     `opener` gives another engine than the usual one: a cluster's gateway.
     """
     sockets.raise_file_limit()
-    for name, listener in setup.listen.items():
+    for name, listener in config.listen.items():
         sockets.tls_context(name, listener)  # fail before the journal is touched
-    if "http" in setup.listen:
+    if "http" in config.listen:
         import_module("ports.http.server")  # slow, so not while members trade
     async with trio.open_nursery() as feed:
         async with trio.open_nursery() as connections:
-            opened = open_engine(setup, clock=clock) if opener is None else opener()
-            async with opened as engine, _doors() as (doors, bound):
+            opened = open_engine(config, clock=clock) if opener is None else opener()
+            async with opened as engine, _listeners() as (acceptors, bound):
                 server = Server(engine)
-                doors.start_soon(_report_clock_steps)
-                feed_addresses = await _start_feed(feed, setup, engine)
+                acceptors.start_soon(_report_clock_steps)
+                feed_addresses = await _start_feed(feed, config, engine)
                 listening = {
                     name: bound.enter_context(
-                        sockets.bind(name, setup.listen[name], setup.cluster is not None)
+                        sockets.bind(name, config.listen[name], config.cluster is not None)
                     )
                     for name in ("fix", "boe", "http")
-                    if name in setup.listen
+                    if name in config.listen
                 }
                 for name, socket_ in listening.items():
                     server.addresses[name] = sockets.join_address(*socket_.getsockname()[:2])
                     if name != "http":
-                        doors.start_soon(_accept, setup, engine, name, socket_, connections)
+                        acceptors.start_soon(_accept, config, engine, name, socket_, connections)
                 server.addresses.update(feed_addresses)
-                async with _serving_http(setup, engine, listening.get("http")):
+                async with _serving_http(config, engine, listening.get("http")):
                     yield server
             connections.cancel_scope.relative_deadline = _CLOSING_SECONDS
         feed.cancel_scope.cancel()
 
 
 @asynccontextmanager
-async def _doors() -> AsyncIterator[tuple[trio.Nursery, ExitStack]]:
+async def _listeners() -> AsyncIterator[tuple[trio.Nursery, ExitStack]]:
     """Tasks that accept connections, and their sockets; neither outlives the block."""
     with ExitStack() as bound:
-        async with trio.open_nursery() as doors:
-            yield doors, bound
-            doors.cancel_scope.cancel()
+        async with trio.open_nursery() as acceptors:
+            yield acceptors, bound
+            acceptors.cancel_scope.cancel()
 
 
 async def _accept(
-    setup: Setup, engine: Engine, name: str, listening: socket.socket, connections: trio.Nursery
+    config: Config, engine: Engine, name: str, listening: socket.socket, connections: trio.Nursery
 ) -> None:
-    door = sockets.accepting(listening.dup(), sockets.tls_context(name, setup.listen[name]))
-    await trio.serve_listeners(partial(_connect, engine, name), [door], handler_nursery=connections)
+    acceptor = sockets.trio_listener(
+        listening.dup(), sockets.tls_context(name, config.listen[name])
+    )
+    await trio.serve_listeners(
+        partial(_connect, engine, name), [acceptor], handler_nursery=connections
+    )
 
 
 @asynccontextmanager
 async def _serving_http(
-    setup: Setup, engine: Engine, listening: socket.socket | None
+    config: Config, engine: Engine, listening: socket.socket | None
 ) -> AsyncIterator[None]:
     """Leaving the block waits for the answers to the requests that are being carried out."""
     if listening is None:
@@ -120,7 +124,7 @@ async def _serving_http(
 
     stop = trio.Event()
     async with trio.open_nursery() as tasks:
-        tasks.start_soon(serve_http, engine, [listening], setup.listen["http"], stop)
+        tasks.start_soon(serve_http, engine, [listening], config.listen["http"], stop)
         yield
         stop.set()
 
@@ -147,26 +151,26 @@ async def _report_clock_steps() -> None:
             )
 
 
-async def _start_feed(feed: trio.Nursery, setup: Setup, engine: Engine) -> dict[str, str]:
-    if "pitch" not in setup.listen:
+async def _start_feed(feed: trio.Nursery, config: Config, engine: Engine) -> dict[str, str]:
+    if "pitch" not in config.listen:
         return {}
     from ports.server.feed_listeners import serve_feed
 
-    addresses: dict[str, str] = await feed.start(serve_feed, engine, setup.listen)
+    addresses: dict[str, str] = await feed.start(serve_feed, engine, config.listen)
     return addresses
 
 
-def announcement(setup: Setup, addresses: dict[str, str]) -> str:
+def announcement(config: Config, addresses: dict[str, str]) -> str:
     """One line for each listener, and then the line that says that all are up."""
     lines = []
     for name, address in addresses.items():
-        secure = name in setup.listen and setup.listen[name].certificate is not None
+        secure = name in config.listen and config.listen[name].certificate is not None
         if name == "http":
             lines.append(f"http listening on {'https' if secure else 'http'}://{address}")
         elif name.startswith("pitch"):
             lines.append(f"{name} sending to {address}")
         else:
             lines.append(f"{name} listening on {address}{' with TLS' if secure else ''}")
-    symbols = f"{len(setup.symbols):,} symbol{'s' * (len(setup.symbols) != 1)}"
-    lines.append(f"ready: {setup.venue} rules, CompID {setup.comp_id}, {symbols}")
+    symbols = f"{len(config.symbols):,} symbol{'s' * (len(config.symbols) != 1)}"
+    lines.append(f"ready: {config.venue} rules, CompID {config.comp_id}, {symbols}")
     return "\n".join(lines)

@@ -8,10 +8,10 @@ from collections import Counter
 from enum import Enum
 
 from exchange.book.away_quotes import AwayQuotes
-from exchange.model.commands import AwayQuote, Day
-from exchange.model.enums import Side, State
+from exchange.model.commands import AwayQuote, TradingDay
+from exchange.model.enums import OrderStatus, Side
 from exchange.model.events import Event, Listing, OrderEvent
-from exchange.model.prices import TICKS
+from exchange.model.prices import TICK_TABLES
 from exchange.model.reasons import Reason
 from exchange.rules.rulebooks import Rulebook
 
@@ -43,7 +43,7 @@ class AwayPrices:
             self._quotes.setdefault(event.symbol, AwayQuotes()).update(event)
         elif isinstance(event, Listing):
             self._tick_tables[event.symbol] = event.ticks
-        elif isinstance(event, Day):
+        elif isinstance(event, TradingDay):
             self._complete = True
 
     def _note_order(self, event: OrderEvent) -> None:
@@ -51,25 +51,27 @@ class AwayPrices:
             self._posted_at[old] -= 1
             if not self._posted_at[old]:
                 del self._posted_at[old]
-        terms, standing = event.terms, event.standing
-        posted = event.state is State.AWAY and standing and standing.why is Reason.POST_AWAY
-        if posted and not terms.how.hidden:
+        terms, extras = event.terms, event.extras
+        posted = (
+            event.status is OrderStatus.AWAY and extras and extras.status_reason is Reason.POST_AWAY
+        )
+        if posted and not terms.instructions.hidden:
             new = self._posted[event.order_id] = terms.symbol, terms.side is Side.BUY, event.price
             self._posted_at[new] += 1
 
     def obstacle(self, event: OrderEvent, rulebook: Rulebook) -> Obstacle:
         """For an order that was adjusted, or ranked at the locking price, by this event."""
-        why = event.standing.why if event.standing else Reason.NONE
+        why = event.extras.status_reason if event.extras else Reason.NONE
         if why is not Reason.PRICE_ADJUSTED and why is not Reason.LOCKING_PRICE:
             return Obstacle.UNKNOWN
         terms, buy = event.terms, event.terms.side is Side.BUY
         quotes = self._quotes.get(terms.symbol)
-        away = quotes.best_facing(buy) if quotes else 0
+        away = quotes.best_contra(buy) if quotes else 0
         national = event.nbo if buy else event.nbb
         if (terms.symbol, not buy, national) in self._posted_at:
             away = national
-        ticks = TICKS[self._tick_tables.get(terms.symbol) or rulebook.ticks]
-        next_price = ticks.up(event.price) if buy else ticks.down(event.price)
+        ticks = TICK_TABLES[self._tick_tables.get(terms.symbol) or rulebook.ticks]
+        next_price = ticks.tick_above(event.price) if buy else ticks.tick_below(event.price)
         beyond_next = away - next_price if buy else next_price - away
         # An adjusted order rests a tick short of its obstacle, and the other kind rests at it.
         if away and (beyond_next <= 0 if why is Reason.PRICE_ADJUSTED else beyond_next < 0):

@@ -6,12 +6,12 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from exchange.model.enums import Scope
-from exchange.model.events import Event, Firm, OrderEvent, PortSpec, Refusal, SettingChanged
+from exchange.model.events import Event, Firm, OrderEvent, PortSpec, Reject, SettingChanged
 from exchange.rules.reason_codes import citation
 from exchange.rules.rulebooks import Rulebook
 from ports.story.refusals import as_seen_by, may_read, possible_settings
 from ports.story.wording import change_words
-from risk.replaces import only_lowers
+from risk.replaces import only_reduces_size
 
 _CREDIT: Final = ("gross_limit", "net_limit")
 _TOPICS: Final = {
@@ -60,8 +60,8 @@ class Controls:
         self, port: str, answer: OrderEvent, before: OrderEvent | None, rulebook: Rulebook
     ) -> list[Limit]:
         """Every layer's settings that an accepted order or replace was checked against."""
-        smaller = before is not None and only_lowers(before.terms, answer.terms)
-        limits = self.in_force(port, answer.request, rulebook)
+        smaller = before is not None and only_reduces_size(before.terms, answer.terms)
+        limits = self.in_force(port, answer.gate_seq, rulebook)
         return [limit for limit in limits if limit.setting == "max_rate" or not smaller]
 
     def in_force(self, port: str, number: int, rulebook: Rulebook) -> list[Limit]:
@@ -79,27 +79,25 @@ class Controls:
             and may_read(self._reader, _place(change), port, self.owner(port))
         ]
 
-    def with_setting(self, refusal: Refusal) -> Refusal:
+    def with_setting(self, reject: Reject) -> Reject:
         """The refusal, with its setting and as much of the value as the reader may know."""
-        if refusal.set_by and not refusal.setting:
-            refusal = self._traced(refusal)
-        return as_seen_by(self._reader, refusal, self.owner(refusal.port))
+        if reject.set_by and not reject.setting:
+            reject = self._traced(reject)
+        return as_seen_by(self._reader, reject, self.owner(reject.port))
 
-    def _traced(self, refusal: Refusal) -> Refusal:
+    def _traced(self, reject: Reject) -> Reject:
         """Release 0.1.0 did not store the setting. Often only one in force can have been it."""
-        names = possible_settings(refusal)
+        names = possible_settings(reject)
         found = [
             change
-            for change in self._latest(refusal.port, refusal.request)
-            if change.new is not None
-            and change.author == refusal.set_by
-            and change.setting in names
+            for change in self._latest(reject.port, reject.gate_seq)
+            if change.new is not None and change.author == reject.set_by and change.setting in names
         ]
         if len(found) != 1:
-            return refusal
+            return reject
         (change,) = found
         limit = None if isinstance(change.new, list) else change.new
-        return replace(refusal, setting=change.setting, on=_place(change), limit=limit)
+        return replace(reject, setting=change.setting, on=_place(change), limit=limit)
 
     def _latest(self, port: str, number: int) -> list[SettingChanged]:
         """A change binds the requests with a higher number, whenever they were recorded."""
@@ -110,7 +108,7 @@ class Controls:
         for change in self._changes:
             where = (change.scope, change.name)
             binds = where in own or (where == sponsor and change.setting in _CREDIT)
-            if binds and change.number < number:
+            if binds and change.gate_seq < number:
                 latest[where, change.author, change.setting] = change
         return list(latest.values())
 

@@ -7,8 +7,8 @@ from typing import Final, NamedTuple
 from msgspec import UNSET, Struct, UnsetType
 
 from exchange.journal.records import Record
-from exchange.model.enums import Action, Kind, State
-from exchange.model.events import Answer, OrderEvent, Refusal, Started, SymbolEvent
+from exchange.model.enums import OrderEventType, OrderStatus, RequestType
+from exchange.model.events import OrderEvent, OrderResponse, Reject, Started, SymbolEvent
 from exchange.model.order_ids import order_id_text
 from exchange.model.prices import format_price
 from exchange.rules.rulebooks import RULEBOOKS
@@ -19,7 +19,7 @@ from ports.story.narrator import Narrator
 from ports.story.refusals import ShownLimit, setting_of, shown_limit
 from ports.story.wording import describe
 
-MOST_LIVES: Final = 20  # an id may be used on every port and every day: the latest are told
+MAX_LIVES: Final = 20  # an id may be used on every port and every day: the latest are told
 _BASE_36: Final = re.compile(r"[0-9A-Za-z]{1,20}")
 
 
@@ -54,7 +54,7 @@ class Life(Struct):
 
 
 class _Entry(NamedTuple):
-    event: Answer
+    event: OrderResponse
     breaker: bool
     obstacle: Obstacle = Obstacle.UNKNOWN
 
@@ -108,7 +108,7 @@ class _Search:
             if isinstance(event, OrderEvent):
                 if self._is_told(event.terms.port):
                     self._order_event(event)
-            elif isinstance(event, Refusal):
+            elif isinstance(event, Reject):
                 if self._is_told(event.port):
                     self._refusal(event)
             elif isinstance(event, SymbolEvent):
@@ -131,24 +131,24 @@ class _Search:
         entries = self._open.setdefault(event.order_id, [])
         obstacle = self._away.obstacle(event, RULEBOOKS[self.venue])
         entries.append(_Entry(event, self._breakers.get(terms.symbol, False), obstacle))
-        if self._names(terms.port, terms.client_id, event.other_id):
+        if self._names(terms.port, terms.client_id, event.other_client_id):
             self._want(event.order_id, entries)
         if event.order_id == self._order_id and not self.by_order_id:
             self._wanted[event.order_id] = entries
             self.by_order_id.append(entries)
-        if event.state is State.FILLED or event.state is State.CANCELLED:
+        if event.status is OrderStatus.FILLED or event.status is OrderStatus.CANCELLED:
             del self._open[event.order_id]
 
-    def _refusal(self, refusal: Refusal) -> None:
-        entry = _Entry(refusal, self._breakers.get(refusal.symbol, False))
-        named = self._names(refusal.port, refusal.client_id)
-        entries = self._open.get(refusal.order_id) or self._wanted.get(refusal.order_id)
-        if entries is None and not refusal.order_id and refusal.action is not Action.NEW:
-            named = named or self._names(refusal.port, refusal.original_id)
-        if entries is not None and refusal.action is not Action.NEW:
+    def _refusal(self, reject: Reject) -> None:
+        entry = _Entry(reject, self._breakers.get(reject.symbol, False))
+        named = self._names(reject.port, reject.client_id)
+        entries = self._open.get(reject.order_id) or self._wanted.get(reject.order_id)
+        if entries is None and not reject.order_id and reject.action is not RequestType.NEW:
+            named = named or self._names(reject.port, reject.original_id)
+        if entries is not None and reject.action is not RequestType.NEW:
             entries.append(entry)
             if named:
-                self._want(refusal.order_id, entries)
+                self._want(reject.order_id, entries)
         elif named:
             self._add([entry])
 
@@ -160,10 +160,10 @@ class _Search:
 
     def _add(self, entries: list[_Entry]) -> None:
         self.by_client_id.append(entries)
-        del self.by_client_id[:-MOST_LIVES]
+        del self.by_client_id[:-MAX_LIVES]
 
 
-def _life(entries: list[_Entry], controls: Controls, venue: str) -> Life:
+def _life(entries: list[_Entry], limits: Controls, venue: str) -> Life:
     first = entries[0].event
     states = [entry.event for entry in entries if isinstance(entry.event, OrderEvent)]
     if isinstance(first, OrderEvent):
@@ -174,16 +174,16 @@ def _life(entries: list[_Entry], controls: Controls, venue: str) -> Life:
         client_id,
         order_id_text(states[0].order_id) if states else None,
         port,
-        controls.owner(port),
+        limits.owner(port),
         venue,
         describe(first.terms) if first.terms else "a request that names no open order",
-        (states[-1].state if states else State.REJECTED).value,
+        (states[-1].status if states else OrderStatus.REJECTED).value,
         states[-1].filled if states else 0,
-        _moments(entries, port, controls, venue),
+        _moments(entries, port, limits, venue),
     )
 
 
-def _moments(entries: list[_Entry], port: str, controls: Controls, venue: str) -> list[Moment]:
+def _moments(entries: list[_Entry], port: str, limits: Controls, venue: str) -> list[Moment]:
     rulebook = RULEBOOKS[venue]
     narrator = Narrator(rulebook)
     moments = []
@@ -191,21 +191,21 @@ def _moments(entries: list[_Entry], port: str, controls: Controls, venue: str) -
     for event, breaker, obstacle in entries:
         passed = in_force = None
         if isinstance(event, OrderEvent):
-            if event.kind in (Kind.ACCEPTED, Kind.REPLACED):
-                passed = controls.passed(port, event, before, rulebook)
+            if event.event_type in (OrderEventType.ACCEPTED, OrderEventType.REPLACED):
+                passed = limits.passed(port, event, before, rulebook)
             before = event
         else:
-            event = controls.with_setting(event)
-            if event.action is not Action.CANCEL:
-                in_force = controls.in_force(port, event.request, rulebook)
+            event = limits.with_setting(event)
+            if event.action is not RequestType.CANCEL:
+                in_force = limits.in_force(port, event.gate_seq, rulebook)
         moments += [
             Moment(
                 to_eastern(event.time).isoformat(timespec="microseconds"),
-                event.kind.value if isinstance(event, OrderEvent) else "refused",
+                event.event_type.value if isinstance(event, OrderEvent) else "refused",
                 line.words,
                 line.rule,
                 event.reason.value,
-                event.state.value,
+                event.status.value,
                 format_price(event.nbb) if event.nbb else None,
                 format_price(event.nbo) if event.nbo else None,
                 breaker,
@@ -213,12 +213,12 @@ def _moments(entries: list[_Entry], port: str, controls: Controls, venue: str) -
                 in_force,
                 *_setting(event),
             )
-            for line in narrator.tell(event, obstacle)
+            for line in narrator.describe(event, obstacle)
         ]
     return moments
 
 
-def _setting(event: Answer) -> tuple[str, str, ShownLimit | UnsetType]:
+def _setting(event: OrderResponse) -> tuple[str, str, ShownLimit | UnsetType]:
     if isinstance(event, OrderEvent):
         return "", "", UNSET
     limit = shown_limit(event)

@@ -7,22 +7,22 @@ from typing import Any, Final
 import msgspec
 
 from exchange.journal.records import Record
-from exchange.model.commands import AwayQuote, Day, Sale
-from exchange.model.compiled import Native, fields_of
+from exchange.model.commands import AwayQuote, Sale, TradingDay
+from exchange.model.compiled import CompiledMessage, fields_of
 from exchange.model.events import (
     AuctionEvent,
     Event,
     Firm,
     Listing,
     OrderEvent,
+    OrderExtras,
     PortSpec,
-    Refusal,
-    Standing,
+    Reject,
     Started,
     SymbolEvent,
 )
 from exchange.model.order_ids import order_id_text
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import format_price
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import to_eastern
@@ -52,10 +52,10 @@ def rows(records: Iterable[Record]) -> Iterator[tuple[Row, Event]]:
     """One for each event. Prices are dollars, times Eastern, and ids as members see them."""
     narrator = Narrator(RULEBOOKS["edgx"])
     for record in records:
-        for number, event in enumerate(record.events, start=record.first_event):
+        for number, event in enumerate(record.events, start=record.first_event_seq):
             if isinstance(event, Started):
                 narrator.use(RULEBOOKS[event.venue])
-            lines = narrator.tell(event)
+            lines = narrator.describe(event)
             row: Row = {
                 "number": number,
                 "time": to_eastern(_time(event, record)).isoformat(timespec="microseconds"),
@@ -69,7 +69,7 @@ def rows(records: Iterable[Record]) -> Iterator[tuple[Row, Event]]:
 
 def _time(event: Event, record: Record) -> int:
     """The audit trail carries wall-clock times; a row's is always the market's."""
-    if isinstance(event, OrderEvent | Refusal | SymbolEvent | AuctionEvent | AwayQuote | Sale):
+    if isinstance(event, OrderEvent | Reject | SymbolEvent | AuctionEvent | AwayQuote | Sale):
         return event.time or record.time
     return record.time
 
@@ -82,7 +82,7 @@ def _cells(event: Event) -> Row:
     match event:
         case OrderEvent():
             return _order_cells(event)
-        case Refusal():
+        case Reject():
             return {
                 **(_terms_cells(event.terms) if event.terms else {}),
                 "symbol": event.symbol,
@@ -110,14 +110,14 @@ def _cells(event: Event) -> Row:
             return {"words": event.name + (event.sponsor and f", sponsored by {event.sponsor}")}
         case PortSpec():
             return {"port": event.name, "words": f"{event.protocol} port of {event.owner}"}
-        case Day():
+        case TradingDay():
             return {"words": f"trading day {event.date}"}
         case Started():
             return {"venue": event.venue}
     return {}
 
 
-def _terms_cells(terms: Terms) -> Row:
+def _terms_cells(terms: OrderTerms) -> Row:
     return {
         "symbol": terms.symbol,
         "port": terms.port,
@@ -129,10 +129,10 @@ def _terms_cells(terms: Terms) -> Row:
     }
 
 
-def _answer_cells(event: OrderEvent | Refusal) -> Row:
+def _answer_cells(event: OrderEvent | Reject) -> Row:
     return {
         "order_id": order_id_text(event.order_id) if event.order_id else "",
-        "state": event.state.value,
+        "state": event.status.value,
         "nbb": _dollars(event.nbb),
         "nbo": _dollars(event.nbo),
         "reason": event.reason.value,
@@ -141,15 +141,15 @@ def _answer_cells(event: OrderEvent | Refusal) -> Row:
 
 def _order_cells(event: OrderEvent) -> Row:
     row: Row = {
-        "event": event.kind.value,
+        "event": event.event_type.value,
         **_terms_cells(event.terms),
         **_answer_cells(event),
-        "other_id": event.other_id,
+        "other_id": event.other_client_id,
         "price": _dollars(event.price),
         "leaves": event.leaves,
-        "shown": event.shown,
+        "shown": event.displayed_size,
         "filled": event.filled,
-        "venue": (event.standing or Standing()).venue,
+        "venue": (event.extras or OrderExtras()).venue,
     }
     if fill := event.fill:
         row |= {"fill_size": fill.size, "fill_price": _dollars(fill.price), "venue": fill.venue}
@@ -170,7 +170,7 @@ def as_text(cell: str) -> str:
 
 def recorded(value: object) -> Any:
     """An event as it is stored, under the keys of `export_keys`, with prices in 1/10,000 dollar."""
-    if isinstance(value, Native | msgspec.Struct):
+    if isinstance(value, CompiledMessage | msgspec.Struct):
         fields = zip(FIELD_KEYS[type(value)], fields_of(value).values(), strict=True)
         return {key: recorded(item) for key, item in fields if key not in _SECRETS}
     return [recorded(item) for item in value] if isinstance(value, tuple | list) else value

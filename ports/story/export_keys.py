@@ -6,56 +6,56 @@ Users' programs read them, so they are spelt out here and do not follow the Pyth
 from typing import Final
 
 from exchange.model.commands import (
-    AwayControl,
     AwayQuote,
-    Day,
+    BookSnapshotRequest,
+    BulkQuote,
     Halt,
-    Picture,
-    Pull,
-    Quote,
     Resume,
     Sale,
+    SetAwayVenueModes,
     SetBreaker,
     SetClose,
-    Tick,
+    Timer,
+    TradingDay,
+    UnsolicitedCancel,
 )
 from exchange.model.events import (
-    Alert,
     AuctionEvent,
+    AuditNote,
     Consumed,
+    ExposureAlert,
     Firm,
     Forwarded,
+    KillSwitchChanged,
     Listing,
-    Noted,
     PortSpec,
-    Refusal,
+    Reject,
     SettingChanged,
     Started,
     Stopped,
-    Switched,
     SymbolEvent,
 )
-from exchange.model.instructions import Handling
-from exchange.model.order_commands import Cancel, New, Replace
+from exchange.model.instructions import OrderInstructions
+from exchange.model.order_commands import CancelOrder, NewOrder, ReplaceOrder
 from exchange.model.order_events import Fill, OrderEvent
-from exchange.model.order_extras import Standing
-from exchange.model.order_terms import Terms
+from exchange.model.order_extras import OrderExtras
+from exchange.model.order_terms import OrderTerms
 
 # The `event` column. An order's event has the value of its event type there instead.
 EVENT_WORDS: Final[dict[type, str]] = {
-    Refusal: "refused",
+    Reject: "refused",
     SymbolEvent: "symbol",
     AuctionEvent: "auction",
     AwayQuote: "quote",
     Sale: "sale",
-    Day: "day",
+    TradingDay: "day",
     Listing: "listing",
     Firm: "firm",
     PortSpec: "port",
     SettingChanged: "setting",
-    Switched: "kill-switch",
-    Noted: "note",
-    Alert: "alert",
+    KillSwitchChanged: "kill-switch",
+    AuditNote: "note",
+    ExposureAlert: "alert",
     Started: "started",
     Stopped: "stopped",
     Forwarded: "forwarded",
@@ -68,7 +68,7 @@ _KEYS: Final[dict[type, str]] = {
         "kind order_id terms state time leaves price shown priority nbb nbo request"
         " inbound reason other_id filled notional fill standing"
     ),
-    Refusal: (
+    Reject: (
         "action port client_id symbol reason detail set_by original_id terms inbound"
         " request order_id state time nbb nbo echo cancels setting on limit"
     ),
@@ -82,42 +82,42 @@ _KEYS: Final[dict[type, str]] = {
     ),
     AwayQuote: "symbol venue bid bid_size ask ask_size time",
     Sale: "symbol price size time",
-    Day: "date index queuing early pre_market open close end",
+    TradingDay: "date index queuing early pre_market open close end",
     Listing: "symbol close lot listing adv luld allocation ticks multiplier series added",
     Firm: "name sponsor token_sha256 configured_sha256 added",
     PortSpec: "name owner protocol cancel_on_disconnect reset_on_logon password_sha256 added",
     SettingChanged: "time number author scope name setting old new from_file cut_from",
-    Switched: "time number author firm killed confirmed",
-    Noted: "time number author firm what refused",
-    Alert: "time firm scope name setting percent exposure limit",
+    KillSwitchChanged: "time number author firm killed confirmed",
+    AuditNote: "time number author firm what refused",
+    ExposureAlert: "time firm scope name setting percent exposure limit",
     Started: "time venue",
     Stopped: "time",
     Forwarded: "unit symbol commands",
     Consumed: "role position",
-    Terms: "port client_id symbol side size price tif how stop floor valued_at reserved",
-    Handling: (
+    OrderTerms: "port client_id symbol side size price tif how stop floor valued_at reserved",
+    OrderInstructions: (
         "capacity route venue iso hidden post_only slide peg peg_offset min_size"
         " display_range prevent prevent_level prevent_group prevent_key expire_at bulk account echo"
     ),
     Fill: "match_id size price liquidity contra_id shown venue",
-    Standing: (
+    OrderExtras: (
         "why display exposed feed_id venue collar former_stop auction_only held"
         " book_only cancelled_by"
     ),
-    Pull: "order_id reason",
-    New: "terms inbound number auction_only check",
-    Cancel: "port client_id original_id symbol inbound number order_id reason breach",
-    Replace: (
+    UnsolicitedCancel: "order_id reason",
+    NewOrder: "terms inbound number auction_only check",
+    CancelOrder: "port client_id original_id symbol inbound number order_id reason breach",
+    ReplaceOrder: (
         "terms original_id inbound number order_id auction_only or_cancel check"
         " filled_at_most overfill"
     ),
-    Quote: "terms inbound number filled_at_most objection set_by breach overfill replaced_id",
+    BulkQuote: "terms inbound number filled_at_most objection set_by breach overfill replaced_id",
     SetBreaker: "on",
     SetClose: "price",
     Halt: "until",
     Resume: "",
-    Tick: "",
-    Picture: "token",
-    AwayControl: "held modes",
+    Timer: "",
+    BookSnapshotRequest: "token",
+    SetAwayVenueModes: "held modes",
 }
 FIELD_KEYS: Final = {message_type: keys.split() for message_type, keys in _KEYS.items()}

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable
 from typing import Final
 
-from exchange.model.enums import Action, Auction, Kind, Side, State
+from exchange.model.enums import AuctionType, OrderEventType, OrderStatus, RequestType, Side
 from exchange.model.events import (
-    Alert,
     AuctionEvent,
+    AuditNote,
     Event,
-    Noted,
+    ExposureAlert,
+    KillSwitchChanged,
     OrderEvent,
-    Refusal,
+    Reject,
     SettingChanged,
-    Switched,
     SymbolEvent,
 )
 from exchange.model.prices import format_price
@@ -25,7 +25,11 @@ from ports.story.causes import Cause
 from ports.story.orders import HeldBack, OrderTeller, left, where_filled
 from ports.story.wording import Line, printable, setting_words
 
-_AUCTIONS: Final = {Auction.OPEN: "opening", Auction.CLOSE: "closing", Auction.HALT: "halt"}
+_AUCTIONS: Final = {
+    AuctionType.OPEN: "opening",
+    AuctionType.CLOSE: "closing",
+    AuctionType.HALT: "halt",
+}
 
 
 class Narrator:
@@ -51,10 +55,10 @@ class Narrator:
         self._rulebook = rulebook
         self._teller = OrderTeller(rulebook)
 
-    def tell_all(self, events: Iterable[Event]) -> list[Line]:
-        return [line for event in events for line in self.tell(event)]
+    def describe_all(self, events: Iterable[Event]) -> list[Line]:
+        return [line for event in events for line in self.describe(event)]
 
-    def tell(self, event: Event, obstacle: Obstacle | None = None) -> list[Line]:
+    def describe(self, event: Event, obstacle: Obstacle | None = None) -> list[Line]:
         """A caller that leaves out the away quotes gives each order event's `obstacle`."""
         return [Line(printable(line.words), line.rule) for line in self._lines(event, obstacle)]
 
@@ -63,20 +67,22 @@ class Narrator:
         match event:
             case OrderEvent():
                 return self._order(event, obstacle or self._away.obstacle(event, self._rulebook))
-            case Refusal():
-                is_new = event.action in (Action.NEW, Action.QUOTE)
+            case Reject():
+                is_new = event.action in (RequestType.NEW, RequestType.QUOTE)
                 name = self._name(event.client_id if is_new else event.original_id)
                 return [self._teller.refusal(name, event)]
             case SymbolEvent():
                 return self._symbol(event)
             case AuctionEvent() if not event.indicative:
                 return [_auction(event)]
-            case SettingChanged() | Switched() | Noted() | Alert():
+            case SettingChanged() | KillSwitchChanged() | AuditNote() | ExposureAlert():
                 return _control(event)
         return []
 
     def _order(self, event: OrderEvent, obstacle: Obstacle) -> list[Line]:
-        if event.kind is Kind.LIFTED or (event.kind is Kind.PLACED and not _has_place(event)):
+        if event.event_type is OrderEventType.LIFTED or (
+            event.event_type is OrderEventType.PLACED and not _has_place(event)
+        ):
             return []  # bookkeeping: the event before or after it has the news
         before = self._orders.pop(event.order_id, None)
         held = self._why_held_back(event, before, obstacle)
@@ -84,7 +90,7 @@ class Narrator:
             self._orders[event.order_id] = event
         fill = event.fill
         if not (self._both_sides and fill and fill.contra_id):
-            return [self._teller.tell(self._name(event.terms.client_id), event, before, held)]
+            return [self._teller.describe(self._name(event.terms.client_id), event, before, held)]
         first, self._first_side = self._first_side, None
         if first is None:
             self._first_side = event
@@ -129,7 +135,7 @@ class Narrator:
 
 
 def _has_place(event: OrderEvent) -> bool:
-    return event.priority > 0 and event.state is not State.AWAY
+    return event.priority > 0 and event.status is not OrderStatus.AWAY
 
 
 def _clock(time: int) -> str:
@@ -166,7 +172,7 @@ def _auction(event: AuctionEvent) -> Line:
     return Line(f"{subject} matched {event.size} at {format_price(event.price)}")
 
 
-def _control(event: SettingChanged | Switched | Noted | Alert) -> list[Line]:
+def _control(event: SettingChanged | KillSwitchChanged | AuditNote | ExposureAlert) -> list[Line]:
     match event:
         case SettingChanged():
             where = f"{event.scope} {event.name}"
@@ -174,12 +180,12 @@ def _control(event: SettingChanged | Switched | Noted | Alert) -> list[Line]:
                 return [Line(f"{event.author} cleared its {event.setting} on {where}")]
             value = setting_words(event.setting, event.new)
             return [Line(f"{event.author} set {event.setting} to {value} on {where}")]
-        case Switched() if event.confirmed:
+        case KillSwitchChanged() if event.confirmed:
             return [Line(f"nothing of {event.firm}'s is open")]
-        case Switched():
+        case KillSwitchChanged():
             verb = "set" if event.killed else "lifted"
             return [Line(f"{event.author} {verb} its kill switch on {event.firm}")]
-        case Noted():
+        case AuditNote():
             refused = f"; refused: {event.refused}" if event.refused else ""
             return [Line(f"{event.author}: {event.what}{refused}")]
     limit = f"{event.setting} of {format_price(event.limit)}"

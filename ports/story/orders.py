@@ -2,18 +2,18 @@
 
 from typing import Final, NamedTuple
 
-from exchange.model.enums import Action, Kind, Liquidity, Side, State
-from exchange.model.events import Fill, OrderEvent, Refusal, Standing
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus, RequestType, Side
+from exchange.model.events import Fill, OrderEvent, OrderExtras, Reject
 from exchange.model.reasons import Reason
-from exchange.rules.reason_codes import GROUNDS, citation, reason_text
+from exchange.rules.reason_codes import REASON_CODES, citation, reason_text
 from exchange.rules.rulebooks import Rulebook
 from ports.story import causes, wording
 from ports.story.causes import Cause
 from ports.story.refusals import setting_clause
 from ports.story.wording import Line, price
 
-_PLAIN: Final = Standing()
-_REQUESTS: Final = {Action.REPLACE: "replace of ", Action.CANCEL: "cancel of "}
+_PLAIN: Final = OrderExtras()
+_REQUESTS: Final = {RequestType.REPLACE: "replace of ", RequestType.CANCEL: "cancel of "}
 
 
 class HeldBack(NamedTuple):
@@ -28,10 +28,12 @@ class OrderTeller:
         self.rulebook = rulebook
         self._just_marked_short = 0  # the order that the latest event re-marked to short
 
-    def tell(self, name: str, event: OrderEvent, before: OrderEvent | None, held: HeldBack) -> Line:
+    def describe(
+        self, name: str, event: OrderEvent, before: OrderEvent | None, held: HeldBack
+    ) -> Line:
         line = self._tell(name, event, before or event, held)
         marked_short = (
-            event.kind is Kind.REPLACED
+            event.event_type is OrderEventType.REPLACED
             and event.terms.side is Side.SHORT
             and (before or event).terms.side is not Side.SHORT
         )
@@ -39,37 +41,39 @@ class OrderTeller:
         return line
 
     def _tell(self, name: str, event: OrderEvent, before: OrderEvent, held: HeldBack) -> Line:
-        match event.kind:
-            case Kind.ACCEPTED:
+        match event.event_type:
+            case OrderEventType.ACCEPTED:
                 return self._placed(f"{name} accepted", "; it ", event, held.now)
-            case Kind.PLACED:
+            case OrderEventType.PLACED:
                 return self._placed(name, " ", event, held.now)
-            case Kind.REPLACED:
+            case OrderEventType.REPLACED:
                 return self._replaced(name, event, before, held.now)
-            case Kind.FILL if event.fill:
+            case OrderEventType.FILL if event.fill:
                 return self.fill(name, event, event.fill)
-            case Kind.CANCELLED:
+            case OrderEventType.CANCELLED:
                 return self._cancelled(name, event, before)
-            case Kind.REPRICED:
+            case OrderEventType.REPRICED:
                 return self._repriced(name, event, before, held)
-            case Kind.REFILLED:
-                words = f"{name} refilled to show {event.shown} of {event.leaves}, at the back"
+            case OrderEventType.REFILLED:
+                words = (
+                    f"{name} refilled to show {event.displayed_size} of {event.leaves}, at the back"
+                )
                 return Line(words, self._cite("reserve"))
-            case Kind.ELECTED:
-                stop = price((event.standing or _PLAIN).former_stop)
+            case OrderEventType.ELECTED:
+                stop = price((event.extras or _PLAIN).elected_stop)
                 rule = self._cite(causes.of_stop(event.terms).topic)
                 return Line(f"{name} elected: its stop price {stop} was reached", rule)
-            case Kind.DECREMENTED:
+            case OrderEventType.DECREMENTED:
                 why = causes.of_prevented_match(event.terms).words
                 return Line(f"{name} reduced {before.leaves} -> {event.leaves}: {why}")
         return self._away(name, event)
 
-    def refusal(self, name: str, refusal: Refusal) -> Line:
-        request = _REQUESTS.get(refusal.action, "")
-        told = reason_text(refusal.reason, refusal.detail, refusal.set_by)
-        cause = causes.of_refusal(refusal, self.rulebook)
+    def refusal(self, name: str, reject: Reject) -> Line:
+        request = _REQUESTS.get(reject.action, "")
+        told = reason_text(reject.reason, reject.detail, reject.set_by)
+        cause = causes.of_refusal(reject, self.rulebook)
         words = f"{request}{name} refused as {told}: {cause.words}"
-        setting = setting_clause(refusal)
+        setting = setting_clause(reject)
         return Line(f"{words}; {setting}" if setting else words, self._cite(cause.topic))
 
     def fill(self, name: str, event: OrderEvent, fill: Fill) -> Line:
@@ -86,15 +90,15 @@ class OrderTeller:
         return citation(self.rulebook, topic)
 
     def _rule(self, reason: Reason) -> str:
-        return self._cite(GROUNDS[reason].topic)
+        return self._cite(REASON_CODES[reason].topic)
 
     def _marking_rule(self, old: Side, new: Side) -> str:
         """A venue's own rule on re-marking, if this is one and it has such a rule."""
         return self._cite("marking") if old != new and Side.BUY not in (old, new) else ""
 
     def _placed(self, subject: str, joint: str, event: OrderEvent, cause: Cause) -> Line:
-        why, rule = (event.standing or _PLAIN).why, self._cite(cause.topic)
-        if event.state is State.WAITING:
+        why, rule = (event.extras or _PLAIN).status_reason, self._cite(cause.topic)
+        if event.status is OrderStatus.WAITING:
             waits = "waits: the symbol is halted" if why is Reason.HALTED else cause.words
             return Line(f"{subject}{joint}{waits or 'waits'}", rule)
         if not event.priority:
@@ -114,8 +118,10 @@ class OrderTeller:
             marked = "short exempt" if new.side is Side.EXEMPT else wording.MARKINGS[new.side]
             why = f"marked {marked} under the breaker"
         else:
-            why = ", ".join(filter(None, (GROUNDS[event.reason].words, changed)))
-        if not (event.priority and event.price != before.price and event.state is State.OPEN):
+            why = ", ".join(filter(None, (REASON_CODES[event.reason].description, changed)))
+        if not (
+            event.priority and event.price != before.price and event.status is OrderStatus.OPEN
+        ):
             return Line(f"{name} replaced and lost priority: {why}", rule)
         moved = f"re-priced {price(before.price)} -> {price(event.price)}"
         if event.reason is not Reason.REMARKED and held.words:
@@ -123,7 +129,9 @@ class OrderTeller:
         return Line(f"{name} {moved} and lost priority: {why}", rule)
 
     def _cancelled(self, name: str, event: OrderEvent, before: OrderEvent) -> Line:
-        why, topic = causes.of_cancel(event, before.state is State.OPEN and before.priority > 0)
+        why, topic = causes.of_cancel(
+            event, before.status is OrderStatus.OPEN and before.priority > 0
+        )
         if (
             event.reason is Reason.SHORT_SALE_PRICE
             and event.order_id == self._just_marked_short
@@ -134,10 +142,10 @@ class OrderTeller:
         return Line(f"{name} cancelled{filled}: {why}", self._cite(topic))
 
     def _repriced(self, name: str, event: OrderEvent, before: OrderEvent, held: HeldBack) -> Line:
-        if before.state is not State.OPEN:
+        if before.status is not OrderStatus.OPEN:
             return self._placed(name, " ", event, held.now)
-        was = before.standing or _PLAIN
-        if event.price == before.price and was.display:
+        was = before.extras or _PLAIN
+        if event.price == before.price and was.display_price:
             words = (
                 f"{name} is now shown at {price(event.price)}, at the back: the lock has cleared"
             )
@@ -145,7 +153,7 @@ class OrderTeller:
         why, topic = held.now
         if not why:
             why, topic = "nothing holds it back from its limit", held.before.topic
-        elif was.why is Reason.PRICE_ADJUSTED and _is_at_locking_price(event):
+        elif was.status_reason is Reason.PRICE_ADJUSTED and _is_at_locking_price(event):
             why, topic = "it goes no further than the price that it first locked", held.before.topic
         showing = _showing(event)
         moved = f"{name} re-priced {price(before.price)} -> {price(event.price)}"
@@ -153,23 +161,23 @@ class OrderTeller:
         return Line(words, self._cite(topic))
 
     def _away(self, name: str, event: OrderEvent) -> Line:
-        standing = event.standing or _PLAIN
-        rule = self._cite(event.terms.how.route.value) or self._cite("routing")
-        if event.kind is Kind.HELD:
+        extras = event.extras or _PLAIN
+        rule = self._cite(event.terms.instructions.route.value) or self._cite("routing")
+        if event.event_type is OrderEventType.HELD:
             return Line(f"{name} is routed, so the change waits for it", self._cite("pending"))
-        if event.kind is Kind.RETURNED:
-            why = f": {GROUNDS[event.reason].words}" if event.reason else ""
+        if event.event_type is OrderEventType.RETURNED:
+            why = f": {REASON_CODES[event.reason].description}" if event.reason else ""
             return Line(f"{name} returned with {event.leaves} left{why}")
-        if event.kind is Kind.ROUTED:
-            why = GROUNDS[standing.why].words
-            return Line(f"{name} routed to {standing.venue} and pending: {why}", rule)
-        if standing.why is Reason.AWAY_AUCTION:
-            return Line(f"{name} waits at {standing.venue} for its auction", rule)
-        posted = f"{name} posted at {standing.venue} at {price(event.price)}"
+        if event.event_type is OrderEventType.ROUTED:
+            why = REASON_CODES[extras.status_reason].description
+            return Line(f"{name} routed to {extras.venue} and pending: {why}", rule)
+        if extras.status_reason is Reason.AWAY_AUCTION:
+            return Line(f"{name} waits at {extras.venue} for its auction", rule)
+        posted = f"{name} posted at {extras.venue} at {price(event.price)}"
         terms = event.terms
         if (
             terms.side is Side.SHORT
-            and not terms.how.peg
+            and not terms.instructions.peg
             and terms.price <= event.nbb < event.price
         ):
             return Line(f"{posted}: that venue applies the price test", self._cite("short-routing"))
@@ -187,13 +195,17 @@ def where_filled(fill: Fill) -> str:
 
 
 def _is_at_locking_price(event: OrderEvent) -> bool:
-    return (event.standing or _PLAIN).why is Reason.LOCKING_PRICE
+    return (event.extras or _PLAIN).status_reason is Reason.LOCKING_PRICE
 
 
 def _showing(event: OrderEvent) -> str:
-    display = (event.standing or _PLAIN).display
+    display = (event.extras or _PLAIN).display_price
     if display:
         return f", shown at {price(display)}"
-    if event.shown == event.leaves:
+    if event.displayed_size == event.leaves:
         return ""
-    return f", showing {event.shown} of {event.leaves}" if event.shown else ", hidden"
+    return (
+        f", showing {event.displayed_size} of {event.leaves}"
+        if event.displayed_size
+        else ", hidden"
+    )

@@ -4,7 +4,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from exchange.model.events import Refusal
+from exchange.model.events import Reject
 from exchange.model.reasons import Reason
 from risk import settings
 
@@ -29,42 +29,42 @@ def may_read(reader: str | None, on: str, port: str, owner: str) -> bool:
     return reader is None or on in (f"port {port}", f"firm {owner}", f"firm {reader}")
 
 
-def as_seen_by(reader: str | None, refusal: Refusal, owner: str) -> Refusal:
+def as_seen_by(reader: str | None, reject: Reject, owner: str) -> Reject:
     """The refusal, without its limit if `reader` may not know that."""
-    if refusal.limit is None or may_read(reader, refusal.on, refusal.port, owner):
-        return refusal
-    return replace(refusal, limit=None)
+    if reject.limit is None or may_read(reader, reject.on, reject.port, owner):
+        return reject
+    return replace(reject, limit=None)
 
 
-def possible_settings(refusal: Refusal) -> list[str]:
+def possible_settings(reject: Reject) -> list[str]:
     """Release 0.1.0 stored only the reason, and two settings can share one."""
-    if refusal.setting:
-        return [refusal.setting]
-    if not refusal.set_by:
+    if reject.setting:
+        return [reject.setting]
+    if not reject.set_by:
         return []
-    if refusal.reason in _BLOCK_REASONS:
+    if reject.reason in _BLOCK_REASONS:
         return ["block"]
-    return [name for name, setting in settings.SETTINGS.items() if setting.reason is refusal.reason]
+    return [name for name, setting in settings.SETTINGS.items() if setting.reason is reject.reason]
 
 
-def setting_of(refusal: Refusal) -> str:
+def setting_of(reject: Reject) -> str:
     """The setting's name; "" if no setting refused it, or if the record does not say which."""
-    names = possible_settings(refusal)
+    names = possible_settings(reject)
     return names[0] if len(names) == 1 else ""
 
 
-def shown_limit(refusal: Refusal) -> ShownLimit | None:
-    if refusal.limit is None or refusal.setting not in settings.SETTINGS:
+def shown_limit(reject: Reject) -> ShownLimit | None:
+    if reject.limit is None or reject.setting not in settings.SETTINGS:
         return None
-    shown = settings.show(refusal.setting, refusal.limit)
+    shown = settings.show(reject.setting, reject.limit)
     return shown if isinstance(shown, int | float | str) else None
 
 
-def setting_clause(refusal: Refusal) -> str:
+def setting_clause(reject: Reject) -> str:
     """`the setting is max_shares=500 on port F1`, with as much of that as is known."""
-    setting, limit = setting_of(refusal), shown_limit(refusal)
+    setting, limit = setting_of(reject), shown_limit(reject)
     if not setting:
         return ""
     value = "" if limit is None else f"={limit}"
-    place = f" on {refusal.on}" if refusal.on else ""
+    place = f" on {reject.on}" if reject.on else ""
     return f"the setting is {setting}{value}{place}"

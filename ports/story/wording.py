@@ -2,13 +2,13 @@
 
 from typing import Final, NamedTuple
 
-from exchange.model.enums import Route, Side, Slide, Tif
+from exchange.model.enums import RoutingStrategy, Side, SlideMode, TimeInForce
 from exchange.model.events import SettingChanged
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import BAD_PRICE, NO_PRICE, format_price
 from risk import settings
 
-_MOST_NAMED: Final = 8  # of the entries of a list
+_MAX_NAMED: Final = 8  # of the entries of a list
 SIDES: Final = {
     Side.BUY: "buy",
     Side.SELL: "sell",
@@ -16,15 +16,19 @@ SIDES: Final = {
     Side.EXEMPT: "sell short exempt",
 }
 MARKINGS: Final = {Side.BUY: "buy", Side.SELL: "long", Side.SHORT: "short", Side.EXEMPT: "exempt"}
-_TIFS: Final = {Tif.DAY: "", Tif.OPEN: "on open", Tif.CLOSE: "on close"}
-_ROUTES: Final = {Route.ROUT: "", Route.BOOK_ONLY: "Book Only", Route.DIRECTED_ISO: "directed"}
+_TIFS: Final = {TimeInForce.DAY: "", TimeInForce.OPEN: "on open", TimeInForce.CLOSE: "on close"}
+_ROUTES: Final = {
+    RoutingStrategy.ROUT: "",
+    RoutingStrategy.BOOK_ONLY: "Book Only",
+    RoutingStrategy.DIRECTED_ISO: "directed",
+}
 _SLIDES: Final = {
-    Slide.ONCE: "",
-    Slide.MULTIPLE: "multiple sliding",
-    Slide.LOCK_ONLY: "slides only from a lock",
-    Slide.ADJUST: "Price Adjust",
-    Slide.ADJUST_MULTIPLE: "multiple Price Adjust",
-    Slide.CANCEL_BACK: "Cancel Back",
+    SlideMode.ONCE: "",
+    SlideMode.MULTIPLE: "multiple sliding",
+    SlideMode.LOCK_ONLY: "slides only from a lock",
+    SlideMode.ADJUST: "Price Adjust",
+    SlideMode.ADJUST_MULTIPLE: "multiple Price Adjust",
+    SlideMode.CANCEL_BACK: "Cancel Back",
 }
 
 
@@ -47,55 +51,55 @@ def price(value: int) -> str:
     return {NO_PRICE: "market", BAD_PRICE: "an invalid price"}.get(value) or format_price(value)
 
 
-def describe(terms: Terms) -> str:
+def describe(terms: OrderTerms) -> str:
     """`sell short 100 ACME at 5.00, hidden, IOC`."""
-    pegged = terms.how.peg and terms.price == NO_PRICE
+    pegged = terms.instructions.peg and terms.price == NO_PRICE
     at = "" if pegged else f" at {price(terms.price)}"
     notes = [
         f"{SIDES[terms.side]} {terms.size} {terms.symbol}{at}",
         terms.stop and f"stop {price(terms.stop)}",
-        terms.floor and f"Max Floor {terms.floor}",
+        terms.max_floor and f"Max Floor {terms.max_floor}",
         _TIFS.get(terms.tif, terms.tif.upper()),
-        *_instructions(terms.how),
+        *_instructions(terms.instructions),
     ]
     return ", ".join(note for note in notes if note)
 
 
-def _routing(how: Handling) -> str:
-    route = _ROUTES.get(how.route, how.route.value)
-    return f"{route or 'routed'} to {how.venue}" if how.venue else route
+def _routing(instructions: OrderInstructions) -> str:
+    route = _ROUTES.get(instructions.route, instructions.route.value)
+    return f"{route or 'routed'} to {instructions.venue}" if instructions.venue else route
 
 
-def _instructions(how: Handling) -> list[str]:
+def _instructions(instructions: OrderInstructions) -> list[str]:
     return [
-        "hidden" if how.hidden else "",
-        "Post Only" if how.post_only else "",
-        "ISO" if how.iso else "",
-        _routing(how),
-        _SLIDES[how.slide],
-        f"{how.peg} peg" if how.peg else "",
-        f"offset {format_price(how.peg_offset)}" if how.peg_offset else "",
-        f"at least {how.min_size}" if how.min_size else "",
-        f"display range {how.display_range}" if how.display_range else "",
-        f"match trade prevention: {how.prevent}" if how.prevent else "",
+        "hidden" if instructions.hidden else "",
+        "Post Only" if instructions.post_only else "",
+        "ISO" if instructions.iso else "",
+        _routing(instructions),
+        _SLIDES[instructions.slide],
+        f"{instructions.peg} peg" if instructions.peg else "",
+        f"offset {format_price(instructions.peg_offset)}" if instructions.peg_offset else "",
+        f"at least {instructions.min_size}" if instructions.min_size else "",
+        f"display range {instructions.display_range}" if instructions.display_range else "",
+        f"match trade prevention: {instructions.prevent}" if instructions.prevent else "",
     ]
 
 
-def changes(old: Terms, new: Terms) -> str:
+def changes(old: OrderTerms, new: OrderTerms) -> str:
     """`size 300 -> 200, long -> short`."""
     notes = [
         old.size != new.size and f"size {old.size} -> {new.size}",
         old.price != new.price and f"limit {price(old.price)} -> {price(new.price)}",
         old.side != new.side and f"{MARKINGS[old.side]} -> {MARKINGS[new.side]}",
         old.stop != new.stop and f"stop {price(old.stop)} -> {price(new.stop)}",
-        old.floor != new.floor and f"Max Floor {old.floor} -> {new.floor}",
+        old.max_floor != new.max_floor and f"Max Floor {old.max_floor} -> {new.max_floor}",
     ]
     return ", ".join(note for note in notes if note)
 
 
 def change_words(change: SettingChanged) -> str:
     """The new value. An old entry of the audit trail may have only the head of a long list."""
-    if change.cut_from is not None and change.cut_from[1] > _MOST_NAMED:
+    if change.cut_from is not None and change.cut_from[1] > _MAX_NAMED:
         return f"a list of {change.cut_from[1]}"
     return "" if change.new is None else setting_words(change.setting, change.new)
 
@@ -104,4 +108,4 @@ def setting_words(setting: str, value: int | str | list[str]) -> str:
     shown = settings.show(setting, value)
     if not isinstance(shown, list):
         return str(shown)
-    return ",".join(shown) if 0 < len(shown) <= _MOST_NAMED else f"a list of {len(shown)}"
+    return ",".join(shown) if 0 < len(shown) <= _MAX_NAMED else f"a list of {len(shown)}"

@@ -20,10 +20,10 @@ from ports.config.model import Listener
 log: Final = logging.getLogger(__name__)
 
 RESERVED_FILES: Final = 48  # for the journal, snapshots, a cluster's store, and imports
-MOST_HTTP_FILES: Final = 576
+MAX_HTTP_FILES: Final = 576
 
 _FEWEST_HTTP_FILES: Final = 8
-_ACCEPTS_A_TURN: Final = 64
+_ACCEPTS_PER_TURN: Final = 64
 _RETRY_SECONDS: Final = 0.1
 _COMPLAINT_SECONDS: Final = 10
 _BACKLOG: Final = 0xFFFF  # the system cuts it to its own most
@@ -55,7 +55,7 @@ def _file_limit() -> int:
 
 def http_files() -> int:
     """How many open files are kept for HTTP connections, so that a kill switch finds one."""
-    return max(_FEWEST_HTTP_FILES, min(MOST_HTTP_FILES, _file_limit() // 8))
+    return max(_FEWEST_HTTP_FILES, min(MAX_HTTP_FILES, _file_limit() // 8))
 
 
 def first_reserved_file() -> int:
@@ -132,7 +132,7 @@ class _Acceptor(trio.abc.Listener[trio.SocketStream]):
     async def accept(self) -> trio.SocketStream:
         while True:
             # With one connection for each turn of a busy loop, a long backlog would take minutes.
-            if self._attempts % _ACCEPTS_A_TURN == 0:
+            if self._attempts % _ACCEPTS_PER_TURN == 0:
                 await trio.lowlevel.checkpoint()
             self._attempts += 1
             try:
@@ -161,7 +161,7 @@ class _Acceptor(trio.abc.Listener[trio.SocketStream]):
         await trio.lowlevel.checkpoint()
 
 
-def accepting(
+def trio_listener(
     bound: socket.socket, context: ssl.SSLContext | None, may_use_reserve: bool = False
 ) -> trio.abc.Listener[trio.abc.Stream]:
     """Its streams have TCP_NODELAY. A TLS handshake waits for the first read, and its timeout.

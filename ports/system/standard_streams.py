@@ -16,7 +16,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Final
 
-MOST_WAITING_BYTES: Final = 1 << 20  # for each stream
+MAX_WAITING_BYTES: Final = 1 << 20  # for each stream
 _EXIT_SECONDS: Final = 1.0  # for each stream's last lines
 
 Notice = Callable[[int], str]  # the line that says how many lines were dropped
@@ -53,7 +53,7 @@ class DroppingWriter(io.RawIOBase):
             self._deliver(data)
             return len(data)
         with self._changed:
-            if self._waiting_bytes + len(data) > MOST_WAITING_BYTES:
+            if self._waiting_bytes + len(data) > MAX_WAITING_BYTES:
                 self.dropped_lines += data.count(b"\n")
             elif data:
                 self._waiting.append(data)

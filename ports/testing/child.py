@@ -9,22 +9,22 @@ import trio
 
 from exchange.model.errors import InputError, JournalError
 from ports.config.loader import load
-from ports.config.model import Listener, Setup
+from ports.config.model import Config, Listener
 from ports.engine.logons import digest
 from ports.server.main import open_server
 from ports.system import logs
 
 
-def _setup(config: str, data: str, secret: str, host: str, ports: dict[str, int]) -> Setup:
-    setup = load(config)
-    for firm in setup.firms:
+def _setup(config: str, data: str, secret: str, host: str, ports: dict[str, int]) -> Config:
+    exchange_config = load(config)
+    for firm in exchange_config.firms:
         firm.token_sha256 = firm.configured_sha256 = digest(secret + firm.name.encode().hex())
     listen = {name: Listener(host, port) for name, port in ports.items()}
-    return replace(setup, data=Path(data), listen=listen, cluster=None)
+    return replace(exchange_config, data=Path(data), listen=listen, cluster=None)
 
 
-async def _serve(setup: Setup) -> None:
-    async with open_server(setup) as server:
+async def _serve(config: Config) -> None:
+    async with open_server(config) as server:
         ports = {name: int(at.rpartition(":")[2]) for name, at in server.addresses.items()}
         print(json.dumps(ports), flush=True)
         await trio.lowlevel.wait_readable(sys.stdin)  # it closes if the tests are killed

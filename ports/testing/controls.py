@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from exchange.model.enums import Scope
 from exchange.model.symbols import canonical
-from exchange.rules.trading_hours import eastern
+from exchange.rules.trading_hours import eastern_to_ns
 from ports.client.orders import Dollars, price_of, size_of
 from ports.engine.engine import Engine
 from risk.directory import NotPermittedError
@@ -50,8 +50,8 @@ class Operator:
 
     async def advance_to(self, time: str) -> None:
         """Move the market's clock on to this Eastern time of the trading day, such as "15:59"."""
-        moment = eastern(dt.date.fromisoformat(self._engine.gate.day.date), time)
-        if moment < self._engine.clock.now():
+        moment = eastern_to_ns(dt.date.fromisoformat(self._engine.gate.day.date), time)
+        if moment < self._engine.clock.market_ns():
             raise ValueError(f"the market's clock is past {time}, and never goes back")
         await self._operator.advance_to(moment)
 
@@ -65,33 +65,33 @@ class Operator:
         await self._operator.delay_reports(port, seconds)
 
     async def skip_number(self, port: str) -> None:
-        await self._operator.skip_number(port)
+        await self._operator.skip_seq_num(port)
 
 
 class Firm:
     """What it may not do raises PermissionError."""
 
     def __init__(self, engine: Engine, name: str) -> None:
-        self._desk = engine.desk
+        self._risk_admin = engine.risk_admin
         self._name = name
 
     async def set_port(self, port: str, **settings: object) -> None:
         """Change this firm's layer of a port's risk settings. None clears one."""
         with _permitted():
-            await self._desk.change(self._name, Scope.PORT, port, settings)
+            await self._risk_admin.change_settings(self._name, Scope.PORT, port, settings)
 
     async def set_firm(self, firm: str, **settings: object) -> None:
         with _permitted():
-            await self._desk.change(self._name, Scope.FIRM, firm, settings)
+            await self._risk_admin.change_settings(self._name, Scope.FIRM, firm, settings)
 
     async def kill(self, firm: str) -> None:
         """Returns once nothing of that firm's is open."""
         with _permitted():
-            await self._desk.kill(self._name, firm)
+            await self._risk_admin.kill(self._name, firm)
 
     async def release(self, firm: str) -> None:
         with _permitted():
-            await self._desk.release(self._name, firm)
+            await self._risk_admin.release(self._name, firm)
 
 
 @contextmanager

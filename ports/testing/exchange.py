@@ -10,7 +10,7 @@ from typing import Final, Literal
 import trio
 import trio.testing
 
-from exchange.rules.trading_hours import eastern
+from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.client import Client
 from ports.config.loader import load
@@ -41,7 +41,7 @@ class Exchange:
 
     def time_ns(self) -> int:
         """The virtual wall clock, against which a SendingTime is judged."""
-        return self._engine.clock.wall()
+        return self._engine.clock.wall_ns()
 
     def stream(self, protocol: Literal["fix", "boe"] = "fix") -> trio.abc.Stream:
         """A new connection to that listener, for a client of your own."""
@@ -61,7 +61,7 @@ class Exchange:
         )
         client = self._clients.get(port)
         if client is None:
-            comp_id, options = engine.setup.comp_id, engine.rules.options
+            comp_id, options = engine.config.comp_id, engine.rules.options
             client = Client(
                 port,
                 protocol,
@@ -83,7 +83,7 @@ class Exchange:
     async def settle(self) -> None:
         """Wait until all that was sent is dealt with, and its reports (unless delayed) are in."""
         while True:
-            await self._engine.quiet()
+            await self._engine.wait_idle()
             await trio.testing.wait_all_tasks_blocked()
             if self._engine.is_idle():
                 return
@@ -103,10 +103,13 @@ async def _hold(
 
 @asynccontextmanager
 async def open_exchange(config: Path) -> AsyncIterator[Exchange]:
-    setup = replace(load(config), data=None, listen={}, cluster=None)
-    clock = Clock(wall=eastern(_FIRST_DAY, _START[setup.hours]))
+    exchange_config = replace(load(config), data=None, listen={}, cluster=None)
+    clock = Clock(wall_ns=eastern_to_ns(_FIRST_DAY, _START[exchange_config.hours]))
     with trio.move_on_after(_LONGEST_SECONDS) as life:
-        async with open_engine(setup, clock=clock) as engine, trio.open_nursery() as tasks:
+        async with (
+            open_engine(exchange_config, clock=clock) as engine,
+            trio.open_nursery() as tasks,
+        ):
             yield Exchange(engine, tasks)
             life.cancel()
     if trio.current_time() >= life.deadline:

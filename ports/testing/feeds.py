@@ -10,7 +10,7 @@ from ports.engine.engine import Engine
 from ports.pitch import codec
 from ports.pitch.gaps import GapProxy
 from ports.pitch.publisher import Publisher
-from ports.pitch.recovery_session import Visit
+from ports.pitch.recovery_session import RecoverySession
 from ports.pitch.spins import SpinServer
 from ports.server.feed_publishing import start_publishing
 
@@ -23,7 +23,7 @@ _PATIENCE_STEPS: Final = 1200
 def displayed(book: BookState, buy: bool) -> list[Row]:
     """One side as the public should see it, by the book's own views."""
     return [
-        (order.feed_id or order.id, price, order.shown)
+        (order.feed_id or order.id, price, order.displayed_size)
         for price, _ in views.depth(book, buy, len(book.orders))
         for order in views.displayed_queue(book, buy, price)
     ]
@@ -38,15 +38,15 @@ class MemoryFeed:
         self.readers: list[FeedCore] = []
         self.lost = 0
         self._loses = loses
-        self._visits: list[tuple[FeedCore, Line, Visit]] = []
+        self._sessions: list[tuple[FeedCore, Line, RecoverySession]] = []
         self._servers: dict[FeedCore, tuple[bool, bool]] = {}
         self._now = 0.0
 
     async def attach(self, engine: Engine) -> None:
         """Call it again with each restarted engine; the readers run on."""
-        for reader, line, _ in self._visits:
+        for reader, line, _ in self._sessions:
             reader.closed(line)
-        self._visits.clear()
+        self._sessions.clear()
         self._engine = engine
         self.publisher = await start_publishing(engine, self._carry)
         self._gaps, self._spins = GapProxy(self.publisher), SpinServer(self.publisher)
@@ -70,7 +70,9 @@ class MemoryFeed:
         ):
             if wanted:
                 line.open(str(self.readers.index(reader)), "", "")
-                self._visits.append((reader, line, server.visit(lambda *_: True, self._now)))
+                self._sessions.append(
+                    (reader, line, server.open_session(lambda *_: True, self._now))
+                )
 
     def _carry(self, datagram: bytes, resent: bool = False) -> None:
         for reader in self.readers:
@@ -82,11 +84,11 @@ class MemoryFeed:
     def step(self) -> None:
         """One round trip between the readers and the servers."""
         self._now += _STEP_SECONDS
-        for reader, line, visit in self._visits:
+        for reader, line, session in self._sessions:
             reader.mend(self._now)
-            visit.receive(line.drain() + codec.packet(0, 0, []), self._now)
-            visit.tick(self._now)
-            while data := visit.drain():
+            session.receive(line.drain() + codec.packet(0, 0, []), self._now)
+            session.tick(self._now)
+            while data := session.drain():
                 reader.receive(line, data)
         for datagram in self._gaps.retransmit():
             self._carry(datagram, True)
@@ -97,14 +99,14 @@ class MemoryFeed:
         Nothing may be trading meanwhile.
         """
         engine = self._engine
-        await engine.quiet()
+        await engine.wait_idle()
         books = {
-            symbol: await engine.books.look(
+            symbol: await engine.books.query(
                 symbol, lambda book: {buy: displayed(book, buy) for buy in (True, False)}
             )
-            for symbol in engine.gate.marks
+            for symbol in engine.gate.reference_prices
         }
-        await engine.durable()
+        await engine.wait_durable()
         if not self._catch_up():
             return [f"readers are at {[reader.next for reader in self.readers]}, and stuck"]
         found = []

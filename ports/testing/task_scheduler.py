@@ -19,7 +19,7 @@ Chooser = Callable[[list[Task]], int]
 # How eager a task may be. One that is far slower than the rest finds what an even draw does not.
 _PACES: Final = (1, 1, 1, 1, 4, 4, 16, 64)
 _STARVED: Final = 0.05
-_TURNS_A_PACE: Final = 200
+_TURNS_PER_PACE: Final = 200
 
 
 class _Dealer(Random):
@@ -60,7 +60,7 @@ def seeded(seed: int, starved: tuple[str, ...] = ()) -> AbstractContextManager[N
     def choose(tasks: list[Task]) -> int:
         nonlocal turns
         turns += 1
-        if turns % _TURNS_A_PACE == 0:
+        if turns % _TURNS_PER_PACE == 0:
             paces.clear()
         for task in tasks:
             if task not in paces:

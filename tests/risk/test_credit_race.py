@@ -8,9 +8,9 @@ from exchange.model.enums import Scope
 from exchange.model.events import PortSpec
 from exchange.model.prices import DOLLAR
 from ports.client import Client
-from ports.config.model import Limits, Listener
+from ports.config.model import Listener, ResourceLimits
 from ports.server.main import open_server
-from support.direct_market import SYMBOLS, setup
+from support.direct_market import SYMBOLS, config
 
 CLIENTS = 50
 ORDERS_EACH = 12
@@ -19,11 +19,12 @@ ALLOWED = 137  # orders of $1,000
 
 async def test_they_get_exactly_what_the_limit_allows():
     names = [f"P{number}" for number in range(CLIENTS)]
-    tight = setup(
+    tight = config(
         ports=[PortSpec(name, "FUND", cancel_on_disconnect=False) for name in names],
         risk={(Scope.FIRM, "FUND"): {"gross_limit": (ALLOWED * 1000 + 999) * DOLLAR}},
         listen={"fix": Listener("127.0.0.1", 0)},
-        limits=Limits(channel_batches=1, batch_commands=2),  # so that ports must wait for room
+        # So that ports must wait for room.
+        limits=ResourceLimits(channel_batches=1, batch_commands=2),
     )
     answers, ready, start = Counter(), [], trio.Event()
 

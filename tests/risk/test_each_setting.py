@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import pytest
 
-from exchange.model.enums import Kind, Route
-from exchange.model.events import Refusal
+from exchange.model.enums import OrderEventType, RoutingStrategy
+from exchange.model.events import Reject
 from exchange.model.prices import DOLLAR
 from risk.settings import SETTINGS
-from support.direct_market import amend, cancel, new, open_floor, verdict
+from support.direct_market import amend, cancel, new, open_direct_market, verdict
 
 
 class Layer(NamedTuple):
@@ -30,22 +30,22 @@ def action(request):
 
 async def judged(action, layer, values, order, first=None, **where):
     """The verdict on an order, entered anew or by replacing one that was there before the limit."""
-    async with open_floor(**where) as floor:
+    async with open_direct_market(**where) as market:
         small = {
             "size": 1,
             "price": 10,
             "side": "buy" if order.get("side", "buy") == "buy" else "sell",
         }
-        old = await floor.rest(**order | small) if action == "replace" else None
+        old = await market.rest(**order | small) if action == "replace" else None
         if first:
-            await first(floor)
-        await floor.set(*layer, **values)
+            await first(market)
+        await market.set(*layer, **values)
         if old is None:
-            return await floor.judge(**order)
+            return await market.judge(**order)
         price = order.get("price", 10) or "market"
-        answer = await floor.ask(amend(old, order.get("size", 100), price, order.get("side")))
-        if isinstance(answer, Refusal):
-            assert (await floor.ask(cancel(old))).terms == old
+        answer = await market.ask(amend(old, order.get("size", 100), price, order.get("side")))
+        if isinstance(answer, Reject):
+            assert (await market.ask(cancel(old))).terms == old
         return verdict(answer)
 
 
@@ -83,9 +83,14 @@ LISTS = [
     ("easy_to_borrow", ["BOLT"], {"side": "sell"}, None),
     ("market_orders", "permit", {"price": None}, None),
     ("market_orders", "auctions-only", {"price": None}, "market-order-check"),
-    ("market_orders", "auctions-only", {"price": None, "route": Route.ROOC}, None),
+    ("market_orders", "auctions-only", {"price": None, "route": RoutingStrategy.ROOC}, None),
     ("market_orders", "auctions-only", {"price": None, "stop": 11}, "market-order-check"),
-    ("market_orders", "reject", {"price": None, "route": Route.ROOC}, "market-order-check"),
+    (
+        "market_orders",
+        "reject",
+        {"price": None, "route": RoutingStrategy.ROOC},
+        "market-order-check",
+    ),
     ("market_orders", "reject", {"stop": 11}, None),
     ("block", ["short-sales"], {"side": "short"}, "short-sales-blocked"),
     ("block", ["short-sales"], {"side": "exempt"}, "short-sales-blocked"),
@@ -114,7 +119,7 @@ async def test_lists_and_choices(action, layer, setting, value, order, reason):
 
 @pytest.mark.parametrize("word", ["iso", "directed-iso"])
 async def test_a_directed_iso_is_blocked_by_either_word(layer, word):
-    order = {"route": Route.DIRECTED_ISO, "venue": "NYSE", "tif": "ioc"}
+    order = {"route": RoutingStrategy.DIRECTED_ISO, "venue": "NYSE", "tif": "ioc"}
     assert await judged("new", layer, {"block": [word]}, order) == (f"{word}-blocked", layer.author)
 
 
@@ -149,64 +154,66 @@ async def test_the_collar_is_measured_from_the_nbbo_else_the_last_sale(action, l
         assert verdicts == ["passes", ("price-collar", layer.author)]
 
 
-async def three_in_a_row(floor, action, layer, **values):
-    resting = [await floor.rest(size=size) for size in (1, 2, 3) if action == "replace"]
-    await floor.set(*layer, **values)
+async def three_in_a_row(market, action, layer, **values):
+    resting = [await market.rest(size=size) for size in (1, 2, 3) if action == "replace"]
+    await market.set(*layer, **values)
     requests = [amend(terms, size=100) for terms in resting] or [new() for _ in range(3)]
-    return [await floor.ask(request) for request in requests]
+    return [await market.ask(request) for request in requests]
 
 
 async def test_max_duplicates(action, layer):
-    async with open_floor() as floor:
-        answers = await three_in_a_row(floor, action, layer, max_duplicates=2)
+    async with open_direct_market() as market:
+        answers = await three_in_a_row(market, action, layer, max_duplicates=2)
         assert list(map(verdict, answers)) == ["passes"] * 2 + [("duplicate-order", layer.author)]
-        assert [await floor.judge(size=size) for size in (101, 100)] == ["passes"] * 2
+        assert [await market.judge(size=size) for size in (101, 100)] == ["passes"] * 2
 
 
 async def test_max_open_orders(layer):
-    async with open_floor() as floor:
-        answers = await three_in_a_row(floor, "new", layer, max_open_orders=2)
+    async with open_direct_market() as market:
+        answers = await three_in_a_row(market, "new", layer, max_open_orders=2)
         assert list(map(verdict, answers)) == ["passes"] * 2 + [("open-orders", layer.author)]
-        assert verdict(await floor.ask(amend(answers[0].terms, size=200))) == "passes"
-        await floor.ask(cancel(answers[1].terms))
-        assert await floor.judge() == "passes"
+        assert verdict(await market.ask(amend(answers[0].terms, size=200))) == "passes"
+        await market.ask(cancel(answers[1].terms))
+        assert await market.judge() == "passes"
 
 
 async def test_max_rate(layer, mock_clock):
-    async with open_floor() as floor:
-        answers = await three_in_a_row(floor, "new", layer, max_rate=2)
+    async with open_direct_market() as market:
+        answers = await three_in_a_row(market, "new", layer, max_rate=2)
         assert list(map(verdict, answers)) == ["passes"] * 2 + [("rate", layer.author)]
-        assert (await floor.ask(cancel(answers[0].terms))).kind is Kind.CANCELLED
+        assert (await market.ask(cancel(answers[0].terms))).event_type is OrderEventType.CANCELLED
         mock_clock.jump(0.999)
-        assert await floor.judge() == ("rate", layer.author)
+        assert await market.judge() == ("rate", layer.author)
         mock_clock.jump(0.001)
-        assert await floor.judge() == "passes"
+        assert await market.judge() == "passes"
 
 
 async def test_past_the_rate_a_replace_cancels(layer, mock_clock):
-    async with open_floor() as floor:
-        resting = [await floor.rest() for _ in range(3)]
-        await floor.set(*layer, max_rate=2)
+    async with open_direct_market() as market:
+        resting = [await market.rest() for _ in range(3)]
+        await market.set(*layer, max_rate=2)
         mock_clock.jump(1)
-        answers = [await floor.ask(amend(terms, size=50)) for terms in resting]
-        assert [answer.kind for answer in answers] == [Kind.REPLACED] * 2 + [Kind.CANCELLED]
+        answers = [await market.ask(amend(terms, size=50)) for terms in resting]
+        assert [answer.event_type for answer in answers] == [OrderEventType.REPLACED] * 2 + [
+            OrderEventType.CANCELLED
+        ]
         assert answers[2].reason == "rate"
 
 
 async def test_a_replace_that_only_lowers_the_size_passes_every_other_check(layer):
     zeroes = dict.fromkeys({row[0] for row in LIMITS} | {"max_duplicates", "max_open_orders"}, 0)
     lists = {"restricted": ["ACME"], "easy_to_borrow": [], "block": ["short-sales"]}
-    async with open_floor() as floor:
-        terms = await floor.rest(side="short", price=9)
-        await floor.set(*layer, **zeroes, **lists)
-        assert verdict(await floor.ask(amend(terms, size=99, price=9.01))) != "passes"
-        assert verdict(await floor.ask(amend(terms, size=99))) == "passes"
+    async with open_direct_market() as market:
+        terms = await market.rest(side="short", price=9)
+        await market.set(*layer, **zeroes, **lists)
+        assert verdict(await market.ask(amend(terms, size=99, price=9.01))) != "passes"
+        assert verdict(await market.ask(amend(terms, size=99))) == "passes"
 
 
 async def test_a_replace_is_checked_at_its_total_size_with_its_fills(layer):
-    async with open_floor() as floor:
-        terms = await floor.rest(size=400)
-        await floor.rest(port="B1", side="sell", size=300)
-        await floor.set(*layer, max_shares=500)
-        assert verdict(await floor.ask(amend(terms, size=501))) == ("max-shares", layer.author)
-        assert verdict(await floor.ask(amend(terms, size=500))) == "passes"
+    async with open_direct_market() as market:
+        terms = await market.rest(size=400)
+        await market.rest(port="B1", side="sell", size=300)
+        await market.set(*layer, max_shares=500)
+        assert verdict(await market.ask(amend(terms, size=501))) == ("max-shares", layer.author)
+        assert verdict(await market.ask(amend(terms, size=500))) == "passes"

@@ -7,10 +7,17 @@ import pytest
 import trio
 
 from exchange.journal.disk import MemoryDisk
-from exchange.model.enums import Kind, Peg, Prevent, Route, Scope, Side
+from exchange.model.enums import (
+    MatchPrevention,
+    OrderEventType,
+    PegType,
+    RoutingStrategy,
+    Scope,
+    Side,
+)
 from exchange.model.events import OrderEvent
 from exchange.model.prices import CENT
-from support.direct_market import OWNERS, SPONSORS, SYMBOLS, amend, cancel, new, open_floor
+from support.direct_market import OWNERS, SPONSORS, SYMBOLS, amend, cancel, new, open_direct_market
 
 STYLES = [
     *[{}] * 6,
@@ -18,20 +25,20 @@ STYLES = [
     {"tif": "fok"},
     {"price": None},
     {"price": None, "stop": 10.02},
-    {"price": None, "peg": Peg.MIDPOINT},
+    {"price": None, "peg": PegType.MIDPOINT},
     {"hidden": True},
     {"post_only": True},
-    {"route": Route.RDOT},
-    {"prevent": Prevent.DECREMENT},
+    {"route": RoutingStrategy.RDOT},
+    {"prevent": MatchPrevention.DECREMENT},
 ]
 
 
 def price_that_counts(event):
     terms = event.terms
     if terms.side is Side.BUY:
-        return terms.price or terms.valued_at
-    can_move = event.shown < event.leaves or event.price != terms.price
-    return max(event.price, terms.price, terms.valued_at) if can_move else event.price
+        return terms.price or terms.valuation_price
+    can_move = event.displayed_size < event.leaves or event.price != terms.price
+    return max(event.price, terms.price, terms.valuation_price) if can_move else event.price
 
 
 def added_up(events):
@@ -40,7 +47,7 @@ def added_up(events):
     for event in events:
         if isinstance(event, OrderEvent):
             latest[event.order_id] = event
-            if event.kind is Kind.FILL:
+            if event.event_type is OrderEventType.FILL:
                 amounts.append((event.terms, event.fill.size * event.fill.price))
     resting = [event for event in latest.values() if event.leaves]
     amounts += [(e.terms, e.leaves * price_that_counts(e)) for e in resting]
@@ -55,7 +62,10 @@ def added_up(events):
 
 
 def held(engine):
-    accounts = [*engine.gate.accounts.values(), *(d.account for d in engine.gate.doors.values())]
+    accounts = [
+        *engine.gate.accounts.values(),
+        *(d.account for d in engine.gate.port_risks.values()),
+    ]
     return {one.name: (one.gross(), one.net(), one.open_orders) for one in accounts}
 
 
@@ -87,10 +97,10 @@ async def meddle(engine, random):
         case 0:
             await engine.operator.set_breaker(symbol, random.random() < 0.5)
         case 1:
-            await engine.desk.mass_cancel("ALPHA", Scope.FIRM, "FUND", symbol)
+            await engine.risk_admin.mass_cancel("ALPHA", Scope.FIRM, "FUND", symbol)
         case 2:
-            await engine.desk.kill("ALPHA", "HEDGE")
-            await engine.desk.release("ALPHA", "HEDGE")
+            await engine.risk_admin.kill("ALPHA", "HEDGE")
+            await engine.risk_admin.release("ALPHA", "HEDGE")
         case 3:
             await engine.operator.halt(symbol)
             await engine.operator.resume(symbol)
@@ -99,32 +109,37 @@ async def meddle(engine, random):
 @pytest.mark.parametrize("seed", range(12))
 async def test_exposure_equals_open_orders_plus_fills(mock_clock, seed):
     random, disk, sent = Random(seed), MemoryDisk(), {port: [] for port in OWNERS}
-    async with open_floor(disk=disk) as floor:
-        engine = floor.engine
-        await floor.set("ALPHA", "FUND", gross_limit=150_000, net_limit=20_000)
+    async with open_direct_market(disk=disk) as market:
+        engine = market.engine
+        await market.set("ALPHA", "FUND", gross_limit=150_000, net_limit=20_000)
         for _ in range(20):
             async with trio.open_nursery() as racers:
                 racers.start_soon(meddle, engine, Random(random.random()))
                 for port in OWNERS:
                     racers.start_soon(trade, engine, Random(random.random()), port, sent[port])
-            await engine.quiet()
-            assert held(engine) == added_up(floor.events)
-    kinds = {event.kind for event in floor.events if isinstance(event, OrderEvent)}
-    assert kinds >= {Kind.FILL, Kind.REPLACED, Kind.CANCELLED, Kind.ROUTED}
+            await engine.wait_idle()
+            assert held(engine) == added_up(market.events)
+    kinds = {event.event_type for event in market.events if isinstance(event, OrderEvent)}
+    assert kinds >= {
+        OrderEventType.FILL,
+        OrderEventType.REPLACED,
+        OrderEventType.CANCELLED,
+        OrderEventType.ROUTED,
+    }
 
-    async with open_floor(disk=disk) as restarted:
-        assert held(restarted.engine) == added_up(floor.events)
+    async with open_direct_market(disk=disk) as restarted:
+        assert held(restarted.engine) == added_up(market.events)
         await restarted.engine.operator.next_day()
         assert set(held(restarted.engine).values()) == {(0, 0, 0)}
 
 
 async def test_the_larger_exposure_is_held_while_a_replace_is_out():
-    async with open_floor() as floor:
-        await floor.set("ALPHA", "FUND", gross_limit=1000)
-        terms = await floor.rest()
-        floor.engine.ports["F1"].accept([amend(terms, size=10), early := new(size=90)])
-        await floor.engine.quiet()
-        assert [e.reason for e in floor.events if getattr(e, "terms", 0) == early.terms] == [
+    async with open_direct_market() as market:
+        await market.set("ALPHA", "FUND", gross_limit=1000)
+        terms = await market.rest()
+        market.engine.ports["F1"].accept([amend(terms, size=10), early := new(size=90)])
+        await market.engine.wait_idle()
+        assert [e.reason for e in market.events if getattr(e, "terms", 0) == early.terms] == [
             "credit-limit"
         ]
-        assert await floor.judge(size=90) == "passes"
+        assert await market.judge(size=90) == "passes"

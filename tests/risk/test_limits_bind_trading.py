@@ -7,12 +7,12 @@ With `-s` the test prints its figures.
 import os
 from collections import Counter
 
-from exchange.model.commands import New
-from exchange.model.enums import Route, Scope, Side, Tif
+from exchange.model.commands import NewOrder
+from exchange.model.enums import RoutingStrategy, Scope, Side, TimeInForce
 from exchange.model.events import Listing, OrderEvent
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import DOLLAR
-from risk.requests import Bulk
+from risk.requests import BulkMessage
 from support.bare_exchange import BareExchange
 from support.limit_sequences import DAY, FIRMS, PORTS, Sequence
 
@@ -67,12 +67,16 @@ def test_a_bulk_entry_cannot_use_the_credit_of_a_quote_that_has_filled_and_enter
     exchange.gate.set("ALPHA", Scope.FIRM, "FUND", {"gross_limit": 1000 * DOLLAR})
 
     def bid(size):
-        how = Handling("M", Route.BOOK_ONLY, bulk=True)
-        entry = Terms("F1", "ACME:B", "ACME", Side.BUY, size, DOLLAR, how=how)
-        exchange.request("F1", Bulk("F1", "bulk", [entry]))
+        instructions = OrderInstructions("M", RoutingStrategy.BOOK_ONLY, bulk=True)
+        entry = OrderTerms(
+            "F1", "ACME:B", "ACME", Side.BUY, size, DOLLAR, instructions=instructions
+        )
+        exchange.request("F1", BulkMessage("F1", "bulk", [entry]))
 
     def sell(name):
-        exchange.request("B1", New(Terms("B1", name, "ACME", Side.SELL, 99, DOLLAR, Tif.IOC)))
+        exchange.request(
+            "B1", NewOrder(OrderTerms("B1", name, "ACME", Side.SELL, 99, DOLLAR, TimeInForce.IOC))
+        )
 
     bid(8)
     exchange.run_books()

@@ -10,7 +10,7 @@ from exchange.model.prices import DOLLAR
 from exchange.model.symbols import list_keys
 from ports.inputs.list_report import ListReport
 from risk.settings import parse
-from support.direct_market import open_floor
+from support.direct_market import open_direct_market
 
 SPELLINGS = {
     "ACME": "acme,ACME US,ACME US Equity,ACME UN Equity,ACME.O,ACME.OQ,ACME.N,ACME.US,NYSE:ACME",
@@ -28,21 +28,21 @@ SPELLINGS = {
 
 
 def floor_of(*symbols):
-    return open_floor(symbols=[Listing(symbol, 10 * DOLLAR) for symbol in symbols])
+    return open_direct_market(symbols=[Listing(symbol, 10 * DOLLAR) for symbol in symbols])
 
 
-async def shortable(floor, symbols):
-    return [one for one in symbols if await floor.judge(symbol=one, side="short") == "passes"]
+async def shortable(market, symbols):
+    return [one for one in symbols if await market.judge(symbol=one, side="short") == "passes"]
 
 
 @pytest.mark.parametrize("symbol", SPELLINGS)
 async def test_each_spelling_binds_its_security_and_no_other(symbol):
-    async with floor_of(*SPELLINGS) as floor:
+    async with floor_of(*SPELLINGS) as market:
         for entry in SPELLINGS[symbol].split(","):
-            await floor.set("ALPHA", "F1", restricted=[entry], easy_to_borrow=None)
-            assert set(SPELLINGS) - set(await shortable(floor, SPELLINGS)) == {symbol}, entry
-            await floor.set("ALPHA", "F1", restricted=None, easy_to_borrow=[entry])
-            assert await shortable(floor, SPELLINGS) == [symbol], entry
+            await market.set("ALPHA", "F1", restricted=[entry], easy_to_borrow=None)
+            assert set(SPELLINGS) - set(await shortable(market, SPELLINGS)) == {symbol}, entry
+            await market.set("ALPHA", "F1", restricted=None, easy_to_borrow=[entry])
+            assert await shortable(market, SPELLINGS) == [symbol], entry
 
 
 def test_tickers_that_only_look_alike_share_no_key():
@@ -53,13 +53,13 @@ def test_tickers_that_only_look_alike_share_no_key():
 
 async def test_an_entry_that_could_be_two_symbols_restricts_both_and_lends_neither():
     both = ["ACME.B", "ACME^B"]
-    async with floor_of(*both) as floor:
+    async with floor_of(*both) as market:
         for setting, outcome in ("restricted", "ACME.B and ACME^B"), ("easy_to_borrow", "neither"):
-            await floor.set("ALPHA", "F1", **{setting: ["ACME-B"]})
-            assert await shortable(floor, both) == []
-            await floor.set("ALPHA", "F1", **{setting: None})
+            await market.set("ALPHA", "F1", **{setting: ["ACME-B"]})
+            assert await shortable(market, both) == []
+            await market.set("ALPHA", "F1", **{setting: None})
             report = ListReport()
-            report.match(["ACME-B"], setting, floor.engine.gate.symbol_index)
+            report.match(["ACME-B"], setting, market.engine.gate.symbol_index)
             [warning] = report.warnings(setting)
             assert warning.endswith(f"ACME-B could be ACME.B or ACME^B (it counts for {outcome})")
 
@@ -68,38 +68,38 @@ async def test_an_entry_that_could_be_two_symbols_restricts_both_and_lends_neith
     ("entry", "lent"), [("ACME-B", "ACME-B"), ("ACME.B", "ACME.B"), ("ACME$B", "ACME-B")]
 )
 async def test_a_symbol_here_may_itself_be_spelt_ambiguously(entry, lent):
-    async with floor_of("ACME.B", "ACME-B") as floor:
-        await floor.set("ALPHA", "F1", easy_to_borrow=[entry])
-        assert await shortable(floor, ["ACME.B", "ACME-B"]) == [lent]
+    async with floor_of("ACME.B", "ACME-B") as market:
+        await market.set("ALPHA", "F1", easy_to_borrow=[entry])
+        assert await shortable(market, ["ACME.B", "ACME-B"]) == [lent]
 
 
 async def test_a_symbol_that_is_added_later_can_make_an_entry_ambiguous():
-    async with floor_of("ACME.B") as floor:
-        await floor.set("ALPHA", "F1", easy_to_borrow=["ACME-B"])
-        assert await shortable(floor, ["ACME.B"]) == ["ACME.B"]
-        await floor.engine.operator.add_symbol(Listing("ACME^B", 10 * DOLLAR))
-        assert await shortable(floor, ["ACME.B", "ACME^B"]) == []
+    async with floor_of("ACME.B") as market:
+        await market.set("ALPHA", "F1", easy_to_borrow=["ACME-B"])
+        assert await shortable(market, ["ACME.B"]) == ["ACME.B"]
+        await market.engine.operator.add_symbol(Listing("ACME^B", 10 * DOLLAR))
+        assert await shortable(market, ["ACME.B", "ACME^B"]) == []
 
 
 async def test_layers_combine_across_spellings():
     symbols = ["ACME^B", "BOLT", "BRK.B"]
-    async with floor_of(*symbols) as floor:
-        await floor.set("ALPHA", "FUND", easy_to_borrow=["ACME PRB", "BRK B"])
-        await floor.set("FUND", "F1", easy_to_borrow=["ACME$B", "BOLT"])
-        assert await shortable(floor, symbols) == ["ACME^B"]
-        assert (await floor.judge(symbol="BRK.B", side="short"))[1] == "FUND"
-        await floor.set("ALPHA", "FUND", restricted=["ACME PRB"])
-        await floor.set("FUND", "F1", restricted=["ACME$B", "BOLT"])
-        effective = floor.engine.gate.effective(Scope.PORT, "F1")
+    async with floor_of(*symbols) as market:
+        await market.set("ALPHA", "FUND", easy_to_borrow=["ACME PRB", "BRK B"])
+        await market.set("FUND", "F1", easy_to_borrow=["ACME$B", "BOLT"])
+        assert await shortable(market, symbols) == ["ACME^B"]
+        assert (await market.judge(symbol="BRK.B", side="short"))[1] == "FUND"
+        await market.set("ALPHA", "FUND", restricted=["ACME PRB"])
+        await market.set("FUND", "F1", restricted=["ACME$B", "BOLT"])
+        effective = market.engine.gate.effective(Scope.PORT, "F1")
         assert effective["easy_to_borrow"].value == ["ACME.PRB"]
         assert effective["restricted"].value == ["ACME.PRB", "BOLT"]
-        assert await floor.judge(symbol="ACME^B") == ("restricted-symbol", "ALPHA")
+        assert await market.judge(symbol="ACME^B") == ("restricted-symbol", "ALPHA")
 
 
 async def test_a_list_that_was_stored_with_a_vendors_suffix_matches():
-    async with floor_of("ACME", "BOLT") as floor:
-        floor.engine.gate.set("ALPHA", Scope.PORT, "F1", {"restricted": ["ACME.US"]})
-        assert await shortable(floor, ["ACME", "BOLT"]) == ["BOLT"]
+    async with floor_of("ACME", "BOLT") as market:
+        market.engine.gate.set("ALPHA", Scope.PORT, "F1", {"restricted": ["ACME.US"]})
+        assert await shortable(market, ["ACME", "BOLT"]) == ["BOLT"]
 
 
 def test_a_stored_list_reads_again_as_itself():

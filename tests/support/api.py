@@ -19,14 +19,14 @@ def token(holder):
     return f"secret-of-{holder}"
 
 
-def setup(**changes):
+def config(**changes):
     """As `support.direct_market`, with tokens and sessions. F2 speaks BOE."""
     firms = [Firm(name, sponsor, digest(token(name))) for name, sponsor in SPONSORS.items()]
     ports = [
         PortSpec(name, owner, "boe" if name == "F2" else "fix", cancel_on_disconnect=False)
         for name, owner in OWNERS.items()
     ]
-    return direct_market.setup(**{"firms": firms, "ports": ports} | changes)
+    return direct_market.config(**{"firms": firms, "ports": ports} | changes)
 
 
 class Api:
@@ -62,7 +62,7 @@ async def open_api(disk=None, clock=None, tls=(), **changes):
     with socket.create_server(("127.0.0.1", 0)) as bound:
         host, port = bound.getsockname()
         async with (
-            open_engine(setup(**changes), disk, clock) as engine,
+            open_engine(config(**changes), disk, clock) as engine,
             httpx.AsyncClient(
                 base_url=f"{'https' if tls else 'http'}://{host}:{port}",
                 verify=False,

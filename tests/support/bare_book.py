@@ -6,34 +6,34 @@ from random import Random
 
 from bench.flow import Flow
 from exchange.book.book import Book
-from exchange.book.state import Unit
+from exchange.book.state import IdSequencer
 from exchange.model.commands import (
-    Arrive,
     AwayQuote,
-    Cancel,
+    AwayVenueResponse,
+    CancelOrder,
     Halt,
-    New,
-    Replace,
+    NewOrder,
+    ReplaceOrder,
     Resume,
     SetBreaker,
 )
-from exchange.model.enums import Route, Side, Tif
+from exchange.model.enums import RoutingStrategy, Side, TimeInForce
 from exchange.model.events import Listing
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.rules.instrument import Instrument
-from exchange.rules.order_flags import Style
+from exchange.rules.order_flags import OrderFlags
 from exchange.rules.rulebooks import RULEBOOKS
-from exchange.rules.trading_hours import MINUTE, day_after, eastern, trading_day
-from exchange.rules.validation import order_fault
+from exchange.rules.trading_hours import MINUTE, day_after, eastern_to_ns, trading_day
+from exchange.rules.validation import validate_order
 
 MONDAY = dt.date(2026, 3, 2)
 
 
 class BareBook:
     def __init__(self, venue="edgx", at="10:00", close=100_000, **listed):
-        self.now = eastern(MONDAY, at)
+        self.now = eastern_to_ns(MONDAY, at)
         self.instrument = Instrument(Listing("ACME", close, **listed), RULEBOOKS[venue])
-        self.book = Book(self.instrument, Unit(), trading_day(MONDAY), self.now)
+        self.book = Book(self.instrument, IdSequencer(), trading_day(MONDAY), self.now)
         self.book.begin()
         self.state = self.book.state
         self.numbers = count(1)
@@ -41,26 +41,29 @@ class BareBook:
     def send(self, *commands):
         return self.book.handle(list(commands), self.now)
 
-    def new(self, side, size, price, tif=Tif.DAY, stop=0, floor=0, **how):
-        number, how = next(self.numbers), Handling(**{"route": Route.BOOK_ONLY, **how})
-        terms = Terms("A", f"o{number}", "ACME", Side(side), size, price, tif, how, stop, floor)
-        return New(terms, 0, number)
+    def new(self, side, size, price, tif=TimeInForce.DAY, stop=0, floor=0, **how):
+        number = next(self.numbers)
+        how = OrderInstructions(**{"route": RoutingStrategy.BOOK_ONLY, **how})
+        terms = OrderTerms(
+            "A", f"o{number}", "ACME", Side(side), size, price, tif, how, stop, floor
+        )
+        return NewOrder(terms, 0, number)
 
     def order(self, *terms, **more):
         """Enter an order, and return its id."""
         new = self.new(*terms, **more)
         self.send(new)
-        return new.number
+        return new.gate_seq
 
     def cancel(self, order_id):
         number = next(self.numbers)
-        return Cancel("A", f"c{number}", f"o{order_id}", "ACME", 0, number, order_id)
+        return CancelOrder("A", f"c{number}", f"o{order_id}", "ACME", 0, number, order_id)
 
     def replace(self, order_id, size, side=None):
         old = self.state.orders[order_id].terms
         terms = old.resized(size)
         terms.side = side or old.side
-        return Replace(terms, old.client_id, 0, next(self.numbers), order_id)
+        return ReplaceOrder(terms, old.client_id, 0, next(self.numbers), order_id)
 
     def quote(self, bid, ask, venue="NYSE", size=100):
         return self.send(AwayQuote("ACME", venue, bid, size, ask, size))
@@ -81,8 +84,8 @@ class RandomBook(BareBook):
 
     def command(self):
         random, state, draw = self.random, self.state, self.random.random()
-        if state.trips and draw < 0.5:
-            return Arrive(state.trips.pop(0)[1])
+        if state.pending_routes and draw < 0.5:
+            return AwayVenueResponse(state.pending_routes.pop(0)[1])
         draw = random.random()
         if draw < 0.01:
             self.now += random.choice((1, 1, 6)) * MINUTE
@@ -93,19 +96,22 @@ class RandomBook(BareBook):
             return self.flow.news()
         if draw < 0.35 and state.orders:
             order = random.choice(list(state.orders.values()))
-            if order.state not in ("open", "away") or random.random() < 0.4:
+            if order.status not in ("open", "away") or random.random() < 0.4:
                 return self.cancel(order.id)
             remarks = not (order.buy or self.instrument.options)
             side = random.choice((Side.SELL, Side.SHORT)) if remarks else None
             return self.replace(order.id, max(1, order.terms.size - random.randint(0, 9)), side)
         while True:
             new = self.flow.new("A", self.now)
-            new.number = next(self.numbers)
-            if new.terms.how.peg and random.random() < 0.5:
+            new.gate_seq = next(self.numbers)
+            if new.terms.instructions.peg and random.random() < 0.5:
                 new.terms.price = 0
             if not new.terms.price and random.random() < 0.5:  # as under a credit limit
-                new.terms.valued_at, new.terms.reserved = self.flow.price("ACME") + 30, True
-            if order_fault(new.terms, Style(new.terms.how), self.instrument) is None:
+                new.terms.valuation_price, new.terms.reserved = self.flow.price("ACME") + 30, True
+            if (
+                validate_order(new.terms, OrderFlags(new.terms.instructions), self.instrument)
+                is None
+            ):
                 return new
 
     def commands(self, length):

@@ -5,14 +5,14 @@ A command waits in its book's queue until `run_books`, and an outcome reaches th
 """
 
 from exchange.book.book import Book
-from exchange.book.state import Unit
-from exchange.model.commands import Arrive, Tick
-from exchange.model.events import OrderEvent, Refusal
-from exchange.rules.instrument import Instrument, Marks
+from exchange.book.state import IdSequencer
+from exchange.model.commands import AwayVenueResponse, Timer
+from exchange.model.events import OrderEvent, Reject
+from exchange.rules.instrument import Instrument, ReferencePrices
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import SECOND
 from risk.gate import Gate
-from risk.requests import Bulk
+from risk.requests import BulkMessage
 
 MOST_OPEN_ORDERS = 1000
 
@@ -25,25 +25,26 @@ class BareExchange:
             self.gate.add_firm(firm)
         for port in ports:
             self.gate.add_port(port)
-        self.books, self._queues, self._unrecorded, unit = {}, {}, [], Unit()
+        self.books, self._queues, self._unrecorded, sequencer = {}, {}, [], IdSequencer()
         for listing in listings:
             instrument = Instrument(listing, RULEBOOKS[venue])
-            self.gate.marks[listing.symbol] = Marks(instrument)
-            self.books[listing.symbol] = Book(instrument, unit, day, now)
+            self.gate.reference_prices[listing.symbol] = ReferencePrices(instrument)
+            self.books[listing.symbol] = Book(instrument, sequencer, day, now)
             self.books[listing.symbol].begin()
-            self._queues[listing.symbol] = [Tick()]
+            self._queues[listing.symbol] = [Timer()]
         self.run_books()
 
     def request(self, port, request):
         """Pass a request through the gate. Returns the number and symbol of each of its parts."""
-        gate, door, numbered = self.gate, self.gate.doors[port], []
-        for part in request.entries if isinstance(request, Bulk) else [request]:
-            number = gate.number()
-            if isinstance(request, Bulk):
-                symbol, command = part.symbol, gate.quote(door, part, 0, number, self.now)
+        gate, port_risk, numbered = self.gate, self.gate.port_risks[port], []
+        for part in request.entries if isinstance(request, BulkMessage) else [request]:
+            number = gate.take_gate_seq()
+            if isinstance(request, BulkMessage):
+                symbol = part.symbol
+                command = gate.admit_bulk_quote(port_risk, part, 0, number, self.now)
             else:
-                symbol = gate.symbol_of(door, part)
-                command = gate.admit(door, part, number, self.now)
+                symbol = gate.symbol_of(port_risk, part)
+                command = gate.admit(port_risk, part, number, self.now)
             if symbol:  # a request that names an unknown order has no book to go to
                 self.send(symbol, command)
                 numbered.append((number, symbol))
@@ -55,31 +56,31 @@ class BareExchange:
     def advance_to(self, time):
         self.now = max(self.now, time)
         for symbol in self.books:
-            self.send(symbol, Tick())
+            self.send(symbol, Timer())
 
     def run_books(self):
         for symbol, book in self.books.items():
             if self._queues[symbol]:
                 self._unrecorded += book.handle(self._queues[symbol], self.now)
                 self._queues[symbol] = []
-                book.publish(self.gate.marks[symbol])
+                book.publish_prices(self.gate.reference_prices[symbol])
 
     def answer_routed_orders(self, refused=False):
         """The away venues take their turn. Returns whether any order was waiting for one."""
         waiting = False
         for symbol, book in self.books.items():
-            while book.state.trips:
-                self.send(symbol, Arrive(book.state.trips.pop(0)[1], refused))
+            while book.state.pending_routes:
+                self.send(symbol, AwayVenueResponse(book.state.pending_routes.pop(0)[1], refused))
                 waiting = True
         return waiting
 
     def record(self):
         """Hand the books' outcomes to the ledger, and return them."""
         events, self._unrecorded = self._unrecorded, []
-        ledger, doors = self.gate.ledger, self.gate.doors
+        ledger, port_risks = self.gate.ledger, self.gate.port_risks
         for event in events:
             if isinstance(event, OrderEvent):
-                ledger.apply(doors[event.terms.port], event)
-            elif isinstance(event, Refusal):
-                ledger.refused(doors[event.port], event)
+                ledger.apply(port_risks[event.terms.port], event)
+            elif isinstance(event, Reject):
+                ledger.apply_reject(port_risks[event.port], event)
         return events

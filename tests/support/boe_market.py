@@ -7,22 +7,22 @@ import trio
 import trio.testing
 
 from exchange.model.events import Firm, Listing, PortSpec
-from exchange.rules.trading_hours import eastern
+from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.client import Client
-from ports.config.model import Setup
+from ports.config.model import Config
 from ports.engine.engine import open_engine
 from ports.server.connection import serve_connection
 from support import boe_messages as boe
 
-START = eastern(date(2026, 6, 1), "10:00:00")
+START = eastern_to_ns(date(2026, 6, 1), "10:00:00")
 
 
-def setup_for(protocol, venue="edgx", **spec):
+def config_for(protocol, venue="edgx", **spec):
     """ALPHA has ports A and A2, and BETA has B."""
     owners = {"A": "ALPHA", "A2": "ALPHA", "B": "BETA"}
     spec = {"cancel_on_disconnect": False} | spec
-    return Setup(
+    return Config(
         [Listing(symbol, 50_000) for symbol in ("ACME", "BRK.B", "XYZ")],
         [Firm("ALPHA"), Firm("BETA")],
         [PortSpec(name, owner, protocol, **spec) for name, owner in owners.items()],
@@ -77,8 +77,11 @@ class Raw:
 
 @asynccontextmanager
 async def open_market(protocol, venue="edgx", disk=None, **spec):
-    setup = setup_for(protocol, venue, **spec)
-    clock = Clock(wall=wall())
-    async with open_engine(setup, disk=disk, clock=clock) as engine, trio.open_nursery() as nursery:
+    config = config_for(protocol, venue, **spec)
+    clock = Clock(wall_ns=wall())
+    async with (
+        open_engine(config, disk=disk, clock=clock) as engine,
+        trio.open_nursery() as nursery,
+    ):
         yield Market(engine, nursery, protocol, venue == "edgx-options")
         nursery.cancel_scope.cancel()

@@ -1,12 +1,12 @@
 """BOE messages for tests to send, and a session to send them to."""
 
-from exchange.model.enums import Kind, Side, State
+from exchange.model.enums import OrderEventType, OrderStatus, Side
 from exchange.model.events import OrderEvent, PortSpec
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.boe import codec, layouts, protocol
 from ports.boe.bitfields import RETURN_BITS
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 
 SECOND = 10**9
 LOGOUT = codec.encode(layouts.LOGOUT_REQUEST, {})
@@ -69,10 +69,10 @@ def types(messages):
     return [message["type"] for message in messages]
 
 
-def event(kind=Kind.ACCEPTED, terms=None, **changes):
-    terms = terms or Terms("B1", "A1", "ACME", Side.BUY, 100, 50_000)
-    fields = {"state": State.OPEN, "time": 5, "leaves": terms.size, "price": terms.price}
-    fields |= {"shown": terms.size, "priority": 1, "nbb": 0, "nbo": 0}
+def event(kind=OrderEventType.ACCEPTED, terms=None, **changes):
+    terms = terms or OrderTerms("B1", "A1", "ACME", Side.BUY, 100, 50_000)
+    fields = {"status": OrderStatus.OPEN, "time": 5, "leaves": terms.size, "price": terms.price}
+    fields |= {"displayed_size": terms.size, "priority": 1, "nbb": 0, "nbo": 0}
     return OrderEvent(kind, 7, terms, **fields | changes)
 
 
@@ -81,7 +81,7 @@ class Wired:
 
     def __init__(self, venue="edgx", **spec):
         port = PortSpec("B1", "ALPHA", "boe", **spec)
-        self.session = protocol.session(port, "EDGX", Limits(), RULEBOOKS[venue])
+        self.session = protocol.session(port, "EDGX", ResourceLimits(), RULEBOOKS[venue])
         self.kept = []
 
     def log_in(self, *groups):

@@ -5,8 +5,15 @@
 
 from exchange.book import allocation, ladder, levels, matching, repricing, views, watchlist
 from exchange.journal import codec
-from exchange.model.commands import Arrive, Sale, SetBreaker, Tick
-from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.commands import AwayVenueResponse, Sale, SetBreaker, Timer
+from exchange.model.enums import (
+    MatchPrevention,
+    PegType,
+    RoutingStrategy,
+    Side,
+    SlideMode,
+    TimeInForce,
+)
 from exchange.rules.trading_hours import SECOND
 from support.bare_book import BareBook, RandomBook
 from support.from_source import lines_run_by
@@ -75,15 +82,20 @@ def a_quote_that_crosses_displayed_levels(book, n):
 def a_peg_among_pegs(book, n):
     book.quote(TEN, 2 * TEN)
     for _ in range(n):
-        book.order("buy", 100, 0, peg=Peg.MIDPOINT)
-    return in_and_out(book, "buy", 100, 0, peg=Peg.MIDPOINT)
+        book.order("buy", 100, 0, peg=PegType.MIDPOINT)
+    return in_and_out(book, "buy", 100, 0, peg=PegType.MIDPOINT)
 
 
 @case()
 def a_quote_beyond_the_limits_of_pegs(book, n):
     book.quote(10 * TEN, 11 * TEN)
     for i in range(n):
-        book.order("buy", 100, TEN + i * CENT, peg=(Peg.MIDPOINT, Peg.PRIMARY, Peg.MARKET)[i % 3])
+        book.order(
+            "buy",
+            100,
+            TEN + i * CENT,
+            peg=(PegType.MIDPOINT, PegType.PRIMARY, PegType.MARKET)[i % 3],
+        )
     return flicker(book, (9 * TEN, 12 * TEN), (10 * TEN, 11 * TEN))
 
 
@@ -91,14 +103,14 @@ def a_quote_beyond_the_limits_of_pegs(book, n):
 def a_quote_on_the_side_that_no_peg_follows(book, n):
     book.quote(10 * TEN, 11 * TEN)
     for i in range(n):
-        book.order("buy", 100, 0, peg=Peg.PRIMARY, peg_offset=-i * CENT)
+        book.order("buy", 100, 0, peg=PegType.PRIMARY, peg_offset=-i * CENT)
     return flicker(book, (10 * TEN, 12 * TEN), (10 * TEN, 11 * TEN))
 
 
 @case()
 def a_quote_that_leaves_pegs_waiting(book, n):
     for _ in range(n):
-        book.order("buy", 100, 0, peg=Peg.MIDPOINT)
+        book.order("buy", 100, 0, peg=PegType.MIDPOINT)
     return flicker(book, (TEN, 0), (2 * TEN, 0))
 
 
@@ -106,7 +118,7 @@ def a_quote_that_leaves_pegs_waiting(book, n):
 def a_quote_that_keeps_orders_slid(book, n):
     book.quote(TEN, 2 * TEN)
     for i in range(n):
-        book.order("buy", 100, 3 * TEN, slide=(Slide.ONCE, Slide.MULTIPLE)[i % 2])
+        book.order("buy", 100, 3 * TEN, slide=(SlideMode.ONCE, SlideMode.MULTIPLE)[i % 2])
     return flicker(book, (TEN + CENT, 2 * TEN), (TEN, 2 * TEN))
 
 
@@ -114,14 +126,18 @@ def a_quote_that_keeps_orders_slid(book, n):
 def a_quote_that_keeps_orders_adjusted(book, n):
     book.quote(TEN, 2 * TEN)
     for _ in range(n):
-        book.order("buy", 100, 3 * TEN, slide=Slide.ADJUST_MULTIPLE)
+        book.order("buy", 100, 3 * TEN, slide=SlideMode.ADJUST_MULTIPLE)
     return flicker(book, (TEN, 2 * TEN - 5 * CENT), (TEN, 2 * TEN))
 
 
 @case()
 def a_quote_short_of_orders_posted_away(book, n):
     for i in range(n):
-        book.send(Arrive(book.order("buy", 100, TEN + i * CENT, route=Route.POST, venue="NYSE")))
+        book.send(
+            AwayVenueResponse(
+                book.order("buy", 100, TEN + i * CENT, route=RoutingStrategy.POST, venue="NYSE")
+            )
+        )
     assert len(book.state.posted_away) == n
     return flicker(book, (CENT, 10 * TEN), (CENT, 11 * TEN))
 
@@ -129,8 +145,10 @@ def a_quote_short_of_orders_posted_away(book, n):
 @case()
 def a_quote_at_posted_shorts_that_the_breaker_blocks(book, n):
     for _ in range(n):
-        short = book.order(Side.SHORT, 100, TEN, route=Route.POST, venue="NYSE", hidden=True)
-        book.send(Arrive(short))
+        short = book.order(
+            Side.SHORT, 100, TEN, route=RoutingStrategy.POST, venue="NYSE", hidden=True
+        )
+        book.send(AwayVenueResponse(short))
     book.send(SetBreaker(True))
     return flicker(book, (TEN, 10 * TEN), (TEN, 11 * TEN))
 
@@ -139,8 +157,8 @@ def a_quote_at_posted_shorts_that_the_breaker_blocks(book, n):
 def a_quote_beyond_the_reserved_prices_of_pegs(book, n):
     book.quote(10 * TEN, 11 * TEN)
     for i in range(n):
-        peg = book.new("buy", 100, 0, peg=Peg.MIDPOINT)
-        peg.terms.valued_at, peg.terms.reserved = TEN + i * CENT, True
+        peg = book.new("buy", 100, 0, peg=PegType.MIDPOINT)
+        peg.terms.valuation_price, peg.terms.reserved = TEN + i * CENT, True
         book.send(peg)
     return flicker(book, (9 * TEN, 12 * TEN), (10 * TEN, 11 * TEN))
 
@@ -150,7 +168,7 @@ def an_order_past_hidden_orders_that_cross_a_displayed_bid(book, n):
     for _ in range(n):
         book.order("sell", 5000, TEN, hidden=True, min_size=5000)
     book.order("buy", 100, TEN + CENT)
-    return lambda: book.order("buy", 5000, TEN + CENT, Tif.IOC)
+    return lambda: book.order("buy", 5000, TEN + CENT, TimeInForce.IOC)
 
 
 @case()
@@ -164,7 +182,7 @@ def a_sale_short_of_stops(book, n):
 def a_small_order_against_minimums(book, n):
     for _ in range(n):
         book.order("sell", 5000, TEN, hidden=True, min_size=5000)
-    return lambda: book.order("buy", 100, TEN, Tif.IOC)
+    return lambda: book.order("buy", 100, TEN, TimeInForce.IOC)
 
 
 @case()
@@ -172,7 +190,7 @@ def a_trade_behind_levels_of_minimums(book, n):
     for i in range(n):
         book.order("sell", 5000, TEN + i * CENT, hidden=True, min_size=5000)
     book.order("sell", 1_000_000, 10 * TEN)
-    return lambda: book.order("buy", 100, 10 * TEN, Tif.IOC, prevent=Prevent.OLDEST)
+    return lambda: book.order("buy", 100, 10 * TEN, TimeInForce.IOC, prevent=MatchPrevention.OLDEST)
 
 
 @case()
@@ -180,7 +198,7 @@ def a_fok_that_cannot_fill_a_changing_book(book, n):
     for i in range(n):
         book.order("sell", 100, TEN + i // 2 * CENT)
     change = in_and_out(book, "sell", 100, TEN)
-    return lambda: (change(), book.order("buy", 99_999_999, 10 * TEN, Tif.FOK))
+    return lambda: (change(), book.order("buy", 99_999_999, 10 * TEN, TimeInForce.FOK))
 
 
 @case()
@@ -188,14 +206,14 @@ def a_minimum_that_only_a_larger_minimum_could_meet(book, n):
     for _ in range(n):
         book.order("sell", 100, TEN)
     book.order("sell", 900_000, TEN, hidden=True, min_size=900_000)
-    return lambda: book.order("buy", 900_000, TEN, Tif.IOC, min_size=800_000)
+    return lambda: book.order("buy", 900_000, TEN, TimeInForce.IOC, min_size=800_000)
 
 
 @case()
 def a_fok_against_its_own_orders(book, n):
     for _ in range(n):
-        book.order("sell", 100, TEN, prevent=Prevent.OLDEST)
-    return lambda: book.order("buy", 100, TEN, Tif.FOK, prevent=Prevent.OLDEST)
+        book.order("sell", 100, TEN, prevent=MatchPrevention.OLDEST)
+    return lambda: book.order("buy", 100, TEN, TimeInForce.FOK, prevent=MatchPrevention.OLDEST)
 
 
 @case()
@@ -209,14 +227,17 @@ def a_trade_with_the_first_of_many_reserve_orders(book, n):
 def a_routed_order_that_meets_a_deep_book(book, n):
     """Each goes on from the first away quote to the second, past cheaper offers here."""
     book.quote(CENT, TEN)
-    routed = [book.order("buy", 9_000_000, 10 * TEN, Tif.IOC, route=Route.ROUT) for _ in range(20)]
+    routed = [
+        book.order("buy", 9_000_000, 10 * TEN, TimeInForce.IOC, route=RoutingStrategy.ROUT)
+        for _ in range(20)
+    ]
     for i in range(n):
         book.order("sell", 100, 2 * TEN + i * CENT)
     book.quote(CENT, 9 * TEN, "ARCA")
 
     def request():
         book.quote(CENT, TEN)
-        book.send(Arrive(routed[-1]))
+        book.send(AwayVenueResponse(routed[-1]))
         assert book.state.orders[routed.pop()].venue == "ARCA"
 
     return request
@@ -225,8 +246,12 @@ def a_routed_order_that_meets_a_deep_book(book, n):
 @case("edgx-options")
 def a_one_lot_against_a_pro_rata_level(book, n):
     for i in range(n):
-        book.order("sell", 100 + i % 7, TEN, capacity="F", prevent=Prevent.OLDEST, prevent_key="B")
-    return lambda: book.order("buy", 1, TEN, capacity="F", prevent=Prevent.OLDEST, prevent_key="A")
+        book.order(
+            "sell", 100 + i % 7, TEN, capacity="F", prevent=MatchPrevention.OLDEST, prevent_key="B"
+        )
+    return lambda: book.order(
+        "buy", 1, TEN, capacity="F", prevent=MatchPrevention.OLDEST, prevent_key="A"
+    )
 
 
 @case("edgx-options")
@@ -239,11 +264,11 @@ def a_large_order_against_one_large_pro_rata_offer(book, n):
 @case("bzx", at="09:00", listing="BZX")
 def an_indication_with_nothing_changed(book, n):
     for i in range(n):
-        book.order(("buy", "sell")[i % 2], 100, TEN + i * CENT, Tif.OPEN)
+        book.order(("buy", "sell")[i % 2], 100, TEN + i * CENT, TimeInForce.OPEN)
 
     def request():
         book.now += 5 * SECOND
-        assert book.send(Tick())[0].indicative
+        assert book.send(Timer())[0].indicative
 
     return request
 

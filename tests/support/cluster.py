@@ -18,27 +18,27 @@ from ports.cluster.lease import primary
 from ports.cluster.mirror import Mirror
 from ports.cluster.roles import open_unit
 from ports.cluster.store import key
-from ports.config.model import ClusterSetup, Setup
+from ports.config.model import ClusterConfig, Config
 from ports.server.connection import serve_connection
 
 GATEWAYS = ("main", "east")
 
 
-def spread(setup, url, **more):
+def spread(config, url, **more):
     """Members take turns at two gateways, and symbols at two units."""
-    members = [firm.name for firm in setup.firms if not firm.sponsor]
-    symbols = [listing.symbol for listing in setup.symbols]
+    members = [firm.name for firm in config.firms if not firm.sponsor]
+    symbols = [listing.symbol for listing in config.symbols]
     homes = {name: GATEWAYS[index % 2] for index, name in enumerate(members)}
     placed, listen = {1: symbols[::2], 2: symbols[1::2]}, {name: {} for name in GATEWAYS}
-    cluster = ClusterSetup(url, 2, placed, 0, listen, homes, **more)
-    return replace(setup, cluster=cluster, durability="write")
+    cluster = ClusterConfig(url, 2, placed, 0, listen, homes, **more)
+    return replace(config, cluster=cluster, durability="write")
 
 
 class Roles:
     """`running` has each unit by its number, and each gateway by its name."""
 
-    def __init__(self, store, setup, layout, tasks, clock):
-        self.store, self.setup, self.layout = store, setup, layout
+    def __init__(self, store, config, layout, tasks, clock):
+        self.store, self.config, self.layout = store, config, layout
         self.running = {}
         self._tasks, self._clock, self._lives = tasks, clock, {}
 
@@ -57,13 +57,13 @@ class Roles:
     @asynccontextmanager
     async def _open(self, name, prepare):
         if isinstance(name, int):
-            async with open_unit(self.store, self.setup, self.layout, name, self._clock()) as unit:
+            async with open_unit(self.store, self.config, self.layout, name, self._clock()) as unit:
                 if prepare:
                     prepare(unit)
                 await unit.ready.wait()
                 yield unit
             return
-        share = layouts.gateway_setup(self.setup, name)
+        share = layouts.gateway_config(self.config, name)
         async with (
             primary(self.store, self._role(name), None) as mirror,
             open_gateway(share, self.layout, name, self._clock(), mirror, prepare) as gateway,
@@ -83,11 +83,11 @@ class Roles:
             await self.store.client.delete([key(self._role(name), "lease")])
 
 
-async def violations(setup, folder):
+async def violations(config, folder):
     """What the checker finds in all the roles' journals."""
     found = []
-    async with open_store(setup.cluster) as store:
-        retired, units, gateways = await layouts.roles_of(store, setup.cluster)
+    async with open_store(config.cluster) as store:
+        retired, units, gateways = await layouts.roles_of(store, config.cluster)
         for role in (retired | units | gateways).values():
             mirror = Mirror(folder / role, store, role)
             mirror.lock()
@@ -98,11 +98,11 @@ async def violations(setup, folder):
 
 
 @asynccontextmanager
-async def open_roles(setup, clock=Clock):
+async def open_roles(config, clock=Clock):
     """None has started. Each is given a `clock()` of its own."""
-    async with open_store(setup.cluster) as store, trio.open_nursery() as tasks:
-        layout = await layouts.agree(store, setup, clock().now())
-        yield Roles(store, setup, layout, tasks, clock)
+    async with open_store(config.cluster) as store, trio.open_nursery() as tasks:
+        layout = await layouts.agree(store, config, clock().market_ns())
+        yield Roles(store, config, layout, tasks, clock)
         tasks.cancel_scope.cancel()
 
 
@@ -110,7 +110,7 @@ def market(server, protocol="fix", venue="edgx"):
     """ALPHA is at main and BETA at east; ACME is on unit 1 and BOLT on unit 2."""
     ports = [PortSpec(name[0], name, protocol, False) for name in ("ALPHA", "BETA")]
     listings = [Listing("ACME", 100_000), Listing("BOLT", 100_000)]
-    return spread(Setup(listings, [Firm("ALPHA"), Firm("BETA")], ports, venue=venue), server.url)
+    return spread(Config(listings, [Firm("ALPHA"), Firm("BETA")], ports, venue=venue), server.url)
 
 
 @asynccontextmanager

@@ -139,16 +139,16 @@ def copy_of(disk):
     return other
 
 
-async def busy_journal(setup):
+async def busy_journal(config):
     disk = MemoryDisk()
-    async with running(setup, disk) as engine:
+    async with running(config, disk) as engine:
         await engine.operator.add_symbol(Listing("LATE", 50_000))
         await engine.operator.add_firm("GUEST", "BETA", digest("GUEST"))
         await engine.operator.add_firm("STOP", "ALPHA")
         await engine.operator.add_port(PortSpec("G", "GUEST", "fix", False))
-        await engine.desk.change("ALPHA", Scope.PORT, "A", {"max_rate": 77})
-        await engine.desk.change("FUND", Scope.FIRM, "FUND", {"max_shares": 3_000})
-        await engine.desk.kill("ALPHA", "STOP")
+        await engine.risk_admin.change_settings("ALPHA", Scope.PORT, "A", {"max_rate": 77})
+        await engine.risk_admin.change_settings("FUND", Scope.FIRM, "FUND", {"max_shares": 3_000})
+        await engine.risk_admin.kill("ALPHA", "STOP")
         await enter(engine, "F", order("F", "f", size=300))
         await enter(engine, "B", order("B", "b", "sell"))
         await enter(engine, "A", order("A", "a", symbol="BOLT", price=190_000))
@@ -161,15 +161,21 @@ def holdings(engine):
     gate, places = engine.gate, [(Scope.PORT, "A"), (Scope.FIRM, "FUND")]
     sessions = {name: port.session for name, port in engine.ports.items() if name in "ABFG"}
     return {
-        "orders": {t.terms.client_id for door in gate.doors.values() for t in door.open.values()},
+        "orders": {
+            t.terms.client_id
+            for port_risk in gate.port_risks.values()
+            for t in port_risk.open.values()
+        },
         "fills": {
             name: (a.bought, a.sold) for name, a in gate.accounts.items() if a.bought + a.sold
         },
         "numbers": {name: (one.next_in, one.next_out) for name, one in sessions.items()},
-        "reports": {name: [span.start for span in engine.ports[name].spans] for name in sessions},
+        "reports": {
+            name: [span.start for span in engine.ports[name].resend_spans] for name in sessions
+        },
         "settings": [
             gate.layers.at(place)[by] for place, by in zip(places, ("ALPHA", "FUND"), strict=True)
         ],
-        "switches": {firm: by for firm, by in gate.switches.items() if by},
-        "added": ("LATE" in gate.marks, gate.directory.firms["GUEST"].token_sha256),
+        "switches": {firm: by for firm, by in gate.kill_switches.items() if by},
+        "added": ("LATE" in gate.reference_prices, gate.directory.firms["GUEST"].token_sha256),
     }

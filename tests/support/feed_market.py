@@ -3,55 +3,59 @@
 import datetime as dt
 from contextlib import asynccontextmanager
 
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Side, Tif
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import Side, TimeInForce
 from exchange.model.events import Firm, Listing, PortSpec
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import parse_price
-from exchange.rules.trading_hours import eastern
+from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.client.feed_core import FeedCore
-from ports.config.model import Setup
+from ports.config.model import Config
 from ports.engine.engine import open_engine
 from ports.pitch import codec
 from ports.testing.feeds import MemoryFeed
-from risk.requests import Amend
+from risk.requests import ReplaceRequest
 
 DATE = dt.date(2026, 3, 2)
 ACME = Listing("ACME", 55_000)
 
 
-def feed_setup(*listings, **more):
+def feed_config(*listings, **more):
     ports = [PortSpec(name, "ALPHA", "direct", cancel_on_disconnect=False) for name in ("P", "Q")]
-    return Setup(list(listings or [ACME]), [Firm("ALPHA")], ports, away_delay_seconds=0, **more)
+    return Config(list(listings or [ACME]), [Firm("ALPHA")], ports, away_delay_seconds=0, **more)
 
 
 def clock_at(time="10:00:00"):
-    return Clock(wall=eastern(DATE, time))
+    return Clock(wall_ns=eastern_to_ns(DATE, time))
 
 
 class Market:
     def __init__(self, engine, loses=lambda: False, **servers):
         self.engine = engine
-        self.symbol = engine.setup.symbols[0].symbol
+        self.symbol = engine.config.symbols[0].symbol
         self.messages = []
         self.feed = MemoryFeed(loses)
         self.reader = self.feed.join(FeedCore(self.messages.append), **servers)
 
     async def enter(self, *requests):
         await self.engine.ports["P"].enter(list(requests))
-        await self.engine.quiet()
+        await self.engine.wait_idle()
 
     async def order(self, name, side, size, price, tif="day", floor=0, symbol="", **how):
-        terms = Terms("P", name, symbol or self.symbol, Side(side), size, parse_price(price))
-        terms.tif, terms.floor, terms.how = Tif(tif), floor, Handling(**how)
-        await self.enter(New(terms))
+        terms = OrderTerms("P", name, symbol or self.symbol, Side(side), size, parse_price(price))
+        terms.tif, terms.max_floor, terms.instructions = (
+            TimeInForce(tif),
+            floor,
+            OrderInstructions(**how),
+        )
+        await self.enter(NewOrder(terms))
 
     async def amend(self, old, new, **changes):
-        await self.enter(Amend("P", new, old, **changes))
+        await self.enter(ReplaceRequest("P", new, old, **changes))
 
     async def cancel(self, name):
-        await self.enter(Cancel("P", f"{name}-cancel", name))
+        await self.enter(CancelOrder("P", f"{name}-cancel", name))
 
     def told(self, *names):
         """What has come since the last call, but for the time: each type, and these fields."""
@@ -66,7 +70,7 @@ class Market:
 
 @asynccontextmanager
 async def open_market(*listings, time="10:00:00", **more):
-    async with open_engine(feed_setup(*listings, **more), clock=clock_at(time)) as engine:
+    async with open_engine(feed_config(*listings, **more), clock=clock_at(time)) as engine:
         market = Market(engine)
         await market.feed.attach(engine)
         market.opening = list(market.messages)

@@ -2,9 +2,9 @@
 
 from exchange.model.events import PortSpec
 from exchange.rules.rulebooks import RULEBOOKS
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 from ports.fix import protocol
-from ports.order_entry.session_requests import Resend
+from ports.order_entry.session_requests import ResendRequest
 from support.fix_client import FixMember, stamp, take_messages
 
 SECOND = 10**9
@@ -17,7 +17,9 @@ class Bench(FixMember):
     def __init__(self, session=None, venue="edgx", sender="F1", target="EDGX", **spec):
         super().__init__(sender, target)
         self.spec = PortSpec(sender, "ALPHA", **spec)
-        self.session = session or protocol.session(self.spec, target, Limits(), RULEBOOKS[venue])
+        self.session = session or protocol.session(
+            self.spec, target, ResourceLimits(), RULEBOOKS[venue]
+        )
         self.time = START
         self.journal = []  # what each commit kept
         self._wire = b""
@@ -35,7 +37,7 @@ class Bench(FixMember):
         requests = []
         while True:
             for request in self.session.read(self.time, True):
-                if isinstance(request, Resend):
+                if isinstance(request, ResendRequest):
                     self._resend(request)
                 else:
                     requests.append(request)

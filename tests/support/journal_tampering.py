@@ -8,14 +8,14 @@ from bench.audit import check
 from exchange.journal.reader import read_records
 from exchange.model.events import OrderEvent, SymbolEvent
 from ports.scenario.parser import parse
-from ports.scenario.runner import Stage
+from ports.scenario.runner import Runner
 from support.scenarios import CAST
 
 
 def disk_of(case):
-    stage = Stage()
-    trio.run(stage.play, case, clock=MockClock(autojump_threshold=0))
-    return stage.disk
+    runner = Runner()
+    trio.run(runner.play, case, clock=MockClock(autojump_threshold=0))
+    return runner.disk
 
 
 class Journal:
@@ -28,7 +28,7 @@ class Journal:
     def check(self):
         first = 1
         for _, record in self.records:
-            record.first_event, first = first, first + len(record.events)
+            record.first_event_seq, first = first, first + len(record.events)
         return check(self.records)
 
     def all(self, kind):
@@ -38,7 +38,7 @@ class Journal:
         """An order's events, or those of one kind."""
         events = self.all(OrderEvent)
         order_id = next(event.order_id for event in events if event.terms.client_id == label)
-        return [e for e in events if e.order_id == order_id and kind in (None, e.kind)]
+        return [e for e in events if e.order_id == order_id and kind in (None, e.event_type)]
 
     def drop(self, events):
         for _, record in self.records:
@@ -63,10 +63,10 @@ def terms(label, **fields):
     return lambda journal: put([event.terms for event in journal.order(label)], **fields)
 
 
-def how(label, **fields):
+def instructions(label, **fields):
     def doctor(journal):
         for event in journal.order(label):
-            event.terms.how = replace(event.terms.how, **fields)
+            event.terms.instructions = replace(event.terms.instructions, **fields)
 
     return doctor
 

@@ -9,9 +9,16 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from exchange.model.enums import Kind, Liquidity, Peg, Route, Side, Tif
+from exchange.model.enums import (
+    Liquidity,
+    OrderEventType,
+    PegType,
+    RoutingStrategy,
+    Side,
+    TimeInForce,
+)
 from exchange.model.events import OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import format_price
 from exchange.model.reasons import Reason
 
@@ -28,7 +35,7 @@ class Sight(NamedTuple):
 
 @dataclass
 class Order:
-    stated: Terms
+    stated: OrderTerms
     entered: int  # the number of the request that entered it
     request: int  # the number of its last request that did more than lower its size
     best_price: int  # a sale counts at no more than this
@@ -48,22 +55,27 @@ class Promise:
         self.features = Counter()  # of the fills, to show what the sequences reach
         self._market_order_breaches = []
 
-    def note_request(self, number, marks):
-        last_price, multiplier = marks.last or marks.close, marks.instrument.multiplier
-        self.sights[number] = Sight(marks.nbb, marks.nbo, last_price, multiplier, self.improvement)
+    def note_request(self, number, prices):
+        last_price, multiplier = prices.last or prices.close, prices.instrument.multiplier
+        self.sights[number] = Sight(
+            prices.nbb, prices.nbo, last_price, multiplier, self.improvement
+        )
 
     def observe(self, events, ports):
         for event in events:
             if isinstance(event, OrderEvent) and event.terms.port in ports:
-                if event.kind is Kind.FILL:
+                if event.event_type is OrderEventType.FILL:
                     self._fill(self.orders[event.order_id], event)
-                elif event.kind is Kind.ACCEPTED or event.kind is Kind.REPLACED:
+                elif (
+                    event.event_type is OrderEventType.ACCEPTED
+                    or event.event_type is OrderEventType.REPLACED
+                ):
                     self._state(event)
-                why = event.standing and event.standing.why
+                why = event.extras and event.extras.status_reason
                 self.orders[event.order_id].in_away_auction = why is Reason.AWAY_AUCTION
 
     def _state(self, event):
-        terms, number, order = event.terms, event.request, self.orders.get(event.order_id)
+        terms, number, order = event.terms, event.gate_seq, self.orders.get(event.order_id)
         best_price = _best_price(terms, self.sights[number])
         if order is None:
             self.orders[event.order_id] = Order(terms, number, number, best_price)
@@ -72,7 +84,8 @@ class Promise:
             order.best_price = min(order.best_price, best_price)
         else:
             order.request, order.best_price = number, best_price
-        if terms.how.bulk:  # each entry of a bulk message is an order of the size that it states
+        # Each entry of a bulk message is an order of the size that it states.
+        if terms.instructions.bulk:
             order.traded = 0
         order.stated = terms
 
@@ -90,16 +103,16 @@ class Promise:
 
     def _is_checked_market_order(self, terms):
         checked = self.limits["market_orders"] != "permit" and self.venue != "edgx-options"
-        return checked and not terms.price and not terms.how.peg
+        return checked and not terms.price and not terms.instructions.peg
 
     def _judge_market_order(self, order, event):
         terms, check = event.terms, self.limits["market_orders"]
         here = event.fill.liquidity is Liquidity.AUCTION
-        if terms.tif in (Tif.OPEN, Tif.CLOSE):
+        if terms.tif in (TimeInForce.OPEN, TimeInForce.CLOSE):
             allowed = here
         elif order.stated.stop:
             allowed = False
-        elif terms.how.route is Route.ROOC:
+        elif terms.instructions.route is RoutingStrategy.ROOC:
             # Between auctions it acts as ROUT. Nasdaq's `reject` passes it for an auction alone.
             in_auction = order.in_away_auction
             allowed = check == "auctions-only" or (self.venue == "nasdaq" and in_auction)
@@ -126,7 +139,7 @@ class Promise:
         totals = [self.gross()]
         for order in self.orders.values():
             known = self.sights[order.entered].improvement
-            if known and not order.stated.how.bulk:
+            if known and not order.stated.instructions.bulk:
                 totals.append(known + sum(a for number, a in self.fills if number <= order.entered))
         return max(totals)
 
@@ -134,18 +147,22 @@ class Promise:
 def _best_price(terms, sight):
     """The highest of a sale's limit, the bid that it would meet, and its peg's price."""
     nbb, nbo = sight.nbb, sight.nbo
-    bases = {Peg.PRIMARY: nbo, Peg.MARKET: nbb, Peg.MIDPOINT: nbb and nbo and (nbb + nbo) // 2}
-    base = 0 if 0 < nbo < nbb else bases.get(terms.how.peg, 0)
-    return max(terms.price, nbb or sight.last_price, base and base + terms.how.peg_offset)
+    bases = {
+        PegType.PRIMARY: nbo,
+        PegType.MARKET: nbb,
+        PegType.MIDPOINT: nbb and nbo and (nbb + nbo) // 2,
+    }
+    base = 0 if 0 < nbo < nbb else bases.get(terms.instructions.peg, 0)
+    return max(terms.price, nbb or sight.last_price, base and base + terms.instructions.peg_offset)
 
 
 def _only_lowers(old, new):
-    same = (new.price, new.side, new.floor) == (old.price, old.side, old.floor)
-    return same and new.stop in (old.stop, 0) and (new.size < old.size or new.how.bulk)
+    same = (new.price, new.side, new.max_floor) == (old.price, old.side, old.max_floor)
+    return same and new.stop in (old.stop, 0) and (new.size < old.size or new.instructions.bulk)
 
 
 def _features(order, event):
-    terms, how, standing = event.terms, event.terms.how, event.standing
+    terms, how, extras = event.terms, event.terms.instructions, event.extras
     elected = order.stated.stop > 0
     has = {
         "market": not terms.price and not how.peg,
@@ -155,16 +172,16 @@ def _features(order, event):
         "peg with an offset": how.peg_offset,
         "peg with a cap": how.peg and terms.price,
         "hidden": how.hidden,
-        "reserve": terms.floor,
+        "reserve": terms.max_floor,
         "minimum": how.min_size,
         "ISO": how.iso,
         "Post Only": how.post_only,
         "short": terms.side is Side.SHORT,
-        "re-priced short": standing and standing.why is Reason.PERMITTED_PRICE,
+        "re-priced short": extras and extras.status_reason is Reason.PERMITTED_PRICE,
         "bulk": how.bulk,
         "replaced": order.request != order.entered,
         "auction": event.fill.liquidity is Liquidity.AUCTION,
-        f"on-{terms.tif}": terms.tif in (Tif.OPEN, Tif.CLOSE),
+        f"on-{terms.tif}": terms.tif in (TimeInForce.OPEN, TimeInForce.CLOSE),
         f"away by {how.route}": event.fill.liquidity is Liquidity.ROUTED,
     }
     return [feature for feature, present in has.items() if present]

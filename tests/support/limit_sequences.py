@@ -9,29 +9,32 @@ from random import Random
 from types import SimpleNamespace
 
 from bench.flow import AWAY, Flow
-from exchange.model.commands import AwayQuote, Halt, New, Resume, Sale, SetBreaker
-from exchange.model.enums import Action, Route, Scope, Side, State, Tif
-from exchange.model.events import Firm, Listing, PortSpec, Refusal
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.commands import AwayQuote, Halt, NewOrder, Resume, Sale, SetBreaker
+from exchange.model.enums import OrderStatus, RequestType, RoutingStrategy, Scope, Side, TimeInForce
+from exchange.model.events import Firm, Listing, PortSpec, Reject
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import DOLLAR
-from exchange.rules.order_flags import Style
-from exchange.rules.trading_hours import MINUTE, SECOND, eastern, trading_day
-from exchange.rules.validation import order_fault
+from exchange.rules.order_flags import OrderFlags
+from exchange.rules.trading_hours import MINUTE, SECOND, eastern_to_ns, trading_day
+from exchange.rules.validation import validate_order
 from support.bare_exchange import BareExchange
 from support.limit_promise import Promise
 
 MONDAY = dt.date(2026, 3, 2)
 DAY = trading_day(MONDAY)
-STARTS = [eastern(MONDAY, time) for time in ("09:20", "10:00", "10:00", "15:50")]
+STARTS = [eastern_to_ns(MONDAY, time) for time in ("09:20", "10:00", "10:00", "15:50")]
 VENUES = ("bzx", "edgx", "bzx", "edgx-options", "bzx", "nasdaq", "edgx", "miax-pearl", "byx", "iex")
 FIRMS = [Firm("ALPHA"), Firm("BETA"), Firm("FUND", "ALPHA")]
 PORTS = [PortSpec("F1", "FUND"), PortSpec("F2", "FUND"), PortSpec("B1", "BETA")]
 STEPS = 26
 SPARE = Listing("SPARE", DOLLAR, lot=1, multiplier=1, ticks="equity")  # see `use_up_credit`
 
-_CROWD_STYLES = [Handling(route=Route.BOOK_ONLY), Handling(route=Route.BOOK_ONLY, hidden=True)]
+_CROWD_STYLES = [
+    OrderInstructions(route=RoutingStrategy.BOOK_ONLY),
+    OrderInstructions(route=RoutingStrategy.BOOK_ONLY, hidden=True),
+]
 _FAVOURITES = ("peg", "peg", "stop", "route", "route", "hours", "hidden minimum", "reserve", "")
-_FINISHED = (State.FILLED, State.CANCELLED, State.REJECTED)
+_FINISHED = (OrderStatus.FILLED, OrderStatus.CANCELLED, OrderStatus.REJECTED)
 
 
 class PressingFlow(Flow):
@@ -49,16 +52,19 @@ class PressingFlow(Flow):
     def observe(self, record):
         super().observe(record)
         for event in record.events:
-            if isinstance(event, Refusal):  # no order has this id, and the old id still holds
+            if isinstance(event, Reject):  # no order has this id, and the old id still holds
                 self._finished.add(event.client_id)
-                if event.action is Action.REPLACE and event.state not in _FINISHED:
+                if event.action is RequestType.REPLACE and event.status not in _FINISHED:
                     self._finished.discard(event.original_id)
 
     def new(self, port, now):
         """An order whose instructions clash is drawn again, once, so that few steps are wasted."""
         request = super().new(port, now)
         terms = request.terms
-        if order_fault(terms, Style(terms.how), self.instruments[terms.symbol]) is None:
+        if (
+            validate_order(terms, OrderFlags(terms.instructions), self.instruments[terms.symbol])
+            is None
+        ):
             return request
         self._finished.add(terms.client_id)
         return super().new(port, now)
@@ -69,10 +75,12 @@ class PressingFlow(Flow):
         return max(1, self.budget * percent // 100 // unit)
 
     def amend(self, old):
-        amend = super().amend(old)
-        if amend.price and self.random.random() < 0.5:  # as much as fits at the new price
-            amend.size = self.worth(old.symbol, self.random.choice((50, 100)), amend.price)
-        return amend
+        replace_request = super().amend(old)
+        if replace_request.price and self.random.random() < 0.5:  # as much as fits at the new price
+            replace_request.size = self.worth(
+                old.symbol, self.random.choice((50, 100)), replace_request.price
+            )
+        return replace_request
 
     def bulk(self, port):
         bulk = super().bulk(port)
@@ -96,7 +104,11 @@ class PressingFlow(Flow):
         super()._add(feature, terms, how, instrument, now)
         random = self.random
         if feature == "hours" and instrument.has_auctions and random.random() < 0.6:
-            terms.tif = random.choice((Tif.OPEN, Tif.CLOSE)) if now < DAY.open else Tif.CLOSE
+            terms.tif = (
+                random.choice((TimeInForce.OPEN, TimeInForce.CLOSE))
+                if now < DAY.open
+                else TimeInForce.CLOSE
+            )
             how.pop("expire_at", None)
         elif feature == "minimum" and "min_size" in how:
             how["min_size"] = random.choice((1, terms.size // 2, terms.size))
@@ -196,8 +208,10 @@ class Sequence:
         amount = min(self.promise.limits["gross_limit"] // 2, self.flow.budget)
         for index, halvings in enumerate((0, 0, 1, 2, 3, 4, 5, 6)):
             size = max(1, amount // SPARE.close >> halvings)
-            terms = Terms(self.ports[0], f"u{index}", SPARE.symbol, Side.BUY, size, SPARE.close)
-            self._enter(terms.port, New(terms))
+            terms = OrderTerms(
+                self.ports[0], f"u{index}", SPARE.symbol, Side.BUY, size, SPARE.close
+            )
+            self._enter(terms.port, NewOrder(terms))
 
     def finish(self):
         """Give whatever is still open its chance to trade: in an auction, or against a sweep."""
@@ -215,12 +229,16 @@ class Sequence:
                 self.halt(symbol)
         self.settle()
         exchange.advance_to(DAY.open)
-        self._crowd_order(SPARE.symbol, Side.SELL, 10**8, SPARE.close, _CROWD_STYLES[0], Tif.IOC)
+        self._crowd_order(
+            SPARE.symbol, Side.SELL, 10**8, SPARE.close, _CROWD_STYLES[0], TimeInForce.IOC
+        )
         for symbol in self.symbols:
             for side in random.sample((Side.BUY, Side.SELL), 2):
                 price = self.flow.middles[symbol] * (30 if side is Side.BUY else 0)
                 price = self.flow.instruments[symbol].ticks.ceiling(max(1, price))
-                self._crowd_order(symbol, side, 10**6, price, Handling(iso=True), Tif.IOC)
+                self._crowd_order(
+                    symbol, side, 10**6, price, OrderInstructions(iso=True), TimeInForce.IOC
+                )
             self.crowd(symbol)
         self.settle()
         exchange.advance_to(DAY.close)
@@ -234,7 +252,7 @@ class Sequence:
 
     def _enter(self, port, request):
         for number, named in self.exchange.request(port, request):
-            self.promise.note_request(number, self.exchange.gate.marks[named])
+            self.promise.note_request(number, self.exchange.gate.reference_prices[named])
             self.log.append(f"the gate reads request {number}")
 
     def crowd(self, symbol):
@@ -243,13 +261,13 @@ class Sequence:
         side = Side.SELL if random.random() < flow.buy_odds else Side.BUY
         price = flow.far_price(symbol) if random.random() < 0.35 else flow.price(symbol, 3)
         size = flow.worth(symbol, random.choice((3, 30, 100, 1000, 20_000)))
-        how = _CROWD_STYLES[not flow.instruments[symbol].options and random.random() < 0.4]
-        self._crowd_order(symbol, side, size, price, how, Tif.DAY)
+        instructions = _CROWD_STYLES[not flow.instruments[symbol].options and random.random() < 0.4]
+        self._crowd_order(symbol, side, size, price, instructions, TimeInForce.DAY)
 
     def _crowd_order(self, symbol, side, size, price, how, tif):
         self._crowd_orders += 1
-        terms = Terms("B1", f"c{self._crowd_orders}", symbol, side, size, price, tif, how)
-        self.exchange.request("B1", New(terms))
+        terms = OrderTerms("B1", f"c{self._crowd_orders}", symbol, side, size, price, tif, how)
+        self.exchange.request("B1", NewOrder(terms))
 
     def quote(self, symbol):
         random, flow = self.random, self.flow
@@ -267,7 +285,9 @@ class Sequence:
         middle = flow.middles[symbol] = ticks.ceiling(max(1, flow.middles[symbol] * percent // 100))
         size = flow.worth(symbol, 1000)
         for venue in AWAY[:2] if self.random.random() < 0.8 else ():
-            quote = AwayQuote(symbol, venue, ticks.down(middle), size, ticks.up(middle), size)
+            quote = AwayQuote(
+                symbol, venue, ticks.tick_below(middle), size, ticks.tick_above(middle), size
+            )
             self.exchange.send(symbol, quote)
         self.exchange.send(symbol, Sale(symbol, middle, 100))
 

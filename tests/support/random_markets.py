@@ -24,9 +24,9 @@ from exchange.model.errors import InputError
 from exchange.model.events import Firm, Listing, PortSpec
 from exchange.model.prices import MAX_PRICE
 from exchange.rules.rulebooks import RULEBOOKS
-from exchange.rules.trading_hours import MINUTE, SECOND, eastern
+from exchange.rules.trading_hours import MINUTE, SECOND, eastern_to_ns
 from exchange.runtime.clock import Clock
-from ports.config.model import Limits, Setup
+from ports.config.model import Config, ResourceLimits
 from ports.engine.engine import open_engine
 from ports.testing.task_scheduler import seeded
 from risk.directory import NotPermittedError
@@ -38,7 +38,7 @@ OWNERS = {"A1": "ALPHA", "A2": "ALPHA", "B1": "BETA", "F1": "FUND"}
 CONTROLS = [("ALPHA", "ALPHA"), ("ALPHA", "FUND"), ("FUND", "FUND"), ("BETA", "BETA")]
 
 
-def random_setup(random, venue):
+def random_config(random, venue):
     symbols = []
     for symbol in ("ACME", "BOLT")[: random.choice((1, 1, 2))]:
         if RULEBOOKS[venue].options:
@@ -51,14 +51,14 @@ def random_setup(random, venue):
             listed = random.choice(("BZX", "BZX", "NYSE")) if venue == "bzx" else "NYSE"
             luld = random.choice((0, 0, 1, 2))
             symbols.append(Listing(symbol, close, lot, listing=listed, adv=10_000, luld=luld))
-    return Setup(
+    return Config(
         symbols,
         FIRMS,
         [PortSpec(port, owner, "direct", False) for port, owner in OWNERS.items()],
         venue=venue,
         hours=random.choice(("always", "regular", "regular")),
         durability=random.choice(("fsync", "write")),
-        limits=Limits(segment_bytes=random.choice((20_000, 1 << 27))),
+        limits=ResourceLimits(segment_bytes=random.choice((20_000, 1 << 27))),
         away_delay_seconds=0,
     )
 
@@ -66,10 +66,12 @@ def random_setup(random, venue):
 class RandomMarket:
     def __init__(self, seed):
         random = self.random = Random(seed)
-        self.setup = random_setup(random, VENUES[seed % len(VENUES)])
-        self.flow = Flow(random, self.setup.venue, self.setup.symbols)
+        self.config = random_config(random, VENUES[seed % len(VENUES)])
+        self.flow = Flow(random, self.config.venue, self.config.symbols)
         self.disk = MemoryDisk()
-        self.start = eastern(MONDAY, random.choice(("07:55", "09:25", "10:00", "10:00", "15:45")))
+        self.start = eastern_to_ns(
+            MONDAY, random.choice(("07:55", "09:25", "10:00", "10:00", "15:45"))
+        )
         rare = (self.breaker, self.halt, self.venue, self.time, self.setting, self.kill, self.roll)
         self.steps = [self.orders, self.news, *rare]
         self.weights = [60, random.choice((3, 20, 40)), *(random.choice((0, 1, 3)) for _ in rare)]
@@ -80,16 +82,16 @@ class RandomMarket:
             self.flow.odds["prevent"] = 0.9
         self.flow.far_odds = random.choice((0, 0, 0.03, 0.15))
         self.limited = random.random() < 0.4  # from the start, so that the limits bind every order
-        if self.setup.venue == "bzx":  # for its auctions
+        if self.config.venue == "bzx":  # for its auctions
             self.weights[self.steps.index(self.halt)] += 3
             self.weights[self.steps.index(self.time)] += 2
             self.flow.odds["hours"] += 0.1
 
     async def run(self, steps=100, lives=3):
-        clock, left = Clock(self.start, wall=self.start), None
+        clock, left = Clock(self.start, wall_ns=self.start), None
         for _ in range(lives):
             with trio.CancelScope() as life:
-                async with open_engine(self.setup, self.disk, clock) as engine:
+                async with open_engine(self.config, self.disk, clock) as engine:
                     engine.watchers.append(self.flow.observe)
                     if left is not None:
                         assert await picture(engine) == left, "the restart changed something"
@@ -100,7 +102,7 @@ class RandomMarket:
                         await trio.lowlevel.checkpoint()
                     await self.come_to_rest(engine)
                     left = await picture(engine)
-            if life.cancelled_caught and self.setup.durability == "fsync":
+            if life.cancelled_caught and self.config.durability == "fsync":
                 self.disk.crash(self.random)
         return check(read_records(self.disk))
 
@@ -111,9 +113,9 @@ class RandomMarket:
         async with trio.open_nursery() as self.kills:
             for step in self.random.choices(self.steps, self.weights, k=steps):
                 with contextlib.suppress(NotPermittedError):
-                    await step(self.random.choice(self.setup.symbols).symbol)
+                    await step(self.random.choice(self.config.symbols).symbol)
                 if self.random.random() < 0.5:
-                    await engine.quiet()
+                    await engine.wait_idle()
             self.kills.cancel_scope.cancel()
 
     async def limit_everyone(self):
@@ -121,19 +123,21 @@ class RandomMarket:
         for author, firm in CONTROLS[1:]:
             limits = {"gross_limit": self.random.choice((30, 200)), "max_notional": 8}
             name = self.random.choice(list(limits))
-            await self.engine.desk.change(author, Scope.FIRM, firm, {name: limits[name] * lot})
+            await self.engine.risk_admin.change_settings(
+                author, Scope.FIRM, firm, {name: limits[name] * lot}
+            )
 
     async def come_to_rest(self, engine):
         engine.away.release()
         for venue in (*AWAY, "BZX"):
             engine.away.set_mode(venue, "normal")
-        await engine.quiet()
-        await engine.quiet()
-        for door in engine.gate.doors.values():
-            assert not (door.killed_by and door.open), "a killed firm has orders open"
+        await engine.wait_idle()
+        await engine.wait_idle()
+        for port_risk in engine.gate.port_risks.values():
+            assert not (port_risk.killed_by and port_risk.open), "a killed firm has orders open"
 
     async def orders(self, symbol):
-        port, now = self.random.choice(list(OWNERS)), self.engine.clock.now()
+        port, now = self.random.choice(list(OWNERS)), self.engine.clock.market_ns()
         requests = [self.flow.request(port, now) for _ in range(self.random.choice((1, 1, 2, 5)))]
         await self.engine.ports[port].enter(requests)
 
@@ -150,7 +154,7 @@ class RandomMarket:
             with contextlib.suppress(InputError):  # too late in the day
                 await operator.halt_market(self.random.choice((1, 1, 3)))
         else:
-            halted = await self.engine.books.look(symbol, lambda book: book.halted)
+            halted = await self.engine.books.query(symbol, lambda book: book.halted)
             await (operator.resume if halted or draw > 0.6 else operator.halt)(symbol)
 
     async def venue(self, symbol):
@@ -159,18 +163,18 @@ class RandomMarket:
         away.set_mode(choice(AWAY), choice(("normal", "normal", "refuse", "silent")))
 
     async def time(self, symbol):
-        now, day = self.engine.clock.now(), self.engine.gate.day
+        now, day = self.engine.clock.market_ns(), self.engine.gate.day
         later = now + self.random.choice((SECOND, 20 * SECOND, 2 * MINUTE, 6 * MINUTE))
-        if self.setup.hours == "regular" and self.random.random() < 0.3:
-            marks = (
+        if self.config.hours == "regular" and self.random.random() < 0.3:
+            prices = (
                 day.queuing,
                 day.early,
                 day.open - 4 * MINUTE,
                 day.open,
                 day.close - 8 * MINUTE,
             )
-            marks += (day.close, day.end, now + 7 * 60 * MINUTE)
-            later = next(mark for mark in marks if mark > now)
+            prices += (day.close, day.end, now + 7 * 60 * MINUTE)
+            later = next(mark for mark in prices if mark > now)
         await self.engine.operator.advance_to(later)
 
     async def roll(self, symbol):
@@ -182,33 +186,47 @@ class RandomMarket:
         author, firm = self.random.choice(CONTROLS)
         port = next(port for port, owner in OWNERS.items() if owner == firm)
         scope, name = self.random.choice(((Scope.FIRM, firm), (Scope.PORT, port)))
-        await self.engine.desk.change(author, scope, name, self.flow.setting())
+        await self.engine.risk_admin.change_settings(author, scope, name, self.flow.setting())
 
     async def kill(self, symbol):
-        desk, (author, firm) = self.engine.desk, self.random.choice(CONTROLS)
-        switched = [(by, on) for on, all_by in self.engine.gate.switches.items() for by in all_by]
+        risk_admin, (author, firm) = self.engine.risk_admin, self.random.choice(CONTROLS)
+        switched = [
+            (by, on) for on, all_by in self.engine.gate.kill_switches.items() for by in all_by
+        ]
         if switched:
-            await desk.release(*switched[0])
+            await risk_admin.release(*switched[0])
         elif self.random.random() < 0.5:
-            await desk.mass_cancel(author, Scope.FIRM, firm)
+            await risk_admin.mass_cancel(author, Scope.FIRM, firm)
         else:  # it returns only once routed orders are back
-            self.kills.start_soon(desk.kill, author, firm)
+            self.kills.start_soon(risk_admin.kill, author, firm)
 
 
 def _book(book):
     def facts(order):
-        return order.terms, order.state, order.leaves, order.price, order.shown, order.standing()
+        return (
+            order.terms,
+            order.status,
+            order.leaves,
+            order.price,
+            order.displayed_size,
+            order.extras(),
+        )
 
     return (
         {order.id: facts(order) for order in book.orders.values()},
         [[order.id for order in in_trading_order(book, buy)] for buy in (True, False)],
-        (sorted(book.queued), sorted(book.followers), sorted(book.posted_away), book.hidden_count),
+        (
+            sorted(book.queued),
+            sorted(book.nbbo_dependent),
+            sorted(book.posted_away),
+            book.hidden_count,
+        ),
         (book.nbb, book.nbo, book.last, book.close, book.phase, book.halted, book.breaker_days),
         (
             book.lower_band,
             book.upper_band,
             book.resume_at,
-            book.limit_since,
+            book.limit_state_since,
             list(book.away.by_venue.values()),
         ),
     )
@@ -216,11 +234,13 @@ def _book(book):
 
 async def picture(engine):
     """The books and the exposure. The gate's open orders must be the books'."""
-    books = {symbol: await engine.books.look(symbol, _book) for symbol in engine.gate.marks}
-    doors = engine.gate.doors.values()
+    books = {
+        symbol: await engine.books.query(symbol, _book) for symbol in engine.gate.reference_prices
+    }
+    port_risks = engine.gate.port_risks.values()
     in_books = {order_id for book in books.values() for order_id in book[0]}
-    assert {order_id for door in doors for order_id in door.open} == in_books
-    accounts = [*engine.gate.accounts.values(), *(door.account for door in doors)]
+    assert {order_id for port_risk in port_risks for order_id in port_risk.open} == in_books
+    accounts = [*engine.gate.accounts.values(), *(port_risk.account for port_risk in port_risks)]
     exposure = {
         a.name: (a.open_buys, a.open_sells, a.bought, a.sold, a.open_orders) for a in accounts
     }

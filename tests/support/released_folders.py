@@ -9,9 +9,9 @@ from exchange.journal import frames, snapshot
 from exchange.journal.disk import FolderDisk
 from exchange.model.enums import Scope
 from exchange.model.events import Firm, Listing, PortSpec
-from exchange.model.order_terms import Handling
+from exchange.model.order_terms import OrderInstructions
 from exchange.model.prices import MAX_PRICE
-from ports.config.model import Limits, Setup
+from ports.config.model import Config, ResourceLimits
 from support.small_market import enter, order, running
 
 SHARED_TOKEN = "5" * 64
@@ -20,7 +20,7 @@ BUYERS = [f"M{number}" for number in range(6)]
 
 def edited(after=True):
     """Between two runs a sponsor, an owner, two protocols, a tier and a token all changed."""
-    return Setup(
+    return Config(
         [Listing("ACME", 100_000, luld=0 if after else 1)],
         [
             Firm("ALPHA"),
@@ -39,7 +39,7 @@ def edited(after=True):
 
 def huge():
     """ACME has no close, so a market order that met hidden bids had no value at the gate."""
-    return Setup(
+    return Config(
         [Listing("ACME")],
         [Firm(name) for name in ("ALPHA", *BUYERS)],
         [PortSpec(name, name, "fix", False) for name in ("ALPHA", *BUYERS)],
@@ -52,23 +52,29 @@ async def _write_edited(disk):
         await engine.operator.add_firm("GAMMA", token_sha256=SHARED_TOKEN)
         for port in ("SOLD", "NOWB", "NOWF"):
             await enter(engine, port, order(port, "old", price=96_000))
-        await engine.desk.mass_cancel("ALPHA", Scope.PORT, "SOLD")
-        await engine.desk.change("ALPHA", Scope.PORT, "SOLD", {"max_shares": 1})
-        await engine.desk.change("ALPHA", Scope.FIRM, "FUND", {"max_shares": 2})
-        await engine.desk.change("FUND", Scope.FIRM, "FUND", {"max_rate": 3})
-        await engine.desk.kill("ALPHA", "FUND")
-    setup = edited()
-    setup.limits = Limits(segment_bytes=256)  # so that a snapshot can cover the edits
-    async with running(setup, disk):
+        await engine.risk_admin.mass_cancel("ALPHA", Scope.PORT, "SOLD")
+        await engine.risk_admin.change_settings("ALPHA", Scope.PORT, "SOLD", {"max_shares": 1})
+        await engine.risk_admin.change_settings("ALPHA", Scope.FIRM, "FUND", {"max_shares": 2})
+        await engine.risk_admin.change_settings("FUND", Scope.FIRM, "FUND", {"max_rate": 3})
+        await engine.risk_admin.kill("ALPHA", "FUND")
+    config = edited()
+    config.limits = ResourceLimits(segment_bytes=256)  # so that a snapshot can cover the edits
+    async with running(config, disk):
         pass
     snapshot.take(disk, frames.positions(disk, frames.SEGMENT)[-1])
 
 
 async def _write_huge(disk):
     async with running(huge(), disk) as engine:
-        await engine.desk.change("ALPHA", Scope.FIRM, "ALPHA", {"max_rate": 500})
+        await engine.risk_admin.change_settings("ALPHA", Scope.FIRM, "ALPHA", {"max_rate": 500})
         for name in BUYERS:
-            bid = order(name, "bid", size=40_000_000, price=MAX_PRICE, how=Handling(hidden=True))
+            bid = order(
+                name,
+                "bid",
+                size=40_000_000,
+                price=MAX_PRICE,
+                instructions=OrderInstructions(hidden=True),
+            )
             await enter(engine, name, bid)
         sells = [order("ALPHA", name, "sell", 100_000_000, price=0) for name in ("one", "two")]
         await enter(engine, "ALPHA", *sells)

@@ -7,30 +7,30 @@ import datetime as dt
 
 import trio
 
-from exchange.model.commands import Cancel
+from exchange.model.commands import CancelOrder
 from exchange.model.enums import Scope
 from exchange.model.events import OPERATOR, Firm, Listing, PortSpec
-from exchange.model.order_terms import Handling
-from exchange.rules.trading_hours import eastern
+from exchange.model.order_terms import OrderInstructions
+from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.client import Client, Numbers
-from ports.config.model import Limits, Setup
-from risk.requests import Amend
+from ports.config.model import Config, ResourceLimits
+from risk.requests import ReplaceRequest
 from support.cluster import connected as connected_client
 from support.cluster import spread
 from support.small_market import MONDAY, connected, order, queue
 
-TUESDAY = eastern(dt.date(2026, 3, 3), "10:00")
+TUESDAY = eastern_to_ns(dt.date(2026, 3, 3), "10:00")
 RESTRICTED = [f"R{number:03}" for number in range(250)]  # long enough to be stored once
 
 
 def clock():
-    return Clock(TUESDAY, wall=MONDAY)
+    return Clock(TUESDAY, wall_ns=MONDAY)
 
 
-def setup():
+def config():
     """BOLT is listed here, so it has auctions, and it has price bands."""
-    return Setup(
+    return Config(
         [Listing("ACME", 100_000), Listing("BOLT", 200_000, listing="BZX", luld=1)],
         [Firm("ALPHA"), Firm("BETA"), Firm("FUND", "ALPHA"), Firm(OPERATOR)],
         [
@@ -44,14 +44,14 @@ def setup():
         },
         venue="bzx",
         durability="write",
-        limits=Limits(segment_bytes=4_000),
+        limits=ResourceLimits(segment_bytes=4_000),
         away_delay_seconds=0,
     )
 
 
-def cluster_setup(url):
+def cluster_config(url):
     """ALPHA and FUND are at the gateway `main`, and BETA is at `east`."""
-    return spread(setup(), url)
+    return spread(config(), url)
 
 
 async def trade(alpha, beta, settle):
@@ -65,15 +65,21 @@ async def trade(alpha, beta, settle):
     await enter(alpha, "A", order("A", "yesterday"))
     await operator.next_day()
     await settle()
-    await alpha.desk.change("ALPHA", Scope.FIRM, "ALPHA", {"gross_limit": 20_000})
-    await alpha.desk.change("ALPHA", Scope.PORT, "A", {"max_shares": 900, "restricted": "CRUX,ZZZ"})
+    await alpha.risk_admin.change_settings("ALPHA", Scope.FIRM, "ALPHA", {"gross_limit": 20_000})
+    await alpha.risk_admin.change_settings(
+        "ALPHA", Scope.PORT, "A", {"max_shares": 900, "restricted": "CRUX,ZZZ"}
+    )
     await operator.quote("ACME", "NYSE", 99_000, 500, 101_000, 500)
     await operator.sale("ACME", 100_000)
-    await enter(alpha, "A", order("A", "a", size=500, floor=100), *(order("A", n) for n in "bcd"))
+    await enter(
+        alpha, "A", order("A", "a", size=500, max_floor=100), *(order("A", n) for n in "bcd")
+    )
     await enter(beta, "B", order("B", "s", "sell"))  # a is refilled, and goes to the back
-    await enter(alpha, "A", Amend("A", "b2", "b", size=200), Cancel("A", "x", "d"))
+    await enter(alpha, "A", ReplaceRequest("A", "b2", "b", size=200), CancelOrder("A", "x", "d"))
     await enter(alpha, "A", order("A", "large", size=1_000))
-    await enter(alpha, "A", order("A", "hidden", price=98_000, how=Handling(hidden=True)))
+    await enter(
+        alpha, "A", order("A", "hidden", price=98_000, instructions=OrderInstructions(hidden=True))
+    )
     await enter(beta, "B", order("B", "stop", "sell", price=0, stop=95_000))
     await operator.set_breaker("ACME", True)
     await operator.halt("BOLT")
@@ -81,7 +87,7 @@ async def trade(alpha, beta, settle):
     await enter(beta, "B", order("B", "t", "sell", symbol="BOLT", price=200_000))
     await operator.resume("BOLT")  # the halt auction trades them
     await settle()
-    await alpha.desk.kill("ALPHA", "FUND")
+    await alpha.risk_admin.kill("ALPHA", "FUND")
     await operator.add_symbol(Listing("NEWCO", 50_000))
     await operator.add_firm("GAMMA")
     await operator.add_port(PortSpec("G", "GAMMA", "fix", False))
@@ -93,21 +99,24 @@ async def assert_whole(alpha, beta):
     assert await queue(alpha) == ["c", "a", "b2", "hidden"]
     firm = alpha.gate.accounts["ALPHA"]
     assert (firm.open_buys, firm.bought) == (79_800_000, 30_000_000)
-    assert firm.controls.gross_limit == 20_000 * 10_000
+    assert firm.limits.gross_limit == 20_000 * 10_000
     assert [alert.percent for alert in alpha.alerts] == [50]
     restricted = [
-        list(alpha.gate.doors[port].controls.effective["restricted"].value) for port in "AF"
+        list(alpha.gate.port_risks[port].limits.effective["restricted"].value) for port in "AF"
     ]
     assert restricted == [["CRUX", "ZZZ"], RESTRICTED]
-    changes = [entry for entry in alpha.trail.entries() if hasattr(entry, "setting")]
+    changes = [entry for entry in alpha.audit_trail.entries() if hasattr(entry, "setting")]
     assert (list(changes[-1].old), list(changes[-1].new)) == (RESTRICTED, ["CRUX", "ZZZ"])
-    assert alpha.gate.killers("FUND") == ["ALPHA"]
-    assert alpha.gate.doors["A"].is_taken("d")
-    assert (alpha.ports["G"].spec.owner, alpha.gate.marks["NEWCO"].close) == ("GAMMA", 50_000)
-    assert [ticket.state for ticket in beta.gate.doors["B"].open.values()] == ["waiting"]
-    acme = await alpha.books.look("ACME", lambda book: (book.breaker_days, book.last, book.nbo))
+    assert alpha.gate.killed_by("FUND") == ["ALPHA"]
+    assert alpha.gate.port_risks["A"].is_id_in_use("d")
+    assert (alpha.ports["G"].spec.owner, alpha.gate.reference_prices["NEWCO"].close) == (
+        "GAMMA",
+        50_000,
+    )
+    assert [order.status for order in beta.gate.port_risks["B"].open.values()] == ["waiting"]
+    acme = await alpha.books.query("ACME", lambda book: (book.breaker_days, book.last, book.nbo))
     assert acme == (2, 100_000, 101_000)
-    bolt = await alpha.books.look("BOLT", lambda book: (book.last, book.upper_band))
+    bolt = await alpha.books.query("BOLT", lambda book: (book.last, book.upper_band))
     assert bolt == (200_000, 210_000)
 
     async with connected(alpha, "F") as member:
@@ -115,7 +124,7 @@ async def assert_whole(alpha, beta):
         member.send("2", "7=2|16=3")
         resent = [sent.pick(11, 150) for sent in await member.sync()]
         assert resent == [("f", "0"), ("f", "2")], resent
-    client = Client("B", "boe", numbers=Numbers(1, 1), clock=beta.clock.wall)
+    client = Client("B", "boe", numbers=Numbers(1, 1), clock=beta.clock.wall_ns)
     async with connected_client(client, beta, "boe"):
         with trio.fail_after(5):
             replayed = [(await client.receive()).kind for _ in range(5)]

@@ -7,47 +7,47 @@ import trio
 import trio.testing
 
 from exchange.book import views
-from exchange.model.commands import New
+from exchange.model.commands import NewOrder
 from exchange.model.enums import Side
 from exchange.model.events import Firm, Listing, PortSpec
-from exchange.model.order_terms import Terms
-from exchange.rules.trading_hours import eastern
+from exchange.model.order_terms import OrderTerms
+from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
-from ports.config.model import Limits, Setup
+from ports.config.model import Config, ResourceLimits
 from ports.engine.engine import open_engine
 from ports.server.connection import serve_connection
 from support.fix_client import FixMember, stamp, take_messages
 
-MONDAY = eastern(dt.date(2026, 3, 2), "10:00")
+MONDAY = eastern_to_ns(dt.date(2026, 3, 2), "10:00")
 
 
 def market(*, ports=(), hours="always", durability="fsync", **limits):
-    return Setup(
+    return Config(
         [Listing("ACME", 100_000), Listing("BOLT", 200_000)],
         [Firm("ALPHA"), Firm("BETA"), Firm("FUND", "ALPHA")],
         [PortSpec("A", "ALPHA", "fix", False), PortSpec("B", "BETA", "fix", False), *ports],
         hours=hours,
         durability=durability,
-        limits=Limits(**limits),
+        limits=ResourceLimits(**limits),
         away_delay_seconds=0,
     )
 
 
-def running(setup, disk=None, start=MONDAY):
-    return open_engine(setup, disk, Clock(start, wall=MONDAY))
+def running(config, disk=None, start=MONDAY):
+    return open_engine(config, disk, Clock(start, wall_ns=MONDAY))
 
 
 def order(port, client_id, side="buy", size=100, price=100_000, symbol="ACME", **more):
-    return New(Terms(port, client_id, symbol, Side(side), size, price, **more))
+    return NewOrder(OrderTerms(port, client_id, symbol, Side(side), size, price, **more))
 
 
 async def enter(engine, port, *requests):
     await engine.ports[port].enter(requests)
-    await engine.quiet()
+    await engine.wait_idle()
 
 
 async def queue(engine, buy=True, symbol="ACME"):
-    orders = await engine.books.look(symbol, lambda book: views.in_trading_order(book, buy))
+    orders = await engine.books.query(symbol, lambda book: views.in_trading_order(book, buy))
     return [resting.terms.client_id for resting in orders]
 
 
@@ -62,7 +62,7 @@ class Member(FixMember):
         self._waiting, self._rest = [], b""
 
     def now(self):
-        return stamp(self.engine.clock.wall())
+        return stamp(self.engine.clock.wall_ns())
 
     def write(self, data):
         self._unsent += data

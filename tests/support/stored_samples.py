@@ -3,133 +3,140 @@
 Each is built by keyword, so a field that moves, or is stored under another name, shows.
 """
 
-from exchange.journal.records import Executed, PortRecord, Record, Span
+from exchange.journal.records import ExecutedTotals, PortRecord, Record, ResendSpan
 from exchange.model.commands import (
-    AwayControl,
     AwayQuote,
-    Day,
+    BookSnapshotRequest,
+    BulkQuote,
     Halt,
-    Picture,
-    Pull,
-    Quote,
     Resume,
     Sale,
+    SetAwayVenueModes,
     SetBreaker,
-    Tick,
+    Timer,
+    TradingDay,
+    UnsolicitedCancel,
 )
 from exchange.model.enums import (
-    Action,
-    Auction,
-    Kind,
+    AuctionType,
     Liquidity,
-    Peg,
+    MatchPrevention,
+    OrderEventType,
+    OrderStatus,
+    PegType,
     Phase,
-    Prevent,
-    Route,
+    RequestType,
+    RoutingStrategy,
     Scope,
     Side,
-    Slide,
-    State,
-    Tif,
+    SlideMode,
+    TimeInForce,
 )
 from exchange.model.events import (
-    Alert,
     AuctionEvent,
+    AuditNote,
     Consumed,
+    ExposureAlert,
     Firm,
     Forwarded,
+    KillSwitchChanged,
     Listing,
-    Noted,
     PortSpec,
-    Refusal,
+    Reject,
     SettingChanged,
     Started,
     Stopped,
-    Switched,
     SymbolEvent,
 )
-from exchange.model.instructions import Handling
-from exchange.model.order_commands import Cancel, New, Replace
+from exchange.model.instructions import OrderInstructions
+from exchange.model.order_commands import CancelOrder, NewOrder, ReplaceOrder
 from exchange.model.order_events import Fill, OrderEvent
-from exchange.model.order_extras import Standing
-from exchange.model.order_terms import Terms
+from exchange.model.order_extras import OrderExtras
+from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from ports.cluster.messages import Commands, Outcomes, Pictured, Prices
-from risk.requests import Bulk
+from ports.cluster.messages import BookSnapshot, Commands, Outcomes, Prices
+from risk.requests import BulkMessage
 
 # fmt: off
 NOON = 1_709_571_600_000_000_000
-HANDLING = Handling(
-    capacity="A", route=Route.POST, venue="ARCA", iso=True, hidden=True, post_only=True,
-    slide=Slide.MULTIPLE, peg=Peg.PRIMARY, peg_offset=-100, min_size=2, display_range=3,
-    prevent=Prevent.OLDEST, prevent_level="X", prevent_group="G", prevent_key="ALPHA",
+INSTRUCTIONS = OrderInstructions(
+    capacity="A", route=RoutingStrategy.POST, venue="ARCA", iso=True, hidden=True, post_only=True,
+    slide=SlideMode.MULTIPLE, peg=PegType.PRIMARY, peg_offset=-100, min_size=2, display_range=3,
+    prevent=MatchPrevention.OLDEST, prevent_level="X", prevent_group="G", prevent_key="ALPHA",
     expire_at=NOON + 4, bulk=True, account="account", echo="passed through",
 )
-TERMS = Terms(
+TERMS = OrderTerms(
     port="F1", client_id="one", symbol="ACME", side=Side.SHORT, size=900, price=101_000,
-    tif=Tif.GTD, how=HANDLING, stop=102_000, floor=200, valued_at=103_000,
+    tif=TimeInForce.GTD, instructions=INSTRUCTIONS, stop=102_000, max_floor=200,
+    valuation_price=103_000,
 )
-PLAIN_TERMS = Terms(port="F1", client_id="two", symbol="ACME", side=Side.BUY, size=5, price=99_000)
-DAY = Day(
+PLAIN_TERMS = OrderTerms(
+    port="F1", client_id="two", symbol="ACME", side=Side.BUY, size=5, price=99_000
+)
+DAY = TradingDay(
     date="2024-03-04", index=1, queuing=NOON - 6, early=NOON - 5, pre_market=NOON - 4,
     open=NOON - 3, close=NOON + 2, end=NOON + 3,
 )
-CANCEL = Cancel(
-    port="F1", client_id="three", original_id="one", symbol="ACME", inbound=11, number=12,
+CANCEL = CancelOrder(
+    port="F1", client_id="three", original_id="one", symbol="ACME", in_seq_num=11, gate_seq=12,
     order_id=13, reason=Reason.RATE,
 )
-REPLACE = Replace(
-    terms=TERMS, original_id="zero", inbound=14, number=15, order_id=16, auction_only="ALPHA",
-    or_cancel=True,
+REPLACE = ReplaceOrder(
+    terms=TERMS, original_id="zero", in_seq_num=14, gate_seq=15, order_id=16,
+    auction_only_by="ALPHA", cancel_on_reject=True,
 )
-PULL = Pull(order_id=17, reason=Reason.KILLED)
-STANDING = Standing(
-    why=Reason.SLID, display=104_000, exposed=True, feed_id=18, venue="NYSE", collar=105_000,
-    former_stop=106_000, auction_only=True, held=(CANCEL, REPLACE, PULL),
+UNSOLICITED_CANCEL = UnsolicitedCancel(order_id=17, reason=Reason.KILLED)
+EXTRAS = OrderExtras(
+    status_reason=Reason.SLID, display_price=104_000, lacks_display_exception=True, feed_id=18,
+    venue="NYSE", collar=105_000, elected_stop=106_000, auction_only=True,
+    held_requests=(CANCEL, REPLACE, UNSOLICITED_CANCEL),
 )
 FILL = Fill(
-    match_id=19, size=100, price=107_000, liquidity=Liquidity.ADDED, contra_id=20, shown=True,
-    venue="IEX",
+    match_id=19, size=100, price=107_000, liquidity=Liquidity.ADDED, contra_id=20,
+    from_display=True, venue="IEX",
 )
 
 
 def order_event(event_type, terms=TERMS, **more):
     return OrderEvent(
-        kind=event_type, order_id=21, terms=terms, state=State.OPEN, time=NOON + 1, leaves=600,
-        price=108_000, shown=150, priority=22, nbb=109_000, nbo=110_000, request=23, inbound=24,
-        reason=Reason.SIZE_UP, other_id="four", filled=300, notional=25, **more,
+        event_type=event_type, order_id=21, terms=terms, status=OrderStatus.OPEN, time=NOON + 1,
+        leaves=600, price=108_000, displayed_size=150, priority=22, nbb=109_000, nbo=110_000,
+        gate_seq=23, in_seq_num=24, reason=Reason.SIZE_UP, other_client_id="four", filled=300,
+        notional=25,
+        **more,
     )
 
 
-FILLED = order_event(Kind.FILL, fill=FILL, standing=STANDING)
-REFUSED = Refusal(
-    action=Action.REPLACE, port="F1", client_id="five", symbol="ACME", reason=Reason.MAX_SHARES,
-    detail="detail", set_by="ALPHA", original_id="one", terms=TERMS, inbound=26, request=27,
-    order_id=28, state=State.WAITING, time=NOON + 2, nbb=111_000, nbo=112_000, echo="echo",
-    cancels=True,
+FILLED = order_event(OrderEventType.FILL, fill=FILL, extras=EXTRAS)
+REFUSED = Reject(
+    action=RequestType.REPLACE, port="F1", client_id="five", symbol="ACME",
+    reason=Reason.MAX_SHARES, detail="detail", set_by="ALPHA", original_id="one", terms=TERMS,
+    in_seq_num=26, gate_seq=27, order_id=28, status=OrderStatus.WAITING, time=NOON + 2, nbb=111_000,
+    nbo=112_000, echo="echo", cancel_on_reject=True,
 )
 SYMBOL = SymbolEvent(
     symbol="ACME", time=NOON + 3, day=DAY, phase=Phase.REGULAR, close=113_000, last=114_000,
     last_regular=115_000, breaker_days=2, halted=True, resume_at=NOON + 4, halt_nbb=116_000,
-    reference=117_000, lower_band=118_000, upper_band=119_000, limit_since=NOON + 5,
+    reference=117_000, lower_band=118_000, upper_band=119_000, limit_state_since=NOON + 5,
 )
 AWAY_QUOTE = AwayQuote(
     symbol="ACME", venue="NYSE", bid=120_000, bid_size=29, ask=121_000, ask_size=30, time=NOON + 6
 )
 COMMANDS = {
-    "new": New(terms=TERMS, inbound=31, number=32, auction_only="ALPHA"),
+    "new": NewOrder(terms=TERMS, in_seq_num=31, gate_seq=32, auction_only_by="ALPHA"),
     "cancel": CANCEL,
     "replace": REPLACE,
-    "bulk entry": Quote(
-        terms=TERMS, inbound=33, number=34, filled_at_most=35, objection=Reason.ADV, set_by="FUND"
+    "bulk entry": BulkQuote(
+        terms=TERMS, in_seq_num=33, gate_seq=34, filled_at_most=35, objection=Reason.ADV,
+        set_by="FUND"
     ),
-    "unsolicited cancel": PULL,
+    "unsolicited cancel": UNSOLICITED_CANCEL,
     "breaker": SetBreaker(on=True),
     "halt": Halt(until=NOON + 7),
     "resume": Resume(),
-    "timer": Tick(),
-    "book request": Picture(token=36),
-    "away control": AwayControl(held=True, modes={"NYSE": "silent"}),
+    "timer": Timer(),
+    "book request": BookSnapshotRequest(token=36),
+    "away control": SetAwayVenueModes(held=True, modes={"NYSE": "silent"}),
 }
 FORWARDED = Forwarded(unit=2, symbol="ACME", commands=list(COMMANDS.values()))
 EVENTS = {
@@ -147,17 +154,17 @@ EVENTS = {
         password_sha256="c", added=True,
     ),
     "setting": SettingChanged(
-        time=NOON + 9, number=39, author="ALPHA", scope=Scope.PORT, name="F1",
+        time=NOON + 9, gate_seq=39, author="ALPHA", scope=Scope.PORT, name="F1",
         setting="max_shares", old=40, new=41, from_file=True,
     ),
-    "kill switch": Switched(
-        time=NOON + 10, number=42, author="ALPHA", firm="FUND", killed=True, confirmed=True
+    "kill switch": KillSwitchChanged(
+        time=NOON + 10, gate_seq=42, author="ALPHA", firm="FUND", killed=True, confirmed=True
     ),
-    "note": Noted(
-        time=NOON + 11, number=43, author="BETA", firm="FUND", what="kill FUND",
+    "note": AuditNote(
+        time=NOON + 11, gate_seq=43, author="BETA", firm="FUND", what="kill FUND",
         refused="not-permitted",
     ),
-    "alert": Alert(
+    "alert": ExposureAlert(
         time=NOON + 12, firm="FUND", scope=Scope.PORT, name="F1", setting="gross_limit",
         percent=70, exposure=44, limit=45,
     ),
@@ -165,10 +172,11 @@ EVENTS = {
     "away quote": AWAY_QUOTE,
     "sale": Sale(symbol="ACME", price=123_000, size=46, time=NOON + 13),
     "auction": AuctionEvent(
-        symbol="ACME", time=NOON + 14, auction=Auction.CLOSE, price=124_000, size=47, buy_size=48,
-        sell_size=49, reference=125_000, nbb=126_000, indicative=True, auction_only_price=127_000,
+        symbol="ACME", time=NOON + 14, auction=AuctionType.CLOSE, price=124_000, size=47,
+        buy_size=48, sell_size=49, reference=125_000, nbb=126_000, indicative=True,
+        auction_only_price=127_000,
     ),
-    "order accepted": order_event(Kind.ACCEPTED, PLAIN_TERMS),
+    "order accepted": order_event(OrderEventType.ACCEPTED, PLAIN_TERMS),
     "order filled": FILLED,
     "refused": REFUSED,
     "forwarded": FORWARDED,
@@ -176,34 +184,39 @@ EVENTS = {
     "stopped": Stopped(time=NOON + 15),
 }
 PORT_RECORD = PortRecord(
-    port="F1", next_in=51, first_out=52, next_out=53, kept=b"kept", missing=(54, 55),
-    extra=b"extra", partial=((56, 57, REFUSED),), forget_ids=True, bulks=b"bulks",
+    port="F1", next_in=51, first_out=52, next_out=53, resend_data=b"kept", missing=(54, 55),
+    session_state=b"extra", partial_bulks=((56, 57, REFUSED),), forget_ids=True,
+    open_bulks=b"bulks",
 )
 RECORD = Record(
-    wall=NOON + 16, time=NOON + 17, next_number=58, next_match=59, first_event=60,
+    wall_ns=NOON + 16, time=NOON + 17, next_gate_seq=58, next_match=59, first_event_seq=60,
     events=list(EVENTS.values()), ports=[PORT_RECORD],
 )
 PRICES = Prices(
     symbol="ACME", nbb=128_000, nbo=129_000, last=130_000, close=131_000, breaker=True,
     halted=False,
 )
-BOOK = Pictured(token=61, symbol=SYMBOL, quotes=[AWAY_QUOTE], orders=[FILLED])
+BOOK = BookSnapshot(token=61, symbol=SYMBOL, quotes=[AWAY_QUOTE], orders=[FILLED])
 # Whatever else is stored: in the journal, a snapshot, a session's record or a cluster's streams.
 OTHERS = {
     "record": RECORD,
-    "span": Span(first_out=62, start=63, end=64),
-    "executed": Executed(
+    "span": ResendSpan(first_out=62, start=63, end=64),
+    "executed": ExecutedTotals(
         port="F1", symbol="ACME", bought=65, bought_notional=66, sold=67, sold_notional=68
     ),
-    "bulk message": Bulk(port="F1", bulk_id="six", entries=[TERMS], inbound=69, echo="places"),
+    "bulk message": BulkMessage(
+        port="F1", bulk_id="six", entries=[TERMS], in_seq_num=69, echo="places"
+    ),
     "commands for a unit": Commands(time=NOON + 18, batches=[FORWARDED]),
     "outcomes for a gateway": Outcomes(
         time=NOON + 19, day=DAY, done=70, routing=True, events=[FILLED, REFUSED], prices=[PRICES],
-        pictures=[BOOK],
+        book_snapshots=[BOOK],
     ),
 }
 VOCABULARIES = {
-    "action": Action, "auction": Auction, "event type": Kind, "liquidity": Liquidity, "peg": Peg,
-    "phase": Phase, "prevention": Prevent, "reason": Reason, "route": Route, "scope": Scope,
-    "side": Side, "slide": Slide, "status": State, "time in force": Tif,
+    "action": RequestType, "auction": AuctionType, "event type": OrderEventType,
+    "liquidity": Liquidity, "peg": PegType,
+    "phase": Phase, "prevention": MatchPrevention, "reason": Reason, "route": RoutingStrategy,
+    "scope": Scope,
+    "side": Side, "slide": SlideMode, "status": OrderStatus, "time in force": TimeInForce,
 }

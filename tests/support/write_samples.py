@@ -28,8 +28,8 @@ DATA = Path(__file__).parents[1] / "data"
 async def write_folder(folder):
     shutil.rmtree(folder, ignore_errors=True)
     disk = FolderDisk(folder)
-    async with open_engine(sample_market.setup(), disk, sample_market.clock()) as engine:
-        await sample_market.trade(engine, engine, engine.quiet)
+    async with open_engine(sample_market.config(), disk, sample_market.clock()) as engine:
+        await sample_market.trade(engine, engine, engine.wait_idle)
     for name in disk.names():  # whichever the exchange happened to finish
         if name.startswith(frames.SNAPSHOT):
             disk.remove(name)
@@ -41,21 +41,21 @@ async def write_folder(folder):
 
 async def write_valkey(valkey, path):
     """It ends in a crash, with one order in a unit's stream that the unit has yet to read."""
-    async with open_roles(sample_market.cluster_setup(valkey.url), sample_market.clock) as roles:
+    async with open_roles(sample_market.cluster_config(valkey.url), sample_market.clock) as roles:
         await roles.start(1, 2, "main", "east")
         alpha, beta = roles.running["main"], roles.running["east"]
 
         async def settle():
-            await until(lambda: alpha.gate.day == beta.gate.day and not beta.hub.paused)
+            await until(lambda: alpha.gate.day == beta.gate.day and not beta.port_context.paused)
             for gateway in (alpha, beta, alpha, beta):
-                await gateway.quiet()
+                await gateway.wait_idle()
                 await trio.sleep(0.05)
 
         await sample_market.trade(alpha, beta, settle)
         await until(lambda: valkey.client.hexists("gatebook:{gateway-main}:state", "snapshot"))
         await roles.crash(2)
         await alpha.ports["G"].enter([order("G", "unread", symbol="BOLT", price=199_000)])
-        await alpha.durable()
+        await alpha.wait_durable()
         await roles.crash(1, "main", "east")
     valkey_dump.save(valkey.client, path)
 

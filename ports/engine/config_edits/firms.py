@@ -14,27 +14,27 @@ from exchange.model.enums import Scope
 from exchange.model.events import (
     OPERATOR,
     AuditEvent,
+    AuditNote,
     Firm,
-    Noted,
+    KillSwitchChanged,
     PortSpec,
     SettingChanged,
     SettingValue,
-    Switched,
 )
-from ports.config.model import Setup
+from ports.config.model import Config
 
 log: Final = logging.getLogger(__name__)
 
 SettingKey = tuple[str, str, str, str]  # scope, name, author and setting
 
 
-def apply_firms(setup: Setup, state: JournalState) -> list[Firm]:
+def apply_firms(config: Config, state: JournalState) -> list[Firm]:
     """A token that the operator replaced stands until the file's is edited."""
     firms = {
         name: known if known.added else replace(known, token_sha256="", configured_sha256="")
         for name, known in state.firms.items()
     }
-    for firm in setup.firms:
+    for firm in config.firms:
         known = state.firms.get(firm.name)
         firms[firm.name] = replace(firm, configured_sha256=firm.token_sha256)
         if known is not None and known.configured_sha256 == firm.token_sha256:
@@ -47,16 +47,16 @@ def apply_firms(setup: Setup, state: JournalState) -> list[Firm]:
             firms[name] = replace(firm, token_sha256="")
     changed = [firm for name, firm in firms.items() if firm != state.firms.get(name)]
     for firm in changed:
-        state.keep(firm)
+        state.keep_latest(firm)
     return changed
 
 
-def apply_ports(setup: Setup, state: JournalState) -> list[PortSpec]:
+def apply_ports(config: Config, state: JournalState) -> list[PortSpec]:
     """The engine closes each port that is neither in the file nor marked as the operator's."""
-    changed = [spec for spec in setup.ports if state.port_specs.get(spec.name) != spec]
+    changed = [spec for spec in config.ports if state.port_specs.get(spec.name) != spec]
     for spec in changed:
-        state.keep(spec)
-    present = {firm.name for firm in setup.firms}
+        state.keep_latest(spec)
+    present = {firm.name for firm in config.firms}
     present |= {firm.name for firm in state.firms.values() if firm.added}
     for spec in list(state.port_specs.values()):
         if spec.added and not _controllers(state, Scope.PORT, spec.name) <= present:
@@ -67,12 +67,12 @@ def apply_ports(setup: Setup, state: JournalState) -> list[PortSpec]:
     return changed
 
 
-def apply_settings(setup: Setup, state: JournalState, wall: int) -> list[AuditEvent]:
+def apply_settings(config: Config, state: JournalState, wall_ns: int) -> list[AuditEvent]:
     """The file gives first values: once a setting is changed through the API, that one stands."""
     wanted: dict[SettingKey, SettingValue] = {
         key: None for key, change in state.settings.items() if change.from_file
     }
-    for (scope, name), values in setup.risk.items():
+    for (scope, name), values in config.risk.items():
         author = _responsible(state, scope, name)
         wanted |= {(scope.value, name, author, setting): values[setting] for setting in values}
     events: list[AuditEvent] = []
@@ -81,7 +81,7 @@ def apply_settings(setup: Setup, state: JournalState, wall: int) -> list[AuditEv
         if value == (None if last is None else last.new):
             continue
         if last is None or last.from_file:
-            events.append(_change(state, wall, key, value))
+            events.append(_change(state, wall_ns, key, value))
         else:
             log.warning(
                 "the file's %s for %s %s is not in force: %s has changed it through the API",
@@ -90,7 +90,7 @@ def apply_settings(setup: Setup, state: JournalState, wall: int) -> list[AuditEv
     return events
 
 
-def release_former_controllers(state: JournalState, wall: int) -> list[AuditEvent]:
+def release_former_controllers(state: JournalState, wall_ns: int) -> list[AuditEvent]:
     """Deal with the limits and switches of firms that no longer control what they are set on.
 
     An earlier release let a sponsor or an owner change, and left these with nobody to lift them.
@@ -103,37 +103,37 @@ def release_former_controllers(state: JournalState, wall: int) -> list[AuditEven
                 "cleared the %s that %s set on %s %s, which it no longer controls",
                 *(last.setting, last.author, last.scope.value, last.name),
             )
-            events.append(_change(state, wall, key, None))
-    for (firm, author), switch in list(state.switches.items()):
+            events.append(_change(state, wall_ns, key, None))
+    for (firm, author), switch in list(state.kill_switches.items()):
         if switch.killed and author not in _controllers(state, Scope.FIRM, firm):
             member = _responsible(state, Scope.FIRM, firm)
             what = f"passed the kill switch on {firm} from its former sponsor to {member}"
             log.warning("%s", what)
             events += [
-                _audit(state, Noted(wall, _number(state), OPERATOR, firm, what)),
-                _audit(state, Switched(wall, _number(state), member, firm, True)),
-                _audit(state, Switched(wall, _number(state), author, firm, False)),
+                _audit(state, AuditNote(wall_ns, _number(state), OPERATOR, firm, what)),
+                _audit(state, KillSwitchChanged(wall_ns, _number(state), member, firm, True)),
+                _audit(state, KillSwitchChanged(wall_ns, _number(state), author, firm, False)),
             ]
     return events
 
 
-def _change(state: JournalState, wall: int, key: SettingKey, value: SettingValue) -> AuditEvent:
+def _change(state: JournalState, wall_ns: int, key: SettingKey, value: SettingValue) -> AuditEvent:
     scope, name, author, setting = key
     old = state.settings[key].new if key in state.settings else None
     number = _number(state)
-    change = SettingChanged(wall, number, author, Scope(scope), name, setting, old, value, True)
+    change = SettingChanged(wall_ns, number, author, Scope(scope), name, setting, old, value, True)
     return _audit(state, change)
 
 
 def _audit(state: JournalState, event: AuditEvent) -> AuditEvent:
-    state.keep(event)
-    state.trail.add(event)
+    state.keep_latest(event)
+    state.audit_trail.add(event)
     return event
 
 
 def _number(state: JournalState) -> int:
-    state.next_number += 1
-    return state.next_number - 1
+    state.next_gate_seq += 1
+    return state.next_gate_seq - 1
 
 
 def _firm_at(state: JournalState, scope: Scope, name: str) -> Firm:

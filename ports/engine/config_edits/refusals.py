@@ -8,7 +8,7 @@ from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Firm, PortSpec, SettingChanged
 from exchange.rules.instrument import Instrument
 from exchange.rules.rulebooks import RULEBOOKS
-from ports.config.model import Setup
+from ports.config.model import Config
 
 _AFTER_THE_ROLL: Final = (
     "Put it back, start, and make the edit once the day has rolled (gatebook market next-day)"
@@ -20,26 +20,26 @@ _FIXED_BY_ORDERS: Final = ("ticks", "listing", "multiplier", "series")
 _FIXED_BY_FILLS: Final = ("multiplier", "series")
 
 
-def require_applicable(setup: Setup, state: JournalState, day_rolls: bool) -> None:
+def require_applicable(config: Config, state: JournalState, day_rolls: bool) -> None:
     """Raises InputError. `day_rolls` says that this start begins a new trading day."""
-    if state.venue not in ("", setup.venue):
+    if state.venue not in ("", config.venue):
         raise InputError(
-            f'{setup.data} holds a market under venue = "{state.venue}";'
-            f' give venue = "{setup.venue}" a data folder of its own',
+            f'{config.data} holds a market under venue = "{state.venue}";'
+            f' give venue = "{config.venue}" a data folder of its own',
             "venue",
         )
-    for firm in setup.firms:
+    for firm in config.firms:
         known = state.firms.get(firm.name)
         if known is not None and known.sponsor != firm.sponsor:
-            _check_sponsor(setup, state, known, firm)
-    _check_tokens(setup, state)
-    for spec in setup.ports:
+            _check_sponsor(config, state, known, firm)
+    _check_tokens(config, state)
+    for spec in config.ports:
         before = state.port_specs.get(spec.name)
         if before is not None and before.owner != spec.owner:
             _check_owner(state, before, spec)
         if before is not None and before.protocol != spec.protocol:
             _check_protocol(state, before, spec, day_rolls)
-    _check_symbols(setup, state, day_rolls)
+    _check_symbols(config, state, day_rolls)
 
 
 def _refusal(key: str, text: str) -> InputError:
@@ -56,10 +56,10 @@ def _standing(firm: Firm) -> str:
     return f"a participant of {firm.sponsor}" if firm.sponsor else "a member"
 
 
-def _check_sponsor(setup: Setup, state: JournalState, known: Firm, firm: Firm) -> None:
+def _check_sponsor(config: Config, state: JournalState, known: Firm, firm: Firm) -> None:
     """A sponsor reads its participant's whole past, and only the author of a limit lifts it."""
     key = _table_of(firm) + (".sponsor" if firm.sponsor else "")
-    sponsors = {one.name: one.sponsor for one in (*state.firms.values(), *setup.firms)}
+    sponsors = {one.name: one.sponsor for one in (*state.firms.values(), *config.firms)}
     if _firm_has_history(state, firm.name) or firm.name in sponsors.values():
         raise _refusal(
             key,
@@ -83,10 +83,10 @@ def _firm_has_history(state: JournalState, name: str) -> bool:
     return (
         any(_port_has_history(state, spec) for spec in ports)
         or _has_had_settings(state, Scope.FIRM, name)
-        or any(firm == name for firm, _ in state.switches)
+        or any(firm == name for firm, _ in state.kill_switches)
         or any(
             entry.author == name or (not isinstance(entry, SettingChanged) and entry.firm == name)
-            for entry in state.trail.entries()
+            for entry in state.audit_trail.entries()
         )
     )
 
@@ -107,7 +107,7 @@ def _has_had_settings(state: JournalState, scope: Scope, name: str) -> bool:
 
 def _has_open_orders(state: JournalState, port: str) -> bool:
     return any(event.terms.port == port for event in state.orders.values()) or any(
-        command.terms.port == port for command in state.reserved.values()
+        command.terms.port == port for command in state.unanswered.values()
     )
 
 
@@ -121,9 +121,9 @@ def _check_protocol(state: JournalState, before: PortSpec, spec: PortSpec, day_r
         raise _refusal(key, f"{spec.name} has today's messages {was}. {_AFTER_THE_ROLL}")
 
 
-def _check_tokens(setup: Setup, state: JournalState) -> None:
+def _check_tokens(config: Config, state: JournalState) -> None:
     """The file cannot know the tokens that the operator has issued, and no two firms share one."""
-    in_file = {firm.name: firm.token_sha256 for firm in setup.firms}
+    in_file = {firm.name: firm.token_sha256 for firm in config.firms}
     holders = {
         known.token_sha256: known.name
         for known in state.firms.values()
@@ -132,7 +132,7 @@ def _check_tokens(setup: Setup, state: JournalState) -> None:
             in_file[known.name] == known.configured_sha256 if known.name in in_file else known.added
         )
     }
-    for firm in setup.firms:
+    for firm in config.firms:
         known = state.firms.get(firm.name)
         edited = known is None or known.configured_sha256 != firm.token_sha256
         if edited and holders.get(firm.token_sha256, firm.name) != firm.name:
@@ -143,13 +143,13 @@ def _check_tokens(setup: Setup, state: JournalState) -> None:
             )
 
 
-def _check_symbols(setup: Setup, state: JournalState, day_rolls: bool) -> None:
-    rules = RULEBOOKS[setup.venue]
-    edited = [new for new in setup.symbols if state.listings.get(new.symbol, new) != new]
+def _check_symbols(config: Config, state: JournalState, day_rolls: bool) -> None:
+    rules = RULEBOOKS[config.venue]
+    edited = [new for new in config.symbols if state.listings.get(new.symbol, new) != new]
     if not edited:
         return
     with_orders = {event.terms.symbol for event in state.orders.values()}
-    with_orders |= {command.terms.symbol for command in state.reserved.values()}
+    with_orders |= {command.terms.symbol for command in state.unanswered.values()}
     with_fills = set() if day_rolls else {symbol for _, symbol in state.executed}
     for listing in edited:
         symbol = listing.symbol

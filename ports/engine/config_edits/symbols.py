@@ -6,13 +6,15 @@ from typing import Final
 from msgspec.structs import replace
 
 from exchange.journal.state import JournalState
-from exchange.model.commands import AwayQuote, Day
+from exchange.model.commands import AwayQuote, TradingDay
 from exchange.model.events import Event, Listing, SymbolEvent
 
 log: Final = logging.getLogger(__name__)
 
 
-def apply_listings(listings: list[Listing], state: JournalState, day: Day | None) -> list[Event]:
+def apply_listings(
+    listings: list[Listing], state: JournalState, day: TradingDay | None
+) -> list[Event]:
     """Each new or edited listing, and what it changes in its symbol's state.
 
     Both go into one record, so no crash leaves half of an edit. `day` is the day that this start
@@ -28,11 +30,11 @@ def apply_listings(listings: list[Listing], state: JournalState, day: Day | None
             if amended != last:
                 events.append(replace(amended, time=max(last.time, state.time)))
     for event in events:
-        state.keep(event)
+        state.keep_latest(event)
     return events
 
 
-def _amended(last: SymbolEvent, before: Listing, listing: Listing, day: Day) -> SymbolEvent:
+def _amended(last: SymbolEvent, before: Listing, listing: Listing, day: TradingDay) -> SymbolEvent:
     new_close = listing.close != before.close
     if new_close and listing.close and day.index > last.day.index:
         # It is meant for the day that begins, and the roll takes that from the official close.
@@ -42,7 +44,7 @@ def _amended(last: SymbolEvent, before: Listing, listing: Listing, day: Day) -> 
     # An earlier release left the bands of a symbol with no tier in force, so the tier is looked
     # at even where it is unchanged. A book that has a tier and no bands starts them afresh.
     if not listing.luld or listing.luld != before.luld or (new_close and not last.last_regular):
-        last = replace(last, reference=0, lower_band=0, upper_band=0, limit_since=0)
+        last = replace(last, reference=0, lower_band=0, upper_band=0, limit_state_since=0)
     return last
 
 
@@ -61,11 +63,11 @@ def apply_removals(listings: list[Listing], state: JournalState) -> list[Event]:
     gone = state.delisted - needed
     events: list[Event] = [
         AwayQuote(quote.symbol, quote.venue, 0, 0, 0, 0, state.time)
-        for quote in state.quotes.values()
+        for quote in state.away_quotes.values()
         if quote.symbol in gone and (quote.bid or quote.ask)
     ]
     for event in events:
-        state.keep(event)
+        state.keep_latest(event)
     return events
 
 
@@ -74,7 +76,7 @@ def still_needed(state: JournalState) -> set[str]:
     if not state.delisted:
         return set()
     symbols = {event.terms.symbol for event in state.orders.values()}
-    symbols |= {command.terms.symbol for command in state.reserved.values()}
-    symbols |= {event.terms.symbol for ids in state.spent.values() for event in ids.values()}
+    symbols |= {command.terms.symbol for command in state.unanswered.values()}
+    symbols |= {event.terms.symbol for ids in state.done_orders.values() for event in ids.values()}
     symbols |= {symbol for _, symbol in state.executed}
     return symbols & state.delisted

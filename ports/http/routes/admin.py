@@ -181,8 +181,8 @@ async def _settled_port(request: Call) -> Port:
     """A silent away venue can hold a port's request for good, and this one must be answered."""
     port = _port(request)
     with trio.move_on_after(SETTLING_SECONDS):
-        await request.engine.progress.until(
-            lambda: port.is_settled() and port not in port.hub.touched
+        await request.engine.notifier.wait_until(
+            lambda: port.is_settled() and port not in port.port_context.dirty_ports
         )
         return port
     raise ServiceUnavailableException(f"{port.name} has unanswered requests; nothing was changed")
@@ -198,7 +198,7 @@ async def read_numbers(request: Call) -> Session:
 async def set_numbers(request: Call, data: JSONBody[NumbersBody]) -> Session:
     """Set either sequence number, or both."""
     port = await _settled_port(request)
-    await request.engine.operator.set_numbers(port.name, data.next_in, data.next_out)
+    await request.engine.operator.set_seq_nums(port.name, data.next_in, data.next_out)
     return _session(_port(request))
 
 
@@ -220,7 +220,7 @@ async def delay(request: Call, data: JSONBody[DelayBody]) -> Session:
 async def skip(request: Call) -> Session:
     """Skip an outbound sequence number, so that the member sees a gap."""
     port = await _settled_port(request)
-    await request.engine.operator.skip_number(port.name)
+    await request.engine.operator.skip_seq_num(port.name)
     return _session(_port(request))
 
 

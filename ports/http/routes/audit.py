@@ -8,7 +8,7 @@ from litestar.response import Stream
 from msgspec import Struct
 
 from exchange.model.enums import Scope
-from exchange.model.events import OPERATOR, AuditEvent, SettingChanged, Switched
+from exchange.model.events import OPERATOR, AuditEvent, KillSwitchChanged, SettingChanged
 from exchange.model.shared_lists import SharedList
 from ports.http.context import Call
 from ports.http.export import csv_file
@@ -16,9 +16,9 @@ from ports.http.values import PAGE, Cursor, Limit, Page, moment, page_by_key
 from risk import settings
 
 STRANGER: Final = "another firm"
-MOST_LISTED: Final = 200
-_MOST_NAMED: Final = 5
-_MOST_DIFFERENCES: Final = 4096
+MAX_LISTED: Final = 200
+_MAX_NAMED: Final = 5
+_MAX_DIFFERENCES: Final = 4096
 
 _differences: Final[dict[tuple[bytes, bytes], str]] = {}  # by the two lists' digests
 
@@ -55,19 +55,21 @@ async def operators_audit(
     request: Call, limit: Limit = PAGE, cursor: Cursor = None
 ) -> Page[AuditEntry]:
     """The operator's own changes and refused attempts, newest first."""
-    own = request.engine.trail.by_or_about({OPERATOR}, set())
+    own = request.engine.audit_trail.by_or_about({OPERATOR}, set())
     return _page(request, own, limit, cursor)
 
 
 def _page(
     request: Call, events: list[AuditEvent], limit: int, cursor: int | None
 ) -> Page[AuditEntry]:
-    keyed = ((event.number, event) for event in events if cursor is None or event.number < cursor)
+    keyed = (
+        (event.gate_seq, event) for event in events if cursor is None or event.gate_seq < cursor
+    )
     page = page_by_key(keyed, limit, _show(request))
     page.total = len(events)
     for entry in page.items:
-        if any(isinstance(v, list) and len(v) > MOST_LISTED for v in (entry.old, entry.new)):
-            entry.old, entry.new = (v and v[:MOST_LISTED] for v in (entry.old, entry.new))
+        if any(isinstance(v, list) and len(v) > MAX_LISTED for v in (entry.old, entry.new)):
+            entry.old, entry.new = (v and v[:MAX_LISTED] for v in (entry.old, entry.new))
             entry.cut = True
     return page
 
@@ -81,33 +83,33 @@ def _subject(request: Call, event: AuditEvent) -> str:
 def _concerning(request: Call) -> list[AuditEvent]:
     """A sponsor's kill switch on itself concerns its participants, whom it stops."""
     firms = set(request.firms_at_place(True))
-    member = request.gate.directory.responsible(request.place[1])
+    member = request.gate.directory.responsible_member(request.place[1])
     subjects = {(Scope.FIRM, firm) for firm in (*firms, member)}
     subjects |= {(Scope.PORT, port) for port in request.ports_at_place(True)}
     return [
         event
-        for event in request.engine.trail.by_or_about(firms, subjects)
+        for event in request.engine.audit_trail.by_or_about(firms, subjects)
         if event.author in firms
         or _subject(request, event) in firms
-        or (isinstance(event, Switched) and event.firm == member)
+        or (isinstance(event, KillSwitchChanged) and event.firm == member)
     ]
 
 
 def _show(request: Call) -> Callable[[AuditEvent], AuditEntry]:
     """Naming a stranger, or the firm that a refused path led to, would tell that it exists."""
     directory, controlled = request.gate.directory, set(request.controlled_firms())
-    known = {OPERATOR, directory.responsible(request.caller), *controlled}
+    known = {OPERATOR, directory.responsible_member(request.caller), *controlled}
 
     def show(event: AuditEvent) -> AuditEntry:
         author = event.author if event.author in known else STRANGER
         subject = _subject(request, event)
         firm = subject if subject in controlled else None
-        entry = AuditEntry(event.number, moment(event.time), author, firm, _what(event))
+        entry = AuditEntry(event.gate_seq, moment(event.time), author, firm, _what(event))
         if isinstance(event, SettingChanged):
             entry.setting, entry.cut = event.setting, event.cut_from is not None
             entry.old = settings.show(event.setting, event.old)
             entry.new = settings.show(event.setting, event.new)
-        elif not isinstance(event, Switched):
+        elif not isinstance(event, KillSwitchChanged):
             entry.refused = event.refused or None
         return entry
 
@@ -118,7 +120,7 @@ def _what(event: AuditEvent) -> str:
     if isinstance(event, SettingChanged):
         origin = ", from the configuration" if event.from_file else ""
         return f"set {event.setting} on {event.scope} {event.name}{origin}{_difference(event)}"
-    if not isinstance(event, Switched):
+    if not isinstance(event, KillSwitchChanged):
         return event.what
     if event.confirmed:
         return f"kill {event.firm}: nothing is open"
@@ -135,7 +137,7 @@ def _difference(change: SettingChanged) -> str:
         # The same few long lists can fill a whole page of the trail.
         key = change.old.digest, change.new.digest
         if key not in _differences:
-            if len(_differences) == _MOST_DIFFERENCES:
+            if len(_differences) == _MAX_DIFFERENCES:
                 _differences.clear()
             _differences[key] = _added_and_removed(set(change.old), set(change.new))
         return _differences[key]
@@ -144,7 +146,7 @@ def _difference(change: SettingChanged) -> str:
 
 def _added_and_removed(old: set[str], new: set[str]) -> str:
     return "".join(
-        f"; {verb} {', '.join(sorted(words)) if len(words) <= _MOST_NAMED else len(words)}"
+        f"; {verb} {', '.join(sorted(words)) if len(words) <= _MAX_NAMED else len(words)}"
         for verb, words in (("added", new - old), ("removed", old - new))
         if words
     )

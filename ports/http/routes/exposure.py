@@ -9,9 +9,9 @@ from litestar.response import Stream
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from exchange.journal.records import Executed
+from exchange.journal.records import ExecutedTotals
 from exchange.model.enums import Scope
-from exchange.model.events import Alert
+from exchange.model.events import ExposureAlert
 from ports.http.context import Call
 from ports.http.export import csv_file
 from ports.http.history import Sample
@@ -75,25 +75,27 @@ async def exposure(request: Call, firm: FromPath[str]) -> FirmExposure:
     return FirmExposure(
         **asdict(_exposure(gate.accounts[firm])),
         participants=[_exposure(gate.accounts[name]) for name in gate.directory.participants(firm)],
-        ports=[_exposure(gate.doors[name].account) for name in gate.directory.ports_of(firm, True)],
+        ports=[
+            _exposure(gate.port_risks[name].account) for name in gate.directory.ports_of(firm, True)
+        ],
     )
 
 
 def _exposure(account: Account) -> Exposure:
-    controls = account.controls
+    limits = account.limits
     return Exposure(
         account.scope,
         account.name,
         dollars(account.gross()),
         dollars(account.net()),
-        None if controls.gross_limit == NO_LIMIT else dollars(controls.gross_limit),
-        None if controls.net_limit == NO_LIMIT else dollars(controls.net_limit),
+        None if limits.gross_limit == NO_LIMIT else dollars(limits.gross_limit),
+        None if limits.net_limit == NO_LIMIT else dollars(limits.net_limit),
         dollars(account.open_buys),
         dollars(account.open_sells),
         dollars(account.bought),
         dollars(account.sold),
         account.open_orders,
-        None if controls.max_open_orders == NO_LIMIT else controls.max_open_orders,
+        None if limits.max_open_orders == NO_LIMIT else limits.max_open_orders,
     )
 
 
@@ -101,7 +103,7 @@ def _exposure(account: Account) -> Exposure:
 async def exposure_history(request: Call, firm: FromPath[str]) -> list[Point]:
     """Today's exposure since the exchange started: each point holds until the next."""
     account = request.gate.accounts[firm]
-    now = Sample(request.engine.clock.now(), account.gross(), account.net())
+    now = Sample(request.engine.clock.market_ns(), account.gross(), account.net())
     samples = [*request.site.history.samples.get(firm, ()), now]
     return [Point(moment(time), dollars(gross), dollars(net)) for time, gross, net in samples]
 
@@ -114,7 +116,7 @@ async def alerts(request: Call, limit: Limit = PAGE, cursor: Cursor = None) -> P
     return page_of(newest_first, cursor, limit, lambda index: _alert(found[index]))
 
 
-def _alert(alert: Alert) -> CreditAlert:
+def _alert(alert: ExposureAlert) -> CreditAlert:
     return CreditAlert(
         moment(alert.time),
         alert.firm,
@@ -144,19 +146,21 @@ async def positions_csv(request: Call, participants: Participants = False) -> St
     return csv_file("positions", Position, _symbols(tables), partial(_position, request, tables))
 
 
-def _executed(request: Call, participants: bool) -> list[dict[str, Executed]]:
+def _executed(request: Call, participants: bool) -> list[dict[str, ExecutedTotals]]:
     """For each port that has traded, its trading by symbol."""
-    tables = (request.gate.doors[port].executed for port in request.ports_at_place(participants))
+    tables = (
+        request.gate.port_risks[port].executed for port in request.ports_at_place(participants)
+    )
     return [table for table in tables if table]
 
 
-def _symbols(tables: list[dict[str, Executed]]) -> list[str]:
+def _symbols(tables: list[dict[str, ExecutedTotals]]) -> list[str]:
     return sorted(set[str]().union(*tables))
 
 
-def _position(request: Call, tables: list[dict[str, Executed]], symbol: str) -> Position:
+def _position(request: Call, tables: list[dict[str, ExecutedTotals]], symbol: str) -> Position:
     parts = [table[symbol] for table in tables if symbol in table]
-    multiplier = request.gate.marks[symbol].instrument.multiplier
+    multiplier = request.gate.reference_prices[symbol].instrument.multiplier
     bought, sold = sum(part.bought for part in parts), sum(part.sold for part in parts)
     return Position(
         symbol,

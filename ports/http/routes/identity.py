@@ -57,13 +57,13 @@ def is_connected(port: Port) -> bool:
 @get("/v1/me")
 async def me(request: Call) -> Me:
     """The caller's role, and the firms and ports that it controls."""
-    engine, day, now = request.engine, request.gate.day, request.engine.clock.now()
+    engine, day, now = request.engine, request.gate.day, request.engine.clock.market_ns()
     sponsor = request.gate.directory.firms[request.caller].sponsor
     return Me(
         request.caller,
         "operator" if request.caller == OPERATOR else "participant" if sponsor else "member",
         sponsor or None,
-        engine.setup.venue,
+        engine.config.venue,
         engine.rules.options,
         day.date,
         moment(now),
@@ -81,12 +81,14 @@ def _firm(request: Call, firm: str) -> FirmNode:
             port.spec.protocol,
             is_connected(port),
             port.spec.cancel_on_disconnect,
-            port.door.account.open_orders,
+            port.risk.account.open_orders,
         )
         for port in ports
         if not port.retired
     ]
-    return FirmNode(firm, directory.firms[firm].sponsor or None, request.gate.killers(firm), nodes)
+    return FirmNode(
+        firm, directory.firms[firm].sponsor or None, request.gate.killed_by(firm), nodes
+    )
 
 
 @get("/v1/settings")

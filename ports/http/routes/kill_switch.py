@@ -28,7 +28,7 @@ async def kill(request: Call, firm: FromPath[str]) -> Switch:
     """Refuse the firm's orders and cancel its open ones. It answers once none is open."""
     # The switch is set before the first wait, which is for orders that are out at away venues.
     with request.claim.connection.interruptible():
-        return _switch(request, firm, await request.engine.desk.kill(request.caller, firm))
+        return _switch(request, firm, await request.engine.risk_admin.kill(request.caller, firm))
     raise ServiceUnavailableException(
         "the kill switch is set, but some orders were still open; ask again to wait for them"
     )
@@ -37,22 +37,24 @@ async def kill(request: Call, firm: FromPath[str]) -> Switch:
 @delete("/v1/firms/{firm:str}/kill", status_code=200)
 async def release(request: Call, firm: FromPath[str]) -> Switch:
     """Lift the caller's own kill switch on the firm."""
-    await request.engine.desk.release(request.caller, firm)
+    await request.engine.risk_admin.release(request.caller, firm)
     return _switch(request, firm, 0)
 
 
 def _switch(request: Call, firm: str, cancelled: int) -> Switch:
-    killers = request.gate.killers(firm)
+    killers = request.gate.killed_by(firm)
     return Switch(firm, bool(killers), killers, cancelled)
 
 
 @delete(["/v1/firms/{firm:str}/orders", "/v1/ports/{port:str}/orders"], status_code=200)
 async def mass_cancel(request: Call, symbol: FromQuery[str] = "") -> Cancelled:
     """Cancel the firm's own open orders, or the port's; with `symbol`, only in that one."""
-    if symbol and canonical(symbol) not in request.gate.marks:
+    if symbol and canonical(symbol) not in request.gate.reference_prices:
         raise InputError(f"symbol {symbol!r:.40} is not traded here", "symbol")
-    desk = request.engine.desk
-    return Cancelled(await desk.mass_cancel(request.caller, *request.place, canonical(symbol)))
+    risk_admin = request.engine.risk_admin
+    return Cancelled(
+        await risk_admin.mass_cancel(request.caller, *request.place, canonical(symbol))
+    )
 
 
 ROUTES: Final = [kill, release, mass_cancel]

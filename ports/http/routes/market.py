@@ -13,8 +13,8 @@ from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR
 from exchange.model.symbols import AWAY_VENUES
 from exchange.rules.instrument import Instrument
-from exchange.runtime.away_venues import Mode
-from ports.engine.operator_checks import MOST_PLAYED
+from exchange.runtime.away_venues import VenueMode
+from ports.engine.operator_checks import MAX_PLAYED
 from ports.http.bodies import Body
 from ports.http.context import Call
 from ports.http.routes.symbols import Market, look
@@ -37,7 +37,7 @@ class SaleBody(Body, tag="sale"):
 
 
 class TapeBody(Body):
-    events: Annotated[list[QuoteBody | SaleBody], Meta(max_length=MOST_PLAYED)]
+    events: Annotated[list[QuoteBody | SaleBody], Meta(max_length=MAX_PLAYED)]
 
 
 class CloseBody(Body):
@@ -53,7 +53,7 @@ class HaltBody(Body):
 
 
 class ModeBody(Body):
-    mode: Mode
+    mode: VenueMode
 
 
 class Closed(Market):
@@ -68,7 +68,7 @@ class Played(Struct):
 
 class Venue(Struct):
     venue: str
-    mode: Mode
+    mode: VenueMode
 
 
 def _news(instrument: Instrument, body: QuoteBody | SaleBody) -> AwayQuote | Sale:
@@ -83,7 +83,7 @@ def _news(instrument: Instrument, body: QuoteBody | SaleBody) -> AwayQuote | Sal
 
 
 async def _play(request: Call, symbol: str, bodies: list[QuoteBody | SaleBody]) -> None:
-    instrument = request.marks(symbol).instrument
+    instrument = request.reference_prices(symbol).instrument
     await request.engine.operator.play([_news(instrument, body) for body in bodies])
 
 
@@ -112,7 +112,8 @@ async def tape(request: Call, symbol: FromPath[str], data: JSONBody[TapeBody]) -
 @post("/v1/symbols/{symbol:str}/close", status_code=200)
 async def close(request: Call, symbol: FromPath[str], data: JSONBody[CloseBody]) -> Closed:
     """Give the listing market's official close: today's, or before the open the previous day's."""
-    symbol, price = request.marks(symbol).instrument.symbol, read_price(data.price, "price")
+    symbol = request.reference_prices(symbol).instrument.symbol
+    price = read_price(data.price, "price")
     todays = await request.engine.operator.set_close(symbol, price)
     return Closed(**asdict(await look(request, symbol)), day="today" if todays else "previous")
 
@@ -120,21 +121,23 @@ async def close(request: Call, symbol: FromPath[str], data: JSONBody[CloseBody])
 @post("/v1/symbols/{symbol:str}/sscb", status_code=200)
 async def breaker(request: Call, symbol: FromPath[str], data: JSONBody[BreakerBody]) -> Market:
     """Turn the short sale circuit breaker on or off."""
-    await request.engine.operator.set_breaker(request.marks(symbol).instrument.symbol, data.on)
+    await request.engine.operator.set_breaker(
+        request.reference_prices(symbol).instrument.symbol, data.on
+    )
     return await look(request, symbol)
 
 
 @post("/v1/symbols/{symbol:str}/halt", status_code=200)
 async def halt(request: Call, symbol: FromPath[str]) -> Market:
     """Halt a symbol until it is resumed."""
-    await request.engine.operator.halt(request.marks(symbol).instrument.symbol)
+    await request.engine.operator.halt(request.reference_prices(symbol).instrument.symbol)
     return await look(request, symbol)
 
 
 @post("/v1/symbols/{symbol:str}/resume", status_code=200)
 async def resume(request: Call, symbol: FromPath[str]) -> Market:
     """End a symbol's halt."""
-    await request.engine.operator.resume(request.marks(symbol).instrument.symbol)
+    await request.engine.operator.resume(request.reference_prices(symbol).instrument.symbol)
     return await look(request, symbol)
 
 
@@ -162,7 +165,7 @@ async def next_day(request: Call) -> dict[str, str]:
 @get("/v1/venues")
 async def venues(request: Call) -> list[Venue]:
     """The simulated away venues, and how each behaves."""
-    modes = dict.fromkeys(AWAY_VENUES, Mode.NORMAL) | request.engine.away.modes
+    modes = dict.fromkeys(AWAY_VENUES, VenueMode.NORMAL) | request.engine.away.modes
     return [Venue(*pair) for pair in sorted(modes.items())]
 
 
@@ -172,7 +175,7 @@ async def set_venue(request: Call, venue: FromPath[str], data: JSONBody[ModeBody
     venue = venue.upper()
     if venue not in AWAY_VENUES:
         raise InputError(f"venue must be one of {', '.join(AWAY_VENUES)}", "venue")
-    request.engine.desk.note(OPERATOR, "", f"away venue {venue}: {data.mode}")
+    request.engine.risk_admin.note(OPERATOR, "", f"away venue {venue}: {data.mode}")
     request.engine.away.set_mode(venue, data.mode)
     return Venue(venue, data.mode)
 

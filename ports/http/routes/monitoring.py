@@ -60,10 +60,10 @@ async def figures(request: Call) -> Figures:
     return Figures(
         {name: count for name, count in history.counts()._asdict().items() if name != "at"},
         history.rates(),
-        {reason.value: count for reason, count in engine.stats.refusals.items()},
+        {reason.value: count for reason, count in engine.stats.rejects.items()},
         _gauges(engine),
         _deepest_channels(engine),
-        engine.setup.limits.channel_batches,
+        engine.config.limits.channel_batches,
         {name: _latency(engine, share) for name, share in _QUANTILES.items()},
     )
 
@@ -80,18 +80,22 @@ async def metrics(request: Call) -> Response[bytes]:
 def _gauges(engine: Engine) -> dict[str, int]:
     ports = engine.ports.values()
     return {
-        "channel_batches": engine.books.traffic.batches,
+        "channel_batches": engine.books.queued_batches.count,
         "requests_in_flight": sum(len(port.outstanding) for port in ports),
-        "uncommitted_events": len(engine.hub.events),
-        "open_orders": sum(port.door.account.open_orders for port in ports),
+        "uncommitted_events": len(engine.port_context.events),
+        "open_orders": sum(port.risk.account.open_orders for port in ports),
         "connected_ports": sum(map(is_connected, ports)),
         "journal_bytes": engine.journal.position,
     }
 
 
 def _deepest_channels(engine: Engine) -> dict[str, int]:
-    lanes = engine.books.lanes.items()
-    busy = [(lane.sent - lane.taken, symbol) for symbol, lane in lanes if lane.sent > lane.taken]
+    channels = engine.books.channels.items()
+    busy = [
+        (channel.batches_sent - channel.batches_finished, symbol)
+        for symbol, channel in channels
+        if channel.batches_sent > channel.batches_finished
+    ]
     return {symbol: depth for depth, symbol in nlargest(_DEEPEST, busy)}
 
 
@@ -116,7 +120,7 @@ class _Metrics(Collector):
         refusals = CounterMetricFamily("gatebook_refusals", "Requests refused", labels=["reason"])
         # Each starts from 0, or Prometheus's `rate` would miss the first refusal of its kind.
         for reason in filter(None, Reason):
-            refusals.add_metric([reason.value], stats.refusals.get(reason, 0))
+            refusals.add_metric([reason.value], stats.rejects.get(reason, 0))
         yield refusals
         yield CounterMetricFamily(
             "gatebook_dropped_log_lines",

@@ -10,26 +10,26 @@ from litestar.exceptions import PermissionDeniedException
 from litestar.params import FromPath, JSONBody
 from msgspec import Struct
 
-from exchange.book.entry import refusal_reason
+from exchange.book.entry import reject_reason
 from exchange.book.state import BookState
 from exchange.journal.records import Record
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Peg, Route, Side, Slide, Tif
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import PegType, RoutingStrategy, Side, SlideMode, TimeInForce
 from exchange.model.errors import InputError
-from exchange.model.events import Answer, OrderEvent, Refusal
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.events import OrderEvent, OrderResponse, Reject
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import NO_PRICE
 from exchange.model.reasons import Reason
 from exchange.model.symbols import AWAY_VENUES, canonical, is_symbol
-from exchange.rules.reason_codes import GROUNDS, citation
-from exchange.rules.validation import Fault
+from exchange.rules.reason_codes import REASON_CODES, citation
+from exchange.rules.validation import RejectCause
 from ports.engine.port import Port
 from ports.http.bodies import Body
 from ports.http.context import Call
 from ports.http.rows import OrderNews, order_news, words_for
 from ports.http.values import Size, Text, read_limit_price
-from risk.effective_limits import Breach
-from risk.requests import Amend
+from risk.effective_limits import LimitBreach
+from risk.requests import ReplaceRequest
 
 _UNANSWERED: Final = "the request was entered, but its book has not answered; see the blotter"
 _LONGEST_BOE_ID: Final = 20
@@ -41,16 +41,16 @@ class OrderBody(Body):
     size: Size
     price: Decimal | None = None  # none: a market order
     client_id: Text | None = None
-    tif: Tif = Tif.DAY
+    tif: TimeInForce = TimeInForce.DAY
     stop: Decimal | None = None
     floor: Size = 0
     hidden: bool = False
     post_only: bool = False
     iso: bool = False
-    route: Route = Route.ROUT
+    route: RoutingStrategy = RoutingStrategy.ROUT
     venue: Text = ""
-    slide: Slide = Slide.ONCE
-    peg: Peg = Peg.NONE
+    slide: SlideMode = SlideMode.ONCE
+    peg: PegType = PegType.NONE
     min_size: Size = 0
 
 
@@ -86,26 +86,28 @@ class Trial(Struct):
 @post("/v1/ports/{port:str}/try", status_code=200)
 async def try_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody]) -> Trial:
     """Would this order pass, and if not, whose setting stops it? Nothing changes."""
-    engine, door = request.engine, request.gate.doors[port]
+    engine, port_risk = request.engine, request.gate.port_risks[port]
     terms = _terms(request, _trading(request, port), data)
-    fault = engine.gate.trial(door, terms, engine.clock.now())
-    if fault is None:
-        check = engine.gate.auction_only(door, terms)
-        fault = await engine.books.look(terms.symbol, lambda book: _at_book(book, terms, check))
-        if fault is None:
+    cause = engine.gate.try_order(port_risk, terms, engine.clock.market_ns())
+    if cause is None:
+        check = engine.gate.auction_only(port_risk, terms)
+        cause = await engine.books.query(terms.symbol, lambda book: _at_book(book, terms, check))
+        if cause is None:
             return Trial(True, check is not None)
-    setting, place = (fault.setting, fault.place) if isinstance(fault, Breach) else ("", "")
-    words = words_for(fault.reason, fault.detail)
-    rule = citation(engine.rules, GROUNDS[fault.reason].topic)
-    return Trial(False, False, fault.reason.value, words, rule, setting, fault.set_by, place)
+    setting, place = (cause.setting, cause.target) if isinstance(cause, LimitBreach) else ("", "")
+    words = words_for(cause.reason, cause.detail)
+    rule = citation(engine.rules, REASON_CODES[cause.reason].topic)
+    return Trial(False, False, cause.reason.value, words, rule, setting, cause.set_by, place)
 
 
-def _at_book(book: BookState, terms: Terms, auctions_only: Breach | None) -> Fault | None:
+def _at_book(
+    book: BookState, terms: OrderTerms, auctions_only: LimitBreach | None
+) -> RejectCause | None:
     """The two things that the gate leaves to the book."""
-    reason = refusal_reason(book, terms, auctions_only is not None)
+    reason = reject_reason(book, terms, auctions_only is not None)
     if reason is Reason.MARKET_ORDER_CHECK:
         return auctions_only
-    return Fault(reason) if reason else None
+    return RejectCause(reason) if reason else None
 
 
 @post("/v1/ports/{port:str}/orders", status_code=200)
@@ -113,7 +115,7 @@ async def new_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody
     """Enter an order on the caller's own port. The answer's `event` may be `refused`."""
     own = _own(request, port)
     terms = _terms(request, own, data)
-    return await _ask(request, own, New(terms), terms.client_id)
+    return await _ask(request, own, NewOrder(terms), terms.client_id)
 
 
 @post("/v1/ports/{port:str}/replace", status_code=200)
@@ -124,7 +126,7 @@ async def replace_order(
     own = _own(request, port)
     if data.market and data.price is not None:
         raise InputError("price cannot go with market", "price")
-    amend = Amend(
+    replace_request = ReplaceRequest(
         port,
         _client_id(own, data.client_id, "client_id"),
         _client_id(own, data.original_id, "original_id"),
@@ -132,9 +134,9 @@ async def replace_order(
         price=NO_PRICE if data.market else read_limit_price(data.price, "price") or None,
         side=data.side,
         stop=read_limit_price(data.stop, "stop") or None,
-        floor=data.floor,
+        max_floor=data.floor,
     )
-    return await _ask(request, own, amend, amend.client_id)
+    return await _ask(request, own, replace_request, replace_request.client_id)
 
 
 @post("/v1/ports/{port:str}/cancel", status_code=200)
@@ -142,7 +144,7 @@ async def cancel_order(request: Call, port: FromPath[str], data: JSONBody[Cancel
     """Cancel one order. A sponsor may cancel its participant's."""
     through = _trading(request, port)
     client_id = _client_id(through, data.client_id, "client_id")
-    cancel = Cancel(port, client_id, _client_id(through, data.original_id, "original_id"))
+    cancel = CancelOrder(port, client_id, _client_id(through, data.original_id, "original_id"))
     return await _ask(request, through, cancel, client_id)
 
 
@@ -171,13 +173,13 @@ def _client_id(port: Port, given: str | None, field: str) -> str:
     return given
 
 
-def _terms(request: Call, port: Port, order: OrderBody) -> Terms:
+def _terms(request: Call, port: Port, order: OrderBody) -> OrderTerms:
     symbol, venue = canonical(order.symbol), order.venue.upper()
     if not is_symbol(symbol):
         raise InputError("symbol must be a ticker such as BRK.B", "symbol")
     if venue and venue not in AWAY_VENUES:
         raise InputError(f"venue must be one of {', '.join(AWAY_VENUES)}", "venue")
-    how = Handling(
+    instructions = OrderInstructions(
         capacity="F" if request.engine.rules.options else "P",
         route=order.route,
         venue=venue,
@@ -190,7 +192,7 @@ def _terms(request: Call, port: Port, order: OrderBody) -> Terms:
     )
     client_id = _client_id(port, order.client_id, "client_id")
     price, stop = read_limit_price(order.price, "price"), read_limit_price(order.stop, "stop")
-    return Terms(
+    return OrderTerms(
         port.name,
         client_id,
         symbol,
@@ -198,36 +200,43 @@ def _terms(request: Call, port: Port, order: OrderBody) -> Terms:
         order.size,
         price,
         order.tif,
-        how,
+        instructions,
         stop,
         order.floor,
     )
 
 
-async def _ask(request: Call, port: Port, ask: New | Amend | Cancel, client_id: str) -> OrderNews:
-    engine, first = request.engine, request.gate.next_number
-    answers: list[tuple[int, Answer]] = []
+async def _ask(
+    request: Call, port: Port, ask: NewOrder | ReplaceRequest | CancelOrder, client_id: str
+) -> OrderNews:
+    engine, first = request.engine, request.gate.next_gate_seq
+    answers: list[tuple[int, OrderResponse]] = []
 
     def look_for_answer(record: Record) -> None:
-        for number, event in enumerate(record.events, record.first_event):
-            if not isinstance(event, OrderEvent | Refusal) or event.inbound:
+        for number, event in enumerate(record.events, record.first_event_seq):
+            if not isinstance(event, OrderEvent | Reject) or event.in_seq_num:
                 continue
-            if event.request >= first and _is_for(event, port.name, client_id):
+            if event.gate_seq >= first and _is_for(event, port.name, client_id):
                 answers.append((number, event))
 
     engine.watchers.append(look_for_answer)
     try:
         await port.enter([ask])
-        await request.claim.wait_for(partial(engine.progress.until, lambda: answers), _UNANSWERED)
+        await request.claim.wait_for(
+            partial(engine.notifier.wait_until, lambda: answers), _UNANSWERED
+        )
     finally:
         engine.watchers.remove(look_for_answer)
     return order_news(engine.gate.directory, *answers[0])
 
 
-def _is_for(answer: Answer, port: str, client_id: str) -> bool:
-    if isinstance(answer, Refusal):
+def _is_for(answer: OrderResponse, port: str, client_id: str) -> bool:
+    if isinstance(answer, Reject):
         return (answer.port, answer.client_id) == (port, client_id)
-    return answer.terms.port == port and client_id in (answer.terms.client_id, answer.other_id)
+    return answer.terms.port == port and client_id in (
+        answer.terms.client_id,
+        answer.other_client_id,
+    )
 
 
 ROUTES: Final = [try_order, new_order, replace_order, cancel_order]

@@ -10,13 +10,13 @@ from litestar import get
 from litestar.params import FromQuery, QueryParameter
 from litestar.response import Stream
 
-from exchange.model.events import Answer, Refusal
+from exchange.model.events import OrderResponse, Reject
 from exchange.model.symbols import canonical
 from ports.http.context import Call
 from ports.http.export import csv_file
 from ports.http.rows import OpenOrder, OrderNews, open_order, order_news, reason_of
 from ports.http.values import PAGE, Cursor, Limit, Page, Participants, page_by_key
-from risk.tracked_orders import Ticket
+from risk.tracked_orders import TrackedOrder
 
 _PLACES: Final = ("/v1/firms/{firm:str}", "/v1/ports/{port:str}")
 
@@ -41,7 +41,7 @@ async def open_orders(
     show = partial(open_order, request.gate.directory)
     page = page_by_key(_open(request, ports, symbol, cursor), limit, show)
     if not symbol:
-        page.total = sum(request.gate.doors[port].account.open_orders for port in ports)
+        page.total = sum(request.gate.port_risks[port].account.open_orders for port in ports)
     return page
 
 
@@ -52,21 +52,21 @@ async def open_orders_csv(
     """All the open orders, for a spreadsheet."""
     found = _open(request, request.ports_at_place(participants), symbol, None)
     show = partial(open_order, request.gate.directory)
-    return csv_file("orders", OpenOrder, [ticket for _, ticket in found], show)
+    return csv_file("orders", OpenOrder, [order for _, order in found], show)
 
 
 def _open(
     request: Call, ports: list[str], symbol: str, before: int | None
-) -> Iterator[tuple[int, Ticket]]:
+) -> Iterator[tuple[int, TrackedOrder]]:
     """A port's table is in the order of the ids, so a page costs little however many are open."""
     symbol = canonical(symbol)
 
-    def of(port: str) -> Iterator[tuple[int, Ticket]]:
-        table = request.gate.doors[port].open
-        pairs: Iterator[tuple[int, Ticket]] = reversed(table.items())
+    def of(port: str) -> Iterator[tuple[int, TrackedOrder]]:
+        table = request.gate.port_risks[port].open
+        pairs: Iterator[tuple[int, TrackedOrder]] = reversed(table.items())
         if symbol or before is not None:
             pairs = request.site.by_symbol[port].find(table, symbol, before)
-        return (pair for pair in pairs if pair[1].answered)
+        return (pair for pair in pairs if pair[1].acknowledged)
 
     return merge(*map(of, ports), key=itemgetter(0), reverse=True)
 
@@ -86,13 +86,16 @@ async def blotter(
     ports, symbol = set(request.ports_at_place(participants)), canonical(symbol)
     kinds, search = set(event.split(",")), search.casefold()
 
-    def wanted(number: int, answer: Answer) -> bool:
-        stated = answer if isinstance(answer, Refusal) else answer.terms
+    def wanted(number: int, answer: OrderResponse) -> bool:
+        stated = answer if isinstance(answer, Reject) else answer.terms
         return (
             (cursor is None or number < cursor)
             and stated.port in ports
             and (not symbol or stated.symbol == symbol)
-            and (not event or ("refused" if isinstance(answer, Refusal) else answer.kind) in kinds)
+            and (
+                not event
+                or ("refused" if isinstance(answer, Reject) else answer.event_type) in kinds
+            )
             and (not reason or reason_of(answer) == reason)
             and (not search or search in stated.client_id.casefold())
         )
@@ -111,12 +114,12 @@ async def blotter_csv(request: Call, participants: Participants = False) -> Stre
     found = [
         (number, answer)
         for number, answer in request.site.recent.blotter(request.firms_at_place(participants))
-        if (answer.port if isinstance(answer, Refusal) else answer.terms.port) in ports
+        if (answer.port if isinstance(answer, Reject) else answer.terms.port) in ports
     ]
     return csv_file("blotter", OrderNews, found, partial(_blotter_line, request))
 
 
-def _blotter_line(request: Call, numbered: tuple[int, Answer]) -> OrderNews:
+def _blotter_line(request: Call, numbered: tuple[int, OrderResponse]) -> OrderNews:
     return order_news(request.gate.directory, *numbered, request.caller)
 
 

@@ -18,14 +18,14 @@ from exchange.model.errors import InputError
 from exchange.model.events import SettingValue
 from exchange.model.shared_lists import fingerprint
 from exchange.rules.trading_hours import SECOND
-from ports.http.bodies import MOST_LIST_BYTES
+from ports.http.bodies import MAX_LIST_BYTES
 from ports.http.context import Call
 from ports.http.rows import OrderNews, order_news
 from ports.inputs.list_report import ListReport
 from ports.inputs.symbol_lists import LoadedList, load_upload
 from risk import settings
 from risk.cautions import change_warnings
-from risk.layers import Layer, Layers, Place
+from risk.layers import Layer, Layers, Target
 from risk.whatif import WhatIf
 
 _PATHS: Final = ["/v1/ports/{port:str}/risk", "/v1/firms/{firm:str}/risk"]
@@ -77,7 +77,7 @@ async def change_risk(
     return await _change(request, data, dry_run)
 
 
-@put([f"{path}/{{setting:str}}" for path in _PATHS], request_max_body_size=MOST_LIST_BYTES)
+@put([f"{path}/{{setting:str}}" for path in _PATHS], request_max_body_size=MAX_LIST_BYTES)
 async def upload_list(
     request: Call,
     setting: FromPath[Literal["restricted", "easy_to_borrow"]],
@@ -122,7 +122,7 @@ async def _change(
         answer = _answer(request, _risk(request, _proposed(request, values)))
         answer.content.dry_run = await _dry_run(request, values)
     else:
-        await request.engine.desk.change(request.caller, *request.place, raw)
+        await request.engine.risk_admin.change_settings(request.caller, *request.place, raw)
         answer = _answer(request, _risk(request, request.gate.layers))
     answer.content.lists, answer.content.warnings = reports, warnings
     return answer
@@ -135,7 +135,7 @@ async def _matched(request: Call, name: str, entries: list[str], report: ListRep
     return report
 
 
-def _places(request: Call) -> list[Place]:
+def _places(request: Call) -> list[Target]:
     """Where the layers that bind it sit."""
     firm = Scope.FIRM, request.gate.directory.firm_at(*request.place)
     return list(dict.fromkeys([request.place, firm]))
@@ -159,14 +159,14 @@ def _answer(request: Call, risk: Risk) -> Response[Risk]:
 def _risk(request: Call, layers: Layers) -> Risk:
     places = _places(request)
     firm = places[-1][1]
-    found = layers.effective(places, request.gate.directory.responsible(firm))
+    found = layers.effective(places, request.gate.directory.responsible_member(firm))
     effective = {name: found[name] for name in settings.SETTINGS if name in found}
     return Risk(
         {name: settings.show(name, one.value) for name, one in effective.items()},
         _shown(layers.at(places[0])),
         _shown(layers.at(places[1])) if len(places) > 1 else {},
         {name: [Source(*source[:3]) for source in one.sources] for name, one in effective.items()},
-        request.gate.killers(firm),
+        request.gate.killed_by(firm),
         on_ports=_on_ports(request, firm) if len(places) == 1 else {},
     )
 
@@ -212,7 +212,7 @@ async def _dry_run(request: Call, values: dict[str, SettingValue]) -> DryRun:
         trial.checked,
         trial.by_reason.total(),
         {reason.value: count for reason, count in trial.by_reason.items()},
-        [order_news(engine.gate.directory, 0, refusal) for refusal in reversed(trial.refusals)],
+        [order_news(engine.gate.directory, 0, reject) for reject in reversed(trial.rejects)],
         complete,
     )
 

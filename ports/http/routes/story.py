@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from exchange.journal.archive import history
 from exchange.journal.records import Record
-from exchange.model.events import Refusal
+from exchange.model.events import Reject
 from ports.http.context import Call
 from ports.story.explain import Life, explain
 
@@ -50,14 +50,14 @@ def _where_to_look(request: Call, number: int) -> Iterator[Iterable[Record]]:
 
 def _first_number(request: Call, ports: set[str], order: str) -> int:
     """The lowest of the gate's numbers that is lately known to go by this name; else 0."""
-    tickets = (request.gate.doors[port].find(order) for port in ports)
-    numbers = [ticket.id for ticket in tickets if ticket is not None]
+    orders = (request.gate.port_risks[port].find(order) for port in ports)
+    numbers = [order.id for order in orders if order is not None]
     for _, line in request.site.recent.blotter(request.firms_at_place(True)):
-        stated = line if isinstance(line, Refusal) else line.terms
+        stated = line if isinstance(line, Reject) else line.terms
         if stated.client_id == order and stated.port in ports:
-            numbers.append(line.order_id or line.request)
+            numbers.append(line.order_id or line.gate_seq)
     if not numbers and re.fullmatch("[0-9A-Za-z]{1,12}", order):
-        return int(order, 36) if int(order, 36) < request.gate.next_number else 0
+        return int(order, 36) if int(order, 36) < request.gate.next_gate_seq else 0
     return min(numbers, default=0)
 
 

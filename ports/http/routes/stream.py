@@ -45,7 +45,7 @@ async def _events(request: Call, symbol: str) -> AsyncIterator[str]:
         before, quiet = now, quiet + 1
         if changed or quiet == QUIET_BEATS:
             quiet = 0
-            await request.engine.durable()
+            await request.engine.wait_durable()
             yield f"data: {json.dumps({'topics': changed})}\n\n"
         # All streams beat together, so that the sorting of recent events is done once for all.
         await trio.sleep(BEAT_SECONDS - trio.current_time() % BEAT_SECONDS)
@@ -53,11 +53,15 @@ async def _events(request: Call, symbol: str) -> AsyncIterator[str]:
 
 def _public(request: Call, symbol: str) -> dict[str, object]:
     gate, recent = request.gate, request.site.recent
-    marks = gate.marks.get(symbol)
-    prices = marks and (marks.nbb, marks.nbo, marks.last)
+    reference_prices = gate.reference_prices.get(symbol)
+    prices = reference_prices and (
+        reference_prices.nbb,
+        reference_prices.nbo,
+        reference_prices.last,
+    )
     return {
-        "day": (gate.day.date, phase_at(gate.day, request.engine.clock.now())),
-        "symbols": len(gate.marks),
+        "day": (gate.day.date, phase_at(gate.day, request.engine.clock.market_ns())),
+        "symbols": len(gate.reference_prices),
         "market": (recent.symbol_seen.get(symbol), prices) if symbol else recent.market_seen,
     }
 
@@ -74,9 +78,9 @@ def _private(request: Call) -> dict[str, object]:
 def _members(request: Call) -> dict[str, object]:
     gate, recent, firms = request.gate, request.site.recent, request.controlled_firms()
     ports = [request.engine.ports[name] for name in gate.directory.ports_of(request.caller, True)]
-    accounts = [*(gate.accounts[firm] for firm in firms), *(port.door.account for port in ports)]
+    accounts = [*(gate.accounts[firm] for firm in firms), *(port.risk.account for port in ports)]
     # An account gets new `controls` with each change of a setting.
-    risk = [account.controls for account in accounts], [gate.killers(firm) for firm in firms]
+    risk = [account.limits for account in accounts], [gate.killed_by(firm) for firm in firms]
     held = [(a.open_orders, a.open_buys, a.open_sells, a.bought, a.sold) for a in accounts]
     return {
         "ports": (firms, [(port.name, is_connected(port)) for port in ports], risk[1]),

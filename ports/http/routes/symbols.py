@@ -15,13 +15,13 @@ from exchange.book.state import BookState
 from exchange.model.enums import Phase, Side
 from exchange.model.order_ids import order_id_text
 from exchange.model.symbols import canonical
-from exchange.rules.instrument import Marks
+from exchange.rules.instrument import ReferencePrices
 from ports.http.context import Call
 from ports.http.values import PAGE, Cursor, Limit, Page, dollars, moment, page_of, price_or_none
 
 # A view is taken inside the symbol's actor, so its cost has a bound. Both are for each side.
-_MOST_WALKED: Final = 2_000
-_MOST_OWN: Final = 100
+_MAX_WALKED: Final = 2_000
+_MAX_OWN: Final = 100
 
 
 class Listed(Struct):
@@ -89,12 +89,14 @@ async def symbols(
     found, text = request.site.symbols(), canonical(search)
     if text:
         found = sorted((s for s in found if text in s), key=lambda s: not s.startswith(text))
-    return page_of(found, cursor, limit, lambda symbol: _listed(request.gate.marks[symbol]))
+    return page_of(
+        found, cursor, limit, lambda symbol: _listed(request.gate.reference_prices[symbol])
+    )
 
 
-def _listed(marks: Marks) -> Listed:
-    close, last, nbb, nbo = map(price_or_none, (marks.close, marks.last, marks.nbb, marks.nbo))
-    return Listed(marks.instrument.symbol, close, last, nbb, nbo, marks.halted, marks.breaker)
+def _listed(prices: ReferencePrices) -> Listed:
+    close, last, nbb, nbo = map(price_or_none, (prices.close, prices.last, prices.nbb, prices.nbo))
+    return Listed(prices.instrument.symbol, close, last, nbb, nbo, prices.halted, prices.breaker)
 
 
 @get("/v1/symbols/{symbol:str}")
@@ -115,10 +117,10 @@ async def one_symbol(
 
 
 async def look(request: Call, symbol: str, depth: int = 20) -> Market:
-    gate, symbol = request.gate, request.marks(symbol).instrument.symbol
+    gate, symbol = request.gate, request.reference_prices(symbol).instrument.symbol
     ports = gate.directory.ports_of(request.caller, True)
-    own = {port for port in ports if gate.doors[port].open}
-    return await request.engine.books.look(symbol, lambda book: _market(book, depth, own))
+    own = {port for port in ports if gate.port_risks[port].open}
+    return await request.engine.books.query(symbol, lambda book: _market(book, depth, own))
 
 
 def _market(book: BookState, depth: int, ports: set[str]) -> Market:
@@ -131,14 +133,16 @@ def _market(book: BookState, depth: int, ports: set[str]) -> Market:
         last=price_or_none(book.last),
         nbb=price_or_none(nbb),
         nbo=price_or_none(nbo),
-        time=moment(book.now),
+        time=moment(book.market_ns),
         lot=book.lot,
         phase=book.phase,
         halted=book.halted,
         breaker=book.breaker_days > 0,
         official_close=price_or_none(book.official_close),
         trigger_price=price_or_none(book.close * 9 // 10 if has_breaker else 0),
-        permitted_price=price_or_none(book.ticks.up(nbb) if book.breaker_days and nbb else 0),
+        permitted_price=price_or_none(
+            book.ticks.tick_above(nbb) if book.breaker_days and nbb else 0
+        ),
         lower_band=price_or_none(book.lower_band),
         upper_band=price_or_none(book.upper_band),
         bids=[Level(dollars(price), size) for price, size in bids],
@@ -151,14 +155,14 @@ def _market(book: BookState, depth: int, ports: set[str]) -> Market:
             order
             for buy, levels in ((True, bids), (False, asks))
             if ports
-            for order in islice(_own(book, buy, [price for price, _ in levels], ports), _MOST_OWN)
+            for order in islice(_own(book, buy, [price for price, _ in levels], ports), _MAX_OWN)
         ],
         trades=[],
     )
 
 
 def _own(book: BookState, buy: bool, prices: list[int], ports: set[str]) -> Iterator[OwnOrder]:
-    budget = _MOST_WALKED
+    budget = _MAX_WALKED
     for price in prices:
         ahead = 0
         for place, order in enumerate(islice(_shown_at(book, buy, price), budget), 1):
@@ -166,8 +170,10 @@ def _own(book: BookState, buy: bool, prices: list[int], ports: set[str]) -> Iter
             terms = order.terms
             if terms.port in ports:
                 named = terms.port, terms.client_id, order_id_text(order.id)
-                yield OwnOrder(*named, terms.side, dollars(price), order.shown, place, ahead)
-            ahead += order.shown
+                yield OwnOrder(
+                    *named, terms.side, dollars(price), order.displayed_size, place, ahead
+                )
+            ahead += order.displayed_size
 
 
 def _shown_at(book: BookState, buy: bool, price: int) -> Iterator[Order]:
@@ -176,10 +182,10 @@ def _shown_at(book: BookState, buy: bool, price: int) -> Iterator[Order]:
     queues = [
         _behind(level.displayed.first)
         for level in levels
-        if (level.shown if level.price == price else level.shown_back)
+        if (level.displayed_size if level.price == price else level.slid_size)
     ]
     orders = merge(*queues, key=priority_of)
-    return (order for order in orders if (order.display or order.price) == price)
+    return (order for order in orders if (order.display_price or order.price) == price)
 
 
 def _behind(order: Order | None) -> Iterator[Order]:

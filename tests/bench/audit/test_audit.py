@@ -10,10 +10,10 @@ from bench.cli import main
 from exchange.journal import frames
 from exchange.journal.codec import encode
 from exchange.journal.reader import read_records
-from exchange.model.enums import Kind, Side, State, Tif
+from exchange.model.enums import OrderEventType, OrderStatus, Side, TimeInForce
 from exchange.model.errors import InputError
 from exchange.model.events import OrderEvent
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from support.journal_tampering import Journal, disk_of, terms
 from support.scenarios import CASES, case_id
 
@@ -26,7 +26,7 @@ def audit(folder, *flags):
 
 def save(records, folder):
     encoded = b"".join(frames.frame(encode(record)) for _, record in records)
-    (folder / frames.file_name(frames.SEGMENT, 0)).write_bytes(frames.HEADING + encoded)
+    (folder / frames.file_name(frames.SEGMENT, 0)).write_bytes(frames.FILE_HEADER + encoded)
 
 
 def test_every_scenario_leaves_a_clean_journal():
@@ -64,12 +64,12 @@ def test_a_journal_whose_start_is_archived_is_refused(tmp_path):
 
 def test_files_of_the_first_format_are_judged_by_the_rules_that_they_were_written_under(tmp_path):
     journal = Journal("A buy b 100 ACME 10.30 stop=10.20 / A replace b price=10.40")
-    terms("b", tif=Tif.IOC)(journal)  # an IOC stop could then be replaced
+    terms("b", tif=TimeInForce.IOC)(journal)  # an IOC stop could then be replaced
     save(journal.records, tmp_path)
     assert audit(tmp_path).exit_code == 1
     (path,) = tmp_path.iterdir()
-    first_heading = frames.HEADING[:-4] + (1).to_bytes(4, "little")
-    path.write_bytes(path.read_bytes().replace(frames.HEADING, first_heading, 1))
+    first_heading = frames.FILE_HEADER[:-4] + (1).to_bytes(4, "little")
+    path.write_bytes(path.read_bytes().replace(frames.FILE_HEADER, first_heading, 1))
     assert audit(tmp_path).exit_code == 0
 
 
@@ -99,6 +99,6 @@ def test_damage_exits_1(tmp_path):
 
 
 def test_an_order_is_named_by_the_id_that_explain_takes():
-    sale = Terms("B", "s1", "ACME", Side.SELL, 100, 100_000)
-    order = OrderEvent(Kind.ACCEPTED, 36 + 12, sale, State.OPEN, *[0] * 7)
+    sale = OrderTerms("B", "s1", "ACME", Side.SELL, 100, 100_000)
+    order = OrderEvent(OrderEventType.ACCEPTED, 36 + 12, sale, OrderStatus.OPEN, *[0] * 7)
     assert named(order) == "order 1C (B s1, sell ACME)"

@@ -6,10 +6,10 @@ Each journal is made under a loose limit, which is then doctored to the figure t
 import pytest
 
 from bench.audit import Rule
-from exchange.model.enums import Route
+from exchange.model.enums import RoutingStrategy
 from exchange.model.events import SettingChanged
 from exchange.model.prices import DOLLAR
-from support.journal_tampering import Journal, how, put
+from support.journal_tampering import Journal, instructions, put
 
 LOOSE = 10**9
 BIG_BID = "B buy b 1000 ACME 10.00"
@@ -89,21 +89,21 @@ def test_a_new_day_starts_from_nothing():
 @pytest.mark.parametrize(
     ("steps", "route", "forbidden_by"),
     [
-        (MARKET_BUY, Route.ROUT, {"auctions-only", "reject"}),
-        (MARKET_BUY, Route.ROOC, {"reject"}),
-        (f"venue nasdaq / {MARKET_BUY}", Route.ROOC, {"reject"}),
+        (MARKET_BUY, RoutingStrategy.ROUT, {"auctions-only", "reject"}),
+        (MARKET_BUY, RoutingStrategy.ROOC, {"reject"}),
+        (f"venue nasdaq / {MARKET_BUY}", RoutingStrategy.ROOC, {"reject"}),
         (
             "venue nasdaq / quote ACME NYSE - 10.00x100 / halt ACME"
             " / A buy m 100 ACME market route=ROOC / resume ACME",
-            Route.ROOC,
+            RoutingStrategy.ROOC,
             set(),
         ),
-        (f"{HALTED} / A buy m 100 ACME market / resume ACME", Route.ROUT, {"reject"}),
+        (f"{HALTED} / A buy m 100 ACME market / resume ACME", RoutingStrategy.ROUT, {"reject"}),
     ],
 )
 def test_a_market_order_trades_only_where_its_check_allows(steps, route, forbidden_by):
     journal = Journal(steps.replace("A buy", "ALPHA set port A market_orders=permit / A buy"))
     assert journal.order("m")[-1].filled == 100
-    how("m", route=route)(journal)
+    instructions("m", route=route)(journal)
     checks = ("permit", "auctions-only", "reject")
     assert {check for check in checks if findings(journal, check)} == forbidden_by

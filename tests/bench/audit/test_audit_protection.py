@@ -4,7 +4,7 @@ import pytest
 
 from bench.audit import Rule
 from exchange.model.commands import AwayQuote
-from exchange.model.enums import Kind, Side, Tif
+from exchange.model.enums import OrderEventType, Side, TimeInForce
 from exchange.model.events import Started
 from support.journal_tampering import Journal, events, every, in_turn, put, symbol, terms, without
 
@@ -27,7 +27,7 @@ CASES = {
         Rule.TRADE_THROUGH,
         "through an away quote of 10.05",
         "B sell s 100 ACME 10.00 / quote ACME NYSE 10.05x500 10.20x500 / A buy b 100 ACME 10.00",
-        in_turn(terms("s", floor=1), events("s", Kind.ACCEPTED, shown=1)),
+        in_turn(terms("s", max_floor=1), events("s", OrderEventType.ACCEPTED, displayed_size=1)),
     ),
     "a replaced ISO sweeps again": (
         Rule.TRADE_THROUGH,
@@ -59,14 +59,14 @@ CASES = {
         Rule.REPLACE,
         "an IOC or FOK order",
         "A buy b 100 ACME 10.30 stop=10.20 / A replace b price=10.40",
-        terms("b", tif=Tif.IOC),
+        terms("b", tif=TimeInForce.IOC),
     ),
     "Nasdaq keeps a short between the bid and the Permitted Price": (
         Rule.REPLACE,
         "not cancelled",
         "venue nasdaq / quote ACME NYSE 10.00x500 10.01x500 / sscb ACME on"
         " / A sell s 100 ACME market peg=midpoint / A replace s side=short",
-        without("s", Kind.CANCELLED),
+        without("s", OrderEventType.CANCELLED),
     ),
     "an auction forgets the bid from before an overnight halt": (
         Rule.AUCTION,
@@ -81,7 +81,7 @@ CASES = {
         "venue bzx / symbol ACME close=10.00 listing=BZX"
         " / ALPHA set port A market_orders=auctions-only / halt ACME"
         " / A buy m 100 ACME market hidden min=1 / resume ACME",
-        without("m", Kind.CANCELLED),
+        without("m", OrderEventType.CANCELLED),
     ),
     "a short that the breaker made Book Only is routed": (
         Rule.ROUTING,

@@ -5,15 +5,23 @@ import pytest
 from bench.audit import Rule
 from exchange.journal.records import PortRecord
 from exchange.model.commands import AwayQuote, Sale
-from exchange.model.enums import Kind, Peg, Phase, Prevent, Route, Side, Tif
+from exchange.model.enums import (
+    MatchPrevention,
+    OrderEventType,
+    PegType,
+    Phase,
+    RoutingStrategy,
+    Side,
+    TimeInForce,
+)
 from exchange.model.events import (
     AuctionEvent,
+    KillSwitchChanged,
     Listing,
-    Refusal,
+    Reject,
     SettingChanged,
     Started,
     Stopped,
-    Switched,
     SymbolEvent,
 )
 from ports.engine import gate_errors
@@ -21,8 +29,8 @@ from support.journal_tampering import (
     Journal,
     events,
     every,
-    how,
     in_turn,
+    instructions,
     put,
     symbol,
     terms,
@@ -61,21 +69,27 @@ def setting(name, value, steps=TRADE):
 
 
 def swap_requests(journal):
-    (first,), (second,) = journal.order("b1", Kind.ACCEPTED), journal.order("b2", Kind.ACCEPTED)
-    first.request, second.request = second.request, first.request
+    (first,), (second,) = (
+        journal.order("b1", OrderEventType.ACCEPTED),
+        journal.order("b2", OrderEventType.ACCEPTED),
+    )
+    first.gate_seq, second.gate_seq = second.gate_seq, first.gate_seq
 
 
 def enter_twice(journal):
-    put(journal.order("b1", Kind.ACCEPTED) + journal.order("b2", Kind.ACCEPTED), inbound=2)
+    put(
+        journal.order("b1", OrderEventType.ACCEPTED) + journal.order("b2", OrderEventType.ACCEPTED),
+        in_seq_num=2,
+    )
 
 
 def enter_again_after_its_record(journal):
     journal.records[0][1].ports.append(PortRecord("A", 5, 1, 1))
-    put(journal.order("b1", Kind.ACCEPTED), inbound=4)
+    put(journal.order("b1", OrderEventType.ACCEPTED), in_seq_num=4)
 
 
 def lose_an_answer(journal):
-    journal.drop(journal.all(Refusal))
+    journal.drop(journal.all(Reject))
     journal.repeat(Stopped(0))
 
 
@@ -89,7 +103,7 @@ def shorten_the_breaker(journal):
 
 
 def kill_before_the_order(journal):
-    journal.drop([event for event in journal.all(Switched) if not event.killed])
+    journal.drop([event for event in journal.all(KillSwitchChanged) if not event.killed])
 
 
 def last_symbol_event(**fields):
@@ -105,14 +119,14 @@ def tomorrows(**fields):
 
 
 CASES = [
-    (Rule.SHARES, "events give", TRADE, events("b1", Kind.FILL, filled=90)),
-    (Rule.SHARES, "no other order", TRADE, without("s1", Kind.FILL)),
-    (Rule.SHARES, "notional", TRADE, events("b1", Kind.FILL, notional=1)),
-    (Rule.SHARES, "neither rests", PART, without("s1", Kind.CANCELLED)),
-    (Rule.SHARES, "not open", TRADE, without("b1", Kind.ACCEPTED)),
+    (Rule.SHARES, "events give", TRADE, events("b1", OrderEventType.FILL, filled=90)),
+    (Rule.SHARES, "no other order", TRADE, without("s1", OrderEventType.FILL)),
+    (Rule.SHARES, "notional", TRADE, events("b1", OrderEventType.FILL, notional=1)),
+    (Rule.SHARES, "neither rests", PART, without("s1", OrderEventType.CANCELLED)),
+    (Rule.SHARES, "not open", TRADE, without("b1", OrderEventType.ACCEPTED)),
     (Rule.JOURNAL, "before it was listed", BID, lambda j: j.drop(j.all(SymbolEvent))),
-    (Rule.ANSWERS, "answered twice", "A cancel zz", lambda j: j.repeat(j.all(Refusal)[0])),
-    (Rule.ANSWERS, "gate failed", "A cancel zz", every(Refusal, detail=gate_errors.DETAIL)),
+    (Rule.ANSWERS, "answered twice", "A cancel zz", lambda j: j.repeat(j.all(Reject)[0])),
+    (Rule.ANSWERS, "gate failed", "A cancel zz", every(Reject, detail=gate_errors.DETAIL)),
     (Rule.ANSWERS, "answered after", TWO_BIDS, swap_requests),
     (Rule.ANSWERS, "entered twice", TWO_BIDS, enter_twice),
     (Rule.ANSWERS, "entered twice", BID, enter_again_after_its_record),
@@ -121,12 +135,17 @@ CASES = [
         Rule.ANSWERS,
         "held request",
         f"{QUOTE} / away hold / A buy b1 100 ACME 10.10 / A cancel b1 / away release",
-        lambda journal: journal.drop(journal.all(Refusal)),
+        lambda journal: journal.drop(journal.all(Reject)),
     ),
-    (Rule.NBBO, "read the NBB", TRADE, events("s1", Kind.ACCEPTED, nbb=99_000)),
+    (Rule.NBBO, "read the NBB", TRADE, events("s1", OrderEventType.ACCEPTED, nbb=99_000)),
     (Rule.NBBO, "last sale", TRADE, last_symbol_event(last=1)),
     (Rule.PRICE, "past its limit", TRADE, terms("s1", price=100_100)),
-    (Rule.PRICE, "its peg", f"{QUOTE} / {BID} peg=primary", how("b1", peg=Peg.MIDPOINT)),
+    (
+        Rule.PRICE,
+        "its peg",
+        f"{QUOTE} / {BID} peg=primary",
+        instructions("b1", peg=PegType.MIDPOINT),
+    ),
     (
         Rule.PRICE,
         "market collar",
@@ -138,10 +157,10 @@ CASES = [
         Rule.PRIORITY,
         "came first",
         TWO_BIDS,
-        in_turn(how("b1", hidden=True), events("b1", None, shown=0)),
+        in_turn(instructions("b1", hidden=True), events("b1", None, displayed_size=0)),
     ),
     (Rule.PRIORITY, "not the latest", TWO_BIDS, events("b2", None, priority=1)),
-    (Rule.ALLOCATION, "came first", OPTIONS, how("b1", capacity="C")),
+    (Rule.ALLOCATION, "came first", OPTIONS, instructions("b1", capacity="C")),
     (Rule.PRIORITY, "came first", OPTIONS, every(Listing, allocation="price-time")),
     (
         Rule.REPLACE,
@@ -171,22 +190,22 @@ CASES = [
         Rule.REPLACE,
         "change of nothing",
         f"{BID} / A replace b1",
-        events("b1", Kind.REPLACED, priority=1),
+        events("b1", OrderEventType.REPLACED, priority=1),
     ),
     (
         Rule.REPLACE,
         "not cancelled",
         f"venue nasdaq / sscb ACME on / {OFFER} / quote ACME NYSE 10.05x100 -"
         " / A replace s1 side=short",
-        without("s1", Kind.CANCELLED),
+        without("s1", OrderEventType.CANCELLED),
     ),
     (
         Rule.RESERVE,
         "not refilled",
         "A buy b1 500 ACME 10.00 floor=100 / B sell s1 100 ACME 10.00",
-        without("b1", Kind.REFILLED),
+        without("b1", OrderEventType.REFILLED),
     ),
-    (Rule.RESERVE, "shows 100", BID, terms("b1", floor=50)),
+    (Rule.RESERVE, "shows 100", BID, terms("b1", max_floor=50)),
     (Rule.STOP, "no sale", f"{BID} stop=10.05 / sale ACME 10.05", every(Sale, price=100_400)),
     (Rule.STOP, "not elected", f"{BID} stop=10.05 / sale ACME 10.04", every(Sale, price=100_500)),
     (Rule.RULE_201, "traded at", f"sscb ACME on / {TRADE}", terms("s1", side=Side.SHORT)),
@@ -224,7 +243,7 @@ CASES = [
         Rule.MARKETABLE,
         "could have traded",
         f"{BID} / B sell s1 300 ACME 10.00 fok",
-        terms("s1", tif=Tif.IOC),
+        terms("s1", tif=TimeInForce.IOC),
     ),
     (Rule.BANDS, "outside", TRADE, symbol(lower_band=101_000, upper_band=110_000)),
     (
@@ -235,26 +254,26 @@ CASES = [
     ),
     (Rule.HALT, "in a halt", TRADE, symbol(halted=True)),
     (Rule.HOURS, "post-market", TRADE, symbol(phase=Phase.POST_MARKET)),
-    (Rule.HOURS, "outlived", f"{BID} / next-day", without("b1", Kind.CANCELLED)),
+    (Rule.HOURS, "outlived", f"{BID} / next-day", without("b1", OrderEventType.CANCELLED)),
     (Rule.AUCTION, "crossed 100 at 10.00", AUCTION, every(AuctionEvent, price=100_000)),
-    (Rule.AUCTION, "owed it 0", AUCTION, how("b1", hidden=True)),
+    (Rule.AUCTION, "owed it 0", AUCTION, instructions("b1", hidden=True)),
     (
         Rule.AUCTION,
         "not 0 at",
         AUCTION.replace("halt ACME", "quote ACME NYSE 10.05x100 - / halt ACME"),
         symbol(breaker_days=2),
     ),
-    (Rule.PREVENTION, "its own firm", TRADE, both(how, prevent=Prevent.NEWEST)),
-    (Rule.PREVENTION, "lost 100", SELF, how("s1", prevent=Prevent.OLDEST)),
-    (Rule.POST_ONLY, "removed", TRADE, how("s1", post_only=True)),
-    (Rule.MINIMUM, "minimum", PART, how("s1", min_size=200)),
-    (Rule.TIME_IN_FORCE, "fill-or-kill", PART, terms("s1", tif=Tif.FOK)),
-    (Rule.TIME_IN_FORCE, "rests", BID, terms("b1", tif=Tif.IOC)),
+    (Rule.PREVENTION, "its own firm", TRADE, both(instructions, prevent=MatchPrevention.NEWEST)),
+    (Rule.PREVENTION, "lost 100", SELF, instructions("s1", prevent=MatchPrevention.OLDEST)),
+    (Rule.POST_ONLY, "removed", TRADE, instructions("s1", post_only=True)),
+    (Rule.MINIMUM, "minimum", PART, instructions("s1", min_size=200)),
+    (Rule.TIME_IN_FORCE, "fill-or-kill", PART, terms("s1", tif=TimeInForce.FOK)),
+    (Rule.TIME_IN_FORCE, "rests", BID, terms("b1", tif=TimeInForce.IOC)),
     (
         Rule.ROUTING,
         "not routable",
         f"{QUOTE} / A buy b1 100 ACME 10.10",
-        how("b1", route=Route.BOOK_ONLY),
+        instructions("b1", route=RoutingStrategy.BOOK_ONLY),
     ),
     (Rule.SETTING, "max_shares", *setting("max_shares", 99)),
     (Rule.SETTING, "max_notional", *setting("max_notional", 9_999_999)),
@@ -277,7 +296,7 @@ CASES = [
         every(SettingChanged, new=100),
     ),
     (Rule.KILL, "passed", f"ALPHA kill ALPHA / ALPHA release ALPHA / {BID}", kill_before_the_order),
-    (Rule.KILL, "was open", f"{BID} / ALPHA kill ALPHA", without("b1", Kind.CANCELLED)),
+    (Rule.KILL, "was open", f"{BID} / ALPHA kill ALPHA", without("b1", OrderEventType.CANCELLED)),
     (
         Rule.CREDIT,
         "gross_limit",
@@ -300,7 +319,7 @@ CASES = [
         Rule.PRICE,
         "price reserved for it",
         "ALPHA set port A gross_limit=5000 / B sell s1 100 ACME 10.00 / A buy b1 100 ACME market",
-        terms("b1", valued_at=99_900),
+        terms("b1", valuation_price=99_900),
     ),
     (
         Rule.CREDIT,
@@ -330,7 +349,7 @@ def test_every_rule_has_a_doctored_journal():
 
 def test_a_setting_binds_by_number_and_not_by_its_place_in_the_journal():
     journal = Journal(f"ALPHA set port A max_shares=100 / {BID}")
-    put(journal.all(SettingChanged), new=99, number=journal.order("b1")[0].request + 1)
+    put(journal.all(SettingChanged), new=99, gate_seq=journal.order("b1")[0].gate_seq + 1)
     assert journal.check().violations == []
 
 
@@ -339,7 +358,7 @@ def test_a_list_names_a_symbol_in_any_spelling():
         "symbol ACME$B close=10.00 / ALPHA set port A easy_to_borrow=ACME.PRB"
         " / A short s1 100 ACME$B 10.00"
     )
-    assert journal.order("s1", Kind.ACCEPTED)
+    assert journal.order("s1", OrderEventType.ACCEPTED)
     assert journal.check().violations == []
     put(journal.all(SettingChanged), setting="restricted")
     assert [found.rule for found in journal.check().violations] == [Rule.SETTING]

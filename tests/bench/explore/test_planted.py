@@ -30,45 +30,47 @@ class Fault(NamedTuple):
 FAULTS = {
     "a checkpoint between check and reserve": Fault(
         "risk/ledger.py",
-        "        self._count(door, ticket, counts)\n        self.hold(door, ticket)\n",
-        "        self._count(door, ticket, counts)\n"
-        "        async def reserve(): self.hold(door, ticket)\n"
+        "        self._count(port_risk, order, counts)\n"
+        "        self.update_exposure(port_risk, order)\n",
+        "        self._count(port_risk, order, counts)\n"
+        "        async def reserve(): self.update_exposure(port_risk, order)\n"
         "        __import__('trio').lowlevel.spawn_system_task(reserve)\n",
         "checker: credit",
     ),
     "a report sent before its fsync": Fault(
         "ports/engine/group_commit.py",
         "            if self.journal.fsync:\n",
-        "            for outlet, parcels in commit.deliveries:\n"
-        "                while parcels: outlet.send(parcels.pop(0))\n"
+        "            for send_queue, items in commit.deliveries:\n"
+        "                while items: send_queue.send(items.pop(0))\n"
         "            if self.journal.fsync:\n",
         "told",
     ),
     "a kill that overtakes an order in a channel": Fault(
         "exchange/runtime/book_channel.py",
         "batch.append(command)",
-        "batch.insert(0 if type(command).__name__ == 'Pull' and command.reason == 'killed'"
+        "batch.insert(0 if type(command).__name__ == 'UnsolicitedCancel' and command.reason"
+        " == 'killed'"
         " else len(batch), command)",
         "books: .* the kill|stuck: a sponsor",
     ),
     "exposure released twice": Fault(
         "risk/ledger.py",
-        "        if kind is Kind.FILL:\n",
-        "        if kind is Kind.CANCELLED and event.request:\n"
-        "            door.firm.open_buys -= ticket.exposure * ticket.buy\n"
-        "        if kind is Kind.FILL:\n",
+        "        if event_type is OrderEventType.FILL:\n",
+        "        if event_type is OrderEventType.CANCELLED and event.gate_seq:\n"
+        "            port_risk.firm.open_buys -= order.exposure * order.buy\n"
+        "        if event_type is OrderEventType.FILL:\n",
         "exposure",
     ),
     "priority kept on re-marking under the breaker": Fault(
         "exchange/rules/rulebooks.py",
-        "marking_short: Verdict = Verdict.LOSES",
-        "marking_short: Verdict = Verdict.KEEPS",
+        "marking_short: RemarkingEffect = RemarkingEffect.LOSES",
+        "marking_short: RemarkingEffect = RemarkingEffect.KEEPS",
         "checker: replace",
     ),
     "a hidden short left at the bid": Fault(
         "exchange/book/repricing.py",
-        "if order.short and (hidden or order.exposed):",
-        "if order.short and order.exposed:",
+        "if order.short and (hidden or order.lacks_display_exception):",
+        "if order.short and order.lacks_display_exception:",
         "checker: rule-201",
     ),
     "a stale gate setting": Fault(
@@ -103,7 +105,7 @@ FAULTS = {
     ),
     "a kill switch that a restart forgets": Fault(
         "risk/recovery.py",
-        "gate.switch(switch.author, switch.firm, switch.killed)",
+        "gate.set_kill_switch(switch.author, switch.firm, switch.killed)",
         "pass",
         "checker: kill",
     ),
@@ -121,8 +123,9 @@ FAULTS = {
     ),
     "cancel on disconnect misses an order in a channel": Fault(
         "ports/engine/mass_cancels.py",
-        "if tickets[0].leaves:",
-        "if tickets[0].leaves and (tickets[0].answered or request.reason != 'disconnect'):",
+        "if tracked_orders[0].leaves:",
+        "if tracked_orders[0].leaves and (tracked_orders[0].acknowledged or request.reason"
+        " != 'disconnect'):",
         "books",
     ),
     "a feed that hides a loss of priority": Fault(

@@ -23,7 +23,7 @@ from bench.load.plan import Plan
 from bench.load.sample import Counts
 from exchange.journal.disk import FolderDisk
 from exchange.journal.reader import read_records
-from exchange.model.enums import Kind, Side
+from exchange.model.enums import OrderEventType, Side
 from exchange.model.events import OrderEvent, SymbolEvent
 from ports.fix.framing import split_frames
 
@@ -59,12 +59,12 @@ def run_kept(folder, flags):
 
 
 def of_kind(events, kind):
-    return [event for event in events if isinstance(event, OrderEvent) and event.kind is kind]
+    return [event for event in events if isinstance(event, OrderEvent) and event.event_type is kind]
 
 
 def test_market_making_is_mostly_replaces_and_processes_share_the_clients(tmp_path):
     result, events = run_kept(tmp_path, f"{BRIEFLY} --clients 2 --processes 2")
-    replaces = of_kind(events, Kind.REPLACED)
+    replaces = of_kind(events, OrderEventType.REPLACED)
     assert len(replaces) > result["sent"] / 2
     assert {event.terms.port for event in replaces} == {"LOAD0", "LOAD1"}
 
@@ -74,7 +74,7 @@ def test_re_markings_happen_under_the_breaker(tmp_path):
     _, events = run_kept(tmp_path, flags)
     tripped = {e.symbol for e in events if isinstance(e, SymbolEvent) and e.breaker_days}
     assert tripped == {"SYM0", "SYM1"}
-    markings = Counter(event.terms.side for event in of_kind(events, Kind.REPLACED))
+    markings = Counter(event.terms.side for event in of_kind(events, OrderEventType.REPLACED))
     assert len(markings) == 3
     assert Side.BUY not in markings
     assert min(markings.values()) > 50
@@ -94,13 +94,13 @@ def test_a_bulk_message_is_one_request_of_twenty_quotes(protocol):
 
 def test_a_hot_symbol_in_a_closed_loop(tmp_path):
     result, events = run_kept(tmp_path, f"{BRIEFLY} --workload hot-symbol --window 30")
-    assert {event.terms.symbol for event in of_kind(events, Kind.FILL)} == {"SYM0"}
+    assert {event.terms.symbol for event in of_kind(events, OrderEventType.FILL)} == {"SYM0"}
     assert result["fills"] > 0
 
 
 def test_quiet_symbols_and_many_clients(tmp_path):
     flags = f"{BRIEFLY} --workload quiet-symbols --symbols 1000 --clients 150 --protocol boe"
-    accepted = of_kind(run_kept(tmp_path, flags)[1], Kind.ACCEPTED)
+    accepted = of_kind(run_kept(tmp_path, flags)[1], OrderEventType.ACCEPTED)
     assert len({event.terms.symbol for event in accepted}) > 300
     assert len({event.terms.port for event in accepted}) == 150
 
@@ -110,7 +110,7 @@ def test_a_recorded_day_and_the_journals_count(tmp_path):
     page = tmp_path / "report.html"
     result, events = run_kept(tmp_path, f"--lobster {day} --speed 5 --html {page}")
     assert (result["sent"], result["refused"]) == (5, {})
-    fills = [(e.terms.symbol, e.fill.size, e.leaves) for e in of_kind(events, Kind.FILL)]
+    fills = [(e.terms.symbol, e.fill.size, e.leaves) for e in of_kind(events, OrderEventType.FILL)]
     assert sorted(fills) == [("ACME", 100, 0), ("ACME", 100, 50)]
     assert "5 sent, 5 answered, 0 lost" in page.read_text()
     _, faults = verdict.audit(tmp_path / "kept" / "data", Plan("lobster", []), Counts(answered=6))

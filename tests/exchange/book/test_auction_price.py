@@ -5,17 +5,20 @@ from hypothesis import strategies as st
 
 from bench.audit.auctions import best_price
 from bench.audit.tables import GRIDS
-from exchange.book.auction_price import MARKET_BUY, MARKET_SELL, Interest, clear, shares
-from exchange.model.prices import TICKS
+from exchange.book.auction_price import MARKET_BUY, MARKET_SELL, Interest, allocate, clearing_price
+from exchange.model.prices import TICK_TABLES
 
-EQUITY = TICKS["equity"]
+EQUITY = TICK_TABLES["equity"]
 
 
 def brute_force(buys, sells, reference, collared):
     """Every tick from below the orders to above them, ranked by each tie-break in turn."""
     percent = 10 if reference <= 250_000 else 5 if reference <= 500_000 else 3
-    marks = [reference, *(limit for limit, _ in buys + sells if MARKET_SELL < limit < MARKET_BUY)]
-    lowest, highest = min(marks) // 100 * 100 - 100, max(marks) + 300
+    reference_prices = [
+        reference,
+        *(limit for limit, _ in buys + sells if MARKET_SELL < limit < MARKET_BUY),
+    ]
+    lowest, highest = min(reference_prices) // 100 * 100 - 100, max(reference_prices) + 300
     prices = [*range(min(lowest, 10_000), 10_000), *range(max(lowest, 10_000), highest, 100)]
     if collared:
         prices = [price for price in prices if abs(price - reference) * 100 <= reference * percent]
@@ -70,13 +73,13 @@ def by_limit(side):
 def test_the_price_is_the_best_of_all_prices(auction):
     buys, sells, reference, collared = auction
     sides = [[Interest(None, limit, size) for limit, size in side] for side in (buys, sells)]
-    cross = clear(*sides, reference, EQUITY, collared)
+    cross = clearing_price(*sides, reference, EQUITY, collared)
     assert (cross.price, cross.size) == brute_force(*auction)
     # The checker's own search, which cuts corners where the range is wide, agrees too.
     grid = GRIDS["equity"]
     assert best_price(by_limit(buys), by_limit(sells), reference, grid, collared) == cross[:2]
 
     for side, sign in zip(sides, (1, -1), strict=True):
-        filled = shares(side, sign > 0, cross)
+        filled = allocate(side, sign > 0, cross)
         assert sum(size for _, size in filled) == cross.size
         assert all(sign * entry.limit >= sign * cross.price for entry, _ in filled)

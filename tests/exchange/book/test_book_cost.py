@@ -8,9 +8,9 @@ import pytest
 from exchange.book.levels import Levels
 from exchange.book.order import Order
 from exchange.book.tree import Entry, Tree
-from exchange.model.enums import Side, Tif
-from exchange.model.order_terms import PLAIN, Terms
-from exchange.rules.order_flags import Style
+from exchange.model.enums import Side, TimeInForce
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderTerms
+from exchange.rules.order_flags import OrderFlags
 from support import from_source
 from support.bare_book import BareBook
 from support.book_costs import CASES
@@ -47,7 +47,7 @@ def test_plain_orders_have_no_index_and_an_unused_one_is_dropped():
     book.order("buy", 5000, 100_000)
     assert asks.showing is asks.levels
     assert not asks.has_index("liquidity")
-    book.order("buy", 5001, 100_000, Tif.FOK)
+    book.order("buy", 5001, 100_000, TimeInForce.FOK)
     assert asks.has_index("liquidity")
     for _ in range(50):
         book.send(book.cancel(book.order("sell", 100, 100_000)))
@@ -75,7 +75,7 @@ def test_levels_stay_in_order_and_in_short_lists(highest_first):
 
 def test_a_tree_answers_as_a_walk_of_its_entries_would():
     random = Random(2)
-    order = Order(1, Terms("A", "a", "ACME", Side.BUY, 1, 1), Style(PLAIN))
+    order = Order(1, OrderTerms("A", "a", "ACME", Side.BUY, 1, 1), OrderFlags(PLAIN_INSTRUCTIONS))
 
     def entry(key):
         size = random.randint(1, 50)

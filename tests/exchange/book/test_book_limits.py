@@ -5,18 +5,26 @@ import trio
 
 from bench.audit import check
 from exchange.book.book import Book
-from exchange.book.capacity import MOST_FOLLOWERS, MOST_HELD, MOST_STOPS_TIMES_FOLLOWERS
-from exchange.book.state import Unit
+from exchange.book.capacity import MAX_HELD, MAX_NBBO_DEPENDENT, MAX_STOPS_TIMES_NBBO_DEPENDENT
+from exchange.book.state import IdSequencer
 from exchange.journal import codec
 from exchange.journal.disk import MemoryDisk
 from exchange.journal.reader import read_records
 from exchange.journal.records import Record
-from exchange.model.commands import Arrive, AwayQuote, Halt, Pull, Resume, Sale, Tick
-from exchange.model.enums import Kind, Peg, Route, Slide, Tif
-from exchange.model.events import AuctionEvent, OrderEvent, Refusal, SymbolEvent
+from exchange.model.commands import (
+    AwayQuote,
+    AwayVenueResponse,
+    Halt,
+    Resume,
+    Sale,
+    Timer,
+    UnsolicitedCancel,
+)
+from exchange.model.enums import OrderEventType, PegType, RoutingStrategy, SlideMode, TimeInForce
+from exchange.model.events import AuctionEvent, OrderEvent, Reject, SymbolEvent
 from exchange.model.prices import MAX_PRICE, MAX_SIZE
 from exchange.model.reasons import Reason
-from exchange.rules.trading_hours import MINUTE, day_after, eastern
+from exchange.rules.trading_hours import MINUTE, day_after, eastern_to_ns
 from exchange.runtime.book_actor import TURN_EVENTS
 from support import small_market
 from support.bare_book import MONDAY, BareBook, RandomBook
@@ -25,29 +33,29 @@ TEN = 100_000
 
 
 def refusal(events):
-    return next((event.reason for event in events if isinstance(event, Refusal)), None)
+    return next((event.reason for event in events if isinstance(event, Reject)), None)
 
 
 def test_a_symbol_takes_only_so_many_followers():
     book = BareBook()
-    book.state.follower_count = MOST_FOLLOWERS - 2
-    peg = book.order("buy", 100, 0, peg=Peg.MIDPOINT)
-    assert refusal(book.send(book.new("buy", 100, TEN, slide=Slide.MULTIPLE))) is None
-    assert refusal(book.send(book.new("buy", 100, 0, peg=Peg.MARKET))) is Reason.OPEN_ORDERS
+    book.state.nbbo_dependent_count = MAX_NBBO_DEPENDENT - 2
+    peg = book.order("buy", 100, 0, peg=PegType.MIDPOINT)
+    assert refusal(book.send(book.new("buy", 100, TEN, slide=SlideMode.MULTIPLE))) is None
+    assert refusal(book.send(book.new("buy", 100, 0, peg=PegType.MARKET))) is Reason.OPEN_ORDERS
     assert refusal(book.send(book.new("buy", 100, TEN))) is None
-    assert refusal(book.send(book.cancel(peg), book.new("buy", 100, 0, peg=Peg.MARKET))) is None
+    assert refusal(book.send(book.cancel(peg), book.new("buy", 100, 0, peg=PegType.MARKET))) is None
 
 
 def test_stops_and_followers_are_limited_together():
     book = BareBook()
     for _ in range(1000):
-        book.order("buy", 100, 0, peg=Peg.MIDPOINT)
-    for _ in range(MOST_STOPS_TIMES_FOLLOWERS // 1000 - 1):
+        book.order("buy", 100, 0, peg=PegType.MIDPOINT)
+    for _ in range(MAX_STOPS_TIMES_NBBO_DEPENDENT // 1000 - 1):
         book.order("buy", 100, TEN, stop=3 * TEN)
-    for make_room in (Sale("ACME", 2 * TEN, 100), book.cancel(1001), Tick()):
+    for make_room in (Sale("ACME", 2 * TEN, 100), book.cancel(1001), Timer()):
         assert refusal(book.send(book.new("buy", 100, TEN, stop=2 * TEN))) is None
         assert refusal(book.send(book.new("buy", 100, TEN, stop=2 * TEN))) is Reason.OPEN_ORDERS
-        assert refusal(book.send(book.new("buy", 100, 0, peg=Peg.MARKET))) is Reason.OPEN_ORDERS
+        assert refusal(book.send(book.new("buy", 100, 0, peg=PegType.MARKET))) is Reason.OPEN_ORDERS
         book.send(make_room)
 
 
@@ -55,28 +63,28 @@ def test_stops_and_followers_are_limited_together():
 def test_an_order_that_holds_all_it_can_is_still_cancelled(end):
     book = BareBook()
     book.quote(100, TEN)
-    routed = book.order("buy", 1000, TEN, route=Route.ROUT)
-    for _ in range(MOST_HELD):
+    routed = book.order("buy", 1000, TEN, route=RoutingStrategy.ROUT)
+    for _ in range(MAX_HELD):
         assert refusal(book.send(book.replace(routed, 900))) is None
     one_more = book.replace(routed, 800)
-    one_more.or_cancel = end == "cancel on reject"
+    one_more.cancel_on_reject = end == "cancel on reject"
     assert refusal(book.send(one_more)) is Reason.INVALID_REPLACE
     if end == "cancel":
         assert refusal(book.send(book.cancel(routed))) is None
         assert refusal(book.send(book.cancel(routed))) is Reason.TOO_LATE
     elif end == "kill":
-        book.send(Pull(routed, Reason.KILLED))
-    assert len(book.state.orders[routed].held) == MOST_HELD + 1
-    last = book.send(Arrive(routed, True))[-1]
-    assert (last.kind, book.state.orders) == (Kind.CANCELLED, {})
+        book.send(UnsolicitedCancel(routed, Reason.KILLED))
+    assert len(book.state.orders[routed].held_requests) == MAX_HELD + 1
+    last = book.send(AwayVenueResponse(routed, True))[-1]
+    assert (last.event_type, book.state.orders) == (OrderEventType.CANCELLED, {})
 
 
 def test_an_auction_of_the_largest_orders_at_the_highest_price():
     book = BareBook("bzx", "09:00", MAX_PRICE, listing="BZX")
     for side in ("buy", "sell") * 12:
-        book.order(side, MAX_SIZE, MAX_PRICE, Tif.OPEN)
-    book.now = eastern(MONDAY, "09:30")
-    events = book.send(Tick())
+        book.order(side, MAX_SIZE, MAX_PRICE, TimeInForce.OPEN)
+    book.now = eastern_to_ns(MONDAY, "09:30")
+    events = book.send(Timer())
     auction = next(e for e in events if isinstance(e, AuctionEvent) and not e.indicative)
     assert (auction.price, auction.size) == (MAX_PRICE, 12 * MAX_SIZE)
     record = codec.decoder(Record).decode(codec.encode(Record(0, 0, 0, 0, 0, events, [])))
@@ -89,9 +97,9 @@ def test_an_auction_whose_reference_is_above_the_highest_price():
     book.quote(MAX_PRICE, 0)
     book.order("sell", 100, MAX_PRICE)  # it slides, and is shown a tick higher
     assert book.state.nbo > MAX_PRICE
-    book.order("buy", 300, 0, Tif.OPEN)
-    book.now = eastern(MONDAY, "09:30")
-    fills = [e.fill for e in book.send(Tick()) if isinstance(e, OrderEvent) and e.fill]
+    book.order("buy", 300, 0, TimeInForce.OPEN)
+    book.now = eastern_to_ns(MONDAY, "09:30")
+    fills = [e.fill for e in book.send(Timer()) if isinstance(e, OrderEvent) and e.fill]
     assert [(fill.size, fill.price) for fill in fills] == [(100, MAX_PRICE)] * 2
 
 
@@ -125,14 +133,14 @@ def restarted(book, events):
     orders = {e.order_id: e for e in events if isinstance(e, OrderEvent)}
     quotes = {e.venue: e for e in events if isinstance(e, AwayQuote)}
     last = [event for event in events if isinstance(event, SymbolEvent)][-1]
-    again = Book(book.instrument, Unit(book.state.unit.next_match), last.day, book.now)
+    again = Book(book.instrument, IdSequencer(book.state.sequencer.next_match), last.day, book.now)
     again.restore(last, list(quotes.values()), [e for e in orders.values() if e.leaves])
     return again
 
 
 def standing(state):
     orders = sorted(state.orders.values(), key=lambda order: (order.priority, order.id))
-    return [(o.id, o.state, o.leaves, o.price, o.shown) for o in orders], state.unfinished
+    return [(o.id, o.status, o.leaves, o.price, o.displayed_size) for o in orders], state.unfinished
 
 
 @pytest.mark.parametrize("listing", ["BZX", "NYSE"])
@@ -145,20 +153,20 @@ def test_a_restart_after_any_turn_finishes_the_work(listing, start, end):
     events = book.quote(TEN - 500, TEN + 500) + ([] if end else book.send(Halt()))
     for step in range(3):
         events += book.send(
-            book.new("buy", 100, TEN - 100 * step, Tif.GTD, expire_at=book.now + MINUTE),
-            book.new("buy", 100, 0, Tif.GTX, peg=Peg.PRIMARY),
-            book.new("buy", 100, TEN - 200, Tif.RHO),
-            book.new("sell", 100, TEN + 300, route=Route.ROOC),
-            book.new("sell", 900, TEN + 100, Tif.GTX, floor=100),
-            book.new("buy", 100, 0, Tif.CLOSE if listing == "BZX" else Tif.IOC),
+            book.new("buy", 100, TEN - 100 * step, TimeInForce.GTD, expire_at=book.now + MINUTE),
+            book.new("buy", 100, 0, TimeInForce.GTX, peg=PegType.PRIMARY),
+            book.new("buy", 100, TEN - 200, TimeInForce.RHO),
+            book.new("sell", 100, TEN + 300, route=RoutingStrategy.ROOC),
+            book.new("sell", 900, TEN + 100, TimeInForce.GTX, floor=100),
+            book.new("buy", 100, 0, TimeInForce.CLOSE if listing == "BZX" else TimeInForce.IOC),
         )
-    events += book.send(*[Arrive(order_id) for _, order_id in book.state.trips])
-    book.now = eastern(MONDAY, end or start)
+    events += book.send(*[AwayVenueResponse(order_id) for _, order_id in book.state.pending_routes])
+    book.now = eastern_to_ns(MONDAY, end or start)
     ends = []
-    for turn in one_by_one(book, Tick() if end else Resume()):
+    for turn in one_by_one(book, Timer() if end else Resume()):
         events += turn
         again = restarted(book, events)
-        again.handle([Tick()], book.now)
+        again.handle([Timer()], book.now)
         ends.append(standing(again.state))
     assert len(ends) > 1 or (listing, end) == ("BZX", "15:55")
     assert ends == [standing(book.state)] * len(ends)
@@ -178,17 +186,17 @@ async def test_a_large_release_is_several_records_that_the_checker_accepts(autoj
 
 
 async def test_a_roll_that_a_crash_cut_short_is_finished_by_the_restart(autojump_clock):
-    disk, setup, count = MemoryDisk(), small_market.market(), TURN_EVENTS + 50
+    disk, config, count = MemoryDisk(), small_market.market(), TURN_EVENTS + 50
     with trio.CancelScope() as life:
-        async with small_market.running(setup, disk) as engine:
+        async with small_market.running(config, disk) as engine:
             orders = [small_market.order("A", f"o{n}") for n in range(count)]
             await small_market.enter(engine, "A", *orders)
             first = engine.gate.day
             engine.watchers.append(lambda record: record.events and life.cancel())
-            await engine.days.roll(day_after(first))
+            await engine.day_roll.roll(day_after(first))
     assert [record for _, record in read_records(disk)][-1].events[-1].unfinished == "roll"
-    async with small_market.running(setup, disk) as engine:
+    async with small_market.running(config, disk) as engine:
         assert engine.gate.day.index == first.index + 1
-        assert not engine.gate.doors["A"].open
+        assert not engine.gate.port_risks["A"].open
     records = list(read_records(disk))
     assert check(records).violations == []

@@ -16,7 +16,7 @@ from exchange.model.events import Listing, OrderEvent, PortSpec
 from exchange.model.reasons import Reason
 from exchange.rules.trading_hours import MINUTE, SECOND, to_eastern
 from exchange.runtime.clock import Clock
-from ports.config.model import Setup
+from ports.config.model import Config
 from ports.engine.engine import open_engine
 from ports.inputs.taq import read_market
 from support.journal_tampering import Journal
@@ -65,12 +65,12 @@ async def test_two_real_days_with_the_breaker_on_for_the_second(shared, autojump
     news = list(real_days(shared))
     listing = Listing("ACME", 157 * 10_000, luld=1)
     ports = [PortSpec(port, owner, "direct", False) for port, owner in OWNERS.items()]
-    setup = Setup([listing], FIRMS, ports, hours="regular", away_delay_seconds=0)
+    config = Config([listing], FIRMS, ports, hours="regular", away_delay_seconds=0)
     random, disk = Random(0), MemoryDisk()
     flow = Flow(random, "edgx", [listing])
     flow.odds = dict.fromkeys(FEATURES, 0.1)
-    clock = Clock(news[0].time, wall=news[0].time)
-    async with open_engine(setup, disk, clock) as engine:
+    clock = Clock(news[0].time, wall_ns=news[0].time)
+    async with open_engine(config, disk, clock) as engine:
         engine.watchers.append(flow.observe)
         first_day = engine.gate.day
         for _, items in groupby(news, lambda item: item.time // SECOND):
@@ -85,14 +85,14 @@ async def test_two_real_days_with_the_breaker_on_for_the_second(shared, autojump
                     flow.middles["ACME"] = item.price
                 if random.random() < 0.3:
                     port = random.choice(ports).name
-                    await engine.ports[port].enter([flow.request(port, clock.now())])
+                    await engine.ports[port].enter([flow.request(port, clock.market_ns())])
         assert engine.gate.day.index == first_day.index + 1
 
     checker, reasons = Checker(), Counter()
     for position, record in read_records(disk):
         checker.read(position, record)
         orders = [event for event in record.events if isinstance(event, OrderEvent)]
-        reasons.update(order.standing.why for order in orders if order.standing)
+        reasons.update(order.extras.status_reason for order in orders if order.extras)
     counts = checker.report.counts
     print(dict(counts))
     assert checker.report.violations == []

@@ -13,10 +13,10 @@ from exchange.journal import frames, resend_index, snapshot
 from exchange.journal.disk import FolderDisk, MemoryDisk
 from exchange.journal.reader import read_records
 from exchange.journal.records import PortRecord
-from exchange.model.commands import Cancel
+from exchange.model.commands import CancelOrder
 from exchange.model.enums import Scope
 from exchange.model.errors import JournalError
-from risk.requests import Amend
+from risk.requests import ReplaceRequest
 from support.small_market import connected, enter, market, order, queue, running
 
 FIRST = frames.file_name(frames.SEGMENT, 0)
@@ -103,26 +103,28 @@ async def test_a_missing_segment_stops_the_start():
 
 
 async def busy_day(engine):
-    await engine.desk.change("ALPHA", Scope.FIRM, "ALPHA", {"gross_limit": 20_000})
+    await engine.risk_admin.change_settings("ALPHA", Scope.FIRM, "ALPHA", {"gross_limit": 20_000})
     await engine.operator.quote("ACME", "NYSE", 99_000, 500, 101_000, 500)
-    await enter(engine, "A", order("A", "a", size=500, floor=100), *(order("A", n) for n in "bcd"))
+    await enter(
+        engine, "A", order("A", "a", size=500, max_floor=100), *(order("A", n) for n in "bcd")
+    )
     await enter(engine, "B", order("B", "s", "sell"))  # a is refilled, and goes to the back
-    await enter(engine, "A", Amend("A", "b2", "b", size=200), Cancel("A", "x", "d"))
+    await enter(engine, "A", ReplaceRequest("A", "b2", "b", size=200), CancelOrder("A", "x", "d"))
     await enter(engine, "B", order("B", "stop", "sell", price=0, stop=95_000))
     await engine.operator.set_breaker("ACME", True)
-    await engine.desk.kill("ALPHA", "FUND")
+    await engine.risk_admin.kill("ALPHA", "FUND")
 
 
 async def assert_busy_day(engine):
     assert await queue(engine) == ["c", "a", "b2"]
     firm = engine.gate.accounts["ALPHA"]
     assert (firm.open_buys, firm.bought) == (700 * 100_000, 100 * 100_000)
-    assert firm.controls.gross_limit == 20_000 * 10_000
-    assert engine.gate.killers("FUND") == ["ALPHA"]
-    assert [ticket.state for ticket in engine.gate.doors["B"].open.values()] == ["waiting"]
-    seen = await engine.books.look("ACME", lambda book: (book.breaker_days, book.last, book.nbo))
+    assert firm.limits.gross_limit == 20_000 * 10_000
+    assert engine.gate.killed_by("FUND") == ["ALPHA"]
+    assert [order.status for order in engine.gate.port_risks["B"].open.values()] == ["waiting"]
+    seen = await engine.books.query("ACME", lambda book: (book.breaker_days, book.last, book.nbo))
     assert seen == (2, 100_000, 101_000)
-    assert engine.gate.doors["A"].is_taken("d")
+    assert engine.gate.port_risks["A"].is_id_in_use("d")
     assert [alert.percent for alert in engine.alerts] == []
 
 
@@ -163,21 +165,24 @@ async def test_a_snapshots_process_gives_way_and_its_failure_is_told(tmp_path, m
     program.chmod(0o700)
     monkeypatch.setattr(sys, "executable", str(program))
     with trio.fail_after(60):
-        assert await snapshot.take_apart(FolderDisk(tmp_path), 1, True) == f"{os.getsid(0)} True"
+        assert (
+            await snapshot.take_in_subprocess(FolderDisk(tmp_path), 1, True)
+            == f"{os.getsid(0)} True"
+        )
 
 
 async def test_a_snapshot_that_starves_is_taken_again_without_giving_way(tmp_path, monkeypatch):
-    async def on_a_busy_machine(disk, up_to, gives_way):
-        tries.append(gives_way)
+    async def on_a_busy_machine(disk, up_to, low_priority):
+        tries.append(low_priority)
         ends.append(up_to)
-        if gives_way:
+        if low_priority:
             (tmp_path / "snapshot-1.gb.1.part").touch()
             await trio.sleep_forever()
         snapshot.take(disk, up_to)
         return ""
 
     tries, ends, disk = [], [], FolderDisk(tmp_path)
-    monkeypatch.setattr(snapshot, "take_apart", on_a_busy_machine)
+    monkeypatch.setattr(snapshot, "take_in_subprocess", on_a_busy_machine)
     async with running(market(segment_bytes=200), disk) as engine:
         for number in range(40):
             await enter(engine, "A", order("A", f"o{number}"))
@@ -228,9 +233,9 @@ class FailingDisk(MemoryDisk):
     ("fails", "durability"), [("write", "write"), ("write", "fsync"), ("fsync", "fsync")]
 )
 async def test_a_failing_disk_stops_the_exchange_before_it_answers(fails, durability):
-    setup, disk, answers = market(durability=durability), FailingDisk(), []
+    config, disk, answers = market(durability=durability), FailingDisk(), []
     with pytest.raises(JournalError, match=f"cannot {fails} {FIRST}"):
-        async with running(setup, disk) as engine, connected(engine, "A") as member:
+        async with running(config, disk) as engine, connected(engine, "A") as member:
             await member.log_on()
             disk.fails = fails
             member.order("a", "1", 100, "ACME", "10.00")
@@ -260,7 +265,7 @@ async def test_no_commit_is_spent_on_requests_that_are_on_their_way_to_a_book():
             await member.flush()
             for _ in range(number % 5):
                 await trio.lowlevel.checkpoint()
-        await engine.quiet()
+        await engine.wait_idle()
         assert sum(sizes) == 40
         assert all(sizes)
 
@@ -268,7 +273,7 @@ async def test_no_commit_is_spent_on_requests_that_are_on_their_way_to_a_book():
 def test_the_index_of_sent_messages_is_bounded_and_finds_every_one():
     index, apart = [], 1 << 20
     for number in range(1, 5000):
-        resend_index.note(
+        resend_index.add_record(
             index, PortRecord("A", 1, number, number + 1, b"x"), number, number * apart
         )
     assert len(index) <= 512

@@ -9,21 +9,28 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from exchange.journal import codec
-from exchange.model.commands import Cancel, New, OneOf, Replace
+from exchange.model.commands import CancelOrder, NewOrder, OneOf, ReplaceOrder
 from exchange.model.compiled import fields_of, replace
-from exchange.model.conditional_rejects import Objection
-from exchange.model.enums import Kind, Liquidity, Side, State, Tif
-from exchange.model.events import Event, Fill, OrderEvent, Standing
-from exchange.model.order_terms import PLAIN, Handling, Terms
+from exchange.model.conditional_rejects import ConditionalReject
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus, Side, TimeInForce
+from exchange.model.events import Event, Fill, OrderEvent, OrderExtras
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 from exchange.model.reasons import Reason
 
-TAGS = {OrderEvent: [1], New: [40], Cancel: [41], Replace: [42], Terms: [], Fill: []}
+TAGS = {
+    OrderEvent: [1],
+    NewOrder: [40],
+    CancelOrder: [41],
+    ReplaceOrder: [42],
+    OrderTerms: [],
+    Fill: [],
+}
 # The last fields are left out while all have these values, as they were in format version 1.
 OPTIONAL = {
-    Terms: {"reserved": False},
-    New: {"check": None},
-    Cancel: {"breach": None},
-    Replace: {"check": None, "filled_at_most": -1, "overfill": None},
+    OrderTerms: {"reserved": False},
+    NewOrder: {"auction_only_reject": None},
+    CancelOrder: {"breach_reject": None},
+    ReplaceOrder: {"auction_only_reject": None, "filled_at_most": -1, "overfill_reject": None},
 }
 ANY = codec.decoder(list[OneOf[Event]])
 
@@ -32,28 +39,46 @@ numbers = st.sampled_from(EDGES) | st.integers(-(2**63), 2**64 - 1)
 texts = st.text(max_size=40) | st.sampled_from(["", "a" * 31, "a" * 32, "abc\x7f", "abc\x80"])
 of = st.sampled_from
 
-handlings = st.just(PLAIN) | st.builds(Handling, venue=texts, expire_at=st.integers(0, 2**62))
+handlings = st.just(PLAIN_INSTRUCTIONS) | st.builds(
+    OrderInstructions, venue=texts, expire_at=st.integers(0, 2**62)
+)
 terms = st.builds(
-    Terms,
+    OrderTerms,
     *[texts] * 3,
     of(Side),
     numbers,
     numbers,
-    of(Tif),
+    of(TimeInForce),
     handlings,
     numbers,
     reserved=st.booleans(),
 )
-objections = st.builds(Objection, of(Reason), texts, texts, texts, st.none() | numbers | texts)
+objections = st.builds(
+    ConditionalReject, of(Reason), texts, texts, texts, st.none() | numbers | texts
+)
 fills = st.builds(Fill, numbers, numbers, numbers, of(Liquidity), numbers, st.booleans(), texts)
-news = st.builds(New, terms, numbers, numbers, texts, st.none() | objections)
-cancels = st.builds(Cancel, *[texts] * 4, *[numbers] * 3, of(Reason), st.none() | objections)
+news = st.builds(NewOrder, terms, numbers, numbers, texts, st.none() | objections)
+cancels = st.builds(CancelOrder, *[texts] * 4, *[numbers] * 3, of(Reason), st.none() | objections)
 replacing = (terms, texts, *[numbers] * 3, texts, st.booleans(), st.none() | objections)
-replaces = st.builds(Replace, *replacing) | st.builds(Replace, *replacing, numbers, objections)
-standings = st.builds(Standing, why=of(Reason), held=st.tuples(cancels | replaces))
+replaces = st.builds(ReplaceOrder, *replacing) | st.builds(
+    ReplaceOrder, *replacing, numbers, objections
+)
+standings = st.builds(
+    OrderExtras, status_reason=of(Reason), held_requests=st.tuples(cancels | replaces)
+)
 events = st.builds(
     OrderEvent,
-    *(of(Kind), numbers, terms, of(State), *[numbers] * 9, of(Reason), texts, numbers, numbers),
+    *(
+        of(OrderEventType),
+        numbers,
+        terms,
+        of(OrderStatus),
+        *[numbers] * 9,
+        of(Reason),
+        texts,
+        numbers,
+        numbers,
+    ),
     *(st.none() | fills, st.none() | standings),
 )
 messages = st.lists(events | news | cancels | replaces, min_size=1, max_size=3)
@@ -90,13 +115,13 @@ def test_the_list_of_fields_is_the_constructors(some, order, fill):
 
 @pytest.mark.parametrize("notional", [2**64 - 1, 2**64, 10**20])
 def test_a_sum_past_sixty_four_bits_reads_back_whole(notional):
-    order = Terms("P", "A", "X", Side.SELL, 100, 10_000)
-    event = OrderEvent(Kind.FILL, 1, order, State.OPEN, *[0] * 7, notional=notional)
+    order = OrderTerms("P", "A", "X", Side.SELL, 100, 10_000)
+    event = OrderEvent(OrderEventType.FILL, 1, order, OrderStatus.OPEN, *[0] * 7, notional=notional)
     assert ANY.decode(codec.encode([event])) == [event]
 
 
 def test_a_changed_copy_differs_in_that_field_alone():
-    order = Terms("P", "A", "X", Side.BUY, 100, 10_000, floor=50)
+    order = OrderTerms("P", "A", "X", Side.BUY, 100, 10_000, max_floor=50)
     assert replace(order, size=200) == order.resized(200) != order
     assert fields_of(order.resized(200)) == fields_of(order) | {"size": 200}
 

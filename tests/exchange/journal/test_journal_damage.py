@@ -27,7 +27,7 @@ def write(disk, count, fsync=False, segment_bytes=100):
 
     async def run():
         with contextlib.closing(Journal(disk, fsync, segment_bytes)) as journal:
-            first = journal.recover().next_event
+            first = journal.recover().next_event_seq
             for number in range(first, first + count):
                 journal.append(Record(0, 0, 1, 1, number, [Stopped(number)], []))
                 if fsync:
@@ -202,7 +202,7 @@ def test_cut_bytes_are_kept_each_time_and_named(folder, caplog):
 
 def test_nothing_is_cut_if_its_bytes_cannot_be_kept(folder):
     class Full(FolderDisk):
-        def put(self, name, chunks):
+        def write_atomically(self, name, chunks):
             raise OSError(28, "No space left on device")
 
     with segments(folder)[-1].open("ab") as file:

@@ -27,14 +27,16 @@ def disk_of(kind, payloads):
     """The checksums are right, whatever the payloads are."""
     disk = MemoryDisk()
     start = 0 if kind == frames.SEGMENT else 99
-    disk.put(frames.file_name(frames.SEGMENT, start), [frames.HEADING])
-    disk.put(frames.file_name(kind, start), [frames.HEADING, *map(frames.frame, payloads)])
+    disk.write_atomically(frames.file_name(frames.SEGMENT, start), [frames.FILE_HEADER])
+    disk.write_atomically(
+        frames.file_name(kind, start), [frames.FILE_HEADER, *map(frames.frame, payloads)]
+    )
     return disk
 
 
 def read_in_every_way(disk):
     """Returns whether a start could read it."""
-    for read in (archive.verify, lambda disk: list(reader.read_sent(disk, 0))):
+    for read in (archive.verify, lambda disk: list(reader.read_outbound(disk, 0))):
         with contextlib.suppress(JournalError):
             read(disk)
     try:

@@ -10,17 +10,17 @@ import trio
 from trio.testing import wait_all_tasks_blocked
 
 from exchange.book.book import Book
-from exchange.book.state import Unit
-from exchange.model.commands import AwayQuote, Halt, Look, Sale
-from exchange.model.enums import Peg
+from exchange.book.state import IdSequencer
+from exchange.model.commands import AwayQuote, Halt, Query, Sale
+from exchange.model.enums import PegType
 from exchange.model.events import Listing
-from exchange.rules.instrument import Instrument, Marks
+from exchange.rules.instrument import Instrument, ReferencePrices
 from exchange.runtime import waking
-from exchange.runtime.book_actor import MOST_UNCOMMITTED, TURN_EVENTS
-from exchange.runtime.book_channel import Lane, Traffic
-from exchange.runtime.book_pool import Books
+from exchange.runtime.book_actor import MAX_UNCOMMITTED, TURN_EVENTS
+from exchange.runtime.book_channel import BookChannel, QueuedBatches
+from exchange.runtime.book_pool import BookPool
 from exchange.runtime.clock import Clock
-from exchange.runtime.notifier import Progress
+from exchange.runtime.notifier import Notifier
 from support.bare_book import BareBook
 
 
@@ -28,30 +28,30 @@ class Rig:
     """Books whose turns are kept in a list. Nothing is committed until `commit` is called."""
 
     def __init__(self, tasks, size):
-        self.acme, self.progress, self.turns = BareBook(), Progress(), []
-        self.clock = Clock(self.acme.now, wall=self.acme.now)
-        self.books = Books(tasks, self.clock, self.progress, size, self.publish, print)
+        self.acme, self.progress, self.turns = BareBook(), Notifier(), []
+        self.clock = Clock(self.acme.now, wall_ns=self.acme.now)
+        self.books = BookPool(tasks, self.clock, self.progress, size, self.publish, print)
         bolt = Instrument(Listing("BOLT"), self.acme.instrument.rules)
-        for book in (self.acme.book, Book(bolt, Unit(), self.acme.state.day, self.acme.now)):
-            self.books.open(book, Marks(book.state.instrument))
-        self.lane = self.books.lanes["ACME"]
+        for book in (self.acme.book, Book(bolt, IdSequencer(), self.acme.state.day, self.acme.now)):
+            self.books.open(book, ReferencePrices(book.state.instrument))
+        self.channel = self.books.channels["ACME"]
 
     def publish(self, events):
         self.turns.append(events)
-        self.books.traffic.uncommitted += len(events)
+        self.books.queued_batches.uncommitted += len(events)
 
     def commit(self):
-        self.books.traffic.uncommitted = 0
-        self.progress.made()
+        self.books.queued_batches.uncommitted = 0
+        self.progress.notify_all()
 
     def add_pegs(self, count):
         self.acme.quote(100_000, 200_000)
         for _ in range(count):
-            self.acme.order("buy", 100, 0, peg=Peg.PRIMARY)
+            self.acme.order("buy", 100, 0, peg=PegType.PRIMARY)
 
     def move_the_bid(self, times):
         for step in range(1, times + 1):
-            self.lane.put(AwayQuote("ACME", "NYSE", 100_000 + 100 * step, 100, 200_000, 100))
+            self.channel.put(AwayQuote("ACME", "NYSE", 100_000 + 100 * step, 100, 200_000, 100))
 
 
 @asynccontextmanager
@@ -66,21 +66,21 @@ async def running(batches=16, commands=256):
 
 
 def test_a_command_joins_the_last_batch_until_it_is_full_or_finished():
-    sent, traffic = [], Traffic()
-    lane = Lane(Marks(BareBook().instrument), sent.append, traffic, 2, 2)
+    sent, queued_batches = [], QueuedBatches()
+    channel = BookChannel(ReferencePrices(BareBook().instrument), sent.append, queued_batches, 2, 2)
     sales = [Sale("ACME", 1, size) for size in range(7)]
-    lane.put(sales[0])
+    channel.put(sales[0])
     assert sent == [sales[:1]]
-    lane.take(sent[0])
+    channel.mark_finished(sent[0])
     for sale in sales[1:5]:
-        assert lane.has_room()
-        lane.put(sale)
+        assert channel.has_room()
+        channel.put(sale)
     for sale in sales[5:]:
-        assert (lane.has_room(), lane.has_spare_room()) == (False, True)
-        lane.put(sale)
-    assert not lane.has_spare_room()
+        assert (channel.has_room(), channel.has_spare_room()) == (False, True)
+        channel.put(sale)
+    assert not channel.has_spare_room()
     assert sent == [sales[:1], sales[1:3], sales[3:5], sales[5:]]
-    assert (lane.sent, lane.taken, traffic.batches) == (4, 1, 3)
+    assert (channel.batches_sent, channel.batches_finished, queued_batches.count) == (4, 1, 3)
 
 
 @pytest.mark.parametrize("size", [(1, 1), (2, 3), (16, 256)])
@@ -91,16 +91,21 @@ async def test_many_senders_commands_arrive_once_and_in_order(size):
         for number in range(40):
             for _ in range(random.choice((0, 0, 1, 5))):  # so the actor sleeps, or falls behind
                 await trio.lowlevel.checkpoint()
-            await rig.books.send("ACME", Look(lambda _, key=(name, number): seen.append(key)))
+            await rig.books.send("ACME", Query(lambda _, key=(name, number): seen.append(key)))
             put.append((name, number))
-            assert 0 < rig.lane.sent - rig.lane.taken == rig.books.traffic.batches <= size[0]
+            assert (
+                0
+                < rig.channel.batches_sent - rig.channel.batches_finished
+                == rig.books.queued_batches.count
+                <= size[0]
+            )
 
     async with running(*size) as rig:
         async with trio.open_nursery() as senders:
             for name in "abc":
                 senders.start_soon(send, name)
         await wait_all_tasks_blocked()
-        assert (seen, len(seen), rig.books.traffic.batches) == (put, 120, 0)
+        assert (seen, len(seen), rig.books.queued_batches.count) == (put, 120, 0)
 
 
 async def test_trio_takes_the_same_request_and_outcome_again_and_again():
@@ -130,7 +135,7 @@ async def test_trio_takes_the_same_request_and_outcome_again_and_again():
 async def test_a_turn_ends_at_its_bound(commands, turns):
     async with running(1, 2 * TURN_EVENTS) as rig:
         for _ in range(commands):
-            rig.lane.put(Sale("ACME", 100_000, 1))
+            rig.channel.put(Sale("ACME", 100_000, 1))
         await wait_all_tasks_blocked()
         assert [len(turn) for turn in rig.turns] == [TURN_EVENTS, 1][:turns]
 
@@ -142,8 +147,8 @@ async def test_a_book_waits_for_the_commit_and_lets_a_quiet_one_go_first():
         await wait_all_tasks_blocked()
         assert all(len(turn) % 201 == 0 for turn in rig.turns), "a command was split"
         assert max(map(len, rig.turns)) < TURN_EVENTS + 201
-        assert MOST_UNCOMMITTED <= sum(map(len, rig.turns)) < MOST_UNCOMMITTED + TURN_EVENTS
-        assert rig.lane.taken < rig.lane.sent
+        assert MAX_UNCOMMITTED <= sum(map(len, rig.turns)) < MAX_UNCOMMITTED + TURN_EVENTS
+        assert rig.channel.batches_finished < rig.channel.batches_sent
 
         before = len(rig.turns)
         await rig.books.send("BOLT", Sale("BOLT", 100_000, 1))
@@ -153,16 +158,16 @@ async def test_a_book_waits_for_the_commit_and_lets_a_quiet_one_go_first():
         await wait_all_tasks_blocked()
         assert rig.turns[before][0].symbol == "BOLT"
         assert sum(map(len, rig.turns)) == 60 * 201 + 1
-        assert rig.books.traffic.batches == 0
+        assert rig.books.queued_batches.count == 0
 
 
 async def test_a_halt_finds_room_and_waits_for_no_other_channel():
     async with running(1, 1) as rig, trio.open_nursery() as tasks:
-        rig.books.traffic.uncommitted = MOST_UNCOMMITTED
+        rig.books.queued_batches.uncommitted = MAX_UNCOMMITTED
         rig.move_the_bid(1)
-        assert not rig.lane.has_room()
+        assert not rig.channel.has_room()
         await rig.books.send("ACME", Halt())
-        tasks.start_soon(rig.books.tell, ["ACME", "BOLT"], Halt())
+        tasks.start_soon(rig.books.send_and_wait, ["ACME", "BOLT"], Halt())
         await wait_all_tasks_blocked()
-        assert rig.books.traffic.batches == 3
+        assert rig.books.queued_batches.count == 3
         rig.commit()

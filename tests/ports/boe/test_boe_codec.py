@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from exchange.model.enums import Kind, Liquidity, Side
+from exchange.model.enums import Liquidity, OrderEventType, Side
 from exchange.model.events import Fill
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.boe import layouts
 from ports.boe.bitfields import RETURN_BITS, permitted, set_bits
@@ -72,9 +72,9 @@ def test_vectors_match_byte_for_byte(text, fields):
 
 
 def test_a_session_writes_the_execution_vector():
-    terms = Terms("B1", "A1", "ZVZZT", Side.BUY, 300, 102_500)
+    terms = OrderTerms("B1", "A1", "ZVZZT", Side.BUY, 300, 102_500)
     fill = Fill(7, 100, 102_500, Liquidity.ADDED, 8)
-    event = boe.event(Kind.FILL, terms, time=17 * 10**17, leaves=200, fill=fill)
+    event = boe.event(OrderEventType.FILL, terms, time=17 * 10**17, leaves=200, fill=fill)
     written = Reporter(RULEBOOKS["edgx"], {}).report(layouts.ORDER_EXECUTION, event, 2)
     assert written == bytes.fromhex(EXECUTION)
 

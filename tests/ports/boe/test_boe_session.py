@@ -5,10 +5,17 @@ import random
 import pytest
 
 from exchange.journal.records import PortRecord
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import Action, Kind, Peg, Route, Side, Tif
-from exchange.model.events import Refusal
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import (
+    OrderEventType,
+    PegType,
+    RequestType,
+    RoutingStrategy,
+    Side,
+    TimeInForce,
+)
+from exchange.model.events import Reject
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import BAD_PRICE, NO_PRICE
 from exchange.model.reasons import Reason
 from ports.boe import codec, layouts, protocol
@@ -16,20 +23,26 @@ from ports.boe.bitfields import NEW_ORDER_BITS, permitted
 from ports.boe.fields import TEXT
 from ports.boe.orders import ECHOED, NOT_OFFERED
 from ports.boe.return_fields import INSTRUCTIONS
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 from ports.order_entry.session import ProtocolError
-from ports.order_entry.session_requests import Hello, Purge, Resend, Turnaway, Unlock
-from risk.requests import Amend
+from ports.order_entry.session_requests import (
+    Logon,
+    LogonRejectReason,
+    PurgeRequest,
+    ResendRequest,
+    RiskReset,
+)
+from risk.requests import ReplaceRequest
 from support import boe_messages as boe
 from support.boe_messages import SECOND, Wired, mangled, types
 
-GREETER = protocol.greeter("EDGX", Limits())
+LOGON_READER = protocol.logon_reader("EDGX", ResourceLimits())
 
 
 def answer_to(message, venue="edgx", *groups):
     wired = Wired(venue).logged_in(*groups)
     for request in wired.send(message):
-        wired.session.refuse(request, 1, 0)
+        wired.session.reject(request, 1, 0)
     (answer,) = wired.told()
     assert not wired.session.closing
     return answer
@@ -37,8 +50,8 @@ def answer_to(message, venue="edgx", *groups):
 
 def test_the_greeter_waits_for_a_whole_login():
     login = boe.login(password="secret")
-    assert all(GREETER.greet(login[:cut], 0) is None for cut in range(len(login)))
-    assert GREETER.greet(login + b"more", 0) == Hello("B1", "secret")
+    assert all(LOGON_READER.read_logon(login[:cut], 0) is None for cut in range(len(login)))
+    assert LOGON_READER.read_logon(login + b"more", 0) == Logon("B1", "secret")
 
 
 @pytest.mark.parametrize(
@@ -46,12 +59,12 @@ def test_the_greeter_waits_for_a_whole_login():
 )
 def test_a_first_message_that_is_no_login_is_malformed(first):
     with pytest.raises(ProtocolError) as raised:
-        GREETER.greet(first, 0)
+        LOGON_READER.read_logon(first, 0)
     assert codec.decode(raised.value.reply)["LoginResponseStatus"] == "M"
 
 
 def test_each_turnaway_has_a_status():
-    replies = [codec.decode(GREETER.turn_away(b"", why, 0)) for why in Turnaway]
+    replies = [codec.decode(LOGON_READER.reject_logon(b"", why, 0)) for why in LogonRejectReason]
     assert [reply["LoginResponseStatus"] for reply in replies] == list("NNNBDDD")
     assert replies[0] == replies[1]
 
@@ -94,15 +107,33 @@ def test_requests_are_read_whole_or_byte_by_byte():
         + boe.cancel(0)
         + boe.new(7, Price=-1, RiskReset="SF")
     )
-    how = Handling(capacity="A", route=Route.BOOK_ONLY)
-    pegged = Handling(capacity="A", route=Route.BOOK_ONLY, hidden=True, peg=Peg.MIDPOINT)
+    instructions = OrderInstructions(capacity="A", route=RoutingStrategy.BOOK_ONLY)
+    pegged = OrderInstructions(
+        capacity="A", route=RoutingStrategy.BOOK_ONLY, hidden=True, peg=PegType.MIDPOINT
+    )
     expected = [
-        New(Terms("B1", "A1", "ACME.B", Side.SHORT, 100, 50_000, Tif.IOC, how), 1),
-        New(Terms("B1", "A3", "ACME", Side.BUY, 100, NO_PRICE, how=pegged), 5),
-        Amend("B1", "A2", "A1", 6, size=50, price=NO_PRICE, or_cancel=True),
-        Cancel("B1", "A1", "A1"),
-        Unlock(),
-        New(Terms("B1", "A1", "ACME", Side.BUY, 100, BAD_PRICE, how=Handling(capacity="A")), 7),
+        NewOrder(
+            OrderTerms(
+                "B1", "A1", "ACME.B", Side.SHORT, 100, 50_000, TimeInForce.IOC, instructions
+            ),
+            1,
+        ),
+        NewOrder(OrderTerms("B1", "A3", "ACME", Side.BUY, 100, NO_PRICE, instructions=pegged), 5),
+        ReplaceRequest("B1", "A2", "A1", 6, size=50, price=NO_PRICE, cancel_on_reject=True),
+        CancelOrder("B1", "A1", "A1"),
+        RiskReset(),
+        NewOrder(
+            OrderTerms(
+                "B1",
+                "A1",
+                "ACME",
+                Side.BUY,
+                100,
+                BAD_PRICE,
+                instructions=OrderInstructions(capacity="A"),
+            ),
+            7,
+        ),
     ]
     assert Wired().logged_in().send(data) == expected
     wired = Wired().logged_in()
@@ -169,10 +200,15 @@ def test_every_permitted_field_can_be_returned(venue):
     wired = Wired(venue).logged_in(*groups)
     stated = {"Capacity": "F" if options else "P", "EchoText": "mine", "ClearingFirm": "ABCD"}
     (request,) = wired.send(boe.new(1, Account="X", **stated))
-    for kind in (Kind.ACCEPTED, Kind.REPLACED, Kind.REPRICED, Kind.CANCELLED):
+    for kind in (
+        OrderEventType.ACCEPTED,
+        OrderEventType.REPLACED,
+        OrderEventType.REPRICED,
+        OrderEventType.CANCELLED,
+    ):
         wired.session.report(boe.event(kind, request.terms), 1, 0)
-    refusal = Refusal(Action.NEW, "B1", "A1", "ACME", Reason.KILLED, terms=request.terms)
-    wired.session.refuse(refusal, 1, 0)
+    reject = Reject(RequestType.NEW, "B1", "A1", "ACME", Reason.KILLED, terms=request.terms)
+    wired.session.reject(reject, 1, 0)
     told = wired.told()
     assert [message["SequenceNumber"] for message in told] == [1, 2, 3, 4, 0]
     for message in told:
@@ -182,15 +218,15 @@ def test_every_permitted_field_can_be_returned(venue):
 
 def test_a_refused_orders_number_that_has_no_room_is_returned_as_zero():
     wired = Wired().logged_in(boe.returning(layouts.ORDER_REJECTED, "OrderQty MaxFloor Price"))
-    terms = Terms("B1", "A1", "ACME", Side.BUY, 2**32, 2**63, floor=-1)
-    wired.session.refuse(Refusal(Action.NEW, "B1", "A1", "", Reason.RATE, terms=terms), 1, 0)
+    terms = OrderTerms("B1", "A1", "ACME", Side.BUY, 2**32, 2**63, max_floor=-1)
+    wired.session.reject(Reject(RequestType.NEW, "B1", "A1", "", Reason.RATE, terms=terms), 1, 0)
     (told,) = wired.told()
     assert (told["OrderQty"], told["MaxFloor"], told["Price"]) == (0, 0, 0)
 
 
 def test_a_purge_names_its_symbol_and_lockout():
     data = boe.purge(1, "A", Symbol="brk", SymbolSfx="b") + boe.purge(2, "FSL", ClearingFirm="ALPH")
-    expected = [Purge("P1", "BRK.B", False, 1, "M"), Purge("P1", "", True, 2, "S")]
+    expected = [PurgeRequest("P1", "BRK.B", False, 1, "M"), PurgeRequest("P1", "", True, 2, "S")]
     assert Wired().logged_in().send(data) == expected
 
 
@@ -250,7 +286,7 @@ def test_replay_has_the_new_logins_fields_and_refuses_orders_meanwhile():
     wired.session.report(boe.event(), 3, 0)
     assert wired.told() == []
     (replay,) = wired.log_in(boe.units(1), boe.returning(layouts.ORDER_ACKNOWLEDGMENT, "Price"))
-    assert replay == Resend(2, 3)
+    assert replay == ResendRequest(2, 3)
     assert types(wired.told()) == ["Login Response"]
     assert wired.send(boe.new(1))[0].reason is Reason.DURING_REPLAY
     *again, end = wired.replay(replay)
@@ -258,7 +294,7 @@ def test_replay_has_the_new_logins_fields_and_refuses_orders_meanwhile():
         (number, 50_000, False) for number in (2, 3)
     ]
     assert end["type"] == "Replay Complete"
-    assert isinstance(wired.send(boe.new(2))[0], New)
+    assert isinstance(wired.send(boe.new(2))[0], NewOrder)
 
 
 def test_a_member_that_lost_its_state_can_decline_replay():
@@ -266,7 +302,7 @@ def test_a_member_that_lost_its_state_can_decline_replay():
     wired.session.report(boe.event(), 1, 0)
     assert wired.log_in(boe.units(only_listed=1)) == []
     assert wired.told()[0]["Units"] == [{"UnitNumber": 1, "UnitSequence": 1}]
-    assert wired.log_in() == [Resend(1, 1)]
+    assert wired.log_in() == [ResendRequest(1, 1)]
 
 
 def test_reset_on_logon_starts_both_numbers_again():
@@ -282,10 +318,10 @@ def crashed():
     before = Wired().logged_in()
     before.send(boe.new(1, "A1") + boe.new(2, "A2") + boe.new(3, "A3"))
     for inbound in (1, 3):
-        before.session.report(boe.event(inbound=inbound), inbound, 0)
+        before.session.report(boe.event(in_seq_num=inbound), inbound, 0)
     after = Wired()
-    after.session.restore(PortRecord("B1", 4, 1, 3, b"", (2,), before.session.extra()))
-    assert after.session.unread() == (4, (2,))
+    after.session.restore(PortRecord("B1", 4, 1, 3, b"", (2,), before.session.extra_state()))
+    assert after.session.inbound_position() == (4, (2,))
     after.log_in(boe.units(2))
     assert after.told()[0]["LastReceivedSequenceNumber"] == 1
     return after
@@ -295,7 +331,7 @@ def test_after_a_crash_a_recorded_request_is_not_entered_twice():
     wired = crashed()
     requests = wired.send(boe.new(2, "A2") + boe.new(3, "A3") + boe.new(4, "A4"))
     assert [request.terms.client_id for request in requests] == ["A2", "A4"]
-    assert wired.session.unread() == (5, ())
+    assert wired.session.inbound_position() == (5, ())
 
 
 def test_after_a_crash_another_request_under_a_recorded_number_is_not_lost():
@@ -330,14 +366,23 @@ def test_mangled_input_gets_an_answer_and_never_an_exception(venue):
         data = mangled(rng, rng.choice(samples))
         for request in wired.send(data) + wired.send(b""):
             outcomes.add(type(request).__name__)
-            if isinstance(request, New):
+            if isinstance(request, NewOrder):
                 terms = request.terms
-                request = Refusal(Action.NEW, "B1", terms.client_id, "", Reason.RATE, terms=terms)
-            if isinstance(request, Refusal):
-                wired.session.refuse(request, 1, 0)
+                request = Reject(
+                    RequestType.NEW, "B1", terms.client_id, "", Reason.RATE, terms=terms
+                )
+            if isinstance(request, Reject):
+                wired.session.reject(request, 1, 0)
         outcomes.update(types(wired.told()))
         try:
             codec.decode(data)
         except codec.BoeError:
             outcomes.add("undecodable")
-    assert outcomes >= {"New", "Amend", "Order Rejected", "Logout", "Purge Rejected", "undecodable"}
+    assert outcomes >= {
+        "NewOrder",
+        "ReplaceRequest",
+        "Order Rejected",
+        "Logout",
+        "Purge Rejected",
+        "undecodable",
+    }

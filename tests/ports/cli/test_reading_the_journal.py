@@ -13,16 +13,16 @@ from trio.testing import MockClock
 from exchange.journal import frames, snapshot
 from exchange.journal.disk import FolderDisk
 from exchange.journal.reader import read_records
-from exchange.model.commands import New
+from exchange.model.commands import NewOrder
 from exchange.model.enums import Side
 from exchange.model.events import Firm, Listing, PortSpec
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.runtime.clock import Clock
 from ports.cli import main
-from ports.config.model import Limits, Setup
+from ports.config.model import Config, ResourceLimits
 from ports.engine.engine import open_engine
 from ports.scenario.parser import parse
-from ports.scenario.runner import START, Stage
+from ports.scenario.runner import START, Runner
 from ports.story.explain import explain
 from ports.story.wording import describe
 from support.scenarios import CAST
@@ -53,18 +53,18 @@ F buy late 100 ACME 4.00
 """
 
 
-class SmallSegments(Stage):
+class SmallSegments(Runner):
     def open(self, case):
-        self.clock = self.clock or Clock(wall=START)
-        setup = replace(case.setup(), limits=Limits(segment_bytes=700))
-        return open_engine(setup, self.disk, self.clock, prepare=self.player.prepare)
+        self.clock = self.clock or Clock(wall_ns=START)
+        config = replace(case.config(), limits=ResourceLimits(segment_bytes=700))
+        return open_engine(config, self.disk, self.clock, prepare=self.player.prepare)
 
 
 def play(text):
-    stage = SmallSegments()
-    performance = trio.run(stage.play, parse(text)[0], clock=MockClock(autojump_threshold=0))
+    runner = SmallSegments()
+    performance = trio.run(runner.play, parse(text)[0], clock=MockClock(autojump_threshold=0))
     assert performance.failures() == []
-    return stage.disk
+    return runner.disk
 
 
 def save(disk, folder):
@@ -137,12 +137,12 @@ def test_a_refused_order_says_whose_setting_it_was(data):
 
 
 async def test_a_number_may_be_one_orders_clordid_and_anothers_orderid():
-    setup = Setup([Listing("ACME", 55_000)], [Firm("ALPHA")], [PortSpec("A", "ALPHA", "direct")])
+    config = Config([Listing("ACME", 55_000)], [Firm("ALPHA")], [PortSpec("A", "ALPHA", "direct")])
     records = []
-    async with open_engine(setup) as engine:
+    async with open_engine(config) as engine:
         engine.watchers.append(records.append)
         await engine.ports["A"].enter(
-            [New(Terms("A", id, "ACME", Side.BUY, 1, 100)) for id in "21"]
+            [NewOrder(OrderTerms("A", id, "ACME", Side.BUY, 1, 100)) for id in "21"]
         )
     assert [(life.client_id, life.order_id) for life in explain(records, "1")] == [
         ("1", "2"),
@@ -220,9 +220,11 @@ def test_export_overwrites_nothing(data):
 async def test_members_text_stays_text_and_no_digest_is_exported(tmp_path):
     ids = ["=1+1", "+A1", "-2", "@SUM(A1)", "007", "1e5", "MAR1", "TRUE", "a\x1b[2J", "plain"]
     firm, port = Firm("ALPHA", token_sha256="5ec2e7"), PortSpec("A", "ALPHA", "direct")
-    setup = Setup([Listing("ACME", 55_000)], [firm], [port], durability="write")
-    async with open_engine(setup, FolderDisk(tmp_path)) as engine:
-        await engine.ports["A"].enter([New(Terms("A", id, "ACME", Side.BUY, 1, 100)) for id in ids])
+    config = Config([Listing("ACME", 55_000)], [firm], [port], durability="write")
+    async with open_engine(config, FolderDisk(tmp_path)) as engine:
+        await engine.ports["A"].enter(
+            [NewOrder(OrderTerms("A", id, "ACME", Side.BUY, 1, 100)) for id in ids]
+        )
     rows = csv.DictReader(io.StringIO(gatebook("journal", "export", tmp_path).output))
     cells = [row["client_id"] for row in rows if row["client_id"]]
     assert cells == [*(f"'{id}" for id in ids[:-2]), "a\\x1b[2J", "plain"]
@@ -272,11 +274,13 @@ async def test_the_exchange_starts_with_all_that_can_be_archived_gone(data):
     gatebook("journal", "archive", "--today", data)
     disk = FolderDisk(data)
     assert frames.positions(disk, frames.SEGMENT)[0] == snapshot.newest(disk) > 0
-    setup = replace(parse(DAY)[0].setup(), durability="write")
-    async with open_engine(setup, disk, Clock(wall=START)) as engine:
+    config = replace(parse(DAY)[0].config(), durability="write")
+    async with open_engine(config, disk, Clock(wall_ns=START)) as engine:
         assert engine.gate.accounts["FUND"].open_orders == 1
 
 
 def test_a_venue_with_the_usual_routing_reads_as_words():
-    terms = Terms("A", "a", "ACME", Side.BUY, 100, 50_000, how=Handling(venue="NASDAQ"))
+    terms = OrderTerms(
+        "A", "a", "ACME", Side.BUY, 100, 50_000, instructions=OrderInstructions(venue="NASDAQ")
+    )
     assert describe(terms) == "buy 100 ACME at 5.00, routed to NASDAQ"

@@ -7,9 +7,15 @@ from enum import Enum
 import pytest
 import trio
 
-from exchange.model.enums import Kind, Peg, Prevent, Route, Slide
+from exchange.model.enums import (
+    MatchPrevention,
+    OrderEventType,
+    PegType,
+    RoutingStrategy,
+    SlideMode,
+)
 from exchange.model.events import OrderEvent
-from exchange.model.order_terms import Handling
+from exchange.model.order_terms import OrderInstructions
 from ports.client import Disconnected, LogonRefused, Quote, ReportsDropped, link
 from support.boe_market import open_market
 from support.server import digest
@@ -68,16 +74,19 @@ async def test_refusals_and_cancels_have_reason_words(protocol, autojump_clock):
         assert (last.kind, last.reason, last.answers) == ("cancelled", "no-liquidity", "")
 
 
-BOOK_ONLY = {"route": Route.BOOK_ONLY}
+BOOK_ONLY = {"route": RoutingStrategy.BOOK_ONLY}
 INSTRUCTIONS = [
     ({"hidden": True, "min_size": 200, "route": "book-only"}, BOOK_ONLY),
-    ({"post_only": True, "slide": "adjust"}, BOOK_ONLY | {"slide": Slide.ADJUST}),
+    ({"post_only": True, "slide": "adjust"}, BOOK_ONLY | {"slide": SlideMode.ADJUST}),
     ({"iso": True}, BOOK_ONLY),
-    ({"route": "POST", "venue": "ARCA"}, {"route": Route.POST}),
+    ({"route": "POST", "venue": "ARCA"}, {"route": RoutingStrategy.POST}),
     ({"peg": "primary", "peg_offset": "-0.01"}, BOOK_ONLY | {"hidden": True, "peg_offset": -100}),
-    ({"peg": "midpoint"}, BOOK_ONLY | {"hidden": True, "peg": Peg.MIDPOINT}),
+    ({"peg": "midpoint"}, BOOK_ONLY | {"hidden": True, "peg": PegType.MIDPOINT}),
     ({"floor": 200, "display_range": 100, "capacity": "A", "account": "X 1"}, {}),
-    ({"prevent": "both", "prevent_level": "X", "prevent_group": "g"}, {"prevent": Prevent.BOTH}),
+    (
+        {"prevent": "both", "prevent_level": "X", "prevent_group": "g"},
+        {"prevent": MatchPrevention.BOTH},
+    ),
     ({"tif": "gtd", "expire_at": EXPIRY, "stop": 6}, {"expire_at": 1_780_340_400_250_000_000}),
 ]
 
@@ -89,14 +98,25 @@ async def test_every_instruction_reaches_the_book(protocol, autojump_clock):
         for stated, implied in INSTRUCTIONS:
             answer = await a.buy("ACME", 500, 4, **stated)
             assert answer.ok, answer.text
-            await market.engine.quiet()
-            orders = [e for e in events if isinstance(e, OrderEvent) and e.kind is Kind.ACCEPTED]
+            await market.engine.wait_idle()
+            orders = [
+                e
+                for e in events
+                if isinstance(e, OrderEvent) and e.event_type is OrderEventType.ACCEPTED
+            ]
             terms = orders[-1].terms
-            assert (terms.tif, terms.floor) == (stated.get("tif", "day"), stated.get("floor", 0))
+            assert (terms.tif, terms.max_floor) == (
+                stated.get("tif", "day"),
+                stated.get("floor", 0),
+            )
             assert terms.stop == stated.get("stop", 0) * 10_000
-            own = {name: stated[name] for name in stated.keys() & Handling.__struct_fields__}
-            expected = {"capacity": "P", "prevent_key": terms.how.prevent_key} | own | implied
-            assert terms.how == Handling(**expected)
+            own = {
+                name: stated[name] for name in stated.keys() & OrderInstructions.__struct_fields__
+            }
+            expected = (
+                {"capacity": "P", "prevent_key": terms.instructions.prevent_key} | own | implied
+            )
+            assert terms.instructions == OrderInstructions(**expected)
 
 
 async def test_what_cannot_be_sent_is_an_error_and_harms_nothing(protocol, autojump_clock):
@@ -210,7 +230,7 @@ async def test_a_request_that_never_arrived_is_sent_again_once(protocol, autojum
 
 async def test_a_skipped_number_does_no_harm(protocol, autojump_clock):
     async with open_market(protocol) as market, market.on("A") as a:
-        await market.engine.operator.skip_number("A")
+        await market.engine.operator.skip_seq_num("A")
         assert [(await a.buy("ACME", size, 5)).size for size in (1, 2)] == [1, 2]
 
 

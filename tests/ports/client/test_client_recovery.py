@@ -9,7 +9,7 @@ import trio
 
 from exchange.journal.disk import MemoryDisk
 from exchange.journal.reader import read_records
-from exchange.model.enums import Kind
+from exchange.model.enums import OrderEventType
 from exchange.model.events import OrderEvent
 from ports.client import Client, Disconnected, LogonRefused
 from support.boe_market import open_market
@@ -28,7 +28,7 @@ ACME = {{ close = 5.00 }}
 owner = "ALPHA"
 protocol = "{protocol}"
 """
-TOLD = {Kind.ACCEPTED: "accepted", Kind.FILL: "fill"}
+TOLD = {OrderEventType.ACCEPTED: "accepted", OrderEventType.FILL: "fill"}
 
 
 async def trade_until_a_crash(protocol, disk, client, rng, sent):
@@ -65,9 +65,9 @@ async def test_through_crashes_each_order_enters_once_and_each_report_comes_once
         await trio.sleep(0.5)
     events = [event for _, record in read_records(disk) for event in record.events]
     recorded = [
-        (TOLD[event.kind], event.terms.client_id, event.leaves)
+        (TOLD[event.event_type], event.terms.client_id, event.leaves)
         for event in events
-        if isinstance(event, OrderEvent) and event.kind in TOLD
+        if isinstance(event, OrderEvent) and event.event_type in TOLD
     ]
     assert [(report.kind, report.order, report.leaves) for report in client.unread()] == recorded
     assert sorted(order for kind, order, _ in recorded if kind == "accepted") == sorted(sent)

@@ -9,16 +9,18 @@ from support.small_market import order, queue
 
 
 async def test_a_backlog_is_committed_between_messages(valkey, tmp_path, monkeypatch):
-    monkeypatch.setattr(matching_unit, "EVENTS_A_COMMIT", 4)
-    setup, names = market(valkey), [f"o{number}" for number in range(30)]
-    setup.limits = type(setup.limits)(channel_batches=1, batch_commands=2)
-    async with open_roles(setup) as roles:
+    monkeypatch.setattr(matching_unit, "EVENTS_PER_COMMIT", 4)
+    config, names = market(valkey), [f"o{number}" for number in range(30)]
+    config.limits = type(config.limits)(channel_batches=1, batch_commands=2)
+    async with open_roles(config) as roles:
         await roles.start("main")
         main = roles.running["main"]
         await main.ports["A"].enter([order("A", name) for name in names])
-        await main.durable()
+        await main.wait_durable()
         await roles.start(1)
-        await until(lambda: all(ticket.answered for ticket in main.gate.doors["A"].open.values()))
+        await until(
+            lambda: all(order.acknowledged for order in main.gate.port_risks["A"].open.values())
+        )
         assert await queue(main) == names
         copy = Mirror(tmp_path, roles.store, "unit-1")
         await copy.catch_up()

@@ -154,9 +154,9 @@ def test_sizing_counts_every_part():
 
 
 async def trade(config, client, *orders):
-    setup = load(config)
-    async with open_roles(setup) as roles:
-        await roles.start(*range(1, setup.cluster.units + 1), "main")
+    exchange_config = load(config)
+    async with open_roles(exchange_config) as roles:
+        await roles.start(*range(1, exchange_config.cluster.units + 1), "main")
         async with connected(client, roles.running["main"]):
             for place, name in orders:
                 assert (await place("BOLT", 100, "10.00", client_id=name)).ok

@@ -10,7 +10,7 @@ import trio
 from bench.audit.cluster_roles import check_role
 from exchange.journal import frames
 from exchange.journal.reader import read_records
-from exchange.model.enums import Kind
+from exchange.model.enums import OrderEventType
 from exchange.model.events import OrderEvent
 from ports.cluster.connecting import open_store
 from ports.cluster.mirror import Mirror
@@ -136,7 +136,7 @@ async def test_nothing_acknowledged_is_lost_or_repeated(tmp_path):
     filled = sum(sum(trader.fills.values()) for trader in ordeal.traders)
     assert filled == sum(event.fill.size for event in made if event.fill) > 0
     told = sum(len(trader.accepted) for trader in ordeal.traders)
-    assert told == sum(event.kind is Kind.ACCEPTED for event in made)
+    assert told == sum(event.event_type is OrderEventType.ACCEPTED for event in made)
 
 
 async def agree_with_the_exchange(ordeal, http):

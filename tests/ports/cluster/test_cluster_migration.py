@@ -16,24 +16,24 @@ from ports.cluster.store import FencedError, Store, key
 from support.cluster import GATEWAYS, connected, market, open_roles, until, violations
 
 
-def placed(setup, units, **homes):
+def placed(config, units, **homes):
     symbols = {}
     for symbol, unit in homes.items():
         symbols.setdefault(unit, []).append(symbol)
-    return replace(setup, cluster=replace(setup.cluster, units=units, symbols=symbols))
+    return replace(config, cluster=replace(config.cluster, units=units, symbols=symbols))
 
 
 def refused(words, kind=InputError):
     return pytest.RaisesGroup(pytest.RaisesExc(kind, match=words), flatten_subgroups=True)
 
 
-def everyone(setup):
-    return *range(1, setup.cluster.units + 1), *GATEWAYS
+def everyone(config):
+    return *range(1, config.cluster.units + 1), *GATEWAYS
 
 
 async def test_priority_ids_credit_and_numbers_outlast_growing_and_shrinking(valkey, tmp_path):
     first, a, b = market(valkey), Client("A"), Client("B")
-    setups = [
+    configs = [
         first,
         placed(first, 1),  # BOLT's timestamps are above all that unit 1 will give
         placed(first, 1, BOLT=1),
@@ -41,11 +41,11 @@ async def test_priority_ids_credit_and_numbers_outlast_growing_and_shrinking(val
         placed(first, 3, ACME=2, BOLT=3),
     ]
     events = []
-    for turn, setup in enumerate(setups):
+    for turn, config in enumerate(configs):
         if turn:
-            assert (await migrate(setup)).orders == 2 * turn
-        async with open_roles(setup) as roles:
-            await roles.start(*everyone(setup))
+            assert (await migrate(config)).orders == 2 * turn
+        async with open_roles(config) as roles:
+            await roles.start(*everyone(config))
             main, east = (roles.running[name] for name in GATEWAYS)
             assert main.gate.accounts["ALPHA"].gross() == turn * 4 * 100 * 100_000
             main.watchers.append(lambda record: events.extend(record.events))
@@ -57,17 +57,17 @@ async def test_priority_ids_credit_and_numbers_outlast_growing_and_shrinking(val
                     while (report := await a.receive()).kind != "fill":
                         pass
                     assert report.client_id == f"{symbol}{turn}"
-            await roles.crash(*everyone(setup))
+            await roles.crash(*everyone(config))
     orders = [event for event in events if isinstance(event, OrderEvent)]
     assert len({event.fill.match_id for event in orders if event.fill}) == 10
     assert len({event.order_id for event in orders}) == 20
-    assert await violations(setup, tmp_path) == []
+    assert await violations(config, tmp_path) == []
 
 
-async def leave_work_undone(setup, a):
+async def leave_work_undone(config, a):
     """ALPHA has not heard of a fill in BOLT. Two bids for ACME, and a cancel, are unread."""
-    async with open_roles(setup) as roles:
-        await roles.start(*everyone(setup))
+    async with open_roles(config) as roles:
+        await roles.start(*everyone(config))
         main, east = (roles.running[name] for name in GATEWAYS)
         with trio.CancelScope() as wire:
             async with connected(a, main), trio.open_nursery() as tasks:
@@ -82,7 +82,7 @@ async def leave_work_undone(setup, a):
                     sent = main.links[1].sent
                     tasks.start_soon(request)
                     await until(lambda sent=sent: main.links[1].sent > sent)
-                await main.durable()
+                await main.wait_durable()
                 wire.cancel()
         await roles.crash("main")
         async with connected(Client("B"), east) as b:
@@ -90,9 +90,9 @@ async def leave_work_undone(setup, a):
         await roles.crash(2, "east")
 
 
-async def check_it_is_done_once(setup, a, folder):
-    async with open_roles(setup) as roles:
-        await roles.start(*everyone(setup))
+async def check_it_is_done_once(config, a, folder):
+    async with open_roles(config) as roles:
+        await roles.start(*everyone(config))
         main = roles.running["main"]
         a.unread()
         async with connected(a, main):
@@ -102,7 +102,7 @@ async def check_it_is_done_once(setup, a, folder):
         assert [reports[n].client_id for n in (0, 2, 3)] == ["first", "second", "filled"]
         assert main.gate.accounts["ALPHA"].open_orders == 2
         assert main.gate.accounts["ALPHA"].gross() == 3 * 100 * 100_000
-    assert await violations(setup, folder) == []
+    assert await violations(config, folder) == []
 
 
 async def test_what_was_unread_takes_effect_once_even_after_two_migrations(valkey, tmp_path):
@@ -115,7 +115,7 @@ async def test_what_was_unread_takes_effect_once_even_after_two_migrations(valke
     await check_it_is_done_once(last, a, tmp_path)
 
 
-async def cut_short(valkey, setup, writes, monkeypatch):
+async def cut_short(valkey, config, writes, monkeypatch):
     """Stop dead after so many writes to Valkey. False if it needed no more."""
     call = Store.call
     valkey.client.config_resetstat()
@@ -128,11 +128,11 @@ async def cut_short(valkey, setup, writes, monkeypatch):
 
     with monkeypatch.context() as patch, trio.CancelScope() as life:
         patch.setattr(Store, "call", counted)
-        await migrate(setup)
+        await migrate(config)
     return life.cancelled_caught
 
 
-def streams(valkey, setup):
+def streams(valkey, config):
     """The current units' commands, whatever their generation, and how many keys hold anything."""
     state = valkey.client.hgetall(key("layout", "state"))
     role = f"unit-1.{int(state[b'cluster.units'].split()[-1])}"
@@ -224,11 +224,11 @@ async def test_it_moves_nothing_if_an_old_unit_is_taken_meanwhile(valkey, monkey
 
 
 async def test_a_unit_with_no_books_keeps_up_with_the_day(valkey):
-    setup, days = placed(market(valkey), 2, ACME=1, BOLT=1, CORE=2), []
-    async with open_roles(setup) as roles:
+    config, days = placed(market(valkey), 2, ACME=1, BOLT=1, CORE=2), []
+    async with open_roles(config) as roles:
         await roles.start(1, 2, "main")
         main = roles.running["main"]
         await main.operator.next_day()
         await main.operator.add_symbol(Listing("CORE", 100_000, added=True))
-        await main.books.look("CORE", lambda book: days.append(book.day))
+        await main.books.query("CORE", lambda book: days.append(book.day))
         assert days == [main.gate.day]

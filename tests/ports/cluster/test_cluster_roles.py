@@ -11,7 +11,7 @@ from bench.audit.cluster_roles import check_role
 from bench.cli import main as bench
 from exchange.journal import frames, snapshot
 from exchange.journal.reader import read_records
-from exchange.model.commands import New
+from exchange.model.commands import NewOrder
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError, JournalError
 from exchange.model.events import Forwarded, OrderEvent
@@ -22,7 +22,7 @@ from ports.cluster.lease import primary
 from ports.cluster.migration import migrate
 from ports.cluster.mirror import Mirror
 from ports.cluster.store import Entry, FencedError, key
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 from support.cluster import GATEWAYS, connected, market, open_roles, trade_across, until, violations
 from support.cluster_processes import write_config
 from support.valkey_server import DURABLE, Valkey, eventually, free_port
@@ -37,13 +37,13 @@ async def test_a_missing_unit_is_refused_and_answers_when_it_returns(valkey, tmp
             await until(lambda: not main.links[1].present)
             tasks.start_soon(a.buy, "ACME", 100, "9.00")
             assert (await a.buy("BOLT", 100, "9.00")).ok
-            assert main.gate.marks["ACME"].available
+            assert main.gate.reference_prices["ACME"].available
             main.links[1].heard_at -= 10
             await until(lambda: main.links[1].missing)
             assert (await a.buy("ACME", 200, "9.00")).reason == "unit-unavailable"
             assert (await a.buy("BOLT", 100, "9.00")).ok
             for control in (
-                lambda: main.books.look("ACME", print),
+                lambda: main.books.query("ACME", print),
                 lambda: main.operator.sale("ACME", 100_000),
             ):
                 with pytest.raises(InputError, match="lost its matching unit"):
@@ -63,7 +63,7 @@ async def test_a_kill_blocks_at_once_and_is_confirmed_when_every_unit_has_cancel
         main, counts = roles.running["main"], []
 
         async def kill():
-            counts.append(await main.desk.kill("ALPHA", "ALPHA"))
+            counts.append(await main.risk_admin.kill("ALPHA", "ALPHA"))
 
         async with connected(Client("A"), main) as a:
             await a.buy("ACME", 100, "9.00")
@@ -75,7 +75,7 @@ async def test_a_kill_blocks_at_once_and_is_confirmed_when_every_unit_has_cancel
             assert (await a.receive()).symbol == "BOLT"
             assert (await a.buy("BOLT", 100, "9.00")).reason == "killed"
             await until(lambda: main.links[1].missing)
-            await main.quiet()
+            await main.wait_idle()
             assert counts == []
             await roles.start(1)
             await until(lambda: counts)
@@ -85,14 +85,14 @@ async def test_a_kill_blocks_at_once_and_is_confirmed_when_every_unit_has_cancel
 
 @pytest.mark.parametrize("protocol", ["fix", "boe"])
 async def test_a_successor_acknowledges_a_half_answered_bulk_message(valkey, protocol, tmp_path):
-    setup, a = market(valkey, protocol, "edgx-options"), Client("A", protocol, options=True)
-    async with open_roles(setup) as roles:
+    config, a = market(valkey, protocol, "edgx-options"), Client("A", protocol, options=True)
+    async with open_roles(config) as roles:
         await roles.start(2, "main")
         main = roles.running["main"]
 
         async def crash():
-            await until(lambda: main.ports["A"].door.quotes)
-            await main.durable()
+            await until(lambda: main.ports["A"].risk.quotes)
+            await main.wait_durable()
             await roles.crash("main")
 
         async with trio.open_nursery() as tasks:
@@ -110,7 +110,7 @@ async def test_a_successor_acknowledges_a_half_answered_bulk_message(valkey, pro
                 ("accepted", "BOLT"),
             ]
         assert main.gate.accounts["ALPHA"].gross() == 2 * 5 * 100 * 10_000
-    assert await violations(setup, tmp_path) == []
+    assert await violations(config, tmp_path) == []
 
 
 async def test_a_gateway_that_starts_without_a_unit_checks_against_the_last_sale(valkey):
@@ -119,7 +119,7 @@ async def test_a_gateway_that_starts_without_a_unit_checks_against_the_last_sale
         await roles.running["main"].operator.sale("ACME", 200_000)
         await roles.crash(1, "main")
         await roles.start("main")
-        assert roles.running["main"].gate.marks["ACME"].far_side(True) == 200_000
+        assert roles.running["main"].gate.reference_prices["ACME"].contra_price(True) == 200_000
 
 
 async def test_the_day_rolls_at_every_gateway_even_one_that_was_away(valkey, tmp_path):
@@ -128,7 +128,7 @@ async def test_the_day_rolls_at_every_gateway_even_one_that_was_away(valkey, tmp
         await trade_across(roles)
         main, east = (roles.running[name] for name in GATEWAYS)
         await main.operator.next_day()
-        await until(lambda: east.gate.day.index == 1 and not east.hub.paused)
+        await until(lambda: east.gate.day.index == 1 and not east.port_context.paused)
         assert east.gate.accounts["BETA"].gross() == 0
         async with connected(Client("B"), east) as b:
             await b.buy("BOLT", 100, "9.00")
@@ -152,14 +152,14 @@ async def test_no_stream_grows_with_trading_while_a_gateway_is_not_running(valke
             await main.operator.sale("ACME", 100_000 + cents * 100)
         assert valkey.client.xlen(to_east) == before
         await roles.start("east")
-        assert roles.running["east"].gate.marks["ACME"].last == 102_000
+        assert roles.running["east"].gate.reference_prices["ACME"].last == 102_000
         streams = valkey.client.keys("*:to:*")
         await until(lambda: not any(map(valkey.client.xlen, streams)))
 
 
 async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimmed(valkey, tmp_path):
-    setup = replace(market(valkey), limits=Limits(segment_bytes=256))
-    async with open_roles(setup) as roles:
+    config = replace(market(valkey), limits=ResourceLimits(segment_bytes=256))
+    async with open_roles(config) as roles:
         await roles.start(1, 2, "main")
         async with connected(Client("A"), roles.running["main"]) as a:
             resting = await a.buy("ACME", 100, "9.00")
@@ -187,13 +187,15 @@ async def test_a_newcomer_takes_over_from_a_snapshot_once_the_streams_are_trimme
 
 
 async def test_a_roles_snapshot_never_waits_for_an_idle_core(valkey, monkeypatch):
-    async def take_apart(disk, up_to, gives_way):
-        tries.append(gives_way)
+    async def take_apart(disk, up_to, low_priority):
+        tries.append(low_priority)
         await trio.sleep_forever()
 
     tries = []
-    monkeypatch.setattr(snapshot, "take_apart", take_apart)
-    async with open_roles(replace(market(valkey), limits=Limits(segment_bytes=256))) as roles:
+    monkeypatch.setattr(snapshot, "take_in_subprocess", take_apart)
+    async with open_roles(
+        replace(market(valkey), limits=ResourceLimits(segment_bytes=256))
+    ) as roles:
         await roles.start(1, 2, "main")
         async with connected(Client("A"), roles.running["main"]) as a:
             while not tries:
@@ -253,18 +255,18 @@ async def test_a_full_valkey_takes_no_part_of_an_append(tmp_path):
     ],
 )
 async def test_the_layout_cannot_change_under_its_data(valkey, change, complaint):
-    setup = market(valkey)
-    async with open_store(setup.cluster) as store:
-        await layout.agree(store, setup, 0)
+    config = market(valkey)
+    async with open_store(config.cluster) as store:
+        await layout.agree(store, config, 0)
         with pytest.raises(InputError, match=complaint):
-            await layout.agree(store, replace(setup, cluster=replace(setup.cluster, **change)), 0)
+            await layout.agree(store, replace(config, cluster=replace(config.cluster, **change)), 0)
 
 
 async def test_the_checker_finds_a_request_that_is_entered_twice_or_passed_over(valkey, tmp_path):
     async with open_roles(market(valkey)) as roles:
         await roles.start(1, 2, "east")
         east = roles.running["east"]
-        await east.desk.change("BETA", Scope.FIRM, "BETA", {"max_shares": 100})
+        await east.risk_admin.change_settings("BETA", Scope.FIRM, "BETA", {"max_shares": 100})
         async with connected(Client("B"), east) as b:
             for _ in range(2):
                 await b.buy("ACME", 100, "9.00")
@@ -277,14 +279,16 @@ async def test_the_checker_finds_a_request_that_is_entered_twice_or_passed_over(
         events = [event for _, record in records for event in record.events]
         sent = [c for e in events if isinstance(e, Forwarded) for c in e.commands]
         doctor(
-            [command for command in sent if isinstance(command, New)],
+            [command for command in sent if isinstance(command, NewOrder)],
             [event for event in events if isinstance(event, OrderEvent)],
         )
         return " ".join(map(str, check_role("gateway-east", records).violations))
 
     assert found(lambda sent, answers: None) == ""
-    assert "entered twice" in found(lambda sent, _: setattr(sent[1], "inbound", sent[0].inbound))
-    assert "passed over" in found(lambda _, answers: setattr(answers[0], "request", 0))
+    assert "entered twice" in found(
+        lambda sent, _: setattr(sent[1], "in_seq_num", sent[0].in_seq_num)
+    )
+    assert "passed over" in found(lambda _, answers: setattr(answers[0], "gate_seq", 0))
     assert "max_shares" in found(lambda _, answers: setattr(answers[1].terms, "size", 200))
 
 
@@ -340,12 +344,12 @@ def replicate(first, second, sharded):
 async def test_it_trades_and_migrates_on_valkey_cluster(tmp_path):
     with valkey_for(tmp_path, True, *DURABLE) as valkey:
         give_all_slots(valkey)
-        setup = market(valkey)
-        async with open_store(setup.cluster, "fsync"), open_roles(setup) as roles:
+        config = market(valkey)
+        async with open_store(config.cluster, "fsync"), open_roles(config) as roles:
             await roles.start(1, 2, *GATEWAYS)
             await trade_across(roles)
             await roles.crash(*roles.running)
         for units in (1, 2):
-            setup = replace(setup, cluster=replace(setup.cluster, units=units, symbols={}))
-            assert (await migrate(setup)).symbols == 2
-        assert await violations(setup, tmp_path) == []
+            config = replace(config, cluster=replace(config.cluster, units=units, symbols={}))
+            assert (await migrate(config)).symbols == 2
+        assert await violations(config, tmp_path) == []

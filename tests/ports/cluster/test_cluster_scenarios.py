@@ -10,10 +10,10 @@ import trio
 from trio.testing import MockClock
 
 from exchange.journal.records import Record
-from exchange.model.events import OrderEvent, Refusal
+from exchange.model.events import OrderEvent, Reject
 from exchange.runtime.clock import Clock
 from ports.cluster.migration import migrate
-from ports.scenario.runner import START, Stage, play_case
+from ports.scenario.runner import START, Runner, play_case
 from ports.scenario.steps import Together
 from support.cluster import GATEWAYS, open_roles, spread, violations
 from support.scenarios import CASES, case_id, is_about_disconnects, with_restarts
@@ -35,7 +35,7 @@ class Gateways:
         self.operator, self.books, self.away = main.operator, main.books, main.away
         self.clock, self._main = main.clock, main
         self.ports = {name: port for one in self.all for name, port in one.ports.items()}
-        self.desk = self
+        self.risk_admin = self
 
     @property
     def gate(self):
@@ -48,26 +48,26 @@ class Gateways:
         def at_home(author, *arguments):
             firm = author if isinstance(author, str) else author.spec.owner
             home = next(one for one in self.all if firm in one.gate.accounts)
-            return getattr(home.desk, control)(author, *arguments)
+            return getattr(home.risk_admin, control)(author, *arguments)
 
         return at_home
 
-    async def quiet(self):
+    async def wait_idle(self):
         """A gateway has heard all once the units have answered something that it sent later."""
         for gateway in self.all:
-            await gateway.quiet()
+            await gateway.wait_idle()
         for gateway in self.all:
             gateway.away.held, gateway.away.modes = self.away.held, self.away.modes
-            gateway.away._tell_units()
-            await gateway.durable()
-            await gateway.quiet()
+            gateway.away._send_to_units()
+            await gateway.wait_durable()
+            await gateway.wait_idle()
 
-    async def durable(self):
+    async def wait_durable(self):
         for gateway in self.all:
-            await gateway.durable()
+            await gateway.wait_durable()
 
 
-class ClusterStage(Stage):
+class ClusterRunner(Runner):
     """The order of trades is the units', so they give the story. Gateways add their refusals."""
 
     def __init__(self, valkey):
@@ -77,16 +77,16 @@ class ClusterStage(Stage):
 
     @asynccontextmanager
     async def open(self, case):
-        self.setup = await self.arrange(spread(case.setup(), self.valkey.url))
-        async with open_roles(self.setup, lambda: Clock(wall=START)) as roles:
-            await roles.start(*range(1, self.setup.cluster.units + 1), prepare=self._watch_unit)
+        self.config = await self.arrange(spread(case.config(), self.valkey.url))
+        async with open_roles(self.config, lambda: Clock(wall_ns=START)) as roles:
+            await roles.start(*range(1, self.config.cluster.units + 1), prepare=self._watch_unit)
             await roles.start(*GATEWAYS, prepare=lambda one: one.watchers.append(self._heard))
             self.player.engine = Gateways(roles)
             self.player._set_away()
             yield self.player.engine
 
-    async def arrange(self, setup):
-        return replace(setup, away_delay_seconds=0)
+    async def arrange(self, config):
+        return replace(config, away_delay_seconds=0)
 
     def crashed(self):
         """And the leases have run out."""
@@ -99,7 +99,7 @@ class ClusterStage(Stage):
         append = unit._journal.append
 
         def watched(record):
-            events = [event for event in record.events if not isinstance(event, Refusal)]
+            events = [event for event in record.events if not isinstance(event, Reject)]
             self.made += [event for event in events if isinstance(event, OrderEvent)]
             self._tell(events)
             return append(record)
@@ -108,25 +108,25 @@ class ClusterStage(Stage):
 
     def _heard(self, record):
         self.delivered += [event for event in record.events if isinstance(event, OrderEvent)]
-        self._tell([event for event in record.events if isinstance(event, Refusal)])
+        self._tell([event for event in record.events if isinstance(event, Reject)])
 
     def _tell(self, events):
         self.player.ledger.watch(Record(0, 0, 0, 0, 0, events, []))
 
 
-class MigratingStage(ClusterStage):
+class MigratingRunner(ClusterRunner):
     """At each restart every book moves, between more units and fewer."""
 
     starts = 0
 
-    async def arrange(self, setup):
+    async def arrange(self, config):
         self.starts += 1
         if self.starts > 1:
             units = (3, 2, 1)[self.starts % 3]
-            placed = {units: [listing.symbol for listing in setup.symbols]}
-            setup = replace(setup, cluster=replace(setup.cluster, units=units, symbols=placed))
-            assert await migrate(setup)
-        return await super().arrange(setup)
+            placed = {units: [listing.symbol for listing in config.symbols]}
+            config = replace(config, cluster=replace(config.cluster, units=units, symbols=placed))
+            assert await migrate(config)
+        return await super().arrange(config)
 
 
 def by_order(events):
@@ -138,7 +138,15 @@ def story(performance):
     return [
         sorted(
             (
-                (e.terms.port, e.terms.client_id, e.kind, e.leaves, e.price, e.shown, e.reason)
+                (
+                    e.terms.port,
+                    e.terms.client_id,
+                    e.event_type,
+                    e.leaves,
+                    e.price,
+                    e.displayed_size,
+                    e.reason,
+                )
                 for e in scene.events
                 if isinstance(e, OrderEvent)
             ),
@@ -150,20 +158,20 @@ def story(performance):
 
 @pytest.mark.parametrize("case", SHARE, ids=case_id)
 def test_a_case_gives_the_same_results(case, valkey, tmp_path):
-    stage = ClusterStage(valkey)
+    runner = ClusterRunner(valkey)
     # Time stands still, so that only the case moves the market's clock.
-    performance = trio.run(stage.play, case, clock=MockClock())
+    performance = trio.run(runner.play, case, clock=MockClock())
     assert performance.failures() == []
-    assert by_order(stage.delivered) == by_order(stage.made)
-    assert trio.run(violations, stage.setup, tmp_path) == []
+    assert by_order(runner.delivered) == by_order(runner.made)
+    assert trio.run(violations, runner.config, tmp_path) == []
     if not any(isinstance(step, Together) for step in case.steps):
         assert story(performance) == story(play_case(case))
 
 
 @pytest.mark.parametrize("case", MIGRATED, ids=case_id)
 def test_a_case_holds_with_a_migration_after_every_step(case, valkey, tmp_path):
-    stage = MigratingStage(valkey)
-    performance = trio.run(stage.play, with_restarts(case), clock=MockClock())
+    runner = MigratingRunner(valkey)
+    performance = trio.run(runner.play, with_restarts(case), clock=MockClock())
     assert performance.failures() == []
-    assert by_order(stage.delivered) == by_order(stage.made)
-    assert trio.run(violations, stage.setup, tmp_path) == []
+    assert by_order(runner.delivered) == by_order(runner.made)
+    assert trio.run(violations, runner.config, tmp_path) == []

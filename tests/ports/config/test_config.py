@@ -8,7 +8,7 @@ from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Listing, PortSpec
 from ports.cli import main
 from ports.config.loader import load
-from ports.config.model import ClusterSetup, Limits, Listener
+from ports.config.model import ClusterConfig, Listener, ResourceLimits
 from support.server import digest
 
 LEAST = """
@@ -30,15 +30,18 @@ def read(tmp_path):
 
 
 def test_the_defaults(read, tmp_path):
-    setup = read(LEAST)
-    assert (setup.venue, setup.comp_id, setup.hours) == ("edgx", "EDGX", "always")
-    assert (setup.data, setup.durability) == (tmp_path / "data", "fsync")
-    assert setup.listen == {"fix": Listener("127.0.0.1", 9001), "http": Listener("127.0.0.1", 9000)}
-    assert setup.symbols == [Listing("ACME", close=55_000)]
-    assert [firm.name for firm in setup.firms] == ["ALPHA", OPERATOR]
-    assert setup.ports == [PortSpec("A1", "ALPHA")]
-    assert (setup.limits, setup.cluster) == (Limits(), None)
-    assert read(LEAST.replace("\n", "\r\n"), "utf-16") == setup
+    config = read(LEAST)
+    assert (config.venue, config.comp_id, config.hours) == ("edgx", "EDGX", "always")
+    assert (config.data, config.durability) == (tmp_path / "data", "fsync")
+    assert config.listen == {
+        "fix": Listener("127.0.0.1", 9001),
+        "http": Listener("127.0.0.1", 9000),
+    }
+    assert config.symbols == [Listing("ACME", close=55_000)]
+    assert [firm.name for firm in config.firms] == ["ALPHA", OPERATOR]
+    assert config.ports == [PortSpec("A1", "ALPHA")]
+    assert (config.limits, config.cluster) == (ResourceLimits(), None)
+    assert read(LEAST.replace("\n", "\r\n"), "utf-16") == config
 
 
 def test_the_comp_id_follows_the_venue(read):
@@ -81,7 +84,7 @@ def test_a_risk_list_may_be_a_file(read, tmp_path):
 
 
 def test_a_cluster(read):
-    setup = read(
+    config = read(
         LEAST
         + """[members.BETA]
         gateway = "east"
@@ -94,11 +97,11 @@ def test_a_cluster(read):
         units = 2
         symbols = { 2 = ["acme"] }"""
     )
-    assert setup.cluster == ClusterSetup(
+    assert config.cluster == ClusterConfig(
         "redis://127.0.0.1:7000",
         units=2,
         symbols={2: ["ACME"]},
-        gateways={"main": setup.listen, "east": {"fix": Listener("127.0.0.1", 9101)}},
+        gateways={"main": config.listen, "east": {"fix": Listener("127.0.0.1", 9101)}},
         homes={"ALPHA": "main", "BETA": "east"},
     )
 

@@ -98,7 +98,7 @@ def test_it_tells_its_story_and_then_a_visitors(tmp_path):
 
 
 async def test_the_fund_leaves_a_visitor_credit_however_much_it_is_filled(tmp_path):
-    async with open_server(participants.demo_setup(tmp_path, participants.new_tokens())) as server:
+    async with open_server(participants.demo_config(tmp_path, participants.new_tokens())) as server:
         port = int(server.addresses["fix"].rpartition(":")[2])
         tape = Tape(server.engine.operator, Random(1))
         await tape.open()

@@ -12,7 +12,7 @@ from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from ports.cluster import layout
 from ports.cluster.connecting import open_store
-from ports.config.table import Table
+from ports.config.table import ConfigTable
 from support import valkey_dump
 from support.edited_market import (
     CONFIGURATION,
@@ -141,13 +141,13 @@ def verdict(key, how):
 
 
 def test_every_key_that_a_configuration_may_have_has_one_row(tmp_path, monkeypatch):
-    allow, keys = Table.allow, set()
+    allow, keys = ConfigTable.allow, set()
 
     def spy(table, allowed, outer=()):
         keys.update(f"{table.path}.{key}".lstrip(".") for key in allowed)
         allow(table, allowed, outer)
 
-    monkeypatch.setattr(Table, "allow", spy)
+    monkeypatch.setattr(ConfigTable, "allow", spy)
     setup_of(tmp_path, edited(CLUSTER))
     general = {f"{table}.NAME" for table in NAMED}
     for key in keys:
@@ -166,34 +166,34 @@ def before(tmp_path_factory):
     """The folder of the configuration, its setup, its journal, and what a start finds in that."""
 
     async def trade():
-        disk = await busy_journal(setup)
-        async with running(setup, copy_of(disk)) as engine:
+        disk = await busy_journal(config)
+        async with running(config, copy_of(disk)) as engine:
             return disk, holdings(engine)
 
     folder = tmp_path_factory.mktemp("edits")
-    setup = setup_of(folder, CONFIGURATION)
+    config = setup_of(folder, CONFIGURATION)
     disk, held = trio.run(trade)
     assert held["orders"] == {"a", "f", "g"} and held["fills"] and held["switches"]
-    return folder, setup, disk, held
+    return folder, config, disk, held
 
 
-def assert_in_force(engine, setup):
+def assert_in_force(engine, config):
     gate = engine.gate
-    for listing in setup.symbols:
-        assert gate.marks[listing.symbol].instrument.listing == listing
-        assert not gate.marks[listing.symbol].delisted
-    tradable = {symbol for symbol, marks in gate.marks.items() if not marks.delisted}
-    assert tradable == {"LATE", *(listing.symbol for listing in setup.symbols)}
+    for listing in config.symbols:
+        assert gate.reference_prices[listing.symbol].instrument.listing == listing
+        assert not gate.reference_prices[listing.symbol].delisted
+    tradable = {symbol for symbol, prices in gate.reference_prices.items() if not prices.delisted}
+    assert tradable == {"LATE", *(listing.symbol for listing in config.symbols)}
     tokens = {firm.name: firm.token_sha256 for firm in gate.directory.firms.values()}
     assert {name: token for name, token in tokens.items() if token and name != "GUEST"} == {
-        firm.name: firm.token_sha256 for firm in setup.firms if firm.token_sha256
+        firm.name: firm.token_sha256 for firm in config.firms if firm.token_sha256
     }
     in_use = [port.spec for port in engine.ports.values() if not port.retired]
     assert {spec.name: spec for spec in in_use if not spec.added} == {
-        spec.name: spec for spec in setup.ports
+        spec.name: spec for spec in config.ports
     }
     for place in [(Scope.FIRM, "ALPHA"), (Scope.FIRM, "FUND"), (Scope.PORT, "F")]:
-        assert gate.layers.at(place).get("ALPHA", {}) == setup.risk.get(place, {})
+        assert gate.layers.at(place).get("ALPHA", {}) == config.risk.get(place, {})
 
 
 @pytest.mark.parametrize("how", ["changed", "removed"])
@@ -202,21 +202,21 @@ async def test_an_edit_has_the_result_that_its_row_gives(before, key, how):
     folder, original, journal, held = before
     disk, values = copy_of(journal), edited(edit_of(key, how, CONFIGURATION))
     if verdict(key, how) == "Refused":
-        with pytest.raises(InputError) as refusal:
+        with pytest.raises(InputError) as reject:
             async with running(setup_of(folder, values), disk):
                 pass
-        assert refusal.value.field.rpartition(".")[2] == key.rpartition(".")[2]
+        assert reject.value.field.rpartition(".")[2] == key.rpartition(".")[2]
         assert disk.files == journal.files
         return
-    setup = setup_of(folder, values)
-    assert setup != original or key.endswith("allocation")
+    config = setup_of(folder, values)
+    assert config != original or key.endswith("allocation")
     effects = EFFECTS.get((key.removesuffix(".NAME"), how), {})
     # Cancels and the roll bring reports.
     unaffected = set(held) - ({"numbers", "reports"} if effects else set())
     expected = {subject: (held | effects)[subject] for subject in unaffected}
-    async with running(setup, disk if setup.data == original.data else MemoryDisk()) as engine:
-        if setup.data == original.data:
-            assert_in_force(engine, setup)
+    async with running(config, disk if config.data == original.data else MemoryDisk()) as engine:
+        if config.data == original.data:
+            assert_in_force(engine, config)
             assert expected.items() <= holdings(engine).items()
     async with running(original, disk) as engine:
         assert_in_force(engine, original)
@@ -231,19 +231,19 @@ async def test_a_clusters_edit_has_the_result_that_its_row_gives(valkey, tmp_pat
     original, values = setup_of(tmp_path, base), edited(edit_of(key, how, base), base)
     if (key, how) == ("cluster.units", "removed"):
         assert list(values["cluster"]["symbols"]) == ["1"]  # so that the file alone is right
-    setup = setup_of(tmp_path, values)
-    assert setup != original
+    config = setup_of(tmp_path, values)
+    assert config != original
     here = setup_of(tmp_path, edited({"cluster.url": valkey.url}, base)).cluster
     async with open_store(here) as store:
         first = await layout.agree(store, original, MONDAY)
         held = valkey_dump.dump(valkey.client)
         if verdict(key, how) == "Refused":
             with pytest.raises(InputError, match=key.replace("NAME", r"\w+")):
-                await layout.agree(store, setup, MONDAY)
+                await layout.agree(store, config, MONDAY)
             assert valkey_dump.dump(valkey.client) == held
         else:
-            agreed = await layout.agree(store, setup, MONDAY)
-            assert agreed.cluster == setup.cluster
+            agreed = await layout.agree(store, config, MONDAY)
+            assert agreed.cluster == config.cluster
             assert first.gateways.items() <= agreed.gateways.items()
-        if "west" not in setup.cluster.gateways:  # a gateway that was added stays
+        if "west" not in config.cluster.gateways:  # a gateway that was added stays
             assert await layout.agree(store, original, MONDAY) == first

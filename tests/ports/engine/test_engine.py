@@ -8,29 +8,29 @@ import trio.testing
 
 from exchange.journal.disk import MemoryDisk
 from exchange.journal.reader import read_records
-from exchange.journal.state import SPENT_IDS
-from exchange.model.commands import Cancel, Resume
+from exchange.journal.state import MAX_DONE_ORDERS
+from exchange.model.commands import CancelOrder, Resume
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
-from exchange.model.events import Listing, OrderEvent, PortSpec, Refusal
-from exchange.rules.trading_hours import eastern, trading_day
+from exchange.model.events import Listing, OrderEvent, PortSpec, Reject
+from exchange.rules.trading_hours import eastern_to_ns, trading_day
 from ports.engine.logons import digest
 from support.small_market import connected, enter, market, order, queue, running
 
 
 def answers_in(disk):
     events = (event for _, record in read_records(disk) for event in record.events)
-    return [event for event in events if isinstance(event, OrderEvent | Refusal) and event.request]
+    return [event for event in events if isinstance(event, OrderEvent | Reject) and event.gate_seq]
 
 
 async def test_a_full_channel_makes_the_port_wait_and_loses_nothing():
     async with running(market(channel_batches=1, batch_commands=2)) as engine:
-        lane, depths = engine.books.lanes["ACME"], []
-        engine.watchers.append(lambda _: depths.append(len(engine.gate.doors["A"].open)))
+        channel, depths = engine.books.channels["ACME"], []
+        engine.watchers.append(lambda _: depths.append(len(engine.gate.port_risks["A"].open)))
         async with trio.open_nursery() as tasks:
             tasks.start_soon(enter, engine, "A", *(order("A", f"o{n}") for n in range(50)))
         assert await queue(engine) == [f"o{n}" for n in range(50)]
-        assert lane.sent >= 25
+        assert channel.batches_sent >= 25
         assert depths[0] < 10
 
 
@@ -57,7 +57,7 @@ async def test_an_exception_in_an_actor_stops_the_exchange_and_the_restart_is_cl
         async with running(market(), disk) as engine:
             await enter(engine, "A", order("A", "a"))
             await engine.books.send("ACME", Listing("no command"))
-            await engine.books.tell(["ACME"], Resume())
+            await engine.books.send_and_wait(["ACME"], Resume())
             await trio.sleep_forever()
     async with running(market(), disk) as engine:
         assert await queue(engine) == ["a"]
@@ -68,22 +68,22 @@ async def test_a_kill_goes_on_when_its_caller_is_cancelled():
         await engine.ports["A"].enter([order("A", f"o{n}") for n in range(2000)])
         with trio.CancelScope() as scope:
             scope.cancel()
-            await engine.desk.kill("ALPHA", "ALPHA")
-        await engine.quiet()
+            await engine.risk_admin.kill("ALPHA", "ALPHA")
+        await engine.wait_idle()
         assert await queue(engine) == []
 
 
 async def test_spent_ids_are_remembered_up_to_a_bound():
     async with running(market()) as engine:
-        door = engine.gate.doors["A"]
-        for first in range(0, 2 * SPENT_IDS + 500, 500):
+        port_risk = engine.gate.port_risks["A"]
+        for first in range(0, 2 * MAX_DONE_ORDERS + 500, 500):
             names = [f"o{n}" for n in range(first, first + 500)]
             await enter(
-                engine, "A", *(r for n in names for r in (order("A", n), Cancel("A", "", n)))
+                engine, "A", *(r for n in names for r in (order("A", n), CancelOrder("A", "", n)))
             )
-        assert not door.by_client_id
-        assert door.find(f"o{SPENT_IDS}").state == "cancelled"
-        assert not door.is_taken(f"o{SPENT_IDS - 1}")
+        assert not port_risk.by_client_id
+        assert port_risk.find(f"o{MAX_DONE_ORDERS}").status == "cancelled"
+        assert not port_risk.is_id_in_use(f"o{MAX_DONE_ORDERS - 1}")
 
 
 async def test_drop_ports_get_their_own_and_their_participants_reports_only():
@@ -116,11 +116,11 @@ async def test_the_roll_reports_expiry_logs_out_and_starts_the_numbers_again():
 
 
 async def test_a_running_calendar_rolls_by_itself_past_a_holiday(autojump_clock):
-    wednesday = eastern(dt.date(2026, 11, 25), "19:59")
+    wednesday = eastern_to_ns(dt.date(2026, 11, 25), "19:59")
     async with running(market(hours="regular"), start=wednesday) as engine:
         await trio.sleep(5 * 3600)
         assert engine.gate.day.date == "2026-11-27"
-        assert engine.gate.day.close == eastern(dt.date(2026, 11, 27), "13:00")
+        assert engine.gate.day.close == eastern_to_ns(dt.date(2026, 11, 27), "13:00")
 
 
 def test_the_open_follows_daylight_saving():
@@ -133,9 +133,9 @@ async def test_a_restart_days_later_rolls_and_counts_the_breaker_down():
     async with running(market(hours="regular"), disk) as engine:
         await engine.operator.sale("ACME", 90_000)
         await enter(engine, "A", order("A", "a", price=80_000))
-    thursday = eastern(dt.date(2026, 3, 5), "10:00")
+    thursday = eastern_to_ns(dt.date(2026, 3, 5), "10:00")
     async with running(market(hours="regular"), disk, thursday) as engine:
-        seen = await engine.books.look("ACME", lambda b: (b.day.date, b.close, b.breaker_days))
+        seen = await engine.books.query("ACME", lambda b: (b.day.date, b.close, b.breaker_days))
         assert seen == ("2026-03-05", 90_000, 0)
         assert await queue(engine) == []
 
@@ -144,11 +144,11 @@ async def test_the_files_setting_is_a_first_value():
     disk, place = MemoryDisk(), (Scope.PORT, "A")
 
     async def limits_after_start(**values):
-        setup = market()
-        setup.risk[place] = values
-        async with running(setup, disk) as engine:
+        config = market()
+        config.risk[place] = values
+        async with running(config, disk) as engine:
             found = dict(engine.gate.layers.at(place).get("ALPHA", {}))
-            await engine.desk.change("ALPHA", *place, {"max_rate": 7})
+            await engine.risk_admin.change_settings("ALPHA", *place, {"max_rate": 7})
             return found
 
     assert await limits_after_start(max_shares=1, max_rate=2) == {"max_shares": 1, "max_rate": 2}

@@ -4,15 +4,15 @@ import pytest
 import trio
 import trio.testing
 
-from exchange.model.enums import Scope, Tif
-from exchange.model.events import Listing, PortSpec, Refusal, Switched
+from exchange.model.enums import Scope, TimeInForce
+from exchange.model.events import KillSwitchChanged, Listing, PortSpec, Reject
 from exchange.model.reasons import Reason
-from exchange.rules.trading_hours import day_after, eastern
+from exchange.rules.trading_hours import day_after, eastern_to_ns
 from ports.engine import gate_errors
-from ports.order_entry.session_requests import Purge
+from ports.order_entry.session_requests import PurgeRequest
 from support import boe_messages as boe
 from support.boe_market import open_market
-from support.direct_market import MONDAY, new, open_floor
+from support.direct_market import MONDAY, new, open_direct_market
 from support.small_market import connected, enter, market, order, queue, running
 
 OPEN = 500
@@ -25,8 +25,8 @@ def orders(port="P", count=OPEN, symbol="ACME"):
 
 def steps(engine):
     """The orders and ports looked at, less the ports that the start looked at."""
-    at_start = sum(spec.cancel_on_disconnect for spec in engine.setup.ports)
-    return engine.desk.cancels.steps + engine.desk.kills.steps - at_start
+    at_start = sum(spec.cancel_on_disconnect for spec in engine.config.ports)
+    return engine.risk_admin.cancels.steps + engine.risk_admin.kills.steps - at_start
 
 
 @pytest.mark.parametrize("lockout", [False, True])
@@ -34,7 +34,7 @@ async def test_purges_in_a_row_cost_what_one_does(lockout):
     async with running(market(ports=DIRECT)) as engine:
         await enter(engine, "P", *orders())
         commits = engine.stats.commits
-        await enter(engine, "P", *[Purge(f"p{n}", lockout=lockout) for n in range(200)])
+        await enter(engine, "P", *[PurgeRequest(f"p{n}", lockout=lockout) for n in range(200)])
         assert await queue(engine) == []
         # Each order is listed once and cancelled once, and each of ALPHA's ports is looked at once.
         assert steps(engine) == 2 * OPEN + 2
@@ -46,9 +46,9 @@ async def test_cancelling_one_symbol_does_not_look_at_the_others_again():
         await enter(engine, "P", *orders())
         for n in range(30):
             await enter(engine, "P", order("P", f"b{n}", symbol="BOLT"))
-            assert await engine.desk.mass_cancel("ALPHA", Scope.FIRM, "ALPHA", "BOLT") == 1
+            assert await engine.risk_admin.mass_cancel("ALPHA", Scope.FIRM, "ALPHA", "BOLT") == 1
         assert steps(engine) == OPEN + 30 * (2 + 2)
-        assert await engine.desk.mass_cancel("ALPHA", Scope.PORT, "P") == OPEN
+        assert await engine.risk_admin.mass_cancel("ALPHA", Scope.PORT, "P") == OPEN
 
 
 async def test_reconnecting_with_cancel_on_disconnect_looks_at_no_other_port():
@@ -59,7 +59,7 @@ async def test_reconnecting_with_cancel_on_disconnect_looks_at_no_other_port():
                 await member.log_on("141=Y|")
                 member.order("a", "1", 100, "ACME", "9.00")
                 await member.sync()
-        await engine.quiet()
+        await engine.wait_idle()
         assert len(await queue(engine)) == OPEN
         assert steps(engine) == 10 * (2 + 1)
 
@@ -77,31 +77,34 @@ async def test_each_purge_counts_its_own_orders_and_spares_later_ones(autojump_c
 
 async def test_an_order_that_outlives_a_mass_cancel_is_found_by_the_next(mock_clock):
     symbols = [Listing("ACME", 100_000, listing="BZX")]
-    async with open_floor(venue="bzx", hours="regular", symbols=symbols) as floor:
-        engine = floor.engine
-        await floor.rest(tif=Tif.CLOSE)
-        await engine.operator.advance_to(eastern(MONDAY, "15:59:30"))
+    async with open_direct_market(venue="bzx", hours="regular", symbols=symbols) as market:
+        engine = market.engine
+        await market.rest(tif=TimeInForce.CLOSE)
+        await engine.operator.advance_to(eastern_to_ns(MONDAY, "15:59:30"))
         for _ in range(2):
-            assert await engine.desk.mass_cancel("FUND", Scope.FIRM, "FUND") == 0
-        assert engine.desk.cancels.steps == 3 + 2 * 2
-        assert await engine.desk.kill("FUND", "FUND") == 1
+            assert await engine.risk_admin.mass_cancel("FUND", Scope.FIRM, "FUND") == 0
+        assert engine.risk_admin.cancels.steps == 3 + 2 * 2
+        assert await engine.risk_admin.kill("FUND", "FUND") == 1
 
 
 async def test_kills_that_wait_for_a_routed_order_share_one_confirmation(mock_clock):
-    async with open_floor() as floor, trio.open_nursery() as callers:
-        engine = floor.engine
+    async with open_direct_market() as market, trio.open_nursery() as callers:
+        engine = market.engine
         await engine.operator.quote("ACME", "NYSE", 0, 0, 100_000, 100)
         engine.away.hold()
-        await floor.ask(new(size=200))
+        await market.ask(new(size=200))
         tasks = len(engine.tasks.child_tasks)
         for _ in range(50):
-            callers.start_soon(engine.desk.kill, "ALPHA", "FUND")
+            callers.start_soon(engine.risk_admin.kill, "ALPHA", "FUND")
         await trio.testing.wait_all_tasks_blocked()
         assert (len(callers.child_tasks), steps(engine)) == (50, 2 + 2)
         assert len(engine.tasks.child_tasks) == tasks + 1
         engine.away.release()
-        await engine.progress.until(lambda: not engine.gate.doors["F1"].open)
-    assert sum(isinstance(event, Switched) and event.confirmed for event in floor.events) == 1
+        await engine.notifier.wait_until(lambda: not engine.gate.port_risks["F1"].open)
+    assert (
+        sum(isinstance(event, KillSwitchChanged) and event.confirmed for event in market.events)
+        == 1
+    )
 
 
 async def test_a_flood_does_not_hold_up_a_kill():
@@ -112,7 +115,7 @@ async def test_a_flood_does_not_hold_up_a_kill():
             for spec in ports[1:]:
                 flood.start_soon(engine.ports[spec.name].enter, orders(spec.name, 100))
             await trio.lowlevel.checkpoint()
-            assert await engine.desk.kill("ALPHA", "ALPHA") == 40
+            assert await engine.risk_admin.kill("ALPHA", "ALPHA") == 40
             # Most of the 800 orders are still to come, and the flood was not shut out either.
             assert 20 < engine.gate.accounts["BETA"].open_orders < 200
 
@@ -122,7 +125,7 @@ async def test_one_busy_symbol_does_not_hold_up_the_cancels_in_another():
         await enter(engine, "P", *orders(count=200), *orders(count=2, symbol="BOLT"))
         cancelled = []
         engine.watchers.append(lambda record: cancelled.extend(record.events))
-        await engine.desk.kill("ALPHA", "ALPHA")
+        await engine.risk_admin.kill("ALPHA", "ALPHA")
         symbols = [event.terms.symbol for event in cancelled if hasattr(event, "terms")]
         assert symbols[:20].count("BOLT") == 2
 
@@ -134,20 +137,20 @@ async def test_a_kill_and_a_halt_get_through_while_the_day_rolls(autojump_clock)
         async with trio.open_nursery() as tasks:
             tasks.start_soon(engine.operator.next_day)
             await trio.sleep(0.5)
-            await engine.desk.kill("ALPHA", "ALPHA")
+            await engine.risk_admin.kill("ALPHA", "ALPHA")
             await engine.operator.halt("ACME")
-            assert engine.hub.paused
-            assert engine.gate.doors["A"].killed_by == "ALPHA"
+            assert engine.port_context.paused
+            assert engine.gate.port_risks["A"].killed_by == "ALPHA"
 
 
 async def test_requests_are_carried_out_when_their_caller_is_cancelled(autojump_clock):
     async with running(market(ports=DIRECT, channel_batches=1, batch_commands=2)) as engine:
         async with trio.open_nursery() as tasks:
             tasks.start_soon(engine.ports["P"].enter, orders(count=50))
-            await engine.progress.until(lambda: engine.gate.doors["P"].open)
+            await engine.notifier.wait_until(lambda: engine.gate.port_risks["P"].open)
             tasks.cancel_scope.cancel()
         with trio.fail_after(5):
-            await engine.quiet()
+            await engine.wait_idle()
             assert len(await queue(engine)) == 50
             await engine.operator.next_day()
 
@@ -166,16 +169,16 @@ async def test_the_day_rolls_when_the_caller_that_moved_the_clock_is_cancelled(a
 
 async def test_an_exception_in_the_gate_refuses_the_order_and_frees_its_exposure(autojump_clock):
     async with running(market(ports=DIRECT)) as engine:
-        answers, door = [], engine.gate.doors["P"]
+        answers, port_risk = [], engine.gate.port_risks["P"]
         engine.watchers.append(lambda record: answers.extend(record.events))
         # An alarm that is due and has no level left raises once the exposure has been reserved.
-        alarm = door.account.gross_alarm
-        alarm.sounded, alarm.next_at = 100, 1
+        alarm = port_risk.account.gross_alert
+        alarm.alerted_percent, alarm.next_at = 100, 1
         await enter(engine, "P", order("P", "a"))
-        (refusal,) = [answer for answer in answers if isinstance(answer, Refusal)]
-        assert (refusal.reason, refusal.detail) == (Reason.UNSUPPORTED, gate_errors.DETAIL)
-        assert not door.open
-        assert [account.gross() for account in door.credit] == [0, 0]
+        (reject,) = [answer for answer in answers if isinstance(answer, Reject)]
+        assert (reject.reason, reject.detail) == (Reason.UNSUPPORTED, gate_errors.DETAIL)
+        assert not port_risk.open
+        assert [account.gross() for account in port_risk.credit_accounts] == [0, 0]
         with trio.fail_after(5):
             await engine.operator.next_day()
 
@@ -184,5 +187,5 @@ async def test_a_drop_port_added_later_gets_copies_of_older_and_newer_ports():
     async with running(market(ports=[PortSpec("F", "FUND")])) as engine:
         for spec in (PortSpec("D", "ALPHA", "drop"), PortSpec("G", "FUND")):
             await engine.operator.add_port(spec)
-        copied = [port.name for port in engine.ports.values() if port.copies]
+        copied = [port.name for port in engine.ports.values() if port.drop_copies]
         assert copied == ["A", "F", "G"]

@@ -11,17 +11,17 @@ from exchange.journal.disk import MemoryDisk
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Listing
 from exchange.model.prices import DOLLAR
-from exchange.rules.trading_hours import eastern
+from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.cli import main
 from ports.config.loader import load
-from ports.scenario.narration import tell
+from ports.scenario.narration import describe
 from ports.scenario.parser import parse
 from ports.scenario.runner import play_case
 from ports.testing.exchange import open_exchange
 from ports.testing.server import Server
 from support.api import open_api, token
-from support.direct_market import MONDAY, open_floor
+from support.direct_market import MONDAY, open_direct_market
 
 CLOSE = "/v1/symbols/acme/close"
 MARKET = """
@@ -39,10 +39,12 @@ def configured(folder, text):
 
 
 async def test_the_route_says_which_day_and_is_audited():
-    async with open_api(clock=Clock(wall=eastern(MONDAY, "08:00")), hours="regular") as api:
+    async with open_api(
+        clock=Clock(wall_ns=eastern_to_ns(MONDAY, "08:00")), hours="regular"
+    ) as api:
         early = await api.ask(OPERATOR, "POST", CLOSE, {"price": "5.50"})
         assert (early["day"], early["close"], early["official_close"]) == ("previous", 5.5, None)
-        await api.engine.operator.advance_to(eastern(MONDAY, "16:05"))
+        await api.engine.operator.advance_to(eastern_to_ns(MONDAY, "16:05"))
         late = await api.ask(OPERATOR, "POST", CLOSE, {"price": 6})
         assert (late["day"], late["close"], late["official_close"]) == ("today", 5.5, 6)
 
@@ -65,7 +67,9 @@ async def test_the_route_says_which_day_and_is_audited():
 
 
 async def test_the_command_says_when_it_was_the_previous_days():
-    async with open_api(clock=Clock(wall=eastern(MONDAY, "08:00")), hours="regular") as api:
+    async with open_api(
+        clock=Clock(wall_ns=eastern_to_ns(MONDAY, "08:00")), hours="regular"
+    ) as api:
         env = {"GATEBOOK_URL": str(api.client.base_url), "GATEBOOK_TOKEN": token(OPERATOR)}
         run = partial(CliRunner().invoke, main, ["market", "close", "ACME", "6.25"], env=env)
         assert (await trio.to_thread.run_sync(run)).output == (
@@ -109,7 +113,7 @@ async def test_the_plugins_exchange_takes_it_in_dollars(tmp_path, autojump_clock
 def test_the_story_says_which_close_it_was():
     steps = "close ACME 6; at 09:00; close ACME 7; at 10:00; sale ACME 8; next-day"
     (case,) = parse(f"symbol ACME close=5.50; {steps}".replace("; ", "\n"))
-    assert [line.words for _, lines in tell(play_case(case)) for line in lines] == [
+    assert [line.words for _, lines in describe(play_case(case)) for line in lines] == [
         "ACME: today's official close is 6.00, and becomes the prior close at the roll",
         "ACME: the prior close is now 6.00, the official close",
         "ACME: the prior close is now 7.00",
@@ -164,11 +168,11 @@ async def test_an_added_symbol_gets_its_lot_and_keeps_it(autojump_clock):
     disk = MemoryDisk()
 
     def added_lots(engine):
-        return [engine.gate.marks[name].instrument.lot for name in ("DEAR", "OWN")]
+        return [engine.gate.reference_prices[name].instrument.lot for name in ("DEAR", "OWN")]
 
-    async with open_floor(disk=disk, round_lots="by-price") as floor:
-        await floor.engine.operator.add_symbol(Listing("DEAR", 2_000 * DOLLAR))
-        await floor.engine.operator.add_symbol(Listing("OWN", 2_000 * DOLLAR, lot=100))
-        assert added_lots(floor.engine) == [10, 100]
-    async with open_floor(disk=disk) as floor:
-        assert added_lots(floor.engine) == [10, 100]
+    async with open_direct_market(disk=disk, round_lots="by-price") as market:
+        await market.engine.operator.add_symbol(Listing("DEAR", 2_000 * DOLLAR))
+        await market.engine.operator.add_symbol(Listing("OWN", 2_000 * DOLLAR, lot=100))
+        assert added_lots(market.engine) == [10, 100]
+    async with open_direct_market(disk=disk) as market:
+        assert added_lots(market.engine) == [10, 100]

@@ -3,19 +3,19 @@
 import pytest
 import trio
 
-from exchange.model.commands import AwayQuote, Sale, Tick
+from exchange.model.commands import AwayQuote, Sale, Timer
 from exchange.model.errors import InputError
-from exchange.model.events import Listing, Noted, PortSpec
+from exchange.model.events import AuditNote, Listing, PortSpec
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
-from exchange.rules.trading_hours import MINUTE, eastern
-from ports.config.model import Limits
+from exchange.rules.trading_hours import MINUTE, eastern_to_ns
+from ports.config.model import ResourceLimits
 from ports.engine import operator_checks as checks
-from support.direct_market import MONDAY, open_floor
+from support.direct_market import MONDAY, open_direct_market
 
 DAY = 24 * 60 * MINUTE
 DIGEST = "a" * 64
 WIRED = [PortSpec("W", "ALPHA")]
-ONE_AT_A_TIME = Limits(channel_batches=1, batch_commands=1)
+ONE_AT_A_TIME = ResourceLimits(channel_batches=1, batch_commands=1)
 
 
 def listed(field):
@@ -52,11 +52,11 @@ BOUNDS = [
     ("size", lambda o, size: o.sale("ACME", DOLLAR, size), MAX_SIZE, [MAX_SIZE + 1, 0, 1.5]),
     ("venue", lambda o, count: o.play(quotes(count)), 64, [65]),
     ("events", lambda o, count: o.play([Sale("ACME", 10 * DOLLAR, 1)] * count), 5000, [5001]),
-    ("next_in", lambda o, number: o.set_numbers("W", number, 5), 2**31 - 1, [2**31, 0, 1.5]),
+    ("next_in", lambda o, number: o.set_seq_nums("W", number, 5), 2**31 - 1, [2**31, 0, 1.5]),
     ("seconds", lambda o, seconds: o.delay_reports("W", seconds), 3600, [3601, float("nan")]),
     (
         "time",
-        lambda o, days: o.advance_to(eastern(MONDAY, "10:00") + days * DAY),
+        lambda o, days: o.advance_to(eastern_to_ns(MONDAY, "10:00") + days * DAY),
         366,
         [367, 2**64],
     ),
@@ -65,55 +65,55 @@ BOUNDS = [
 
 @pytest.mark.parametrize(("field", "act", "most", "wrong"), BOUNDS, ids=[row[0] for row in BOUNDS])
 async def test_a_value_past_its_bound_changes_nothing(field, act, most, wrong, mock_clock):
-    async with open_floor(ports=WIRED) as floor:
-        engine = floor.engine
+    async with open_direct_market(ports=WIRED) as market:
+        engine = market.engine
         for value in wrong:
             with pytest.raises(InputError, match=f"^{field} "):
                 await act(engine.operator, value)
-        await engine.quiet()
-        assert floor.events == []
-        now = engine.clock.now()
+        await engine.wait_idle()
+        assert market.events == []
+        now = engine.clock.market_ns()
         await act(engine.operator, most)
-        assert floor.events or engine.clock.now() > now
+        assert market.events or engine.clock.market_ns() > now
 
 
 @pytest.mark.parametrize(
     ("bound", "present", "add"),
     [
-        ("MOST_SYMBOLS", 3, lambda operator, name: operator.add_symbol(Listing(name))),
-        ("MOST_FIRMS", 4, lambda operator, name: operator.add_firm(name)),
-        ("MOST_PORTS", 5, lambda operator, name: operator.add_port(PortSpec(name, "BETA"))),
+        ("MAX_SYMBOLS", 3, lambda operator, name: operator.add_symbol(Listing(name))),
+        ("MAX_FIRMS", 4, lambda operator, name: operator.add_firm(name)),
+        ("MAX_PORTS", 5, lambda operator, name: operator.add_port(PortSpec(name, "BETA"))),
     ],
 )
 async def test_only_so_many_can_be_added(bound, present, add, monkeypatch, mock_clock):
     monkeypatch.setattr(checks, bound, present + 1)
-    async with open_floor() as floor:
-        await add(floor.engine.operator, "LAST")
+    async with open_direct_market() as market:
+        await add(market.engine.operator, "LAST")
         with pytest.raises(InputError, match=f"at most {present + 1} "):
-            await add(floor.engine.operator, "MORE")
+            await add(market.engine.operator, "MORE")
 
 
 async def test_two_firms_cannot_share_a_token(mock_clock):
-    async with open_floor() as floor:
-        await floor.engine.operator.replace_token("ALPHA", DIGEST)
+    async with open_direct_market() as market:
+        await market.engine.operator.replace_token("ALPHA", DIGEST)
         with pytest.raises(InputError, match="in use"):
-            await floor.engine.operator.replace_token("BETA", DIGEST)
-        assert floor.engine.gate.directory.firms["BETA"].token_sha256 == ""
+            await market.engine.operator.replace_token("BETA", DIGEST)
+        assert market.engine.gate.directory.firms["BETA"].token_sha256 == ""
 
 
 async def test_a_refused_tape_uses_up_no_venue_names(mock_clock):
-    async with open_floor() as floor:
+    async with open_direct_market() as market:
         with pytest.raises(InputError, match="price"):
-            await floor.engine.operator.play([*quotes(64), Sale("ACME", 0, 100)])
-        await floor.engine.operator.quote("ACME", "ANOTHER", DOLLAR, 100, 0, 0)
+            await market.engine.operator.play([*quotes(64), Sale("ACME", 0, 100)])
+        await market.engine.operator.quote("ACME", "ANOTHER", DOLLAR, 100, 0, 0)
 
 
 def notes(floor):
-    return sum(isinstance(event, Noted) for event in floor.events)
+    return sum(isinstance(event, AuditNote) for event in floor.events)
 
 
 def marks(floor):
-    return floor.engine.gate.marks.values()
+    return floor.engine.gate.reference_prices.values()
 
 
 def sales(floor):
@@ -139,7 +139,11 @@ ACTS = {
     "next day": (lambda o: o.next_day(), lambda f: [notes(f), f.engine.gate.day.index]),
     "add symbol": (
         lambda o: o.add_symbol(Listing("NEW")),
-        lambda f: [notes(f), "NEW" in f.engine.gate.marks, "NEW" in f.engine.books.lanes],
+        lambda f: [
+            notes(f),
+            "NEW" in f.engine.gate.reference_prices,
+            "NEW" in f.engine.books.channels,
+        ],
     ),
 }
 
@@ -151,7 +155,7 @@ async def test_an_act_is_whole_or_undone_whenever_its_caller_is_cancelled(
 ):
     seen = set()
     for turns in (0, 1, 2, 4, 8, 100):
-        async with open_floor(hours=hours, limits=ONE_AT_A_TIME) as floor:
+        async with open_direct_market(hours=hours, limits=ONE_AT_A_TIME) as market:
             with trio.CancelScope() as caller:
 
                 async def cancel_later(turns=turns, caller=caller):
@@ -159,14 +163,14 @@ async def test_an_act_is_whole_or_undone_whenever_its_caller_is_cancelled(
                         await trio.lowlevel.checkpoint()
                     caller.cancel()
 
-                floor.engine.tasks.start_soon(cancel_later)
+                market.engine.tasks.start_soon(cancel_later)
                 if not turns:
                     caller.cancel()
-                await floor.engine.books.send("ACME", Tick())  # the channel is now full
-                await act(floor.engine.operator)
+                await market.engine.books.send("ACME", Timer())  # the channel is now full
+                await act(market.engine.operator)
             await trio.sleep(1)
-            await floor.engine.quiet()
-            found = set(map(bool, effects(floor)))
+            await market.engine.wait_idle()
+            found = set(map(bool, effects(market)))
             assert len(found) == 1, f"half done when cancelled after {turns} turns"
             seen |= found
     assert True in seen

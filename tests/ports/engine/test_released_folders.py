@@ -38,7 +38,7 @@ async def test_fills_past_64_bits_start_and_go_into_a_snapshot(tmp_path):
         snapshot.take(disk, frames.positions(disk, frames.SEGMENT)[-1])
         assert snapshot.newest(disk)
     async with running(released_folders.huge(), disk) as engine:
-        assert await engine.desk.kill("M5", "M5") == 1
+        assert await engine.risk_admin.kill("M5", "M5") == 1
         await engine.operator.next_day()
         await enter(engine, "ALPHA", order("ALPHA", "next"))
         assert await queue(engine) == ["next"]
@@ -49,11 +49,11 @@ async def test_a_former_controllers_limits_go_and_its_switch_can_be_lifted(edite
         async with running(released_folders.edited(), edited) as engine:
             assert engine.gate.layers.at((Scope.FIRM, "FUND")) == {"FUND": {"max_rate": 3}}
             assert engine.gate.layers.at((Scope.PORT, "SOLD")) == {}
-            assert engine.gate.killers("FUND") == ["BETA"]
+            assert engine.gate.killed_by("FUND") == ["BETA"]
     assert caplog.text.count("which it no longer controls") == 2
     assert caplog.text.count("passed the kill switch") == 1
     async with running(released_folders.edited(), edited) as engine:
-        await engine.desk.release("BETA", "FUND")
+        await engine.risk_admin.release("BETA", "FUND")
         await enter(engine, "F", order("F", "free"))
         assert (await queue(engine))[0] == "free"
 
@@ -62,7 +62,7 @@ async def test_bands_that_outlived_their_tier_are_gone(edited):
     async with running(released_folders.edited(), edited) as engine:
         await enter(engine, "SOLD", order("SOLD", "s", "sell", price=110_000))
         await enter(engine, "NOWF", order("NOWF", "b", price=110_000))
-        seen = await engine.books.look("ACME", lambda book: (book.upper_band, book.last))
+        seen = await engine.books.query("ACME", lambda book: (book.upper_band, book.last))
         assert seen == (0, 110_000)
 
 
@@ -78,10 +78,10 @@ async def test_reports_kept_in_another_protocol_are_passed_over(edited):
             await member.log_on()
             member.send("2", "7=1|16=0")
             assert [sent.pick(35, 123) for sent in await member.sync()] == [("4", "Y")]
-        client = Client("NOWB", "boe", numbers=Numbers(1, 1), clock=engine.clock.wall)
+        client = Client("NOWB", "boe", numbers=Numbers(1, 1), clock=engine.clock.wall_ns)
         async with connected_client(client, engine, "boe"):
             await client.buy("ACME", 100, "9.70")
-            await engine.quiet()
+            await engine.wait_idle()
         assert len(await queue(engine)) == 3
 
 
@@ -91,4 +91,4 @@ async def test_a_ports_new_owner_is_not_sent_the_old_owners_reports(tmp_path):
         await one.log_on()
         one.send("2", "7=1|16=0")
         assert [sent[35] for sent in await one.sync()] == ["4"]
-        assert not engine.gate.doors["SOLD"].is_taken("old")
+        assert not engine.gate.port_risks["SOLD"].is_id_in_use("old")

@@ -34,7 +34,7 @@ async def test_a_folder_in_format_version_2_opens_whole(tmp_path, with_snapshot)
     assert archive.verify(disk).snapshot
     if not with_snapshot:
         disk.remove(frames.file_name(frames.SNAPSHOT, snapshot.newest(disk)))
-    async with open_engine(sample_market.setup(), disk, sample_market.clock()) as engine:
+    async with open_engine(sample_market.config(), disk, sample_market.clock()) as engine:
         await sample_market.assert_whole(engine, engine)
     assert check(read_records(disk)).violations == []
 
@@ -42,10 +42,10 @@ async def test_a_folder_in_format_version_2_opens_whole(tmp_path, with_snapshot)
 @pytest.mark.parametrize("version", frames.READABLE_VERSIONS)
 async def test_what_a_cluster_left_in_valkey_opens_whole(valkey, tmp_path, version):
     valkey_dump.load(valkey.client, DATA / f"valkey-{version}.json")
-    setup = sample_market.cluster_setup(valkey.url)
-    setup.limits = type(setup.limits)()  # so that only a change of version begins a segment
+    config = sample_market.cluster_config(valkey.url)
+    config.limits = type(config.limits)()  # so that only a change of version begins a segment
     old = valkey.client.xrange("gatebook:{gateway-main}:journal")
-    async with open_roles(setup, sample_market.clock) as roles:
+    async with open_roles(config, sample_market.clock) as roles:
         await roles.start(1, 2, "main", "east")
         await sample_market.assert_whole(roles.running["main"], roles.running["east"])
         assert await queue(roles.running["main"], symbol="BOLT") == ["unread"]
@@ -69,6 +69,6 @@ async def test_a_cluster_of_a_later_format_is_refused_and_left_alone(valkey):
         pytest.RaisesExc(JournalError, match=f"format version {frames.VERSION + 1}"),
         flatten_subgroups=True,
     ):
-        async with open_roles(sample_market.cluster_setup(valkey.url)):
+        async with open_roles(sample_market.cluster_config(valkey.url)):
             pass
     assert valkey_dump.dump(valkey.client) == before

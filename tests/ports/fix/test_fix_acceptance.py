@@ -1,13 +1,13 @@
 """QuickFIX's acceptance scripts against the session layer, on a virtual clock."""
 
 from exchange.model.events import PortSpec
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 from ports.fix import protocol
 from ports.fix.application import Application
 from ports.fix.dictionary import HEADER, TRAILER
 from ports.fix.session import FixSession
 from ports.order_entry.session import ProtocolError
-from ports.order_entry.session_requests import Turnaway
+from ports.order_entry.session_requests import LogonRejectReason
 from support.fix_harness import SECOND, Bench
 from support.fix_scripts import play
 
@@ -46,15 +46,15 @@ class Connection:
             self._collect()
 
     def _admits(self, data):
-        greeter, session = protocol.greeter("ISLD", Limits()), self.bench.session
+        logon_reader, session = protocol.logon_reader("ISLD", ResourceLimits()), self.bench.session
         try:
-            hello = greeter.greet(data, self.time())
+            logon = logon_reader.read_logon(data, self.time())
         except ProtocolError as error:
             assert not error.reply
             return False
-        if hello.port != "TW42" or session.logged_on:
-            why = Turnaway.IN_USE if session.logged_on else Turnaway.UNKNOWN_PORT
-            assert not greeter.turn_away(data, why, self.time())
+        if logon.port != "TW42" or session.logged_on:
+            why = LogonRejectReason.IN_USE if session.logged_on else LogonRejectReason.UNKNOWN_PORT
+            assert not logon_reader.reject_logon(data, why, self.time())
             return False
         session.connect(self.time())
         return True
@@ -84,5 +84,5 @@ def test_every_script_passes(shared, subtests):
     for script in scripts:
         with subtests.test(script.name):
             spec = PortSpec("TW42", "ALPHA", reset_on_logon=True)
-            bench = Bench(FixSession(spec, "ISLD", Limits().message_bytes, Echo))
+            bench = Bench(FixSession(spec, "ISLD", ResourceLimits().message_bytes, Echo))
             play(script, lambda bench=bench: Connection(bench))

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 from ports.fix import protocol
 from ports.fix.orders import translate
-from ports.fix.templates import Shapes
+from ports.fix.templates import TemplateCache
 from ports.fix.validation import parse
 from ports.fix.values import INVALID, checksum, read_time
 from ports.order_entry.session import ProtocolError
@@ -113,7 +113,7 @@ def test_the_short_cut_agrees_with_the_long_way():
 
 def test_the_second_of_a_shape_does_take_the_short_cut():
     for kind, body in BODIES[:4]:
-        bench, shapes = Bench(), Shapes()
+        bench, shapes = Bench(), TemplateCache()
         first = parse(bench.encode(kind, body))
         shapes.learn(first, translate(first, "F1", False)[0], START)
         second = bench.encode(kind, body.replace("ACME", "ZETA").replace("38=", "38=1"))
@@ -125,7 +125,7 @@ def test_the_second_of_a_shape_does_take_the_short_cut():
 @pytest.mark.parametrize("seed", range(4))
 def test_every_reply_to_odd_input_is_well_formed(seed):
     rng = random.Random(seed)
-    bench, greeter = logged_on(), protocol.greeter("EDGX", Limits())
+    bench, logon_reader = logged_on(), protocol.logon_reader("EDGX", ResourceLimits())
     kinds = set()
     for _ in range(600):
         if bench.session.closing or bench.session.next_in > 1000:
@@ -138,7 +138,7 @@ def test_every_reply_to_odd_input_is_well_formed(seed):
             kinds.add(reply[35])
             assert all(value for _, value in reply.pairs), reply
         try:
-            greeter.greet(data, START)
+            logon_reader.read_logon(data, START)
         except ProtocolError as error:
             assert str(error)
     assert kinds >= {"3", "5"}

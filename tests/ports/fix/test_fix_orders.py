@@ -2,17 +2,25 @@
 
 import pytest
 
-from exchange.model.commands import Cancel, New
-from exchange.model.enums import OrderType, Peg, Prevent, Route, Side, Slide, Tif
-from exchange.model.events import Refusal
-from exchange.model.order_terms import PLAIN, Handling, Terms
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.enums import (
+    MatchPrevention,
+    OrderType,
+    PegType,
+    RoutingStrategy,
+    Side,
+    SlideMode,
+    TimeInForce,
+)
+from exchange.model.events import Reject
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 from exchange.model.prices import BAD_PRICE, NO_PRICE
 from exchange.model.reasons import Reason
-from ports.order_entry.cboe_codes import handling_of, instructions_of
-from risk.requests import Amend
+from ports.order_entry.cboe_codes import from_wire, to_wire
+from risk.requests import ReplaceRequest
 from support.fix_harness import SECOND, START, logged_on
 
-BOOK_ONLY = Route.BOOK_ONLY
+BOOK_ONLY = RoutingStrategy.BOOK_ONLY
 
 
 def ask(fields="", kind="D", venue="edgx"):
@@ -25,16 +33,16 @@ def ask(fields="", kind="D", venue="edgx"):
     text = "|".join(f"{tag}={value}" for tag, value in stated.items() if value != "-")
     bench = logged_on(venue=venue)
     (first,), (second,) = bench.send(kind, text), bench.send(kind, text)
-    assert (first.inbound, second.inbound) == (2, 3)
-    second.inbound = 2
+    assert (first.in_seq_num, second.in_seq_num) == (2, 3)
+    second.in_seq_num = 2
     assert first == second
     return first
 
 
 def test_a_plain_order():
     order = ask()
-    assert order == New(Terms("F1", "a", "ACME", Side.BUY, 100, 50_000), 2)
-    assert order.terms.how is PLAIN
+    assert order == NewOrder(OrderTerms("F1", "a", "ACME", Side.BUY, 100, 50_000), 2)
+    assert order.terms.instructions is PLAIN_INSTRUCTIONS
 
 
 @pytest.mark.parametrize(
@@ -58,22 +66,22 @@ def test_a_plain_order():
         ("38=-100", "size", -1),
         (f"38={2**64 + 100}", "size", -1),
         ("38=-", "size", 0),
-        ("111=200", "floor", 200),
+        ("111=200", "max_floor", 200),
         ("55=brk/b", "symbol", "BRK.B"),
         ("55=BRK|65=B", "symbol", "BRK.B"),
         ("55=XYZ|167=OPT|200=202701|205=15|201=1|202=10", "symbol", "XYZ270115C00010000"),
         ("55=XYZ|200=202701|205=5|201=0|202=7.125", "symbol", "XYZ270105P00007125"),
-        ("59=1", "tif", Tif.DAY),
-        ("59=2", "tif", Tif.OPEN),
-        ("59=3", "tif", Tif.IOC),
-        ("59=4", "tif", Tif.FOK),
-        ("59=5", "tif", Tif.GTX),
-        ("59=6|126=20261223-16:00:00", "tif", Tif.GTD),
-        ("59=7", "tif", Tif.CLOSE),
-        ("59=E", "tif", Tif.PRE),
-        ("59=R", "tif", Tif.RHO),
-        ("59=T|126=20261223-16:00:00", "tif", Tif.PTD),
-        ("59=X", "tif", Tif.PTX),
+        ("59=1", "tif", TimeInForce.DAY),
+        ("59=2", "tif", TimeInForce.OPEN),
+        ("59=3", "tif", TimeInForce.IOC),
+        ("59=4", "tif", TimeInForce.FOK),
+        ("59=5", "tif", TimeInForce.GTX),
+        ("59=6|126=20261223-16:00:00", "tif", TimeInForce.GTD),
+        ("59=7", "tif", TimeInForce.CLOSE),
+        ("59=E", "tif", TimeInForce.PRE),
+        ("59=R", "tif", TimeInForce.RHO),
+        ("59=T|126=20261223-16:00:00", "tif", TimeInForce.PTD),
+        ("59=X", "tif", TimeInForce.PTX),
     ],
 )
 def test_terms(fields, name, value):
@@ -83,37 +91,45 @@ def test_terms(fields, name, value):
 @pytest.mark.parametrize(
     ("fields", "how"),
     [
-        ("47=P|1=ACCT", Handling(capacity="P", account="ACCT")),
-        ("9303=R|9400=ROUT|9479=V|9350=RTI|15=USD|58=note", PLAIN),
-        ("9303=B", Handling(route=BOOK_ONLY)),
-        ("9303=P", Handling(route=BOOK_ONLY, post_only=True)),
-        ("9303=A|100=N", Handling(route=Route.POST, venue="NYSE")),
-        ("9400=RDOT", Handling(route=Route.RDOT)),
-        ("9400=ROOC|18=a", Handling(route=Route.ROOC)),
-        ("18=f", Handling(route=BOOK_ONLY, iso=True)),
-        ("18=f|9400=DIRC|100=Q", Handling(route=Route.DIRECTED_ISO, iso=True, venue="NASDAQ")),
-        ("9479=I|110=200", Handling(hidden=True, min_size=200)),
-        ("9479=r", Handling(hidden=True, slide=Slide.CANCEL_BACK)),
-        ("9479=R", Handling(slide=Slide.CANCEL_BACK)),
-        ("9479=L", Handling(slide=Slide.LOCK_ONLY)),
-        ("9479=M", Handling(slide=Slide.MULTIPLE)),
-        ("9479=P", Handling(slide=Slide.ADJUST)),
-        ("9479=m", Handling(slide=Slide.ADJUST_MULTIPLE)),
-        ("111=500|8020=200", Handling(display_range=200)),
-        ("40=P|18=M|44=-", Handling(route=BOOK_ONLY, peg=Peg.MIDPOINT, hidden=True)),
-        ("40=P|18=P", Handling(route=BOOK_ONLY, peg=Peg.MARKET, hidden=True)),
-        ("40=P|18=R|9479=v|211=-0.01", Handling(route=BOOK_ONLY, peg=Peg.PRIMARY, peg_offset=-100)),
-        ("7928=NF", Handling(prevent=Prevent.NEWEST)),
+        ("47=P|1=ACCT", OrderInstructions(capacity="P", account="ACCT")),
+        ("9303=R|9400=ROUT|9479=V|9350=RTI|15=USD|58=note", PLAIN_INSTRUCTIONS),
+        ("9303=B", OrderInstructions(route=BOOK_ONLY)),
+        ("9303=P", OrderInstructions(route=BOOK_ONLY, post_only=True)),
+        ("9303=A|100=N", OrderInstructions(route=RoutingStrategy.POST, venue="NYSE")),
+        ("9400=RDOT", OrderInstructions(route=RoutingStrategy.RDOT)),
+        ("9400=ROOC|18=a", OrderInstructions(route=RoutingStrategy.ROOC)),
+        ("18=f", OrderInstructions(route=BOOK_ONLY, iso=True)),
+        (
+            "18=f|9400=DIRC|100=Q",
+            OrderInstructions(route=RoutingStrategy.DIRECTED_ISO, iso=True, venue="NASDAQ"),
+        ),
+        ("9479=I|110=200", OrderInstructions(hidden=True, min_size=200)),
+        ("9479=r", OrderInstructions(hidden=True, slide=SlideMode.CANCEL_BACK)),
+        ("9479=R", OrderInstructions(slide=SlideMode.CANCEL_BACK)),
+        ("9479=L", OrderInstructions(slide=SlideMode.LOCK_ONLY)),
+        ("9479=M", OrderInstructions(slide=SlideMode.MULTIPLE)),
+        ("9479=P", OrderInstructions(slide=SlideMode.ADJUST)),
+        ("9479=m", OrderInstructions(slide=SlideMode.ADJUST_MULTIPLE)),
+        ("111=500|8020=200", OrderInstructions(display_range=200)),
+        ("40=P|18=M|44=-", OrderInstructions(route=BOOK_ONLY, peg=PegType.MIDPOINT, hidden=True)),
+        ("40=P|18=P", OrderInstructions(route=BOOK_ONLY, peg=PegType.MARKET, hidden=True)),
+        (
+            "40=P|18=R|9479=v|211=-0.01",
+            OrderInstructions(route=BOOK_ONLY, peg=PegType.PRIMARY, peg_offset=-100),
+        ),
+        ("7928=NF", OrderInstructions(prevent=MatchPrevention.NEWEST)),
         (
             "7928=dX7",
-            Handling(prevent=Prevent.DECREMENT_LEAVES, prevent_level="X", prevent_group="7"),
+            OrderInstructions(
+                prevent=MatchPrevention.DECREMENT_LEAVES, prevent_level="X", prevent_group="7"
+            ),
         ),
-        ("59=6|126=20261223-15:00:01.5", Handling(expire_at=START + 3 * SECOND // 2)),
+        ("59=6|126=20261223-15:00:01.5", OrderInstructions(expire_at=START + 3 * SECOND // 2)),
     ],
 )
 def test_handling_in_both_directions(fields, how):
-    assert ask(fields).terms.how == how
-    assert handling_of(instructions_of(how, False), False) == how
+    assert ask(fields).terms.instructions == how
+    assert from_wire(to_wire(how, False), False) == how
 
 
 @pytest.mark.parametrize(
@@ -149,9 +165,9 @@ def test_handling_in_both_directions(fields, how):
     ],
 )
 def test_what_is_not_offered_is_refused_by_name(fields, name):
-    refusal = ask(fields)
-    assert refusal.reason is Reason.UNSUPPORTED
-    assert name in refusal.detail
+    reject = ask(fields)
+    assert reject.reason is Reason.UNSUPPORTED
+    assert name in reject.detail
 
 
 @pytest.mark.parametrize(
@@ -172,41 +188,49 @@ def test_what_makes_no_sense_is_refused(fields, reason):
 
 
 def test_options_have_their_own_letters():
-    assert ask("204=0", venue="edgx-options").terms.how.capacity == "C"
-    assert ask("18=f|9400=DIRC|100=X", venue="edgx-options").terms.how.venue == "PHLX"
+    assert ask("204=0", venue="edgx-options").terms.instructions.capacity == "C"
+    assert ask("18=f|9400=DIRC|100=X", venue="edgx-options").terms.instructions.venue == "PHLX"
     assert ask("59=1", venue="edgx-options").detail == "TimeInForce 1"
 
 
 def test_a_cancel():
-    assert ask("41=old|21=-|40=-|44=-", "F") == Cancel("F1", "a", "old", "ACME", 2)
+    assert ask("41=old|21=-|40=-|44=-", "F") == CancelOrder("F1", "a", "old", "ACME", 2)
 
 
 def test_what_a_replace_leaves_out_stays():
-    assert ask("41=old|38=-|44=-", "G") == Amend(
+    assert ask("41=old|38=-|44=-", "G") == ReplaceRequest(
         "F1",
         "a",
         "old",
         2,
         side=Side.BUY,
         symbol="ACME",
-        how=PLAIN,
+        instructions=PLAIN_INSTRUCTIONS,
         restated=("peg",),
         order_type=OrderType.LIMIT,
     )
 
 
 def test_what_a_replace_restates_is_passed_on():
-    amend = ask("41=old|40=1|44=-|54=5|59=3|111=200|9479=I|9619=Y", "G")
-    assert (amend.size, amend.price, amend.side) == (100, NO_PRICE, Side.SHORT)
-    assert (amend.tif, amend.floor, amend.or_cancel) == (Tif.IOC, 200, True)
-    assert amend.how.hidden
-    assert set(amend.restated) == {"hidden", "slide", "peg"}
+    replace_request = ask("41=old|40=1|44=-|54=5|59=3|111=200|9479=I|9619=Y", "G")
+    assert (replace_request.size, replace_request.price, replace_request.side) == (
+        100,
+        NO_PRICE,
+        Side.SHORT,
+    )
+    assert (replace_request.tif, replace_request.max_floor, replace_request.cancel_on_reject) == (
+        TimeInForce.IOC,
+        200,
+        True,
+    )
+    assert replace_request.instructions.hidden
+    assert set(replace_request.restated) == {"hidden", "slide", "peg"}
 
 
 def test_cancel_on_reject_holds_for_a_replace_that_cannot_be_translated():
-    (refusal,) = logged_on().replace("b", "a", 1, 100, "ACME", 5, "18=G|9619=Y")
-    assert (refusal.reason, refusal.original_id) == (Reason.UNSUPPORTED, "a")
-    assert refusal.cancels
+    (reject,) = logged_on().replace("b", "a", 1, 100, "ACME", 5, "18=G|9619=Y")
+    assert (reject.reason, reject.original_id) == (Reason.UNSUPPORTED, "a")
+    assert reject.cancel_on_reject
 
 
 QUOTES = (
@@ -218,13 +242,13 @@ QUOTES = (
 
 def test_a_mass_quote():
     (bulk,) = logged_on(venue="edgx-options").send("i", QUOTES)
-    how = Handling(capacity="M", route=BOOK_ONLY, bulk=True)
+    instructions = OrderInstructions(capacity="M", route=BOOK_ONLY, bulk=True)
     call, put = "XYZ270115C00010000", "XYZ270115P00010000"
-    assert (bulk.bulk_id, bulk.inbound) == ("q1", 2)
+    assert (bulk.bulk_id, bulk.in_seq_num) == ("q1", 2)
     assert bulk.entries == [
-        Terms("F1", f"{call}:B", call, Side.BUY, 7, 10_000, how=how),
-        Terms("F1", f"{call}:S", call, Side.SELL, 20, 11_000, how=how),
-        Terms("F1", f"{put}:B", put, Side.BUY, 0, NO_PRICE, how=how),
+        OrderTerms("F1", f"{call}:B", call, Side.BUY, 7, 10_000, instructions=instructions),
+        OrderTerms("F1", f"{call}:S", call, Side.SELL, 20, 11_000, instructions=instructions),
+        OrderTerms("F1", f"{put}:B", put, Side.BUY, 0, NO_PRICE, instructions=instructions),
     ]
 
 
@@ -239,9 +263,9 @@ def test_a_mass_quote():
 )
 def test_a_mass_quote_may_be_refused_as_a_whole(fields, name):
     bench = logged_on(venue="edgx-options")
-    (refusal,) = bench.send("i", fields)
-    assert isinstance(refusal, Refusal)
-    bench.session.refuse(refusal, 1, bench.time)
+    (reject,) = bench.send("i", fields)
+    assert isinstance(reject, Reject)
+    bench.session.reject(reject, 1, bench.time)
     (answer,) = bench.replies()
     assert answer.pick(35, 117, 297) == ("b", "q1", "5")
     assert name in answer[58]

@@ -2,20 +2,30 @@
 
 import pytest
 
-from exchange.model.commands import Cancel, Replace
+from exchange.model.commands import CancelOrder, ReplaceOrder
 from exchange.model.compiled import replace
-from exchange.model.enums import Action, Kind, Liquidity, Peg, Side, State
-from exchange.model.events import Fill, OrderEvent, Refusal, Standing
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.enums import Liquidity, OrderEventType, OrderStatus, PegType, RequestType, Side
+from exchange.model.events import Fill, OrderEvent, OrderExtras, Reject
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.reasons import Reason
 from support.fix_client import frame
 from support.fix_harness import SECOND, START, logged_on
 
-TERMS = Terms("F1", "s1", "ACME", Side.SHORT, 300, 50_000)
+TERMS = OrderTerms("F1", "s1", "ACME", Side.SHORT, 300, 50_000)
 RESTING = OrderEvent(
-    Kind.ACCEPTED, 37, TERMS, State.OPEN, START - SECOND // 4, 300, 50_000, 300, 1, 0, 0
+    OrderEventType.ACCEPTED,
+    37,
+    TERMS,
+    OrderStatus.OPEN,
+    START - SECOND // 4,
+    300,
+    50_000,
+    300,
+    1,
+    0,
+    0,
 )
-PERMITTED = Standing(why=Reason.PERMITTED_PRICE)
+PERMITTED = OrderExtras(status_reason=Reason.PERMITTED_PRICE)
 
 
 def told(**changes):
@@ -34,7 +44,12 @@ def test_an_acknowledgement_is_spelt_out():
 def test_a_fill():
     fill = Fill(36**2, 200, 50_150, Liquidity.ROUTED, 0, venue="NASDAQ")
     (report,) = told(
-        kind=Kind.FILL, fill=fill, leaves=0, state=State.FILLED, filled=300, notional=15_030_200
+        event_type=OrderEventType.FILL,
+        fill=fill,
+        leaves=0,
+        status=OrderStatus.FILLED,
+        filled=300,
+        notional=15_030_200,
     )
     assert report.pick(150, 39, 17, 32, 31) == ("2", "2", "000000100S", "200", "5.0150")
     assert report.pick(14, 6, 375, 9730) == ("300", "5.0101", "INET", "X")
@@ -44,33 +59,53 @@ def test_a_fill():
     ("changes", "expected"),
     [
         ({"price": 50_100}, {150: "0", 44: "5.00", 9690: "5.01"}),
-        ({"kind": Kind.REPLACED, "other_id": "s0"}, {150: "5", 39: "5", 11: "s1", 41: "s0"}),
-        ({"kind": Kind.REPLACED, "other_id": "s0", "filled": 1}, {150: "5", 39: "1"}),
+        (
+            {"event_type": OrderEventType.REPLACED, "other_client_id": "s0"},
+            {150: "5", 39: "5", 11: "s1", 41: "s0"},
+        ),
+        (
+            {"event_type": OrderEventType.REPLACED, "other_client_id": "s0", "filled": 1},
+            {150: "5", 39: "1"},
+        ),
         (
             {
-                "kind": Kind.CANCELLED,
-                "state": State.CANCELLED,
-                "other_id": "c",
+                "event_type": OrderEventType.CANCELLED,
+                "status": OrderStatus.CANCELLED,
+                "other_client_id": "c",
                 "reason": Reason.USER,
             },
             {150: "4", 39: "4", 11: "c", 41: "s1", 58: None},
         ),
         (
-            {"kind": Kind.CANCELLED, "state": State.CANCELLED, "reason": Reason.EXPIRED},
+            {
+                "event_type": OrderEventType.CANCELLED,
+                "status": OrderStatus.CANCELLED,
+                "reason": Reason.EXPIRED,
+            },
             {150: "4", 11: "s1", 41: None, 58: "X: expired"},
         ),
         (
-            {"kind": Kind.REPRICED, "price": 50_100, "standing": PERMITTED},
+            {"event_type": OrderEventType.REPRICED, "price": 50_100, "extras": PERMITTED},
             {150: "D", 39: "0", 378: "3", 9690: "5.01", 58: "S: permitted-price"},
         ),
-        ({"kind": Kind.REPRICED}, {150: "D", 9690: None}),
-        ({"kind": Kind.PLACED, "price": 50_100}, {150: "D", 9690: "5.01"}),
-        ({"kind": Kind.POSTED_AWAY, "price": 50_100}, {150: "D", 9690: "5.01"}),
-        ({"kind": Kind.REFILLED, "standing": Standing(feed_id=71)}, {378: "4", 198: "1Z"}),
-        ({"kind": Kind.DECREMENTED}, {378: "5", 58: "V: match-prevented"}),
+        ({"event_type": OrderEventType.REPRICED}, {150: "D", 9690: None}),
+        ({"event_type": OrderEventType.PLACED, "price": 50_100}, {150: "D", 9690: "5.01"}),
+        ({"event_type": OrderEventType.POSTED_AWAY, "price": 50_100}, {150: "D", 9690: "5.01"}),
+        (
+            {"event_type": OrderEventType.REFILLED, "extras": OrderExtras(feed_id=71)},
+            {378: "4", 198: "1Z"},
+        ),
+        ({"event_type": OrderEventType.DECREMENTED}, {378: "5", 58: "V: match-prevented"}),
         ({"terms": replace(TERMS, price=0), "price": 0}, {40: "1", 44: None, 9690: None}),
         ({"terms": replace(TERMS, stop=49_000)}, {40: "4", 99: "4.90"}),
-        ({"terms": replace(TERMS, how=Handling(peg=Peg.MARKET, account="X"))}, {40: "P", 1: "X"}),
+        (
+            {
+                "terms": replace(
+                    TERMS, instructions=OrderInstructions(peg=PegType.MARKET, account="X")
+                )
+            },
+            {40: "P", 1: "X"},
+        ),
     ],
 )
 def test_what_a_report_says(changes, expected):
@@ -80,22 +115,37 @@ def test_what_a_report_says(changes, expected):
 
 @pytest.mark.parametrize(("request_number", "pending"), [(7, "E"), (8, "6")])
 def test_a_held_request_is_reported_as_pending(request_number, pending):
-    held = Standing(held=(Replace(TERMS, "s1", 0, 7, 37), Cancel("F1", "c", "s1", number=8)))
-    (report,) = told(kind=Kind.HELD, request=request_number, other_id="c", standing=held)
+    held = OrderExtras(
+        held_requests=(
+            ReplaceOrder(TERMS, "s1", 0, 7, 37),
+            CancelOrder("F1", "c", "s1", gate_seq=8),
+        )
+    )
+    (report,) = told(
+        event_type=OrderEventType.HELD, gate_seq=request_number, other_client_id="c", extras=held
+    )
     assert report.pick(150, 39, 11, 41) == (pending, pending, "c", "s1")
 
 
 @pytest.mark.parametrize(
-    "kind", [Kind.PLACED, Kind.POSTED_AWAY, Kind.ELECTED, Kind.ROUTED, Kind.RETURNED, Kind.HELD]
+    "kind",
+    [
+        OrderEventType.PLACED,
+        OrderEventType.POSTED_AWAY,
+        OrderEventType.ELECTED,
+        OrderEventType.ROUTED,
+        OrderEventType.RETURNED,
+        OrderEventType.HELD,
+    ],
 )
 def test_the_rest_is_silent(kind):
-    assert told(kind=kind) == []
+    assert told(event_type=kind) == []
 
 
 def test_a_copy_names_its_port_and_another_protocols_text_stays_text():
     bench = logged_on(sender="COPY", protocol="drop")
-    refusal = Refusal(Action.NEW, "B1", "a\x0135=5€", "", Reason.INVALID_ID, echo="\x00\x01")
-    bench.session.refuse(refusal, 5, bench.time)
+    reject = Reject(RequestType.NEW, "B1", "a\x0135=5€", "", Reason.INVALID_ID, echo="\x00\x01")
+    bench.session.reject(reject, 5, bench.time)
     bench.session.report(RESTING, 6, bench.time)
     refused, accepted = bench.replies()
     assert refused.pick(150, 11, 55, 54, 9688) == ("8", "a?35=5?", "NONE", "7", "B1")

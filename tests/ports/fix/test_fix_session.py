@@ -3,15 +3,20 @@
 import pytest
 
 from exchange.journal.records import PortRecord
-from exchange.model.commands import New
-from exchange.model.enums import Action
-from exchange.model.events import Refusal
+from exchange.model.commands import NewOrder
+from exchange.model.enums import RequestType
+from exchange.model.events import Reject
 from exchange.model.reasons import Reason
-from ports.config.model import Limits
+from ports.config.model import ResourceLimits
 from ports.fix import protocol
 from ports.fix.inbound import EARLY_MESSAGES
 from ports.order_entry.session import ProtocolError
-from ports.order_entry.session_requests import Hello, Resend, Status, Turnaway
+from ports.order_entry.session_requests import (
+    Logon,
+    LogonRejectReason,
+    ResendRequest,
+    StatusRequest,
+)
 from support.fix_client import frame, take_messages
 from support.fix_harness import SECOND, Bench, logged_on
 
@@ -23,13 +28,13 @@ def kinds(replies):
 
 
 def numbers(requests):
-    return [request.inbound for request in requests]
+    return [request.in_seq_num for request in requests]
 
 
 def tell(bench, client_id="a", reason=Reason.MAX_SHARES, inbound=0):
     """Makes the session send a business message."""
-    refusal = Refusal(Action.NEW, "F1", client_id, "ACME", reason, inbound=inbound)
-    bench.session.refuse(refusal, 1, bench.time)
+    reject = Reject(RequestType.NEW, "F1", client_id, "ACME", reason, in_seq_num=inbound)
+    bench.session.reject(reject, 1, bench.time)
 
 
 def restarted(next_in, missing, member_next):
@@ -234,11 +239,13 @@ def test_some_messages_wait_for_earlier_answers(kind, fields):
     bench = logged_on()
     session = bench.session
     session.feed(bench.encode("D", ORDER) + bench.encode(kind, fields), bench.time)
-    assert [type(request) for request in session.read(bench.time, True)] == [New]
+    assert [type(request) for request in session.read(bench.time, True)] == [NewOrder]
     assert session.read(bench.time, False) == []
     assert (session.stalled, session.next_in, bench.replies()) == (True, 3, [])
     taken = [type(request) for request in session.read(bench.time, True)]
-    assert taken + kinds(bench.replies()) == [{"5": "5", "1": "0", "2": Resend, "H": Status}[kind]]
+    assert taken + kinds(bench.replies()) == [
+        {"5": "5", "1": "0", "2": ResendRequest, "H": StatusRequest}[kind]
+    ]
 
 
 def test_after_a_restart_only_what_was_not_recorded_is_entered():
@@ -249,16 +256,16 @@ def test_after_a_restart_only_what_was_not_recorded_is_entered():
     ]
     taken = [r for n in range(10, 17) for r in bench.send("D", ORDER, number=n, resent=True)]
     assert numbers(taken) == [10, 13, 15, 16]
-    assert bench.session.unread() == (18, ())
+    assert bench.session.inbound_position() == (18, ())
 
 
 def test_a_second_crash_forgets_nothing_that_was_recorded():
     bench = restarted(next_in=15, missing=(10, 13), member_next=15)
     bench.log_on()
-    assert bench.session.unread() == (15, (10, 13))
+    assert bench.session.inbound_position() == (15, (10, 13))
     bench.send("D", ORDER, number=10, resent=True)
-    assert bench.session.unread() == (15, (13,))
-    bench = restarted(*bench.session.unread(), member_next=16)
+    assert bench.session.inbound_position() == (15, (13,))
+    bench = restarted(*bench.session.inbound_position(), member_next=16)
     assert bench.log_on()[1][7] == "13"
     taken = [r for n in (13, 14) for r in bench.send("D", ORDER, number=n, resent=True)]
     assert numbers(taken) == [13]
@@ -290,7 +297,7 @@ def test_a_reset_within_a_session_starts_both_numbers_again():
 def test_numbers_that_the_operator_skips_are_gap_filled():
     bench = logged_on()
     tell(bench)
-    bench.session.set_numbers(2, 6)
+    bench.session.set_seq_nums(2, 6)
     tell(bench)
     bench.replies()
     bench.send("2", "7=2|16=0")
@@ -309,7 +316,7 @@ def test_only_a_possible_resend_that_is_a_duplicate_goes_unanswered():
         ("Y", Reason.RATE),
     ]:
         (order,) = bench.send("D", f"97={flag}|{ORDER}")
-        tell(bench, flag, reason, order.inbound)
+        tell(bench, flag, reason, order.in_seq_num)
     assert [reply.pick(11, 58) for reply in bench.replies()] == [
         ("N", "D: duplicate-id"),
         ("Y", "K: rate"),
@@ -323,41 +330,43 @@ def test_a_drop_port_takes_no_orders():
 
 
 class TestGreeter:
-    greeter = protocol.greeter("EDGX", Limits())
+    greeter = protocol.logon_reader("EDGX", ResourceLimits())
 
     def test_it_waits_for_the_whole_logon(self):
         bench = Bench()
         logon = bench.encode("A", "98=0|108=30|554=" + "sésame".encode().decode("latin-1"))
-        assert all(self.greeter.greet(logon[:n], bench.time) is None for n in range(len(logon)))
-        assert self.greeter.greet(logon + b"8=", bench.time) == Hello("F1", "sésame")
+        assert all(
+            self.greeter.read_logon(logon[:n], bench.time) is None for n in range(len(logon))
+        )
+        assert self.greeter.read_logon(logon + b"8=", bench.time) == Logon("F1", "sésame")
 
     @pytest.mark.parametrize("fields", ["98=1|108=30", "98=0|108=-1", "98=0", "98=0|108=30|55=A"])
     def test_an_invalid_logon_is_turned_down(self, fields):
         bench = Bench()
         with pytest.raises(ProtocolError):
-            self.greeter.greet(bench.encode("A", fields), bench.time)
+            self.greeter.read_logon(bench.encode("A", fields), bench.time)
 
     @pytest.mark.parametrize("data", [b"G", b"8=FIX.4.4", b"8=FIX.4.2\x019=x\x01", b"\xba\xba"])
     def test_anything_else_is_turned_down_at_once(self, data):
         with pytest.raises(ProtocolError):
-            self.greeter.greet(data, SECOND)
+            self.greeter.read_logon(data, SECOND)
 
     def test_a_wrong_password_is_told_why(self):
         bench = Bench()
         logon = bench.encode("A", "98=0|108=30")
-        reply = self.greeter.turn_away(logon, Turnaway.WRONG_PASSWORD, bench.time)
+        reply = self.greeter.reject_logon(logon, LogonRejectReason.WRONG_PASSWORD, bench.time)
         assert take_messages(reply)[0][0].pick(35, 56, 58) == ("5", "F1", "wrong password")
 
-    @pytest.mark.parametrize("why", Turnaway)
+    @pytest.mark.parametrize("why", LogonRejectReason)
     def test_a_member_that_is_resuming_is_sent_nothing_that_it_could_count(self, why):
         bench = Bench()
         bench.next_out = 11
         logon = bench.encode("A", "98=0|108=30") + frame("35=0|34=1")
-        assert self.greeter.turn_away(logon, why, bench.time) == b""
+        assert self.greeter.reject_logon(logon, why, bench.time) == b""
 
     def test_a_member_that_asks_for_a_reset_is_told_why(self):
         bench = Bench()
         bench.next_out = 11
         logon = bench.encode("A", "98=0|108=30|141=Y")
-        reply = self.greeter.turn_away(logon, Turnaway.LOCKED_OUT, bench.time)
-        assert take_messages(reply)[0][0].pick(35, 58) == ("5", Turnaway.LOCKED_OUT.value)
+        reply = self.greeter.reject_logon(logon, LogonRejectReason.LOCKED_OUT, bench.time)
+        assert take_messages(reply)[0][0].pick(35, 58) == ("5", LogonRejectReason.LOCKED_OUT.value)

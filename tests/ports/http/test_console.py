@@ -262,11 +262,11 @@ def test_an_order_id_made_of_html_shows_as_text(sign_in, cast, fix):
 def test_the_ticket_enters_replaces_and_cancels_through_the_gate(sign_in, api, cast, fix):
     api(cast.sponsor, "PATCH", f"/ports/{cast.port}/risk", max_shares=1000)
     console = sign_in(cast.fund).go("Orders")
-    ticket = console.panel("Order ticket")
-    console.fill(ticket, symbol=cast.symbol.lower(), size="2,000", price="5.00", client_id="t1")
+    order = console.panel("Order ticket")
+    console.fill(order, symbol=cast.symbol.lower(), size="2,000", price="5.00", client_id="t1")
     console.press("Try without sending")
-    expect(ticket).to_contain_text(f"It would be refused as max-shares (set by {cast.sponsor}")
-    console.fill(ticket, size="300")
+    expect(order).to_contain_text(f"It would be refused as max-shares (set by {cast.sponsor}")
+    console.fill(order, size="300")
     console.press("Send")
     assert fix.receive().pick(150, 11, 38, 44) == ("0", "t1", "300", "5.00")
 

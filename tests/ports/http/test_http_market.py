@@ -100,7 +100,7 @@ async def test_a_routed_ioc_order_is_accepted_once_in_the_blotter(away_size, eve
     async with open_api() as api:
         await operate(api, "symbols/ACME/quote", {"bid": 9, "ask": 9.1, "ask_size": away_size})
         await api.order("F1", "buy", 300, 9.1, tif="ioc")
-        await api.engine.quiet()
+        await api.engine.wait_idle()
         lines = await api.items("FUND", "/v1/ports/F1/blotter")
     assert " ".join(line["event"] for line in reversed(lines)) == events
 
@@ -150,7 +150,7 @@ def test_what_is_kept_for_the_blotter_is_bounded():
     taken = []
     kept.take_in = taken.extend
     kept.sort()
-    assert [record.first_event for record in taken] == list(range(70, 100))
+    assert [record.first_event_seq for record in taken] == list(range(70, 100))
 
 
 @pytest.mark.parametrize("events_a_second", [10_000, 100_000, 1_000_000])
@@ -244,7 +244,7 @@ async def test_halts_and_away_venues():
         await api.order("F1", "buy", 100, 10)
         assert (await api.items("FUND", "/v1/ports/F1/orders?symbol=ACME"))[0]["state"] == "pending"
         await operate(api, "venues/arca", {"mode": "normal"}, "PUT")
-        await api.engine.quiet()
+        await api.engine.wait_idle()
         assert (await api.items("FUND", "/v1/firms/FUND/positions"))[0]["bought"] == 100
 
 

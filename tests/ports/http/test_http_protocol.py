@@ -36,19 +36,19 @@ async def test_each_part_of_a_head_has_a_limit():
 
     async with open_raw() as (_, connect):
         for make, most, status in (
-            (padded, protocol.MOST_HEAD_BYTES, 431),
-            (target, protocol.MOST_TARGET_BYTES, 414),
+            (padded, protocol.MAX_HEAD_BYTES, 431),
+            (target, protocol.MAX_TARGET_BYTES, 414),
             (parameter, access.LONGEST_PARAMETER, 400),
         ):
             client = await connect()
             assert [await client.ask(make(size)) for size in (most, most + 1)] == [200, status]
-        endless = await connect(padded(10 * protocol.MOST_HEAD_BYTES)[:-4])
+        endless = await connect(padded(10 * protocol.MAX_HEAD_BYTES)[:-4])
         assert await endless.status() == 431
 
 
 @pytest.mark.parametrize(
     ("line", "most"),
-    [(PATCH, bodies.MOST_BYTES), ("POST /v1/firms/FUND/kill", admission.UNCOUNTED_BYTES)],
+    [(PATCH, bodies.MAX_BYTES), ("POST /v1/firms/FUND/kill", admission.UNCOUNTED_BYTES)],
 )
 async def test_a_body_past_the_limit_is_refused_before_it_ends(line, most):
     async with open_raw() as (_, connect):
@@ -79,8 +79,8 @@ async def test_json_has_a_limit_on_its_parts_and_an_error_on_its_length():
             assert response.status_code == 400
             return response.json()["error"]
 
-        assert "arrays" not in await error({"side": [[]] * (bodies.MOST_CONTAINERS - 2)})
-        assert "arrays" in await error({"side": [[]] * (bodies.MOST_CONTAINERS - 1)})
+        assert "arrays" not in await error({"side": [[]] * (bodies.MAX_CONTAINERS - 2)})
+        assert "arrays" in await error({"side": [[]] * (bodies.MAX_CONTAINERS - 1)})
         for body in ({"x" * 500_000: 1}, ORDER | {"side": "x" * 500_000}):
             assert len(await error(body)) <= errors.LONGEST_ERROR
 
@@ -159,7 +159,7 @@ async def test_a_request_that_meets_the_idle_timeout_is_answered_or_not_carried_
         if turns_late:
             await client.send(NEW_ORDER)
         status = await client.status()
-        await api.engine.quiet()
+        await api.engine.wait_idle()
         assert (status, open_orders(api)) in [(200, 1), *[(None, 0)] * bool(turns_late)]
 
 
@@ -229,7 +229,7 @@ async def test_a_change_runs_to_its_end_when_its_client_goes(mock_clock):
         for _ in range(55):
             await wait_all_tasks_blocked()
             mock_clock.jump(1)
-        assert api.engine.gate.marks["ACME"].last == 105_000
+        assert api.engine.gate.reference_prices["ACME"].last == 105_000
 
 
 async def test_sequence_numbers_wait_only_so_long_for_a_busy_port(mock_clock):

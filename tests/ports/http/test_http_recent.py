@@ -8,8 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from exchange.journal import audit_trail
 from exchange.journal.records import Record
 from exchange.model.commands import Sale
-from exchange.model.enums import Action, Scope
-from exchange.model.events import OPERATOR, Noted, Refusal
+from exchange.model.enums import RequestType, Scope
+from exchange.model.events import OPERATOR, AuditNote, Reject
 from exchange.model.reasons import Reason
 from ports.http import recent
 from support.api import open_api
@@ -33,7 +33,7 @@ def test_only_the_end_of_a_huge_record_is_kept(excess):
     kept = recent.Recent(None)
     kept.watch(record(list(range(recent.UNSORTED_EVENTS + excess))))
     [taken] = sorted_records(kept)
-    assert taken.first_event == taken.events[0] == excess
+    assert taken.first_event_seq == taken.events[0] == excess
     assert len(taken.events) == recent.UNSORTED_EVENTS
 
 
@@ -42,7 +42,7 @@ def test_unsorted_records_are_bounded_in_bytes(excess, firsts):
     kept = recent.Recent(None)
     kept.watch(record([None], 0), recent.UNSORTED_BYTES - 1)
     kept.watch(record([None], 1), 1 + excess)
-    assert [taken.first_event for taken in sorted_records(kept)] == firsts
+    assert [taken.first_event_seq for taken in sorted_records(kept)] == firsts
 
 
 @pytest.mark.parametrize(
@@ -50,9 +50,9 @@ def test_unsorted_records_are_bounded_in_bytes(excess, firsts):
 )
 def test_a_blotter_is_bounded_in_lines_and_in_text(length, most):
     kept = recent.Recent(DIRECTORY)
-    refusal = Refusal(Action.NEW, "F1", "", "", Reason.UNSUPPORTED, echo="x" * length)
+    reject = Reject(RequestType.NEW, "F1", "", "", Reason.UNSUPPORTED, echo="x" * length)
     for count, first, oldest in ((most, 0, 0), (1, most, 1)):
-        kept.take_in([record([refusal] * count, first)])
+        kept.take_in([record([reject] * count, first)])
         numbers = [number for number, _ in kept.blotter(["FUND"])]
         assert (len(numbers), numbers[-1]) == (most, oldest)
 
@@ -103,10 +103,10 @@ async def test_counters_are_counters_and_start_from_zero():
 
 
 def test_a_firms_audit_entries_are_found_without_the_others_and_leave_with_the_trail(monkeypatch):
-    monkeypatch.setattr(audit_trail, "AUDIT_ENTRIES", 3)
-    kept = audit_trail.Trail()
+    monkeypatch.setattr(audit_trail, "MAX_AUDIT_ENTRIES", 3)
+    kept = audit_trail.AuditTrail()
     written = [("BETA", "FUND"), ("FUND", ""), ("BETA", "FUND"), ("BETA", "BETA"), ("BETA", "BETA")]
     for number, (author, firm) in enumerate(written):
-        kept.add(Noted(0, number, author, firm, "tried", "not-permitted"))
+        kept.add(AuditNote(0, number, author, firm, "tried", "not-permitted"))
     found = kept.by_or_about({"FUND"}, {(Scope.FIRM, "FUND")})
-    assert [entry.number for entry in found] == [2, 1]
+    assert [entry.gate_seq for entry in found] == [2, 1]

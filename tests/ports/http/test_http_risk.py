@@ -259,7 +259,7 @@ async def test_pages_of_orders_miss_none_while_others_come_and_go():
         requests = [new(port, price=9) for _ in range(15) for port in ("F1", "F2")]
         for request in requests:
             await api.engine.ports[request.terms.port].enter([request])
-        await api.engine.quiet()
+        await api.engine.wait_idle()
         seen, query = [], "limit=7"
         while query:
             page = await api.get("FUND", f"/v1/firms/FUND/orders?{query}")

@@ -56,7 +56,8 @@ async def test_a_kill_and_a_halt_get_through_any_crowd(monkeypatch, mock_clock, 
             mock_clock.jump(connections.GRACE_SECONDS)
         assert (await kill.status(), await halt.status()) == (200, 200)
         assert (
-            api.engine.gate.killers("HEDGE") == ["ALPHA"] and api.engine.gate.marks["BOLT"].halted
+            api.engine.gate.killed_by("HEDGE") == ["ALPHA"]
+            and api.engine.gate.reference_prices["BOLT"].halted
         )
         while bystander.stream.socket.is_readable():
             assert await bystander.stream.receive_some(), "another firm's stream was closed"
@@ -72,7 +73,7 @@ async def test_a_kill_that_must_stop_waiting_says_that_the_switch_is_set(mock_cl
         await wait_all_tasks_blocked()
         mock_clock.jump(connections.GRACE_SECONDS)
         assert await kill.status() == 503 and b"the kill switch is set" in kill.body
-        assert api.engine.gate.killers("FUND") == ["ALPHA"]
+        assert api.engine.gate.killed_by("FUND") == ["ALPHA"]
         mock_clock.autojump_threshold = 0.05
 
 
@@ -96,7 +97,7 @@ async def test_an_order_whose_book_does_not_answer_gives_up_its_turn(monkeypatch
         order = await connect(with_body("FUND", "POST /v1/ports/F1/orders", ORDER))
         await wait_all_tasks_blocked(0.01)
         change = await connect(with_body("FUND", "PATCH /v1/ports/F1/risk", {"max_shares": 1}))
-        mock_clock.jump(admission.LONGEST_TURN_SECONDS - 0.01)
+        mock_clock.jump(admission.MAX_TURN_SECONDS - 0.01)
         await wait_all_tasks_blocked(0.01)
         assert not change.stream.socket.is_readable()
         mock_clock.jump(0.02)

@@ -9,11 +9,11 @@ import pytest
 from msgspec.structs import replace
 
 from exchange.journal.records import Record
-from exchange.model.events import Firm, PortSpec, Refusal
+from exchange.model.events import Firm, PortSpec, Reject
 from ports.http.rows import order_news
 from ports.story.explain import explain
 from support.api import open_api
-from support.direct_market import new, open_floor
+from support.direct_market import new, open_direct_market
 
 NAMED = ("setting", "on", "limit")
 SPONSORS_OWN = 7_654_321
@@ -108,19 +108,23 @@ async def readable_paths(api):
 
 
 async def test_a_refusal_that_was_stored_without_its_setting(autojump_clock):
-    async with open_floor() as floor:
-        await floor.set("ALPHA", "F1", max_shares=50)
-        await floor.set("ALPHA", "ALPHA", gross_limit=10)
-        too_large, too_dear = [await floor.ask(new(size=size)) for size in (100, 5)]
-        directory = floor.engine.gate.directory
+    async with open_direct_market() as market:
+        await market.set("ALPHA", "F1", max_shares=50)
+        await market.set("ALPHA", "ALPHA", gross_limit=10)
+        too_large, too_dear = [await market.ask(new(size=size)) for size in (100, 5)]
+        directory = market.engine.gate.directory
 
     def as_released(event):
-        return replace(event, setting="", on="", limit=None) if type(event) is Refusal else event
+        return replace(event, setting="", on="", limit=None) if type(event) is Reject else event
 
-    events = [*directory.firms.values(), *directory.ports.values(), *map(as_released, floor.events)]
+    events = [
+        *directory.firms.values(),
+        *directory.ports.values(),
+        *map(as_released, market.events),
+    ]
 
-    def told(refusal, reader):
-        (life,) = explain([Record(0, 0, 0, 0, 0, events, [])], refusal.client_id, reader=reader)
+    def told(reject, reader):
+        (life,) = explain([Record(0, 0, 0, 0, 0, events, [])], reject.client_id, reader=reader)
         return life.moments[0].words.partition("; the setting is ")[2]
 
     assert told(too_large, "FUND") == "max_shares=50 on port F1"
@@ -132,9 +136,9 @@ async def test_a_refusal_that_was_stored_without_its_setting(autojump_clock):
 
 @pytest.mark.parametrize("change", [PortSpec("F1", "BETA"), Firm("FUND", "BETA")])
 async def test_a_firm_is_told_no_story_from_before_it_controlled_the_port(change, autojump_clock):
-    async with open_floor() as floor:
-        earlier, later = [await floor.ask(new()) for _ in range(2)]
-        directory = floor.engine.gate.directory
+    async with open_direct_market() as market:
+        earlier, later = [await market.ask(new()) for _ in range(2)]
+        directory = market.engine.gate.directory
     events = [*directory.firms.values(), *directory.ports.values(), earlier, change, later]
 
     def is_told(event, reader):

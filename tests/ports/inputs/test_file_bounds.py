@@ -13,9 +13,9 @@ import pytest
 from exchange.model.errors import InputError
 from exchange.model.symbols import is_symbol
 from ports.inputs import spreadsheets
-from ports.inputs.spreadsheets import LONGEST_ROW, MOST_BLANK_LINES, Bounds, sheet_lines
+from ports.inputs.spreadsheets import LONGEST_ROW, MAX_BLANK_LINES, Bounds, sheet_lines
 from ports.inputs.symbol_lists import LIST_BOUNDS, load_upload, read_symbols
-from ports.inputs.taq import MOST_EMPTY, read_quotes, read_trades
+from ports.inputs.taq import MAX_EMPTY, read_quotes, read_trades
 from ports.inputs.text_files import read_lines
 from risk import settings
 
@@ -84,7 +84,7 @@ def test_a_time_that_the_exchange_cannot_hold_is_refused(time):
 
 def test_a_taq_file_may_not_go_on_with_no_data():
     blank, sale = " " * 1023, "2018-01-02 09:30:00,1,1"
-    lines = ["DT,PRICE,SIZE", *[blank] * (MOST_EMPTY // 1024)]
+    lines = ["DT,PRICE,SIZE", *[blank] * (MAX_EMPTY // 1024)]
     assert len(list(read_trades([*lines, sale], "taq"))) == 1
     with pytest.raises(InputError, match="no data in the last 1 MB"):
         list(read_trades([*lines, "", sale], "taq"))
@@ -94,7 +94,7 @@ def test_a_taq_file_may_not_go_on_with_no_data():
     ("piece", "most", "complaint"),
     [
         (b"A\n", LIST_BOUNDS.rows, "200,000 rows"),
-        (b"\n", MOST_BLANK_LINES, "1,048,576 blank lines"),
+        (b"\n", MAX_BLANK_LINES, "1,048,576 blank lines"),
         (b"A", LONGEST_ROW, "a line is longer"),
         (b"A," * 99 + b"A\n", LIST_BOUNDS.cells // 100, "2,000,000 cells"),
         (b"A" * 1023 + b"\n", LIST_BOUNDS.characters // 1024, "limit of 16 MB"),
@@ -115,7 +115,7 @@ def test_a_file_is_refused_before_the_rest_of_it_is_unpacked():
 
 
 def test_a_list_has_a_bounded_number_of_symbols(monkeypatch):
-    monkeypatch.setattr("ports.inputs.symbol_lists.MOST_LISTED", 100)
+    monkeypatch.setattr("ports.inputs.symbol_lists.MAX_LIST_ENTRIES", 100)
     names = ["".join(letters) for letters in islice(product(ascii_uppercase, repeat=4), 101)]
     assert len(load_upload("\n".join(names[:100]).encode(), "list", "restricted").symbols) == 100
     with pytest.raises(InputError, match="line 101: a list may have at most 100 symbols"):

@@ -5,12 +5,12 @@ import pytest
 
 from exchange.model.commands import AwayQuote, Sale
 from exchange.model.errors import InputError
-from exchange.rules.trading_hours import eastern
+from exchange.rules.trading_hours import eastern_to_ns
 from ports.inputs.taq import read_market, read_quotes, read_trades
 
 HEADER = "DT,EX,BID,BIDSIZ,OFR,OFRSIZ,SYMBOL"
 ROW = "2020-07-01 09:30:00.25,T,10.5,3,10.51,12,ZZZ"
-AT = eastern(dt.date(2020, 7, 1), "09:30:00.25")
+AT = eastern_to_ns(dt.date(2020, 7, 1), "09:30:00.25")
 
 
 @pytest.mark.parametrize(

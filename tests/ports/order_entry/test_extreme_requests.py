@@ -9,12 +9,12 @@ import trio.testing
 
 from exchange.journal.disk import MemoryDisk
 from exchange.journal.reader import read_records
-from exchange.model.commands import Cancel, New
-from exchange.model.events import PortSpec, Refusal
+from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.events import PortSpec, Reject
 from ports.boe import layouts
 from ports.boe.codec import BoeError
 from ports.boe.login import read_login
-from ports.boe.recovery import MOST_OVERTAKING
+from ports.boe.recovery import MAX_OVERTAKING
 from ports.engine import gate_errors
 from ports.fix import admin
 from ports.fix.bounds import LONGEST_VALUE
@@ -47,12 +47,12 @@ async def test_an_id_at_the_bound_is_whole_and_a_longer_one_is_never_taken_for_i
 def test_the_short_cut_takes_no_id_past_the_bound():
     bench = logged_on()
     kinds = [type(bench.cancel(name, "a", "1", "ACME")[0]) for name in ("c", FITS, TOO_LONG)]
-    assert kinds == [Cancel, Cancel, Refusal]
+    assert kinds == [CancelOrder, CancelOrder, Reject]
 
 
 def test_text_that_is_not_kept_may_be_long():
     (request,) = logged_on().order("a", "1", 1, "ACME", "1", "58=" + "t" * 9000)
-    assert isinstance(request, New)
+    assert isinstance(request, NewOrder)
 
 
 def test_a_test_request_id_is_returned_whole_or_rejected_by_name():
@@ -80,10 +80,10 @@ def test_a_logon_with_a_long_sub_id_is_refused_by_name(tag, name):
 )
 def test_a_mass_quote_with_a_long_id_is_refused_by_name(at, name):
     bench, values = logged_on(venue="edgx-options"), [FITS] * 4
-    assert not isinstance(bench.send("i", MASS_QUOTE.format(*values))[0], Refusal)
+    assert not isinstance(bench.send("i", MASS_QUOTE.format(*values))[0], Reject)
     values[at] = TOO_LONG
-    (refusal,) = bench.send("i", MASS_QUOTE.format(*values))
-    assert refusal.detail == f"{name} of more than 64 characters"
+    (reject,) = bench.send("i", MASS_QUOTE.format(*values))
+    assert reject.detail == f"{name} of more than 64 characters"
 
 
 def test_a_boe_login_whose_answer_would_not_fit_is_refused():
@@ -95,12 +95,12 @@ def test_a_boe_login_whose_answer_would_not_fit_is_refused():
 
 def test_a_boe_port_stops_reading_while_too_many_requests_have_overtaken_one():
     wired = boe.Wired().logged_in()
-    wired.send(b"".join(boe.cancel(n) for n in range(1, MOST_OVERTAKING + 1)), settled=False)
-    for number in range(2, MOST_OVERTAKING + 1):
+    wired.send(b"".join(boe.cancel(n) for n in range(1, MAX_OVERTAKING + 1)), settled=False)
+    for number in range(2, MAX_OVERTAKING + 1):
         wired.session.recovery.answered(number)
-    assert wired.send(boe.cancel(MOST_OVERTAKING + 1), settled=False)
-    wired.session.recovery.answered(MOST_OVERTAKING + 1)
-    assert not wired.send(boe.cancel(MOST_OVERTAKING + 2), settled=False)
+    assert wired.send(boe.cancel(MAX_OVERTAKING + 1), settled=False)
+    wired.session.recovery.answered(MAX_OVERTAKING + 1)
+    assert not wired.send(boe.cancel(MAX_OVERTAKING + 2), settled=False)
     assert wired.send(b"", settled=True)
 
 
@@ -122,8 +122,8 @@ async def test_requests_at_extreme_values_are_answered_and_recorded_small(
 ):
     random, disk, options = Random(seed), MemoryDisk(), "options" in venue
     ports = [PortSpec("X", "BETA", "boe"), PortSpec("D", "BETA", "drop")]
-    setup = replace(market(ports=ports), venue=venue)
-    async with running(setup, disk) as engine, connected(engine, "A") as member:
+    config = replace(market(ports=ports), venue=venue)
+    async with running(config, disk) as engine, connected(engine, "A") as member:
         await member.log_on()
         ours, theirs = trio.testing.memory_stream_pair()
         async with trio.open_nursery() as tasks:
@@ -134,15 +134,15 @@ async def test_requests_at_extreme_values_are_answered_and_recorded_small(
                     member.send(*extremes.fix_request(random, member.now(), options))
                     await ours.send_all(extremes.boe_request(random, options))
                 assert max(len(reply.frame) for reply in await member.sync()) < 800
-            await engine.quiet()
+            await engine.wait_idle()
             assert engine.ports["X"].session.logged_on
             await ours.aclose()
         assert engine.stats.fills
     for data in disk.files.values():
         assert b"y" * 100 not in data
         assert b"1" * 100 not in data
-    refusals = [e for _, r in read_records(disk) for e in r.events if isinstance(e, Refusal)]
-    assert len({refusal.reason for refusal in refusals}) > 6
-    assert gate_errors.DETAIL not in {refusal.detail for refusal in refusals}
-    async with running(setup, disk) as engine:
+    rejects = [e for _, r in read_records(disk) for e in r.events if isinstance(e, Reject)]
+    assert len({reject.reason for reject in rejects}) > 6
+    assert gate_errors.DETAIL not in {reject.detail for reject in rejects}
+    async with running(config, disk) as engine:
         await engine.operator.next_day()

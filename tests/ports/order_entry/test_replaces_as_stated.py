@@ -3,12 +3,12 @@
 import pytest
 
 from exchange.model.compiled import replace
-from exchange.model.enums import Peg
-from exchange.model.events import Refusal
+from exchange.model.enums import PegType
+from exchange.model.events import Reject
 from exchange.model.prices import DOLLAR
 from ports.boe.orders import OrderReader
 from support import boe_messages as boe
-from support.direct_market import new, open_floor
+from support.direct_market import new, open_direct_market
 from support.fix_harness import logged_on
 
 ORDERS = {
@@ -17,8 +17,8 @@ ORDERS = {
     "stop": {"price": None, "stop": 11},
     "stop-limit": {"price": 9, "stop": 11},
     "elected": {"price": 9, "stop": 10.5},
-    "peg": {"price": None, "peg": Peg.PRIMARY, "hidden": True, "peg_offset": -500},
-    "capped peg": {"price": 9, "peg": Peg.PRIMARY, "hidden": True},
+    "peg": {"price": None, "peg": PegType.PRIMARY, "hidden": True, "peg_offset": -500},
+    "capped peg": {"price": 9, "peg": PegType.PRIMARY, "hidden": True},
     "minimum": {"price": 9, "hidden": True, "min_size": 100},
 }
 TAGS = {
@@ -96,17 +96,17 @@ def over_boe(original_id, fields):
     ],
 )
 async def test_the_table(mock_clock, protocol, order, stated, expected):
-    async with open_floor() as floor:
-        await floor.engine.operator.quote("ACME", "NYSE", 10 * DOLLAR, 500, 12 * DOLLAR, 500)
+    async with open_direct_market() as market:
+        await market.engine.operator.quote("ACME", "NYSE", 10 * DOLLAR, 500, 12 * DOLLAR, 500)
         request = new(size=300, **ORDERS[order])
-        request.terms.floor = 100 if order == "reserve" else 0
-        terms = (await floor.ask(request)).terms
-        await floor.engine.operator.sale("ACME", 105_000)
-        tracked = floor.engine.gate.doors["F1"].find(terms.client_id)
+        request.terms.max_floor = 100 if order == "reserve" else 0
+        terms = (await market.ask(request)).terms
+        await market.engine.operator.sale("ACME", 105_000)
+        tracked = market.engine.gate.port_risks["F1"].find(terms.client_id)
         before = replace(tracked.terms)
         fields = dict(pair.split("=") for pair in stated.split())
-        answer = await floor.ask(protocol(terms.client_id, fields))
-        if isinstance(answer, Refusal):
+        answer = await market.ask(protocol(terms.client_id, fields))
+        if isinstance(answer, Reject):
             assert (answer.reason, tracked.terms, tracked.leaves) == (expected, before, 300)
         else:
             assert (answer.terms.price / DOLLAR, answer.terms.stop / DOLLAR) == expected

@@ -9,7 +9,7 @@ import trio
 
 from bench.flow import Flow
 from bench.replay.lobster import read_messages
-from bench.replay.player import Player, replay_setup
+from bench.replay.player import Player, replay_config
 from exchange.journal.disk import MemoryDisk
 from exchange.model.events import Listing, OrderEvent
 from exchange.rules.trading_hours import MINUTE
@@ -17,7 +17,7 @@ from ports.client.feed_core import FeedCore
 from ports.engine.engine import open_engine
 from ports.pitch import layouts
 from ports.testing.feeds import MemoryFeed
-from support.feed_market import clock_at, feed_setup
+from support.feed_market import clock_at, feed_config
 
 STOCKS = [Listing("ACME", 55_000, listing="BZX", luld=2), Listing("PENNY.STOCK", 9_990)]
 SERIES = [Listing("CALL", 29_900), Listing("ACME-PUT", 5_000, allocation="price-time")]
@@ -28,9 +28,9 @@ def lossy(seed, when=lambda: True):
     return MemoryFeed(lambda: when() and random.random() < 0.05)
 
 
-async def crash_after(work, setup, disk, clock, feed):
+async def crash_after(work, config, disk, clock, feed):
     with trio.CancelScope() as power:
-        async with open_engine(setup, disk, clock) as engine:
+        async with open_engine(config, disk, clock) as engine:
             await feed.attach(engine)
             await work(engine)
             power.cancel()
@@ -39,8 +39,8 @@ async def crash_after(work, setup, disk, clock, feed):
 
 async def test_through_the_lobster_replay(shared, mock_clock):
     rows = read_messages(next((shared / "data/lobster").glob("*.gz")))
-    setup, disk, clock, player = replay_setup(), MemoryDisk(), clock_at(), Player(None)
-    setup.ports[0].cancel_on_disconnect = False
+    config, disk, clock, player = replay_config(), MemoryDisk(), clock_at(), Player(None)
+    config.ports[0].cancel_on_disconnect = False
     # A spin brings no trades back, so the reader that counts them takes none. It then needs a
     # restart's Unit Clear, so packets are lost only in play. The random markets lose those too.
     feed = lossy(0, when=lambda: player.engine is not None)
@@ -56,9 +56,9 @@ async def test_through_the_lobster_replay(shared, mock_clock):
         assert await feed.differences() == []
         player.engine = None
 
-    await crash_after(play, setup, disk, clock, feed)
+    await crash_after(play, config, disk, clock, feed)
     assert len(first.book.orders) > 100
-    await crash_after(play, setup, disk, clock, feed)
+    await crash_after(play, config, disk, clock, feed)
     assert next(rows, None) is None
     assert feed.lost > 100
     assert (len(first.book.trades), sum(trade[1] for trade in first.book.trades)) == (4104, 349_714)
@@ -70,7 +70,7 @@ async def trade(engine, flow, feed, steps):
     for step in range(steps):
         draw, symbol = random.random(), random.choice(list(flow.instruments))
         if draw < 0.75:
-            port, now = random.choice("PQ"), engine.clock.now()
+            port, now = random.choice("PQ"), engine.clock.market_ns()
             await engine.ports[port].enter([flow.request(port, now) for _ in range(3)])
         elif draw < 0.92:
             await operator.play([flow.news()])
@@ -81,7 +81,7 @@ async def trade(engine, flow, feed, steps):
         elif draw < 0.98:
             await operator.resume(symbol)
         elif draw < 0.997:
-            await operator.advance_to(engine.clock.now() + random.choice((1, 5, 60)) * MINUTE)
+            await operator.advance_to(engine.clock.market_ns() + random.choice((1, 5, 60)) * MINUTE)
         else:
             await operator.next_day()
         feed.step()
@@ -93,7 +93,7 @@ async def trade(engine, flow, feed, steps):
 async def test_through_random_markets(seed, mock_clock):
     venue = ("edgx", "bzx", "edgx-options")[seed % 3]
     listings = SERIES if venue == "edgx-options" else STOCKS
-    setup = feed_setup(*listings, venue=venue, hours=("always", "regular")[seed % 2])
+    config = feed_config(*listings, venue=venue, hours=("always", "regular")[seed % 2])
     disk, clock = MemoryDisk(), clock_at(("09:27", "15:50")[seed // 6 % 2])
     flow, feed = Flow(Random(seed), venue, listings), lossy(seed)
     feed.join()
@@ -105,7 +105,7 @@ async def test_through_random_markets(seed, mock_clock):
         await trade(engine, flow, feed, 50)
 
     for _ in range(2):
-        await crash_after(play, setup, disk, clock, feed)
+        await crash_after(play, config, disk, clock, feed)
         disk.crash(flow.random)
     assert feed.lost
 
@@ -121,8 +121,8 @@ async def test_every_trade_is_told_once_at_its_price(seed, mock_clock):
 
     feed = MemoryFeed()
     reader = feed.join(FeedCore(lambda message: types.update([message[1]])))
-    setup = feed_setup(*STOCKS, venue="bzx", hours="regular")
-    async with open_engine(setup, clock=clock_at("09:25")) as engine:
+    config = feed_config(*STOCKS, venue="bzx", hours="regular")
+    async with open_engine(config, clock=clock_at("09:25")) as engine:
         await feed.attach(engine)
         engine.watchers.append(watch)
         await trade(engine, Flow(Random(seed), "bzx", STOCKS), feed, 300)
@@ -134,7 +134,7 @@ async def test_every_trade_is_told_once_at_its_price(seed, mock_clock):
 async def test_the_feed_may_start_while_the_books_trade(mock_clock):
     flow, feed = Flow(Random(1), "edgx", STOCKS), MemoryFeed()
     feed.join()
-    async with open_engine(feed_setup(*STOCKS), clock=clock_at()) as engine:
+    async with open_engine(feed_config(*STOCKS), clock=clock_at()) as engine:
 
         async def send():
             for _ in range(60):
@@ -143,7 +143,7 @@ async def test_the_feed_may_start_while_the_books_trade(mock_clock):
 
         async with trio.open_nursery() as nursery:
             nursery.start_soon(send)
-            await engine.progress.until(lambda: engine.stats.commits > 10)
+            await engine.notifier.wait_until(lambda: engine.stats.commits > 10)
             await feed.attach(engine)
         assert await feed.differences() == []
 
@@ -151,7 +151,7 @@ async def test_the_feed_may_start_while_the_books_trade(mock_clock):
 async def test_the_comparison_notices_a_wrong_queue(mock_clock):
     flow, feed = Flow(Random(1), "edgx", STOCKS, features=()), MemoryFeed()
     reader = feed.join()
-    async with open_engine(feed_setup(*STOCKS), clock=clock_at()) as engine:
+    async with open_engine(feed_config(*STOCKS), clock=clock_at()) as engine:
         await feed.attach(engine)
         await engine.ports["P"].enter([flow.new("P", 0) for _ in range(100)])
         assert await feed.differences() == []

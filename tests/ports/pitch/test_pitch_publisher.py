@@ -1,8 +1,8 @@
 import pytest
 
-from exchange.model.enums import Peg, Route, Side, Slide
+from exchange.model.enums import PegType, RoutingStrategy, Side, SlideMode
 from exchange.model.events import Listing
-from exchange.rules.trading_hours import eastern
+from exchange.rules.trading_hours import eastern_to_ns
 from ports.pitch.codec import decode_message
 from ports.pitch.symbol_mapping import Names, alias
 from support.feed_market import DATE, open_market
@@ -137,7 +137,9 @@ async def test_a_slid_order_shows_its_displayed_price_and_moves_by_modify(mock_c
     async with open_market() as market:
         quote = market.engine.operator.quote
         await quote("ACME", "NYSE", 49_000, 100, 50_000, 100)
-        await market.order("a", "buy", 300, "5.05", route=Route.BOOK_ONLY, slide=Slide.MULTIPLE)
+        await market.order(
+            "a", "buy", 300, "5.05", route=RoutingStrategy.BOOK_ONLY, slide=SlideMode.MULTIPLE
+        )
         await market.order("hit", "sell", 100, "4.95")
         await quote("ACME", "NYSE", 49_000, 100, 50_300, 100)
         assert market.told(*SIZES) == [
@@ -150,7 +152,7 @@ async def test_a_slid_order_shows_its_displayed_price_and_moves_by_modify(mock_c
 async def test_a_midpoint_trade_and_a_fill_at_another_venue_are_trades(mock_clock):
     async with open_market() as market:
         await market.engine.operator.quote("ACME", "NYSE", 50_000, 100, 50_100, 100)
-        await market.order("peg", "sell", 100, "5", hidden=True, peg=Peg.MIDPOINT)
+        await market.order("peg", "sell", 100, "5", hidden=True, peg=PegType.MIDPOINT)
         await market.order("take", "buy", 200, "5.01")
         assert market.told(*SIZES) == [("Trade Long", 100, 50_050), ("Trade Short", 100, 50_100)]
         assert [trade[3] // 36**8 for trade in market.reader.book.trades] == [0, int("R", 36)]
@@ -159,11 +161,11 @@ async def test_a_midpoint_trade_and_a_fill_at_another_venue_are_trades(mock_cloc
 async def test_status_follows_the_day_halts_and_the_breaker(mock_clock):
     async with open_market(time="03:00:00", hours="regular") as market:
         operator = market.engine.operator
-        await operator.advance_to(eastern(DATE, "10:00"))
+        await operator.advance_to(eastern_to_ns(DATE, "10:00"))
         await operator.sale("ACME", 49_500)
         await operator.halt("ACME")
         await operator.resume("ACME")
-        await operator.advance_to(eastern(DATE, "20:01"))
+        await operator.advance_to(eastern_to_ns(DATE, "20:01"))
         assert decode_message(market.opening[-1])["TradingStatus"] == "A"
         letters = ["".join(told[1:]) for told in market.told(*STATUS)]
         assert letters == ["T0", "T1", "H1", "T1", "S1"]
@@ -174,7 +176,7 @@ async def test_a_halt_auction_is_told_and_each_of_its_trades_once(mock_clock):
         await market.order("resting", "sell", 100, "5.40")
         await market.engine.operator.halt("ACME")
         await market.order("buyer", "buy", 300, "5.50")
-        await market.engine.operator.advance_to(eastern(DATE, "10:00:01"))
+        await market.engine.operator.advance_to(eastern_to_ns(DATE, "10:00:01"))
         await market.order("seller", "sell", 200, "5.50")
         await market.engine.operator.resume("ACME")
         auction = ("AuctionType", "BuyShares", "SellShares", "Shares")

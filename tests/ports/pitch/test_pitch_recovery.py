@@ -12,13 +12,13 @@ from ports.pitch.codec import LAST_SEQUENCE, encode
 from ports.pitch.gaps import Allowance, GapProxy
 from ports.pitch.spins import SpinServer
 from ports.server.feed_publishing import NUMBERS_FILE
-from support.feed_market import Market, clock_at, feed_setup, open_market
+from support.feed_market import Market, clock_at, feed_config, open_market
 
 
 class Caller:
     def __init__(self, server, session="0001", password="secret", now=0.0):
         self.now = now
-        self.visit = server.visit(lambda _, given: given == "secret", now)
+        self.visit = server.open_session(lambda _, given: given == "secret", now)
         if password is not None:
             self.greeting = self.ask(layouts.LOGIN, session, "FIRM", "", password)
 
@@ -162,7 +162,7 @@ async def test_either_server_alone_serves_a_late_join(servers, mock_clock):
 @pytest.mark.parametrize("servers", [{}, {"gap": False}, {"spin": False}])
 async def test_a_reader_finds_the_new_day_whatever_it_missed_of_the_roll(lost, servers, mock_clock):
     losses = []
-    async with open_engine(feed_setup(), clock=clock_at()) as engine:
+    async with open_engine(feed_config(), clock=clock_at()) as engine:
         market = Market(engine, lambda: bool(losses and losses.pop()), **servers)
         await market.feed.attach(engine)
         await fill_book(market, 10)
@@ -175,7 +175,7 @@ async def test_a_reader_finds_the_new_day_whatever_it_missed_of_the_roll(lost, s
 @pytest.mark.parametrize("first", [1, LAST_SEQUENCE - 8])
 async def test_numbers_run_on_over_a_clean_stop_and_past_their_highest(first, mock_clock):
     disk, clock, sequences = MemoryDisk(), clock_at(), []
-    disk.put(NUMBERS_FILE, [b"0 %d" % first])
+    disk.write_atomically(NUMBERS_FILE, [b"0 %d" % first])
 
     class Listener(FeedCore):
         def datagram(self, data, resent=False):
@@ -184,7 +184,7 @@ async def test_numbers_run_on_over_a_clean_stop_and_past_their_highest(first, mo
 
     reader = Listener()
     for run in range(2):
-        async with open_engine(feed_setup(), disk, clock) as engine:
+        async with open_engine(feed_config(), disk, clock) as engine:
             market = Market(engine)
             market.feed.join(reader, gap=False, spin=False)
             await market.feed.attach(engine)

@@ -6,11 +6,11 @@ from decimal import Decimal
 import pytest
 import trio
 
-from exchange.model.commands import New
+from exchange.model.commands import NewOrder
 from exchange.model.enums import Side
 from exchange.model.errors import InputError
 from exchange.model.events import PortSpec
-from exchange.model.order_terms import Terms
+from exchange.model.order_terms import OrderTerms
 from ports.client import Client, LogonRefused
 from ports.client.feed import Feed, Status
 from ports.config.model import Listener
@@ -19,7 +19,7 @@ from ports.engine.logons import digest
 from ports.pitch import codec, layouts
 from ports.server.feed_listeners import serve_feed
 from ports.testing.server import free_port
-from support.feed_market import Market, clock_at, feed_setup
+from support.feed_market import Market, clock_at, feed_config
 from support.server import Server
 
 HERE = "127.0.0.1"
@@ -47,10 +47,10 @@ async def start(nursery, engine, **udp):
 
 @pytest.fixture
 async def engine():
-    setup = feed_setup()
-    setup.ports.append(PortSpec("SAFE", "ALPHA", "boe", password_sha256=digest("secret")))
+    config = feed_config()
+    config.ports.append(PortSpec("SAFE", "ALPHA", "boe", password_sha256=digest("secret")))
     with trio.fail_after(30):
-        async with open_engine(setup, clock=clock_at()) as engine:
+        async with open_engine(config, clock=clock_at()) as engine:
             yield engine
 
 
@@ -93,7 +93,7 @@ async def test_lost_packets_come_again_on_the_gap_channel(engine, nursery):
 async def test_a_heartbeat_follows_a_second_of_silence(nursery, mock_clock):
     with trio.socket.socket(type=socket.SOCK_DGRAM) as udp:
         await udp.bind((HERE, 0))
-        async with open_engine(feed_setup(), clock=clock_at()) as engine:
+        async with open_engine(feed_config(), clock=clock_at()) as engine:
             await start(nursery, engine, pitch=udp.getsockname())
             assert len(codec.decode_packet(await udp.recv(2000))) == 4
             mock_clock.jump(1)
@@ -110,7 +110,9 @@ async def test_a_bad_or_idle_client_harms_nobody(engine, nursery):
         await garbled.send_all(b"\x03\x00\x00")
         assert await garbled.receive_some() == b""
 
-    orders = [New(Terms("P", f"o{n}", "ACME", Side.BUY, 100, 50_000)) for n in range(2000)]
+    orders = [
+        NewOrder(OrderTerms("P", f"o{n}", "ACME", Side.BUY, 100, 50_000)) for n in range(2000)
+    ]
     async with await trio.open_tcp_stream(*servers["spin"]) as idle:
         login = codec.encode(layouts.LOGIN, "0001", "IDLE", "", "")
         await idle.send_all(codec.packet(0, 0, [login, codec.encode(layouts.SPIN_REQUEST, 0)]))

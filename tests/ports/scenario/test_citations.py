@@ -5,11 +5,11 @@ import re
 import pytest
 
 from exchange.journal.records import Record
-from exchange.model.events import AwayQuote, Day
+from exchange.model.events import AwayQuote, TradingDay
 from exchange.model.reasons import Reason
-from exchange.rules.reason_codes import CITATIONS, GROUNDS, citation
+from exchange.rules.reason_codes import CITATIONS, REASON_CODES, citation
 from exchange.rules.rulebooks import RULEBOOKS
-from ports.scenario.narration import tell
+from ports.scenario.narration import describe
 from ports.scenario.parser import parse
 from ports.scenario.runner import play_case
 from ports.story.explain import explain
@@ -29,7 +29,7 @@ def play(steps, venue="edgx"):
 
 
 def last_line(steps, venue="edgx"):
-    return list(tell(play(steps, venue)))[-1][1][-1]
+    return list(describe(play(steps, venue)))[-1][1][-1]
 
 
 # The steps, part of the last line's words, and its rule on each venue.
@@ -230,14 +230,14 @@ def test_explain_tells_this_books_quote_from_an_away_quote():
 
 
 def test_a_story_that_missed_the_quotes_claims_neither():
-    moment = explained("A buy x 100 ACME 5.10 post-only price-adjust", (AwayQuote, Day))
+    moment = explained("A buy x 100 ACME 5.10 post-only price-adjust", (AwayQuote, TradingDay))
     assert (moment.words.endswith("behind the locking price"), moment.rule) == (True, "")
 
 
 def test_every_reason_has_words_and_any_topic_has_a_rule():
-    assert GROUNDS.keys() == set(Reason)
-    assert all(ground.words for reason, ground in GROUNDS.items() if reason)
-    assert {ground.topic for ground in GROUNDS.values()} <= {"", *CITATIONS}
+    assert REASON_CODES.keys() == set(Reason)
+    assert all(ground.description for reason, ground in REASON_CODES.items() if reason)
+    assert {ground.topic for ground in REASON_CODES.values()} <= {"", *CITATIONS}
 
 
 def test_options_cite_no_equities_rule():

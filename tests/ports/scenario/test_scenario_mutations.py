@@ -5,7 +5,7 @@ from functools import partial
 from random import Random
 
 from exchange.model.errors import InputError
-from ports.scenario.narration import tell
+from ports.scenario.narration import describe
 from ports.scenario.parser import parse
 from ports.scenario.runner import play_case
 from support.scenarios import FOLDER
@@ -65,7 +65,7 @@ def test_a_disturbed_scenario_is_played_or_its_line_is_named():
         cases = attempt(partial(parse, disturbed(random.choice(TEXTS), random), "f"))
         performance = cases and attempt(partial(play_case, cases[0]))
         if performance:
-            assert all(line.words for _, lines in tell(performance) for line in lines)
+            assert all(line.words for _, lines in describe(performance) for line in lines)
         played, refused = played + bool(performance), refused + (not performance)
         assert refused < 5000, "hardly any disturbed scenario can be played"
     assert refused > 60

@@ -4,9 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from exchange.model.enums import Peg, Prevent, Route, Side, Slide, Tif
+from exchange.model.enums import (
+    MatchPrevention,
+    PegType,
+    RoutingStrategy,
+    Side,
+    SlideMode,
+    TimeInForce,
+)
 from exchange.model.errors import InputError
-from exchange.model.order_terms import Handling, Terms
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import BAD_PRICE, NO_PRICE
 from ports.scenario import parser, steps
 from ports.scenario.parser import parse, read_scenario
@@ -24,26 +31,32 @@ def test_an_order_with_many_flags():
         "A short s1 300 ACME 5.1 gtd=9:45 peg=primary offset=-.01 min=200 hidden slide=multiple"
         " mtp=decrement mtp-level=sponsor mtp-group=7  # a comment"
     )
-    how = Handling(
+    instructions = OrderInstructions(
         hidden=True,
-        slide=Slide.MULTIPLE,
-        peg=Peg.PRIMARY,
+        slide=SlideMode.MULTIPLE,
+        peg=PegType.PRIMARY,
         peg_offset=-100,
         min_size=200,
-        prevent=Prevent.DECREMENT,
+        prevent=MatchPrevention.DECREMENT,
         prevent_level="X",
         prevent_group="7",
     )
-    assert order.terms == Terms("A", "s1", "ACME", Side.SHORT, 300, 51_000, Tif.GTD, how)
+    assert order.terms == OrderTerms(
+        "A", "s1", "ACME", Side.SHORT, 300, 51_000, TimeInForce.GTD, instructions
+    )
     assert (order.expires, order.line, order.sender) == ("09:45:00", 5, "A")
 
 
 @pytest.mark.parametrize(
     ("flags", "route"),
-    [("iso to=NYSE", Route.DIRECTED_ISO), ("to=NYSE route=POST", Route.POST), ("", Route.ROUT)],
+    [
+        ("iso to=NYSE", RoutingStrategy.DIRECTED_ISO),
+        ("to=NYSE route=POST", RoutingStrategy.POST),
+        ("", RoutingStrategy.ROUT),
+    ],
 )
 def test_routes(flags, route):
-    assert last_step(f"A buy b2 1 ACME 5 {flags}").terms.how.route is route
+    assert last_step(f"A buy b2 1 ACME 5 {flags}").terms.instructions.route is route
 
 
 @pytest.mark.parametrize(
@@ -69,7 +82,7 @@ def test_the_last_venue_wins_unless_one_is_given():
 
 def test_a_block_has_a_lane_for_each_sender():
     block = last_step("together\nA cancel b1\nsale ACME 5\nALPHA kill ALPHA\ndisconnect A\nend")
-    assert [[type(step) for step in lane] for lane in block.lanes()] == [
+    assert [[type(step) for step in own_steps] for own_steps in block.steps_by_sender()] == [
         [steps.CancelOrder, steps.Disconnect],
         [steps.SaleAway],
         [steps.KillSwitch],
@@ -166,7 +179,7 @@ def test_a_label_may_be_longer_than_a_boe_id():
 
 
 def test_the_opening_lines_count_once_for_each_case(monkeypatch):
-    monkeypatch.setattr(parser, "MOST_LINES", 15)
+    monkeypatch.setattr(parser, "MAX_LINES", 15)
     assert len(parse(OPENING + "case\n" * 3)) == 3
     with pytest.raises(InputError, match="f:8: a file may have 15 lines"):
         parse(OPENING + "case\n" * 4, "f")

@@ -7,10 +7,10 @@ import trio
 from click.testing import CliRunner
 from trio.testing import MockClock
 
-from exchange.model.events import OrderEvent, Refusal
+from exchange.model.events import OrderEvent, Reject
 from ports.cli import main
 from ports.scenario.protocol_transport import ProtocolWire
-from ports.scenario.runner import Stage, play_case
+from ports.scenario.runner import Runner, play_case
 from ports.scenario.steps import Together
 from support.scenarios import CASES, FOLDER, case_id, is_about_disconnects
 
@@ -26,17 +26,23 @@ def outcomes(performance):
     told = {}
     for step, scene in enumerate(performance.scenes):
         for event in scene.events:
-            if isinstance(event, Refusal):
+            if isinstance(event, Reject):
                 told.setdefault((step, "refused"), []).append(event.reason)
             elif isinstance(event, OrderEvent):
-                order = (event.kind, event.state, event.leaves, event.price, event.shown)
+                order = (
+                    event.event_type,
+                    event.status,
+                    event.leaves,
+                    event.price,
+                    event.displayed_size,
+                )
                 told.setdefault((step, event.terms.symbol), []).append((*order, event.reason))
     return told
 
 
-def assert_clients_agree(stage, wire):
-    for label, event in stage.player.ledger.orders.items():
-        if not event.terms.how.bulk:
+def assert_clients_agree(runner, wire):
+    for label, event in runner.player.ledger.orders.items():
+        if not event.terms.instructions.bulk:
             known = wire.links[event.terms.port].core.ledger.find(label)
             assert (known.leaves, known.filled) == (event.leaves, event.filled), label
 
@@ -47,13 +53,13 @@ def test_a_case_ends_the_same_over_each_wire(case):
     direct = outcomes(play_case(case))
     for protocol, unsayable in UNSAYABLE.items():
         wire = ProtocolWire(protocol)
-        stage = Stage(wire)
-        performance = trio.run(stage.play, case, clock=MockClock(autojump_threshold=0))
+        runner = Runner(wire)
+        performance = trio.run(runner.play, case, clock=MockClock(autojump_threshold=0))
         assert performance.failures() == [], protocol
         assert races or outcomes(performance) == direct, protocol
         assert [note for note in wire.bypassed if not re.search(unsayable, note)] == []
         if not is_about_disconnects(case):
-            assert_clients_agree(stage, wire)
+            assert_clients_agree(runner, wire)
 
 
 def test_the_command_says_what_it_could_not_send():

@@ -18,7 +18,7 @@ from ports.pitch.published_book import Shown
 from ports.pitch.publisher import Publisher
 from ports.pitch.spins import SMALL_PICTURE, SpinServer
 from ports.server.connection import FAREWELL_SECONDS, STALLED_SECONDS, serve_connection
-from ports.server.feed_pacing import BURST_BYTES, BYTES_A_SECOND, Pacer
+from ports.server.feed_pacing import BURST_BYTES, BYTES_PER_SECOND, Pacer
 from support import boe_messages as boe
 from support.fix_client import take_messages
 from support.small_market import Member, connected, enter, market, order, queue, running
@@ -48,8 +48,8 @@ async def read_slowly(stream, enough=lambda data: False):
 
 BURSTS = {
     "sweep": lambda engine: enter(engine, "B", order("B", "all", size=COUNT)),
-    "kill": lambda engine: engine.desk.kill("ALPHA", "ALPHA"),
-    "mass cancel": lambda engine: engine.desk.mass_cancel("ALPHA", Scope.FIRM, "ALPHA"),
+    "kill": lambda engine: engine.risk_admin.kill("ALPHA", "ALPHA"),
+    "mass cancel": lambda engine: engine.risk_admin.mass_cancel("ALPHA", Scope.FIRM, "ALPHA"),
 }
 
 
@@ -61,12 +61,12 @@ async def test_a_slow_reader_gets_a_whole_burst_in_order(autojump_clock, burst, 
         async with connected(engine, reader, pair=LOCKSTEP) as member:
             await member.log_on("141=Y|")
             await BURSTS[burst](engine)
-            assert engine.ports[reader].outlet.is_behind()
+            assert engine.ports[reader].send_queue.is_behind()
             data = await read_slowly(member.stream, lambda data: data.count(b"\x0110=") == COUNT)
             assert [report[11] for report in take_messages(data)[0]] == [
                 f"o{n}" for n in range(COUNT)
             ]
-            assert not engine.ports[reader].outlet.is_behind()
+            assert not engine.ports[reader].send_queue.is_behind()
             assert await member.sync() == []
 
 
@@ -77,7 +77,7 @@ async def test_a_slow_boe_reader_gets_a_whole_burst_and_can_still_trade(autojump
         tasks.start_soon(serve_connection, engine, theirs, "boe", "127.0.0.1")
         await ours.send_all(boe.login(boe.units(only_listed=1), name="X"))
         await ours.receive_some()
-        await engine.desk.mass_cancel("ALPHA", Scope.PORT, "X")
+        await engine.risk_admin.mass_cancel("ALPHA", Scope.PORT, "X")
         await ours.send_all(boe.new(1, "during"))
         data = await read_slowly(ours, lambda data: len(data) > 30_000)
         assert await queue(engine) == ["during"]
@@ -91,7 +91,7 @@ async def test_a_member_that_is_behind_and_reads_nothing_is_cut_off(autojump_clo
         await rest(engine)
         async with connected(engine, "A", pair=LOCKSTEP) as member:
             await member.log_on()
-            await engine.desk.kill("ALPHA", "ALPHA")
+            await engine.risk_admin.kill("ALPHA", "ALPHA")
             await trio.sleep(STALLED_SECONDS - 0.5)
             assert engine.ports["A"].in_use
             await trio.sleep(2)
@@ -107,7 +107,7 @@ async def test_a_member_is_cut_off_when_its_output_cannot_be_kept(autojump_clock
         await rest(engine)
         async with connected(engine, "A", pair=LOCKSTEP) as member:
             await member.log_on()
-            assert await engine.desk.kill("ALPHA", "ALPHA") == COUNT
+            assert await engine.risk_admin.kill("ALPHA", "ALPHA") == COUNT
             await trio.sleep(0.1)
             assert not engine.ports["A"].in_use
 
@@ -170,7 +170,7 @@ async def test_a_stop_waits_for_a_member_as_long_as_it_reads(autojump_clock, rea
             ours, theirs = LOCKSTEP()
             tasks.start_soon(serve_connection, engine, theirs, "fix", "127.0.0.1")
             await log_on(engine, ours)
-            await engine.desk.kill("ALPHA", "ALPHA")
+            await engine.risk_admin.kill("ALPHA", "ALPHA")
             if reads:
                 tasks.start_soon(listen, ours)
             start = trio.current_time()
@@ -222,10 +222,10 @@ async def test_a_large_commit_gives_others_turns_and_is_one_record():
         async with connected(engine, "A") as member:
             await member.log_on()
             await engine.ports["A"].enter([order("A", "all", size=count)])
-            while engine.gate.doors["P"].open:
+            while engine.gate.port_risks["P"].open:
                 await trio.lowlevel.checkpoint()
-                seen.add(len(engine.gate.doors["P"].open))
-            await engine.quiet()
+                seen.add(len(engine.gate.port_risks["P"].open))
+            await engine.wait_idle()
             data = await member.stream.receive_some()
             while data.count(b"\x0135=8\x01") <= count:
                 data += await member.stream.receive_some()
@@ -277,7 +277,7 @@ async def test_the_feed_spreads_a_burst_and_keeps_its_order(autojump_clock, nurs
     assert len(sent) == BURST_BYTES // 1000 + 1
     await trio.sleep(1)
     assert [datagram for _, datagram in sent] == burst
-    assert sent[-1][0] == pytest.approx(2_000_000 / BYTES_A_SECOND, rel=0.1)
+    assert sent[-1][0] == pytest.approx(2_000_000 / BYTES_PER_SECOND, rel=0.1)
     pacer.send(b"later")
     assert sent[-1][1] == b"later"
 
@@ -291,16 +291,16 @@ def test_spins_of_a_large_picture_wait_for_each_other(count, at_once):
     for number in range(count):
         publisher.picture.put(number, Shown(number, name, True, 100, 1, number, False))
     server = SpinServer(publisher)
-    visits = [server.visit(lambda *_: True, 0.0) for _ in range(3)]
-    for number, visit in enumerate(visits):
+    visits = [server.open_session(lambda *_: True, 0.0) for _ in range(3)]
+    for number, session in enumerate(visits):
         login = codec.encode(layouts.LOGIN, f"{number}", "A", "", "")
-        visit.receive(codec.packet(0, 0, [login, codec.encode(layouts.SPIN_REQUEST, 0)]), 0.0)
+        session.receive(codec.packet(0, 0, [login, codec.encode(layouts.SPIN_REQUEST, 0)]), 0.0)
 
     def started():
-        return sum(b"ACME" in visit.drain() for visit in visits)
+        return sum(b"ACME" in session.drain() for session in visits)
 
     assert started() == at_once
     for second in (1.0, 2.0):
-        for visit in visits:
-            visit.tick(second)
+        for session in visits:
+            session.tick(second)
     assert started() == 3

@@ -70,7 +70,7 @@ def test_a_signal_under_load_loses_no_answer_and_logs_members_out(tmp_path, how)
         event.terms.client_id
         for _, record in read_records(FolderDisk(server.data))
         for event in record.events
-        if getattr(event, "kind", "") == "new"
+        if getattr(event, "event_type", "") == "new"
     ]
     assert [report[11] for report in reports if report[150] == "0"] == recorded
     assert json.loads(server.log.splitlines()[-1])["event"] == "stopped"
@@ -112,7 +112,7 @@ def test_the_clock_flag_follows_the_calendar(tmp_path):
         assert server.stop() == 0
     events = [each for _, record in read_records(FolderDisk(server.data)) for each in record.events]
     order = next(event for event in events if hasattr(event, "terms"))
-    assert (order.state, to_eastern(order.time).hour) == ("waiting", 9)
+    assert (order.status, to_eastern(order.time).hour) == ("waiting", 9)
 
 
 @pytest.mark.parametrize(

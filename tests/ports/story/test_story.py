@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import exchange
-from ports.scenario.narration import tell
+from ports.scenario.narration import describe
 from ports.scenario.parser import parse
 from ports.scenario.runner import play_case
 from support.scenarios import CAST, FOLDER
@@ -16,7 +16,7 @@ CODE = Path(exchange.__file__).parents[1]  # not under ROOT if it is the install
 
 def last_lines(text):
     (case,) = parse(OPENING + text.replace("; ", "\n"))
-    return [str(line) for line in list(tell(play_case(case)))[-1][1]]
+    return [str(line) for line in list(describe(play_case(case)))[-1][1]]
 
 
 @pytest.mark.parametrize(

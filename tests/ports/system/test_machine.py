@@ -94,7 +94,7 @@ def test_a_server_short_of_files_with_an_unread_log_takes_a_kill_and_stops_at_a_
 async def test_a_connection_is_kept_just_below_the_reserved_files_and_not_at_them(monkeypatch):
     bound = socket.create_server(("127.0.0.1", 0))
     address = bound.getsockname()
-    async with sockets.accepting(bound, None) as listener:
+    async with sockets.trio_listener(bound, None) as listener:
         with socket.create_connection(address), socket.create_connection(address) as second:
             with socket.socket() as probe:
                 lowest_free = probe.fileno()
@@ -120,7 +120,10 @@ async def test_no_failure_to_accept_ends_a_listener(monkeypatch, autojump_clock,
     monkeypatch.setattr(socket.socket, "accept", failing)
     bound = socket.create_server(("127.0.0.1", 0))
     with socket.create_connection(bound.getsockname()) as client:
-        async with sockets.accepting(bound, None) as listener, await listener.accept() as stream:
+        async with (
+            sockets.trio_listener(bound, None) as listener,
+            await listener.accept() as stream,
+        ):
             assert stream.socket.getpeername() == client.getsockname()
     assert caplog.messages == ["connections are refused"]
 
@@ -129,7 +132,7 @@ def test_lines_wait_up_to_the_limit_and_the_rest_are_counted():
     reading, writing = full_pipe()
     writer = DroppingWriter(writing, lambda count: f"dropped {count}\n")
     line = b"x" * 1023 + b"\n"
-    room = standard_streams.MOST_WAITING_BYTES // len(line)
+    room = standard_streams.MAX_WAITING_BYTES // len(line)
     for _ in range(room):
         writer.write(line)
     assert writer.dropped_lines == 0
@@ -173,7 +176,7 @@ time.time_ns = lambda: system() + step
 from exchange.runtime.clock import Clock, system_step
 clock = Clock()
 step = {step}
-print(clock.wall() - system(), clock.now() - system(), system_step() - step)
+print(clock.wall_ns() - system(), clock.market_ns() - system(), system_step() - step)
 """
     said = subprocess.check_output([sys.executable, "-c", program], env=environment(), text=True)
     errors = [abs(int(word)) for word in re.findall(r"\S+", said)]
@@ -181,4 +184,4 @@ print(clock.wall() - system(), clock.now() - system(), system_step() - step)
 
 
 def test_the_wall_clock_is_the_systems_until_that_steps():
-    assert abs(clock.Clock().wall() + clock.system_step() - time.time_ns()) < 60 * SECOND
+    assert abs(clock.Clock().wall_ns() + clock.system_step() - time.time_ns()) < 60 * SECOND
