@@ -28,7 +28,7 @@ class Counts(NamedTuple):
 
 class History:
     def __init__(self, engine: Engine) -> None:
-        self.samples: dict[str, list[Sample]] = {}  # today's, by firm; only where it changed
+        self.samples: dict[str, list[Sample]] = {}  # by firm: each change in today's exposure
         self.bookmarks = Bookmarks(engine)
         self._engine = engine
         self._day = engine.gate.day
@@ -47,7 +47,7 @@ class History:
         return Counts(trio.current_time(), stats.requests, refusals, stats.fills, stats.commits)
 
     def rates(self) -> dict[str, float]:
-        """A second, over the last few."""
+        """Each count's rate per second, averaged over the last few seconds."""
         then, now = self._counts[0], self.counts()
         seconds = max(1.0, now.at - then.at)
         return {
@@ -70,6 +70,6 @@ class History:
 
 
 def _thin(samples: list[Sample]) -> None:
-    """Of each pair in the older half the higher stays, so that no peak is lost."""
+    """Halve the older samples, keeping the higher of each pair so that no peak is lost."""
     half = MAX_SAMPLES // 2
     samples[:half] = [max(samples[i : i + 2], key=lambda s: s.gross) for i in range(0, half, 2)]

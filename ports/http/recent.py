@@ -1,7 +1,7 @@
-"""What has happened lately, for blotters and charts.
+"""Recent order events and trades, for blotters and charts.
 
 On the hot path a record is only put in a bounded queue. Its events are sorted by firm and symbol
-when somebody asks, once for all who do, so an exchange that nobody watches pays next to nothing.
+only when a request needs them, so an exchange that nobody watches pays almost nothing.
 """
 
 import time
@@ -31,14 +31,14 @@ from risk.directory import Directory
 UNSORTED_EVENTS: Final = 30_000
 UNSORTED_BYTES: Final = 32 << 20  # as the journal holds them
 BLOTTER_EVENTS: Final = 2_000  # for each firm
-BLOTTER_CHARACTERS: Final = 1_000_000  # of its clients' own text
+BLOTTER_CHARACTERS: Final = 1_000_000  # of ids and other text that the firm's clients chose
 TRADES: Final = 500  # for each symbol
-SHARED_TRADES: Final = 200_000  # over 400 symbols, each keeps its part of this many
+SHARED_TRADES: Final = 200_000  # with more than 400 symbols, each keeps an equal share of these
 FEWEST_TRADES: Final = 20
 SORTED_A_SECOND: Final = 15_000  # events, at a microsecond or two each
 
-_SHORTEST_RUN: Final = 2_000  # so that a page of the blotter seldom has a gap in it
-_ALWAYS_SORTED: Final = 200  # so few events cost less than the request that asks for them
+_MIN_EVENTS_SORTED: Final = 2_000  # so that a page of the blotter seldom has a gap in it
+_ALWAYS_SORTED: Final = 200  # sorting this few events costs less than the request itself
 _PUBLIC: Final = (Sale, AwayQuote, SymbolEvent, AuctionEvent)
 
 
@@ -56,22 +56,28 @@ class _Blotter:
         self.lines: deque[tuple[int, OrderResponse]] = deque()
         self._characters = 0
 
-    def add(self, number: int, answer: OrderResponse) -> None:
-        self.lines.append((number, answer))
-        self._characters += _characters(answer)
+    def add(self, number: int, response: OrderResponse) -> None:
+        self.lines.append((number, response))
+        self._characters += _text_length(response)
         while len(self.lines) > BLOTTER_EVENTS or self._characters > BLOTTER_CHARACTERS:
-            self._characters -= _characters(self.lines.popleft()[1])
+            self._characters -= _text_length(self.lines.popleft()[1])
 
 
-def _characters(answer: OrderResponse) -> int:
-    terms = answer.terms
+def _text_length(response: OrderResponse) -> int:
+    terms = response.terms
     count = (
         len(terms.client_id) + len(terms.instructions.echo) + len(terms.instructions.account)
         if terms
         else 0
     )
-    if isinstance(answer, Reject):
-        texts = answer.client_id, answer.original_id, answer.symbol, answer.detail, answer.echo
+    if isinstance(response, Reject):
+        texts = (
+            response.client_id,
+            response.original_id,
+            response.symbol,
+            response.detail,
+            response.echo,
+        )
         count += sum(map(len, texts))
     return count
 
@@ -93,7 +99,7 @@ class Recent:
         self._allowed_at = time.monotonic()
 
     def watch(self, record: Record, size: int = 0) -> None:
-        """`size` is the record's in the journal. The newest record is kept whatever its size."""
+        """Queue a record of `size` journal bytes. The newest record is kept, however large."""
         if not record.events:
             return
         if (excess := len(record.events) - UNSORTED_EVENTS) > 0:
@@ -106,30 +112,30 @@ class Recent:
         while self._unsorted_events - len(unsorted[0][0].events) >= UNSORTED_EVENTS or (
             self._unsorted_bytes > UNSORTED_BYTES and len(unsorted) > 1
         ):
-            self._take_oldest()
+            self._pop_oldest()
 
-    def _take_oldest(self) -> Record:
+    def _pop_oldest(self) -> Record:
         record, size = self._unsorted.popleft()
         self._unsorted_events -= len(record.events)
         self._unsorted_bytes -= size
         return record
 
     def sort(self) -> None:
-        """Oldest first, and only so many a second: under a flood the rest fall off the queue."""
+        """Sort queued events, oldest first, at a bounded rate. In a flood the rest are dropped."""
         now = time.monotonic()
         earned = (now - self._allowed_at) * SORTED_A_SECOND
         self._allowance, self._allowed_at = min(UNSORTED_EVENTS, self._allowance + earned), now
         waiting = self._unsorted_events
         if waiting <= _ALWAYS_SORTED:
             self.take_in(self._oldest(waiting))
-        elif self._allowance >= min(waiting, _SHORTEST_RUN):
+        elif self._allowance >= min(waiting, _MIN_EVENTS_SORTED):
             self.take_in(self._oldest(self._allowance))
             self._allowance -= waiting - self._unsorted_events
 
     def _oldest(self, events: float) -> Iterator[Record]:
         left = max(0, self._unsorted_events - events)
         while self._unsorted_events > left:
-            yield self._take_oldest()
+            yield self._pop_oldest()
 
     def take_in(self, records: Iterable[Record]) -> None:
         for record in records:
@@ -142,16 +148,16 @@ class Recent:
                 terms, fill = event.terms, event.fill
                 blotters[ports[terms.port].owner].add(number, event)
                 if fill is not None:
-                    self._fill(event, fill)
+                    self._note_fill(event, fill)
                 if self.display.is_public(event):
                     seen[terms.symbol] = self.market_seen = number
             elif isinstance(event, Reject):
                 blotters[ports[event.port].owner].add(number, event)
             else:
-                self._other(number, event)
+                self._note_other(number, event)
 
-    def _fill(self, event: OrderEvent, fill: Fill) -> None:
-        """A trade here is two fills in a row. One at an away venue is its own business."""
+    def _note_fill(self, event: OrderEvent, fill: Fill) -> None:
+        """A trade here is two fills in a row. A routed fill is the away venue's to report."""
         if fill.match_id != self._last_match and fill.liquidity is not Liquidity.ROUTED:
             self._last_match = fill.match_id
             self._add_trade(event.terms.symbol, Trade(event.time, fill.price, fill.size, False))
@@ -162,7 +168,7 @@ class Recent:
         while len(trades) > min(TRADES, max(FEWEST_TRADES, SHARED_TRADES // len(self._trades))):
             trades.popleft()
 
-    def _other(self, number: int, event: Event) -> None:
+    def _note_other(self, number: int, event: Event) -> None:
         if isinstance(event, Sale):
             self._add_trade(event.symbol, Trade(event.time, event.price, event.size, True))
         if isinstance(event, _PUBLIC):
@@ -171,10 +177,10 @@ class Recent:
             self.audit_seen.update({getattr(event, field, "") for field in ("author", "firm")})
 
     def put_before(self, earlier: "Recent") -> None:
-        """Take in what happened before this one began to watch."""
+        """Put the events and trades of `earlier`, read after a restart, before those held here."""
         for firm, blotter in earlier._blotters.items():
-            for number, answer in self._blotters[firm].lines:
-                blotter.add(number, answer)
+            for number, response in self._blotters[firm].lines:
+                blotter.add(number, response)
             self._blotters[firm] = blotter
         for symbol, trades in earlier._trades.items():
             later, self._trades[symbol] = self._trades[symbol], trades
@@ -182,7 +188,7 @@ class Recent:
                 self._add_trade(symbol, trade)
 
     def blotter(self, firms: Iterable[str]) -> Iterator[tuple[int, OrderResponse]]:
-        """Newest first. Use it up before the next checkpoint."""
+        """The firms' events, newest first. Consume the iterator before the next checkpoint."""
         self.sort()
         each = [reversed(self._blotters[firm].lines) for firm in firms if firm in self._blotters]
         return merge(*each, key=itemgetter(0), reverse=True)

@@ -18,7 +18,7 @@ from risk.directory import Directory
 from risk.tracked_orders import TrackedOrder
 
 
-class _Stated(Struct, kw_only=True):
+class _OrderRow(Struct, kw_only=True):
     time: str
     firm: str
     port: str
@@ -37,11 +37,11 @@ class _Stated(Struct, kw_only=True):
     filled: int = 0
 
 
-class OpenOrder(_Stated, kw_only=True):
+class OpenOrder(_OrderRow, kw_only=True):
     pass
 
 
-class OrderNews(_Stated, kw_only=True):
+class OrderNews(_OrderRow, kw_only=True):
     """A line of the blotter."""
 
     number: int
@@ -53,7 +53,7 @@ class OrderNews(_Stated, kw_only=True):
     reason: str
     words: str
     set_by: str = ""
-    # Of a refusal by a setting.
+    # These three are given when a risk setting refused or cancelled the order.
     setting: str = ""
     on: str = ""  # "port F1" or "firm FUND"
     limit: ShownLimit | UnsetType = UNSET  # left out for a list, or if the reader may not know it
@@ -61,7 +61,7 @@ class OrderNews(_Stated, kw_only=True):
 
 def open_order(directory: Directory, order: TrackedOrder) -> OpenOrder:
     return OpenOrder(
-        **_stated(directory, order.terms),
+        **_terms_fields(directory, order.terms),
         time=moment(order.time),
         order_id=order_id_text(order.id),
         state=order.status,
@@ -72,7 +72,7 @@ def open_order(directory: Directory, order: TrackedOrder) -> OpenOrder:
 
 
 def reason_of(event: OrderResponse) -> Reason:
-    """Of an order that neither left nor was refused: why it waits, or works at another price."""
+    """The event's reason; failing that, why the order waits or works at another price."""
     if isinstance(event, Reject) or event.reason or event.extras is None or event.fill:
         return event.reason
     return event.extras.status_reason
@@ -81,7 +81,7 @@ def reason_of(event: OrderResponse) -> Reason:
 def order_news(
     directory: Directory, number: int, event: OrderResponse, reader: str = ""
 ) -> OrderNews:
-    """As the firm `reader` may see it; by default, as the order's own firm may."""
+    """The blotter's line for an event, as the firm `reader` (by default the owner) may see it."""
     reason = reason_of(event)
     common: dict[str, Any] = {
         "number": number,
@@ -93,7 +93,7 @@ def order_news(
     if isinstance(event, Reject):
         owner = directory.ports[event.port].owner
         limit = shown_limit(as_seen_by(reader or owner, event, owner))
-        stated = _stated(directory, event.terms) if event.terms else {}
+        stated = _terms_fields(directory, event.terms) if event.terms else {}
         stated |= {"firm": owner, "port": event.port}
         stated |= {"client_id": event.client_id, "symbol": event.symbol}
         return OrderNews(
@@ -109,7 +109,7 @@ def order_news(
             limit=UNSET if limit is None else limit,
         )
     return OrderNews(
-        **_stated(directory, event.terms),
+        **_terms_fields(directory, event.terms),
         **common,
         event=event.event_type.value,
         other_id=event.other_client_id,
@@ -141,7 +141,7 @@ def words_for(reason: Reason, detail: str = "") -> str:
     return REASON_CODES[reason].description + (f" ({detail})" if detail else "")
 
 
-def _stated(directory: Directory, terms: OrderTerms) -> dict[str, Any]:
+def _terms_fields(directory: Directory, terms: OrderTerms) -> dict[str, Any]:
     return {
         "firm": directory.ports[terms.port].owner,
         "port": terms.port,

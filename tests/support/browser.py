@@ -31,14 +31,14 @@ class Console:
         self.page.set_default_timeout(PATIENCE_MS)
         self.complaints = []
         self.urls = []
-        self.page.on("console", self._hear)
+        self.page.on("console", self._note_message)
         self.page.on("pageerror", lambda error: self.complaints.append(error.stack))
         self.page.on("request", lambda request: self.urls.append(request.url.partition("#")[0]))
         self.dialog = self.page.get_by_role("dialog")
         self.link = self.page.locator("header").get_by_role("status")
         self.page.goto(f"{url}/#token={token}")
 
-    def _hear(self, message):
+    def _note_message(self, message):
         if message.type in ("error", "warning"):
             self.complaints.append(message.text)
 
@@ -80,37 +80,37 @@ class Console:
 
 
 # The test is the stream, and each answer is the server's first, given again after a set delay.
-_PUPPET = """
-const real = fetch, answers = new Map(), speakers = [];
-window.puppet = { asked: [], delay: 0, waiting: 0, linked: () => speakers.length > 0 };
-puppet.say = (topics) => speakers.at(-1).enqueue(`data: ${JSON.stringify({ topics })}\\n\\n`);
+_FAKE_FETCH = """
+const real = fetch, answers = new Map(), streams = [];
+window.fake = { asked: [], delay: 0, waiting: 0, linked: () => streams.length > 0 };
+fake.say = (topics) => streams.at(-1).enqueue(`data: ${JSON.stringify({ topics })}\\n\\n`);
 window.fetch = async (url, options) => {
   if (url === "v1/stream") {
-    const lines = new ReadableStream({ start: (speaker) => speakers.push(speaker) });
+    const lines = new ReadableStream({ start: (stream) => streams.push(stream) });
     return { ok: true, body: { pipeThrough: () => lines } };
   }
-  puppet.asked.push(`/${url}`);
+  fake.asked.push(`/${url}`);
   if (!answers.has(url)) {
-    puppet.waiting++;
+    fake.waiting++;
     const answer = await real(url, options);
     answers.set(url, [answer.headers, await answer.json()]);
-    puppet.waiting--;
+    fake.waiting--;
   }
-  if (puppet.delay) await new Promise((resolve) => setTimeout(resolve, puppet.delay));
+  if (fake.delay) await new Promise((resolve) => setTimeout(resolve, fake.delay));
   const [headers, data] = answers.get(url);
   return { ok: true, headers, json: async () => data };
 };
 """
 _PLAY = """(script) => {
-  puppet.asked = [];
+  fake.asked = [];
   for (const [at, topics, delay] of script) {
-    setTimeout(() => { puppet.delay = 1000 * delay; puppet.say(topics); }, 1000 * at);
+    setTimeout(() => { fake.delay = 1000 * delay; fake.say(topics); }, 1000 * at);
   }
 }"""
 
 
-class Puppet:
-    """A real page on a virtual clock, which hears only what the test tells it."""
+class ScriptedPage:
+    """A real page on a virtual clock, whose stream carries only the test's messages."""
 
     def __init__(self, browser, url, token, place):
         self.page = browser.new_page()
@@ -119,7 +119,7 @@ class Puppet:
         self.page.on("request", self._log)
         self.page.clock.install(time=0)
         self.page.clock.pause_at(1000)
-        self.page.add_init_script(f"sessionStorage.token = {token!r}; {_PUPPET}")
+        self.page.add_init_script(f"sessionStorage.token = {token!r}; {_FAKE_FETCH}")
         self.page.goto(f"{url}/#/{place}")
         self.page.locator("header").wait_for()
 
@@ -128,8 +128,8 @@ class Puppet:
 
     def play(self, script, seconds):
         """Each line is (second, topics, the answers' delay). Returns the URLs that it fetched."""
-        while self.page.evaluate("puppet.waiting || !puppet.linked()"):
+        while self.page.evaluate("fake.waiting || !fake.linked()"):
             pass
         self.page.evaluate(_PLAY, script)
         self.page.clock.run_for(1000 * seconds)
-        return self.page.evaluate("puppet.asked")
+        return self.page.evaluate("fake.asked")

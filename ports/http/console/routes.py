@@ -34,12 +34,12 @@ _HEADERS: Final = {"Content-Security-Policy": "; ".join(_POLICY), "Referrer-Poli
 
 @cache
 def _files() -> dict[str, bytes]:
-    """A request picks from this table, and never names a path on the disk."""
+    """Files are served from this table, so a request can never name a path on the disk."""
     paths = [path for path in _FOLDER.rglob("*") if path.suffix in _TYPES]
     return {f"/{path.relative_to(_FOLDER).as_posix()}": path.read_bytes() for path in paths}
 
 
-def _answer(name: str) -> Response[bytes]:
+def _file_response(name: str) -> Response[bytes]:
     if name not in _files():
         raise NotFoundException("the console has no such file")
     return Response(_files()[name], media_type=_TYPES[Path(name).suffix], headers=_HEADERS)
@@ -47,12 +47,12 @@ def _answer(name: str) -> Response[bytes]:
 
 @get("/", include_in_schema=False)
 async def page() -> Response[bytes]:
-    return _answer("/index.html")
+    return _file_response("/index.html")
 
 
 @get("/console/{name:path}", include_in_schema=False)
 async def asset(name: FromPath[str]) -> Response[bytes]:
-    return _answer(name)
+    return _file_response(name)
 
 
 ROUTES: Final = [page, asset]

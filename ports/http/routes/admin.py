@@ -1,4 +1,4 @@
-"""The operator's hold on who and what there is: symbols, firms, tokens, ports and sessions."""
+"""The operator's administration of symbols, firms, tokens, ports and sessions."""
 
 import secrets
 from decimal import Decimal
@@ -20,7 +20,7 @@ from ports.http.access import digest
 from ports.http.bodies import Body
 from ports.http.context import Call
 from ports.http.routes.identity import is_connected
-from ports.http.routes.symbols import Market, look
+from ports.http.routes.symbols import Market, market_view
 from ports.http.values import PAGE, Cursor, Limit, Page, Size, Text, page_of, read_price
 
 SETTLING_SECONDS: Final = 10
@@ -100,7 +100,7 @@ async def add_symbol(request: Call, data: JSONBody[SymbolBody]) -> Market:
     if listing.listing not in AWAY_VENUES:
         raise InputError(f"listing must be one of {', '.join(AWAY_VENUES)}", "listing")
     await request.engine.operator.add_symbol(listing)
-    return await look(request, listing.symbol)
+    return await market_view(request, listing.symbol)
 
 
 @get("/v1/firms")
@@ -178,7 +178,7 @@ def _port(request: Call) -> Port:
 
 
 async def _settled_port(request: Call) -> Port:
-    """A silent away venue can hold a port's request for good, and this one must be answered."""
+    """Wait for the port's requests to be answered, but not forever: a venue may be silent."""
     port = _port(request)
     with trio.move_on_after(SETTLING_SECONDS):
         await request.engine.notifier.wait_until(

@@ -1,4 +1,4 @@
-"""The operator's hold on the market: the simulated away venues, halts, and the day."""
+"""The operator's market controls: the simulated away venues, halts, and the day."""
 
 from decimal import Decimal
 from typing import Annotated, Final, Literal
@@ -17,7 +17,7 @@ from exchange.runtime.away_venues import VenueMode
 from ports.engine.operator_checks import MAX_PLAYED
 from ports.http.bodies import Body
 from ports.http.context import Call
-from ports.http.routes.symbols import Market, look
+from ports.http.routes.symbols import Market, market_view
 from ports.http.values import Size, Text, read_price
 
 
@@ -71,7 +71,7 @@ class Venue(Struct):
     mode: VenueMode
 
 
-def _news(instrument: Instrument, body: QuoteBody | SaleBody) -> AwayQuote | Sale:
+def _away_command(instrument: Instrument, body: QuoteBody | SaleBody) -> AwayQuote | Sale:
     def side(amount: Decimal | None, size: int | None, field: str) -> tuple[int, int]:
         price = read_price(amount, field)
         return price, 0 if not price else instrument.lot if size is None else size
@@ -84,21 +84,21 @@ def _news(instrument: Instrument, body: QuoteBody | SaleBody) -> AwayQuote | Sal
 
 async def _play(request: Call, symbol: str, bodies: list[QuoteBody | SaleBody]) -> None:
     instrument = request.reference_prices(symbol).instrument
-    await request.engine.operator.play([_news(instrument, body) for body in bodies])
+    await request.engine.operator.play([_away_command(instrument, body) for body in bodies])
 
 
 @post("/v1/symbols/{symbol:str}/quote", status_code=200)
 async def quote(request: Call, symbol: FromPath[str], data: JSONBody[QuoteBody]) -> Market:
     """Set an away venue's bid and offer."""
     await _play(request, symbol, [data])
-    return await look(request, symbol)
+    return await market_view(request, symbol)
 
 
 @post("/v1/symbols/{symbol:str}/sale", status_code=200)
 async def sale(request: Call, symbol: FromPath[str], data: JSONBody[SaleBody]) -> Market:
     """Report a trade at an away venue."""
     await _play(request, symbol, [data])
-    return await look(request, symbol)
+    return await market_view(request, symbol)
 
 
 @post("/v1/symbols/{symbol:str}/tape", status_code=200)
@@ -115,7 +115,9 @@ async def close(request: Call, symbol: FromPath[str], data: JSONBody[CloseBody])
     symbol = request.reference_prices(symbol).instrument.symbol
     price = read_price(data.price, "price")
     todays = await request.engine.operator.set_close(symbol, price)
-    return Closed(**asdict(await look(request, symbol)), day="today" if todays else "previous")
+    return Closed(
+        **asdict(await market_view(request, symbol)), day="today" if todays else "previous"
+    )
 
 
 @post("/v1/symbols/{symbol:str}/sscb", status_code=200)
@@ -124,21 +126,21 @@ async def breaker(request: Call, symbol: FromPath[str], data: JSONBody[BreakerBo
     await request.engine.operator.set_breaker(
         request.reference_prices(symbol).instrument.symbol, data.on
     )
-    return await look(request, symbol)
+    return await market_view(request, symbol)
 
 
 @post("/v1/symbols/{symbol:str}/halt", status_code=200)
 async def halt(request: Call, symbol: FromPath[str]) -> Market:
     """Halt a symbol until it is resumed."""
     await request.engine.operator.halt(request.reference_prices(symbol).instrument.symbol)
-    return await look(request, symbol)
+    return await market_view(request, symbol)
 
 
 @post("/v1/symbols/{symbol:str}/resume", status_code=200)
 async def resume(request: Call, symbol: FromPath[str]) -> Market:
     """End a symbol's halt."""
     await request.engine.operator.resume(request.reference_prices(symbol).instrument.symbol)
-    return await look(request, symbol)
+    return await market_view(request, symbol)
 
 
 @post("/v1/halt", status_code=200)

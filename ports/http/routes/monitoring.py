@@ -25,7 +25,7 @@ from ports.http.context import Call
 from ports.http.routes.identity import is_connected
 from ports.system import standard_streams
 
-_DEEPEST: Final = 10  # channels that are named
+_MAX_CHANNELS_NAMED: Final = 10  # channels that are named
 _QUANTILES: Final = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
 _GAUGES: Final = {
     "channel_batches": "Batches of commands in all the books' channels",
@@ -70,7 +70,7 @@ async def figures(request: Call) -> Figures:
 
 @get("/metrics", media_type="text/plain")
 async def metrics(request: Call) -> Response[bytes]:
-    """The same, in Prometheus's text format."""
+    """The figures of /v1/stats, in Prometheus's text format."""
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     registry.register(_Metrics(request.engine))
@@ -96,11 +96,11 @@ def _deepest_channels(engine: Engine) -> dict[str, int]:
         for symbol, channel in channels
         if channel.batches_sent > channel.batches_finished
     ]
-    return {symbol: depth for depth, symbol in nlargest(_DEEPEST, busy)}
+    return {symbol: depth for depth, symbol in nlargest(_MAX_CHANNELS_NAMED, busy)}
 
 
 def _latency(engine: Engine, share: float) -> float | None:
-    """None before the first answer, or beyond the last bound."""
+    """An upper bound of the quantile; None with no answers yet, or past the last bucket."""
     counts = list(accumulate(engine.stats.latencies))
     for bound, count in zip(LATENCY_BOUNDS, counts, strict=False):
         if count and count >= share * counts[-1]:

@@ -1,4 +1,4 @@
-"""The order ticket: requests that go through a port and its gate like any other. And a trial."""
+"""The order ticket: orders, replaces and cancels through a port's gate, and a dry run."""
 
 import secrets
 from decimal import Decimal
@@ -32,7 +32,7 @@ from risk.effective_limits import LimitBreach
 from risk.requests import ReplaceRequest
 
 _UNANSWERED: Final = "the request was entered, but its book has not answered; see the blotter"
-_LONGEST_BOE_ID: Final = 20
+_MAX_BOE_ID_LENGTH: Final = 20
 
 
 class OrderBody(Body):
@@ -87,11 +87,13 @@ class Trial(Struct):
 async def try_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody]) -> Trial:
     """Would this order pass, and if not, whose setting stops it? Nothing changes."""
     engine, port_risk = request.engine, request.gate.port_risks[port]
-    terms = _terms(request, _trading(request, port), data)
+    terms = _terms(request, _trading_port(request, port), data)
     cause = engine.gate.try_order(port_risk, terms, engine.clock.market_ns())
     if cause is None:
         check = engine.gate.auction_only(port_risk, terms)
-        cause = await engine.books.query(terms.symbol, lambda book: _at_book(book, terms, check))
+        cause = await engine.books.query(
+            terms.symbol, lambda book: _book_reject_cause(book, terms, check)
+        )
         if cause is None:
             return Trial(True, check is not None)
     setting, place = (cause.setting, cause.target) if isinstance(cause, LimitBreach) else ("", "")
@@ -100,10 +102,10 @@ async def try_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody
     return Trial(False, False, cause.reason.value, words, rule, setting, cause.set_by, place)
 
 
-def _at_book(
+def _book_reject_cause(
     book: BookState, terms: OrderTerms, auctions_only: LimitBreach | None
 ) -> RejectCause | None:
-    """The two things that the gate leaves to the book."""
+    """Make the checks that depend on the book's state, which the gate cannot make."""
     reason = reject_reason(book, terms, auctions_only is not None)
     if reason is Reason.MARKET_ORDER_CHECK:
         return auctions_only
@@ -113,9 +115,9 @@ def _at_book(
 @post("/v1/ports/{port:str}/orders", status_code=200)
 async def new_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody]) -> OrderNews:
     """Enter an order on the caller's own port. The answer's `event` may be `refused`."""
-    own = _own(request, port)
+    own = _own_port(request, port)
     terms = _terms(request, own, data)
-    return await _ask(request, own, NewOrder(terms), terms.client_id)
+    return await _submit(request, own, NewOrder(terms), terms.client_id)
 
 
 @post("/v1/ports/{port:str}/replace", status_code=200)
@@ -123,7 +125,7 @@ async def replace_order(
     request: Call, port: FromPath[str], data: JSONBody[ReplaceBody]
 ) -> OrderNews:
     """Replace an order on the caller's own port."""
-    own = _own(request, port)
+    own = _own_port(request, port)
     if data.market and data.price is not None:
         raise InputError("price cannot go with market", "price")
     replace_request = ReplaceRequest(
@@ -136,30 +138,30 @@ async def replace_order(
         stop=read_limit_price(data.stop, "stop") or None,
         max_floor=data.floor,
     )
-    return await _ask(request, own, replace_request, replace_request.client_id)
+    return await _submit(request, own, replace_request, replace_request.client_id)
 
 
 @post("/v1/ports/{port:str}/cancel", status_code=200)
 async def cancel_order(request: Call, port: FromPath[str], data: JSONBody[CancelBody]) -> OrderNews:
     """Cancel one order. A sponsor may cancel its participant's."""
-    through = _trading(request, port)
-    client_id = _client_id(through, data.client_id, "client_id")
-    cancel = CancelOrder(port, client_id, _client_id(through, data.original_id, "original_id"))
-    return await _ask(request, through, cancel, client_id)
+    trading_port = _trading_port(request, port)
+    client_id = _client_id(trading_port, data.client_id, "client_id")
+    cancel = CancelOrder(port, client_id, _client_id(trading_port, data.original_id, "original_id"))
+    return await _submit(request, trading_port, cancel, client_id)
 
 
-def _trading(request: Call, name: str) -> Port:
+def _trading_port(request: Call, name: str) -> Port:
     port = request.engine.ports[name]
     if port.spec.protocol == "drop" or port.retired:
         raise InputError(f"port {name} takes no orders", "port")
     return port
 
 
-def _own(request: Call, name: str) -> Port:
+def _own_port(request: Call, name: str) -> Port:
     """A sponsor controls its participant, but does not trade in its name."""
     if request.engine.ports[name].spec.owner != request.caller:
         raise PermissionDeniedException(Reason.NOT_PERMITTED.value)
-    return _trading(request, name)
+    return _trading_port(request, name)
 
 
 def _client_id(port: Port, given: str | None, field: str) -> str:
@@ -168,8 +170,8 @@ def _client_id(port: Port, given: str | None, field: str) -> str:
         return f"web-{secrets.token_hex(5)}"
     if not (given and given.isascii() and given.isprintable()):
         raise InputError(f"{field} must be printable ASCII", field)
-    if port.spec.protocol == "boe" and len(given) > _LONGEST_BOE_ID:
-        raise InputError(f"{field} has at most {_LONGEST_BOE_ID} characters on BOE", field)
+    if port.spec.protocol == "boe" and len(given) > _MAX_BOE_ID_LENGTH:
+        raise InputError(f"{field} has at most {_MAX_BOE_ID_LENGTH} characters on BOE", field)
     return given
 
 
@@ -206,8 +208,8 @@ def _terms(request: Call, port: Port, order: OrderBody) -> OrderTerms:
     )
 
 
-async def _ask(
-    request: Call, port: Port, ask: NewOrder | ReplaceRequest | CancelOrder, client_id: str
+async def _submit(
+    request: Call, port: Port, command: NewOrder | ReplaceRequest | CancelOrder, client_id: str
 ) -> OrderNews:
     engine, first = request.engine, request.gate.next_gate_seq
     answers: list[tuple[int, OrderResponse]] = []
@@ -221,7 +223,7 @@ async def _ask(
 
     engine.watchers.append(look_for_answer)
     try:
-        await port.enter([ask])
+        await port.enter([command])
         await request.claim.wait_for(
             partial(engine.notifier.wait_until, lambda: answers), _UNANSWERED
         )

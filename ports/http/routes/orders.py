@@ -39,7 +39,7 @@ async def open_orders(
     """Open orders, newest first."""
     ports = request.ports_at_place(participants)
     show = partial(open_order, request.gate.directory)
-    page = page_by_key(_open(request, ports, symbol, cursor), limit, show)
+    page = page_by_key(_open_orders_of(request, ports, symbol, cursor), limit, show)
     if not symbol:
         page.total = sum(request.gate.port_risks[port].account.open_orders for port in ports)
     return page
@@ -50,25 +50,25 @@ async def open_orders_csv(
     request: Call, symbol: FromQuery[str] = "", participants: Participants = False
 ) -> Stream:
     """All the open orders, for a spreadsheet."""
-    found = _open(request, request.ports_at_place(participants), symbol, None)
+    found = _open_orders_of(request, request.ports_at_place(participants), symbol, None)
     show = partial(open_order, request.gate.directory)
     return csv_file("orders", OpenOrder, [order for _, order in found], show)
 
 
-def _open(
+def _open_orders_of(
     request: Call, ports: list[str], symbol: str, before: int | None
 ) -> Iterator[tuple[int, TrackedOrder]]:
-    """A port's table is in the order of the ids, so a page costs little however many are open."""
+    """Newest first. A port's table is sorted by id, so a page is cheap however long it is."""
     symbol = canonical(symbol)
 
-    def of(port: str) -> Iterator[tuple[int, TrackedOrder]]:
+    def of_port(port: str) -> Iterator[tuple[int, TrackedOrder]]:
         table = request.gate.port_risks[port].open
         pairs: Iterator[tuple[int, TrackedOrder]] = reversed(table.items())
         if symbol or before is not None:
             pairs = request.site.by_symbol[port].find(table, symbol, before)
         return (pair for pair in pairs if pair[1].acknowledged)
 
-    return merge(*map(of, ports), key=itemgetter(0), reverse=True)
+    return merge(*map(of_port, ports), key=itemgetter(0), reverse=True)
 
 
 @get(_paths("blotter"))

@@ -27,11 +27,11 @@ class Story(Struct):
 async def story(
     request: Call, order: Annotated[str, QueryParameter(description="A ClOrdID, or an OrderID")]
 ) -> Story:
-    """An order's life, rule by rule, as `gatebook explain` tells it."""
+    """An order's life, rule by rule, as `gatebook explain` prints it."""
     ports = set(request.ports_at_place(True))
-    tell = partial(explain, order=order, ports=ports, reader=request.caller)
-    for records in _where_to_look(request, _first_number(request, ports, order)):
-        lives, complete = await request.site.reader.study(records, tell)
+    find_lives = partial(explain, order=order, ports=ports, reader=request.caller)
+    for records in _record_ranges(request, _first_gate_seq(request, ports, order)):
+        lives, complete = await request.site.reader.study(records, find_lives)
         if lives:
             return Story(lives, complete)
         if not complete:
@@ -39,26 +39,26 @@ async def story(
     raise PermissionDeniedException("unknown-order: no order of yours has that id")
 
 
-def _where_to_look(request: Call, number: int) -> Iterator[Iterable[Record]]:
-    """From shortly before the order, if it is known when that was; then from the start."""
+def _record_ranges(request: Call, gate_seq: int) -> Iterator[Iterable[Record]]:
+    """The records to search: first from a bookmark before the order, then the whole journal."""
     bookmarks = request.site.history.bookmarks
-    if bookmark := bookmarks.before(number):
+    if bookmark := bookmarks.before(gate_seq):
         rest = request.site.reader.records_from(bookmark.position)
         yield chain([bookmarks.preface(bookmark)], rest)
     yield history(request.engine.journal.disk)
 
 
-def _first_number(request: Call, ports: set[str], order: str) -> int:
-    """The lowest of the gate's numbers that is lately known to go by this name; else 0."""
+def _first_gate_seq(request: Call, ports: set[str], order: str) -> int:
+    """The lowest `gate_seq` among recent orders that have this id, or 0 if there is none."""
     orders = (request.gate.port_risks[port].find(order) for port in ports)
-    numbers = [order.id for order in orders if order is not None]
+    gate_seqs = [order.id for order in orders if order is not None]
     for _, line in request.site.recent.blotter(request.firms_at_place(True)):
         stated = line if isinstance(line, Reject) else line.terms
         if stated.client_id == order and stated.port in ports:
-            numbers.append(line.order_id or line.gate_seq)
-    if not numbers and re.fullmatch("[0-9A-Za-z]{1,12}", order):
+            gate_seqs.append(line.order_id or line.gate_seq)
+    if not gate_seqs and re.fullmatch("[0-9A-Za-z]{1,12}", order):
         return int(order, 36) if int(order, 36) < request.gate.next_gate_seq else 0
-    return min(numbers, default=0)
+    return min(gate_seqs, default=0)
 
 
 ROUTES: Final = [story]

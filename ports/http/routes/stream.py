@@ -1,4 +1,4 @@
-"""One pushed stream, which says what has changed for the caller and leaves it to fetch that.
+"""One pushed stream, which names the topics that have changed so that the caller can fetch them.
 
 Nothing is queued for a listener. At each beat the stream takes a cheap fingerprint of each topic
 and compares it with the last, so a busy market costs no more messages than a quiet one.
@@ -40,7 +40,7 @@ async def _events(request: Call, symbol: str) -> AsyncIterator[str]:
     quiet = 0
     while firms[request.caller].token_sha256 == token_sha256:
         request.site.recent.sort()
-        now = _public(request, symbol) | _private(request)
+        now = _public_fingerprints(request, symbol) | _private_fingerprints(request)
         changed = [topic for topic in now if now[topic] != before.get(topic)]
         before, quiet = now, quiet + 1
         if changed or quiet == QUIET_BEATS:
@@ -51,7 +51,7 @@ async def _events(request: Call, symbol: str) -> AsyncIterator[str]:
         await trio.sleep(BEAT_SECONDS - trio.current_time() % BEAT_SECONDS)
 
 
-def _public(request: Call, symbol: str) -> dict[str, object]:
+def _public_fingerprints(request: Call, symbol: str) -> dict[str, object]:
     gate, recent = request.gate, request.site.recent
     reference_prices = gate.reference_prices.get(symbol)
     prices = reference_prices and (
@@ -66,33 +66,33 @@ def _public(request: Call, symbol: str) -> dict[str, object]:
     }
 
 
-def _private(request: Call) -> dict[str, object]:
+def _private_fingerprints(request: Call) -> dict[str, object]:
     """This walks the caller's ports, so it is done once a beat for all the caller's streams."""
-    taken, beat = request.site.fingerprints, int(trio.current_time() / BEAT_SECONDS)
-    if request.caller not in taken or taken[request.caller][0] != beat:
-        take = _operators if request.caller == OPERATOR else _members
-        taken[request.caller] = beat, take(request)
-    return taken[request.caller][1]
+    cache, beat = request.site.fingerprints, int(trio.current_time() / BEAT_SECONDS)
+    if request.caller not in cache or cache[request.caller][0] != beat:
+        compute = _operator_fingerprints if request.caller == OPERATOR else _firm_fingerprints
+        cache[request.caller] = beat, compute(request)
+    return cache[request.caller][1]
 
 
-def _members(request: Call) -> dict[str, object]:
+def _firm_fingerprints(request: Call) -> dict[str, object]:
     gate, recent, firms = request.gate, request.site.recent, request.controlled_firms()
     ports = [request.engine.ports[name] for name in gate.directory.ports_of(request.caller, True)]
     accounts = [*(gate.accounts[firm] for firm in firms), *(port.risk.account for port in ports)]
-    # An account gets new `controls` with each change of a setting.
+    # An account gets a new `limits` object with each change of a setting.
     risk = [account.limits for account in accounts], [gate.killed_by(firm) for firm in firms]
-    held = [(a.open_orders, a.open_buys, a.open_sells, a.bought, a.sold) for a in accounts]
+    totals = [(a.open_orders, a.open_buys, a.open_sells, a.bought, a.sold) for a in accounts]
     return {
         "ports": (firms, [(port.name, is_connected(port)) for port in ports], risk[1]),
         "risk": risk,
-        "orders": ([recent.last_number(firm) for firm in firms], held),
-        "exposure": (held, risk[0]),
+        "orders": ([recent.last_number(firm) for firm in firms], totals),
+        "exposure": (totals, risk[0]),
         "alerts": len(request.site.alerts.of(request.caller)),
         "audit": ([recent.audit_seen[firm] for firm in firms], risk),
     }
 
 
-def _operators(request: Call) -> dict[str, object]:
+def _operator_fingerprints(request: Call) -> dict[str, object]:
     engine = request.engine
     sessions = [
         (is_connected(port), port.delay_seconds, port.session.next_in, port.session.next_out)

@@ -108,7 +108,7 @@ async def one_symbol(
 ) -> Market:
     """Displayed depth, the NBBO, the phase, the breaker, and the caller's place in the queue."""
     await request.site.recall()
-    market = await look(request, symbol, depth)
+    market = await market_view(request, symbol, depth)
     market.trades = [
         Trade(moment(trade.time), dollars(trade.price), trade.size, trade.away)
         for trade in request.site.recent.trades(market.symbol)[:trades]
@@ -116,7 +116,7 @@ async def one_symbol(
     return market
 
 
-async def look(request: Call, symbol: str, depth: int = 20) -> Market:
+async def market_view(request: Call, symbol: str, depth: int = 20) -> Market:
     gate, symbol = request.gate, request.reference_prices(symbol).instrument.symbol
     ports = gate.directory.ports_of(request.caller, True)
     own = {port for port in ports if gate.port_risks[port].open}
@@ -155,17 +155,21 @@ def _market(book: BookState, depth: int, ports: set[str]) -> Market:
             order
             for buy, levels in ((True, bids), (False, asks))
             if ports
-            for order in islice(_own(book, buy, [price for price, _ in levels], ports), _MAX_OWN)
+            for order in islice(
+                _own_orders(book, buy, [price for price, _ in levels], ports), _MAX_OWN
+            )
         ],
         trades=[],
     )
 
 
-def _own(book: BookState, buy: bool, prices: list[int], ports: set[str]) -> Iterator[OwnOrder]:
+def _own_orders(
+    book: BookState, buy: bool, prices: list[int], ports: set[str]
+) -> Iterator[OwnOrder]:
     budget = _MAX_WALKED
     for price in prices:
         ahead = 0
-        for place, order in enumerate(islice(_shown_at(book, buy, price), budget), 1):
+        for place, order in enumerate(islice(_displayed_at(book, buy, price), budget), 1):
             budget -= 1
             terms = order.terms
             if terms.port in ports:
@@ -176,11 +180,11 @@ def _own(book: BookState, buy: bool, prices: list[int], ports: set[str]) -> Iter
             ahead += order.displayed_size
 
 
-def _shown_at(book: BookState, buy: bool, price: int) -> Iterator[Order]:
-    """As `views.displayed_queue`, but only as far as it is read. Slid orders rank a tick better."""
+def _displayed_at(book: BookState, buy: bool, price: int) -> Iterator[Order]:
+    """A lazy `views.displayed_queue`. It includes slid orders, which rank a tick better."""
     levels = views.levels_shown_at(book, buy, price)
     queues = [
-        _behind(level.displayed.first)
+        _queue_from(level.displayed.first)
         for level in levels
         if (level.displayed_size if level.price == price else level.slid_size)
     ]
@@ -188,7 +192,7 @@ def _shown_at(book: BookState, buy: bool, price: int) -> Iterator[Order]:
     return (order for order in orders if (order.display_price or order.price) == price)
 
 
-def _behind(order: Order | None) -> Iterator[Order]:
+def _queue_from(order: Order | None) -> Iterator[Order]:
     while order is not None:
         yield order
         order = order.behind

@@ -16,11 +16,11 @@ import trio.testing
 from playwright.sync_api import expect
 
 from bench.peers import pages
-from support.browser import Console, Puppet, open_chromium
+from support.browser import Console, ScriptedPage, open_chromium
 from support.fix_client import FixClient
 from support.server import Server, digest
 
-CASTS = 20
+NAME_SETS = 20
 BUY, SELL, SHORT = "1", "2", "5"
 NUMBERS = count()
 
@@ -47,7 +47,7 @@ def config():
         cancel_on_disconnect = false
         reset_on_logon = true
         """
-        for n in range(CASTS)
+        for n in range(NAME_SETS)
     ]
     return "\n".join(tables)
 
@@ -65,7 +65,7 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture
-def cast():
+def names():
     n = next(NUMBERS)
     return SimpleNamespace(sponsor=f"ALPHA{n}", fund=f"FUND{n}", port=f"F{n}", symbol=f"ACME{n}")
 
@@ -101,33 +101,33 @@ def api(server):
 
 
 @pytest.fixture
-def fix(server, cast):
-    with FixClient(server.port(), cast.port) as client:
+def fix(server, names):
+    with FixClient(server.port(), names.port) as client:
         client.log_on(heartbeat=300)
         yield client
 
 
-def test_a_sponsor_sets_the_check_and_the_next_market_order_is_refused(sign_in, cast, fix):
-    fix.order("before", BUY, 100, cast.symbol)
+def test_a_sponsor_sets_the_check_and_the_next_market_order_is_refused(sign_in, names, fix):
+    fix.order("before", BUY, 100, names.symbol)
     assert fix.sync()[0][150] == "0"
-    sponsor = sign_in(cast.sponsor).go(cast.port)
+    sponsor = sign_in(names.sponsor).go(names.port)
     expect(sponsor.page.get_by_role("img", name="connected", exact=True)).to_be_visible()
     sponsor.page.get_by_label("Refuse market orders").check()
     sponsor.review()
     expect(sponsor.dialog).to_contain_text("It would have refused 1 of today’s 1 order.")
     expect(sponsor.dialog.get_by_role("cell", name="before", exact=True)).to_be_visible()
     sponsor.save()
-    expect(sponsor.setting("market_orders")).to_contain_text(f"set by {cast.sponsor}")
+    expect(sponsor.setting("market_orders")).to_contain_text(f"set by {names.sponsor}")
 
     sponsor.go("Orders")
     expect(sponsor.rows("Activity")).to_have_count(2)
-    fix.order("after", BUY, 100, cast.symbol)
-    assert fix.receive()[58] == f"A: market-order-check (set by {cast.sponsor})"
+    fix.order("after", BUY, 100, names.symbol)
+    assert fix.receive()[58] == f"A: market-order-check (set by {names.sponsor})"
     expect(sponsor.rows("Activity").first).to_contain_text(
-        re.compile(rf"after.*refused.*market-order-check \(set by {cast.sponsor}\)")
+        re.compile(rf"after.*refused.*market-order-check \(set by {names.sponsor}\)")
     )
     expect(sponsor.rows("Activity").first).to_contain_text(
-        f"market_orders is reject on port {cast.port}"
+        f"market_orders is reject on port {names.port}"
     )
     sponsor.page.get_by_label("Event").select_option("Refusals")
     expect(sponsor.rows("Activity")).to_have_count(1)
@@ -135,32 +135,32 @@ def test_a_sponsor_sets_the_check_and_the_next_market_order_is_refused(sign_in, 
     expect(sponsor.dialog).to_contain_text("EDGX 11.10 .01(c)")
 
 
-def test_a_sponsors_count_of_orders_is_said_to_be_its_own(sign_in, cast, fix):
-    fix.order("one", BUY, 100, cast.symbol, "5.00")
+def test_a_sponsors_count_of_orders_is_said_to_be_its_own(sign_in, names, fix):
+    fix.order("one", BUY, 100, names.symbol, "5.00")
     fix.sync()
-    exposure = sign_in(cast.sponsor).panel("Exposure")
+    exposure = sign_in(names.sponsor).panel("Exposure")
     expect(exposure).to_contain_text(re.compile(r"Its own open orders0.*Open buys\$500"))
 
 
-def test_a_participant_can_tighten_but_not_loosen(sign_in, api, cast):
-    risk = f"/ports/{cast.port}/risk"
-    api(cast.sponsor, "PATCH", risk, market_orders="auctions-only", block=["iso"])
-    api(cast.sponsor, "PATCH", f"/firms/{cast.fund}/risk", max_shares=500)
-    fund = sign_in(cast.fund)
-    expect(fund.setting("market_orders")).to_contain_text(f"Port {cast.port} has its own value")
+def test_a_participant_can_tighten_but_not_loosen(sign_in, api, names):
+    risk = f"/ports/{names.port}/risk"
+    api(names.sponsor, "PATCH", risk, market_orders="auctions-only", block=["iso"])
+    api(names.sponsor, "PATCH", f"/firms/{names.fund}/risk", max_shares=500)
+    fund = sign_in(names.fund)
+    expect(fund.setting("market_orders")).to_contain_text(f"Port {names.port} has its own value")
     fund.setting("market_orders").get_by_role("link").click()
     expect(fund.page.get_by_label("Allow market orders")).to_be_disabled()
     expect(fund.page.get_by_label("Allow them only in auctions")).to_be_checked()
     expect(fund.setting("block").locator('[value="iso"]')).to_be_disabled()
-    expect(fund.setting("max_shares")).to_contain_text(f"500 locked by {cast.sponsor} on firm")
+    expect(fund.setting("max_shares")).to_contain_text(f"500 locked by {names.sponsor} on firm")
 
     fund.page.get_by_label("Shares in one order").fill("9,000")
     fund.page.get_by_label("Short sales").check()
     fund.review()
-    expect(fund.dialog).to_contain_text(f"still 500 set by {cast.sponsor}")
+    expect(fund.dialog).to_contain_text(f"still 500 set by {names.sponsor}")
     fund.save()
-    saved = api(cast.fund, "GET", risk)
-    assert saved["layers"][cast.fund] == {"block": ["short-sales"], "max_shares": 9000}
+    saved = api(names.fund, "GET", risk)
+    assert saved["layers"][names.fund] == {"block": ["short-sales"], "max_shares": 9000}
     assert saved["effective"] == {
         "market_orders": "auctions-only",
         "block": ["iso", "short-sales"],
@@ -168,32 +168,32 @@ def test_a_participant_can_tighten_but_not_loosen(sign_in, api, cast):
     }
 
 
-def test_a_save_over_a_newer_change_is_refused(sign_in, api, cast):
-    risk = f"/firms/{cast.sponsor}/risk"
-    console = sign_in(cast.sponsor)
+def test_a_save_over_a_newer_change_is_refused(sign_in, api, names):
+    risk = f"/firms/{names.sponsor}/risk"
+    console = sign_in(names.sponsor)
     console.page.get_by_label("Shares in one order").fill("100")
     console.review()
     expect(console.dialog).to_contain_text("no orders today")
-    api(cast.sponsor, "PATCH", risk, max_shares=50, max_rate=7)
+    api(names.sponsor, "PATCH", risk, max_shares=50, max_rate=7)
     expect(console.page.get_by_label("Orders a second")).to_have_value("7")
     console.press("Save")
     expect(console.dialog).to_contain_text("Not saved: someone changed these settings")
-    assert api(cast.sponsor, "GET", risk)["effective"]["max_shares"] == 50
+    assert api(names.sponsor, "GET", risk)["effective"]["max_shares"] == 50
 
     console.press("Close")
     expect(console.page.get_by_text("changed these settings meanwhile")).to_have_count(0)
     console.review()
     console.save()
-    assert api(cast.sponsor, "GET", risk)["effective"] == {"max_shares": 100, "max_rate": 7}
+    assert api(names.sponsor, "GET", risk)["effective"] == {"max_shares": 100, "max_rate": 7}
     console.excuse("412")
 
 
-def test_a_list_is_uploaded_and_a_bad_value_is_named(sign_in, api, cast, tmp_path):
+def test_a_list_is_uploaded_and_a_bad_value_is_named(sign_in, api, names, tmp_path):
     file = tmp_path / "restricted.csv"
     file.write_text(
         "Symbol;Name\r\nbrk/b;Berkshire\r\nNA;Nano\r\nTotal;<b>2\r\n", encoding="utf-16"
     )
-    console = sign_in(cast.sponsor)
+    console = sign_in(names.sponsor)
     console.page.get_by_label("Restricted symbols file").set_input_files(file)
     expect(console.dialog).to_contain_text("BRK.B, NA")
     expect(console.dialog).to_contain_text("passed over 1 line: line 4 'Total;<b>2'")
@@ -212,60 +212,60 @@ def test_a_list_is_uploaded_and_a_bad_value_is_named(sign_in, api, cast, tmp_pat
     console.page.keyboard.press("Enter")
     expect(console.dialog).to_contain_text("gross_limit must not be negative")
     expect(console.page.get_by_role("button", name="Save")).to_be_disabled()
-    saved = api(cast.sponsor, "GET", f"/firms/{cast.sponsor}/risk")
+    saved = api(names.sponsor, "GET", f"/firms/{names.sponsor}/risk")
     assert saved["effective"] == {"restricted": ["BRK.B", "NA"]}
     console.excuse("400")
 
 
-def test_the_kill_switch_empties_the_blotter(sign_in, api, cast, fix):
-    api(cast.sponsor, "PATCH", f"/firms/{cast.fund}/risk", gross_limit=40_000)
+def test_the_kill_switch_empties_the_blotter(sign_in, api, names, fix):
+    api(names.sponsor, "PATCH", f"/firms/{names.fund}/risk", gross_limit=40_000)
     for n in range(60):
-        fix.order(f"b{n}", BUY, 100, cast.symbol, "5.00")
+        fix.order(f"b{n}", BUY, 100, names.symbol, "5.00")
     fix.sync()
-    fund = sign_in(cast.fund).go("Orders")
+    fund = sign_in(names.fund).go("Orders")
     expect(fund.rows("Open orders")).to_have_count(50)
     fund.panel("Open orders").get_by_role("button", name="Next").click()
     expect(fund.rows("Open orders")).to_have_count(10)
 
-    sponsor = sign_in(cast.sponsor).go(cast.fund)
+    sponsor = sign_in(names.sponsor).go(names.fund)
     expect(sponsor.panel("Exposure")).to_contain_text("$30,000 of $40,000 · 75%")
     expect(sponsor.rows("Alerts")).to_contain_text(["70%", "50%"])
-    sponsor.press(f"Kill {cast.fund}…")
-    assert api(cast.fund, "GET", f"/firms/{cast.fund}/orders")["total"] == 60
-    sponsor.press(f"Kill {cast.fund}")
+    sponsor.press(f"Kill {names.fund}…")
+    assert api(names.fund, "GET", f"/firms/{names.fund}/orders")["total"] == 60
+    sponsor.press(f"Kill {names.fund}")
     expect(sponsor.page.get_by_text("60 orders cancelled")).to_be_visible()
     expect(fund.rows("Open orders")).to_have_count(0)
-    expect(fund.page.get_by_text(f"stopped by the kill switch of {cast.sponsor}")).to_be_visible()
+    expect(fund.page.get_by_text(f"stopped by the kill switch of {names.sponsor}")).to_be_visible()
 
     sponsor.press("Lift the kill switch…")
     sponsor.press("Lift the kill switch")
     expect(fund.page.get_by_text("stopped by the kill switch")).to_have_count(0)
 
 
-def test_an_order_id_made_of_html_shows_as_text(sign_in, cast, fix):
+def test_an_order_id_made_of_html_shows_as_text(sign_in, names, fix):
     markup = "<b>x</b><img src=x>"
-    fix.order(markup.replace(" ", "/"), BUY, 100, cast.symbol, "5.00")
+    fix.order(markup.replace(" ", "/"), BUY, 100, names.symbol, "5.00")
     fix.order(markup, BUY, 100, "<i>y</i>", "5.00")
     assert [report[150] for report in fix.sync()].count("0") == 1
-    console = sign_in(cast.fund).go("Orders")
+    console = sign_in(names.fund).go("Orders")
     markup_elements = console.page.locator("b, i, img")
     expect(console.panel("Activity")).to_contain_text(markup)
     console.rows("Open orders").get_by_text("<b>x</b><img/src=x>").click()
     expect(console.dialog).to_contain_text("<b>x</b><img/src=x> accepted")
     expect(markup_elements).to_have_count(0)
     console.press("Close")
-    console.go("Market", cast.symbol)
+    console.go("Market", names.symbol)
     expect(console.panel("Depth")).to_contain_text("1st <b>x</b><img/src=x>")
     expect(markup_elements).to_have_count(0)
 
 
-def test_the_ticket_enters_replaces_and_cancels_through_the_gate(sign_in, api, cast, fix):
-    api(cast.sponsor, "PATCH", f"/ports/{cast.port}/risk", max_shares=1000)
-    console = sign_in(cast.fund).go("Orders")
+def test_the_ticket_enters_replaces_and_cancels_through_the_gate(sign_in, api, names, fix):
+    api(names.sponsor, "PATCH", f"/ports/{names.port}/risk", max_shares=1000)
+    console = sign_in(names.fund).go("Orders")
     order = console.panel("Order ticket")
-    console.fill(order, symbol=cast.symbol.lower(), size="2,000", price="5.00", client_id="t1")
+    console.fill(order, symbol=names.symbol.lower(), size="2,000", price="5.00", client_id="t1")
     console.press("Try without sending")
-    expect(order).to_contain_text(f"It would be refused as max-shares (set by {cast.sponsor}")
+    expect(order).to_contain_text(f"It would be refused as max-shares (set by {names.sponsor}")
     console.fill(order, size="300")
     console.press("Send")
     assert fix.receive().pick(150, 11, 38, 44) == ("0", "t1", "300", "5.00")
@@ -287,12 +287,12 @@ def test_the_ticket_enters_replaces_and_cancels_through_the_gate(sign_in, api, c
     assert "max-shares" in download.value.path().read_text(encoding="utf-8-sig")
 
 
-def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, cast, fix):
+def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, names, fix):
     operator = sign_in("operator")
     controls = operator.panel("One symbol")
     expect(controls.get_by_role("heading", name="ACME0")).to_be_visible()
-    controls.get_by_label("Symbol").fill(cast.symbol)
-    expect(controls.get_by_role("heading", name=cast.symbol, exact=True)).to_be_visible()
+    controls.get_by_label("Symbol").fill(names.symbol)
+    expect(controls.get_by_role("heading", name=names.symbol, exact=True)).to_be_visible()
     operator.fill(controls, bid="4.90", ask="5.00", price="4.95")
     operator.press("Set the quote")
     operator.press("Report an away sale")
@@ -301,9 +301,9 @@ def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, cas
     operator.press("Set the official close")
     expect(controls).to_contain_text("Today's close5.25")
 
-    fix.order("first", SELL, 300, cast.symbol, "4.91")
-    fix.order("short", SHORT, 100, cast.symbol, "4.80")
-    fund = sign_in(cast.fund).go("Market", cast.symbol)
+    fix.order("first", SELL, 300, names.symbol, "4.91")
+    fix.order("short", SHORT, 100, names.symbol, "4.80")
+    fund = sign_in(names.fund).go("Market", names.symbol)
     expect(fund.rows("Depth")).to_contain_text(
         ["4.91400NBOPermitted Price1st first2nd short, 300 ahead", "4.90NBB"]
     )
@@ -312,22 +312,22 @@ def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, cas
     operator.press("Halt")
     expect(fund.page.get_by_text("halted", exact=True)).to_be_visible()
 
-    session = operator.rows("Ports").filter(has=operator.page.get_by_text(cast.port, exact=True))
+    session = operator.rows("Ports").filter(has=operator.page.get_by_text(names.port, exact=True))
     expect(session.get_by_role("cell").nth(3)).to_have_text("4")
     session.get_by_role("button").click()
     operator.press("Drop the connection")
     expect(session.get_by_label("not connected")).to_have_count(1)
 
 
-def test_a_change_that_rounds_to_nothing_has_no_sign(sign_in, api, cast):
-    api("operator", "POST", f"/symbols/{cast.symbol}/sale", price=5.499)
-    console = sign_in(cast.fund).go("Market", cast.symbol)
+def test_a_change_that_rounds_to_nothing_has_no_sign(sign_in, api, names):
+    api("operator", "POST", f"/symbols/{names.symbol}/sale", price=5.499)
+    console = sign_in(names.fund).go("Market", names.symbol)
     expect(console.page.locator(".figure .change")).to_have_text("0.0%")
 
 
-def test_it_works_from_the_keyboard_and_at_phone_width(sign_in, cast, fix):
-    fix.order("a-rather-long-id-001", BUY, 100, cast.symbol, "5.00")
-    console = sign_in(cast.fund)
+def test_it_works_from_the_keyboard_and_at_phone_width(sign_in, names, fix):
+    fix.order("a-rather-long-id-001", BUY, 100, names.symbol, "5.00")
+    console = sign_in(names.fund)
     page = console.page
     page.set_viewport_size({"width": 360, "height": 740})
     expect(console.link).to_have_text("Live")
@@ -354,11 +354,11 @@ def test_it_works_from_the_keyboard_and_at_phone_width(sign_in, cast, fix):
     expect(page.locator("html")).to_have_css("color-scheme", "light")
 
 
-def test_signing_in_and_out(sign_in, api, cast):
+def test_signing_in_and_out(sign_in, api, names):
     console = sign_in("nobody")
     expect(console.page.get_by_role("alert")).to_contain_text("does not accept this token")
     assert "token" not in console.page.url
-    console.page.get_by_label("Token").fill(token(cast.fund))
+    console.page.get_by_label("Token").fill(token(names.fund))
     console.press("Sign in")
     expect(console.link).to_have_text("Live")
     console.page.reload()
@@ -366,18 +366,18 @@ def test_signing_in_and_out(sign_in, api, cast):
     console.press("Sign out")
     assert console.page.evaluate("sessionStorage.token") == ""
 
-    console.page.get_by_label("Token").fill(token(cast.fund))
+    console.page.get_by_label("Token").fill(token(names.fund))
     console.press("Sign in")
     expect(console.link).to_have_text("Live")
-    api("operator", "POST", f"/firms/{cast.fund}/token")
+    api("operator", "POST", f"/firms/{names.fund}/token")
     expect(console.page.get_by_text("does not accept this token")).to_be_visible()
     console.page.close()  # other parts' requests may still be on their way to the same refusal
     console.excuse("401")
 
 
-def test_the_page_says_that_it_is_not_live_and_recovers_from_a_restart(sign_in, server, cast, fix):
-    fix.order("before", BUY, 100, cast.symbol, "5.00")
-    console = sign_in(cast.fund).go("Orders")
+def test_the_page_says_that_it_is_not_live_and_recovers_from_a_restart(sign_in, server, names, fix):
+    fix.order("before", BUY, 100, names.symbol, "5.00")
+    console = sign_in(names.fund).go("Orders")
     expect(console.rows("Open orders")).to_have_count(1)
     server.kill()
     try:
@@ -386,9 +386,9 @@ def test_the_page_says_that_it_is_not_live_and_recovers_from_a_restart(sign_in, 
         expect(console.page.locator("main")).to_have_css("filter", "grayscale(1)")
     finally:
         server.start()
-    with FixClient(server.port(), cast.port) as again:
+    with FixClient(server.port(), names.port) as again:
         again.log_on()
-        again.order("after", BUY, 100, cast.symbol, "5.01")
+        again.order("after", BUY, 100, names.symbol, "5.01")
         expect(console.rows("Open orders")).to_contain_text(["after", "before"])
     expect(console.link).to_have_text("Live")
     expect(console.page.get_by_text("The link to the exchange is lost")).to_be_hidden()
@@ -431,7 +431,7 @@ async def stand_ins_fetches(parts):
 def test_the_benchmarks_stand_in_asks_what_chromium_does_and_as_often(
     browser, server, holder, place, symbol, parts
 ):
-    real = Puppet(browser, server.url, token(holder), place)
+    real = ScriptedPage(browser, server.url, token(holder), place)
     with real.page, ThreadPoolExecutor() as thread:  # trio cannot run beside playwright's loop
         if symbol:
             real.page.get_by_label("Symbol").first.fill(symbol)

@@ -5,7 +5,7 @@ import { marketPage } from "./market/page.js";
 import { operatorPage } from "./operator/page.js";
 import { ordersPage } from "./orders/page.js";
 import { get, session } from "./parts/api.js";
-import { Scope, stayLinked } from "./parts/live.js";
+import { Scope, followStream } from "./parts/live.js";
 import { riskPage } from "./risk/page.js";
 import { shell } from "./shell.js";
 import { signInForm } from "./signin.js";
@@ -13,11 +13,11 @@ import { signInForm } from "./signin.js";
 const FIRMS_PAGES = { risk: riskPage, orders: ordersPage, market: marketPage, audit: auditPage };
 const OPERATORS_PAGES = { operator: operatorPage, market: marketPage, audit: auditPage };
 
-let visit = new Scope();
+let sessionScope = new Scope();
 let showPage = () => {};
 
 async function signIn(token) {
-  const scope = begin();
+  const scope = newSessionScope();
   session.token = token;
   try {
     const me = await get("v1/me", {}, scope.signal);
@@ -27,15 +27,15 @@ async function signIn(token) {
   }
 }
 
-function begin() {
-  visit.end();
+function newSessionScope() {
+  sessionScope.end();
   showPage = () => {};
-  visit = new Scope();
-  return visit;
+  sessionScope = new Scope();
+  return sessionScope;
 }
 
 function askForToken(message = "") {
-  begin();
+  newSessionScope();
   document.title = "Gatebook";
   document.body.replaceChildren(signInForm(message, signIn));
   document.querySelector("input").focus();
@@ -59,7 +59,7 @@ function enter(scope, me) {
   };
   document.body.replaceChildren(frame.element);
   showPage();
-  stayLinked(scope.signal, frame.showLink);
+  followStream(scope.signal, frame.showLink);
 }
 
 function decoded(part) {
@@ -70,8 +70,8 @@ function decoded(part) {
   }
 }
 
-/** A sign-in link has its token in the fragment, which must not stay in the address bar. */
-function takeToken() {
+/** Returns the token in a sign-in link's fragment, and removes it from the address bar. */
+function extractLinkToken() {
   if (!location.hash.startsWith("#token=")) return "";
   const token = decoded(location.hash.slice("#token=".length));
   history.replaceState(null, "", location.pathname);
@@ -79,12 +79,12 @@ function takeToken() {
 }
 
 addEventListener("hashchange", () => {
-  const token = takeToken();
+  const token = extractLinkToken();
   if (token) signIn(token);
   else showPage();
 });
 session.onRefused = () => signOut("The exchange does not accept this token.");
 
-const token = takeToken() || session.token;
+const token = extractLinkToken() || session.token;
 if (token) signIn(token);
 else askForToken();

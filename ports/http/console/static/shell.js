@@ -7,7 +7,7 @@ import { themeButton } from "./parts/theme.js";
 
 const LINK_WORDS = { connecting: "Connecting", live: "Live", lost: "Not live" };
 
-/** The caller, with its firms and ports. Pages follow it rather than each fetch it again. */
+/** The signed-in user with its firms and ports, fetched once and shared by all pages. */
 class Me {
   #followers = new Set();
 
@@ -80,7 +80,7 @@ function killNotice(firm) {
   return `${firm.name} is stopped by the kill switch of ${firm.killed_by.join(" and ")}.`;
 }
 
-/** The digits go to the pages, unless they are being typed. */
+/** A digit key selects a tab, unless the user is typing in a field or a dialog. */
 function tabFor(event, tabs) {
   const busy = event.target.closest("input, select, dialog");
   return busy || event.ctrlKey || event.metaKey || event.altKey ? null : tabs[event.key - 1];

@@ -11,7 +11,7 @@ import { change, symbolsPanel } from "./symbols.js";
 const DEPTH = 10;
 const LISTED_TRADES = 30;
 const CHARTED_TRADES = 500;
-const CHART_REST_MS = 2000;
+const CHART_PAUSE_MS = 2000;
 
 const LINES = [
   { label: "Last sale", colour: "accent" },
@@ -55,7 +55,7 @@ function symbolView(page, symbol) {
   page.watch(["market", "day"], load({ depth: 0, trades: CHARTED_TRADES }), (market) => {
     const point = (sale) => [wallSeconds(sale.time), sale.price, market.close, market.trigger_price];
     prices.show(market.trades.map(point).reverse());
-  }, { restMs: CHART_REST_MS });
+  }, { pauseMs: CHART_PAUSE_MS });
   return [heading, columns];
 }
 

@@ -4,8 +4,8 @@ import { get, path } from "../parts/api.js";
 import { h, input, note, panel, redraw, tag } from "../parts/dom.js";
 import { count, price } from "../parts/format.js";
 
-const MOST_LISTED = 25;
-const REST_MS = 2000;
+const MAX_LISTED = 25;
+const PAUSE_MS = 2000;
 
 // These outlive the page, which is built again for each symbol.
 let searched = "";
@@ -15,8 +15,8 @@ export function change({ last, close }) {
   if (!last || !close) return null;
   const percent = (100 * (last - close)) / close;
   const size = Math.abs(percent).toFixed(1);
-  const [sign, look] = size === "0.0" ? ["", "muted"] : percent < 0 ? ["−", "ask"] : ["+", "bid"];
-  return h(`span.change.${look}`, `${sign}${size}%`);
+  const [sign, classNames] = size === "0.0" ? ["", "muted"] : percent < 0 ? ["−", "ask"] : ["+", "bid"];
+  return h(`span.change.${classNames}`, `${sign}${size}%`);
 }
 
 /** With no symbol chosen, `showFirst` is given the first of the list. */
@@ -43,8 +43,8 @@ export function symbolsPanel(page, chosen, showFirst) {
     ]);
   }
 
-  const load = (signal) => get("v1/symbols", { search: searched, limit: MOST_LISTED }, signal);
-  const refresh = page.watch(["symbols", "market"], load, draw, { restMs: REST_MS });
+  const load = (signal) => get("v1/symbols", { search: searched, limit: MAX_LISTED }, signal);
+  const refresh = page.watch(["symbols", "market"], load, draw, { pauseMs: PAUSE_MS });
   search.addEventListener("input", () => {
     searched = search.value.trim();
     refresh();

@@ -1,4 +1,4 @@
-// The operator's hold on the market: away quotes and sales, the official close, halts, the breaker and the day.
+// The operator's market controls: away quotes and sales, the official close, halts, the breaker and the day.
 
 import { stateTags } from "../market/page.js";
 import { get, path, post } from "../parts/api.js";
@@ -30,7 +30,7 @@ export function symbolPanel(page) {
   let chosen = "";
   let begun = false;
 
-  /** The best match for what is typed. Its name heads the controls, which act on it alone. */
+  /** Loads the symbol that best matches the typed text. The controls name it, and act on it alone. */
   async function load(signal) {
     const typed = symbol.value.trim();
     if (typed !== chosen || !chosen) {
@@ -75,7 +75,7 @@ export function symbolPanel(page) {
     form(".body.apart", (typed) => act("close", { price: typedNumber(typed.close) }), h("div.fields",
       number("The listing market's close", "close"), submit("Set the official close"))));
 
-  const refresh = page.watch(["market", "day"], load, draw, { restMs: 900 });
+  const refresh = page.watch(["market", "day"], load, draw, { pauseMs: 900 });
   symbol.addEventListener("input", refresh);
   return panel("One symbol", symbol, state, controls);
 }

@@ -6,8 +6,8 @@ import { figure, h, note, panel, redraw } from "../parts/dom.js";
 import { compact, count, exact, wallSeconds } from "../parts/format.js";
 import { table } from "../parts/table.js";
 
-const MOST_POINTS = 600;
-const REST_MS = 900;
+const MAX_POINTS = 600;
+const PAUSE_MS = 900;
 
 const LINES = [
   { label: "Requests", colour: "accent" },
@@ -29,12 +29,12 @@ export function figurePanels(page) {
   page.watch(["stats"], (signal) => get("v1/stats", {}, signal), (stats) => {
     const { requests, fills, refusals: refused } = stats.rates;
     points.push([wallSeconds(NEW_YORK.format().replace(" ", "T")), requests, fills, refused]);
-    if (points.length > MOST_POINTS) points.shift();
+    if (points.length > MAX_POINTS) points.shift();
     history.show(points.some((point) => point[1]) ? points : []);
     redraw(headline, stats, drawHeadline);
     redraw(queues, stats, drawQueues);
     redraw(refusals, stats.refusals, drawRefusals);
-  }, { restMs: REST_MS });
+  }, { pauseMs: PAUSE_MS });
   return {
     rates: panel("Rates and latency", h("span.muted", "Latency is since the start"), headline, history.element),
     queues: panel("Queues", null, queues),

@@ -34,26 +34,26 @@ export const openColumns = (buttons) => [
 
 export const ACTIVITY_COLUMNS = [
   WHEN, PORT, ID, ...TERMS,
-  ["Event", (news) => tag(eventWords(news), TONES[news.event])],
-  ["Detail", (news) => [h("div.by.narrow-only", news.order), detail(news)], "prose grow"],
+  ["Event", (row) => tag(eventWords(row), TONES[row.event])],
+  ["Detail", (row) => [h("div.by.narrow-only", row.order), detail(row)], "prose grow"],
 ];
 
 function eventWords({ event, action }) {
   return action && action !== "new" ? `${action} refused` : (EVENT_WORDS[event] ?? event);
 }
 
-/** A limit is missing for a list, and where it is the sponsor's own. */
+/** The API omits the value of a list, and of a sponsor's limit on itself. */
 function setting({ setting: name, on, limit: value }) {
   if (!name) return "";
   const amount = typeof value === "number" ? value.toLocaleString("en-US", { maximumFractionDigits: 4 }) : value;
   return `; ${name}${amount === undefined ? "" : ` is ${amount}`}${on && ` on ${on}`}`;
 }
 
-export function detail(news) {
-  if (news.fill_size) return `${count(news.fill_size)} at ${price(news.fill_price)}, ${count(news.leaves)} left`;
-  if (news.event === "refused") {
-    return `${news.reason}${news.set_by && ` (set by ${news.set_by})`}: ${news.words}${setting(news)}`;
+export function detail(row) {
+  if (row.fill_size) return `${count(row.fill_size)} at ${price(row.fill_price)}, ${count(row.leaves)} left`;
+  if (row.event === "refused") {
+    return `${row.reason}${row.set_by && ` (set by ${row.set_by})`}: ${row.words}${setting(row)}`;
   }
-  const working = news.leaves > 0 && isRepriced(news) && `works at ${price(news.working_price)}`;
-  return [working, news.words].filter(Boolean).join(": ");
+  const working = row.leaves > 0 && isRepriced(row) && `works at ${price(row.working_price)}`;
+  return [working, row.words].filter(Boolean).join(": ");
 }

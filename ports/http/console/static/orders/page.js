@@ -5,7 +5,7 @@ import { checkbox, field, h, input, options, panel, redraw, select } from "../pa
 import { csvButton } from "../parts/forms.js";
 import { pagedTable } from "../parts/table.js";
 import { ACTIVITY_COLUMNS, openColumns } from "./columns.js";
-import { tellStory } from "./story.js";
+import { showStory } from "./story.js";
 import { orderButtons, ticketPanel } from "./ticket.js";
 
 const EVENTS = [
@@ -33,7 +33,7 @@ export function ordersPage(page, me) {
     const [route, participants] = JSON.parse(whose.value);
     return [`${route}/${list}`, { participants, ...query }];
   };
-  const shared = { topics: ["orders"], open: (row) => tellStory(page, row), paused: () => pause.firstChild.checked };
+  const shared = { topics: ["orders"], open: (row) => showStory(page, row), paused: () => pause.firstChild.checked };
   const open = pagedTable(page, {
     ...shared,
     source: () => source("orders", { symbol: symbol.value.trim() }),
@@ -45,7 +45,7 @@ export function ordersPage(page, me) {
     ...shared,
     source: () => source("blotter", { symbol: symbol.value.trim(), event: event.value, search: search.value }),
     columns: ACTIVITY_COLUMNS,
-    key: (news) => news.number,
+    key: (row) => row.number,
     empty: "Nothing to show. Orders, fills and refusals appear here as they happen.",
   });
 
@@ -63,7 +63,7 @@ export function ordersPage(page, me) {
   ];
 }
 
-/** Each choice's value is its route, and whether to take in participants. */
+/** Each choice's value is its route, and whether to include participants. */
 function places({ firms }) {
   const choice = (route, words, participants = false) => [JSON.stringify([route, participants]), words];
   const [own] = firms;

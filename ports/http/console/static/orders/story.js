@@ -1,18 +1,18 @@
-// One order's life, rule by rule, as `gatebook explain` tells it.
+// One order's life, rule by rule, as `gatebook explain` prints it.
 
 import { get, path } from "../parts/api.js";
 import { fill, h, tag } from "../parts/dom.js";
 import { fineTime } from "../parts/format.js";
 import { dialog } from "../parts/forms.js";
 
-export function tellStory(page, row) {
-  // A refused cancel or replace has an id of its own, but belongs to the order that it meant.
+export function showStory(page, row) {
+  // A refused cancel or replace has an id of its own, but belongs to the order that it names.
   const order = (row.event === "refused" && row.order_id && row.other_id) || row.client_id;
   dialog(page, `Order ${order}`, (scope) => {
     const body = h("div.body", h("p.muted", "Reading the journal…"));
     get(path`v1/ports/${row.port}/story`, { order }, scope.signal).then(
       ({ lives, complete }) => fill(body,
-        meant(lives, row).map(life),
+        matchingLives(lives, row).map(life),
         !complete && h("p.warn", "The journal is too long to read to its end here; use gatebook explain.")),
       (error) => fill(body, h("p.bad", error.message)));
     return body;
@@ -20,7 +20,7 @@ export function tellStory(page, row) {
 }
 
 /** An id can be used again, on another day or after a refusal. */
-function meant(lives, row) {
+function matchingLives(lives, row) {
   const same = lives.filter((one) => one.order_id === row.order_id);
   return same.length ? same : lives;
 }

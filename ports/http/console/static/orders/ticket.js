@@ -17,15 +17,15 @@ const ROUTES = [["ROUT", "ROUT"], ["book-only", "Book Only"], ["RDOT", "RDOT"], 
 
 const tradingPorts = (me) => me.firms[0].ports.filter((port) => port.protocol !== "drop");
 
-/** Resolves to words for the user; a refusal is thrown, with its reason. */
-async function ask(port, action, body) {
-  const news = await post(path`v1/ports/${port}/${action}`, body);
+/** Resolves to a message for the user. A refusal is thrown as an error that gives the reason. */
+async function sendRequest(port, action, body) {
+  const row = await post(path`v1/ports/${port}/${action}`, body);
   refreshNow("orders");
-  if (news.event === "refused") throw new Error(`Refused as ${detail(news)}`);
-  return [`Accepted as ${news.client_id}`, detail(news)].filter(Boolean).join("; ");
+  if (row.event === "refused") throw new Error(`Refused as ${detail(row)}`);
+  return [`Accepted as ${row.client_id}`, detail(row)].filter(Boolean).join("; ");
 }
 
-/** A market order is chosen, and never what an empty price falls back to. */
+/** The user must choose a market order: an empty price never becomes one. */
 function priceFields(price = "", type = "limit") {
   const box = numberInput({ name: "price", required: true, pattern: ".*\\S.*", value: price });
   const kind = select({ name: "type", onchange: () => (box.disabled = kind.value === "market") }, TYPES);
@@ -70,7 +70,7 @@ async function enter({ port, symbol, side, tif, route, ...typed }, action) {
     hidden: "hidden" in typed,
     post_only: "post_only" in typed,
   };
-  if (action !== "try") return ask(port, "orders", order);
+  if (action !== "try") return sendRequest(port, "orders", order);
   const { passes, reason, set_by, on, words } = await post(path`v1/ports/${port}/try`, order);
   if (passes) return "It would pass. Nothing was sent.";
   throw new Error(`It would be refused as ${reason}${set_by && ` (set by ${set_by} on ${on})`}: ${words}`);
@@ -83,7 +83,7 @@ export function orderButtons(page, me, order) {
     title: `Cancel ${order.client_id}?`,
     words: `${capital(order.order)}, on port ${order.port}.`,
     verb: "Cancel the order",
-    act: () => ask(order.port, "cancel", { original_id: order.client_id }),
+    act: () => sendRequest(order.port, "cancel", { original_id: order.client_id }),
   });
   return [
     order.firm === me.name && button("Replace…", () => replace(page, order), "small"),
@@ -97,7 +97,7 @@ function replace(page, order) {
     const side = select({ name: "side" }, sides);
     side.value = order.side;
     const act = async (typed) => {
-      await ask(order.port, "replace", {
+      await sendRequest(order.port, "replace", {
         original_id: order.client_id,
         side: typed.side,
         size: typedCount(typed.size),

@@ -4,7 +4,7 @@ import { h, note } from "./dom.js";
 
 const HEIGHT = 190;
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
-const SHORTEST_SPAN = 30;
+const MIN_SPAN_SECONDS = 30;
 
 const colour = (name) => () => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 const clock = (seconds) => new Date(seconds * 1000).toISOString().slice(11, 19);
@@ -31,7 +31,7 @@ export function chart(scope, { title, lines, format, tick = format, empty, fromZ
       },
     },
     scales: {
-      x: { time: false, range: (_, low, high) => [Math.min(low, high - SHORTEST_SPAN), high] },
+      x: { time: false, range: (_, low, high) => [Math.min(low, high - MIN_SPAN_SECONDS), high] },
       y: { range: (_, low, high) => padded(low ?? 0, high ?? 0, fromZero) },
     },
     axes: [

@@ -38,8 +38,8 @@ export function panel(title, tools, ...body) {
   return h("section.panel", { "aria-label": title }, head, body);
 }
 
-export function button(words, onclick, look = "") {
-  return h(`button.${look}`, { type: "button", onclick, "data-key": words }, words);
+export function button(words, onclick, classNames = "") {
+  return h(`button.${classNames}`, { type: "button", onclick, "data-key": words }, words);
 }
 
 export const tag = (words, tone = "") => h(`span.tag.${tone}`, words);
@@ -70,7 +70,7 @@ export function figure(words, value, tone = "") {
   return h("div.figure", h("span.muted", words), h(`strong.${tone}`, value));
 }
 
-/** A bar behind the element, as wide as `share` of it. */
+/** Draws a bar behind the element. `share`, from 0 to 1, is the bar's part of the width. */
 export function withBar(element, share) {
   element.style.setProperty("--share", `${Math.min(100, 100 * share)}%`);
   return element;

@@ -1,10 +1,10 @@
-// Forms and dialogs. Each says how its request went, and sends one request at a time.
+// Forms and dialogs. Each sends one request at a time, and shows the outcome.
 
 import { download } from "./api.js";
 import { button, h } from "./dom.js";
 import { Scope } from "./live.js";
 
-/** `act(values, name of the button)` may return words for the user; an error's are shown too. */
+/** `act(values, name of the button)` may return a message. A thrown error's message is shown too. */
 export function form(selector, act, ...children) {
   const outcome = h("p.outcome", { role: "status" });
   const element = h(`form${selector}`, { onsubmit }, children, outcome);
@@ -29,14 +29,14 @@ export function form(selector, act, ...children) {
   return element;
 }
 
-export const submit = (words, value = "", look = "") => h(`button.${look}`, { value }, words);
+export const submit = (words, value = "", classNames = "") => h(`button.${classNames}`, { value }, words);
 
-/** `build` gets the dialog's scope, and ending that closes it. Escape closes it too. */
-export function dialog(page, title, build, look = "") {
+/** `build` receives the dialog's scope. Ending that scope, or pressing Escape, closes the dialog. */
+export function dialog(page, title, build, classNames = "") {
   const scope = new Scope(page);
   const head = h("div.head", h("h2", title), button("Close", () => scope.end(), "quiet"));
   const onclose = () => scope.end();
-  const element = h(`dialog.${look}`, { "aria-label": title, onclose }, head, build(scope));
+  const element = h(`dialog.${classNames}`, { "aria-label": title, onclose }, head, build(scope));
   scope.onEnd(() => {
     element.close();
     element.remove();

@@ -3,13 +3,13 @@
 
 import { call } from "./api.js";
 
-const SILENCE_MS = 6000; // the stream speaks every two seconds
+const SILENCE_MS = 6000; // the stream sends a message at least every two seconds
 const RETRY_MS = 1000;
-const SHORTEST_REST_MS = 200;
+const MIN_PAUSE_MS = 200;
 
-// A slow answer means a busy exchange. So each fetch puts the next off by many times as long as it
-// took, within bounds; but a part that has been quiet has time in hand, and shows a change at once.
-const PACE = { factor: 200, leastMs: 1000, mostMs: 6000, inHandMs: 12000 };
+// A slow answer means a busy exchange, so each fetch delays the next by a multiple of its own
+// duration, within bounds. An idle watch saves up `burstMs` of credit, and so refreshes at once.
+const PACE = { factor: 200, minMs: 1000, maxMs: 6000, burstMs: 12000 };
 
 const watches = new Set();
 const failing = new Set();
@@ -17,9 +17,9 @@ let stream = "connecting";
 let showLink = () => {};
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const tellLink = () => showLink(failing.size ? "lost" : stream);
+const updateLinkState = () => showLink(failing.size ? "lost" : stream);
 
-/** The life of a page or a dialog: when it ends, so do its fetches and watches. */
+/** The lifetime of a page or a dialog. Ending a scope aborts its fetches and watches. */
 export class Scope {
   #controller = new AbortController();
   signal = this.#controller.signal;
@@ -32,17 +32,17 @@ export class Scope {
     this.#controller.abort();
   }
 
-  onEnd(tidy) {
-    this.signal.addEventListener("abort", tidy);
+  onEnd(cleanUp) {
+    this.signal.addEventListener("abort", cleanUp);
   }
 
-  /** Calls draw(await load(signal)) now, and after each change. Returns a way to do so at once. */
-  watch(topics, load, draw, { restMs = SHORTEST_REST_MS, refused } = {}) {
-    const watch = new Watch(topics, { load, draw, refused, restMs, signal: this.signal });
+  /** Calls draw(await load(signal)) now, and after each change. Returns a function that refreshes. */
+  watch(topics, load, draw, { pauseMs = MIN_PAUSE_MS, refused } = {}) {
+    const watch = new Watch(topics, { load, draw, refused, pauseMs, signal: this.signal });
     watches.add(watch);
     this.onEnd(() => {
       watches.delete(watch);
-      if (failing.delete(watch)) tellLink();
+      if (failing.delete(watch)) updateLinkState();
     });
     watch.refresh();
     return () => watch.refresh();
@@ -65,7 +65,7 @@ class Watch {
     else this.refresh();
   }
 
-  /** A later refresh, as for a new filter, takes over: an earlier answer is then dropped. */
+  /** A later refresh, such as for a new filter, supersedes this one, whose answer is dropped. */
   async refresh() {
     const turn = ++this.#turn;
     const current = () => turn === this.#turn && !this.job.signal.aborted;
@@ -74,16 +74,16 @@ class Watch {
     this.#stale = false;
     await this.#fetch(current);
     if (!current()) return;
-    await sleep(failing.has(this) ? RETRY_MS : this.#rest(began, performance.now()));
+    await sleep(failing.has(this) ? RETRY_MS : this.#pause(began, performance.now()));
     if (!current()) return;
     this.#busy = false;
     if (!document.hidden && (this.#stale || failing.has(this))) this.refresh();
   }
 
-  #rest(began, now) {
-    const cost = Math.min(PACE.mostMs, Math.max(PACE.leastMs, PACE.factor * (now - began)));
-    this.#due = Math.min(now, Math.max(this.#due, now - PACE.inHandMs)) + cost;
-    return Math.max(this.job.restMs, this.#due - now);
+  #pause(began, now) {
+    const cost = Math.min(PACE.maxMs, Math.max(PACE.minMs, PACE.factor * (now - began)));
+    this.#due = Math.min(now, Math.max(this.#due, now - PACE.burstMs)) + cost;
+    return Math.max(this.job.pauseMs, this.#due - now);
   }
 
   async #fetch(current) {
@@ -93,13 +93,13 @@ class Watch {
     const isRefusal = outcome.error?.status >= 400 && outcome.error.status < 500;
     if (outcome.error && !isRefusal) failing.add(this);
     else failing.delete(this);
-    tellLink();
+    updateLinkState();
     if (isRefusal) refused?.(outcome.error);
     else if (!outcome.error) draw(outcome.data);
   }
 }
 
-/** After the user's own act, its effect shows without waiting for the stream. */
+/** Shows the effect of the user's own action without waiting for the stream. */
 export function refreshNow(...topics) {
   watching(topics).forEach((watch) => watch.refresh());
 }
@@ -108,51 +108,51 @@ function watching(topics) {
   return [...watches].filter((watch) => watch.topics.some((topic) => topics.includes(topic)));
 }
 
-/** Reads the stream until `signal`. A hidden tab lets go: a browser has few connections to share. */
-export async function stayLinked(signal, show) {
+/** Reads the stream until `signal`. A hidden tab disconnects, since a browser has few connections. */
+export async function followStream(signal, show) {
   showLink = show;
-  const become = (state) => {
+  const setState = (state) => {
     if (signal.aborted) return;
     stream = state;
-    tellLink();
+    updateLinkState();
   };
-  become("connecting");
+  setState("connecting");
   while (!signal.aborted) {
     if (document.hidden) {
-      become("connecting");
+      setState("connecting");
       await new Promise((onVisible) => addEventListener("visibilitychange", onVisible, { once: true }));
       continue;
     }
     await listen(signal, (topics) => {
-      // The first message has every topic, and after a gap nothing may wait its turn.
+      // The first message has every topic, and after a gap every watch refreshes at once.
       if (stream === "lost") refreshNow(...topics);
       else watching(topics).forEach((watch) => watch.changed());
-      become("live");
+      setState("live");
     });
     if (!document.hidden) {
-      become("lost");
+      setState("lost");
       await sleep(RETRY_MS);
     }
   }
 }
 
 /** Returns when the stream ends, breaks or falls silent. */
-async function listen(signal, hear) {
-  const line = new Scope({ signal });
-  addEventListener("visibilitychange", () => line.end(), { signal: line.signal });
-  let watchdog = setTimeout(() => line.end(), SILENCE_MS);
-  const response = await call("GET", "v1/stream", { signal: line.signal }).catch(() => null);
+async function listen(signal, onTopics) {
+  const connection = new Scope({ signal });
+  addEventListener("visibilitychange", () => connection.end(), { signal: connection.signal });
+  let watchdog = setTimeout(() => connection.end(), SILENCE_MS);
+  const response = await call("GET", "v1/stream", { signal: connection.signal }).catch(() => null);
   const reader = response?.body.pipeThrough(new TextDecoderStream()).getReader();
   let unread = "";
   while (reader) {
     const { value } = await reader.read().catch(() => ({}));
     if (value === undefined) break;
     clearTimeout(watchdog);
-    watchdog = setTimeout(() => line.end(), SILENCE_MS);
+    watchdog = setTimeout(() => connection.end(), SILENCE_MS);
     const messages = (unread + value).split("\n\n");
     unread = messages.pop();
-    messages.forEach((message) => hear(JSON.parse(message.replace(/^data:/, "")).topics));
+    messages.forEach((message) => onTopics(JSON.parse(message.replace(/^data:/, "")).topics));
   }
   clearTimeout(watchdog);
-  line.end();
+  connection.end();
 }

@@ -7,10 +7,10 @@ import { count } from "./format.js";
 const PAGE_ROWS = 50;
 
 const classes = (names = "") => names.replaceAll(" ", ".");
-const cells = (columns, item) => columns.map(([, show, look]) => h(`td.${classes(look)}`, [show(item)]));
+const cells = (columns, item) => columns.map(([, show, classNames]) => h(`td.${classes(classNames)}`, [show(item)]));
 
 function frame(columns, body) {
-  const headings = columns.map(([words, , look]) => h(`th.${classes(look)}`, { scope: "col" }, words));
+  const headings = columns.map(([words, , classNames]) => h(`th.${classes(classNames)}`, { scope: "col" }, words));
   return h("table", h("thead", h("tr", headings)), body);
 }
 
@@ -70,16 +70,16 @@ function walkWithArrows(element, body) {
 }
 
 /** A live table of one of the API's lists. `source` gives its route and query. */
-export function pagedTable(scope, { topics, source, paused = () => false, ...shape }) {
-  const { element, show } = liveTable(shape);
+export function pagedTable(scope, { topics, source, paused = () => false, ...layout }) {
+  const { element, show } = liveTable(layout);
   const pager = h("span.row");
-  let cursors = []; // of each page after the first, up to this one
-  let asked = false;
+  let cursors = []; // one for each page after the first, up to the page that is shown
+  let userAsked = false;
   let shown = null;
 
   async function load(signal) {
-    if (paused() && shown && !asked) return shown;
-    asked = false;
+    if (paused() && shown && !userAsked) return shown;
+    userAsked = false;
     const [route, query] = source();
     return get(route, { ...query, limit: PAGE_ROWS, cursor: cursors.at(-1) }, signal);
   }
@@ -89,18 +89,18 @@ export function pagedTable(scope, { topics, source, paused = () => false, ...sha
     show(page.items);
     redraw(pager, [page.total, page.next !== null, cursors.length], ([total, more, depth]) => [
       total > 0 && h("span.muted", `${count(total)} in all`),
-      depth > 0 && button("Previous", () => turnTo(cursors.slice(0, -1))),
-      more && button("Next", () => shown.next !== cursors.at(-1) && turnTo([...cursors, shown.next])),
+      depth > 0 && button("Previous", () => goToPage(cursors.slice(0, -1))),
+      more && button("Next", () => shown.next !== cursors.at(-1) && goToPage([...cursors, shown.next])),
     ]);
   }
 
-  function turnTo(place) {
-    cursors = place;
-    asked = true;
+  function goToPage(pageCursors) {
+    cursors = pageCursors;
+    userAsked = true;
     element.scrollTop = 0;
     refresh();
   }
 
   const refresh = scope.watch(topics, load, draw);
-  return { element, pager, restart: () => turnTo([]) };
+  return { element, pager, restart: () => goToPage([]) };
 }

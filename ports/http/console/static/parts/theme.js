@@ -1,4 +1,4 @@
-// Light or dark: as the system has it, until the user chooses.
+// The light or dark theme, which follows the system's until the user chooses one.
 
 import { button } from "./dom.js";
 

@@ -7,7 +7,7 @@ import { button, checkbox, h, input } from "../parts/dom.js";
 import { exact, plural } from "../parts/format.js";
 import { BLOCKS, MARKET_ORDERS, label } from "./words.js";
 
-const LONGEST_TYPED_LIST = 30;
+const MAX_TYPED_SYMBOLS = 30;
 
 export const lock = (author) => h("span.lock", `locked by ${author}`);
 
@@ -18,20 +18,20 @@ function choiceEditor({ name, choices }) {
     const [words, detail] = MARKET_ORDERS[value];
     return h("label.choice", radios[i], h("span", h("strong", words), h("span.muted", detail), locks[i]));
   });
-  let floor = 0;
+  let loosestAllowed = 0;
   return {
     element: h("div.choices", { role: "radiogroup", "aria-label": label(name) }, labels),
     show(mine, locked) {
-      floor = Math.max(0, ...locked.map(({ value }) => choices.indexOf(value)));
+      loosestAllowed = Math.max(0, ...locked.map(({ value }) => choices.indexOf(value)));
       radios.forEach((radio, i) => {
-        radio.disabled = i < floor;
-        locks[i].replaceChildren(i < floor ? lock(locked[0].author) : "");
+        radio.disabled = i < loosestAllowed;
+        locks[i].replaceChildren(i < loosestAllowed ? lock(locked[0].author) : "");
       });
-      radios[Math.max(floor, choices.indexOf(mine))].checked = true;
+      radios[Math.max(loosestAllowed, choices.indexOf(mine))].checked = true;
     },
     typed() {
       const chosen = radios.findIndex((radio) => radio.checked);
-      return chosen > floor ? choices[chosen] : null;
+      return chosen > loosestAllowed ? choices[chosen] : null;
     },
   };
 }
@@ -67,7 +67,7 @@ function numberEditor({ name }) {
   };
 }
 
-/** A short list is typed. One that is long, or empty and so bars everything, is only counted. */
+/** A short list is typed. A long list, or an empty one (which bars everything), shows as a count. */
 function listEditor({ name }, upload) {
   const box = input({ "aria-label": label(name) });
   const file = h("input", { type: "file", hidden: true, "aria-label": `${label(name)} file` });
@@ -75,13 +75,13 @@ function listEditor({ name }, upload) {
     show(null);
     box.dispatchEvent(new Event("input", { bubbles: true }));
   });
-  let counted = null;
+  let wholeList = null;
 
   function show(mine) {
-    counted = mine && !(mine.length && mine.length <= LONGEST_TYPED_LIST) ? mine : null;
-    box.readOnly = counted !== null;
-    box.value = counted ? plural(counted.length, "symbol") : (mine ?? []).join(", ");
-    clear.hidden = !counted;
+    wholeList = mine && !(mine.length && mine.length <= MAX_TYPED_SYMBOLS) ? mine : null;
+    box.readOnly = wholeList !== null;
+    box.value = wholeList ? plural(wholeList.length, "symbol") : (mine ?? []).join(", ");
+    clear.hidden = !wholeList;
   }
 
   file.addEventListener("change", () => {
@@ -93,7 +93,7 @@ function listEditor({ name }, upload) {
     show,
     typed() {
       const symbols = box.value.split(/[,;]/).map((symbol) => symbol.trim()).filter(Boolean);
-      return counted ?? (symbols.length ? symbols : null);
+      return wholeList ?? (symbols.length ? symbols : null);
     },
   };
 }

@@ -6,7 +6,7 @@ import { figure, h, panel, redraw, tag, withBar } from "../parts/dom.js";
 import { compact, count, dollars, time, wallSeconds } from "../parts/format.js";
 import { pagedTable } from "../parts/table.js";
 
-const HISTORY_REST_MS = 3000;
+const HISTORY_PAUSE_MS = 3000;
 
 const LINES = [
   { label: "Gross", colour: "accent" },
@@ -51,7 +51,7 @@ export function exposurePanels(page, place) {
   page.watch(["exposure", "day"], (signal) => get(`${route}/exposure/history`, {}, signal), (answer) => {
     points = answer;
     drawHistory();
-  }, { restMs: HISTORY_REST_MS });
+  }, { pauseMs: HISTORY_PAUSE_MS });
   const alerts = pagedTable(page, {
     topics: ["alerts"],
     source: () => [`${route}/alerts`],

@@ -4,7 +4,7 @@ import { path } from "../parts/api.js";
 import { h, note } from "../parts/dom.js";
 import { exposurePanels } from "./exposure.js";
 import { settingsPanel } from "./settings.js";
-import { stoppingBar } from "./stopping.js";
+import { killSwitchBar } from "./kill_switch.js";
 import { treePanel } from "./tree.js";
 
 export function riskPage(page, me, scope = "firm", name = me.now.name) {
@@ -18,5 +18,5 @@ export function riskPage(page, me, scope = "firm", name = me.now.name) {
   const columns = h("div.halves",
     settingsPanel(page, me.now, place),
     h("div.stack", exposurePanels(page, place)));
-  return [tree, h("div.stack", stoppingBar(page, me, place), columns)];
+  return [tree, h("div.stack", killSwitchBar(page, me, place), columns)];
 }

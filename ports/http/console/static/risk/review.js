@@ -7,7 +7,7 @@ import { dialog, form, submit } from "../parts/forms.js";
 import { table } from "../parts/table.js";
 import { label, valueWords } from "./words.js";
 
-const OVERTAKEN = "Not saved: someone changed these settings after you began. "
+const CONFLICT = "Not saved: someone changed these settings after you began. "
   + "Close this to see their change, then review yours again.";
 
 const REFUSED_COLUMNS = [
@@ -18,7 +18,7 @@ const REFUSED_COLUMNS = [
   ["Reason", (order) => order.reason, "wide-only"],
 ];
 
-/** Calls done(true, answer) once the change is saved, and done(false) if another has overtaken it. */
+/** Calls done(true, answer) once the change is saved, and done(false) if a newer change conflicts. */
 export function review(page, change) {
   const { place, method, route, body, version, done } = change;
   dialog(page, `Change ${place.scope} ${place.name}`, (scope) => {
@@ -29,7 +29,7 @@ export function review(page, change) {
     function refused(error) {
       if (error.status === 412) done(false);
       save.disabled = error.status >= 400 && error.status < 500;
-      fill(trial, h("p.bad", { role: "alert" }, error.status === 412 ? OVERTAKEN : error.message));
+      fill(trial, h("p.bad", { role: "alert" }, error.status === 412 ? CONFLICT : error.message));
     }
 
     function tried(after) {

@@ -7,7 +7,7 @@ import { loadWords, review } from "./review.js";
 import { label, valueWords } from "./words.js";
 
 const WIDE_FORMS = ["choice", "blocks"];
-const MOST_PORTS = 3; // named beside one setting
+const MAX_PORTS_NAMED = 3; // named beside one setting
 
 export function settingsPanel(page, me, place) {
   const route = `${place.route}/risk`;
@@ -21,9 +21,9 @@ export function settingsPanel(page, me, place) {
   let forms = null;
   let rows = [];
   let latest = null;
-  // While there are edits this stays as it was when they began, and a save must match it.
+  // The settings' ETag. While there are edits it stays as it was when they began; a save must match it.
   let version = null;
-  let startAfresh = false;
+  let adoptNextVersion = false;
 
   async function load(signal) {
     forms ??= await get("v1/settings", {}, signal);
@@ -33,8 +33,8 @@ export function settingsPanel(page, me, place) {
 
   function draw(answer) {
     latest = answer;
-    if (startAfresh) version = latest.version;
-    startAfresh = false;
+    if (adoptNextVersion) version = latest.version;
+    adoptNextVersion = false;
     if (!rows.length) {
       rows = forms.map((setting) => new Row(setting, me, place, upload));
       fill(body, layout(rows));
@@ -54,11 +54,11 @@ export function settingsPanel(page, me, place) {
     notice.textContent = version === latest.version ? "" : "Someone changed these settings meanwhile.";
   }
 
-  function ask(request, changed) {
+  function openReview(request, changed) {
     const done = (saved, answer) => {
       if (saved) changed.forEach((row) => row.accept());
       if (saved) fill(report, loadWords(answer));
-      startAfresh = true;
+      adoptNextVersion = true;
       refresh();
     };
     review(page, { me, place, risk: latest.risk, version, done, ...request });
@@ -66,14 +66,14 @@ export function settingsPanel(page, me, place) {
 
   function upload(name, file) {
     const row = rows.find((one) => one.name === name);
-    ask({ method: "PUT", route: `${route}/${name}`, body: file, values: { [name]: file } }, [row]);
+    openReview({ method: "PUT", route: `${route}/${name}`, body: file, values: { [name]: file } }, [row]);
   }
 
   function onsubmit(event) {
     event.preventDefault();
     const edited = rows.filter((row) => row.edited);
     const values = Object.fromEntries(edited.map((row) => [row.name, row.editor.typed()]));
-    if (edited.length) ask({ method: "PATCH", route, body: values, values }, edited);
+    if (edited.length) openReview({ method: "PATCH", route, body: values, values }, edited);
   }
 
   const refresh = page.watch(["risk"], load, draw);
@@ -139,11 +139,11 @@ class Row {
   }
 }
 
-/** Without these, a firm would seem to allow what one of its ports refuses. */
+/** Without these links, a firm would seem to allow what one of its ports refuses. */
 function portLinks(ports) {
   const link = (port, i) => [i > 0 && ", ", h("a", { href: path`#/risk/port/${port}` }, port)];
-  const more = ports.length - MOST_PORTS;
-  return h("div.by.on-ports", ports.length > 1 ? "Ports " : "Port ", ports.slice(0, MOST_PORTS).map(link),
+  const more = ports.length - MAX_PORTS_NAMED;
+  return h("div.by.on-ports", ports.length > 1 ? "Ports " : "Port ", ports.slice(0, MAX_PORTS_NAMED).map(link),
     more > 0 && ` and ${more} more`, ports.length > 1 ? " have their own values" : " has its own value");
 }
 

@@ -2,7 +2,7 @@
 
 import { exact, plural } from "../parts/format.js";
 
-const MOST_NAMED = 8;
+const MAX_NAMED = 8;
 
 /** From loosest to strictest. */
 export const MARKET_ORDERS = {
@@ -23,7 +23,7 @@ const inDollars = (value) => `$${exact(value)}`;
 const inPercent = (value) => `${exact(value)}%`;
 
 function symbols(list) {
-  return list.length && list.length <= MOST_NAMED ? list.join(", ") : plural(list.length, "symbol");
+  return list.length && list.length <= MAX_NAMED ? list.join(", ") : plural(list.length, "symbol");
 }
 
 const SETTINGS = {
