@@ -18,7 +18,7 @@ from exchange.model.prices import format_price
 from exchange.runtime.clock import Clock
 from ports.engine.engine import Engine, open_engine
 from ports.scenario.ledger import Ledger, label_of
-from ports.scenario.runner import START, Performance, Runner
+from ports.scenario.runner import START, CaseResult, Runner
 from ports.scenario.steps import Case, Together
 from ports.testing.task_scheduler import steered
 
@@ -28,7 +28,7 @@ class Outcome:
     """What members could tell apart, and the first playing that ended so."""
 
     words: str
-    performance: Performance
+    performance: CaseResult
     failures: list[str] = field(default_factory=list)
 
 
@@ -79,7 +79,7 @@ class Race(Runner):
         records = read_records(self.disk, committer.position) if syncing else ()
         return self.states.now(engine, [record.events for _, record in records], runnable)
 
-    def run(self, case: Case) -> Performance:
+    def run(self, case: Case) -> CaseResult:
         clock = MockClock(autojump_threshold=0)
         return trio.run(self.play, case, clock=clock, instruments=[self.states])
 

@@ -71,14 +71,14 @@ def migrate(config: Path) -> None:
 
     Run it after changing cluster.units or cluster.symbols. If it is cut short, run it again.
     """
-    exchange_config, said = _load(config), []
+    exchange_config, summaries = _load(config), []
     logs.configure("text")
     from ports.cluster import migration
     from ports.cluster.supervisor import Supervisor
 
     async def job() -> None:
         moved = await migration.migrate(exchange_config)
-        said.append(
+        summaries.append(
             "nothing to move: the books are where the configuration has them"
             if moved is None
             else f"migrated: units {moved.before} -> {moved.after}, symbols {moved.symbols:,}"
@@ -86,9 +86,9 @@ def migrate(config: Path) -> None:
         )
 
     trio.run(Supervisor(exchange_config, [], 0, Clock()).with_valkey, job)
-    if not said:
+    if not summaries:
         raise JournalError("the migration was interrupted; run it again")
-    click.echo(said[0])
+    click.echo(summaries[0])
 
 
 @command.command()
@@ -104,8 +104,8 @@ def status(config: Path, as_json: bool) -> None:
     if as_json:
         click.echo(msgspec.json.format(msgspec.json.encode({"roles": roles})).decode())
     else:
-        heads = "Role", "Primary", "Lease", "Fence", "Journal", "Lag", "Standbys"
-        table = Table(*heads, box=None, pad_edge=False)
+        headings = "Role", "Primary", "Lease", "Fence", "Journal", "Lag", "Standbys"
+        table = Table(*headings, box=None, pad_edge=False)
         for role in roles:
             standbys = [f"{s.host}:{s.pid} ({s.lag_bytes:,} B behind)" for s in role.standbys]
             cells = (

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.scenario import tokens
-from ports.scenario.comparison import Parting, contrast
+from ports.scenario.comparison import Difference, compare_venues
 from ports.scenario.parser import read_scenario
 from ports.scenario.steps import Case
 from ports.story.wording import Line, printable
@@ -42,49 +42,49 @@ def command(file: Path, named: tuple[str, ...], as_json: bool) -> None:
     results = []
     for case in read_scenario(file):
         venues = chosen or list(dict.fromkeys([*_EQUITIES, case.venue]))
-        results.append((case, venues, contrast(case, venues)))
+        results.append((case, venues, compare_venues(case, venues)))
     if as_json:
         click.echo(json.dumps([_as_json(*result) for result in results], indent=2))
         return
     console = Console(highlight=False)
-    for case, venues, partings in results:
+    for case, venues, differences in results:
         console.print(Text(printable(case.name), "bold"))
-        if not partings:
+        if not differences:
             console.print(Text(f"  no difference: {', '.join(venues)}\n"))
-        for parting in partings:
-            step = parting.step
+        for difference in differences:
+            step = difference.step
             console.print(Text(f"  line {step.line}: {printable(step.text)}", "cyan"))
-            console.print(_table(parting))
+            console.print(_table(difference))
 
 
-def _table(parting: Parting) -> Table:
+def _table(difference: Difference) -> Table:
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 1))
-    for camp in parting.camps:
-        table.add_column(", ".join(camp), overflow="fold")
-    table.add_row(*(_cell(camp) for camp in parting.camps))
+    for group in difference.groups:
+        table.add_column(", ".join(group), overflow="fold")
+    table.add_row(*(_cell(group) for group in difference.groups))
     return table
 
 
-def _cell(camp: dict[str, list[Line]]) -> Text:
+def _cell(group: dict[str, list[Line]]) -> Text:
     """What the camp did, each line followed by its venues' rules."""
     parts = []
-    for lines in zip(*camp.values(), strict=True):
+    for lines in zip(*group.values(), strict=True):
         parts.append(Text(lines[0].words))
         parts += [Text(rule, "dim") for rule in dict.fromkeys(line.rule for line in lines) if rule]
     return Text("\n").join(parts or [Text("nothing")])
 
 
-def _as_json(case: Case, venues: list[str], partings: list[Parting]) -> dict[str, object]:
-    differences = [
+def _as_json(case: Case, venues: list[str], differences: list[Difference]) -> dict[str, object]:
+    items = [
         {
-            "line": parting.step.line,
-            "step": parting.step.text,
+            "line": difference.step.line,
+            "step": difference.step.text,
             "venues": {
                 venue: [line._asdict() for line in lines]
-                for camp in parting.camps
-                for venue, lines in camp.items()
+                for group in difference.groups
+                for venue, lines in group.items()
             },
         }
-        for parting in partings
+        for difference in differences
     ]
-    return {"case": case.name, "venues": venues, "differences": differences}
+    return {"case": case.name, "venues": venues, "differences": items}

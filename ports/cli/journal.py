@@ -56,26 +56,26 @@ def reading_all(data: Path, role: str = "", units: bool = True) -> Iterator[dict
 def verify(data: Path, as_json: bool, role: str) -> None:
     """Check every record and the snapshot. Exits with 1 at damage, naming file and offset."""
     with reading_all(data, role) as disks:
-        verdicts = {name: folder.verify(disk) for name, disk in disks.items()}
+        results = {name: folder.verify(disk) for name, disk in disks.items()}
     if as_json:
-        click.echo(json.dumps(msgspec.to_builtins(verdicts.get("", verdicts)), indent=2))
+        click.echo(json.dumps(msgspec.to_builtins(results.get("", results)), indent=2))
         return
-    for name, verdict in verdicts.items():
+    for name, result in results.items():
         click.echo(name and f"{name}: ", nl=False)
-        _print_result(verdict)
+        _print_result(result)
 
 
-def _print_result(verdict: folder.VerifyResult) -> None:
-    counts = f"{verdict.events:,} events in {verdict.records:,} records"
-    files = f"{verdict.segments} segment{'s' if verdict.segments > 1 else ''}"
-    click.echo(f"ok: {counts}, {files}{' and a snapshot' if verdict.snapshot else ''}")
-    if not verdict.whole:
+def _print_result(result: folder.VerifyResult) -> None:
+    counts = f"{result.events:,} events in {result.records:,} records"
+    files = f"{result.segments} segment{'s' if result.segments > 1 else ''}"
+    click.echo(f"ok: {counts}, {files}{' and a snapshot' if result.snapshot else ''}")
+    if not result.whole:
         click.echo("The oldest segments are not here; the snapshot stands in for them.")
-    if verdict.torn:
+    if result.torn:
         click.echo(
-            f"warning: {verdict.torn}; unless it is being written, a start drops it", err=True
+            f"warning: {result.torn}; unless it is being written, a start drops it", err=True
         )
-    for name in verdict.cut_files:
+    for name in result.cut_files:
         click.echo(f"warning: a start cut bytes off the journal, and kept them in {name}", err=True)
 
 
@@ -94,7 +94,7 @@ def export(data: Path, form: str | None, as_json: bool, output: Path | None, rol
     """Write every event, one to a line, as CSV or JSON Lines."""
     named_json = output is not None and output.suffix.lower() in (".jsonl", ".json", ".ndjson")
     lines = form == "jsonl" if form else as_json or named_json
-    with reading_all(data, role, units=False) as disks, _writing(output, marked=not lines) as out:
+    with reading_all(data, role, units=False) as disks, _writing(output, with_bom=not lines) as out:
         rows = exporting.rows(record for disk in disks.values() for _, record in read_records(disk))
         if lines:
             for row, event in rows:
@@ -106,15 +106,15 @@ def export(data: Path, form: str | None, as_json: bool, output: Path | None, rol
 
 
 @contextmanager
-def _writing(output: Path | None, marked: bool) -> Iterator[TextIO]:
-    """Excel takes a file for UTF-8 only if it is `marked` so."""
+def _writing(output: Path | None, with_bom: bool) -> Iterator[TextIO]:
+    """Excel takes a file for UTF-8 only if it is `with_bom` so."""
     if output is None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         yield sys.stdout
         return
     try:
-        file = output.open("x", encoding="utf-8-sig" if marked else "utf-8", newline="")
+        file = output.open("x", encoding="utf-8-sig" if with_bom else "utf-8", newline="")
     except OSError as error:
         raise InputError(f"cannot write {output}: {error.strerror}; name a new file") from None
     with file:

@@ -246,8 +246,8 @@ def _show_ports(remote: Remote, answer: object, ports: list[Json]) -> None:
         )
         for port in ports
     ]
-    heads = ("Port", "Owner", "Protocol", "Connected", ">Next in", ">Next out")
-    remote.table(answer, heads, rows)
+    headings = ("Port", "Owner", "Protocol", "Connected", ">Next in", ">Next out")
+    remote.table(answer, headings, rows)
 
 
 @command.command()

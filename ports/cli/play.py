@@ -65,19 +65,19 @@ def play(
 
 def _between(day: Iterable[Tick], start: dt.time, end: dt.time) -> Iterator[Tick]:
     """It opens with the quotes that stood at the start."""
-    standing: dict[str, AwayQuote] = {}
+    latest_quotes: dict[str, AwayQuote] = {}
     for tick in day:
         time_of_day = to_eastern(tick.time).time()
         if time_of_day >= end:
             return
         if time_of_day >= start:
-            for quote in standing.values():
+            for quote in latest_quotes.values():
                 quote.time = tick.time
                 yield quote
-            standing.clear()
+            latest_quotes.clear()
             yield tick
         elif isinstance(tick, AwayQuote):
-            standing[tick.venue] = tick
+            latest_quotes[tick.venue] = tick
 
 
 def _paced(ticks: Iterable[Tick], speed: float) -> Iterator[list[Tick]]:

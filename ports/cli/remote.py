@@ -1,4 +1,4 @@
-"""What the commands that speak to a running exchange share: the connection, and tables."""
+"""The HTTP connection and the output of the commands that control a running exchange."""
 
 import json
 import ssl
@@ -23,11 +23,13 @@ Json = dict[str, Any]
 
 DEFAULT_URL: Final = "http://127.0.0.1:9000"
 _LOOPBACK: Final = ("127.0.0.1", "::1", "localhost")
-_PATIENCE: Final = httpx.Timeout(120, connect=10)
-_UNFOLDED: Final = 10_000  # the width of a table that goes to a pipe
+_TIMEOUT: Final = httpx.Timeout(120, connect=10)
+_PIPED_TABLE_WIDTH: Final = 10_000  # wide enough that no cell wraps
 
 
 class Remote:
+    """Calls the exchange's HTTP routes, and prints answers as text or, with `as_json`, as JSON."""
+
     def __init__(self, url: str, token: str, ca: Path | None, as_json: bool) -> None:
         self.as_json = as_json
         token = token.strip()
@@ -42,15 +44,16 @@ class Remote:
         self._client = httpx.Client(
             base_url=base,
             headers={b"Authorization": f"Bearer {token}".encode()},
-            timeout=_PATIENCE,
-            verify=_trust(ca) if ca else base.scheme == "https",  # loading roots is slow
-            trust_env=base.host not in _LOOPBACK,  # no proxy knows this machine's loopback
+            timeout=_TIMEOUT,
+            verify=_tls_context(ca) if ca else base.scheme == "https",  # loading system CAs is slow
+            trust_env=base.host not in _LOOPBACK,  # a proxy cannot reach this machine's loopback
         )
 
     def close(self) -> None:
         self._client.close()
 
     def send(self, method: str, path: str, body: Json | None = None, **query: Any) -> bytes:
+        """Make a request and return the answer's body. A failure raises an error for the user."""
         given = {name: value for name, value in query.items() if value not in (None, "")}
         content = None if body is None else json.dumps(body, separators=(",", ":"))
         try:
@@ -63,14 +66,20 @@ class Remote:
         return response.content
 
     def ask(self, method: str, path: str, body: Json | None = None, **query: Any) -> Json:
+        """Make a request and return the answer's JSON."""
         try:
             answer: Json = json.loads(self.send(method, path, body, **query))
         except json.JSONDecodeError:
-            raise click.ClickException("what answers at that address is not Gatebook") from None
+            raise click.ClickException(
+                "the server at that address is not Gatebook; check --url or GATEBOOK_URL"
+            ) from None
         return answer
 
-    def items(self, path: str, most: int | None = None, **query: Any) -> list[Json]:
-        return list(islice(self._pages(path, limit=min(most or 1000, 1000), **query), most))
+    def items(self, path: str, max_items: int | None = None, **query: Any) -> list[Json]:
+        """Fetch the items of a paged route, following its cursor."""
+        return list(
+            islice(self._pages(path, limit=min(max_items or 1000, 1000), **query), max_items)
+        )
 
     def _pages(self, path: str, **query: Any) -> Iterator[Json]:
         cursor = None
@@ -81,30 +90,34 @@ class Remote:
                 return
 
     def say(self, answer: object, words: str) -> None:
+        """Print `words`, or `answer` if JSON was asked for."""
         click.echo(json.dumps(answer, indent=2) if self.as_json else one_line(words))
 
-    def table(self, answer: object, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(
+        self, answer: object, headings: Sequence[str], rows: Iterable[Sequence[object]]
+    ) -> None:
+        """Print a table, or `answer` as JSON. A heading that starts with `>` is right-aligned."""
         if self.as_json:
             self.say(answer, "")
             return
         table = Table(box=None, pad_edge=False, header_style="bold")
-        for head in heads:
-            justify: Any = "right" if head.startswith(">") else "left"
-            table.add_column(Text(head.removeprefix(">")), justify=justify, overflow="fold")
+        for heading in headings:
+            justify: Any = "right" if heading.startswith(">") else "left"
+            table.add_column(Text(heading.removeprefix(">")), justify=justify, overflow="fold")
         for row in rows:
             table.add_row(*(Text(one_line("" if cell is None else str(cell))) for cell in row))
         console = Console()
         if not console.is_terminal:
-            console.width = _UNFOLDED
+            console.width = _PIPED_TABLE_WIDTH
         console.print(table if table.row_count else "None.")
 
     def remark(self, words: str) -> None:
-        """A line beside a table, which JSON has no need of."""
+        """Print a line that accompanies a table. JSON output leaves it out."""
         if not self.as_json:
             click.echo(one_line(words))
 
 
-def _trust(ca: Path) -> ssl.SSLContext:
+def _tls_context(ca: Path) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=ca)
     except OSError:
@@ -121,12 +134,12 @@ def _failure(response: httpx.Response) -> Exception:
     if response.status_code == 401:
         words = "the exchange does not know that token"
     elif words == "not-permitted":
-        words = "not-permitted: it is not yours to control, or it does not exist"
+        words = "not-permitted: your token may not do this, or what you named does not exist"
     return click.ClickException(one_line(words))
 
 
 def part(name: str) -> str:
-    """A name as one part of a path."""
+    """Escape a name for use as one segment of a URL's path."""
     if not name.strip(".") or not name.isprintable():
         raise InputError(f"{name!r} is not a name")
     return quote(name, safe="")
@@ -139,11 +152,20 @@ def money(amount: float | None) -> str:
 
 
 def connection_options(function: Callable[..., None]) -> Callable[..., None]:
-    """They may stand before a subcommand or after it."""
+    """Add the options for the connection, which may come before or after a subcommand."""
     options = [
-        click.option("--url", help=f"The exchange: else GATEBOOK_URL, else {DEFAULT_URL}."),
-        click.option("--token", help="Your token: else GATEBOOK_TOKEN, which is safer."),
-        click.option("--ca", metavar="FILE", help="A certificate to trust: else GATEBOOK_CA."),
+        click.option(
+            "--url",
+            help=f"The exchange's address. The default is GATEBOOK_URL, or else {DEFAULT_URL}.",
+        ),
+        click.option(
+            "--token", help="Your token. The default is GATEBOOK_TOKEN, which is safer to use."
+        ),
+        click.option(
+            "--ca",
+            metavar="FILE",
+            help="A PEM certificate to trust for HTTPS. The default is GATEBOOK_CA.",
+        ),
         click.option("--json", "as_json", is_flag=True, help="Print JSON."),
     ]
     for option in reversed(options):

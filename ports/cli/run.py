@@ -7,8 +7,8 @@ import click
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.scenario.narration import describe
 from ports.scenario.parser import read_scenario
-from ports.scenario.protocol_transport import ProtocolWire
-from ports.scenario.runner import Performance, play_case
+from ports.scenario.protocol_transport import ProtocolTransport
+from ports.scenario.runner import CaseResult, play_case
 from ports.scenario.steps import Together
 from ports.story.wording import printable
 
@@ -34,14 +34,14 @@ def command(files: tuple[Path, ...], venue: str | None, quiet: bool, over: str |
     cases = [case for path in files for case in read_scenario(path, venue)]
     checks, failures = 0, []
     for case in cases:
-        wire = ProtocolWire(over) if over else None
-        performance = play_case(case, wire)
-        for note in wire.bypassed if wire else ():
+        transport = ProtocolTransport(over) if over else None
+        result = play_case(case, transport)
+        for note in transport.bypassed if transport else ():
             click.echo(printable(f"{case.path}:{case.line}: {note}"), err=True)
-        checks += sum(scene.finding is not None for scene in performance.scenes)
-        failures += performance.failures()
+        checks += sum(step_result.finding is not None for step_result in result.step_results)
+        failures += result.failures()
         if not quiet:
-            _print_story(performance)
+            _print_story(result)
     for failure in failures:
         click.secho(printable(failure), fg="red")
     outcome = f"{len(failures)} failed" if failures else "all hold" if checks else "none failed"
@@ -54,11 +54,11 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def _print_story(performance: Performance) -> None:
-    case = performance.case
+def _print_story(result: CaseResult) -> None:
+    case = result.case
     click.secho(printable(f"{case.name} ({case.venue}; {case.path}:{case.line})"), bold=True)
-    for scene, lines in describe(performance):
-        step, finding = scene.step, scene.finding
+    for step_result, lines in describe(result):
+        step, finding = step_result.step, step_result.finding
         if finding is None:
             for each in (step, *step.steps) if isinstance(step, Together) else (step,):
                 click.secho(f"  {'' if each is step else '  '}{printable(each.text)}", fg="cyan")

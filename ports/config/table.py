@@ -132,8 +132,8 @@ def suggestion(word: str, known: Collection[str]) -> str:
     return f"; did you mean {by_lower[close[0]]}?" if close else ""
 
 
-def _hint(text: str, complaint: str) -> str:
-    at = re.search(r"at line (\d+)", complaint)
+def _hint(text: str, message: str) -> str:
+    at = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(at[1]) - 1] if at else ""
     line = line[:500].split(" #")[0]
     return next((f"; {hint}" for sign, hint in _SYNTAX_HINTS.items() if re.search(sign, line)), "")

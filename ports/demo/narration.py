@@ -10,12 +10,12 @@ import trio
 from exchange.journal.records import Record
 from exchange.model.events import Event, OrderEvent, Reject
 from exchange.rules.trading_hours import to_eastern
-from ports.demo.traders import ROUTINE
+from ports.demo.traders import ROUTINE_ID_PREFIX
 from ports.engine.engine import Engine
 from ports.story.narrator import Narrator
 from ports.story.wording import Line
 
-REMARKED: Final = "-remarked"  # ends an order's second id; the story keeps to its first
+REMARKED_ID_SUFFIX: Final = "-remarked"  # ends an order's second id; the story keeps to its first
 
 _MAX_WAITING: Final = 50  # lines; a visitor's load test must not bury the terminal
 _LINE_SECONDS: Final = 0.02
@@ -28,10 +28,10 @@ class _Heading(NamedTuple):
     words: str
 
 
-class Teller:
+class Printer:
     def __init__(self, engine: Engine) -> None:
         self._clock = engine.clock
-        self._narrator = Narrator(engine.rules, lambda name: name.removesuffix(REMARKED))
+        self._narrator = Narrator(engine.rules, lambda name: name.removesuffix(REMARKED_ID_SUFFIX))
         self._send, self._lines = trio.open_memory_channel[Line | _Heading](_MAX_WAITING)
         self._skipped = 0
 
@@ -39,7 +39,7 @@ class Teller:
         self._queue(_Heading(self._clock.market_ns(), words))
 
     def watch(self, record: Record) -> None:
-        for line in self._narrator.describe_all(filter(_is_news, record.events)):
+        for line in self._narrator.describe_all(filter(_is_shown, record.events)):
             self._queue(line)
 
     def _queue(self, line: Line | _Heading) -> None:
@@ -57,11 +57,11 @@ class Teller:
             await trio.sleep(_LINE_SECONDS)
 
 
-def _is_news(event: Event) -> bool:
+def _is_shown(event: Event) -> bool:
     if isinstance(event, OrderEvent):
-        return not event.terms.client_id.startswith(ROUTINE)
+        return not event.terms.client_id.startswith(ROUTINE_ID_PREFIX)
     if isinstance(event, Reject):
-        return not (event.original_id or event.client_id).startswith(ROUTINE)
+        return not (event.original_id or event.client_id).startswith(ROUTINE_ID_PREFIX)
     return True
 
 

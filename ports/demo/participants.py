@@ -16,7 +16,7 @@ from risk import settings
 HOST: Final = "127.0.0.1"
 CENT: Final = DOLLAR // 100
 CLOSES: Final = {"ACME": 550, "BOLT": 4_200, "CRUX": 18_725}  # in cents
-FALLER: Final = "ACME"
+FALLING_SYMBOL: Final = "ACME"
 
 SPONSOR: Final = "ALPHA"
 PARTICIPANT: Final = "FUND"

@@ -11,8 +11,8 @@ import click
 import trio
 
 from ports.demo import participants
-from ports.demo.narration import Teller
-from ports.demo.script import Plot
+from ports.demo.narration import Printer
+from ports.demo.script import Script
 from ports.demo.tape import Tape
 from ports.demo.traders import Broker, Fund, Maker
 from ports.server.main import Server, open_server
@@ -35,28 +35,28 @@ async def run_demo(seconds: float, pace: float = 1.0) -> None:
         async with open_server(participants.demo_config(Path(folder), tokens)) as server:
             click.echo(_welcome(server, tokens))
             async with trio.open_nursery() as tasks:
-                tasks.start_soon(_perform, server, pace)
+                tasks.start_soon(_run_market, server, pace)
                 with trio.move_on_after(seconds):
                     await anext(signals)
                 tasks.cancel_scope.cancel()
     click.echo("\nThe demo is over, and its folder is removed. For your own: gatebook init")
 
 
-async def _perform(server: Server, pace: float) -> None:
+async def _run_market(server: Server, pace: float) -> None:
     engine, random = server.engine, Random(1)
-    tape, teller = Tape(engine.operator, random), Teller(engine)
+    tape, printer = Tape(engine.operator, random), Printer(engine)
     traders = {
         firm: kind(participants.TRADING_PORTS[firm], tape, random)
         for firm, kind in _TRADERS.items()
     }
     await tape.open()
-    engine.watchers.append(teller.watch)
+    engine.watchers.append(printer.watch)
     async with trio.open_nursery() as tasks:
-        tasks.start_soon(teller.print_lines)
+        tasks.start_soon(printer.print_lines)
         tasks.start_soon(tape.wander)
         for trader in traders.values():
             tasks.start_soon(trader.run, int(server.addresses["fix"].rpartition(":")[2]))
-        await Plot(engine.risk_admin, tape, teller, traders).play(pace)
+        await Script(engine.risk_admin, tape, printer, traders).play(pace)
 
 
 def _welcome(server: Server, tokens: dict[str, str]) -> str:

@@ -16,7 +16,7 @@ from ports.client import Client, ClientError, Instructions, Report
 from ports.demo.participants import CLOSES, HOST
 from ports.demo.tape import Tape
 
-ROUTINE: Final = "auto-"  # starts the id of each order that is no part of the story
+ROUTINE_ID_PREFIX: Final = "auto-"  # starts the id of each order that is no part of the story
 _RETRY_SECONDS: Final = 2
 
 
@@ -33,7 +33,7 @@ class Trader:
         self.random = random
         self.traded = Decimal(0)  # notional
         # With the port in them, since a sponsor sees the ids of several ports in one blotter.
-        self._ids = (f"{ROUTINE}{name}-{number}" for number in count(1))
+        self._ids = (f"{ROUTINE_ID_PREFIX}{name}-{number}" for number in count(1))
         self._resting: dict[str, deque[Report]] = defaultdict(deque)  # by symbol, oldest first
         self._open: dict[str, Decimal] = {}  # notional, by order
 
@@ -72,7 +72,7 @@ class Trader:
             await self._withdraw(order)
 
     async def take(self, symbol: str, size: int) -> None:
-        if symbol not in self.tape.led:
+        if symbol not in self.tape.scripted:
             buy = self.random.random() < 0.5
             price = self.tape.ask(symbol) if buy else self.tape.bid(symbol)
             await self._enter(symbol, buy, size, price, tif="ioc")
@@ -82,11 +82,11 @@ class Trader:
         return self.traded + sum(self._open.values())
 
     async def _enter(
-        self, symbol: str, buy: bool, size: int, cents: int, **how: Unpack[Instructions]
+        self, symbol: str, buy: bool, size: int, cents: int, **instructions: Unpack[Instructions]
     ) -> Report:
-        how["client_id"] = next(self._ids)
+        instructions["client_id"] = next(self._ids)
         enter = self.client.buy if buy else self.client.sell
-        answer = await enter(symbol, size, dollars(cents), **how)
+        answer = await enter(symbol, size, dollars(cents), **instructions)
         self._read_reports()
         return answer
 

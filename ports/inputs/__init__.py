@@ -1,4 +1,4 @@
 """Readers of users' files: text in any encoding, spreadsheets, symbol lists and TAQ data.
 
-It may import `risk` and `exchange`, and nothing else of `ports`.
+This package may import `risk` and `exchange`, and nothing else of `ports`.
 """

@@ -1,6 +1,7 @@
-"""Reads the columns in which a borrow list says that a symbol is not, after all, easy to borrow.
+"""Reads the columns of an easy-to-borrow list that can mark a symbol as hard to borrow.
 
-A symbol stays on the list only if no column says no. A value that is not understood says no.
+A symbol stays on the list only if no column marks it so. In a column of flags, a value that is not
+understood counts as hard to borrow.
 """
 
 import re
@@ -9,15 +10,15 @@ from typing import Final
 
 from ports.inputs.list_layout import Sheet
 from ports.inputs.list_rows import EASY, HARD, NO, YES
-from ports.inputs.spreadsheets import Row, is_number, paced, parse_number
+from ports.inputs.spreadsheets import Row, is_number, parse_number, with_pauses
 
-_WIDE: Final = 100  # cells
-_SAMPLE: Final = 1000  # rows
-# Under an unknown heading, these say no as clearly as HTB does.
+_MANY_CELLS: Final = 100  # cells
+_SAMPLE_ROWS: Final = 1000  # rows
+# Even under an unknown heading, these words mean that the symbol cannot be borrowed.
 _WITHDRAWN: Final = re.compile(r"h|removed?|del(eted?)?|drop(ped)?|inactive|suspended|recall(ed)?")
 _QUANTITY: Final = re.compile(r"[<>~]?=? ?(.+?) ?(k|m|mm|b|shares)?\+?")
 
-# Headings, with only their letters kept, in the order in which they are tried.
+# These patterns are tried in order, on a heading reduced to its lower-case letters.
 _OTHER_HEADING: Final = re.compile(
     r"rate|fee|cost|price|sale|close|change|marketcap|volume|year|date|time|name|description|lot"
     r"|isin|cusip|figi|^con(id)?$|^cur|country|sector|industry|exchange|category|testissue|^etf$"
@@ -34,7 +35,7 @@ _PERMITTING_HEADING: Final = re.compile(
 
 
 def _says_yes(value: str) -> bool | None:
-    """Yes or no for a flag or a quantity, and None for anything else."""
+    """Read a flag or a quantity as True or False. Return None for any other value."""
     if value in YES or value in NO:
         return value in YES
     if value.isascii() and value.isdigit():
@@ -72,40 +73,42 @@ class BorrowFlags:
             self._permitting = _flag_columns(sheet)
 
     def refusal(self, row: Row) -> str:
-        """Why this row's symbol is not easy to borrow; "" if it is."""
+        """Return the reason why this row's symbol is not easy to borrow, or "" if it is easy."""
         for column in self._permitting:
             value = row.cell(column)[:40].lower()
             if not EASY.fullmatch(value) and not _says_yes(value):
-                return self._because(row, column)
+                return self._reason(row, column)
         for column in self._barring:
             value = row.cell(column)[:40].lower()
             if value and not EASY.fullmatch(value) and _says_yes(value) is not False:
-                return self._because(row, column)
-        for column, cell in enumerate(paced(row.cells) if len(row.cells) > _WIDE else row.cells):
+                return self._reason(row, column)
+        for column, cell in enumerate(
+            with_pauses(row.cells) if len(row.cells) > _MANY_CELLS else row.cells
+        ):
             if not cell or column in self._names or column in self._known:
                 continue
             value = cell[:40].lower()
             if HARD.match(value) or (column not in self._ignored and _WITHDRAWN.fullmatch(value)):
-                return self._because(row, column)
+                return self._reason(row, column)
             if not self._known and column not in self._ignored and _says_yes(value) is False:
                 if column >= len(self._sheet.headings):
-                    return self._because(row, column)
+                    return self._reason(row, column)
                 raise self._sheet.error(
                     row.line,
                     f"does {cell[:40]!r} in {self._sheet.heading(column)} mean that the symbol "
-                    "cannot be borrowed? Head that column ETB, HTB or Available, or remove it",
+                    "cannot be borrowed? Name that column ETB, HTB or Available, or remove it",
                 )
         return ""
 
-    def _because(self, row: Row, column: int) -> str:
+    def _reason(self, row: Row, column: int) -> str:
         cell = row.cell(column)[:40]
         return f"{self._sheet.heading(column)} is {repr(cell) if cell else 'empty'}"
 
 
 def _flag_columns(sheet: Sheet) -> list[int]:
-    """With no headings, a column in which one row says yes must say yes in every row."""
+    """Find the flag columns of a file with no headings: those in which some row says yes."""
     found: set[int] = set()
-    for row in islice(sheet.rows(), _SAMPLE):
+    for row in islice(sheet.rows(), _SAMPLE_ROWS):
         for column, cell in enumerate(row.cells[1:10], 1):
             value = cell[:40].lower()
             if value in YES or EASY.fullmatch(value):

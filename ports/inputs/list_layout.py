@@ -15,17 +15,24 @@ from ports.inputs.list_rows import (
     COMMENT,
     USUAL_TICKER,
     is_flag,
-    is_margin,
-    is_stamp,
     is_ticker,
+    is_timestamp,
+    is_title_or_trailer,
     without_remark,
 )
-from ports.inputs.spreadsheets import DELIMITERS, Row, is_blank_value, is_number, paced, split_rows
+from ports.inputs.spreadsheets import (
+    DELIMITERS,
+    Row,
+    is_blank_value,
+    is_number,
+    split_rows,
+    with_pauses,
+)
 
-HEADER_WITHIN: Final = 100  # lines that are not blank
+HEADER_WITHIN: Final = 100  # the header must be among this many non-blank lines
 MAX_COLUMNS: Final = 500  # in a row of headings
 
-# Headings, the best first, with only their letters kept.
+# The headings for each kind of column, in order of preference, reduced to lower-case letters.
 _HEADINGS: Final = {
     "symbol": "symbol symbols ticker tickers tickersymbol stocksymbol tradingsymbol actsymbol "
     "nasdaqsymbol cqssymbol securitysymbol",
@@ -39,8 +46,8 @@ _HEADINGS: Final = {
 }
 _SAYS_SYMBOL: Final = re.compile("symbol|ticker", re.IGNORECASE)
 _ABOUT_A_SYMBOL: Final = re.compile("suffix|sfx|name|type|status|count|change|desc|date")
-# These head the symbols only where no heading says Symbol or Ticker.
-_LESSER_HEADINGS: Final = ("instrument", "security", "stock", "stocks", "restricted")
+# These name the symbol column only if no heading says Symbol or Ticker.
+_FALLBACK_HEADINGS: Final = ("instrument", "security", "stock", "stocks", "restricted")
 _WEAK_HEADINGS: Final = ("sym", "symroot", "code", "ric", "bbg")  # these may also be tickers
 # Headings of other columns. A row that has one is a header, even if it is in capitals.
 _OTHER_HEADINGS: Final = re.compile(
@@ -52,18 +59,20 @@ _NOT_IN_A_HEADING: Final = re.compile(r"\(.*\)|usd$|[^a-z]")
 
 @dataclass
 class Sheet:
+    """A file's lines and their layout. `columns` maps a meaning, such as "close", to a column."""
+
     name: str
     lines: list[str]
     delimiter: str
     columns: dict[str, int]
     header: Row | None = None
-    title_line: int = 0  # of a title that says "symbols", and that could pass for an entry
-    along_a_row: bool = False
+    title_line: int = 0  # the line of a title such as "My symbols", which resembles an entry
+    along_a_row: bool = False  # the symbols are listed across one row, not down a column
     indent: int = 0  # empty columns before the first, in a file with no headings
     headings: list[str] = field(default_factory=list)  # with only their letters kept
 
     def rows(self) -> Iterator[Row]:
-        """Every row that is not blank, the header included. Rows are not kept, to save memory."""
+        """Yield each non-blank row, including the header. Rows are not stored, to save memory."""
         for row in split_rows(self.lines, self.delimiter):
             if self.indent and not any(row.cells[: self.indent]):
                 row = Row(row.line, row.cells[self.indent :])
@@ -73,7 +82,7 @@ class Sheet:
                 yield row
 
     def heading(self, column: int) -> str:
-        """A column's name, for a message."""
+        """Return a column's name, for use in a message."""
         text = self.header.cell(column) if self.header else ""
         return f"column {text[:40]!r}" if text else f"column {column + 1}"
 
@@ -104,12 +113,12 @@ def read_sheet(lines: list[str], name: str) -> Sheet:
         )
     column = sheet.columns.get("symbol")
     if column is None or sheet.headings.count(sheet.headings[column]) > 1:
-        raise _which_column(sheet, sheet.header)
+        raise _unclear_column_error(sheet, sheet.header)
     if len(sheet.headings) == 1:  # "Restricted" may be a title above other headings
         below = (row for row in sheet.rows() if row.line > sheet.header.line)
         rows = _first_rows(below)
         if rows and len(rows[0].cells) > 1 and _is_unknown_header(rows[0], rows[1:]):
-            raise _which_column(sheet, rows[0])
+            raise _unclear_column_error(sheet, rows[0])
     return sheet
 
 
@@ -121,7 +130,7 @@ def _possible_headers(blank: Sheet, top: list[str]) -> Iterator[Sheet]:
     narrow = [line if _width(line, blank.delimiter) <= MAX_COLUMNS else "\n" for line in top]
     rows = list(split_rows(narrow, blank.delimiter))
     above_the_data = True
-    for at, row in enumerate(paced(rows)):
+    for at, row in enumerate(with_pauses(rows)):
         words = [_heading_letters(cell) for cell in row.cells]
         sheet = Sheet(blank.name, blank.lines, blank.delimiter, _exact_columns(words), row)
         sheet.headings = words
@@ -147,13 +156,13 @@ def _exact_columns(words: list[str]) -> dict[str, int]:
 
 
 def _guess_column(sheet: Sheet, row: Row, below: list[Row], above_the_data: bool) -> bool:
-    """Whether a row with no plain Symbol heading is a header. Sets its column, if that is clear."""
+    """Decide whether a row with no Symbol heading is a header. Set the symbol column if clear."""
     words, first = sheet.headings, row.cells[0]
-    has_company = bool(sheet.columns) or any(map(_OTHER_HEADINGS.fullmatch, words))
-    # "Restricted" or "ticker change" beside a ticker is a remark on it, and no heading.
+    has_other_headings = bool(sheet.columns) or any(map(_OTHER_HEADINGS.fullmatch, words))
+    # "Restricted" or "ticker change" beside a ticker is a remark about it, not a heading.
     beside_a_ticker = USUAL_TICKER.fullmatch(first) and not _OTHER_HEADINGS.fullmatch(words[0])
-    could_head = above_the_data and not beside_a_ticker and not any(map(_is_value, row.cells))
-    if could_head and not (COMMENT.match(first) and len(words) == 1):
+    could_be_header = above_the_data and not beside_a_ticker and not any(map(_is_value, row.cells))
+    if could_be_header and not (COMMENT.match(first) and len(words) == 1):
         saying = [
             column
             for column, word in enumerate(words)
@@ -166,8 +175,8 @@ def _guess_column(sheet: Sheet, row: Row, below: list[Row], above_the_data: bool
             sheet.columns["symbol"] = saying[0]
         if saying:
             return True
-    for heading in _LESSER_HEADINGS:
-        if heading in words and (words[0] == heading or (could_head and has_company)):
+    for heading in _FALLBACK_HEADINGS:
+        if heading in words and (words[0] == heading or (could_be_header and has_other_headings)):
             sheet.columns["symbol"] = words.index(heading)
             return True
     for heading in _WEAK_HEADINGS:
@@ -175,48 +184,50 @@ def _guess_column(sheet: Sheet, row: Row, below: list[Row], above_the_data: bool
             continue
         column = words.index(heading)
         cell = row.cells[column]
-        unlike_the_data = could_head and not cell.isupper() and _are_usual(below, column)
-        if has_company or first.startswith("#") or "cur" in words or unlike_the_data:
+        unlike_the_data = (
+            could_be_header and not cell.isupper() and _are_usual_tickers(below, column)
+        )
+        if has_other_headings or first.startswith("#") or "cur" in words or unlike_the_data:
             sheet.columns["symbol"] = column
             return True
-    # Cboe's symbol files head their symbols Name.
-    if could_head and words[0] == "name" and _are_usual(below, 0):
+    # In Cboe's symbol files, the symbol column is called Name.
+    if could_be_header and words[0] == "name" and _are_usual_tickers(below, 0):
         sheet.columns["symbol"] = 0
         return True
     return False
 
 
-def _are_usual(rows: list[Row], column: int) -> bool:
+def _are_usual_tickers(rows: list[Row], column: int) -> bool:
     usual = sum(bool(USUAL_TICKER.fullmatch(row.cell(column))) for row in rows)
     return usual > 0 and usual >= 0.9 * sum(len(row.cells) == len(rows[0].cells) for row in rows)
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_stamp(cell)
+    return is_number(cell) or is_timestamp(cell)
 
 
 def _is_exact(sheet: Sheet) -> bool:
     word = sheet.headings[sheet.columns["symbol"]] if "symbol" in sheet.columns else ""
-    return word in (*_HEADINGS["symbol"].split(), *_LESSER_HEADINGS, *_WEAK_HEADINGS, "name")
+    return word in (*_HEADINGS["symbol"].split(), *_FALLBACK_HEADINGS, *_WEAK_HEADINGS, "name")
 
 
 def _header_score(sheet: Sheet) -> tuple[bool, int, bool]:
-    """A title may look like a header: the real one says just Symbol, or is wider."""
+    """Rank possible headers. A title can resemble one, so prefer a Symbol heading, then width."""
     plain = "symbol" in _exact_columns(sheet.headings)
     return plain, len(sheet.headings), _is_exact(sheet)
 
 
-def _which_column(sheet: Sheet, header: Row) -> InputError:
+def _unclear_column_error(sheet: Sheet, header: Row) -> InputError:
     headings = ", ".join(repr(cell[:30]) for cell in header.cells[:12])
     return sheet.error(
         header.line,
-        f"which column has the symbols? The headings are {headings}. Head just one of them Symbol",
+        f"which column has the symbols? The headings are {headings}. Name just one of them Symbol",
     )
 
 
 def _with_no_header(sheet: Sheet) -> Sheet:
-    """Symbols down the first column, perhaps with a close beside each; or along one row."""
-    sheet.lines = [without_remark(line) for line in paced(sheet.lines)]
+    """Find the symbols down the first column, with or without closes, or across a single row."""
+    sheet.lines = [without_remark(line) for line in with_pauses(sheet.lines)]
     listed = (
         row
         for row in sheet.rows()
@@ -227,9 +238,9 @@ def _with_no_header(sheet: Sheet) -> Sheet:
     rows = [Row(row.line, row.cells[sheet.indent :]) for row in rows]
     data = [row for row in rows if is_ticker(row.cells[0])]
     wide = [row for row in data if len(row.cells) > 1]
-    for at, row in enumerate(paced(rows)):
+    for at, row in enumerate(with_pauses(rows)):
         if _is_unknown_header(row, rows[at + 1 :]):
-            raise _which_column(sheet, row)
+            raise _unclear_column_error(sheet, row)
         if is_ticker(row.cells[0]):
             break
     if any(is_number(row.cells[1]) for row in wide):
@@ -248,14 +259,14 @@ def _is_unknown_header(row: Row, below: list[Row]) -> bool:
     if not below or any(map(_is_value, row.cells)):
         return False
     first, words = row.cells[0], [_heading_letters(cell) for cell in row.cells]
-    if _OTHER_HEADINGS.fullmatch(words[0]) and first.upper() not in ("NOTE", "CIK"):  # two tickers
+    if _OTHER_HEADINGS.fullmatch(words[0]) and first.upper() not in ("NOTE", "CIK"):  # real tickers
         return True
     alike = [other for other in below if len(other.cells) > 1]
     if len(words) == 1 or not alike:
         return False
-    if not is_ticker(first) or is_margin([first], 0, above=True):
+    if not is_ticker(first) or is_title_or_trailer([first], 0, above=True):
         return not any(char.isdigit() for cell in row.cells for char in cell[:80])
-    if not USUAL_TICKER.fullmatch(first) and _are_usual(alike, 0):
+    if not USUAL_TICKER.fullmatch(first) and _are_usual_tickers(alike, 0):
         return True
     if first.istitle() and len(first) > 1 and not any(one.cells[0].istitle() for one in alike):
         return True

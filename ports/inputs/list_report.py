@@ -1,4 +1,4 @@
-"""What a load of a list read, what it passed over, and how its entries match the symbols here."""
+"""The report on a loaded list: what was read, what was skipped, and which entries match."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from msgspec import Struct
 from exchange.model.symbols import list_keys
 from risk.symbol_lists import SymbolIndex
 
-MAX_REPORTED: Final = 1000  # items of each kind in a report; the counts are always whole
+MAX_REPORTED: Final = 1000  # items of each kind in a report; the counts include every item
 MAX_NAMED: Final = 10  # items in one warning
 _LONGEST_LINE: Final = 80
 _ROOT: Final = re.compile(r"[A-Z0-9]+")
@@ -28,18 +28,18 @@ class LeftOut(Struct):
 
 class Ambiguous(Struct):
     entry: str
-    symbols: list[str]  # those here that it could name
-    binds: list[str]  # those of them that it restricts, or makes easy to borrow
+    symbols: list[str]  # the exchange's symbols that the entry could mean
+    binds: list[str]  # those that the entry does restrict or make easy to borrow
 
 
 class ListReport(Struct):
-    read: int = 0  # the symbols that the list now has
+    read: int = 0  # the number of symbols now on the list
     column: str = ""  # the heading of the symbols, if a file had one
     passed_over: list[PassedOver] = []  # titles, comments, totals and time stamps
     passed_over_count: int = 0
-    left_out: list[LeftOut] = []  # rows of a borrow list that say no
+    left_out: list[LeftOut] = []  # rows of a borrow list that are marked as hard to borrow
     left_out_count: int = 0
-    unmatched: list[str] = []  # entries that name no symbol here; they are kept
+    unmatched: list[str] = []  # entries that match no listed symbol; they stay on the list
     unmatched_count: int = 0
     ambiguous: list[Ambiguous] = []
     ambiguous_count: int = 0
@@ -59,7 +59,7 @@ class ListReport(Struct):
         self.notes.append(f"{what}: {named(symbols, len(symbols))}")
 
     def match(self, entries: Iterable[str], setting: str, index: SymbolIndex) -> None:
-        """Compare entries with the symbols here. A long list may be given a slice at a time."""
+        """Compare entries with the exchange's symbols. A long list may be passed in slices."""
         for entry in entries:
             keys = list_keys(entry)
             symbols = sorted(index.named_by(keys))
@@ -69,9 +69,11 @@ class ListReport(Struct):
                     self.unmatched.append(entry)
                 self._suggest(entry, setting == "restricted", index)
             elif symbols != [entry]:
-                self._judge(entry, keys, symbols, setting == "easy_to_borrow")
+                self._note_ambiguity(entry, keys, symbols, setting == "easy_to_borrow")
 
-    def _judge(self, entry: str, keys: tuple[str, ...], symbols: list[str], permits: bool) -> None:
+    def _note_ambiguity(
+        self, entry: str, keys: tuple[str, ...], symbols: list[str], permits: bool
+    ) -> None:
         """Report an entry that could name several symbols, or that permits one by a guess."""
         certain = [one for one in symbols if len(keys) == 1 and list_keys(one) == keys]
         if certain == symbols or (len(symbols) == 1 and not permits):
@@ -84,7 +86,7 @@ class ListReport(Struct):
             self.ambiguous.append(Ambiguous(entry, symbols, binds))
 
     def _suggest(self, entry: str, restricts: bool, index: SymbolIndex) -> None:
-        """BRKB may be BRK.B, and ACME.XNAS may be ACME. Neither is sure enough to bind."""
+        """Suggest a near match, such as BRK.B for BRKB. It is too uncertain to be applied."""
         root = _ROOT.match(entry)
         if root is None or len(self.notes) >= MAX_NAMED:
             return
@@ -104,7 +106,7 @@ class ListReport(Struct):
         return f"read {counted(self.read, 'symbol')}{column}"
 
     def warnings(self, name: str) -> list[str]:
-        """Sentences for a person, each beginning with the name of the list."""
+        """Return the warnings as sentences, each beginning with the list's name."""
         found = []
         if count := self.passed_over_count:
             lines = [f"line {one.line} {one.text!r}" for one in self.passed_over]
@@ -133,6 +135,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def named(items: list[str], count: int) -> str:
-    """The first few of `count` items."""
+    """Join the first few items, and say how many more of `count` there are."""
     more = f" and {count - MAX_NAMED:,} more" if count > MAX_NAMED else ""
     return ", ".join(items[:MAX_NAMED]) + more

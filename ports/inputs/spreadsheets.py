@@ -16,8 +16,8 @@ T = TypeVar("T")
 
 DELIMITERS: Final = "|\t;,"
 MAX_BLANK_LINES: Final = 1 << 20  # a spreadsheet may save every row that it has
-LONGEST_ROW: Final = 1 << 20  # characters: a whole list may be on one line
-LONGEST_CELL: Final = 256  # the rest of a longer one, which is a note, is not read
+LONGEST_ROW: Final = 1 << 20  # in characters; a whole list may be on one line
+LONGEST_CELL: Final = 256  # a longer cell can only be a note, and is truncated
 
 _BLANK: Final = DELIMITERS + " "
 _LONGEST_NUMBER: Final = 48
@@ -27,17 +27,17 @@ _LINE_ENDS: Final = str.maketrans(dict.fromkeys("\v\f\x85\u2028\u2029", "\n"))
 _TICKER: Final = re.compile(r"[A-Z]{1,5}([./^$-][A-Z]{1,3})?")
 _SECONDS_BETWEEN_PAUSES: Final = 0.0005
 _MANY_CELLS: Final = 100
-# Invisible characters go, and odd spaces, hyphens and full-width letters become plain ones.
+# Removes invisible characters, and turns unusual spaces, hyphens and wide letters into ASCII.
 _PLAIN: Final = str.maketrans(
     dict.fromkeys([*range(0x200B, 0x2010), *range(0x202A, 0x202F), 0x2060, 0xFEFF, 0xAD], "")
     | dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
     | dict.fromkeys([0x2010, 0x2011, 0x2212], "-")
     | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 )
-_FORCED_TEXT: Final = re.compile(r"""="(.*)"|'(.*?)'?""")  # two ways to stop Excel guessing
+_FORCED_TEXT: Final = re.compile(r"""="(.*)"|'(.*?)'?""")  # Excel's two ways to force text
 _DECORATION: Final = re.compile(r"US\$|USD|[$\s'\u2019]", re.IGNORECASE)
 _NO_VALUE: Final = re.compile(r"|n/?a|#n/a|nan|null|none|[-\u2013\u2014]+", re.IGNORECASE)
-_EITHER_WAY: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS_NUMBER: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER: Final = {
     mark: re.compile(
         rf"\+?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{2}})*(?:[{group}]\d{{3}})+)(?:[{mark}]\d*)?"
@@ -50,7 +50,7 @@ _NUMBER: Final = {
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]  # trimmed, and never empty; the last is not blank
+    cells: list[str]  # each is trimmed; there is at least one, and the last is not blank
 
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
@@ -63,7 +63,7 @@ class Bounds(NamedTuple):
 
 
 def sheet_lines(raw: io.BufferedReader, name: str, bounds: Bounds) -> list[str]:
-    """A file's lines. One that passes a bound is refused before the rest of it is unpacked."""
+    """Return a file's lines. A file that exceeds a bound is refused before the rest is unpacked."""
     lines: list[str] = []
     rest, rows, cells = "", 0, 0
     for chunk in read_chunks(raw, name, bounds.characters):
@@ -86,11 +86,11 @@ def sheet_lines(raw: io.BufferedReader, name: str, bounds: Bounds) -> list[str]:
     return lines
 
 
-def paced(items: Iterable[T]) -> Iterator[T]:
-    """The items, with a pause now and then in which another thread can run.
+def with_pauses(items: Iterable[T]) -> Iterator[T]:
+    """Yield the items, pausing regularly so that another thread can run.
 
     An upload is read in a thread. Without the pauses, the exchange's own thread would wait five
-    milliseconds for Python's lock after each of its system calls.
+    milliseconds for the GIL after each of its system calls.
     """
     due = 0.0
     for item in items:
@@ -101,9 +101,9 @@ def paced(items: Iterable[T]) -> Iterator[T]:
 
 
 def split_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
-    """The rows that are not blank, each with the number of its last line."""
-    for number, raw in paced(_raw_rows(lines, delimiter)):
-        cells = [_clean(cell) for cell in (paced(raw) if len(raw) > _MANY_CELLS else raw)]
+    """Yield the non-blank rows, each with the number of its last line."""
+    for number, raw in with_pauses(_raw_rows(lines, delimiter)):
+        cells = [_clean(cell) for cell in (with_pauses(raw) if len(raw) > _MANY_CELLS else raw)]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -126,7 +126,7 @@ def _raw_rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]
 
 
 def _quoted_row(lines: list[str], delimiter: str) -> tuple[int, list[str]]:
-    """The first row of these lines, and how many of them it takes."""
+    """Parse the first row. Return the number of lines that it spans, and its cells."""
     short = takewhile(lambda line: len(line) <= _LONGEST_LINE_IN_A_CELL, lines[1:])
     reader = csv.reader(
         chain(lines[:1], short), delimiter=delimiter, skipinitialspace=True, strict=True
@@ -169,7 +169,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks shown by those cells that can be read in one way only."""
+    """Return the decimal marks used by the cells whose numbers are unambiguous."""
     marks = set()
     for cell in cells:
         bare = _DECORATION.sub("", cell)
@@ -180,16 +180,16 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def parse_number(cell: str, mark: str) -> Decimal:
-    """A number from zero up; zero where there is none. Raises ValueError.
+    """Parse a non-negative number, or raise ValueError. A blank or N/A cell counts as zero.
 
-    `mark` is the file's decimal mark, which settles `1,234` and `1.234`; "" if it is not known.
+    `mark` is the file's decimal mark, or "" if unknown. It decides how to read `1,234` and `1.234`.
     """
     if len(cell) > _LONGEST_NUMBER:
         raise ValueError("is too long for a number")
     bare = _DECORATION.sub("", cell)
     if _NO_VALUE.fullmatch(bare):
         return Decimal(0)
-    if not mark and _EITHER_WAY.fullmatch(bare):
+    if not mark and _AMBIGUOUS_NUMBER.fullmatch(bare):
         raise ValueError("could have decimals or thousands; give it two or four decimals")
     for point in (mark or ".", *_NUMBER):
         if _NUMBER[point].fullmatch(bare):

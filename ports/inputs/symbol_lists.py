@@ -1,7 +1,7 @@
-"""Symbols, restricted lists and easy-to-borrow lists, as directories and spreadsheets have them.
+"""Loads symbols files, restricted lists and easy-to-borrow lists.
 
-Titles, comments and trailers are passed over, and reported. Any other row that names no symbol is
-an error: a restricted list must never lose an entry in silence. docs/lists.md is the reference.
+Titles, comments and trailers are skipped and reported. Any other row that names no symbol is an
+error, because a restricted list must never silently lose an entry. docs/lists.md is the reference.
 """
 
 import io
@@ -26,8 +26,8 @@ from ports.inputs.list_rows import (
     NO,
     USUAL_TICKER,
     is_flag,
-    is_margin,
     is_ticker,
+    is_title_or_trailer,
     why_no_ticker,
     without_remark,
 )
@@ -36,9 +36,9 @@ from ports.inputs.spreadsheets import (
     Row,
     decimal_marks,
     is_number,
-    paced,
     parse_number,
     sheet_lines,
+    with_pauses,
 )
 from ports.inputs.text_files import MAX_BYTES, open_bytes
 from risk.list_entries import stored_entries, undecorated
@@ -49,7 +49,7 @@ LIST_BOUNDS: Final = Bounds(characters=16 << 20, rows=2 * MAX_LIST_ENTRIES, cell
 SYMBOLS_BOUNDS: Final = Bounds(characters=MAX_BYTES, rows=2_000_000, cells=20_000_000)
 
 _SYMBOL_HEADINGS: Final = frozenset(["Symbol", "SYMBOL", "symbol", "Ticker", "TICKER", "ticker"])
-_MAX_MARGIN_ROWS: Final = 100  # below the last symbol
+_MAX_TRAILER_ROWS: Final = 100  # below the last symbol
 _MIN_COMPANY_NUMBER: Final = 10_000
 
 
@@ -68,7 +68,7 @@ class LoadedSymbols:
 
 
 def read_list(path: Path, setting: str = "restricted") -> list[str]:
-    """The symbols in a file, sorted, each once."""
+    """Return the symbols in a file, sorted and without duplicates."""
     return load_list(path, setting).symbols
 
 
@@ -78,7 +78,7 @@ def parse_list(data: bytes, name: str, setting: str = "restricted") -> list[str]
 
 
 def read_symbols(path: Path) -> list[Listing]:
-    """The symbols in a file, in its order, with close, lot and daily volume where it has them."""
+    """Return a file's symbols in order, each with its close, lot and daily volume if given."""
     return load_symbols(path).listings
 
 
@@ -107,7 +107,7 @@ def load_symbols(path: Path) -> LoadedSymbols:
         del sheet.columns["close"]
         report.notes.append(
             "the numbers in column 2 are too large and too round for closes, and were not read; "
-            "if they are closes, head the columns Symbol and Close"
+            "if they are closes, add the headings Symbol and Close"
         )
     mark = _decimal_mark(sheet, [cells for _, _, cells in entries])
     found: dict[str, tuple[Listing, int]] = {}
@@ -123,7 +123,7 @@ def load_symbols(path: Path) -> LoadedSymbols:
 
 
 def to_close(dollars: Decimal) -> int:
-    """A real close may be off the tick, and finer than a price can be."""
+    """Round a close to the nearest 1/10,000 dollar. A real close need not be on a tick."""
     return int((dollars * DOLLAR).to_integral_value(ROUND_HALF_UP))
 
 
@@ -158,8 +158,8 @@ def _load_list(lines: list[str], name: str, setting: str) -> LoadedList:
         symbols.update(entries)
         if len(symbols) > MAX_LIST_ENTRIES:
             raise sheet.error(row.line, f"a list may have at most {MAX_LIST_ENTRIES:,} symbols")
-    if refused_keys:  # a symbol that one row refuses is refused, whatever another row says
-        symbols = {one for one in paced(symbols) if refused_keys.isdisjoint(list_keys(one))}
+    if refused_keys:  # one row marked as hard to borrow overrides any other row for that symbol
+        symbols = {one for one in with_pauses(symbols) if refused_keys.isdisjoint(list_keys(one))}
     if has_other_columns and sheet.header is None:
         report.notes.append("there are no headings, so the first column was read as the symbols")
     if flagged_off:
@@ -174,7 +174,7 @@ def _load_list(lines: list[str], name: str, setting: str) -> LoadedList:
 
 
 def _is_one_flagged_symbol(sheet: Sheet) -> bool:
-    """`ACME,N` is not two symbols."""
+    """Recognise a single row such as `ACME,N`, which is a symbol and a flag, not two symbols."""
     cells = [row.cells[0].lower() for row in islice(sheet.rows(), 20) if is_ticker(row.cells[0])]
     return len(cells) == 2 and cells[1] in ("y", "n", "yes", "no", "false", "etb", "htb")
 
@@ -193,7 +193,7 @@ def _is_flagged_off(sheet: Sheet, row: Row) -> bool:
 
 
 def _refuse_a_hard_list(sheet: Sheet, report: ListReport) -> None:
-    """The symbols under a title or comment that says Hard to borrow are the opposite of easy."""
+    """Refuse an easy-to-borrow list that has a title or comment such as "Hard to borrow"."""
     titles = [(passed.line, passed.text) for passed in report.passed_over]
     titles += [(sheet.header.line, report.column)] if sheet.header else []
     for line, text in titles:
@@ -203,7 +203,7 @@ def _refuse_a_hard_list(sheet: Sheet, report: ListReport) -> None:
 
 
 def _refuse_a_grid(sheet: Sheet, has_flags: bool = False) -> None:
-    """With no headings, a second column of tickers may hold entries too."""
+    """Refuse a file with no headings and two columns of tickers, as both could hold entries."""
     if sheet.header or sheet.along_a_row or "close" in sheet.columns:
         return
     first_line = 0
@@ -213,14 +213,14 @@ def _refuse_a_grid(sheet: Sheet, has_flags: bool = False) -> None:
                 return
             first_line = first_line or row.line
     if first_line:
-        raise sheet.error(first_line, "which column has the symbols? Head it with the word Symbol")
+        raise sheet.error(first_line, "which column has the symbols? Give it the heading Symbol")
 
 
 def _entries(sheet: Sheet, report: ListReport, numbers_matter: bool) -> Iterator[tuple[str, Row]]:
-    """Each row that names a symbol, with that symbol as the file spells it."""
+    """Yield each symbol, as the file spells it, with its row."""
     column, header = sheet.columns["symbol"], sheet.header
     started = False
-    trailers: list[Row] = []  # which are errors if a symbol follows them
+    trailers: list[Row] = []  # a trailer becomes an error if a symbol follows it
     for row in sheet.rows():
         if header and row.cells == header.cells:
             continue
@@ -228,7 +228,7 @@ def _entries(sheet: Sheet, report: ListReport, numbers_matter: bool) -> Iterator
         is_comment = COMMENT.match(row.cells[0]) and not _is_numbered(row, column)
         if is_comment or row.line == sheet.title_line or _is_title(sheet, row, cell, started):
             report.pass_over(row.line, sheet.delimiter.join(row.cells))
-        elif _is_trailer(sheet, row, cell) and len(trailers) < _MAX_MARGIN_ROWS:
+        elif _is_trailer(sheet, row, cell) and len(trailers) < _MAX_TRAILER_ROWS:
             trailers.append(row)
         else:
             _check_entry(sheet, trailers[0] if trailers else row, bool(trailers), numbers_matter)
@@ -244,7 +244,7 @@ def _entries(sheet: Sheet, report: ListReport, numbers_matter: bool) -> Iterator
 
 
 def _is_numbered(row: Row, column: int) -> bool:
-    """`#1` in a column of ranks begins no comment."""
+    """Recognise a rank such as `#1`, which does not start a comment."""
     return column > 0 and row.cells[0][1:].isdigit()
 
 
@@ -252,7 +252,7 @@ def _is_title(sheet: Sheet, row: Row, cell: str, started: bool) -> bool:
     header, column = sheet.header, sheet.columns["symbol"]
     if header is None:
         priced = is_number(row.cell(sheet.columns.get("close"))) and not is_number(cell)
-        return not started and not priced and is_margin(row.cells, column, above=True)
+        return not started and not priced and is_title_or_trailer(row.cells, column, above=True)
     if row.line > header.line:
         return False
     # Sorting a sheet from A to Z moves its header in among the symbols.
@@ -262,14 +262,14 @@ def _is_title(sheet: Sheet, row: Row, cell: str, started: bool) -> bool:
             raise sheet.error(row.line, f"{cell!r} {what}")
         return False
     if started:
-        return is_margin(row.cells, column, above=True)
+        return is_title_or_trailer(row.cells, column, above=True)
     return not (is_ticker(cell) and cell.islower() and len(row.cells) == len(header.cells))
 
 
 def _is_trailer(sheet: Sheet, row: Row, cell: str) -> bool:
     if cell.isupper() and cell.isalpha() and len(cell) < 5:
         return False
-    return is_margin(row.cells, sheet.columns["symbol"], above=False)
+    return is_title_or_trailer(row.cells, sheet.columns["symbol"], above=False)
 
 
 def _check_entry(sheet: Sheet, row: Row, is_trailer: bool, numbers_matter: bool) -> None:
@@ -286,7 +286,7 @@ def _check_entry(sheet: Sheet, row: Row, is_trailer: bool, numbers_matter: bool)
         raise sheet.error(row.line, "a second table starts here; give one table in a file")
     if header is None or len(row.cells) <= len(header.cells):
         return
-    # Surplus cells are harmless only after the one column that is read, and if they are no symbols.
+    # Extra cells are harmless only if they follow the one column that is read and are not symbols.
     if len(header.cells) == 1:
         harmless = not is_ticker(row.cells[1])
     else:
@@ -307,7 +307,10 @@ def _are_company_numbers(cells: list[str]) -> bool:
 
 
 def _decimal_mark(sheet: Sheet, rows: list[dict[str, str]]) -> str:
-    """What the file's own numbers show; else a point, but for the semicolons of other locales."""
+    """Return the decimal mark that the file's numbers use, or "" if it cannot be determined.
+
+    With no evidence it is a point, unless semicolons as delimiters suggest another locale.
+    """
     numeric = [meaning for meaning in ("close", "lot", "adv") if meaning in sheet.columns]
     marks = decimal_marks(cells[meaning] for cells in rows for meaning in numeric)
     if not marks:

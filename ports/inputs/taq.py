@@ -23,7 +23,7 @@ from ports.inputs.text_files import open_bytes, read_lines
 T = TypeVar("T", AwayQuote, Sale)
 Cells = dict[str, str]
 
-# The tape's letters, which are not those of Cboe's routing.
+# TAQ's exchange codes, which differ from Cboe's routing codes.
 VENUES: Final = {
     "A": "AMEX", "B": "BX", "C": "NSX", "F": "TXSE", "G": "24X", "H": "PEARL", "J": "EDGA",
     "K": "EDGX", "L": "LTSE", "M": "CHX", "N": "NYSE", "P": "ARCA", "Q": "NASDAQ", "T": "NASDAQ",
@@ -31,10 +31,11 @@ VENUES: Final = {
 }  # fmt: skip
 _NO_ROUTE: Final = frozenset("DIW")  # FINRA's display facility, and two that have closed
 
-# Odd lots, extended hours, late reports, official prices, and prices that no market set.
+# Sale conditions that do not set the last sale: odd lots, extended hours, late reports, official
+# prices, and prices that no market set.
 _NO_LAST_SALE: Final = frozenset("479BCGHIMNPQRTUVWZ")
 
-# As the R package highfrequency, WRDS and NYSE's daily files head them, in letters only.
+# The headings in the R package highfrequency, WRDS and NYSE's daily files, reduced to letters.
 _HEADINGS: Final = {
     "time": ("dt", "datetime", "timestamp", "timem", "time"),
     "date": ("date",),
@@ -60,9 +61,9 @@ MAX_EMPTY: Final = 1 << 20  # characters in a run of blank lines and repeated he
 def read_market(
     quotes: Path, trades: Path | None = None, symbol: str = "", lot: int = 100, source: str = ""
 ) -> Iterator[AwayQuote | Sale]:
-    """Both files in order of time; a trade comes before a quote of the same moment.
+    """Merge both files by time. A trade comes before a quote with the same time.
 
-    Events are in `symbol`, if it is given. `source` picks one symbol from files that have several.
+    `symbol`, if given, replaces each event's symbol. `source` picks one symbol from the files.
     """
     streams: list[Iterator[AwayQuote | Sale]] = []
     if trades is not None:
@@ -74,14 +75,14 @@ def read_market(
 def read_quotes(
     lines: Iterable[str], name: str, symbol: str = "", lot: int = 100, source: str = ""
 ) -> Iterator[AwayQuote]:
-    """The file's sizes are in round lots; these are in shares."""
+    """Yield the quotes, with sizes converted from round lots to shares."""
 
     def quote(cells: Cells) -> AwayQuote | None:
         letter = cells["exchange"].upper()
         if letter in _NO_ROUTE:
             return None
         if letter not in VENUES:
-            raise ValueError(f"exchange {letter!r:.20} is none of TAQ's letters")
+            raise ValueError(f"exchange {letter!r:.20} is not one of TAQ's exchange codes")
         bid, ask = _side(cells, "bid", lot), _side(cells, "offer", lot)
         return AwayQuote(symbol or _symbol(cells), VENUES[letter], *bid, *ask, _time(cells))
 
@@ -122,10 +123,14 @@ def _read(
         only = only or _symbol(cells)
         try:
             if _symbol(cells) not in (only, ""):
-                raise ValueError(f"it has {only} and {_symbol(cells)}; pick one with --source")
+                raise ValueError(
+                    f"the file has {only} and {_symbol(cells)}; pick one with --source"
+                )
             event = convert(cells)
             if event is not None and event.time < latest - SECOND:
-                raise ValueError("it is earlier than the rows above it; sort the file by time")
+                raise ValueError(
+                    "this row is earlier than the rows above it; sort the file by time"
+                )
         except ValueError as error:
             raise InputError(f"{name}, line {number}: {error}") from None
         if event is not None:
@@ -134,7 +139,7 @@ def _read(
 
 
 def _rows(lines: Iterable[str], name: str, needs: tuple[str, ...]) -> Iterator[tuple[int, Cells]]:
-    """Blank lines, and titles above the header, are passed over."""
+    """Yield each data row with its line number. Blank lines and titles are skipped."""
     numbered = enumerate(lines, 1)
     columns: dict[str, int] = {}
     for number, line in numbered:
@@ -200,7 +205,7 @@ def _number(cells: Cells, meaning: str, scale: int, most: int = MAX_SIZE) -> int
 
 
 def _time(cells: Cells) -> int:
-    """New York's, unless it names a zone."""
+    """Return the row's time in nanoseconds. It is Eastern time unless it names a zone."""
     text = f"{cells.get('date', '')} {cells['time']}".strip()
     try:
         moment = dt.datetime.fromisoformat(re.sub(r" (?=\d:)", " 0", text).replace("/", "-"))

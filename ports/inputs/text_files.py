@@ -12,18 +12,18 @@ from typing import IO, Final
 
 from exchange.model.errors import InputError
 
-MAX_BYTES: Final = 64 * 1024 * 1024  # of a file that is read whole, once unpacked
-MAX_LINE: Final = 64 * 1024  # of a file that is read line by line
+MAX_BYTES: Final = 64 * 1024 * 1024  # the unpacked size of a file that is read whole
+MAX_LINE: Final = 64 * 1024  # the length of a line in a file that is read line by line
 
 _GZIP: Final = b"\x1f\x8b"
-_BYTE_ORDER_MARKS: Final = (  # UTF-32's first, for one of them begins like UTF-16's
+_BYTE_ORDER_MARKS: Final = (  # UTF-32 comes first, because its LE mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CHUNK: Final = 16 * 1024  # characters
-# The rest of a line that is not UTF-8, and the lines after it up to the next that may be.
+# Matches the rest of a line that is not UTF-8, and what follows up to a possible UTF-8 lead byte.
 _LEGACY_RUN: Final = re.compile(rb"[^\r\n]*+[^\xc2-\xf4]*+")
 _NOT_TEXT: Final = {
     b"BZh91AY&": "a bzip2 archive; unpack it",
@@ -36,19 +36,19 @@ _NOT_TEXT: Final = {
 
 
 def read_text(path: Path | str) -> str:
-    """The file's text, unpacked, with no byte-order mark, and lines that end in a newline."""
+    """Return the file's text, unpacked, without a byte-order mark and with line ends normalised."""
     with _as_input_errors(str(path)), Path(path).open("rb") as raw:
         return _read_whole(raw, str(path))
 
 
 def decode(data: bytes, name: str) -> str:
-    """As `read_text`, for bytes that came some other way."""
+    """As `read_text`, for bytes that are already in memory."""
     with _as_input_errors(name):
         return _read_whole(io.BufferedReader(io.BytesIO(data)), name)
 
 
 def read_lines(raw: io.BufferedReader, name: str) -> Iterator[str]:
-    """The lines of a file too large to hold. `raw.tell()` says how far it has got."""
+    """Yield the lines of a file too large for memory. `raw.tell()` gives the progress."""
     with _as_input_errors(name), _as_text(raw, name) as text:
         while line := text.readline(MAX_LINE):
             if len(line) == MAX_LINE:
@@ -57,7 +57,7 @@ def read_lines(raw: io.BufferedReader, name: str) -> Iterator[str]:
 
 
 def read_chunks(raw: io.BufferedReader, name: str, most: int) -> Iterator[str]:
-    """The file's text a piece at a time, so that a reader can refuse it before it is unpacked."""
+    """Yield the text in chunks, so that a caller can refuse a file before it is all unpacked."""
     size = 0
     with _as_input_errors(name), _as_text(raw, name) as text:
         while chunk := text.read(_CHUNK):
@@ -101,9 +101,9 @@ def _encoding(head: bytes) -> str:
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 come from a legacy code page.
+    """Decode bytes that are not UTF-8 as Windows-1252.
 
-    Guessing which is safe here: names, symbols and numbers are ASCII, so only comments and
+    A wrong guess is harmless: names, symbols and numbers are ASCII, so only comments and
     descriptions can be affected.
     """
     if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":

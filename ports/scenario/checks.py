@@ -1,4 +1,4 @@
-"""Holds `expect` lines against the exchange."""
+"""Evaluates `expect` lines against the state of the exchange."""
 
 from typing import NamedTuple, Protocol
 
@@ -15,36 +15,36 @@ class Exposure(NamedTuple):
     orders: int
 
 
-class Witness(Protocol):
-    """What the journal does not say outright, and a running exchange must be asked."""
+class ExchangeView(Protocol):
+    """What a check reads: the ledger, and the state that only a running exchange knows."""
 
     ledger: Ledger
 
     async def queue(self, symbol: str, bids: bool) -> list[int]:
-        """Order ids, in the order in which they would first trade."""
+        """Return the ids of one side's resting orders, in the order in which they would trade."""
 
     async def exposure(self, firm: str) -> Exposure: ...
 
 
 class Finding(NamedTuple):
     holds: bool
-    actual: str  # written as an `expect` line that would hold
+    actual: str  # the actual state, written as an `expect` line that would hold
 
 
-async def judge(expect: Expect, witness: Witness) -> Finding:
-    found = [[await _look(check, witness) for check in checks] for checks in expect.alternatives]
+async def evaluate(expect: Expect, view: ExchangeView) -> Finding:
+    found = [[await _run_check(check, view) for check in checks] for checks in expect.alternatives]
     holds = any(all(finding.holds for finding in findings) for findings in found)
     actual = dict.fromkeys(finding.actual for findings in found for finding in findings)
     return Finding(holds, " and ".join(actual))
 
 
-async def _look(check: Check, witness: Witness) -> Finding:
-    ledger = witness.ledger
+async def _run_check(check: Check, view: ExchangeView) -> Finding:
+    ledger = view.ledger
     match check.topic:
         case "answer":
-            return _answer(check, ledger)
+            return _check_answer(check, ledger)
         case "trades":
-            return _trades(check, ledger)
+            return _check_trades(check, ledger)
         case "order":
             order = ledger.orders.get(check.subject) or ledger.rejected.get(check.subject)
             return _compare(check, *_order_facts(order))
@@ -54,25 +54,28 @@ async def _look(check: Check, witness: Witness) -> Finding:
         case "symbol":
             return _compare(check, *_symbol_facts(ledger.symbols[check.subject]))
         case "exposure":
-            gross, net, orders = await witness.exposure(check.subject)
+            gross, net, orders = await view.exposure(check.subject)
             facts = {"gross": format_price(gross), "net": format_price(net), "orders": str(orders)}
             return _compare(check, "", facts)
-    queue = await witness.queue(check.subject, bids=check.topic == "bids")
+    queue = await view.queue(check.subject, bids=check.topic == "bids")
     labels = tuple(ledger.labels[order_id] for order_id in queue)
     actual = f"{check.topic} {check.subject} {' '.join(labels) or 'none'}"
     return Finding(labels == check.words, actual)
 
 
-def _answer(check: Check, ledger: Ledger) -> Finding:
-    """A bulk message or a race has several answers: all must be ok, or any one refused."""
+def _check_answer(check: Check, ledger: Ledger) -> Finding:
+    """A bulk message or a `together` block gets several answers.
+
+    `expect ok` holds if none of them is a refusal, and `expect refused` if any one has that reason.
+    """
     refusals = [reason.value for reason in ledger.refusals()]
     holds = check.words[0] in refusals if check.words else not refusals
     actual = " and ".join(f"refused {reason}" for reason in dict.fromkeys(refusals))
     return Finding(holds, actual or "ok")
 
 
-def _trades(check: Check, ledger: Ledger) -> Finding:
-    """Symbols trade side by side, so only the order within each symbol is compared."""
+def _check_trades(check: Check, ledger: Ledger) -> Finding:
+    """Books run concurrently, so the order of trades is compared only within each symbol."""
     trades = ledger.trades()
     symbol_of = {str(trade): trade.symbol for trade in trades}
     actual = [str(trade) for trade in trades]

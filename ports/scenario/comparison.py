@@ -1,4 +1,4 @@
-"""Plays a case under several rulebooks, and finds the steps at which they part."""
+"""Plays a case under several rulebooks, and finds the steps whose outcomes differ."""
 
 from dataclasses import dataclass, replace
 
@@ -9,28 +9,28 @@ from ports.story.wording import Line
 
 
 @dataclass(frozen=True)
-class Parting:
+class Difference:
     step: Step
-    # The venues that did the same thing are one camp; each has its own rules for doing it.
-    camps: list[dict[str, list[Line]]]
+    # Each group maps the venues with the same outcome to their lines, which cite their own rules.
+    groups: list[dict[str, list[Line]]]
 
 
-def contrast(case: Case, venues: list[str]) -> list[Parting]:
+def compare_venues(case: Case, venues: list[str]) -> list[Difference]:
     stories = {venue: _story(replace(case, venue=venue)) for venue in venues}
-    partings = []
+    differences = []
     for index, step in enumerate(case.steps):
-        camps: dict[tuple[str, ...], dict[str, list[Line]]] = {}
+        groups: dict[tuple[str, ...], dict[str, list[Line]]] = {}
         for venue, story in stories.items():
             lines = story[index] if index < len(story) else []
-            camps.setdefault(tuple(line.words for line in lines), {})[venue] = lines
-        if len(camps) > 1:
-            partings.append(Parting(step, list(camps.values())))
-    return partings
+            groups.setdefault(tuple(line.words for line in lines), {})[venue] = lines
+        if len(groups) > 1:
+            differences.append(Difference(step, list(groups.values())))
+    return differences
 
 
 def _story(case: Case) -> list[list[Line]]:
-    """Here a check is only a question: its answer is told, right or wrong."""
+    """Return each step's lines. An `expect` line gives the actual state, and cannot fail."""
     return [
-        [Line(scene.finding.actual)] if scene.finding else lines
-        for scene, lines in describe(play_case(case))
+        [Line(step_result.finding.actual)] if step_result.finding else lines
+        for step_result, lines in describe(play_case(case))
     ]

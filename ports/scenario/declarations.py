@@ -1,4 +1,4 @@
-"""Reads the set-up lines, and knows which names a case has declared so far."""
+"""Reads the lines that declare symbols, firms and ports, and keeps the names declared so far."""
 
 from typing import Final
 
@@ -25,7 +25,7 @@ class Declarations:
         self.firms: dict[str, Firm] = {}
         self.members: dict[str, None] = {}
         self.ports: dict[str, PortSpec] = {}
-        self.labels: dict[str, None] = {}  # in order, for messages
+        self.labels: dict[str, None] = {}  # a dict keeps their order, for error messages
 
     def symbol(self, word: str) -> str:
         return tokens.one_of(tokens.symbol(word), "symbol", self.symbols)
@@ -60,7 +60,7 @@ class Declarations:
             raise InputError(f"port {name} is already declared; use another name")
         fields = tokens.pairs(rest, ("owner", "cancel_on_disconnect"))
         if "owner" not in fields:
-            raise InputError(f"a port needs its firm; write it as: port {name} owner=ALPHA")
+            raise InputError(f"a port needs an owner; write it as: port {name} owner=ALPHA")
         cancels = tokens.one_of(fields.get("cancel_on_disconnect", "true"), "value", _BOOLEANS)
         self.ports[name] = PortSpec(name, self.firm(fields["owner"]), "direct", _BOOLEANS[cancels])
 

@@ -1,4 +1,4 @@
-"""Reads `expect` lines. Values are respelt (5.1 as 5.10), so that checking compares text."""
+"""Reads `expect` lines. Values are normalised (5.1 becomes 5.10), so a check can compare text."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -107,7 +107,7 @@ def _listed(words: list[str], read: Callable[[str], str]) -> tuple[str, ...]:
 def _with_fields(
     topic: str, subject: str, words: list[str], states: list[str], known: Fields
 ) -> Check:
-    """An optional state, or several with bars between them, and then `key=value` fields."""
+    """Read an optional state, or alternatives such as `open|filled`, then `key=value` fields."""
     wanted: tuple[str, ...] = ()
     if states and "=" not in words[0]:
         wanted = tuple(tokens.one_of(word, "state", states) for word in words[0].split("|"))

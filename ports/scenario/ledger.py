@@ -1,4 +1,4 @@
-"""What the journal has said so far, kept by the scenario's labels."""
+"""The state of a scenario's orders and symbols, built from the journal and indexed by label."""
 
 from typing import NamedTuple, TypeGuard
 
@@ -31,11 +31,11 @@ class Ledger:
         self.rejected: dict[str, Reject] = {}  # labels that never became an order
         self.symbols: dict[str, SymbolEvent] = {}
         self.labels: dict[int, str] = {}  # by order id
-        self.unanswered: list[tuple[str, str]] = []  # each such replace's port and ClOrdID
-        self._ids: dict[tuple[str, str], str] = {}  # by port and label
-        # Of the step that is being played, or else of the last one.
+        self.unanswered: list[tuple[str, str]] = []  # the port and ClOrdID of each pending replace
+        self._ids: dict[tuple[str, str], str] = {}  # the current ClOrdID, by port and label
+        # These two cover the step being played or, between steps, the last one played.
         self.events: list[Event] = []
-        self.denied: list[Reason] = []  # refusals of controls, which no port hears of
+        self.denied: list[Reason] = []  # refused risk or operator actions, which send no reject
 
     def begin_step(self) -> None:
         self.events, self.denied = [], []
@@ -66,7 +66,7 @@ class Ledger:
         self.unanswered = [r for r in self.unanswered if r[0] != port or r[1] not in client_ids]
 
     def id_of(self, port: str, label: str) -> str:
-        """The ClOrdID to name an order by. As in FIX, a replace that is still out is trusted."""
+        """Return the order's latest ClOrdID. As in FIX, a pending replace is assumed to succeed."""
         for sender, client_id in reversed(self.unanswered):
             if (sender, label_of(client_id)) == (port, label):
                 return client_id
@@ -90,7 +90,7 @@ class Ledger:
 
 
 def _refuses(event: Event) -> TypeGuard[Reject | OrderEvent]:
-    """A replace that the rate limit turned into a cancel was refused as well."""
+    """A replace that the rate limit turned into a cancel also counts as refused."""
     if isinstance(event, OrderEvent):
         return event.event_type is OrderEventType.CANCELLED and event.reason is Reason.RATE
     return isinstance(event, Reject)

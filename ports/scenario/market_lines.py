@@ -1,4 +1,4 @@
-"""Reads the lines of the world round the exchange: other venues, the operator and the clock."""
+"""Reads the lines about away venues, the operator, the clock, disconnects and restarts."""
 
 from typing import Final
 
@@ -22,7 +22,7 @@ MARKET_WORDS: Final = (
     "disconnect",
     "restart",
 )
-_LONGEST_WAIT: Final = 24 * 3600
+_MAX_WAIT_SECONDS: Final = 24 * 3600
 
 
 def read_market_step(first: str, words: list[str], declarations: Declarations) -> steps.Step:
@@ -64,7 +64,9 @@ def _quote_side(word: str) -> tuple[int, int]:
         return 0, 0
     price, times, size = word.partition("x")
     if not times:
-        raise InputError(f"{tokens.quoted(word)} is not a bid or offer; use 5.00x500, or -")
+        raise InputError(
+            f"{tokens.quoted(word)} is not a bid or offer; use 5.00x500, or - for none"
+        )
     return tokens.price(price), tokens.count(size, "a quote's size")
 
 
@@ -88,6 +90,6 @@ def _away(words: list[str]) -> steps.Step:
 def _wait(words: list[str]) -> steps.Step:
     (seconds,) = tokens.exactly(words, 1, "wait SECONDS")
     duration_ns = tokens.amount(seconds, "a wait") * 100_000
-    if not 0 < duration_ns <= _LONGEST_WAIT * 10**9:
-        raise InputError(f"a wait is above 0 and at most {_LONGEST_WAIT} seconds")
+    if not 0 < duration_ns <= _MAX_WAIT_SECONDS * 10**9:
+        raise InputError(f"a wait must be above 0 and at most {_MAX_WAIT_SECONDS} seconds")
     return steps.Wait(duration_ns)

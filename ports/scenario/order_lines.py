@@ -30,11 +30,11 @@ _QUOTE: Final = re.compile(r"([^=]+)=([^:]+):([^:]+):([^@]+)@(.+)")
 
 def _group(word: str) -> str:
     if not (len(word) == 1 and word.isascii() and word.isalnum()):
-        raise InputError(f"mtp-group is one letter or digit, not {tokens.quoted(word)}")
+        raise InputError(f"mtp-group must be one letter or digit, not {tokens.quoted(word)}")
     return word
 
 
-# A flag sets one field of the terms or of their handling.
+# Each flag sets one field of `OrderTerms` or of `OrderInstructions`.
 _PLAIN_FLAGS: Final[dict[str, tuple[str, object]]] = {
     **{word: ("tif", tif) for word, tif in _TIFS.items() if tif not in _TIMED},
     "hidden": ("hidden", True),
@@ -132,7 +132,7 @@ def _is_quote(word: str) -> bool:
 
 
 def read_bulk(port: str, words: list[str]) -> BulkQuotes:
-    """Flags among the entries apply to all of them."""
+    """Read a bulk message. A flag anywhere on the line applies to every entry."""
     usage = f"{port} bulk LABEL=SYMBOL:SIDE:SIZE@PRICE..., as in {port} bulk q1=XYZ:buy:10@1.00"
     quotes = [word for word in words if _is_quote(word)]
     tokens.at_least(quotes, 1, usage)

@@ -18,13 +18,13 @@ from ports.scenario.market_lines import MARKET_WORDS, read_market_step
 from ports.scenario.steps import Case, Step
 from risk import settings
 
-MAX_LINES: Final = 500_000  # the opening lines are read, and so count, once for each case
+MAX_LINES: Final = 500_000  # the lines before the first case count once for each case
 
 _SETUP_WORDS: Final = ("venue", "round-lots", "symbol", "member", "participant", "port")
 _OTHER_WORDS: Final = ("case", "expect", "together", "end")
 _PORT_VERBS: Final = (*order_lines.SIDES, "replace", "cancel", "bulk")
 _FIRM_VERBS: Final = ("set", "kill", "release", "mass-cancel")
-_NOT_IN_A_RACE: Final = (steps.Expect, steps.Restart, steps.AddSymbol)
+_NOT_IN_A_BLOCK: Final = (steps.Expect, steps.Restart, steps.AddSymbol)
 _LINE_END: Final = re.compile(r"\r\n|\r|\n")
 _INVISIBLE: Final = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 
@@ -39,7 +39,7 @@ def read_scenario(path: Path, venue: str | None = None) -> list[Case]:
 
 
 def parse(text: str, path: str = "scenario", venue: str | None = None) -> list[Case]:
-    """`venue`, if given, overrides the file's `venue` lines."""
+    """Return the cases in `text`. `venue`, if given, overrides the file's `venue` lines."""
     if venue is not None:
         tokens.one_of(venue, "venue", RULEBOOKS)
     opening: list[_Line] = []
@@ -59,7 +59,7 @@ def parse(text: str, path: str = "scenario", venue: str | None = None) -> list[C
                 " first case once for each case; split it into several files"
             )
     if not opening and not sections:
-        raise InputError(f"{path}: there are no steps in it; start with: symbol ACME close=5.50")
+        raise InputError(f"{path}: the file has no steps; start with: symbol ACME close=5.50")
     return [
         _CaseReader(path).read(title, opening + own, venue)
         for title, own in sections or [(_Line(1, ["case", Path(path).stem]), [])]
@@ -71,10 +71,10 @@ class _CaseReader:
         self.path = path
         self.venue = "edgx"
         self.round_lots = FIXED
-        self.cast = Declarations()
+        self.declared = Declarations()
         self.steps: list[Step] = []
         self.traded: set[str] = set()  # the symbols that orders have named
-        self.late: set[str] = set()  # those of them that were declared only afterwards
+        self.late: set[str] = set()  # symbols that were declared after an order named them
         self.block: tuple[_Line, list[Step]] | None = None
 
     def read(self, title: _Line, lines: list[_Line], venue: str | None) -> Case:
@@ -91,9 +91,9 @@ class _CaseReader:
             " ".join(title.words[1:]) or f"line {title.number}",
             title.number,
             venue or self.venue,
-            tuple(each for name, each in self.cast.symbols.items() if name not in self.late),
-            tuple(self.cast.firms.values()),
-            tuple(self.cast.ports.values()),
+            tuple(each for name, each in self.declared.symbols.items() if name not in self.late),
+            tuple(self.declared.firms.values()),
+            tuple(self.declared.ports.values()),
             tuple(self.steps),
             self.round_lots,
         )
@@ -107,7 +107,7 @@ class _CaseReader:
         step = self._read_setup(first, rest) if first in _SETUP_WORDS else self._step(first, rest)
         if step is None:
             return
-        if self.block and isinstance(step, _NOT_IN_A_RACE):
+        if self.block and isinstance(step, _NOT_IN_A_BLOCK):
             raise InputError(f"{first} cannot be part of a together block; put it after end")
         step = replace(step, line=line.number, text=" ".join(line.words))
         (self.block[1] if self.block else self.steps).append(step)
@@ -139,22 +139,22 @@ class _CaseReader:
                     raise InputError("round-lots comes too late; put it before the first order")
                 self.round_lots = tokens.one_of(rule, "value", ROUND_LOTS)
             case "member":
-                self.cast.add_member(rest)
+                self.declared.add_member(rest)
             case "participant":
-                self.cast.add_participant(rest)
+                self.declared.add_participant(rest)
             case "port":
-                self.cast.add_port(rest)
+                self.declared.add_port(rest)
             case "symbol":
                 return self._add_symbol(rest)
         return None
 
     def _add_symbol(self, words: list[str]) -> Step | None:
-        """A case may declare a symbol of the opening lines anew, until an order names it."""
+        """A case may redeclare a symbol from the file's opening lines, until an order names it."""
         listing = read_listing(words)
         name = listing.symbol
-        if name in self.traded and name in self.cast.symbols:
+        if name in self.traded and name in self.declared.symbols:
             raise InputError(f"{name} already has orders; declare it before the first of them")
-        self.cast.symbols[name] = listing
+        self.declared.symbols[name] = listing
         if name not in self.traded:
             return None
         self.late.add(name)
@@ -163,22 +163,28 @@ class _CaseReader:
     def _step(self, first: str, rest: list[str]) -> Step:
         if first == "expect":
             if not rest or rest[0] not in ("ok", "refused") or self.steps:
-                return read_expect(rest, self.cast)
+                return read_expect(rest, self.declared)
             raise InputError("no step has been answered yet; put this line after one")
         if first in MARKET_WORDS:
-            return read_market_step(first, rest, self.cast)
+            return read_market_step(first, rest, self.declared)
         verb = rest[0] if rest else ""
         if verb in _PORT_VERBS:
-            port = self.cast.port(first)
+            port = self.declared.port(first)
             return replace(self._port_step(port, verb, rest[1:]), sender=port)
         if verb in _FIRM_VERBS:
-            author = self.cast.firm(first)
+            author = self.declared.firm(first)
             return replace(self._firm_step(author, verb, rest[1:]), sender=author)
-        if first in self.cast.ports:
+        if first in self.declared.ports:
             raise tokens.unknown(verb, "request", _PORT_VERBS)
-        if first in self.cast.firms:
+        if first in self.declared.firms:
             raise tokens.unknown(verb, "control", _FIRM_VERBS)
-        known = (*_SETUP_WORDS, *MARKET_WORDS, *_OTHER_WORDS, *self.cast.ports, *self.cast.firms)
+        known = (
+            *_SETUP_WORDS,
+            *MARKET_WORDS,
+            *_OTHER_WORDS,
+            *self.declared.ports,
+            *self.declared.firms,
+        )
         raise tokens.unknown(first, "first word", known)
 
     def _port_step(self, port: str, verb: str, words: list[str]) -> Step:
@@ -193,7 +199,7 @@ class _CaseReader:
         else:
             step = order_lines.read_order(port, verb, words)
         for terms in step.entries if isinstance(step, steps.BulkQuotes) else [step.terms]:
-            self.cast.labels[terms.client_id] = None
+            self.declared.labels[terms.client_id] = None
             self.traded.add(terms.symbol)
         return step
 
@@ -203,15 +209,17 @@ class _CaseReader:
         if verb == "mass-cancel":
             if not 1 <= len(words) <= 2:
                 raise InputError(f"write it as: {author} mass-cancel FIRM [SYMBOL]")
-            return steps.MassCancel(self.cast.firm(words[0]), *map(self.cast.symbol, words[1:]))
+            return steps.MassCancel(
+                self.declared.firm(words[0]), *map(self.declared.symbol, words[1:])
+            )
         (firm,) = tokens.exactly(words, 1, f"{author} {verb} FIRM")
-        return steps.KillSwitch(self.cast.firm(firm), on=verb == "kill")
+        return steps.KillSwitch(self.declared.firm(firm), on=verb == "kill")
 
     def _set(self, author: str, words: list[str]) -> Step:
         usage = f"{author} set port|firm NAME SETTING=VALUE..."
         where, name, *rest = tokens.at_least(words, 3, usage)
         scope = tokens.lookup(where, "scope", {scope.value: scope for scope in Scope})
-        name = self.cast.port(name) if scope is Scope.PORT else self.cast.firm(name)
+        name = self.declared.port(name) if scope is Scope.PORT else self.declared.firm(name)
         values: dict[str, SettingValue] = {
             key: None if word == "none" else settings.parse(key, word)
             for key, word in tokens.pairs(rest, settings.SETTINGS, "setting").items()

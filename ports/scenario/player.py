@@ -1,4 +1,4 @@
-"""Takes a scenario's steps on a running exchange. `runner` says when, and on which exchange."""
+"""Carries out single steps on a running exchange. `runner` decides when each one is taken."""
 
 import datetime as dt
 from copy import copy
@@ -18,7 +18,7 @@ from ports.scenario import steps
 from ports.scenario.checks import Exposure
 from ports.scenario.ledger import Ledger
 from ports.scenario.steps import Step
-from ports.scenario.transport import PortRequest, Wire
+from ports.scenario.transport import PortRequest, Transport
 from risk import settings
 from risk.directory import NotPermittedError
 from risk.requests import BulkMessage, ReplaceRequest
@@ -27,30 +27,30 @@ MORNING = "10:00:00"
 
 
 class Player:
-    """It outlives a restart, as the members and the away venues do."""
+    """Acts for the members, the operator and the away venues. Its state survives a restart."""
 
     engine: Engine
 
-    def __init__(self, wire: Wire) -> None:
-        self.wire = wire
+    def __init__(self, transport: Transport) -> None:
+        self.transport = transport
         self.ledger = Ledger()
         self._numbers = count(1)
         self._away_held = False
         self._away_modes: dict[str, str] = {}
 
     def prepare(self, engine: Engine) -> None:
-        """Call it before the engine's tasks run, so as to miss no record."""
+        """Attach to an engine. Call this before its tasks run, so that no record is missed."""
         self.engine = engine
-        engine.watchers.append(lambda record: self.ledger.watch(self.wire.relabel(record)))
+        engine.watchers.append(lambda record: self.ledger.watch(self.transport.relabel(record)))
         self._set_away()
 
     async def take(self, step: Step) -> None:
-        """Returns once the step is on its way; a control, once it binds."""
+        """Carry out a step. Return once a request is sent, or a risk control is in force."""
         request = self._request(step)
         if request is not None:
-            await self.wire.send(step.sender, request)
+            await self.transport.send(step.sender, request)
         elif isinstance(step, steps.Disconnect):
-            await self.wire.disconnect(step.sender)
+            await self.transport.disconnect(step.sender)
         elif step.sender == steps.MARKET:
             await self._operate(step)
         else:
@@ -60,7 +60,7 @@ class Player:
                 self.ledger.denied.append(Reason.NOT_PERMITTED)
 
     async def settle(self) -> None:
-        await self.wire.settle()
+        await self.transport.settle()
         await self.engine.wait_idle()
         await self.engine.wait_durable()
 
@@ -68,9 +68,9 @@ class Player:
         port = step.sender
         match step:
             case steps.Order():
-                terms = copy(step.terms)  # the gate writes on them, and a case may be played again
+                terms = copy(step.terms)  # the gate mutates terms, and a case may be played again
                 if step.expires:
-                    expire_at = _moment(self.engine.gate.day, step.expires)
+                    expire_at = _eastern_ns(self.engine.gate.day, step.expires)
                     terms.instructions = replace(terms.instructions, expire_at=expire_at)
                 return NewOrder(terms)
             case steps.BulkQuotes():
@@ -109,7 +109,10 @@ class Player:
                 await self._kill(author, step.firm)
 
     async def _kill(self, author: str, firm: str) -> None:
-        """A kill is confirmed only once routed orders are back, and a later step may free them."""
+        """Set the kill switch, and stop waiting for its confirmation once the exchange is idle.
+
+        The confirmation waits for routed orders, which may return only in a later step.
+        """
         await self.engine.risk_admin.require_control(author, Scope.FIRM, firm, f"kill {firm}")
 
         async def stop_waiting() -> None:
@@ -147,7 +150,7 @@ class Player:
                 self._away_modes[step.venue] = step.mode
                 self._set_away()
             case _:
-                await operator.advance_to(self._when(step))
+                await operator.advance_to(self._target_time_ns(step))
 
     def _set_away(self) -> None:
         away = self.engine.away
@@ -155,15 +158,15 @@ class Player:
             away.set_mode(venue, mode)
         away.hold() if self._away_held else away.release()
 
-    def _when(self, step: Step) -> int:
+    def _target_time_ns(self, step: Step) -> int:
         now, today = self.engine.clock.market_ns(), self.engine.gate.day
         if isinstance(step, steps.Wait):
             return now + step.duration_ns
         if not isinstance(step, steps.At):
-            return _moment(day_after(today), MORNING)
-        # Routing takes a little time, so a second has passed only once it is over.
-        moment = _moment(today, step.time)
-        return moment if now < moment + SECOND else _moment(day_after(today), step.time)
+            return _eastern_ns(day_after(today), MORNING)
+        # Routing advances the clock slightly, so a time counts as past only after its whole second.
+        moment = _eastern_ns(today, step.time)
+        return moment if now < moment + SECOND else _eastern_ns(day_after(today), step.time)
 
     async def queue(self, symbol: str, bids: bool) -> list[int]:
         return await self.engine.books.query(
@@ -175,5 +178,5 @@ class Player:
         return Exposure(account.gross(), account.net(), account.open_orders)
 
 
-def _moment(day: TradingDay, time: str) -> int:
+def _eastern_ns(day: TradingDay, time: str) -> int:
     return eastern_to_ns(dt.date.fromisoformat(day.date), time)

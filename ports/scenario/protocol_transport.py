@@ -18,23 +18,26 @@ from ports.client.client import CORES
 from ports.client.link import Link
 from ports.engine.engine import Engine
 from ports.order_entry import cboe_codes
-from ports.scenario.transport import PortRequest, Wire
+from ports.scenario.transport import PortRequest, Transport
 from ports.server.connection import serve_connection
 from risk.requests import BulkMessage
 
-# These are implied by other instructions, so they need not come back from the wire as stated.
+# Other instructions imply these, so they need not survive encoding and decoding unchanged.
 _IMPLIED: Final = ("route", "bulk")
 
 
-class ProtocolWire(Wire):
-    """What the protocol has no way to say enters its port directly, and is noted in `bypassed`."""
+class ProtocolTransport(Transport):
+    """A request that the protocol cannot express enters its port directly.
+
+    `bypassed` has a message for each such request.
+    """
 
     def __init__(self, protocol: str) -> None:
         self.protocol = protocol
         self.links: dict[str, Link] = {}
         self.bypassed: list[str] = []
-        self._days: dict[str, int] = {}  # on which each port last logged on
-        # On a wire a quote is known by its symbol and side, and in a scenario by its label.
+        self._days: dict[str, int] = {}  # the trading day on which each port last logged on
+        # The protocols identify a quote by its symbol and side, but a scenario uses a label.
         self._labels: dict[tuple[str, str], str] = {}
         self._ids: dict[tuple[str, str], str] = {}
 
@@ -45,7 +48,7 @@ class ProtocolWire(Wire):
 
     async def send(self, port: str, request: PortRequest) -> None:
         link = await self._link(port)
-        request = self._named(port, request)
+        request = self._with_quote_ids(port, request)
         try:
             link.post(self._as_sent(request, link.core.options))
         except ValueError as error:
@@ -58,7 +61,7 @@ class ProtocolWire(Wire):
         await trio.testing.wait_all_tasks_blocked()
 
     async def settle(self) -> None:
-        """The clients must have read their reports too, for a replace restates its order."""
+        """Also wait for the clients to read their reports, from which they build replaces."""
         await trio.testing.wait_all_tasks_blocked()
         await self.engine.wait_idle()
         await trio.testing.wait_all_tasks_blocked()
@@ -103,7 +106,7 @@ class ProtocolWire(Wire):
             task_status.started()
             await link.wait_until_ended()
 
-    def _named(self, port: str, request: PortRequest) -> PortRequest:
+    def _with_quote_ids(self, port: str, request: PortRequest) -> PortRequest:
         if isinstance(request, BulkMessage):
             entries = [replace(t, client_id=self._id_for(port, t)) for t in request.entries]
             return replace(request, entries=entries)
@@ -118,30 +121,35 @@ class ProtocolWire(Wire):
         return self._ids.get((port, label), label)
 
     def _as_sent(self, request: PortRequest, options: bool) -> PortRequest:
-        """Raises ValueError if the exchange would not read what the scenario says."""
+        """Return the request to send. Raise ValueError if the protocol would change its meaning."""
         if isinstance(request, BulkMessage):
             if any(t.client_id != quote_id(t.symbol, t.side) for t in request.entries):
-                raise ValueError("a port has one bid and one offer in a series, known by its side")
+                raise ValueError(
+                    "a port has one bid and one offer in a series, so each can have only one label"
+                )
         elif not isinstance(request, CancelOrder):
             size = request.terms.size if isinstance(request, NewOrder) else request.size or 0
             if self.protocol == "boe" and not 0 <= size <= MAX_ORDER_QTY:
                 raise ValueError(f"OrderQty is from 0 to {MAX_ORDER_QTY:,}")
         if isinstance(request, NewOrder):
             return NewOrder(
-                replace(request.terms, instructions=_carried(request.terms.instructions, options))
+                replace(
+                    request.terms,
+                    instructions=_require_encodable(request.terms.instructions, options),
+                )
             )
         return request
 
 
-def _carried(instructions: OrderInstructions, options: bool) -> OrderInstructions:
+def _require_encodable(instructions: OrderInstructions, options: bool) -> OrderInstructions:
     if instructions.peg is not PegType.NONE:
         instructions = replace(instructions, hidden=True)
     try:
-        carried = cboe_codes.from_wire(cboe_codes.to_wire(instructions, options), options)
+        decoded = cboe_codes.from_wire(cboe_codes.to_wire(instructions, options), options)
     except cboe_codes.TranslationError:
         return instructions  # the exchange will refuse it
     for name in instructions.__struct_fields__:
-        if name not in _IMPLIED and getattr(instructions, name) != getattr(carried, name):
+        if name not in _IMPLIED and getattr(instructions, name) != getattr(decoded, name):
             raise ValueError(
                 f"{name} {getattr(instructions, name)} with the order's other instructions"
             )

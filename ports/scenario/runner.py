@@ -1,7 +1,7 @@
 """Plays a case from its first step to its last.
 
-`Runner` holds the choices that others may make differently: which exchange it is, how requests
-travel (`wire`), and how the steps of a race are launched.
+A subclass of `Runner` can change which exchange is started (`open`) and how the steps of a
+`together` block are launched (`race`). The `Transport` decides how requests reach their ports.
 """
 
 import datetime as dt
@@ -21,55 +21,55 @@ from exchange.model.events import Event
 from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.engine.engine import Engine, open_engine
-from ports.scenario.checks import Finding, judge
+from ports.scenario.checks import Finding, evaluate
 from ports.scenario.player import MORNING, Player
 from ports.scenario.steps import Case, Expect, Restart, Step, Together
-from ports.scenario.transport import Wire
+from ports.scenario.transport import Transport
 
 # A Monday, with no holiday, half day or change of the clocks for more than two months.
 START: Final = eastern_to_ns(dt.date(2025, 9, 8), MORNING)
 _MAX_STEP_SECONDS: Final = 600.0
 
-# The story tells what a server would log. With no handler, Python would print warnings as well.
+# The narration already shows what the engine logs. With no handler, Python would print warnings.
 logging.getLogger("ports").addHandler(logging.NullHandler())
 
 
 @dataclass
-class Scene:
-    """A step, and what came of it."""
+class StepResult:
+    """A step and the events that it caused."""
 
     step: Step
     events: list[Event] = field(default_factory=list)
-    finding: Finding | None = None  # of an `expect` line
+    finding: Finding | None = None  # set only for an `expect` line
 
 
 @dataclass
-class Performance:
+class CaseResult:
     case: Case
-    opening: list[Event] = field(default_factory=list)  # what the exchange started with
-    scenes: list[Scene] = field(default_factory=list)
+    opening: list[Event] = field(default_factory=list)  # the events before the first step
+    step_results: list[StepResult] = field(default_factory=list)
 
     def failures(self) -> list[str]:
         return [
-            f"{self.case.path}:{scene.step.line}: "
-            f"expected {scene.step.text.removeprefix('expect ')}, but got {scene.finding.actual}"
-            for scene in self.scenes
-            if scene.finding and not scene.finding.holds
+            f"{self.case.path}:{each.step.line}: "
+            f"expected {each.step.text.removeprefix('expect ')}, but got {each.finding.actual}"
+            for each in self.step_results
+            if each.finding and not each.finding.holds
         ]
 
 
 class Runner:
-    """For one playing of one case."""
+    """Plays one case, once."""
 
-    def __init__(self, wire: Wire | None = None) -> None:
-        self.player = Player(wire or Wire())
+    def __init__(self, transport: Transport | None = None) -> None:
+        self.player = Player(transport or Transport())
         self.disk = MemoryDisk()
         self.clock: Clock | None = None
 
     def open(self, case: Case) -> AbstractAsyncContextManager[Engine]:
-        """Start the exchange, or start it again. It must be given to `player.prepare`."""
+        """Start or restart the exchange. An override must pass the engine to `player.prepare`."""
         self.clock = self.clock or Clock(wall_ns=START)
-        config = case.config(self.player.wire.protocol)
+        config = case.config(self.player.transport.protocol)
         return open_engine(config, self.disk, self.clock, prepare=self.player.prepare)
 
     def crashed(self) -> None:
@@ -84,30 +84,30 @@ class Runner:
             for own_steps in block.steps_by_sender():
                 senders.start_soon(run, own_steps)
 
-    async def play(self, case: Case) -> Performance:
-        performance, ahead = Performance(case), deque(case.steps)
-        performance.opening = self.player.ledger.events
+    async def play(self, case: Case) -> CaseResult:
+        result, remaining = CaseResult(case), deque(case.steps)
+        result.opening = self.player.ledger.events
         while True:
-            with trio.CancelScope() as power:
-                async with self.open(case) as engine, trio.open_nursery() as wires:
-                    await self.player.wire.attach(engine, wires)
+            with trio.CancelScope() as crash:
+                async with self.open(case) as engine, trio.open_nursery() as connections:
+                    await self.player.transport.attach(engine, connections)
                     await self.player.settle()
-                    while ahead and not isinstance(ahead[0], Restart):
-                        performance.scenes.append(await self._scene(case, ahead.popleft()))
-                    # Even the last exchange is cut off: a clean stop would add to the last step.
-                    power.cancel()
-            if not ahead:
-                return performance
+                    while remaining and not isinstance(remaining[0], Restart):
+                        result.step_results.append(await self._play_step(case, remaining.popleft()))
+                    # The last run also ends in a crash: a clean stop would add events to its step.
+                    crash.cancel()
+            if not remaining:
+                return result
             self.crashed()
-            restart = ahead.popleft()
+            restart = remaining.popleft()
             if not (isinstance(restart, Restart) and restart.unseen):
                 self.player.ledger.begin_step()
-                performance.scenes.append(Scene(restart, self.player.ledger.events))
+                result.step_results.append(StepResult(restart, self.player.ledger.events))
 
-    async def _scene(self, case: Case, step: Step) -> Scene:
+    async def _play_step(self, case: Case, step: Step) -> StepResult:
         player = self.player
         if isinstance(step, Expect):
-            return Scene(step, finding=await judge(step, player))
+            return StepResult(step, finding=await evaluate(step, player))
         player.ledger.begin_step()
         try:
             with trio.fail_after(_MAX_STEP_SECONDS):
@@ -115,9 +115,9 @@ class Runner:
                 await player.settle()
         except InputError as error:
             raise InputError(f"{case.path}:{step.line}: {error}") from None
-        return Scene(step, player.ledger.events)
+        return StepResult(step, player.ledger.events)
 
 
-def play_case(case: Case, wire: Wire | None = None) -> Performance:
-    """On a virtual clock of its own."""
-    return trio.run(Runner(wire).play, case, clock=MockClock(autojump_threshold=0))
+def play_case(case: Case, transport: Transport | None = None) -> CaseResult:
+    """Play a case in a new trio run, on a virtual clock."""
+    return trio.run(Runner(transport).play, case, clock=MockClock(autojump_threshold=0))

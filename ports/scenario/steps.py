@@ -1,4 +1,4 @@
-"""A scenario once it is read: plain values, with no exchange behind them."""
+"""A parsed scenario, as plain values that need no running exchange."""
 
 from dataclasses import dataclass, field
 
@@ -12,7 +12,8 @@ from exchange.rules.round_lots import FIXED, with_round_lot
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.config.model import Config
 
-MARKET = "market"  # the sender of what the operator and other venues do; no firm is lower case
+# The sender of the operator's and away venues' steps. Firms are upper case, so none can clash.
+MARKET = "market"
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class MassCancel(Step):
 
 @dataclass(frozen=True)
 class AddSymbol(Step):
-    """A symbol declared after an order named it. Any other is there from the start."""
+    """A symbol declared after an order named it. Other symbols are listed from the start."""
 
     listing: Listing
 
@@ -86,7 +87,7 @@ class QuoteAway(Step):
 class SaleAway(Step):
     symbol: str
     price: int
-    size: int  # 0: a round lot
+    size: int  # 0 means one round lot
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,8 @@ class Disconnect(Step):
 
 @dataclass(frozen=True)
 class Restart(Step):
-    unseen: bool = False  # it counts as part of the step before, whose answer and trades stand
+    # If set, the restart is part of the previous step, whose answer and trades stay checkable.
+    unseen: bool = False
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ class Together(Step):
     steps: tuple[Step, ...]
 
     def steps_by_sender(self) -> list[list[Step]]:
-        """Each sender's steps, in their order. The senders race."""
+        """Return each sender's steps in order. Different senders run concurrently."""
         senders: dict[str, list[Step]] = {}
         for step in self.steps:
             senders.setdefault(step.sender, []).append(step)
@@ -162,7 +164,7 @@ class Together(Step):
 
 @dataclass(frozen=True)
 class Check:
-    """One thing to look at. What is wanted is spelt as `ports.scenario.checks` spells facts."""
+    """One condition of an `expect` line, with values formatted as `ports.scenario.checks` does."""
 
     topic: str  # answer, order, trades, bids, asks, sscb, symbol or exposure
     subject: str = ""  # the label, symbol, firm or port
@@ -172,14 +174,14 @@ class Check:
 
 @dataclass(frozen=True)
 class Expect(Step):
-    """It holds if all the checks of any one alternative do."""
+    """An `expect` line. It holds if every check of at least one alternative holds."""
 
     alternatives: tuple[tuple[Check, ...], ...]
 
 
 @dataclass(frozen=True)
 class Case:
-    """The file's opening lines followed by the case's own."""
+    """One case, built from the file's opening lines followed by the case's own lines."""
 
     path: str
     name: str
@@ -198,7 +200,7 @@ class Case:
         ]
         rules = RULEBOOKS[self.venue]
         symbols = [with_round_lot(listing, self.round_lots, rules) for listing in self.symbols]
-        if not rules.options:  # a case may be played under any rulebook
+        if not rules.options:  # an options case may also be played under an equities rulebook
             symbols = [replace(listing, allocation="") for listing in symbols]
         return Config(
             symbols,

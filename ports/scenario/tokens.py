@@ -1,4 +1,4 @@
-"""The single words of a scenario. Each reader gives a value, or says what would be right."""
+"""Reads single words. Each reader returns a value, or raises an error that says what to write."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -21,7 +21,7 @@ _RESERVED: Final = ("none", "and", "or")
 
 
 def quoted(word: str) -> str:
-    """A user's word, short and with nothing in it that a terminal would obey."""
+    """Quote a user's word for a message, shortened and with control characters escaped."""
     return repr(word if len(word) <= 40 else word[:40] + "...")
 
 
@@ -32,7 +32,7 @@ def unknown(word: str, what: str, known: Iterable[str]) -> InputError:
     if close:
         hint = f"did you mean {by_lower[close[0]]}?"
     else:
-        hint = f"use one of: {', '.join(names[:40])}" if names else "there is none yet"
+        hint = f"use one of: {', '.join(names[:40])}" if names else "none has been declared yet"
     return InputError(f"unknown {what} {quoted(word)}; {hint}")
 
 
@@ -59,7 +59,7 @@ def at_least(words: list[str], count: int, usage: str) -> list[str]:
 
 
 def pairs(words: list[str], known: Collection[str], what: str = "field") -> dict[str, str]:
-    """`key=value` words."""
+    """Read `key=value` words. Each key must be in `known`, and may appear only once."""
     found: dict[str, str] = {}
     for word in words:
         key, _, value = word.partition("=")
@@ -94,7 +94,7 @@ def label(word: str) -> str:
 
 
 def size(word: str) -> int:
-    """Any whole number: whether it is a valid size is for the exchange to say."""
+    """Read an order's size. Any whole number is accepted, because the exchange validates it."""
     if not _WHOLE.fullmatch(word):
         raise InputError(f"{quoted(word)} is not a size; use a whole number, as in 100")
     return max(-MAX_SIZE, min(int(word), MAX_SIZE + 1))
@@ -102,12 +102,14 @@ def size(word: str) -> int:
 
 def count(word: str, what: str, least: int = 0, most: int = MAX_SIZE) -> int:
     if not _WHOLE.fullmatch(word) or not least <= int(word) <= most:
-        raise InputError(f"{what} is a whole number from {least} to {most}, not {quoted(word)}")
+        raise InputError(
+            f"{what} must be a whole number from {least} to {most}, not {quoted(word)}"
+        )
     return int(word)
 
 
 def limit(word: str) -> int:
-    """An order's price. Whether it is a valid one is for the exchange to say."""
+    """Read an order's price. Any number is accepted, because the exchange validates it."""
     if word == "market":
         return NO_PRICE
     if not _NUMBER.fullmatch(word):
@@ -122,7 +124,7 @@ def stop(word: str) -> int:
 
 
 def price(word: str) -> int:
-    """A price that no exchange checks: a close, a quote, a sale, or one that is expected."""
+    """Read and validate the price of a close, an away quote, a sale or an `expect` line."""
     if not _NUMBER.fullmatch(word) or parse_price(word) == BAD_PRICE:
         raise InputError(
             f"{quoted(word)} is not a price; use a number above 0 with at most four decimals"
@@ -131,12 +133,12 @@ def price(word: str) -> int:
 
 
 def amount(word: str, what: str) -> int:
-    """A signed number with at most four decimals, in 1/10,000."""
+    """Read a signed number with at most four decimals, and return it in units of 1/10,000."""
     if _NUMBER.fullmatch(word) and abs(Decimal(word)) < 10**13:
         scaled = Decimal(word) * DOLLAR
         if scaled == int(scaled):
             return int(scaled)
-    raise InputError(f"{what} is a number with at most four decimals, not {quoted(word)}")
+    raise InputError(f"{what} must be a number with at most four decimals, not {quoted(word)}")
 
 
 def time_of_day(word: str) -> str:

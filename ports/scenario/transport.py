@@ -10,27 +10,27 @@ from risk.requests import BulkMessage, ReplaceRequest
 PortRequest = NewOrder | ReplaceRequest | CancelOrder | BulkMessage
 
 
-class Wire:
-    """No wire at all: a request enters its port as it is. Subclasses speak a protocol."""
+class Transport:
+    """Passes each request straight to its port. A subclass sends it over a protocol instead."""
 
-    protocol = "direct"  # of the ports that the exchange is set up with
+    protocol = "direct"  # the protocol with which the exchange's ports are configured
 
     async def attach(self, engine: Engine, nursery: trio.Nursery) -> None:
         """Called whenever an exchange starts. `nursery` lasts as long as that exchange."""
         self.engine = engine
 
     async def send(self, port: str, request: PortRequest) -> None:
-        """Returns once it is on its way."""
+        """Send a request, without waiting for its answer."""
         await self.engine.ports[port].enter([request])
 
     async def disconnect(self, port: str) -> None:
-        """The port's connection drops. Its next request comes on a new one."""
+        """Drop the port's connection. The port's next request uses a new connection."""
         if self.engine.ports[port].spec.cancel_on_disconnect:
             await self.engine.risk_admin.cancel_on_disconnect(self.engine.ports[port])
 
     async def settle(self) -> None:
-        """Returns once the exchange has read all that was sent."""
+        """Wait until the exchange has read every request that was sent."""
 
     def relabel(self, record: Record) -> Record:
-        """The record with the scenario's labels, where a protocol names orders otherwise."""
+        """Return the record with the scenario's labels in place of any ids that a protocol set."""
         return record

@@ -1,4 +1,6 @@
-"""Events in plain words, with the rule beside each decision. Nothing here does any I/O.
+"""Describes events in plain words, and cites the rule behind each decision.
 
-It may import `risk` and `exchange`, but not the engine.
+`narrator` describes a stream of events, `explain` one order's history, and `export` the whole
+journal as rows. This package does no I/O. It may import `risk` and `exchange`, but not
+the engine.
 """

@@ -1,4 +1,4 @@
-"""The away quotes as a story goes along.
+"""Tracks the away quotes while a stream of events is described.
 
 An order's event has the NBBO, but not whether that was an away venue's or this book's own.
 Regulation NMS Rules 610 and 611 are about away quotes only, so a citation needs to know.
@@ -33,7 +33,7 @@ class AwayPrices:
         self._posted: dict[int, _Price] = {}  # by order id
         self._posted_at: Counter[_Price] = Counter()
         self._tick_tables: dict[str, str] = {}
-        # A story that starts in the middle of a day has missed the quotes before that.
+        # False until a day starts: a stream that begins in mid-day lacks the earlier quotes.
         self._complete = False
 
     def note(self, event: Event) -> None:
@@ -60,9 +60,9 @@ class AwayPrices:
             self._posted_at[new] += 1
 
     def obstacle(self, event: OrderEvent, rulebook: Rulebook) -> Obstacle:
-        """For an order that was adjusted, or ranked at the locking price, by this event."""
-        why = event.extras.status_reason if event.extras else Reason.NONE
-        if why is not Reason.PRICE_ADJUSTED and why is not Reason.LOCKING_PRICE:
+        """Find whose price made this event adjust the order or rank it at the locking price."""
+        reason = event.extras.status_reason if event.extras else Reason.NONE
+        if reason is not Reason.PRICE_ADJUSTED and reason is not Reason.LOCKING_PRICE:
             return Obstacle.UNKNOWN
         terms, buy = event.terms, event.terms.side is Side.BUY
         quotes = self._quotes.get(terms.symbol)
@@ -73,7 +73,7 @@ class AwayPrices:
         ticks = TICK_TABLES[self._tick_tables.get(terms.symbol) or rulebook.ticks]
         next_price = ticks.tick_above(event.price) if buy else ticks.tick_below(event.price)
         beyond_next = away - next_price if buy else next_price - away
-        # An adjusted order rests a tick short of its obstacle, and the other kind rests at it.
-        if away and (beyond_next <= 0 if why is Reason.PRICE_ADJUSTED else beyond_next < 0):
+        # An adjusted order rests a tick short of the obstacle. The other kind is ranked at it.
+        if away and (beyond_next <= 0 if reason is Reason.PRICE_ADJUSTED else beyond_next < 0):
             return Obstacle.AWAY_QUOTE
         return Obstacle.THIS_BOOK if self._complete else Obstacle.UNKNOWN

@@ -1,8 +1,8 @@
-"""The words and the rule for one event.
+"""Chooses the explanation and the rule to cite for one event.
 
-`exchange.rules.reason_codes` has one entry for each reason, but several reasons cover more than one
-rule.
-Members get the reason on the wire, so it stays as it is, and the order's terms and prices decide.
+`exchange.rules.reason_codes` has one entry for each reason, but some reasons cover several rules.
+Members receive the reason on the wire, so it cannot be split. This module picks the exact rule from
+the order's terms and prices instead.
 """
 
 from typing import Final, NamedTuple
@@ -20,10 +20,10 @@ from ports.story.away_prices import Obstacle
 
 class Cause(NamedTuple):
     words: str
-    topic: str = ""  # as `exchange.rules.reason_codes.citation` takes it
+    topic: str = ""  # the topic for `exchange.rules.reason_codes.citation`
 
 
-# Where a reason reads differently as the cause of a cancel.
+# Reasons that need different wording when they cause a cancel.
 _CANCELS: Final = {
     Reason.HOURS: "it cannot wait, and its trading hours have not begun",
     Reason.HALTED: "it cannot wait, and the symbol is halted",
@@ -39,7 +39,7 @@ def usual(reason: Reason) -> Cause:
 
 
 def of_cancel(event: OrderEvent, was_resting: bool = False) -> Cause:
-    """`was_resting` bears on the rule alone: the words are true either way."""
+    """Explain a cancel. `was_resting` affects only the rule cited, and not the words."""
     reason, terms = event.reason, event.terms
     words, topic = usual(reason)
     if reason is Reason.SHORT_SALE_PRICE:
@@ -63,8 +63,10 @@ def of_cancel(event: OrderEvent, was_resting: bool = False) -> Cause:
 
 
 def _of_cancelled_short(terms: OrderTerms, was_resting: bool) -> Cause:
-    """An order that would have been routed falls under the rule on routing short sales. Any
-    other has only failed the price test."""
+    """Cite the rule on routing short sales for an order that would otherwise have been routed.
+
+    Any other order has only failed the price test.
+    """
     flags = OrderFlags(terms.instructions)
     if flags.directed_iso:
         words = "under the breaker a short sale is routed only to post away, and this one cannot"
@@ -91,14 +93,14 @@ def of_stop(terms: OrderTerms) -> Cause:
     return Cause(REASON_CODES[Reason.STOP].description, "stop-limit" if terms.price else "stop")
 
 
-def of_standing(event: OrderEvent, obstacle: Obstacle = Obstacle.UNKNOWN) -> Cause:
-    """Why an order waits, or works at another price than its limit."""
+def of_status_reason(event: OrderEvent, obstacle: Obstacle = Obstacle.UNKNOWN) -> Cause:
+    """Explain why an order waits, or works at a price other than its limit."""
     why = event.extras.status_reason if event.extras else Reason.NONE
     instructions = event.terms.instructions
     if why is Reason.STOP:
         return of_stop(event.terms)
     if why is Reason.LOCKING_PRICE and event.displayed_size:
-        return Cause(REASON_CODES[why].description, "sliding")  # Rule 610 is the one about display
+        return Cause(REASON_CODES[why].description, "sliding")  # Rule 610 covers displayed orders
     # Only these two kinds of order can be held back by an order on this book.
     post_only = why is Reason.PRICE_ADJUSTED and instructions.post_only
     has_minimum = why is Reason.LOCKING_PRICE and instructions.min_size > 0

@@ -1,4 +1,4 @@
-"""Which risk settings bound a request, going by the audit trail and the gate's numbers."""
+"""Finds the risk settings that applied to a request, from the audit trail and its `gate_seq`."""
 
 from typing import Final
 
@@ -30,8 +30,11 @@ class Limit(Struct):
     rule: str
 
 
-class Controls:
-    """It tells only what `reader` may know. A `reader` of None may know everything."""
+class SettingHistory:
+    """Every change of a risk setting so far, with each port's owner and each firm's sponsor.
+
+    Results include only what the firm `reader` may see. A `reader` of None may see everything.
+    """
 
     def __init__(self, reader: str | None = None) -> None:
         self._reader = reader
@@ -51,42 +54,45 @@ class Controls:
         return self._owners.get(port, "")
 
     def reader_controls(self, port: str) -> bool:
-        """At this point in the journal: the port may have had another owner, or its firm another
-        sponsor. The owner is unknown if the journal's first files have been taken away."""
+        """Return whether the reader controls the port at this point in the journal.
+
+        The port's owner and that firm's sponsor can change over time. The owner is unknown if the
+        journal's first files have been removed.
+        """
         owner = self.owner(port)
         return not owner or self._reader in (None, owner, self._sponsors.get(owner))
 
     def passed(
         self, port: str, answer: OrderEvent, before: OrderEvent | None, rulebook: Rulebook
     ) -> list[Limit]:
-        """Every layer's settings that an accepted order or replace was checked against."""
+        """Return every setting, whoever set it, that an accepted order or replace passed."""
         smaller = before is not None and only_reduces_size(before.terms, answer.terms)
         limits = self.in_force(port, answer.gate_seq, rulebook)
         return [limit for limit in limits if limit.setting == "max_rate" or not smaller]
 
-    def in_force(self, port: str, number: int, rulebook: Rulebook) -> list[Limit]:
+    def in_force(self, port: str, gate_seq: int, rulebook: Rulebook) -> list[Limit]:
         return [
             Limit(
                 change.setting,
                 change_words(change),
                 change.author,
-                _place(change),
+                _target(change),
                 citation(rulebook, _TOPICS.get(change.setting, "risk")),
             )
-            for change in self._latest(port, number)
+            for change in self._latest(port, gate_seq)
             if change.new is not None
             and not (change.setting == "market_orders" and rulebook.options)
-            and may_read(self._reader, _place(change), port, self.owner(port))
+            and may_read(self._reader, _target(change), port, self.owner(port))
         ]
 
     def with_setting(self, reject: Reject) -> Reject:
-        """The refusal, with its setting and as much of the value as the reader may know."""
+        """Return the reject with its setting named, and with the value if the reader may see it."""
         if reject.set_by and not reject.setting:
-            reject = self._traced(reject)
+            reject = self._with_inferred_setting(reject)
         return as_seen_by(self._reader, reject, self.owner(reject.port))
 
-    def _traced(self, reject: Reject) -> Reject:
-        """Release 0.1.0 did not store the setting. Often only one in force can have been it."""
+    def _with_inferred_setting(self, reject: Reject) -> Reject:
+        """Release 0.1.0 did not store the setting. Infer it if only one setting in force fits."""
         names = possible_settings(reject)
         found = [
             change
@@ -97,10 +103,10 @@ class Controls:
             return reject
         (change,) = found
         limit = None if isinstance(change.new, list) else change.new
-        return replace(reject, setting=change.setting, on=_place(change), limit=limit)
+        return replace(reject, setting=change.setting, on=_target(change), limit=limit)
 
-    def _latest(self, port: str, number: int) -> list[SettingChanged]:
-        """A change binds the requests with a higher number, whenever they were recorded."""
+    def _latest(self, port: str, gate_seq: int) -> list[SettingChanged]:
+        """A change applies to every request with a higher `gate_seq`, whenever it was recorded."""
         firm = self.owner(port)
         own = ((Scope.PORT, port), (Scope.FIRM, firm))
         sponsor = (Scope.FIRM, self._sponsors.get(firm, ""))
@@ -108,10 +114,10 @@ class Controls:
         for change in self._changes:
             where = (change.scope, change.name)
             binds = where in own or (where == sponsor and change.setting in _CREDIT)
-            if binds and change.gate_seq < number:
+            if binds and change.gate_seq < gate_seq:
                 latest[where, change.author, change.setting] = change
         return list(latest.values())
 
 
-def _place(change: SettingChanged) -> str:
+def _target(change: SettingChanged) -> str:
     return f"{change.scope} {change.name}"

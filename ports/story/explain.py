@@ -1,4 +1,4 @@
-"""One order's life, from the journal's records: its checks, the NBBO, and each decision's rule."""
+"""Builds one order's history from the journal: its risk checks, the NBBO, and the rules applied."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -14,17 +14,19 @@ from exchange.model.prices import format_price
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import to_eastern
 from ports.story.away_prices import AwayPrices, Obstacle
-from ports.story.controls import Controls, Limit
+from ports.story.controls import Limit, SettingHistory
 from ports.story.narrator import Narrator
 from ports.story.refusals import ShownLimit, setting_of, shown_limit
 from ports.story.wording import describe
 
-MAX_LIVES: Final = 20  # an id may be used on every port and every day: the latest are told
+MAX_LIVES: Final = 20  # a ClOrdID can recur on each port and day; the latest uses are returned
 _BASE_36: Final = re.compile(r"[0-9A-Za-z]{1,20}")
 
 
 class Moment(Struct):
-    time: str  # the market's, in ISO 8601
+    """One event in an order's history. The field names are JSON keys."""
+
+    time: str  # on the market's clock, in ISO 8601
     event: str
     words: str
     rule: str
@@ -33,15 +35,17 @@ class Moment(Struct):
     nbb: str | None
     nbo: str | None
     breaker: bool
-    passed: list[Limit] | None = None  # where an order or a replace was accepted
-    in_force: list[Limit] | None = None  # where one was refused
-    # Of a refusal by a setting.
+    passed: list[Limit] | None = None  # set if an order or a replace was accepted
+    in_force: list[Limit] | None = None  # set if an order or a replace was refused
+    # The remaining fields are set if a risk setting caused a refusal.
     setting: str = ""
     on: str = ""  # "port F1" or "firm FUND"
     limit: ShownLimit | UnsetType = UNSET  # left out for a list, or if the reader may not know it
 
 
 class Life(Struct):
+    """One order's whole history. The field names are JSON keys."""
+
     client_id: str  # its first ClOrdID
     order_id: str | None  # in base 36; None if it was refused
     port: str
@@ -65,17 +69,17 @@ def explain(
     ports: Collection[str] | None = None,
     reader: str | None = None,
 ) -> list[Life]:
-    """Every order that `order` names; with `ports`, only orders of those ports.
+    """Return the history of every order that `order` names, only on `ports` if they are given.
 
-    `order` is any ClOrdID that the order had, PORT:ClOrdID, or its OrderID. A life says
-    nothing of the other side of a trade. With `reader`, a firm that controls those ports, it says
-    nothing either of the settings that this firm may not read.
+    `order` is any ClOrdID that the order had, PORT:ClOrdID, or its OrderID. A history never
+    identifies the other side of a trade. If `reader` names a firm that controls those ports, the
+    settings that this firm may not read are left out too.
     """
     search = _Search(order, ports, reader)
     for record in records:
         search.read(record)
     found = search.by_client_id
-    # Short ClOrdIDs such as b1 are base 36 too, so beside them only the exact spelling counts.
+    # A ClOrdID such as b1 is also valid base 36. If one matched, an OrderID must match exactly.
     for entries in search.by_order_id:
         exact = order == order_id_text(entries[0].event.order_id)
         if not found or (exact and not any(entries is other for other in found)):
@@ -84,7 +88,10 @@ def explain(
 
 
 class _Search:
-    """One pass. A later id may be the one asked for, so open orders' events are kept meanwhile."""
+    """Finds the orders in one pass over the journal.
+
+    It keeps the events of every open order, because a later replace may give one the id sought.
+    """
 
     def __init__(self, order: str, ports: Collection[str] | None, reader: str | None) -> None:
         self._ports = ports
@@ -93,11 +100,11 @@ class _Search:
         self._qualified = (port, client_id)
         self._order_id = int(order, 36) if _BASE_36.fullmatch(order) else -1
         self._open: dict[int, list[_Entry]] = {}
-        self._wanted: dict[int, list[_Entry]] = {}  # kept once finished, for late cancels
+        self._selected: dict[int, list[_Entry]] = {}  # kept after they finish, for late cancels
         self._named: set[int] = set()
         self._breakers: dict[str, bool] = {}
         self._away = AwayPrices()
-        self.controls = Controls(reader)
+        self.controls = SettingHistory(reader)
         self.venue = "edgx"
         self.by_client_id: list[list[_Entry]] = []
         self.by_order_id: list[list[_Entry]] = []
@@ -106,10 +113,10 @@ class _Search:
         for event in record.events:
             self._away.note(event)
             if isinstance(event, OrderEvent):
-                if self._is_told(event.terms.port):
+                if self._is_included(event.terms.port):
                     self._order_event(event)
             elif isinstance(event, Reject):
-                if self._is_told(event.port):
+                if self._is_included(event.port):
                     self._refusal(event)
             elif isinstance(event, SymbolEvent):
                 self._breakers[event.symbol] = event.breaker_days > 0
@@ -118,10 +125,10 @@ class _Search:
             else:
                 self.controls.note(event)
 
-    def _is_told(self, port: str) -> bool:
+    def _is_included(self, port: str) -> bool:
         return self._ports is None or (port in self._ports and self.controls.reader_controls(port))
 
-    def _names(self, port: str, *client_ids: str) -> bool:
+    def _is_asked_for(self, port: str, *client_ids: str) -> bool:
         if self._order in client_ids:
             return bool(self._order)
         return port == self._qualified[0] and self._qualified[1] in filter(None, client_ids)
@@ -131,31 +138,31 @@ class _Search:
         entries = self._open.setdefault(event.order_id, [])
         obstacle = self._away.obstacle(event, RULEBOOKS[self.venue])
         entries.append(_Entry(event, self._breakers.get(terms.symbol, False), obstacle))
-        if self._names(terms.port, terms.client_id, event.other_client_id):
-            self._want(event.order_id, entries)
+        if self._is_asked_for(terms.port, terms.client_id, event.other_client_id):
+            self._select(event.order_id, entries)
         if event.order_id == self._order_id and not self.by_order_id:
-            self._wanted[event.order_id] = entries
+            self._selected[event.order_id] = entries
             self.by_order_id.append(entries)
         if event.status is OrderStatus.FILLED or event.status is OrderStatus.CANCELLED:
             del self._open[event.order_id]
 
     def _refusal(self, reject: Reject) -> None:
         entry = _Entry(reject, self._breakers.get(reject.symbol, False))
-        named = self._names(reject.port, reject.client_id)
-        entries = self._open.get(reject.order_id) or self._wanted.get(reject.order_id)
+        named = self._is_asked_for(reject.port, reject.client_id)
+        entries = self._open.get(reject.order_id) or self._selected.get(reject.order_id)
         if entries is None and not reject.order_id and reject.action is not RequestType.NEW:
-            named = named or self._names(reject.port, reject.original_id)
+            named = named or self._is_asked_for(reject.port, reject.original_id)
         if entries is not None and reject.action is not RequestType.NEW:
             entries.append(entry)
             if named:
-                self._want(reject.order_id, entries)
+                self._select(reject.order_id, entries)
         elif named:
             self._add([entry])
 
-    def _want(self, order_id: int, entries: list[_Entry]) -> None:
+    def _select(self, order_id: int, entries: list[_Entry]) -> None:
         if order_id not in self._named:
             self._named.add(order_id)
-            self._wanted[order_id] = entries
+            self._selected[order_id] = entries
             self._add(entries)
 
     def _add(self, entries: list[_Entry]) -> None:
@@ -163,7 +170,7 @@ class _Search:
         del self.by_client_id[:-MAX_LIVES]
 
 
-def _life(entries: list[_Entry], limits: Controls, venue: str) -> Life:
+def _life(entries: list[_Entry], controls: SettingHistory, venue: str) -> Life:
     first = entries[0].event
     states = [entry.event for entry in entries if isinstance(entry.event, OrderEvent)]
     if isinstance(first, OrderEvent):
@@ -174,16 +181,18 @@ def _life(entries: list[_Entry], limits: Controls, venue: str) -> Life:
         client_id,
         order_id_text(states[0].order_id) if states else None,
         port,
-        limits.owner(port),
+        controls.owner(port),
         venue,
         describe(first.terms) if first.terms else "a request that names no open order",
         (states[-1].status if states else OrderStatus.REJECTED).value,
         states[-1].filled if states else 0,
-        _moments(entries, port, limits, venue),
+        _moments(entries, port, controls, venue),
     )
 
 
-def _moments(entries: list[_Entry], port: str, limits: Controls, venue: str) -> list[Moment]:
+def _moments(
+    entries: list[_Entry], port: str, controls: SettingHistory, venue: str
+) -> list[Moment]:
     rulebook = RULEBOOKS[venue]
     narrator = Narrator(rulebook)
     moments = []
@@ -192,12 +201,12 @@ def _moments(entries: list[_Entry], port: str, limits: Controls, venue: str) -> 
         passed = in_force = None
         if isinstance(event, OrderEvent):
             if event.event_type in (OrderEventType.ACCEPTED, OrderEventType.REPLACED):
-                passed = limits.passed(port, event, before, rulebook)
+                passed = controls.passed(port, event, before, rulebook)
             before = event
         else:
-            event = limits.with_setting(event)
+            event = controls.with_setting(event)
             if event.action is not RequestType.CANCEL:
-                in_force = limits.in_force(port, event.gate_seq, rulebook)
+                in_force = controls.in_force(port, event.gate_seq, rulebook)
         moments += [
             Moment(
                 to_eastern(event.time).isoformat(timespec="microseconds"),

@@ -38,18 +38,18 @@ COLUMNS: Final = (
     *("fill_size", "fill_price", "liquidity", "match_id", "venue", "nbb", "nbo"),
     *("reason", "words", "rule"),
 )
-# What members and operators typed, and ids that may be all digits.
+# The columns that hold users' text, or ids that may consist only of digits.
 _TEXT_COLUMNS: Final = ("symbol", "port", "client_id", "other_id", "order_id", "venue", "words")
-# Nobody needs these to read the record, and they help to guess a token or a password.
+# These digests are left out, because they would help someone to guess a token or a password.
 _SECRETS: Final = ("token_sha256", "configured_sha256", "password_sha256")
-_GUESSED: Final = re.compile(
+_READ_AS_DATE_OR_BOOLEAN: Final = re.compile(
     r"true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /.-]*[0-9][ ,0-9/.-]*",
     re.IGNORECASE,
 )
 
 
 def rows(records: Iterable[Record]) -> Iterator[tuple[Row, Event]]:
-    """One for each event. Prices are dollars, times Eastern, and ids as members see them."""
+    """Yield a row for each event, with dollar prices, Eastern times and ids as members see them."""
     narrator = Narrator(RULEBOOKS["edgx"])
     for record in records:
         for number, event in enumerate(record.events, start=record.first_event_seq):
@@ -68,7 +68,7 @@ def rows(records: Iterable[Record]) -> Iterator[tuple[Row, Event]]:
 
 
 def _time(event: Event, record: Record) -> int:
-    """The audit trail carries wall-clock times; a row's is always the market's."""
+    """Return the time on the market's clock. Audit events carry wall-clock times instead."""
     if isinstance(event, OrderEvent | Reject | SymbolEvent | AuctionEvent | AwayQuote | Sale):
         return event.time or record.time
     return record.time
@@ -164,12 +164,12 @@ def for_spreadsheet(row: Row) -> Row:
 def as_text(cell: str) -> str:
     """An apostrophe keeps a cell from being read as a formula, a number or a date."""
     cell = printable(cell)
-    guessed = (cell and not cell[0].isalpha()) or _GUESSED.fullmatch(cell)
-    return f"'{cell}" if guessed else cell
+    is_converted = (cell and not cell[0].isalpha()) or _READ_AS_DATE_OR_BOOLEAN.fullmatch(cell)
+    return f"'{cell}" if is_converted else cell
 
 
 def recorded(value: object) -> Any:
-    """An event as it is stored, under the keys of `export_keys`, with prices in 1/10,000 dollar."""
+    """Return an event as stored, with the keys in `export_keys` and prices in 1/10,000 dollar."""
     if isinstance(value, CompiledMessage | msgspec.Struct):
         fields = zip(FIELD_KEYS[type(value)], fields_of(value).values(), strict=True)
         return {key: recorded(item) for key, item in fields if key not in _SECRETS}

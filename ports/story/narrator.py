@@ -1,4 +1,4 @@
-"""Tells a stream of events. It remembers each order and symbol, so as to say what changed."""
+"""Describes a stream of events. It remembers each order and symbol so it can say what changed."""
 
 from collections.abc import Callable, Iterable
 from typing import Final
@@ -22,7 +22,7 @@ from exchange.rules.trading_hours import to_eastern
 from ports.story import causes
 from ports.story.away_prices import AwayPrices, Obstacle
 from ports.story.causes import Cause
-from ports.story.orders import HeldBack, OrderTeller, left, where_filled
+from ports.story.orders import HeldBack, OrderDescriber, left, where_filled
 from ports.story.wording import Line, printable, setting_words
 
 _AUCTIONS: Final = {
@@ -33,10 +33,10 @@ _AUCTIONS: Final = {
 
 
 class Narrator:
-    """`name` turns a ClOrdID into what the story calls its order.
+    """Turns events into lines of text. `name` maps a ClOrdID to the order's name in those lines.
 
-    With `both_sides`, a trade is one line that names both orders. Without it, nothing is said of
-    an order but in the lines of its own events.
+    With `both_sides`, a trade is one line that names both orders. Without it, an order is mentioned
+    only in the lines for its own events.
     """
 
     def __init__(
@@ -53,13 +53,13 @@ class Narrator:
 
     def use(self, rulebook: Rulebook) -> None:
         self._rulebook = rulebook
-        self._teller = OrderTeller(rulebook)
+        self._describer = OrderDescriber(rulebook)
 
     def describe_all(self, events: Iterable[Event]) -> list[Line]:
         return [line for event in events for line in self.describe(event)]
 
     def describe(self, event: Event, obstacle: Obstacle | None = None) -> list[Line]:
-        """A caller that leaves out the away quotes gives each order event's `obstacle`."""
+        """Describe one event. A caller that skips the away quotes must supply `obstacle`."""
         return [Line(printable(line.words), line.rule) for line in self._lines(event, obstacle)]
 
     def _lines(self, event: Event, obstacle: Obstacle | None) -> list[Line]:
@@ -70,7 +70,7 @@ class Narrator:
             case Reject():
                 is_new = event.action in (RequestType.NEW, RequestType.QUOTE)
                 name = self._name(event.client_id if is_new else event.original_id)
-                return [self._teller.refusal(name, event)]
+                return [self._describer.refusal(name, event)]
             case SymbolEvent():
                 return self._symbol(event)
             case AuctionEvent() if not event.indicative:
@@ -83,31 +83,33 @@ class Narrator:
         if event.event_type is OrderEventType.LIFTED or (
             event.event_type is OrderEventType.PLACED and not _has_place(event)
         ):
-            return []  # bookkeeping: the event before or after it has the news
+            return []  # the event before or after this one describes the change
         before = self._orders.pop(event.order_id, None)
-        held = self._why_held_back(event, before, obstacle)
+        held = self._held_back_causes(event, before, obstacle)
         if event.leaves:
             self._orders[event.order_id] = event
         fill = event.fill
         if not (self._both_sides and fill and fill.contra_id):
-            return [self._teller.describe(self._name(event.terms.client_id), event, before, held)]
+            return [
+                self._describer.describe(self._name(event.terms.client_id), event, before, held)
+            ]
         first, self._first_side = self._first_side, None
         if first is None:
             self._first_side = event
             return []
         name, other = self._name(event.terms.client_id), self._name(first.terms.client_id)
-        verb, joint = ("bought", "from") if event.terms.side is Side.BUY else ("sold", "to")
-        trade = f"{name} {verb} {fill.size} {joint} {other} at {format_price(fill.price)}"
+        verb, connective = ("bought", "from") if event.terms.side is Side.BUY else ("sold", "to")
+        trade = f"{name} {verb} {fill.size} {connective} {other} at {format_price(fill.price)}"
         words = f"{trade}{where_filled(fill)}; {left(name, event)}, {left(other, first)}"
-        return [Line(words, self._teller.fill_rule(fill))]
+        return [Line(words, self._describer.fill_rule(fill))]
 
-    def _why_held_back(
+    def _held_back_causes(
         self, event: OrderEvent, before: OrderEvent | None, obstacle: Obstacle
     ) -> HeldBack:
-        """The cause is fixed as the order takes its place: the quotes may move afterwards."""
+        """The cause is decided when the order gets its priority, because quotes may move later."""
         earlier = self._held_back.pop(event.order_id, Cause(""))
         stayed = before is not None and before.priority == event.priority and event.priority > 0
-        cause = earlier if stayed else causes.of_standing(event, obstacle)
+        cause = earlier if stayed else causes.of_status_reason(event, obstacle)
         if event.leaves and cause.words:
             self._held_back[event.order_id] = cause
         return HeldBack(cause, earlier)

@@ -1,4 +1,4 @@
-"""One order event in words. Each function gets the order as it was before, where that is known."""
+"""Describes one order event. `before` is the order's previous event, if that is known."""
 
 from typing import Final, NamedTuple
 
@@ -12,18 +12,18 @@ from ports.story.causes import Cause
 from ports.story.refusals import setting_clause
 from ports.story.wording import Line, price
 
-_PLAIN: Final = OrderExtras()
+_NO_EXTRAS: Final = OrderExtras()
 _REQUESTS: Final = {RequestType.REPLACE: "replace of ", RequestType.CANCEL: "cancel of "}
 
 
 class HeldBack(NamedTuple):
-    """Why an order waits or works at another price than its limit, after an event and before."""
+    """Why an order waits or works at a price other than its limit, after an event and before it."""
 
     now: Cause
     before: Cause
 
 
-class OrderTeller:
+class OrderDescriber:
     def __init__(self, rulebook: Rulebook) -> None:
         self.rulebook = rulebook
         self._just_marked_short = 0  # the order that the latest event re-marked to short
@@ -31,7 +31,7 @@ class OrderTeller:
     def describe(
         self, name: str, event: OrderEvent, before: OrderEvent | None, held: HeldBack
     ) -> Line:
-        line = self._tell(name, event, before or event, held)
+        line = self._describe(name, event, before or event, held)
         marked_short = (
             event.event_type is OrderEventType.REPLACED
             and event.terms.side is Side.SHORT
@@ -40,7 +40,7 @@ class OrderTeller:
         self._just_marked_short = event.order_id if marked_short else 0
         return line
 
-    def _tell(self, name: str, event: OrderEvent, before: OrderEvent, held: HeldBack) -> Line:
+    def _describe(self, name: str, event: OrderEvent, before: OrderEvent, held: HeldBack) -> Line:
         match event.event_type:
             case OrderEventType.ACCEPTED:
                 return self._placed(f"{name} accepted", "; it ", event, held.now)
@@ -60,7 +60,7 @@ class OrderTeller:
                 )
                 return Line(words, self._cite("reserve"))
             case OrderEventType.ELECTED:
-                stop = price((event.extras or _PLAIN).elected_stop)
+                stop = price((event.extras or _NO_EXTRAS).elected_stop)
                 rule = self._cite(causes.of_stop(event.terms).topic)
                 return Line(f"{name} elected: its stop price {stop} was reached", rule)
             case OrderEventType.DECREMENTED:
@@ -70,9 +70,9 @@ class OrderTeller:
 
     def refusal(self, name: str, reject: Reject) -> Line:
         request = _REQUESTS.get(reject.action, "")
-        told = reason_text(reject.reason, reject.detail, reject.set_by)
+        reason_words = reason_text(reject.reason, reject.detail, reject.set_by)
         cause = causes.of_refusal(reject, self.rulebook)
-        words = f"{request}{name} refused as {told}: {cause.words}"
+        words = f"{request}{name} refused as {reason_words}: {cause.words}"
         setting = setting_clause(reject)
         return Line(f"{words}; {setting}" if setting else words, self._cite(cause.topic))
 
@@ -93,17 +93,17 @@ class OrderTeller:
         return self._cite(REASON_CODES[reason].topic)
 
     def _marking_rule(self, old: Side, new: Side) -> str:
-        """A venue's own rule on re-marking, if this is one and it has such a rule."""
+        """Cite the venue's rule on re-marking, if it has one and this change re-marks a sale."""
         return self._cite("marking") if old != new and Side.BUY not in (old, new) else ""
 
-    def _placed(self, subject: str, joint: str, event: OrderEvent, cause: Cause) -> Line:
-        why, rule = (event.extras or _PLAIN).status_reason, self._cite(cause.topic)
+    def _placed(self, subject: str, connective: str, event: OrderEvent, cause: Cause) -> Line:
+        why, rule = (event.extras or _NO_EXTRAS).status_reason, self._cite(cause.topic)
         if event.status is OrderStatus.WAITING:
             waits = "waits: the symbol is halted" if why is Reason.HALTED else cause.words
-            return Line(f"{subject}{joint}{waits or 'waits'}", rule)
+            return Line(f"{subject}{connective}{waits or 'waits'}", rule)
         if not event.priority:
             return Line(subject)
-        words = f"{subject}{joint}rests at {price(event.price)}{_showing(event)}"
+        words = f"{subject}{connective}rests at {price(event.price)}{_showing(event)}"
         return Line(f"{words}: {cause.words}", rule) if why else Line(words)
 
     def _replaced(self, name: str, event: OrderEvent, before: OrderEvent, held: Cause) -> Line:
@@ -144,7 +144,7 @@ class OrderTeller:
     def _repriced(self, name: str, event: OrderEvent, before: OrderEvent, held: HeldBack) -> Line:
         if before.status is not OrderStatus.OPEN:
             return self._placed(name, " ", event, held.now)
-        was = before.extras or _PLAIN
+        was = before.extras or _NO_EXTRAS
         if event.price == before.price and was.display_price:
             words = (
                 f"{name} is now shown at {price(event.price)}, at the back: the lock has cleared"
@@ -161,7 +161,7 @@ class OrderTeller:
         return Line(words, self._cite(topic))
 
     def _away(self, name: str, event: OrderEvent) -> Line:
-        extras = event.extras or _PLAIN
+        extras = event.extras or _NO_EXTRAS
         rule = self._cite(event.terms.instructions.route.value) or self._cite("routing")
         if event.event_type is OrderEventType.HELD:
             return Line(f"{name} is routed, so the change waits for it", self._cite("pending"))
@@ -195,11 +195,11 @@ def where_filled(fill: Fill) -> str:
 
 
 def _is_at_locking_price(event: OrderEvent) -> bool:
-    return (event.extras or _PLAIN).status_reason is Reason.LOCKING_PRICE
+    return (event.extras or _NO_EXTRAS).status_reason is Reason.LOCKING_PRICE
 
 
 def _showing(event: OrderEvent) -> str:
-    display = (event.extras or _PLAIN).display_price
+    display = (event.extras or _NO_EXTRAS).display_price
     if display:
         return f", shown at {price(display)}"
     if event.displayed_size == event.leaves:

@@ -21,23 +21,26 @@ _BLOCK_REASONS: Final = (
 
 
 def may_read(reader: str | None, on: str, port: str, owner: str) -> bool:
-    """May `reader`, who controls this port of `owner`, know the value of a setting that is `on`?
+    """Return whether `reader`, who controls `owner`'s `port`, may see a value that is set on `on`.
 
-    A sponsor's credit limits on itself bind its participants, but are the sponsor's alone to read.
-    A `reader` of None has the journal itself, and so may know everything.
+    A sponsor's credit limits on itself also apply to its participants, but only the sponsor may
+    read them. A `reader` of None has access to the journal itself, and so may see everything.
     """
     return reader is None or on in (f"port {port}", f"firm {owner}", f"firm {reader}")
 
 
 def as_seen_by(reader: str | None, reject: Reject, owner: str) -> Reject:
-    """The refusal, without its limit if `reader` may not know that."""
+    """Return the reject, without the limit's value if `reader` may not see it."""
     if reject.limit is None or may_read(reader, reject.on, reject.port, owner):
         return reject
     return replace(reject, limit=None)
 
 
 def possible_settings(reject: Reject) -> list[str]:
-    """Release 0.1.0 stored only the reason, and two settings can share one."""
+    """Return the settings that could have caused a reject.
+
+    Release 0.1.0 stored only the reason, and two settings can share a reason.
+    """
     if reject.setting:
         return [reject.setting]
     if not reject.set_by:
@@ -48,7 +51,7 @@ def possible_settings(reject: Reject) -> list[str]:
 
 
 def setting_of(reject: Reject) -> str:
-    """The setting's name; "" if no setting refused it, or if the record does not say which."""
+    """Return the setting that caused a reject, or "" if none did or the record does not say."""
     names = possible_settings(reject)
     return names[0] if len(names) == 1 else ""
 
@@ -61,7 +64,7 @@ def shown_limit(reject: Reject) -> ShownLimit | None:
 
 
 def setting_clause(reject: Reject) -> str:
-    """`the setting is max_shares=500 on port F1`, with as much of that as is known."""
+    """Return a phrase like `the setting is max_shares=500 on port F1`, without unknown parts."""
     setting, limit = setting_of(reject), shown_limit(reject)
     if not setting:
         return ""

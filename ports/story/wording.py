@@ -1,4 +1,4 @@
-"""Small phrases that every part of a story shares."""
+"""Phrases for prices, order terms and settings, which the rest of this package shares."""
 
 from typing import Final, NamedTuple
 
@@ -8,7 +8,7 @@ from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import BAD_PRICE, NO_PRICE, format_price
 from risk import settings
 
-_MAX_NAMED: Final = 8  # of the entries of a list
+_MAX_NAMED: Final = 8  # a longer list is described only by its length
 SIDES: Final = {
     Side.BUY: "buy",
     Side.SELL: "sell",
@@ -41,7 +41,7 @@ class Line(NamedTuple):
 
 
 def printable(text: str) -> str:
-    """Members choose their ids: spell out whatever a terminal would obey."""
+    """Escape control characters, which a member could put in an id to drive a terminal."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
@@ -52,7 +52,7 @@ def price(value: int) -> str:
 
 
 def describe(terms: OrderTerms) -> str:
-    """`sell short 100 ACME at 5.00, hidden, IOC`."""
+    """Describe an order, as in `sell short 100 ACME at 5.00, IOC, hidden`."""
     pegged = terms.instructions.peg and terms.price == NO_PRICE
     at = "" if pegged else f" at {price(terms.price)}"
     notes = [
@@ -86,7 +86,7 @@ def _instructions(instructions: OrderInstructions) -> list[str]:
 
 
 def changes(old: OrderTerms, new: OrderTerms) -> str:
-    """`size 300 -> 200, long -> short`."""
+    """Describe a replace, as in `size 300 -> 200, long -> short`."""
     notes = [
         old.size != new.size and f"size {old.size} -> {new.size}",
         old.price != new.price and f"limit {price(old.price)} -> {price(new.price)}",
@@ -98,7 +98,7 @@ def changes(old: OrderTerms, new: OrderTerms) -> str:
 
 
 def change_words(change: SettingChanged) -> str:
-    """The new value. An old entry of the audit trail may have only the head of a long list."""
+    """Describe the new value. An old audit entry may hold only the start of a long list."""
     if change.cut_from is not None and change.cut_from[1] > _MAX_NAMED:
         return f"a list of {change.cut_from[1]}"
     return "" if change.new is None else setting_words(change.setting, change.new)

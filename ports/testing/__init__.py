@@ -1,4 +1,5 @@
-"""The pytest plugin. docs/testing.md describes it.
+"""The pytest plugin, which docs/testing.md describes, and its supporting parts.
 
-It may import any folder of `ports` except `cli`.
+The race explorer also uses `task_scheduler` and `feeds`.
+This package may import any folder of `ports` except `cli`.
 """

@@ -32,11 +32,11 @@ class Operator:
         await self._operator.quote(canonical(symbol), venue, bid, size, ask, size)
 
     async def sale(self, symbol: str, price: Dollars) -> None:
-        """A round lot trades elsewhere."""
+        """Report a trade of one round lot at an away venue."""
         await self._operator.sale(canonical(symbol), price_of(price))
 
     async def close(self, symbol: str, price: Dollars) -> None:
-        """The listing market's official close: today's, or before the open the previous day's."""
+        """Set the official close. It is today's, or the previous day's if set before the open."""
         await self._operator.set_close(canonical(symbol), price_of(price))
 
     async def set_breaker(self, symbol: str, on: bool) -> None:
@@ -69,14 +69,14 @@ class Operator:
 
 
 class Firm:
-    """What it may not do raises PermissionError."""
+    """One firm's risk controls. An action that the firm may not take raises PermissionError."""
 
     def __init__(self, engine: Engine, name: str) -> None:
         self._risk_admin = engine.risk_admin
         self._name = name
 
     async def set_port(self, port: str, **settings: object) -> None:
-        """Change this firm's layer of a port's risk settings. None clears one."""
+        """Change the risk settings that this firm has put on a port. None clears a setting."""
         with _permitted():
             await self._risk_admin.change_settings(self._name, Scope.PORT, port, settings)
 
@@ -85,7 +85,7 @@ class Firm:
             await self._risk_admin.change_settings(self._name, Scope.FIRM, firm, settings)
 
     async def kill(self, firm: str) -> None:
-        """Returns once nothing of that firm's is open."""
+        """Set the kill switch on `firm`, and wait until it has no open orders."""
         with _permitted():
             await self._risk_admin.kill(self._name, firm)
 

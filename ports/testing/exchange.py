@@ -20,8 +20,8 @@ from ports.testing.controls import Firm, Operator
 
 _FIRST_DAY: Final = dt.date(2026, 3, 2)  # fixed, so that a test gives the same bytes each time
 _START: Final = {"always": "09:30", "regular": "04:00"}
-# Heartbeats keep a virtual clock running for ever, so a test that waits in vain would never end.
-_LONGEST_SECONDS: Final = 100_000
+# Heartbeats keep the virtual clock advancing, so without a limit a stuck test would never end.
+_MAX_VIRTUAL_SECONDS: Final = 100_000
 
 
 class Exchange:
@@ -30,21 +30,21 @@ class Exchange:
         self._engine = engine
         self._tasks = tasks
         self._clients: dict[str, Client] = {}
-        self._holders: dict[str, trio.CancelScope] = {}
+        self._connections: dict[str, trio.CancelScope] = {}
 
     def firm(self, name: str) -> Firm:
-        """The controls of a member or a sponsored participant."""
+        """Return the risk controls of a member or a sponsored participant."""
         if name not in self._engine.gate.accounts:
             firms = ", ".join(self._engine.gate.accounts)
             raise ValueError(f"there is no firm {name!r}; the firms are {firms}")
         return Firm(self._engine, name)
 
     def time_ns(self) -> int:
-        """The virtual wall clock, against which a SendingTime is judged."""
+        """Return the virtual wall-clock time, against which the exchange checks SendingTime."""
         return self._engine.clock.wall_ns()
 
     def stream(self, protocol: Literal["fix", "boe"] = "fix") -> trio.abc.Stream:
-        """A new connection to that listener, for a client of your own."""
+        """Open a connection to the FIX or BOE listener, for use by your own client."""
         if protocol not in ("fix", "boe"):
             raise ValueError(f"protocol is 'fix' or 'boe', not {protocol!r}")
         ours, theirs = trio.testing.memory_stream_pair()
@@ -52,7 +52,7 @@ class Exchange:
         return theirs
 
     async def client(self, port: str, *, password: str = "", reset: bool = False) -> Client:
-        """The port's client, logged on. If its connection has ended, it reconnects."""
+        """Return the port's client, logged on. A client whose connection has ended reconnects."""
         engine = self._engine
         if port not in engine.ports:
             raise ValueError(f"there is no port {port!r}; the ports are {', '.join(engine.ports)}")
@@ -71,17 +71,17 @@ class Exchange:
                 clock=self.time_ns,
             )
         else:
-            await self.settle()  # it may not have heard yet that it was cut off
+            await self.settle()  # the client may not have noticed a disconnect yet
             if client.connected:
                 return client
-            self._holders[port].cancel()
+            self._connections[port].cancel()
             await self.settle()
-        holder = await self._tasks.start(_hold, client, self.stream(protocol), reset)
-        self._clients[port], self._holders[port] = client, holder
+        connection = await self._tasks.start(_stay_connected, client, self.stream(protocol), reset)
+        self._clients[port], self._connections[port] = client, connection
         return client
 
     async def settle(self) -> None:
-        """Wait until all that was sent is dealt with, and its reports (unless delayed) are in."""
+        """Wait until every request is processed and its reports, unless delayed, have arrived."""
         while True:
             await self._engine.wait_idle()
             await trio.testing.wait_all_tasks_blocked()
@@ -89,15 +89,15 @@ class Exchange:
                 return
 
 
-async def _hold(
+async def _stay_connected(
     client: Client,
     stream: trio.abc.Stream,
     reset: bool,
     task_status: trio.TaskStatus[trio.CancelScope],
 ) -> None:
-    with trio.CancelScope() as holder:
+    with trio.CancelScope() as connection:
         async with client.over(stream, reset=reset):
-            task_status.started(holder)
+            task_status.started(connection)
             await trio.sleep_forever()
 
 
@@ -105,15 +105,15 @@ async def _hold(
 async def open_exchange(config: Path) -> AsyncIterator[Exchange]:
     exchange_config = replace(load(config), data=None, listen={}, cluster=None)
     clock = Clock(wall_ns=eastern_to_ns(_FIRST_DAY, _START[exchange_config.hours]))
-    with trio.move_on_after(_LONGEST_SECONDS) as life:
+    with trio.move_on_after(_MAX_VIRTUAL_SECONDS) as time_limit:
         async with (
             open_engine(exchange_config, clock=clock) as engine,
             trio.open_nursery() as tasks,
         ):
             yield Exchange(engine, tasks)
-            life.cancel()
-    if trio.current_time() >= life.deadline:
+            time_limit.cancel()
+    if trio.current_time() >= time_limit.deadline:
         raise TimeoutError(
-            f"the test still waits after {_LONGEST_SECONDS:,} seconds of virtual time, "
+            f"the test still waits after {_MAX_VIRTUAL_SECONDS:,} seconds of virtual time, "
             "probably for a report that will never come"
         )

@@ -1,4 +1,4 @@
-"""The feed and its readers on a network in memory that loses packets. Internal."""
+"""The PITCH feed and its readers on a lossy in-memory network. This is not a public API."""
 
 from collections.abc import Callable
 from typing import Final
@@ -17,11 +17,11 @@ from ports.server.feed_publishing import start_publishing
 Row = tuple[int, int, int]  # an order's id on the feed, its displayed price and size
 
 _STEP_SECONDS: Final = 0.05
-_PATIENCE_STEPS: Final = 1200
+_MAX_CATCH_UP_STEPS: Final = 1200
 
 
 def displayed(book: BookState, buy: bool) -> list[Row]:
-    """One side as the public should see it, by the book's own views."""
+    """Return the rows that the feed should show for one side, taken from the book itself."""
     return [
         (order.feed_id or order.id, price, order.displayed_size)
         for price, _ in views.depth(book, buy, len(book.orders))
@@ -30,7 +30,10 @@ def displayed(book: BookState, buy: bool) -> list[Row]:
 
 
 class MemoryFeed:
-    """`loses` is asked about each datagram for each reader. Time passes only in `step`."""
+    """Publishes an engine's feed to readers in memory. Time advances only in `step`.
+
+    `loses` is called for each datagram and reader, and returns True to drop that datagram.
+    """
 
     publisher: Publisher
 
@@ -43,18 +46,18 @@ class MemoryFeed:
         self._now = 0.0
 
     async def attach(self, engine: Engine) -> None:
-        """Call it again with each restarted engine; the readers run on."""
+        """Publish this engine's feed. Call this again after a restart; readers keep their state."""
         for reader, line, _ in self._sessions:
             reader.closed(line)
         self._sessions.clear()
         self._engine = engine
-        self.publisher = await start_publishing(engine, self._carry)
+        self.publisher = await start_publishing(engine, self._deliver)
         self._gaps, self._spins = GapProxy(self.publisher), SpinServer(self.publisher)
         for reader in self.readers:
             self._connect(reader)
 
     def join(self, reader: FeedCore | None = None, gap: bool = True, spin: bool = True) -> FeedCore:
-        """A new reader, which may use these servers, before `attach` or after."""
+        """Add a reader, before or after `attach`. `gap` and `spin` enable each recovery server."""
         reader = reader or FeedCore()
         self.readers.append(reader)
         self._servers[reader] = gap, spin
@@ -74,7 +77,7 @@ class MemoryFeed:
                     (reader, line, server.open_session(lambda *_: True, self._now))
                 )
 
-    def _carry(self, datagram: bytes, resent: bool = False) -> None:
+    def _deliver(self, datagram: bytes, resent: bool = False) -> None:
         for reader in self.readers:
             if self._loses():
                 self.lost += 1
@@ -82,7 +85,7 @@ class MemoryFeed:
                 reader.datagram(datagram, resent)
 
     def step(self) -> None:
-        """One round trip between the readers and the servers."""
+        """Run one round trip between the readers and the gap and spin servers."""
         self._now += _STEP_SECONDS
         for reader, line, session in self._sessions:
             reader.mend(self._now)
@@ -91,12 +94,12 @@ class MemoryFeed:
             while data := session.drain():
                 reader.receive(line, data)
         for datagram in self._gaps.retransmit():
-            self._carry(datagram, True)
+            self._deliver(datagram, True)
 
     async def differences(self) -> list[str]:
         """Let the readers catch up, and say how their books differ from the exchange's.
 
-        Nothing may be trading meanwhile.
+        The caller must not send orders until this returns.
         """
         engine = self._engine
         await engine.wait_idle()
@@ -108,7 +111,9 @@ class MemoryFeed:
         }
         await engine.wait_durable()
         if not self._catch_up():
-            return [f"readers are at {[reader.next for reader in self.readers]}, and stuck"]
+            return [
+                f"the readers are stuck at sequence numbers {[one.next for one in self.readers]}"
+            ]
         found = []
         for reader in self.readers:
             for symbol, sides in books.items():
@@ -121,9 +126,9 @@ class MemoryFeed:
 
     def _catch_up(self) -> bool:
         sequencer = self.publisher.sequencer
-        for _ in range(_PATIENCE_STEPS):
+        for _ in range(_MAX_CATCH_UP_STEPS):
             if all(reader.current and reader.next == sequencer.next for reader in self.readers):
                 return True
-            self._carry(sequencer.heartbeat())
+            self._deliver(sequencer.heartbeat())
             self.step()
         return False

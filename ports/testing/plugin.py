@@ -1,7 +1,7 @@
-"""Turned on by `pytest_plugins = ["ports.testing.plugin"]`.
+"""The fixtures and the `schedules` marker. Enable with `pytest_plugins = ["ports.testing.plugin"]`.
 
-It imports `exchange` and `risk` only for the in-process fixture, so that the real server can be
-used by a project that has packages of those names itself.
+Only the in-process fixture imports `exchange` and `risk`. A project that has its own packages with
+those names can therefore still use `gatebook_server`.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ _SEED: Final = "_gatebook_seed"
 
 @pytest.fixture
 def gatebook_config() -> str | Path:
-    """The exchange of the other two fixtures. Override it with TOML text, or a file's Path."""
+    """The configuration of both exchange fixtures. Override it with TOML text or a file's Path."""
     return _CONFIG
 
 
@@ -86,7 +86,7 @@ def gatebook_server(
 
 @pytest.fixture
 def _gatebook_seed() -> None:
-    """Only a name for `schedules` to parametrize."""
+    """A placeholder that the `schedules` marker parametrizes with each seed."""
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -112,7 +112,7 @@ def _seed_of(item: pytest.Item) -> int | None:
 
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
-    """These tests are trio's, whether or not the project has turned on `trio_mode`."""
+    """Run this plugin's async tests under trio, even if the project has not set `trio_mode`."""
     for item in items:
         if isinstance(item, pytest.Function) and inspect.iscoroutinefunction(item.obj):
             if "gatebook" in item.fixturenames:
@@ -130,7 +130,7 @@ def _run_on_a_virtual_clock(
 def pytest_runtest_setup(item: pytest.Item) -> None:
     is_trio = "pytest_trio.plugin" in sys.modules and item.get_closest_marker("trio")
     if "gatebook" in getattr(item, "fixturenames", ()) and not is_trio:
-        why = "`gatebook` needs an `async def` test and pytest-trio; others use `gatebook_server`"
+        why = "`gatebook` needs an `async def` test and pytest-trio; or use `gatebook_server`"
         pytest.fail(why, pytrace=False)
 
 
@@ -151,7 +151,7 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
 def _seeded_afresh(
     test: Callable[..., Awaitable[None]], seed: int
 ) -> Callable[..., Awaitable[None]]:
-    """pytest-trio starts fixtures in an order that no seed repeats, so begin again after them."""
+    """Reseed once the fixtures are up, because pytest-trio starts them in an unrepeatable order."""
 
     @wraps(test)
     async def run(**fixtures: object) -> None:

@@ -1,4 +1,4 @@
-"""The `gatebook_server` fixture's handle on its process. It imports nothing of the exchange."""
+"""Starts and kills the `gatebook_server` fixture's process. It imports no exchange code."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def free_port(kind: socket.SocketKind) -> int:
 
 
 class Server:
-    """Each address is a host and a port. `pitch` is where the feed is sent: bind it to read."""
+    """A server process. Each address is a host and a port. Bind `pitch` to receive the feed."""
 
     fix: tuple[str, int]
     boe: tuple[str, int]
@@ -44,15 +44,15 @@ class Server:
         self._process: subprocess.Popen[str] | None = None
 
     def token(self, firm: str) -> str:
-        """The bearer token of a firm, or of "operator"."""
+        """Return the bearer token of a firm, or of "operator"."""
         return f"{self._secret}{firm.encode().hex()}"
 
     def start(self) -> None:
-        """Start it again after `kill`, with the same journal and addresses."""
+        """Start the server. After `kill`, it restarts with the same journal and addresses."""
         if self._process is not None:
             raise RuntimeError("the server is running; kill it first")
         with self._log.open("a", encoding="utf-8") as log:
-            # With -P and this path, a project's own `risk` or `exchange` is out of its sight.
+            # -P and PYTHONPATH keep a project's own `risk` or `exchange` from being imported.
             process = self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "ports.testing.child"],
                 env=os.environ | {"PYTHONPATH": str(ROOT)},
@@ -73,8 +73,8 @@ class Server:
     def _await_ports(self, process: subprocess.Popen[str]) -> dict[str, int]:
         assert process.stdin is not None
         assert process.stdout is not None
-        plan = [str(self._config), str(self.data), self._secret, _HOST, self._ports]
-        print(json.dumps(plan), file=process.stdin, flush=True)
+        arguments = [str(self._config), str(self.data), self._secret, _HOST, self._ports]
+        print(json.dumps(arguments), file=process.stdin, flush=True)
         watchdog = threading.Timer(_START_SECONDS, process.kill)
         watchdog.start()
         try:
@@ -86,7 +86,7 @@ class Server:
         return dict(json.loads(line))
 
     def kill(self) -> None:
-        """End it as `kill -9` does."""
+        """End the process at once, as `kill -9` does."""
         process, self._process = self._process, None
         if process is not None:
             with process:

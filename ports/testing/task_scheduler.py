@@ -1,8 +1,8 @@
-"""Deciding the order in which trio runs its tasks. No other module uses trio's private names.
+"""Controls the order in which trio runs its tasks. No other module uses trio's private names.
 
-Each turn, trio shuffles the runnable tasks and runs them all, so no task gets far ahead of another:
-of the 20 orders of two three-step tasks, that reaches 8. Here the shuffle picks one task and hands
-the others back for a later turn, which reaches them all.
+On each turn trio shuffles the runnable tasks and runs them all, so no task gets far ahead of
+another. Two tasks of three steps can interleave in 20 ways, and trio reaches only 8. This module
+replaces the shuffle with one that picks a single task and requeues the rest, which reaches all 20.
 """
 
 from collections.abc import Callable, Iterator, MutableSequence
@@ -13,17 +13,17 @@ from typing import Any, Final
 from trio._core import _run
 from trio.lowlevel import Task
 
-# Given two or more runnable tasks, oldest first, the index of the one to run.
+# Takes two or more runnable tasks, oldest first, and returns the index of the one to run.
 Chooser = Callable[[list[Task]], int]
 
-# How eager a task may be. One that is far slower than the rest finds what an even draw does not.
-_PACES: Final = (1, 1, 1, 1, 4, 4, 16, 64)
-_STARVED: Final = 0.05
-_TURNS_PER_PACE: Final = 200
+# A task's relative chance of running next. Uneven weights find races that a uniform choice misses.
+_WEIGHTS: Final = (1, 1, 1, 1, 4, 4, 16, 64)
+_STARVED_WEIGHT: Final = 0.05
+_TURNS_PER_DRAW: Final = 200
 
 
-class _Dealer(Random):
-    """Stands in for trio's own source of randomness."""
+class _ChoosingRandom(Random):
+    """Replaces trio's random generator, so that its shuffle picks one task to run."""
 
     def __init__(self, choose: Chooser) -> None:
         super().__init__(0)
@@ -38,10 +38,10 @@ class _Dealer(Random):
 
 @contextmanager
 def steered(choose: Chooser) -> Iterator[None]:
-    """Ask `choose` whenever more than one task could run. Use it round `trio.run`, or inside."""
+    """Call `choose` whenever more than one task could run. Use this around or inside `trio.run`."""
     scheduler: Any = _run
     before = scheduler._ALLOW_DETERMINISTIC_SCHEDULING, scheduler._r
-    scheduler._ALLOW_DETERMINISTIC_SCHEDULING, scheduler._r = True, _Dealer(choose)
+    scheduler._ALLOW_DETERMINISTIC_SCHEDULING, scheduler._r = True, _ChoosingRandom(choose)
     try:
         yield
     finally:
@@ -49,22 +49,24 @@ def steered(choose: Chooser) -> Iterator[None]:
 
 
 def seeded(seed: int, starved: tuple[str, ...] = ()) -> AbstractContextManager[None]:
-    """Make the schedule follow from the seed. Sockets, threads and a real clock do not obey it.
+    """Derive the schedule from `seed`. Sockets, threads and a real clock can still vary a run.
 
     Tasks whose names start with one of `starved` seldom run while any other can.
     """
     random = Random(f"schedule {seed}")
-    paces: dict[Task, float] = {}
+    weights: dict[Task, float] = {}
     turns = 0
 
     def choose(tasks: list[Task]) -> int:
         nonlocal turns
         turns += 1
-        if turns % _TURNS_PER_PACE == 0:
-            paces.clear()
+        if turns % _TURNS_PER_DRAW == 0:
+            weights.clear()
         for task in tasks:
-            if task not in paces:
-                paces[task] = _STARVED if task.name.startswith(starved) else random.choice(_PACES)
-        return random.choices(range(len(tasks)), [paces[task] for task in tasks])[0]
+            if task not in weights:
+                weights[task] = (
+                    _STARVED_WEIGHT if task.name.startswith(starved) else random.choice(_WEIGHTS)
+                )
+        return random.choices(range(len(tasks)), [weights[task] for task in tasks])[0]
 
     return steered(choose)

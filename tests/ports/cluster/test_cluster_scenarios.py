@@ -133,7 +133,7 @@ def by_order(events):
     return sorted(events, key=lambda event: event.order_id)
 
 
-def story(performance):
+def story(result):
     """What each step did to each order."""
     return [
         sorted(
@@ -147,12 +147,12 @@ def story(performance):
                     e.displayed_size,
                     e.reason,
                 )
-                for e in scene.events
+                for e in step_result.events
                 if isinstance(e, OrderEvent)
             ),
             key=lambda row: row[:2],
         )
-        for scene in performance.scenes
+        for step_result in result.step_results
     ]
 
 
@@ -160,18 +160,18 @@ def story(performance):
 def test_a_case_gives_the_same_results(case, valkey, tmp_path):
     runner = ClusterRunner(valkey)
     # Time stands still, so that only the case moves the market's clock.
-    performance = trio.run(runner.play, case, clock=MockClock())
-    assert performance.failures() == []
+    result = trio.run(runner.play, case, clock=MockClock())
+    assert result.failures() == []
     assert by_order(runner.delivered) == by_order(runner.made)
     assert trio.run(violations, runner.config, tmp_path) == []
     if not any(isinstance(step, Together) for step in case.steps):
-        assert story(performance) == story(play_case(case))
+        assert story(result) == story(play_case(case))
 
 
 @pytest.mark.parametrize("case", MIGRATED, ids=case_id)
 def test_a_case_holds_with_a_migration_after_every_step(case, valkey, tmp_path):
     runner = MigratingRunner(valkey)
-    performance = trio.run(runner.play, with_restarts(case), clock=MockClock())
-    assert performance.failures() == []
+    result = trio.run(runner.play, with_restarts(case), clock=MockClock())
+    assert result.failures() == []
     assert by_order(runner.delivered) == by_order(runner.made)
     assert trio.run(violations, runner.config, tmp_path) == []

@@ -56,8 +56,8 @@ def test_only_trades_that_set_a_last_sale_are_kept():
         ([HEADER, ROW[:30]], "line 2: 4 cells"),
         ([HEADER, ROW.replace(",T,", ",?,")], "line 2: exchange"),
         ([HEADER, ROW.replace("2020-07-01", "7/1/20")], "line 2: '7/1/20"),
-        ([HEADER, ROW, ROW.replace("09:30", "09:29")], "line 3: it is earlier"),
-        ([HEADER, ROW, ROW.replace("ZZZ", "YYY")], "line 3: it has ZZZ and YYY"),
+        ([HEADER, ROW, ROW.replace("09:30", "09:29")], "line 3: this row is earlier"),
+        ([HEADER, ROW, ROW.replace("ZZZ", "YYY")], "line 3: the file has ZZZ and YYY"),
     ],
 )
 def test_a_bad_file_names_the_cause(lines, complaint):

@@ -216,7 +216,10 @@ def test_the_words_and_the_rule_of_an_event(steps, words, venue, rule):
 
 def explained(steps, leave_out=()):
     played = play(steps)
-    events = [*played.opening, *(event for scene in played.scenes for event in scene.events)]
+    events = [
+        *played.opening,
+        *(event for step_result in played.step_results for event in step_result.events),
+    ]
     kept = [event for event in events if not isinstance(event, leave_out)]
     (life,) = explain([Record(0, 0, 0, 0, 0, kept, [])], "x")
     return life.moments[-1]

@@ -63,9 +63,9 @@ def test_a_disturbed_scenario_is_played_or_its_line_is_named():
     random, played, refused = Random(0), 0, 0
     while played < 60:
         cases = attempt(partial(parse, disturbed(random.choice(TEXTS), random), "f"))
-        performance = cases and attempt(partial(play_case, cases[0]))
-        if performance:
-            assert all(line.words for _, lines in describe(performance) for line in lines)
-        played, refused = played + bool(performance), refused + (not performance)
+        result = cases and attempt(partial(play_case, cases[0]))
+        if result:
+            assert all(line.words for _, lines in describe(result) for line in lines)
+        played, refused = played + bool(result), refused + (not result)
         assert refused < 5000, "hardly any disturbed scenario can be played"
     assert refused > 60

@@ -9,7 +9,7 @@ from trio.testing import MockClock
 
 from exchange.model.events import OrderEvent, Reject
 from ports.cli import main
-from ports.scenario.protocol_transport import ProtocolWire
+from ports.scenario.protocol_transport import ProtocolTransport
 from ports.scenario.runner import Runner, play_case
 from ports.scenario.steps import Together
 from support.scenarios import CASES, FOLDER, case_id, is_about_disconnects
@@ -21,11 +21,11 @@ UNSAYABLE = {
 }
 
 
-def outcomes(performance):
+def outcomes(result):
     """By step and symbol, in order: what became of each order, and each refusal."""
     told = {}
-    for step, scene in enumerate(performance.scenes):
-        for event in scene.events:
+    for step, step_result in enumerate(result.step_results):
+        for event in step_result.events:
             if isinstance(event, Reject):
                 told.setdefault((step, "refused"), []).append(event.reason)
             elif isinstance(event, OrderEvent):
@@ -40,10 +40,10 @@ def outcomes(performance):
     return told
 
 
-def assert_clients_agree(runner, wire):
+def assert_clients_agree(runner, transport):
     for label, event in runner.player.ledger.orders.items():
         if not event.terms.instructions.bulk:
-            known = wire.links[event.terms.port].core.ledger.find(label)
+            known = transport.links[event.terms.port].core.ledger.find(label)
             assert (known.leaves, known.filled) == (event.leaves, event.filled), label
 
 
@@ -52,14 +52,14 @@ def test_a_case_ends_the_same_over_each_wire(case):
     races = any(isinstance(step, Together) for step in case.steps)
     direct = outcomes(play_case(case))
     for protocol, unsayable in UNSAYABLE.items():
-        wire = ProtocolWire(protocol)
-        runner = Runner(wire)
-        performance = trio.run(runner.play, case, clock=MockClock(autojump_threshold=0))
-        assert performance.failures() == [], protocol
-        assert races or outcomes(performance) == direct, protocol
-        assert [note for note in wire.bypassed if not re.search(unsayable, note)] == []
+        transport = ProtocolTransport(protocol)
+        runner = Runner(transport)
+        result = trio.run(runner.play, case, clock=MockClock(autojump_threshold=0))
+        assert result.failures() == [], protocol
+        assert races or outcomes(result) == direct, protocol
+        assert [note for note in transport.bypassed if not re.search(unsayable, note)] == []
         if not is_about_disconnects(case):
-            assert_clients_agree(runner, wire)
+            assert_clients_agree(runner, transport)
 
 
 def test_the_command_says_what_it_could_not_send():
