@@ -164,10 +164,8 @@ class Book:
     def _register(self, order_id: int, terms: OrderTerms, flags: OrderFlags) -> Order:
         book = self.state
         order = book.orders[order_id] = Order(order_id, terms, flags)
-        if flags.follows:
-            book.nbbo_dependent_count += 1
-        if terms.stop:
-            book.stop_ids.add(order_id)
+        if flags.follows or terms.stop:
+            book.use_capacity(order)
         if order.flags.bulk:
             book.bulk_quotes[terms.port, terms.client_id] = order
         if order.flags.expire_at:

@@ -99,9 +99,10 @@ def _elect_stops(book: BookState) -> list[Order]:
     elected.sort(key=priority_of)
     for order in elected:
         book.remove(order)
-        book.stop_ids.discard(order.id)
+        book.release_capacity(order)
         order.elected_stop = order.terms.stop
         order.set_terms(order.terms.after_election(order.elected_stop))
+        book.use_capacity(order)  # a multiple-sliding order still counts after its election
         book.emit(OrderEventType.ELECTED, order)
     return elected
 

@@ -66,6 +66,7 @@ class BookState:
         # For `exchange.book.capacity`. These count orders wherever they are, resting or not.
         self.nbbo_dependent_count = 0
         self.stop_ids: set[int] = set()
+        self.limited_ids_by_port: dict[str, set[int]] = {}  # the orders of either kind
         self.away = AwayQuotes(instrument.lot)
 
         # See `SymbolEvent`.
@@ -388,10 +389,8 @@ class BookState:
         self.remove(order)
         order.status, order.leaves = status, 0
         del self.orders[order.id]
-        if order.flags.follows:
-            self.nbbo_dependent_count -= 1
-        if order.terms.stop:
-            self.stop_ids.discard(order.id)
+        if order.flags.follows or order.terms.stop:
+            self.release_capacity(order)
         if order.flags.bulk:
             del self.bulk_quotes[order.terms.port, order.terms.client_id]
 
@@ -401,6 +400,24 @@ class BookState:
                 if not isinstance(request, UnsolicitedCancel):
                     self.reject_change(request, Reason.TOO_LATE)
             order.held_requests = ()
+
+    # The counts that `exchange.book.capacity` limits.
+
+    def use_capacity(self, order: Order) -> None:
+        """Count an order if it is an unelected stop, or is pegged or multiple-sliding."""
+        if order.flags.follows:
+            self.nbbo_dependent_count += 1
+        if order.terms.stop:
+            self.stop_ids.add(order.id)
+        if order.flags.follows or order.terms.stop:
+            self.limited_ids_by_port.setdefault(order.terms.port, set()).add(order.id)
+
+    def release_capacity(self, order: Order) -> None:
+        """Undo `use_capacity`, for an order that it counted."""
+        if order.flags.follows:
+            self.nbbo_dependent_count -= 1
+        self.stop_ids.discard(order.id)
+        self.limited_ids_by_port.get(order.terms.port, set()).discard(order.id)
 
     # The outside market.
 

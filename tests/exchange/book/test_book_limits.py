@@ -5,7 +5,13 @@ import trio
 
 from bench.audit import check
 from exchange.book.book import Book
-from exchange.book.capacity import MAX_HELD, MAX_NBBO_DEPENDENT, MAX_STOPS_TIMES_NBBO_DEPENDENT
+from exchange.book.capacity import (
+    MAX_HELD,
+    MAX_NBBO_DEPENDENT,
+    MAX_STOPS_TIMES_NBBO_DEPENDENT,
+    PORT_SHARE,
+    SMALL_PORT_FACTOR,
+)
 from exchange.book.state import IdSequencer
 from exchange.journal import codec
 from exchange.journal.disk import MemoryDisk
@@ -38,6 +44,8 @@ def refusal(events):
 
 def test_a_symbol_takes_only_so_many_followers():
     book = BareBook()
+    for _ in range(PORT_SHARE):
+        book.order("buy", 100, 0, peg=PegType.MIDPOINT)
     book.state.nbbo_dependent_count = MAX_NBBO_DEPENDENT - 2
     peg = book.order("buy", 100, 0, peg=PegType.MIDPOINT)
     assert refusal(book.send(book.new("buy", 100, TEN, slide=SlideMode.MULTIPLE))) is None
@@ -57,6 +65,55 @@ def test_stops_and_followers_are_limited_together():
         assert refusal(book.send(book.new("buy", 100, TEN, stop=2 * TEN))) is Reason.OPEN_ORDERS
         assert refusal(book.send(book.new("buy", 100, 0, peg=PegType.MARKET))) is Reason.OPEN_ORDERS
         book.send(make_room)
+
+
+PEG = {"price": 0, "peg": PegType.MIDPOINT}
+STOP = {"price": TEN, "stop": 2 * TEN}
+
+
+def send_from(book, port, **terms):
+    """Enter a buy on this port, and return the reason for its refusal, or None."""
+    new = book.new("buy", 100, **terms)
+    new.terms.port = port
+    return refusal(book.send(new))
+
+
+@pytest.mark.parametrize("kind", [PEG, STOP])
+def test_a_port_that_uses_up_the_limits_leaves_other_ports_their_share(kind):
+    book = BareBook()
+    for _ in range(PORT_SHARE):
+        book.order("buy", 100, TEN, stop=3 * TEN)
+    book.state.nbbo_dependent_count = MAX_NBBO_DEPENDENT
+    assert send_from(book, "A", **kind) is Reason.OPEN_ORDERS
+    for port in "BC":
+        answers = [send_from(book, port, **kind) for _ in range(PORT_SHARE + 1)]
+        assert answers == [None] * PORT_SHARE + [Reason.OPEN_ORDERS]
+    book.send(UnsolicitedCancel(max(book.state.orders), Reason.USER))
+    assert [send_from(book, port, **kind) for port in "ABC"] == [Reason.OPEN_ORDERS] * 2 + [None]
+
+
+@pytest.mark.parametrize(
+    ("slide", "answer"), [(SlideMode.CANCEL_BACK, None), (SlideMode.MULTIPLE, Reason.OPEN_ORDERS)]
+)
+def test_an_elected_stop_leaves_its_ports_share_unless_it_is_multiple_sliding(slide, answer):
+    book = BareBook()
+    for _ in range(PORT_SHARE):
+        book.order("buy", 100, slide=slide, **STOP)
+    book.send(Sale("ACME", 2 * TEN, 100))
+    assert book.state.bids.count == PORT_SHARE
+    book.state.nbbo_dependent_count = MAX_NBBO_DEPENDENT
+    assert send_from(book, "A", **PEG) is answer
+
+
+def test_many_small_ports_together_are_still_bounded():
+    book = BareBook()
+    book.state.nbbo_dependent_count = MAX_NBBO_DEPENDENT
+    room = SMALL_PORT_FACTOR * MAX_STOPS_TIMES_NBBO_DEPENDENT // MAX_NBBO_DEPENDENT
+    answers = [send_from(book, f"P{n}", **STOP) for n in range(room + 1)]
+    assert answers == [None] * room + [Reason.OPEN_ORDERS]
+    book = BareBook()
+    book.state.nbbo_dependent_count = SMALL_PORT_FACTOR * MAX_NBBO_DEPENDENT - 1
+    assert [send_from(book, port, **PEG) for port in "AB"] == [None, Reason.OPEN_ORDERS]
 
 
 @pytest.mark.parametrize("end", ["cancel", "kill", "cancel on reject"])
