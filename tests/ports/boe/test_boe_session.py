@@ -8,6 +8,7 @@ from exchange.journal.records import PortRecord
 from exchange.model.commands import CancelOrder, NewOrder
 from exchange.model.enums import (
     OrderEventType,
+    OrderType,
     PegType,
     RequestType,
     RoutingStrategy,
@@ -119,7 +120,16 @@ def test_requests_are_read_whole_or_byte_by_byte():
             1,
         ),
         NewOrder(OrderTerms("B1", "A3", "ACME", Side.BUY, 100, NO_PRICE, instructions=pegged), 5),
-        ReplaceRequest("B1", "A2", "A1", 6, size=50, price=NO_PRICE, cancel_on_reject=True),
+        ReplaceRequest(
+            "B1",
+            "A2",
+            "A1",
+            6,
+            size=50,
+            price=NO_PRICE,
+            cancel_on_reject=True,
+            order_type=OrderType.MARKET,
+        ),
         CancelOrder("B1", "A1", "A1"),
         RiskReset(),
         NewOrder(
