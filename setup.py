@@ -24,13 +24,13 @@ COMPILED = {
     "exchange/runtime": "book_actor book_channel clock notifier",
     "risk": (
         "accounts checks done_orders effective_limits gate ledger recorded_counts"
-        " recovery registry replaces symbol_lists tracked_orders valuation"
+        " registry replaces symbol_lists tracked_orders valuation"
     ),
     "ports/boe": (
         "bitfields codec fields layouts login orders output pass_through purges"
         " quotes recovery reports return_fields session"
     ),
-    "ports/engine": "bulk_tracker group_commit port send_queue stats",
+    "ports/engine": "bulk_tracker gate_recovery group_commit port record_writer send_queue stats",
     "ports/fix": (
         "application framing heartbeat inbound outbox protocol reports session"
         " tags templates trading values"

@@ -6,7 +6,7 @@ with their terms and boxed integers, they would push the open orders out of the 
 
 from mypy_extensions import mypyc_attr
 
-from exchange.journal.state import MAX_DONE_ORDERS
+from exchange.model.day_totals import MAX_DONE_ORDERS
 from exchange.model.enums import OrderStatus
 from exchange.model.order_terms import OrderTerms
 

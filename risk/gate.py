@@ -12,6 +12,7 @@ from exchange.model.commands import (
     ReplaceOrder,
     TradingDay,
 )
+from exchange.model.conditional_rejects import ConditionalReject
 from exchange.model.enums import RequestType, Side
 from exchange.model.events import Reject
 from exchange.model.order_terms import OrderTerms
@@ -55,11 +56,10 @@ class Gate(Registry):
         if isinstance(request, ReplaceRequest):
             return self._admit_replace(port_risk, request, gate_seq, market_ns)
         order = port_risk.find(request.original_id)
-        request.gate_seq, request.order_id = gate_seq, 0 if order is None else order.id
-        request.cancel_on_reject = (
-            request.cancel_on_reject and _check_changeable(order, request.original_id) is None
-        )
-        return request
+        # The protocol has refused it already. Only the gate knows which order it concerns.
+        cancels = request.cancel_on_reject and _check_changeable(order, request.original_id) is None
+        order_id = 0 if order is None else order.id
+        return replace(request, gate_seq=gate_seq, order_id=order_id, cancel_on_reject=cancels)
 
     def try_order(
         self, port_risk: PortRiskState, terms: OrderTerms, market_ns: int
@@ -259,11 +259,8 @@ class Gate(Registry):
             cause = killed or self._check_limits(port_risk, new, flags, prices, market_ns, order)
         if cause is not None:
             reject = _cancel_reject(RequestType.REPLACE, request, order, cause, gate_seq)
-            reject.terms = new
-            reject.cancel_on_reject = (
-                request.cancel_on_reject and cause.reason is not Reason.DUPLICATE_ID
-            )
-            return reject
+            cancels = request.cancel_on_reject and cause.reason is not Reason.DUPLICATE_ID
+            return replace(reject, terms=new, cancel_on_reject=cancels)
 
         command = ReplaceOrder(new, old.client_id, request.in_seq_num, gate_seq, order.id)
         command.cancel_on_reject = request.cancel_on_reject
@@ -322,9 +319,7 @@ class Gate(Registry):
             cause = self._check_limits(port_risk, terms, flags, prices, market_ns, old)
             if cause is not None and reduces:  # only the book knows whether it still does
                 command.objection, command.set_by = cause.reason, cause.set_by
-                command.breach_reject = (
-                    cause.objection() if isinstance(cause, LimitBreach) else None
-                )
+                command.breach_reject = _setting_behind(cause)
                 cause = None
         self.count_attempt(port_risk, market_ns)
         if cause is not None:
@@ -358,11 +353,19 @@ def _check_changeable(order: TrackedOrder | None, client_id: str) -> RejectCause
 def _reject(
     action: RequestType, terms: OrderTerms, cause: RejectCause, gate_seq: int, in_seq_num: int
 ) -> Reject:
-    reject = Reject(action, terms.port, terms.client_id, terms.symbol, cause.reason, cause.detail)
-    reject.set_by, reject.terms = cause.set_by, terms
-    reject.gate_seq, reject.in_seq_num = gate_seq, in_seq_num
-    _name_setting(reject, cause)
-    return reject
+    reject = Reject(
+        action,
+        terms.port,
+        terms.client_id,
+        terms.symbol,
+        cause.reason,
+        cause.detail,
+        cause.set_by,
+        terms=terms,
+        in_seq_num=in_seq_num,
+        gate_seq=gate_seq,
+    )
+    return reject.by_setting(_setting_behind(cause))
 
 
 def _cancel_reject(
@@ -373,14 +376,21 @@ def _cancel_reject(
     gate_seq: int,
 ) -> Reject:
     symbol = (request.symbol or "") if order is None else order.terms.symbol
-    reject = Reject(action, request.port, request.client_id, symbol, cause.reason, cause.detail)
-    reject.set_by, reject.original_id = cause.set_by, request.original_id
-    reject.gate_seq, reject.in_seq_num = gate_seq, request.in_seq_num
-    reject.order_id = 0 if order is None else order.id
-    _name_setting(reject, cause)
-    return reject
+    reject = Reject(
+        action,
+        request.port,
+        request.client_id,
+        symbol,
+        cause.reason,
+        cause.detail,
+        cause.set_by,
+        request.original_id,
+        in_seq_num=request.in_seq_num,
+        gate_seq=gate_seq,
+        order_id=0 if order is None else order.id,
+    )
+    return reject.by_setting(_setting_behind(cause))
 
 
-def _name_setting(reject: Reject, cause: RejectCause) -> None:
-    if isinstance(cause, LimitBreach):
-        reject.name_setting(cause.objection())
+def _setting_behind(cause: RejectCause) -> ConditionalReject | None:
+    return cause.objection() if isinstance(cause, LimitBreach) else None

@@ -1,7 +1,6 @@
 """Exposure: reserved as an order passes the gate, and adjusted by each recorded outcome."""
 
-from exchange.journal.records import ExecutedTotals
-from exchange.journal.state import add_fill
+from exchange.model.day_totals import ExecutedTotals, add_fill
 from exchange.model.enums import OrderEventType, OrderStatus, RequestType
 from exchange.model.events import ExposureAlert, OrderEvent, Reject
 from risk import valuation
@@ -132,8 +131,8 @@ class Ledger:
                 elif new_id != old_id and port_risk.by_client_id.get(new_id) is order:
                     del port_risk.by_client_id[new_id]
 
-    def apply_reject(self, port_risk: PortRiskState, reject: Reject) -> None:
-        """Undo what was reserved, if the book refused it, and say where the order stands."""
+    def apply_reject(self, port_risk: PortRiskState, reject: Reject) -> OrderStatus:
+        """Release what was reserved for a refused request, and return its order's status."""
         self.counts.answered(reject.gate_seq)
         if reject.action is RequestType.NEW or reject.action is RequestType.QUOTE:
             order = port_risk.open.get(reject.gate_seq)
@@ -142,16 +141,18 @@ class Ledger:
                 self._close(port_risk, order)
                 if not order.bulk:
                     port_risk.by_client_id.pop(reject.client_id, None)
-            return
+            return reject.status
+        status = reject.status
         for order in (
             port_risk.open.get(reject.order_id),
             port_risk.by_client_id.get(reject.client_id),
             port_risk.find(reject.original_id),
         ):
             if order is not None and order.id == reject.order_id:
-                reject.status = order.status
+                status = order.status
                 self._end_replace(port_risk, order, reject.gate_seq, False)
                 self.update_exposure(port_risk, order)
+        return status
 
 
 def update_from_event(order: TrackedOrder, event: OrderEvent, event_type: OrderEventType) -> None:

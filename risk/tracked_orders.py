@@ -4,8 +4,8 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from exchange.journal.records import ExecutedTotals
 from exchange.model.commands import ReplaceOrder
+from exchange.model.day_totals import ExecutedTotals
 from exchange.model.enums import OrderEventType, OrderStatus, Scope, Side
 from exchange.model.events import OrderEvent, PortSpec
 from exchange.model.order_terms import OrderTerms

@@ -124,9 +124,7 @@ class WhatIf:
         """The book decides these: one that did not wait for an auction would have been refused."""
         if self._joined_an_auction(event):
             return
-        reject = _reject_for(event, Reason.MARKET_ORDER_CHECK)
-        reject.gate_seq = event.gate_seq
-        reject.name_setting(check)
+        reject = _reject_for(event, Reason.MARKET_ORDER_CHECK).by_setting(check)
         if reject.action is RequestType.NEW:
             self._gate.ledger.apply_reject(port_risk, reject)
         self._count_reject(reject, event)
@@ -144,12 +142,11 @@ class WhatIf:
     def _check_rate(self, verdict: AnyMessage, event: OrderEvent) -> None:
         """Past the rate limit, the gate turns a replace into a cancel."""
         if not isinstance(verdict, ReplaceOrder):
-            reject = _reject_for(event, Reason.RATE)
-            reject.name_setting(verdict.breach_reject if isinstance(verdict, CancelOrder) else None)
-            self._count_reject(reject, event)
+            rate = verdict.breach_reject if isinstance(verdict, CancelOrder) else None
+            self._count_reject(_reject_for(event, Reason.RATE).by_setting(rate), event)
 
     def _count_reject(self, reject: Reject, event: OrderEvent) -> None:
-        reject.time, reject.order_id, reject.terms = event.time, event.order_id, event.terms
+        reject = replace(reject, time=event.time, order_id=event.order_id, terms=event.terms)
         self.by_reason[reject.reason] += 1
         self.rejects.append(reject)
 
@@ -157,4 +154,6 @@ class WhatIf:
 def _reject_for(event: OrderEvent, reason: Reason) -> Reject:
     action = RequestType.NEW if event.event_type is OrderEventType.ACCEPTED else RequestType.REPLACE
     terms = event.terms
-    return Reject(action, terms.port, terms.client_id, terms.symbol, reason)
+    return Reject(
+        action, terms.port, terms.client_id, terms.symbol, reason, gate_seq=event.gate_seq
+    )

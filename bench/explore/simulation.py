@@ -152,7 +152,7 @@ class _Director:
             yield "the exchange does not start"
             return
         if (
-            life.engine.background_tasks
+            life.engine.background_tasks.count
             or life.engine.port_context.paused
             or not life.engine.is_idle()
         ):

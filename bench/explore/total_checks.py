@@ -67,7 +67,7 @@ def judge_disconnects(engine: Engine, history: History, dialled_at: dict[str, in
 
 def judge_kills(engine: Engine) -> None:
     """Once every cancel has been through its channel, only routed orders may be left."""
-    if engine.background_tasks or not engine.is_idle():
+    if engine.background_tasks.count or not engine.is_idle():
         return
     for port_risk in engine.gate.port_risks.values():
         for order in port_risk.open.values() if port_risk.killed_by else ():

@@ -27,6 +27,7 @@ from exchange.model.commands import (
     TradingDay,
     UnsolicitedCancel,
 )
+from exchange.model.conditional_rejects import or_author
 from exchange.model.enums import OrderEventType, OrderStatus, Phase, RequestType
 from exchange.model.events import Event, OrderEvent, Reject, SymbolEvent
 from exchange.model.order_terms import OrderTerms
@@ -138,10 +139,10 @@ class Book:
         if reason is Reason.NONE:
             self._accept(terms, gate_seq, in_seq_num, bool(set_by))
             return
-        reject = book.reject_terms(RequestType.NEW, terms, gate_seq, in_seq_num, reason)
+        setting = None
         if reason is Reason.MARKET_ORDER_CHECK:
-            reject.set_by = set_by
-            reject.name_setting(command.auction_only_reject)
+            setting = or_author(command.auction_only_reject, reason, set_by)
+        book.reject_terms(RequestType.NEW, terms, gate_seq, in_seq_num, reason, "", setting)
 
     def _accept(
         self, terms: OrderTerms, gate_seq: int, in_seq_num: int, auction_only: bool
@@ -152,9 +153,7 @@ class Book:
             detail := capacity.limit_exceeded(book, terms, flags)
         ):
             action = RequestType.QUOTE if flags.bulk else RequestType.NEW
-            book.reject_terms(
-                action, terms, gate_seq, in_seq_num, Reason.OPEN_ORDERS
-            ).detail = detail
+            book.reject_terms(action, terms, gate_seq, in_seq_num, Reason.OPEN_ORDERS, detail)
             return
         order = self._register(gate_seq, terms, flags)
         order.auction_only = auction_only
@@ -195,19 +194,17 @@ class Book:
         if command.filled_at_most >= 0 and _may_have_filled_more(order, command):
             reason = Reason.CREDIT_LIMIT
         if command.objection is not Reason.NONE and not _only_reduces_size(order, terms):
-            reject = book.reject_terms(
-                RequestType.QUOTE, terms, gate_seq, in_seq_num, command.objection
+            breach = or_author(command.breach_reject, command.objection, command.set_by)
+            book.reject_terms(
+                RequestType.QUOTE, terms, gate_seq, in_seq_num, breach.reason, "", breach
             )
-            reject.set_by = command.set_by
-            reject.name_setting(command.breach_reject)
         elif not terms.size and order is not None:
             book.cancel(order, Reason.USER, gate_seq, in_seq_num, terms.client_id)
         elif not terms.size:
             book.reject_terms(RequestType.QUOTE, terms, gate_seq, in_seq_num, Reason.TOO_LATE)
         elif reason is not Reason.NONE:
-            reject = book.reject_terms(RequestType.QUOTE, terms, gate_seq, in_seq_num, reason)
-            if reason is Reason.CREDIT_LIMIT:
-                reject.name_setting(command.overfill_reject)
+            setting = command.overfill_reject if reason is Reason.CREDIT_LIMIT else None
+            book.reject_terms(RequestType.QUOTE, terms, gate_seq, in_seq_num, reason, "", setting)
         elif order is None:
             self._accept(terms, gate_seq, in_seq_num, False)
         elif not _same_instructions(order.terms, terms):
@@ -222,7 +219,7 @@ class Book:
     def _other_command(self, command: AnyMessage) -> None:
         book = self.state
         if isinstance(command, Reject):
-            book.reject(command, command.gate_seq, command.in_seq_num)
+            book.emit_reject(command)
             if command.cancel_on_reject:
                 self._unsolicited_cancel(UnsolicitedCancel(command.order_id, Reason.USER))
         elif isinstance(command, BulkQuote):

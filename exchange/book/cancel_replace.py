@@ -9,6 +9,7 @@ from exchange.book.capacity import MAX_HELD
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.model.commands import CancelOrder, HeldRequest, ReplaceOrder, UnsolicitedCancel
+from exchange.model.conditional_rejects import or_author
 from exchange.model.enums import OrderEventType, OrderStatus, Side, TimeInForce
 from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
@@ -55,15 +56,15 @@ def apply_or_hold(book: BookState, order: Order, change: HeldRequest) -> None:
     elif order.immediate:
         book.reject_change(change, Reason.TOO_LATE)
     elif len(order.held_requests) >= MAX_HELD and isinstance(change, ReplaceOrder):
-        reject = book.reject_change(change, Reason.INVALID_REPLACE)
-        reject.detail = f"{MAX_HELD} requests for this order already wait for the away venue"
+        detail = f"{MAX_HELD} requests for this order already wait for the away venue"
+        book.reject_change(change, Reason.INVALID_REPLACE, detail)
         if change.cancel_on_reject:
             apply_or_hold(book, order, UnsolicitedCancel(order.id, Reason.USER))
     elif len(order.held_requests) >= MAX_HELD and any(
         isinstance(held, CancelOrder) for held in order.held_requests
     ):
-        reject = book.reject_change(change, Reason.TOO_LATE)
-        reject.detail = "a cancel of this order already waits for the away venue"
+        detail = "a cancel of this order already waits for the away venue"
+        book.reject_change(change, Reason.TOO_LATE, detail)
     else:
         _hold(book, order, change)
         client_id = change.client_id if isinstance(change, CancelOrder) else change.terms.client_id
@@ -101,17 +102,14 @@ def _past_cutoff(book: BookState, tif: TimeInForce) -> bool:
 def _replace(book: BookState, order: Order, change: ReplaceOrder) -> bool:
     terms = change.terms.after_election(order.elected_stop)
     reason, detail = _check_replace(book, order, change, terms)
-    overfilled = 0 <= change.filled_at_most < order.filled
-    if reason is Reason.NONE and overfilled and change.overfill_reject is not None:
-        reason, detail = change.overfill_reject.reason, "more has filled since it was checked"
+    setting = None
+    if reason is Reason.MARKET_ORDER_CHECK:
+        setting = or_author(change.auction_only_reject, reason, change.auction_only_by)
+    elif reason is Reason.NONE and change.overfill_reject and change.filled_at_most < order.filled:
+        setting = change.overfill_reject
+        reason, detail = setting.reason, "more has filled since it was checked"
     if reason is not Reason.NONE:
-        reject = book.reject_change(change, reason)
-        reject.detail = detail
-        if reason is Reason.MARKET_ORDER_CHECK:
-            reject.set_by = change.auction_only_by
-            reject.name_setting(change.auction_only_reject)
-        elif change.overfill_reject is not None and reason is change.overfill_reject.reason:
-            reject.name_setting(change.overfill_reject)
+        book.reject_change(change, reason, detail, setting)
         if change.cancel_on_reject:
             book.cancel(order, Reason.USER)
         return False

@@ -15,6 +15,7 @@ from exchange.model.commands import (
     TradingDay,
     UnsolicitedCancel,
 )
+from exchange.model.conditional_rejects import ConditionalReject
 from exchange.model.enums import OrderEventType, OrderStatus, Phase, RequestType
 from exchange.model.events import Event, Fill, OrderEvent, OrderExtras, Reject, SymbolEvent
 from exchange.model.order_terms import OrderTerms
@@ -237,29 +238,61 @@ class BookState:
         )
 
     def reject_terms(
-        self, action: RequestType, terms: OrderTerms, gate_seq: int, in_seq_num: int, reason: Reason
-    ) -> Reject:
-        reject = Reject(action, terms.port, terms.client_id, self.symbol, reason, terms=terms)
-        return self.reject(reject, gate_seq, in_seq_num)
+        self,
+        action: RequestType,
+        terms: OrderTerms,
+        gate_seq: int,
+        in_seq_num: int,
+        reason: Reason,
+        detail: str = "",
+        setting: ConditionalReject | None = None,
+    ) -> None:
+        """Refuse a new order, bid or offer. `setting` is the risk setting behind the refusal."""
+        reject = Reject(
+            action,
+            terms.port,
+            terms.client_id,
+            self.symbol,
+            reason,
+            detail,
+            terms=terms,
+            in_seq_num=in_seq_num,
+            gate_seq=gate_seq,
+        )
+        self.emit_reject(reject.by_setting(setting))
 
-    def reject_change(self, request: CancelOrder | ReplaceOrder, reason: Reason) -> Reject:
-        gate_seq, in_seq_num = request.gate_seq, request.in_seq_num
+    def reject_change(
+        self,
+        request: CancelOrder | ReplaceOrder,
+        reason: Reason,
+        detail: str = "",
+        setting: ConditionalReject | None = None,
+    ) -> None:
+        """Refuse a cancel or a replace."""
+        action, terms = RequestType.REPLACE, None
         if isinstance(request, ReplaceOrder):
-            reject = self.reject_terms(
-                RequestType.REPLACE, request.terms, gate_seq, in_seq_num, reason
-            )
+            terms, port, client_id = request.terms, request.terms.port, request.terms.client_id
         else:
-            action = RequestType.REPLACE if request.reason is Reason.RATE else RequestType.CANCEL
-            reject = Reject(action, request.port, request.client_id, self.symbol, reason)
-            self.reject(reject, gate_seq, in_seq_num)
-        reject.original_id, reject.order_id = request.original_id, request.order_id
-        return reject
+            port, client_id = request.port, request.client_id
+            if request.reason is not Reason.RATE:  # else it was sent as a replace
+                action = RequestType.CANCEL
+        reject = Reject(
+            action,
+            port,
+            client_id,
+            self.symbol,
+            reason,
+            detail,
+            original_id=request.original_id,
+            terms=terms,
+            in_seq_num=request.in_seq_num,
+            gate_seq=request.gate_seq,
+            order_id=request.order_id,
+        )
+        self.emit_reject(reject.by_setting(setting))
 
-    def reject(self, reject: Reject, gate_seq: int, in_seq_num: int) -> Reject:
-        reject.gate_seq, reject.in_seq_num = gate_seq, in_seq_num
-        reject.time, reject.nbb, reject.nbo = self.market_ns, self.nbb, self.nbo
-        self.events.append(reject)
-        return reject
+    def emit_reject(self, reject: Reject) -> None:
+        self.events.append(reject.at(self.market_ns, self.nbb, self.nbo))
 
     # Moving orders.
 

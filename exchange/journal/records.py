@@ -68,14 +68,3 @@ class ResendSpan(Message):
     first_out: int
     start: int  # the positions of its first record and its last
     end: int
-
-
-class ExecutedTotals(Message):
-    """What a port has traded in one symbol today. Notional is price times size."""
-
-    port: str
-    symbol: str
-    bought: int = 0
-    bought_notional: int = 0
-    sold: int = 0
-    sold_notional: int = 0

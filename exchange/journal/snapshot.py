@@ -21,9 +21,10 @@ import trio
 from exchange.journal import codec, frames, lists, reader
 from exchange.journal.disk import Disk, FolderDisk
 from exchange.journal.event_encoder import storable
-from exchange.journal.records import ExecutedTotals, PortRecord, Record, ResendSpan, StoredLists
+from exchange.journal.records import PortRecord, Record, ResendSpan, StoredLists
 from exchange.journal.state import JournalState
 from exchange.model.commands import Message, OneOf, TradingDay
+from exchange.model.day_totals import ExecutedTotals
 from exchange.model.errors import JournalError
 from exchange.model.events import AuditEvent, Event, Forwarded, KillSwitchChanged, OrderEvent
 from exchange.model.risk_counts import RiskCounts

@@ -1,14 +1,14 @@
 """What a journal adds up to: the last outcome of each subject. No rule is applied here."""
 
 from collections import OrderedDict
-from typing import Final
 
 from msgspec.structs import replace
 
 from exchange.journal import resend_index
 from exchange.journal.audit_trail import AuditTrail
-from exchange.journal.records import ExecutedTotals, PortRecord, Record, ResendSpan
+from exchange.journal.records import PortRecord, Record, ResendSpan
 from exchange.model.commands import AwayQuote, BulkQuote, NewOrder, ReplaceOrder, TradingDay
+from exchange.model.day_totals import MAX_DONE_ORDERS, ExecutedTotals, add_fill
 from exchange.model.enums import OrderEventType, Side
 from exchange.model.events import (
     AuditNote,
@@ -28,9 +28,6 @@ from exchange.model.events import (
 )
 from exchange.model.risk_counts import RiskCounts
 from exchange.model.shared_lists import SharedList, shared
-
-# How many of a port's spent order ids are remembered, so that memory stays flat all day.
-MAX_DONE_ORDERS: Final = 10_000
 
 
 class JournalState:
@@ -165,12 +162,3 @@ class JournalState:
             for command in event.commands:
                 if isinstance(command, (NewOrder, ReplaceOrder, BulkQuote)):
                     self.unanswered[command.gate_seq] = command
-
-
-def add_fill(executed: ExecutedTotals, buy: bool, size: int, price: int) -> None:
-    if buy:
-        executed.bought += size
-        executed.bought_notional += size * price
-    else:
-        executed.sold += size
-        executed.sold_notional += size * price

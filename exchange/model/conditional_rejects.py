@@ -13,3 +13,8 @@ class ConditionalReject(Struct, array_like=True, frozen=True, gc=False):
     setting: str = ""
     on: str = ""
     limit: int | str | None = None
+
+
+def or_author(reject: ConditionalReject | None, reason: Reason, set_by: str) -> ConditionalReject:
+    """A command that was stored in format version 1 names only the setting's author."""
+    return ConditionalReject(reason, set_by) if reject is None else reject

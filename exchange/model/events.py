@@ -4,6 +4,8 @@ Recovery keeps the last event of each subject and never matches again. Reports, 
 `explain` and the checker are all derived from these. Times are the market's, in nanoseconds.
 """
 
+from msgspec.structs import replace
+
 from exchange.model import commands
 from exchange.model.commands import AwayQuote, HeldRequest, Message, OneOf, Sale, TradingDay
 from exchange.model.conditional_rejects import ConditionalReject
@@ -15,10 +17,12 @@ from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 
 
-class Reject(Message, tag=2):
-    """A request was refused and changed nothing.
+class Reject(Message, tag=2, frozen=True):  # type: ignore[misc]  # msgspec lets a subclass freeze
+    """A request was refused, and changed nothing.
 
-    One made before the book still passes through the symbol's channel, to keep answers in order.
+    A refusal has one author: the protocol, the gate or the book that refused the request. It cannot
+    be changed afterwards. One that is made before the book still passes through the symbol's
+    channel, so that a port's answers stay in order. What is only known later is added in a copy.
     """
 
     action: RequestType
@@ -44,11 +48,21 @@ class Reject(Message, tag=2):
     on: str = ""  # "port F1" or "firm FUND"
     limit: int | str | None = None  # the setting's stored value; None for a list
 
-    def name_setting(self, conditional_reject: ConditionalReject | None) -> None:
-        """Say which setting caused this refusal, if one did."""
-        if conditional_reject is not None:
-            self.set_by, self.setting = conditional_reject.set_by, conditional_reject.setting
-            self.on, self.limit = conditional_reject.on, conditional_reject.limit
+    def at(self, time: int, nbb: int, nbo: int) -> "Reject":
+        """This refusal, with the time and the NBBO at which it reached its book."""
+        return replace(self, time=time, nbb=nbb, nbo=nbo)
+
+    def with_status(self, status: OrderStatus) -> "Reject":
+        """This refusal, with the status that its order has as the refusal is recorded."""
+        return self if status is self.status else replace(self, status=status)
+
+    def by_setting(self, setting: ConditionalReject | None) -> "Reject":
+        """For its author: this refusal, naming the setting that caused it, if one did."""
+        if setting is None:
+            return self
+        return replace(
+            self, set_by=setting.set_by, setting=setting.setting, on=setting.on, limit=setting.limit
+        )
 
 
 class SymbolEvent(Message, tag=3):

@@ -52,13 +52,14 @@ class ActorContext:
         publish: Callable[[list[Event]], None],
         route: Callable[[str, str, int], None],
         set_timer: Callable[[int, str], None],
+        queued_batches: QueuedBatches,
     ) -> None:
         self.clock = clock
         self.notifier = notifier
         self.publish = publish
         self.route = route
         self.set_timer = set_timer
-        self.queued_batches = QueuedBatches()
+        self.queued_batches = queued_batches
 
 
 class BookActor:

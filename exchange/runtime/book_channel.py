@@ -37,6 +37,14 @@ class QueuedBatches:
         self.uncommitted = 0
 
 
+class Channels:
+    """Every book's channel, and their shared counts. Senders and books are both given this."""
+
+    def __init__(self) -> None:
+        self.by_symbol: dict[str, BookChannel] = {}
+        self.queued_batches = QueuedBatches()
+
+
 class BookChannel:
     def __init__(
         self,

@@ -1,33 +1,30 @@
 """One trio task for each symbol, behind a bounded memory channel. Only it touches its book."""
 
 from collections.abc import Callable, Generator
-from functools import partial
 from heapq import heappop, heappush
 from math import inf
 from types import coroutine
-from typing import Any, Final, TypeVar
+from typing import Any, Final
 
 import trio
 
 from exchange.book.book import Book
-from exchange.book.state import BookState
-from exchange.model.commands import AnyMessage, Halt, Query, Timer, TradingDay, UnsolicitedCancel
+from exchange.model.commands import AnyMessage, Timer
 from exchange.model.events import Event
 from exchange.rules.instrument import ReferencePrices
 from exchange.runtime import waking
 from exchange.runtime.book_actor import NEVER, ActorContext, BookActor
-from exchange.runtime.book_channel import BookChannel
+from exchange.runtime.book_channel import Channels
+from exchange.runtime.books import Books, has_room_for
 from exchange.runtime.clock import Clock
 from exchange.runtime.notifier import Notifier
-
-T = TypeVar("T")
 
 # A request takes several of the scheduler's passes to get from its socket, through a book and a
 # commit, back to the socket. They should not each cost it another book's long turn.
 _PASSES_AFTER_LONG_TURN: Final = 8
 
 
-class BookPool:
+class BookPool(Books):
     def __init__(
         self,
         nursery: trio.Nursery,
@@ -36,15 +33,16 @@ class BookPool:
         channel_size: tuple[int, int],
         publish: Callable[[list[Event]], None],
         route: Callable[[str, str, int], None],
+        channels: Channels,
     ) -> None:
         """`channel_size` is in batches, and commands to a batch. Neither callback may wait."""
-        self.channels: dict[str, BookChannel] = {}
-        self._context = ActorContext(clock, notifier, publish, route, self._set_timer)
-        self.queued_batches = self._context.queued_batches
+        super().__init__(notifier, channels)
+        self._context = ActorContext(
+            clock, notifier, publish, route, self._set_timer, self.queued_batches
+        )
         self._actors: dict[str, BookActor] = {}
         self._nursery = nursery
         self._clock = clock
-        self._notifier = notifier
         self._channel_size = channel_size
         self._timers: list[tuple[int, str]] = []  # a heap
         self._sleep_scope = trio.CancelScope()
@@ -58,18 +56,13 @@ class BookPool:
         actor.channel.put(Timer())
         self._nursery.start_soon(_run_actor, actor, self._notifier, name=f"book {symbol}")
 
-    async def send(self, symbol: str, command: AnyMessage) -> None:
-        channel = self.channels[symbol]
-        await self._notifier.wait_until(partial(_has_room_for, command, channel))
-        channel.put(command)
-
     async def send_and_wait(self, symbols: list[str], command: AnyMessage) -> None:
         """Send a command to some books, and wait until each has dealt with it."""
         batches, unsent = [], [self.channels[symbol] for symbol in symbols]
         while unsent:
             full = []  # no book waits for another's channel
             for channel in unsent:
-                if _has_room_for(command, channel):
+                if has_room_for(command, channel):
                     channel.put(command)
                     batches.append((channel, channel.batches_sent))
                 else:
@@ -80,22 +73,6 @@ class BookPool:
         for channel, sent in batches:
             while channel.batches_finished < sent:
                 await self._notifier.wait()
-
-    async def query(self, symbol: str, view: Callable[[BookState], T]) -> T:
-        """Call `view` inside the actor, in its turn. It must not change the book or keep it."""
-        seen: list[T] = []
-        failures: list[Exception] = []
-
-        def look(book: Any) -> None:
-            try:
-                seen.append(view(book))
-            except Exception as error:
-                failures.append(error)
-
-        await self.send_and_wait([symbol], Query(look))
-        if failures:
-            raise failures[0]
-        return seen[0]
 
     def _set_timer(self, time: int, symbol: str) -> None:
         heappush(self._timers, (time, symbol))
@@ -120,11 +97,6 @@ class BookPool:
                 if self._actors[symbol].timer_due == time:
                     self._actors[symbol].timer_due = NEVER
                     await self.send(symbol, Timer())
-
-
-def _has_room_for(command: AnyMessage, channel: BookChannel) -> bool:
-    stops_trading = isinstance(command, UnsolicitedCancel | Halt | Timer | TradingDay)
-    return channel.has_spare_room() if stops_trading else channel.has_room()
 
 
 async def _run_actor(actor: BookActor, notifier: Notifier) -> None:

@@ -5,10 +5,8 @@ from typing import Final
 
 import trio
 
-from exchange.book.book import Book
 from exchange.book.state import BookState, IdSequencer
 from exchange.journal import codec
-from exchange.journal.records import Record
 from exchange.model.commands import (
     AnyMessage,
     AwayQuote,
@@ -27,8 +25,7 @@ from exchange.model.events import (
     Started,
     SymbolEvent,
 )
-from exchange.rules.instrument import Instrument, ReferencePrices
-from exchange.rules.rulebooks import RULEBOOKS
+from exchange.runtime.book_channel import Channels
 from exchange.runtime.clock import Clock
 from exchange.runtime.notifier import Notifier
 from ports.cluster import book_snapshots
@@ -38,8 +35,9 @@ from ports.cluster.mirror import StreamJournal
 from ports.cluster.subscriber import Subscriber
 from ports.config.model import Config
 from ports.engine import reconcile
+from ports.engine.book_host import BookHost
 from ports.engine.config_edits import symbols
-from ports.engine.engine import open_market
+from ports.engine.record_writer import RecordWriter
 
 _COMMANDS: Final = codec.decoder(Commands)
 _WATCH_SECONDS: Final = 0.5
@@ -56,18 +54,16 @@ class MatchingUnit:
         journal: StreamJournal,
         tasks: trio.Nursery,
     ) -> None:
-        state = journal.recover()
-        clock.jump_to(state.time)
+        state = reconcile.recover_state(journal, clock)
         own = unit_config(config, number)
         day_due = reconcile.require_applicable(own, state, clock.market_ns())
         self._role = layout.placed.current.role(number)
-        self._rules = RULEBOOKS[config.venue]
         self._clock = clock
         self._journal = journal
         self._notifier = Notifier()
         self._day = state.day or layout.first_day
-        self._unit = IdSequencer(max(state.next_match, (number - 1) << UNIT_BITS), config.seed)
-        self._next_event_seq = state.next_event_seq
+        sequencer = IdSequencer(max(state.next_match, (number - 1) << UNIT_BITS), config.seed)
+        self._writer = RecordWriter(journal, sequencer, state.next_event_seq)
         self._events: list[Event] = []  # for the journal and the gateways
         self._notes: list[Event] = [Started(clock.wall_ns(), config.venue)]  # for the journal alone
         self._notes += [] if state.day else [self._day]
@@ -76,7 +72,10 @@ class MatchingUnit:
         self._symbols = state.symbols  # the last event of each
         self._routing = self._clock_jumped = False
         self.ready = journal.mirror.recovered
-        self.books, self.away = open_market(config, clock, self._notifier, self._publish, tasks)
+        self._host = BookHost(
+            config, clock, self._notifier, tasks, sequencer, Channels(), self._publish
+        )
+        self.books, self.away = self._host.books, self._host.away
 
         self._gateways = []
         for name, index in layout.gateways.items():
@@ -86,27 +85,14 @@ class MatchingUnit:
             self._gateways.append(Subscriber(role, index, has_feed, done))
 
         self._events += symbols.apply_listings(own.symbols, state, day_due)
-        restore = reconcile.book_restorer(state)
-        for listing in state.listings.values():
-            book = self._book(listing)
-            self._open(book, restore(book))
+        self._host.recover(list(state.listings.values()), self._day, state)
+        self._moved.update(state.listings)
 
         tasks.start_soon(self._run, name=self._role)
         tasks.start_soon(journal.keep_snapshots, name="snapshots")
         for gateway in self._gateways:
             tasks.start_soon(self._listen, gateway, name=f"from {gateway.role}")
             tasks.start_soon(self._watch, gateway, name=f"watch {gateway.role}")
-
-    def _book(self, listing: Listing) -> Book:
-        return Book(
-            Instrument(listing, self._rules), self._unit, self._day, self._clock.market_ns()
-        )
-
-    def _open(self, book: Book, restored: bool) -> None:
-        if not restored:
-            book.begin()
-        self.books.open(book, ReferencePrices(book.state.instrument))
-        self._moved.add(book.state.symbol)
 
     def _publish(self, events: list[Event]) -> None:
         """They are one book's. A refusal moves no price, and may name any symbol."""
@@ -182,7 +168,8 @@ class MatchingUnit:
             gateway.owe(command.symbol)  # a gateway that starts has no prices yet
             if command.symbol not in self.books.channels:
                 self._events.append(command)
-                self._open(self._book(command), False)
+                self._host.open_new(command, self._day)
+                self._moved.add(command.symbol)
             return None
         if isinstance(command, SetAwayVenueModes):
             for venue, mode in command.modes.items():
@@ -217,10 +204,7 @@ class MatchingUnit:
             )
             mirror.messages[gateway.role] = codec.encode(outcomes)
             gateway.pictures, gateway.behind = [], False
-        events = notes + events
-        wall_ns, next_match = self._clock.wall_ns(), self._unit.next_match
-        self._journal.append(Record(wall_ns, now, 0, next_match, self._next_event_seq, events, []))
-        self._next_event_seq += len(events)
+        self._writer.append(self._writer.new_record(notes + events, self._clock.wall_ns(), now))
         await self._journal.sync()
         for gateway in self._gateways:
             gateway.recorded = gateway.done

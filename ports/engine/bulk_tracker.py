@@ -35,7 +35,11 @@ def _is_of(answer: OrderResponse, entries: list[OrderTerms], index: int) -> bool
 class BulkTracker:
     """Answered entries are journaled until all are, so that a restart repeats none of them."""
 
-    def __init__(self) -> None:
+    def __init__(self, market_keeps_requests: bool) -> None:
+        # Where unanswered entries outlive a crash, a message passes the gate whole, in one record,
+        # and is saved whole. Elsewhere only its answers so far are saved.
+        self._saves_whole = market_keeps_requests
+        self.may_pause = not market_keeps_requests  # in mid-message, for room in a channel
         self.entries: dict[int, tuple[OpenBulk, int]] = {}  # by request number
         self.open: list[OpenBulk] = []
         self._recovered: dict[int, dict[int, OrderResponse]] = {}  # by inbound number
@@ -67,7 +71,7 @@ class BulkTracker:
 
     def save(self) -> bytes:
         """In a cluster their entries outlive the gateway, so its successor must answer them."""
-        if not self.open:
+        if not self.open or not self._saves_whole:
             return b""
         due: dict[OpenBulk, dict[int, int]] = {owner: {} for owner in self.open}
         for gate_seq, (owner, index) in self.entries.items():
@@ -81,7 +85,7 @@ class BulkTracker:
                 self.entries[gate_seq] = self.open[-1], index
 
     def partial(self) -> tuple[tuple[int, int, OrderResponse], ...]:
-        if not self.open and not self._recovered:
+        if self._saves_whole or (not self.open and not self._recovered):
             return ()
         known = self._recovered | {owner.bulk.in_seq_num: owner.answers for owner in self.open}
         return tuple(

@@ -21,32 +21,39 @@ DETAIL: Final = "the exchange could not check this request"
 
 
 def reject_request(
-    port_risk: PortRiskState, request: OrderRequest, number: int, error: Exception
+    port_risk: PortRiskState, request: OrderRequest, gate_seq: int, error: Exception
 ) -> Reject:
     if isinstance(request, NewOrder):
-        return reject_terms(RequestType.NEW, request.terms, request.in_seq_num, number, error)
+        return reject_terms(RequestType.NEW, request.terms, request.in_seq_num, gate_seq, error)
     if isinstance(request, Reject):
         action = request.action
     else:
         action = RequestType.CANCEL if isinstance(request, CancelOrder) else RequestType.REPLACE
-    reject = _reject(action, port_risk.spec.name, request.client_id, request.symbol or "", error)
-    reject.gate_seq, reject.in_seq_num = number, request.in_seq_num
-    reject.original_id = request.original_id
-    if order := port_risk.find(request.original_id):
-        reject.order_id, reject.symbol = order.id, order.terms.symbol
-    return reject
+    order = port_risk.find(request.original_id)
+    _log_failure(port_risk.spec.name, error)
+    return Reject(
+        action,
+        port_risk.spec.name,
+        request.client_id,
+        (request.symbol or "") if order is None else order.terms.symbol,
+        Reason.UNSUPPORTED,
+        DETAIL,
+        original_id=request.original_id,
+        in_seq_num=request.in_seq_num,
+        gate_seq=gate_seq,
+        order_id=0 if order is None else order.id,
+    )
 
 
 def reject_terms(
-    action: RequestType, terms: OrderTerms, in_seq_num: int, number: int, error: Exception
+    action: RequestType, terms: OrderTerms, in_seq_num: int, gate_seq: int, error: Exception
 ) -> Reject:
-    reject = _reject(action, terms.port, terms.client_id, terms.symbol, error)
-    reject.gate_seq, reject.in_seq_num = number, in_seq_num
-    return reject
+    _log_failure(terms.port, error)
+    order = terms.port, terms.client_id, terms.symbol
+    return Reject(
+        action, *order, Reason.UNSUPPORTED, DETAIL, in_seq_num=in_seq_num, gate_seq=gate_seq
+    )
 
 
-def _reject(
-    action: RequestType, port: str, client_id: str, symbol: str, error: Exception
-) -> Reject:
+def _log_failure(port: str, error: Exception) -> None:
     log.error("the gate failed on a request", extra={"port": port}, exc_info=error)
-    return Reject(action, port, client_id, symbol, Reason.UNSUPPORTED, DETAIL)

@@ -1,7 +1,16 @@
-"""Group commit: nothing leaves before it is in the journal.
+"""Group commit: no report leaves the exchange before its event is in the journal.
 
-A commit takes all the outcomes since the last, adjusts exposure by them, has the sessions number
-and encode their reports, and writes one record. Its bytes go to the sockets once that is safe.
+The committer owns the journal's end and the numbering of events. One commit takes all the events
+since the last commit, adjusts exposure by them, has the sessions number and encode their reports,
+and writes one record (`_write`). The reports wait until that record is durable, and only then go
+to the sockets (`_release`).
+
+Invariants:
+
+- One commit is under way at a time, so records and reports keep the order of the events.
+- A record holds its events together with the sequence numbers of their reports. After a crash
+  both are there, or neither is.
+- If a write fails, nothing is ever written or released again.
 """
 
 from collections.abc import Callable
@@ -9,15 +18,12 @@ from typing import Final
 
 import trio
 
-from exchange.book.state import IdSequencer
 from exchange.journal import resend_index
-from exchange.journal.records import PortRecord, Record
-from exchange.journal.writer import Journal
+from exchange.journal.records import Record
 from exchange.model.enums import OrderEventType
 from exchange.model.events import Event, ExposureAlert, OrderEvent, Reject
-from exchange.runtime.book_channel import QueuedBatches
-from exchange.runtime.notifier import Notifier
 from ports.engine.port import Port, PortContext
+from ports.engine.record_writer import RecordWriter
 from ports.engine.send_queue import SendItem, SendQueue
 from ports.engine.stats import Stats
 
@@ -39,23 +45,22 @@ class GroupCommitter:
         self,
         port_context: PortContext,
         ports: dict[str, Port],
-        journal: Journal,
-        sequencer: IdSequencer,
-        next_event_seq: int,
+        writer: RecordWriter,
+        alerts: list[ExposureAlert],
     ) -> None:
         self.port_context = port_context
-        self.journal = journal
-        self.queued_batches = QueuedBatches()
+        self.journal = writer.journal
+        self.queued_batches = port_context.channels.queued_batches
         self.stats = Stats()
-        self.watchers: list[Callable[[Record], None]] = []
-        self.alerts: list[ExposureAlert] = []  # today's
-        self.commits_written = 0  # commits made
-        self.commits_durable = 0  # and of those, how many have been released
+        self.watchers: list[Callable[[Record], None]] = []  # called once a record is durable
+        self.write_watchers: list[Callable[[Record], None]] = []  # called as it is written
+        self.alerts = alerts  # today's
+        self.commits_written = 0
+        self.commits_durable = 0
         self.position = 0  # of the last record
         self._ports = ports
-        self._sequencer = sequencer
-        self._next_event_seq = next_event_seq
-        self._work = Notifier()
+        self._writer = writer
+        self._work = port_context.commit_wanted
         # How many of the port context's events the ports have had already, and how many were
         # answers.
         self._distributed = 0
@@ -72,10 +77,8 @@ class GroupCommitter:
             self.has_work() and self.commits_written == self.commits_durable and not awaits_actors
         )
 
-    def request_commit(self) -> None:
-        # While a batch is in a channel its actor will soon publish, and that will do.
-        if not self.queued_batches.count:
-            self._work.notify_all()
+    def is_idle(self) -> bool:
+        return not self.has_work() and self.commits_written == self.commits_durable
 
     def publish(self, events: list[Event]) -> None:
         """For actors. With no fsync to wait for, the last to finish commits without a wake-up."""
@@ -108,8 +111,8 @@ class GroupCommitter:
         context = self.port_context
         context.committing = True
         while len(context.events) - self._distributed > _EVENTS_PER_SLICE:
-            first = self._distributed
-            self._distribute(context.events[first : first + _EVENTS_PER_SLICE], context.wall_ns())
+            end = self._distributed + _EVENTS_PER_SLICE
+            self._distribute(context.events, end, context.wall_ns())
             for port in context.dirty_ports:
                 port.set_aside_piece()
             await trio.lowlevel.checkpoint()
@@ -121,26 +124,17 @@ class GroupCommitter:
         """
         self.commits_written += 1
         context, queued_batches = self.port_context, self.queued_batches
-        queued_batches.count += 1  # touching a port now is no news
+        queued_batches.count += 1  # so that this commit's own work does not ask for another
         events, context.events = context.events, []
         queued_batches.uncommitted = 0
         wall_ns = context.wall_ns()
-        ports: list[PortRecord] = []
-        record = Record(
-            wall_ns,
-            context.market_ns(),
-            0,
-            self._sequencer.next_match,
-            self._next_event_seq,
-            events,
-            ports,
-        )
+        record = self._writer.new_record(events, wall_ns, context.market_ns())
+        ports = record.ports
         commit = Commit(record, context.oldest_read_ns or wall_ns)
         context.oldest_read_ns = 0
-        self._distribute(events[self._distributed :] if self._distributed else events, wall_ns)
+        self._distribute(events, len(events), wall_ns)
         commit.answers, self._answers, self._distributed = self._answers, 0, 0
         self._add_alerts(events, wall_ns)
-        self._next_event_seq += len(events)
         record.next_gate_seq = context.gate.next_gate_seq
         if context.gate.ledger.counts.changed:
             record.counts = context.gate.ledger.counts.take()
@@ -152,17 +146,21 @@ class GroupCommitter:
         context.dirty_ports.clear()
         queued_batches.count -= 1
 
-        self.position = self.journal.append(record)
+        self.position = self._writer.append(record)
+        for watcher in self.write_watchers:
+            watcher(record)
         for sent in ports:
             port = self._ports[sent.port]
             resend_index.add_record(port.resend_spans, sent, port.recorded_out, self.position)
             port.recorded_out = sent.next_out
         return commit
 
-    def _distribute(self, events: list[Event], wall_ns: int) -> None:
+    def _distribute(self, events: list[Event], end: int, wall_ns: int) -> None:
+        """Give the events before `end` to the ledger and the ports, if they have not had them."""
         ledger, stats = self.port_context.gate.ledger, self.stats
-        event_seq, answers = self._next_event_seq + self._distributed, 0
-        for event in events:
+        event_seq, answers = self._writer.next_event_seq + self._distributed, 0
+        for index in range(self._distributed, end):
+            event = events[index]
             if isinstance(event, OrderEvent):
                 port = self._ports[event.terms.port]
                 gate_seq = event.gate_seq
@@ -175,12 +173,12 @@ class GroupCommitter:
                     answers += 1
             elif isinstance(event, Reject):
                 port = self._ports[event.port]
-                ledger.apply_reject(port.risk, event)
-                port.on_outcome(event, event.gate_seq, event_seq, wall_ns)
+                reject = events[index] = event.with_status(ledger.apply_reject(port.risk, event))
+                port.on_outcome(reject, event.gate_seq, event_seq, wall_ns)
                 stats.rejects[event.reason] = stats.rejects.get(event.reason, 0) + 1
                 answers += 1
             event_seq += 1
-        self._distributed += len(events)
+        self._distributed = end
         self._answers += answers
 
     def _add_alerts(self, events: list[Event], wall_ns: int) -> None:

@@ -12,17 +12,17 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from itertools import takewhile
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 import trio
 
 from exchange.model.commands import Timer, UnsolicitedCancel
 from exchange.model.enums import OrderStatus
 from exchange.model.reasons import Reason
+from exchange.runtime.books import Books
+from ports.engine.group_commit import GroupCommitter
+from ports.engine.port import PortContext
 from risk.tracked_orders import PortRiskState, TrackedOrder
-
-if TYPE_CHECKING:
-    from ports.engine.engine import Engine
 
 _CANCELS_PER_CHECKPOINT: Final = 512
 _ORDERS_PER_CHECKPOINT: Final = 8192  # to list or to count
@@ -94,17 +94,21 @@ class _PortOrders:
 class MassCancels:
     """Kills have one of these to themselves, so that they wait for no other mass cancel."""
 
-    def __init__(self, engine: Engine, share: int) -> None:
+    def __init__(
+        self, port_context: PortContext, committer: GroupCommitter, books: Books, share: int
+    ) -> None:
         """`share` is how many of a channel's batches its cancels may fill, beside members'."""
         self.steps = 0  # orders and ports looked at, ever
-        self._engine = engine
+        self._context = port_context
+        self._committer = committer
+        self._books = books
         self._share = max(share, 1)
         self._ports: dict[str, _PortOrders] = {}
         self._batches: dict[str, deque[int]] = defaultdict(deque)  # ours, in each symbol's channel
 
     def start(self, ports: Iterable[str], reason: Reason, symbol: str = "") -> MassCancel:
-        """The work is the engine's, so that it goes on if whoever asked for it goes away."""
-        gate = self._engine.gate
+        """The work is a background task, so that it goes on if its caller goes away."""
+        gate = self._context.gate
         request = MassCancel(reason, symbol, gate.next_gate_seq)
         for name in ports:
             self.steps += 1
@@ -124,7 +128,7 @@ class MassCancels:
         orders.requests.append(request)
         if not orders.busy:
             orders.busy = True
-            self._engine.start_background_task(lambda: self._work(orders))
+            self._context.background_tasks.start(lambda: self._work(orders))
 
     async def _work(self, orders: _PortOrders) -> None:
         while orders.requests:
@@ -134,13 +138,12 @@ class MassCancels:
 
     async def _carry_out(self, orders: _PortOrders, requests: list[MassCancel]) -> None:
         """Requests that have waited together share one wait for the books and the journal."""
-        engine = self._engine
-        listed = await orders.catch_up(engine.gate.next_gate_seq)
+        listed = await orders.catch_up(self._context.gate.next_gate_seq)
         self.steps += listed
         symbols: dict[str, None] = {}
         pulled = [await self._cancel_orders(orders, request, symbols) for request in requests]
-        await engine.books.send_and_wait(list(symbols), Timer())
-        await engine.wait_durable()
+        await self._books.send_and_wait(list(symbols), Timer())
+        await self._committer.wait_durable()
 
         survivors: list[TrackedOrder] = []
         for request, tracked_orders in zip(requests, pulled, strict=True):
@@ -176,7 +179,9 @@ class MassCancels:
                 if self.steps - steps_at_checkpoint >= _CANCELS_PER_CHECKPOINT:
                     await trio.lowlevel.checkpoint()
                     steps_at_checkpoint = self.steps
-            await self._engine.notifier.wait_until(lambda: not due or any(map(self._has_room, due)))
+            await self._context.notifier.wait_until(
+                lambda: not due or any(map(self._has_room, due))
+            )
         return pulled
 
     def _cancel_some(
@@ -201,7 +206,7 @@ class MassCancels:
         return False
 
     def _has_room(self, symbol: str) -> bool:
-        channel, ours = self._engine.books.channels[symbol], self._batches[symbol]
+        channel, ours = self._books.channels[symbol], self._batches[symbol]
         if channel.open_batch is not None:
             return True
         while ours and ours[0] <= channel.batches_finished:
@@ -209,7 +214,7 @@ class MassCancels:
         return len(ours) < self._share and channel.has_spare_room()
 
     def _send(self, symbol: str, cancel: UnsolicitedCancel) -> None:
-        channel = self._engine.books.channels[symbol]
+        channel = self._books.channels[symbol]
         opens_batch = channel.open_batch is None
         channel.put(cancel)
         if opens_batch:

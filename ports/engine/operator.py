@@ -3,15 +3,13 @@
 A wrong value raises InputError, naming its field. Prices are in 1/10,000 dollar.
 
 A method takes effect whole or not at all. It checks everything before it changes anything. It then
-either makes its changes with no checkpoint between them, or leaves them to a task of the engine's,
+either makes its changes with no checkpoint between them, or leaves them to a background task,
 which goes on if the caller is cancelled.
 """
 
-from __future__ import annotations
-
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 import trio
 from msgspec.structs import replace
@@ -30,27 +28,51 @@ from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Firm, Listing, PortSpec
 from exchange.model.prices import format_price
 from exchange.rules.round_lots import with_round_lot
+from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import FOREVER, MINUTE, day_after
+from ports.config.model import Config
 from ports.engine import operator_checks as checks
+from ports.engine.auditor import Auditor
+from ports.engine.day_roll import DayRoll
+from ports.engine.group_commit import GroupCommitter
+from ports.engine.market import Market
 from ports.engine.operator_checks import require
-from ports.engine.port import Port
+from ports.engine.port import Port, PortContext
+from ports.engine.port_lifecycle import PortLifecycle
 from ports.order_entry.session import Session
-
-if TYPE_CHECKING:
-    from ports.engine.engine import Engine
 
 _MARKET_WIDE_HALT: Final = 15 * MINUTE
 _NO_MARKET_WIDE_HALT_IN_LAST: Final = 35 * MINUTE
 
 
 class Operator:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-        self._gate = engine.gate
+    def __init__(
+        self,
+        config: Config,
+        port_context: PortContext,
+        committer: GroupCommitter,
+        market: Market,
+        ports: dict[str, Port],
+        port_lifecycle: PortLifecycle,
+        auditor: Auditor,
+        day_roll: DayRoll,
+    ) -> None:
+        self._config = config
+        self._rules = RULEBOOKS[config.venue]
+        self._context = port_context
+        self._gate = port_context.gate
+        self._background = port_context.background_tasks
+        self._committer = committer
+        self._market = market
+        self._books = market.books
+        self._ports = ports
+        self._port_lifecycle = port_lifecycle
+        self._auditor = auditor
+        self._day_roll = day_roll
         self._venues: set[str] = set()
 
     def _note(self, what: str, firm: str = "") -> None:
-        self._engine.risk_admin.note(OPERATOR, firm, what)
+        self._auditor.note(OPERATOR, firm, what)
 
     def _require_book(self, symbol: str) -> None:
         require(
@@ -62,20 +84,20 @@ class Operator:
 
     async def _send_and_wait(self, symbol: str, command: AnyMessage, note: str) -> None:
         """The note follows the wait for room in the channel, during which a caller may give up."""
-        await self._engine.books.send(symbol, command)
+        await self._books.send(symbol, command)
         self._note(note)
         await self._wait_for_books([symbol])
 
     async def _wait_for_books(self, symbols: list[str]) -> None:
-        await self._engine.books.send_and_wait(symbols, Timer())
-        await self._engine.wait_durable()
+        await self._books.send_and_wait(symbols, Timer())
+        await self._committer.wait_durable()
 
     async def _send_to_all(self, command: AnyMessage, note: str) -> None:
         self._note(note)
-        await self._engine.run_to_completion(
-            lambda: self._engine.books.send_and_wait(list(self._gate.reference_prices), command)
+        await self._background.run_to_completion(
+            lambda: self._books.send_and_wait(list(self._gate.reference_prices), command)
         )
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
 
     # The market.
 
@@ -96,9 +118,9 @@ class Operator:
 
         async def send_all() -> None:
             for item in news:
-                await self._engine.books.send(item.symbol, item)
+                await self._books.send(item.symbol, item)
 
-        await (self._engine.run_to_completion(send_all) if len(news) > 1 else send_all())
+        await (self._background.run_to_completion(send_all) if len(news) > 1 else send_all())
         await self._wait_for_books(list(dict.fromkeys(item.symbol for item in news)))
 
     async def quote(
@@ -123,7 +145,7 @@ class Operator:
         note = f"official close of {symbol}: {format_price(price)}"
         await self._send_and_wait(symbol, SetClose(price), note)
         # Only the book knows on which side of the open the command reached it.
-        return await self._engine.books.query(symbol, lambda book: book.official_close > 0)
+        return await self._books.query(symbol, lambda book: book.official_close > 0)
 
     async def set_breaker(self, symbol: str, on: bool) -> None:
         """An options venue has no breaker, and stays without."""
@@ -142,7 +164,7 @@ class Operator:
     async def halt_market(self, level: int) -> None:
         """Levels 1 and 2 halt everything for 15 minutes, until 15:25; level 3 for the day."""
         require(level in (1, 2, 3), "level", "must be 1, 2 or 3")
-        market_ns, day = self._engine.clock.market_ns(), self._gate.day
+        market_ns, day = self._context.market_ns(), self._gate.day
         in_time = level == 3 or market_ns < day.close - _NO_MARKET_WIDE_HALT_IN_LAST
         require(in_time, "level", "1 or 2 halts nothing in the last 35 minutes before the close")
         halt = Halt(day.end if level == 3 else market_ns + _MARKET_WIDE_HALT)
@@ -154,22 +176,23 @@ class Operator:
     # The day.
 
     async def advance_to(self, moment: int) -> None:
-        checks.advance(moment - self._engine.clock.market_ns())
-        await self._move_time(partial(self._engine.day_roll.advance_to, moment))
+        checks.advance(moment - self._context.market_ns())
+        await self._move_time(partial(self._day_roll.advance_to, moment))
 
     async def next_day(self) -> None:
         """Roll the day. On the calendar, the clock runs on through the night to the next open."""
-        days, day = self._engine.day_roll, day_after(self._gate.day)
+        days, day = self._day_roll, day_after(self._gate.day)
         self._note(f"next day: {day.date}")
         endless = day.close == FOREVER
         await self._move_time(
             partial(days.roll, day) if endless else partial(days.advance_to, day.open)
         )
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
 
     async def _move_time(self, move: Callable[[], Awaitable[None]]) -> None:
-        """As `Engine.run_to_completion`, but not as a background task: moving the clock waits for
-        all background tasks.
+        """Run `move` to its end, even if the caller is cancelled.
+
+        It cannot be a background task, because moving the clock waits for all of those.
         """
         done = trio.Event()
 
@@ -177,24 +200,23 @@ class Operator:
             await move()
             done.set()
 
-        self._engine.tasks.start_soon(run, name="move the clock")
+        self._background.nursery.start_soon(run, name="move the clock")
         await done.wait()
 
     # Who and what there is.
 
     async def add_symbol(self, listing: Listing) -> None:
-        engine = self._engine
-        checks.listing(listing, engine.rules)
-        await engine.notifier.wait_until(lambda: not engine.port_context.paused)
+        checks.listing(listing, self._rules)
+        await self._context.notifier.wait_until(lambda: not self._context.paused)
         require(listing.symbol not in self._gate.reference_prices, "symbol", "is there already")
         checks.room_for_one_more(
             len(self._gate.reference_prices), checks.MAX_SYMBOLS, "symbol", "symbols"
         )
-        listing = with_round_lot(listing, engine.config.round_lots, engine.rules)
+        listing = with_round_lot(listing, self._config.round_lots, self._rules)
         listing = replace(listing, added=True)
         self._note(f"add symbol {listing.symbol}")
-        engine.port_context.record(listing)
-        engine.add_book(listing)
+        self._context.record(listing)
+        self._market.add_symbol(listing)
         await self._wait_for_books([listing.symbol])
 
     async def add_firm(self, name: str, sponsor: str = "", token_sha256: str = "") -> None:
@@ -220,26 +242,25 @@ class Operator:
         )
         require(not shared, "token_sha256", "is in use; each holder needs its own")
         self._gate.add_firm(firm)
-        self._engine.port_context.record(firm)
+        self._context.record(firm)
         self._note(note, "" if firm.name == OPERATOR else firm.name)
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
 
     async def add_port(self, spec: PortSpec) -> None:
         checks.port(spec)
-        require(spec.name not in self._engine.ports, "name", "is taken")
-        checks.room_for_one_more(len(self._engine.ports), checks.MAX_PORTS, "name", "ports")
+        require(spec.name not in self._ports, "name", "is taken")
+        checks.room_for_one_more(len(self._ports), checks.MAX_PORTS, "name", "ports")
         require(spec.owner in self._gate.accounts, "owner", "must be a firm")
         spec = replace(spec, added=True)
-        self._engine.add_port(spec)
-        self._engine.connect_drop_copies()
-        self._engine.port_context.record(spec)
+        self._port_lifecycle.add(spec)
+        self._context.record(spec)
         self._note(f"add port {spec.name}", spec.owner)
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
 
     # Sessions. The last three are faults, for members who test their own recovery.
 
     def _port_with_session(self, name: str) -> tuple[Port, Session]:
-        port = self._engine.ports.get(name)
+        port = self._ports.get(name)
         if port is None or port.session is None:
             raise InputError(f"port {name!r:.40} is not a FIX or BOE port", "port")
         return port, port.session
@@ -251,19 +272,19 @@ class Operator:
             if number is not None:
                 checks.integer(number, field, 1, checks.LAST_SEQUENCE_NUMBER)
         # What the session has written or is owed must be recorded under its old numbers.
-        await self._engine.notifier.wait_until(
+        await self._context.notifier.wait_until(
             lambda: port.is_settled() and port not in port.port_context.dirty_ports
         )
         session.set_seq_nums(next_in or session.next_in, next_out or session.next_out)
         port.accept([])
         numbers = f"in {session.next_in}, out {session.next_out}"
         self._note(f"set sequence numbers of {name}: {numbers}", port.spec.owner)
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
 
     async def skip_seq_num(self, name: str) -> None:
         """The member sees a gap before the next message."""
         port, session = self._port_with_session(name)
-        await self._engine.notifier.wait_until(
+        await self._context.notifier.wait_until(
             lambda: port.is_settled() and port not in port.port_context.dirty_ports
         )
         await self.set_seq_nums(name, None, session.next_out + 1)
@@ -275,10 +296,10 @@ class Operator:
         hang_up = port.hang_up
         if hang_up is not None:
             hang_up("dropped by the operator", 0)
-            await self._engine.notifier.wait_until(
+            await self._context.notifier.wait_until(
                 lambda: not port.in_use or port.hang_up not in (None, hang_up)
             )
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
 
     async def delay_reports(self, name: str, seconds: float) -> None:
         """Hold back everything sent to the port by this long; 0 ends it."""
@@ -287,4 +308,4 @@ class Operator:
         require(0 <= seconds <= most, "seconds", f"must be from 0 to {most}")
         port.delay_seconds = float(seconds)
         self._note(f"delay the reports of {name} by {seconds:g} s", port.spec.owner)
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()

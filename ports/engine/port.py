@@ -1,12 +1,21 @@
-"""A port: requests go through its gate into the books' channels, and outcomes back to its session.
+"""A port: one member's session with the exchange, from its requests to its reports.
 
-It lasts as long as the exchange does. `ports.server.connection` is the task that feeds it from a
-socket.
+A port owns the requests that it has read and not yet answered, and the output that waits for the
+next commit. It lasts as long as the exchange does. `ports.server.connection` is the task that feeds
+it from a socket while its member is connected.
+
+Invariants:
+
+- Finding room in a book's channel, checking a request, reserving its exposure and enqueueing it are
+  one step with no checkpoint. So two ports cannot both take the last of a credit limit.
+- A refusal goes through the symbol's channel too, so a port's answers for a symbol stay in order.
+- Every request that has a gate number gets exactly one answer. Until then it is `outstanding`.
+- Nothing is sent from here. The committer takes the output, and sends it once it is journaled.
 """
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Final
 
 import trio
@@ -16,9 +25,11 @@ from exchange.model.commands import AnyMessage, CancelOrder, NewOrder
 from exchange.model.enums import RequestType
 from exchange.model.events import Event, OrderEvent, OrderResponse, Reject
 from exchange.model.reasons import Reason
-from exchange.runtime.book_channel import BookChannel
+from exchange.runtime.book_channel import BookChannel, Channels
+from exchange.runtime.clock import Clock
 from exchange.runtime.notifier import Notifier
 from ports.engine import gate_errors
+from ports.engine.background_tasks import BackgroundTasks
 from ports.engine.bulk_tracker import BulkTracker
 from ports.engine.send_queue import EndOfOutput, Pause, SendItem, SendQueue
 from ports.order_entry.session import Session
@@ -36,6 +47,9 @@ from risk.tracked_orders import PortRiskState
 _REQUESTS_AT_ONCE: Final = 4096  # that `enter` puts in a port's backlog
 _MESSAGES_PER_PIECE: Final = 1024  # that a large commit keeps together, for a resend to read
 
+# Carries out a purge or a risk reset that a member sent over its own port.
+ControlHandler = Callable[["Port", PurgeRequest | RiskReset], None]
+
 
 class PortContext:
     """What the ports of one process share with the committer, which empties it in each commit."""
@@ -44,35 +58,44 @@ class PortContext:
         self,
         gate: Gate,
         notifier: Notifier,
-        market_ns: Callable[[], int],
-        wall_ns: Callable[[], int],
+        background_tasks: BackgroundTasks,
+        clock: Clock,
         max_bulk_entries: int,
     ) -> None:
         self.gate = gate
-        self.channels: dict[str, BookChannel] = {}
+        self.channels = Channels()
         self.notifier = notifier
-        self.market_ns = market_ns
-        self.wall_ns = wall_ns
+        self.background_tasks = background_tasks
         self.max_bulk_entries = max_bulk_entries
+        self._clock = clock
         self.paused = False  # while the day rolls, and for good once the exchange stops
+        self.stopping = False
         # While a large commit is made in slices. No request is read or checked meanwhile, since
         # the gate would see some of the record's outcomes and not the others.
         self.committing = False
         self._resumed = Notifier()
-        # In a cluster a request is safe once it is in a unit's stream, before it has an answer.
-        self.forwards = False
+
+        # What the next commit will take.
         self.events: list[Event] = []
         self.dirty_ports: list[Port] = []
         self.oldest_read_ns = 0  # when the oldest request since the last commit was read
-        self.request_commit: Callable[[], None] = _nothing  # there is something to commit
-        self.control: Callable[[Port, PurgeRequest | RiskReset], None] = _nobody
-        self.start_background_task: Callable[[Callable[[], Awaitable[None]]], None] = (
-            _no_background_tasks
-        )
+        self.commit_wanted = Notifier()
+
+    def market_ns(self) -> int:
+        return self._clock.market_ns()
+
+    def wall_ns(self) -> int:
+        return self._clock.wall_ns()
 
     def record(self, event: Event) -> None:
+        """Add an event that no book made to the next commit."""
         self.events.append(event)
         self.request_commit()
+
+    def request_commit(self) -> None:
+        # While a batch is in a channel, its actor will soon publish and so bring a commit about.
+        if not self.channels.queued_batches.count:
+            self.commit_wanted.notify_all()
 
     def resume(self) -> None:
         self.paused = False
@@ -84,22 +107,17 @@ class PortContext:
             await (self._resumed if self.paused else self.notifier).wait()
 
 
-def _no_background_tasks(task: Callable[[], Awaitable[None]]) -> None:
-    raise RuntimeError("no engine is there to run it")
-
-
-def _nothing() -> None:
-    """Until the committer is there."""
-
-
-def _nobody(port: Port, request: PurgeRequest | RiskReset) -> None:
-    raise RuntimeError(f"nobody can act on {request} from {port.name}")
-
-
 class Port:
     def __init__(
-        self, port_context: PortContext, risk: PortRiskState, session: Session | None
+        self,
+        port_context: PortContext,
+        risk: PortRiskState,
+        session: Session | None,
+        handle_control: ControlHandler,
+        market_keeps_requests: bool,
     ) -> None:
+        """`market_keeps_requests` is the market's `keeps_unanswered_requests`."""
+        self._handle_control = handle_control
         self.port_context = port_context
         self.risk = risk
         self.spec = risk.spec
@@ -115,13 +133,15 @@ class Port:
 
         self.outstanding: dict[int, int] = {}  # unanswered request numbers, to inbound numbers
         self.purges: dict[int, int] = {}  # the same, of the purges among them
+        # The requests that a crash would lose, and that the member would have to send again.
+        self._unsaved = self.purges if market_keeps_requests else self.outstanding
         self.resend_spans: list[ResendSpan] = []
         self.recorded_out = 1
         self._backlog: list[Request] = []  # read, and not yet through the gate
         self._next = 0
         # A background task has taken the backlog over from a caller that has gone.
         self._abandoned = False
-        self._bulks = BulkTracker()
+        self._bulks = BulkTracker(market_keeps_requests)
         self._deferred: list[tuple[OrderResponse, int]] = []
         self._dirty = False
         self._forget_ids = False
@@ -147,7 +167,7 @@ class Port:
                 # What the port has taken is carried out even if the caller is cancelled.
                 if self._backlog and not self._abandoned:
                     self._abandoned = True
-                    self.port_context.start_background_task(self._finish_backlog)
+                    self.port_context.background_tasks.start(self._finish_backlog)
 
     async def _finish_backlog(self) -> None:
         await self.drain_backlog()
@@ -185,7 +205,7 @@ class Port:
                 or type(request) is CancelOrder
                 or isinstance(request, (ReplaceRequest, Reject))
             ):
-                channel = context.channels.get(gate.symbol_of(port_risk, request))
+                channel = context.channels.by_symbol.get(gate.symbol_of(port_risk, request))
                 if channel is not None and not channel.has_room():
                     break
                 gate_seq = gate.take_gate_seq()
@@ -218,26 +238,30 @@ class Port:
             channel.put(command)
         else:
             assert isinstance(command, Reject)
-            command.time = market_ns
-            self.port_context.record(command)
+            self.port_context.record(command.at(market_ns, 0, 0))
 
     def _admit_bulk(self, bulk: BulkMessage, market_ns: int) -> bool:
         context, most = self.port_context, self.port_context.max_bulk_entries
         if not 0 < len(bulk.entries) <= most:
             detail = f"a bulk message has 1 to {most} entries" if most else "bulk messages"
             reject = Reject(
-                RequestType.QUOTE, self.name, bulk.bulk_id, "", Reason.UNSUPPORTED, detail
+                RequestType.QUOTE,
+                self.name,
+                bulk.bulk_id,
+                "",
+                Reason.UNSUPPORTED,
+                detail,
+                in_seq_num=bulk.in_seq_num,
+                gate_seq=context.gate.take_gate_seq(),
             )
-            reject.gate_seq, reject.in_seq_num = context.gate.take_gate_seq(), bulk.in_seq_num
             self.outstanding[reject.gate_seq] = bulk.in_seq_num
             self._send(None, reject, market_ns)
             return True
         owner = self._bulks.begin(bulk)
         for index in range(owner.next_entry, len(bulk.entries)):
             if index not in owner.answers:
-                channel = context.channels.get(bulk.entries[index].symbol)
-                # A gateway takes it whole, so that it is in one record.
-                if channel is not None and not channel.has_room() and not context.forwards:
+                channel = context.channels.by_symbol.get(bulk.entries[index].symbol)
+                if channel is not None and not channel.has_room() and self._bulks.may_pause:
                     return False
                 gate_seq = context.gate.take_gate_seq()
                 self.outstanding[gate_seq] = bulk.in_seq_num
@@ -267,7 +291,7 @@ class Port:
             self._collect_output()
             self._send_items.append(request)
         else:
-            self.port_context.control(self, request)
+            self._handle_control(self, request)
         self.mark_dirty()
 
     def forget_ids(self) -> None:
@@ -344,15 +368,13 @@ class Port:
         session = self.session
         assert session is not None
         self._drain(session)
-        forwards = self.port_context.forwards
         next_in, missing = session.inbound_position()
         if self.outstanding or self._backlog:
             waiting = [request.in_seq_num for request in self._backlog[self._next :]]
-            waiting += list((self.purges if forwards else self.outstanding).values())
+            waiting += list(self._unsaved.values())
             missing = tuple(sorted({*missing, *waiting} - {0}))
         extra = session.extra_state()
-        partial = () if forwards else self._bulks.partial()
-        bulks = self._bulks.save() if forwards else b""
+        partial, bulks = self._bulks.partial(), self._bulks.save()
         for first_out, next_out, resend_data in self._pieces:
             self._records.append(
                 PortRecord(

@@ -1,15 +1,9 @@
 """Reconciling the configuration with the journal. Each difference becomes an event."""
 
-import sys
-from collections.abc import Callable
-
-from exchange.book.book import Book
-from exchange.book.state import BookState
 from exchange.journal.state import JournalState
-from exchange.model.commands import AwayQuote, TradingDay
-from exchange.model.enums import Phase
-from exchange.model.events import Event, Listing, OrderEvent, Started
-from exchange.model.order_terms import OrderInstructions
+from exchange.journal.writer import Journal
+from exchange.model.commands import TradingDay
+from exchange.model.events import Event, Listing, Started
 from exchange.rules.trading_hours import (
     FOREVER,
     day_after,
@@ -18,8 +12,16 @@ from exchange.rules.trading_hours import (
     to_eastern,
     trading_day,
 )
+from exchange.runtime.clock import Clock
 from ports.config.model import Config
 from ports.engine.config_edits import firms, refusals, symbols
+
+
+def recover_state(journal: Journal, clock: Clock) -> JournalState:
+    """Read the journal, and make sure that the market's clock is not behind it."""
+    state = journal.recover()
+    clock.jump_to(state.time)
+    return state
 
 
 def require_applicable(config: Config, state: JournalState, market_ns: int) -> TradingDay:
@@ -71,38 +73,3 @@ def day_due(config: Config, state: JournalState, day: TradingDay, market_ns: int
     while market_ns >= midnight_after(day):
         day = day_after(day)
     return day
-
-
-def book_restorer(state: JournalState) -> Callable[[Book], bool]:
-    """A function that gives a book its past, if it has one."""
-    orders: dict[str, list[OrderEvent]] = {}
-    quotes: dict[str, list[AwayQuote]] = {}
-    shared: dict[OrderInstructions, OrderInstructions] = {}
-    for event in state.orders.values():
-        terms = event.terms  # decoding gave each its own copy of what most have in common
-        terms.port, terms.symbol = sys.intern(terms.port), sys.intern(terms.symbol)
-        terms.instructions = shared.setdefault(terms.instructions, terms.instructions)
-        orders.setdefault(terms.symbol, []).append(event)
-    for quote in state.away_quotes.values():
-        quotes.setdefault(quote.symbol, []).append(quote)
-
-    def restore(book: Book) -> bool:
-        symbol, today, market_ns = book.state.symbol, book.state.day, book.state.market_ns
-        if symbol not in state.symbols:
-            return False
-        book.restore(state.symbols[symbol], quotes.get(symbol, []), orders.get(symbol, []))
-        if book.state.day.index < today.index and symbol not in orders:
-            # It is back in the configuration, and has missed the rolls in between.
-            missed = book.handle([today], market_ns)
-            book.state.events = missed
-        _begin_bands(book.state)
-        return True
-
-    return restore
-
-
-def _begin_bands(book: BookState) -> None:
-    """Bands that were turned on or changed during regular hours do not wait for the next open."""
-    trading = book.phase is Phase.REGULAR and not book.halted
-    if trading and book.close and book.instrument.has_bands and not book.instrument.options:
-        book.reference = book.reference or book.last_regular or book.close

@@ -7,27 +7,24 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 import trio
 
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
-from exchange.model.events import AuditNote, KillSwitchChanged, SettingChanged
+from exchange.model.events import KillSwitchChanged, SettingChanged
 from exchange.model.reasons import Reason
 from exchange.model.shared_lists import shared
+from exchange.runtime.books import Books
+from ports.engine.auditor import Auditor
+from ports.engine.group_commit import GroupCommitter
 from ports.engine.mass_cancels import MassCancel, MassCancels
-from ports.engine.port import Port
+from ports.engine.port import Port, PortContext
 from ports.order_entry.session_requests import PurgeRequest, RiskReset
 from risk import settings
-from risk.directory import NotPermittedError
-
-if TYPE_CHECKING:
-    from ports.engine.engine import Engine
 
 log: Final = logging.getLogger(__name__)
-
-_MAX_NOTE_LENGTH: Final = 300
 
 
 class _Kill:
@@ -40,34 +37,23 @@ class _Kill:
 
 
 class RiskAdmin:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-        self._gate = engine.gate
-        batches = engine.config.limits.channel_batches
-        self.kills = MassCancels(engine, batches // 2)
-        self.cancels = MassCancels(engine, batches // 4)
+    def __init__(
+        self,
+        port_context: PortContext,
+        committer: GroupCommitter,
+        books: Books,
+        auditor: Auditor,
+        channel_batches: int,
+    ) -> None:
+        self._context = port_context
+        self._gate = port_context.gate
+        self._committer = committer
+        self._auditor = auditor
+        self.kills = MassCancels(port_context, committer, books, channel_batches // 2)
+        self.cancels = MassCancels(port_context, committer, books, channel_batches // 4)
         self._unconfirmed: dict[tuple[str, str], _Kill] = {}  # by author and firm
         self._purges_in_a_row: dict[tuple[str, str], MassCancel] = {}  # by firm and symbol
         self._last_purge = 0  # its number
-
-    def note(self, author: str, firm: str, what: str, refused: str = "") -> int:
-        """Add to the audit trail, and return the entry's number."""
-        time, gate_seq = self._engine.clock.wall_ns(), self._gate.take_gate_seq()
-        what, refused = what[:_MAX_NOTE_LENGTH], refused[:_MAX_NOTE_LENGTH]
-        self._engine.audit(AuditNote(time, gate_seq, author, firm, what, refused))
-        return gate_seq
-
-    async def require_control(self, author: str, scope: Scope, name: str, what: str) -> None:
-        """Raise NotPermittedError unless `author` controls it. If so, there is no checkpoint."""
-        if not self._gate.directory.may_control(author, scope, name):
-            await self._refuse(author, scope, name, what)
-
-    async def _refuse(self, author: str, scope: Scope, name: str, what: str) -> None:
-        self.note(
-            author, self._gate.directory.firm_at(scope, name), what, Reason.NOT_PERMITTED.value
-        )
-        await self._engine.wait_durable()
-        raise NotPermittedError(f"{author} may not {what}")
 
     async def change_settings(
         self, author: str, scope: Scope, name: str, raw: Mapping[str, object]
@@ -77,26 +63,26 @@ class RiskAdmin:
         There is no checkpoint before the change binds, so a caller may check a version first.
         """
         gate, what = self._gate, f"set {scope.value} {name} {', '.join(raw)}"
-        await self.require_control(author, scope, name, what)
+        await self._auditor.require_control(author, scope, name, what)
         try:
             values = {key: shared(settings.parse(key, value)) for key, value in raw.items()}
             gate.layers.check_room((scope, name), author, values)
         except InputError as error:
-            self.note(author, gate.directory.firm_at(scope, name), what, str(error))
-            await self._engine.wait_durable()
+            self._auditor.note(author, gate.directory.firm_at(scope, name), what, str(error))
+            await self._committer.wait_durable()
             raise
-        layer, time = gate.layers.at((scope, name)).get(author, {}), self._engine.clock.wall_ns()
+        layer, time = gate.layers.at((scope, name)).get(author, {}), self._context.wall_ns()
         for setting, value in values.items():
             old = layer.get(setting)
-            self._engine.audit(
+            self._auditor.record(
                 SettingChanged(time, gate.take_gate_seq(), author, scope, name, setting, old, value)
             )
         gate.set(author, scope, name, values)
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
 
     async def kill(self, author: str, firm: str) -> int:
         """Block the firm at once, and return when nothing of it is open, with how much was."""
-        await self.require_control(author, Scope.FIRM, firm, f"kill {firm}")
+        await self._auditor.require_control(author, Scope.FIRM, firm, f"kill {firm}")
         kill = self._kill(author, firm)
         ports = self._gate.directory.ports_of(firm, True)
         count = sum(self._gate.port_risks[port].account.open_orders for port in ports)
@@ -119,12 +105,14 @@ class RiskAdmin:
         cancels = self.kills.start(self._gate.directory.ports_of(firm, True), Reason.KILLED)
         if kill is None:
             kill = self._unconfirmed[author, firm] = _Kill(cancels)
-            self._engine.tasks.start_soon(self._confirm, author, firm, kill, name=f"kill {firm}")
+            self._context.background_tasks.nursery.start_soon(
+                self._confirm, author, firm, kill, name=f"kill {firm}"
+            )
         kill.cancels, kill.lifted = cancels, False
         return kill
 
     async def _confirm(self, author: str, firm: str, kill: _Kill) -> None:
-        engine, awaited = self._engine, None
+        awaited = None
         while awaited is not kill.cancels:
             awaited = kill.cancels
             if not awaited.done.is_set():
@@ -132,21 +120,21 @@ class RiskAdmin:
             for survivors in awaited.survivors:
                 for order in survivors:
                     while order.leaves:  # a routed order must come back first
-                        await engine.notifier.wait()
+                        await self._context.notifier.wait()
         del self._unconfirmed[author, firm]
         if not kill.lifted:
             self._set_kill_switch(author, firm, True, confirmed=True)
-        await engine.wait_durable()
+        await self._committer.wait_durable()
         kill.confirmed.set()
 
     async def release(self, author: str, firm: str) -> None:
         """Only the firm that set a switch lifts it."""
-        await self.require_control(author, Scope.FIRM, firm, f"release {firm}")
+        await self._auditor.require_control(author, Scope.FIRM, firm, f"release {firm}")
         killers = self._gate.killed_by(firm)
         if killers and author not in killers:
-            await self._refuse(author, Scope.FIRM, firm, f"release {firm}")
+            await self._auditor.refuse(author, Scope.FIRM, firm, f"release {firm}")
         self._release_kill_switch(author, firm)
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
 
     def _release_kill_switch(self, author: str, firm: str) -> None:
         if author in self._gate.kill_switches.get(firm, []):
@@ -157,9 +145,9 @@ class RiskAdmin:
     def _set_kill_switch(
         self, author: str, firm: str, killed: bool, confirmed: bool = False
     ) -> None:
-        time, gate_seq = self._engine.clock.wall_ns(), self._gate.take_gate_seq()
+        time, gate_seq = self._context.wall_ns(), self._gate.take_gate_seq()
         self._gate.set_kill_switch(author, firm, killed)
-        self._engine.audit(KillSwitchChanged(time, gate_seq, author, firm, killed, confirmed))
+        self._auditor.record(KillSwitchChanged(time, gate_seq, author, firm, killed, confirmed))
 
     async def mass_cancel(self, author: str, scope: Scope, name: str, symbol: str = "") -> int:
         """Cancel a port's or a firm's own orders, and return how many that cancelled.
@@ -167,13 +155,13 @@ class RiskAdmin:
         Routed ones are cancelled as they come back, and are not waited for.
         """
         what = f"cancel all of {scope.value} {name}{symbol and f' in {symbol}'}"
-        await self.require_control(author, scope, name, what)
+        await self._auditor.require_control(author, scope, name, what)
         directory = self._gate.directory
-        self.note(author, directory.firm_at(scope, name), what)
+        self._auditor.note(author, directory.firm_at(scope, name), what)
         ports = [name] if scope is Scope.PORT else directory.ports_of(name)
         cancels = self.cancels.start(ports, Reason.MASS_CANCEL, symbol)
         await cancels.done.wait()
-        await self._engine.wait_durable()
+        await self._committer.wait_durable()
         return sum(cancels.cancelled.values())
 
     def handle_port_request(self, port: Port, request: PurgeRequest | RiskReset) -> None:
@@ -182,7 +170,9 @@ class RiskAdmin:
         if isinstance(request, RiskReset):
             self._release_kill_switch(firm, firm)
             return
-        gate_seq = self.note(firm, firm, f"purge from port {port.name} {request.symbol}".rstrip())
+        gate_seq = self._auditor.note(
+            firm, firm, f"purge from port {port.name} {request.symbol}".rstrip()
+        )
         if request.lockout:
             cancels = self._kill(firm, firm).cancels
         else:
@@ -195,7 +185,7 @@ class RiskAdmin:
             del port.outstanding[gate_seq], port.purges[gate_seq]
             if port.session is not None:
                 count = 0 if joined else cancels.cancelled[firm]
-                port.session.purged(request, count, self._engine.clock.wall_ns())
+                port.session.purged(request, count, self._context.wall_ns())
             port.mark_dirty()
 
         cancels.when_done(answer)
@@ -214,40 +204,13 @@ class RiskAdmin:
             self._purges_in_a_row[firm, symbol] = cancels
         return cancels
 
-    def after_disconnect(self, port: Port, was_logged_on: bool) -> None:
-        """Finish what was read, cancel on disconnect, and only then free the port."""
-        engine = self._engine
-
-        async def finish() -> None:
-            await port.drain_backlog()
-            # At a stop they are left for the restart, which is a disconnect in any case.
-            if was_logged_on and port.spec.cancel_on_disconnect and not engine.stopping:
-                await self.cancel_on_disconnect(port)
-            await engine.notifier.wait_until(port.is_settled)
-            port.in_use = False
-
-        engine.notifier.notify_all()
-        if engine.running:
-            engine.start_background_task(finish)
-
-    async def cancel_on_disconnect(self, port: Port) -> None:
-        await self.cancels.start([port.name], Reason.DISCONNECT).done.wait()
-        await self._engine.wait_durable()
-
     def after_restart(self) -> None:
-        """A restart is a disconnect, and a kill may have been cut short."""
-        gate, ports = self._gate, self._engine.ports.values()
+        """Finish any kill that the last stop or crash cut short."""
+        gate = self._gate
         for firm, authors in gate.kill_switches.items():
             if any(gate.port_risks[port].open for port in gate.directory.ports_of(firm, True)):
                 for author in authors:
                     self._enforce(author, firm)
-        # The orders of a firm that is killed are cancelled for that reason.
-        cut = [
-            port.name
-            for port in ports
-            if (port.spec.cancel_on_disconnect or port.retired) and not port.risk.killed_by
-        ]
-        self.cancels.start(cut, Reason.DISCONNECT)
 
     def new_day(self) -> None:
         self.kills.new_day()

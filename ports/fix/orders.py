@@ -49,14 +49,20 @@ def translate(message: Message, port: str, options: bool) -> list[Request]:
             return [_amend(message, port, symbol, options)]
         return [CancelOrder(port, client_id, original_id, symbol, message.number)]
     except TranslationError as error:
-        reject = Reject(action, port, client_id, symbol, error.reason, error.detail)
-    reject.original_id = original_id
-    reject.in_seq_num = message.number
-    reject.echo = message.get(tags.SIDE)
-    reject.cancel_on_reject = action is RequestType.REPLACE and message.flag(
-        tags.CANCEL_ORIG_ON_REJECT
-    )
-    return [reject]
+        cancels = action is RequestType.REPLACE and message.flag(tags.CANCEL_ORIG_ON_REJECT)
+        reject = Reject(
+            action,
+            port,
+            client_id,
+            symbol,
+            error.reason,
+            error.detail,
+            original_id=original_id,
+            in_seq_num=message.number,
+            echo=message.get(tags.SIDE),
+            cancel_on_reject=cancels,
+        )
+        return [reject]
 
 
 def status_request(message: Message) -> StatusRequest:

@@ -98,10 +98,13 @@ class Trading(Application):
 
 
 def _reject_for(cancel: CancelOrder, words: str) -> Reject:
-    reject = Reject(
-        RequestType.CANCEL, cancel.port, cancel.client_id, cancel.symbol, Reason.INVALID_ID
+    return Reject(
+        RequestType.CANCEL,
+        cancel.port,
+        cancel.client_id,
+        cancel.symbol,
+        Reason.INVALID_ID,
+        words,
+        original_id=cancel.original_id,
+        in_seq_num=cancel.in_seq_num,
     )
-    reject.detail = words
-    reject.original_id = cancel.original_id
-    reject.in_seq_num = cancel.in_seq_num
-    return reject

@@ -54,7 +54,7 @@ class Site:
             if committer.commits_durable == committer.commits_written
             else committer.position
         )
-        self._unwatched = range(engine.day_position, end)
+        self._unwatched = range(engine.day_roll.day_position, end)
         self._recalling = trio.Lock()
         self._watched_to = end
 

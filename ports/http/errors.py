@@ -29,7 +29,7 @@ def answer(call: Call, error: Exception) -> Response[dict[str, Any]]:
     # The desk records what it refuses itself. A question that is only badly put is no attempt.
     attempt = status == 403 or (status in _AUDITED and call.method != "GET")
     if attempt and call.caller and not isinstance(error, NotPermittedError):
-        call.engine.risk_admin.note(
+        call.engine.auditor.note(
             call.caller, call.gate.directory.firm_at(*call.place), _what(call), words
         )
     body = {"error": words, "field": field} if field else {"error": words}

@@ -113,7 +113,7 @@ class Player:
 
         The confirmation waits for routed orders, which may return only in a later step.
         """
-        await self.engine.risk_admin.require_control(author, Scope.FIRM, firm, f"kill {firm}")
+        await self.engine.auditor.require_control(author, Scope.FIRM, firm, f"kill {firm}")
 
         async def stop_waiting() -> None:
             await self.engine.wait_idle()

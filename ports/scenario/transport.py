@@ -26,7 +26,7 @@ class Transport:
     async def disconnect(self, port: str) -> None:
         """Drop the port's connection. The port's next request uses a new connection."""
         if self.engine.ports[port].spec.cancel_on_disconnect:
-            await self.engine.risk_admin.cancel_on_disconnect(self.engine.ports[port])
+            await self.engine.port_lifecycle.cancel_on_disconnect(self.engine.ports[port])
 
     async def settle(self) -> None:
         """Wait until the exchange has read every request that was sent."""

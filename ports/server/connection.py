@@ -102,7 +102,9 @@ async def _check_logon(
     with trio.move_on_after(engine.config.limits.logon_seconds):
         await engine.notifier.wait_until(
             lambda: (
-                port.hang_up or engine.stopping or not (port.in_use or engine.port_context.paused)
+                port.hang_up
+                or engine.port_context.stopping
+                or not (port.in_use or engine.port_context.paused)
             )
         )
     if port.in_use:
@@ -149,8 +151,10 @@ class _Connection:
 
     async def run(self, data: bytes, host: str) -> None:
         port = self._port
-        if port.name in self._engine.farewells:
-            self._engine.farewells[port.name]("the member has connected again")
+        if port.name in self._engine.port_lifecycle.closing_connections:
+            self._engine.port_lifecycle.closing_connections[port.name](
+                "the member has connected again"
+            )
         port.in_use, port.send_queue, port.hang_up = True, self._send_queue, self._hang_up
         self._session.connect(self._wall_ns())
         log.info("connected", extra={"port": port.name, "peer": host})
@@ -166,8 +170,8 @@ class _Connection:
         finally:
             self._send_queue.close()
             self._free_port()
-            if self._engine.farewells.get(port.name) == self._cut_off:
-                del self._engine.farewells[port.name]
+            if self._engine.port_lifecycle.closing_connections.get(port.name) == self._cut_off:
+                del self._engine.port_lifecycle.closing_connections[port.name]
                 self._engine.notifier.notify_all()
             log.info("disconnected", extra={"port": port.name, "why": self._close_reason})
 
@@ -176,7 +180,7 @@ class _Connection:
             self._has_port = False
             self._reading.cancel()
             self._port.disconnect()
-            self._engine.risk_admin.after_disconnect(self._port, self._logged_on)
+            self._engine.port_lifecycle.after_disconnect(self._port, self._logged_on)
 
     def _begin_farewell(self) -> None:
         """Send the rest without the port, so that no roll or cancel waits for a slow reader."""
@@ -184,7 +188,7 @@ class _Connection:
             if self._session.closing:
                 self._close_reason = "logged out"
             self._spans = list(self._spans)  # the port's own index starts again at a roll
-            self._engine.farewells[self._port.name] = self._cut_off
+            self._engine.port_lifecycle.closing_connections[self._port.name] = self._cut_off
             self._send_queue.hurry()
             self._free_port()
 

@@ -55,12 +55,12 @@ async def start_publishing(engine: Engine, send: Callable[[bytes], None]) -> Pub
     # The books may be trading. Events are outcomes, so those of this moment, laid over what
     # was seen in each book, give its state as the journal now has it.
     meanwhile: list[Record] = []
-    engine.market_watchers.append(meanwhile.append)
+    engine.market.watchers.append(meanwhile.append)
     try:
         await engine.books.send_and_wait(list(engine.gate.reference_prices), Query(publisher.load))
         await engine.wait_durable()
     finally:
-        engine.market_watchers.remove(meanwhile.append)
+        engine.market.watchers.remove(meanwhile.append)
     for record in meanwhile:
         publisher.publish(record.events, record.time)
 
@@ -72,9 +72,11 @@ async def start_publishing(engine: Engine, send: Callable[[bytes], None]) -> Pub
     def watch(record: Record) -> None:
         if datagrams := publisher.publish(record.events, record.time):
             send_all(datagrams)
-        if engine.stopping and any(isinstance(event, Stopped) for event in record.events):
+        if engine.port_context.stopping and any(
+            isinstance(event, Stopped) for event in record.events
+        ):
             numbers.keep(publisher.day, publisher.sequencer.next)
 
     send_all(publisher.begin(numbers.first(publisher.day), engine.clock.market_ns()))
-    engine.market_watchers.append(watch)
+    engine.market.watchers.append(watch)
     return publisher

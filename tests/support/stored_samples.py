@@ -3,7 +3,7 @@
 Each is built by keyword, so a field that moves, or is stored under another name, shows.
 """
 
-from exchange.journal.records import ExecutedTotals, PortRecord, Record, ResendSpan
+from exchange.journal.records import PortRecord, Record, ResendSpan
 from exchange.model.commands import (
     AwayQuote,
     BookSnapshotRequest,
@@ -17,6 +17,7 @@ from exchange.model.commands import (
     TradingDay,
     UnsolicitedCancel,
 )
+from exchange.model.day_totals import ExecutedTotals
 from exchange.model.enums import (
     AuctionType,
     Liquidity,

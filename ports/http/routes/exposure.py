@@ -9,7 +9,7 @@ from litestar.response import Stream
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from exchange.journal.records import ExecutedTotals
+from exchange.model.day_totals import ExecutedTotals
 from exchange.model.enums import Scope
 from exchange.model.events import ExposureAlert
 from ports.http.context import Call

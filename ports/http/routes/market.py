@@ -177,7 +177,7 @@ async def set_venue(request: Call, venue: FromPath[str], data: JSONBody[ModeBody
     venue = venue.upper()
     if venue not in AWAY_VENUES:
         raise InputError(f"venue must be one of {', '.join(AWAY_VENUES)}", "venue")
-    request.engine.risk_admin.note(OPERATOR, "", f"away venue {venue}: {data.mode}")
+    request.engine.auditor.note(OPERATOR, "", f"away venue {venue}: {data.mode}")
     request.engine.away.set_mode(venue, data.mode)
     return Venue(venue, data.mode)
 

@@ -207,7 +207,7 @@ async def _dry_run(request: Call, values: dict[str, SettingValue]) -> DryRun:
         for record in records:
             trial.play(record.events)
 
-    _, complete = await reader.study(reader.records_from(engine.day_position), play)
+    _, complete = await reader.study(reader.records_from(engine.day_roll.day_position), play)
     return DryRun(
         trial.checked,
         trial.by_reason.total(),

@@ -251,7 +251,9 @@ async def test_a_roll_that_a_crash_cut_short_is_finished_by_the_restart(autojump
             first = engine.gate.day
             engine.watchers.append(lambda record: record.events and life.cancel())
             await engine.day_roll.roll(day_after(first))
-    assert [record for _, record in read_records(disk)][-1].events[-1].unfinished == "roll"
+    events = [event for _, record in read_records(disk) for event in record.events]
+    of_acme = [event for event in events if getattr(event, "symbol", "") == "ACME"]
+    assert of_acme[-1].unfinished == "roll"
     async with small_market.running(config, disk) as engine:
         assert engine.gate.day.index == first.index + 1
         assert not engine.gate.port_risks["A"].open

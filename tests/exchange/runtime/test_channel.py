@@ -17,7 +17,7 @@ from exchange.model.events import Listing
 from exchange.rules.instrument import Instrument, ReferencePrices
 from exchange.runtime import waking
 from exchange.runtime.book_actor import MAX_UNCOMMITTED, TURN_EVENTS
-from exchange.runtime.book_channel import BookChannel, QueuedBatches
+from exchange.runtime.book_channel import BookChannel, Channels, QueuedBatches
 from exchange.runtime.book_pool import BookPool
 from exchange.runtime.clock import Clock
 from exchange.runtime.notifier import Notifier
@@ -30,7 +30,9 @@ class Rig:
     def __init__(self, tasks, size):
         self.acme, self.progress, self.turns = BareBook(), Notifier(), []
         self.clock = Clock(self.acme.now, wall_ns=self.acme.now)
-        self.books = BookPool(tasks, self.clock, self.progress, size, self.publish, print)
+        self.books = BookPool(
+            tasks, self.clock, self.progress, size, self.publish, print, Channels()
+        )
         bolt = Instrument(Listing("BOLT"), self.acme.instrument.rules)
         for book in (self.acme.book, Book(bolt, IdSequencer(), self.acme.state.day, self.acme.now)):
             self.books.open(book, ReferencePrices(book.state.instrument))

@@ -79,9 +79,9 @@ async def leave_work_undone(config, a):
                     lambda: a.cancel(doomed),
                     lambda: a.buy("ACME", 100, "10", client_id="second"),
                 ):
-                    sent = main.links[1].sent
+                    sent = main.market.links[1].sent
                     tasks.start_soon(request)
-                    await until(lambda sent=sent: main.links[1].sent > sent)
+                    await until(lambda sent=sent: main.market.links[1].sent > sent)
                 await main.wait_durable()
                 wire.cancel()
         await roles.crash("main")

@@ -34,12 +34,12 @@ async def test_a_missing_unit_is_refused_and_answers_when_it_returns(valkey, tmp
         main = roles.running["main"]
         async with connected(Client("A"), main) as a:
             await roles.crash(1)
-            await until(lambda: not main.links[1].present)
+            await until(lambda: not main.market.links[1].present)
             tasks.start_soon(a.buy, "ACME", 100, "9.00")
             assert (await a.buy("BOLT", 100, "9.00")).ok
             assert main.gate.reference_prices["ACME"].available
-            main.links[1].heard_at -= 10
-            await until(lambda: main.links[1].missing)
+            main.market.links[1].heard_at -= 10
+            await until(lambda: main.market.links[1].missing)
             assert (await a.buy("ACME", 200, "9.00")).reason == "unit-unavailable"
             assert (await a.buy("BOLT", 100, "9.00")).ok
             for control in (
@@ -69,12 +69,12 @@ async def test_a_kill_blocks_at_once_and_is_confirmed_when_every_unit_has_cancel
             await a.buy("ACME", 100, "9.00")
             await a.buy("BOLT", 100, "9.00")
             await roles.crash(1)
-            main.links[1].heard_at -= 20
+            main.market.links[1].heard_at -= 20
             a.unread()
             tasks.start_soon(kill)
             assert (await a.receive()).symbol == "BOLT"
             assert (await a.buy("BOLT", 100, "9.00")).reason == "killed"
-            await until(lambda: main.links[1].missing)
+            await until(lambda: main.market.links[1].missing)
             await main.wait_idle()
             assert counts == []
             await roles.start(1)

@@ -75,7 +75,7 @@ async def test_any_history_keeps_a_firm_with_its_sponsor(start, past):
                 member.target = "HERE"
                 assert (await member.log_on())[35] == "A"
         if past == "attempt":
-            engine.risk_admin.note("IDLE", "BETA", "kill BETA", "not-permitted")
+            engine.auditor.note("IDLE", "BETA", "kill BETA", "not-permitted")
     await assert_refused(start, {"participants.IDLE.sponsor": "BETA"}, "IDLE has a history")
     await assert_refused(start, {"participants.IDLE": None, "members.IDLE": {}}, "members.IDLE")
 

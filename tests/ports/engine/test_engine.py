@@ -8,8 +8,8 @@ import trio.testing
 
 from exchange.journal.disk import MemoryDisk
 from exchange.journal.reader import read_records
-from exchange.journal.state import MAX_DONE_ORDERS
 from exchange.model.commands import CancelOrder, Resume
+from exchange.model.day_totals import MAX_DONE_ORDERS
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.events import Listing, OrderEvent, PortSpec, Reject

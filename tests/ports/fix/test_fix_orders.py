@@ -3,6 +3,7 @@
 import pytest
 
 from exchange.model.commands import CancelOrder, NewOrder
+from exchange.model.compiled import replace
 from exchange.model.enums import (
     MatchPrevention,
     OrderType,
@@ -34,8 +35,7 @@ def ask(fields="", kind="D", venue="edgx"):
     bench = logged_on(venue=venue)
     (first,), (second,) = bench.send(kind, text), bench.send(kind, text)
     assert (first.in_seq_num, second.in_seq_num) == (2, 3)
-    second.in_seq_num = 2
-    assert first == second
+    assert first == replace(second, in_seq_num=2)
     return first
 
 

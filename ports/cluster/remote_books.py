@@ -21,9 +21,9 @@ from exchange.model.commands import (
 from exchange.model.errors import InputError
 from exchange.model.events import Forwarded, Reject
 from exchange.rules.instrument import ReferencePrices
-from exchange.runtime.away_venues import AwayVenues, VenueMode
-from exchange.runtime.book_channel import BookChannel, QueuedBatches
-from exchange.runtime.book_pool import BookPool
+from exchange.runtime.away_venues import VenueMode
+from exchange.runtime.book_channel import BookChannel
+from exchange.runtime.books import Books
 from ports.cluster.book_snapshots import show
 from ports.cluster.messages import BookSnapshot
 from ports.engine.port import PortContext
@@ -65,7 +65,7 @@ class Link:
                         yield command.port, command.gate_seq
 
 
-class RemoteBooks(BookPool):
+class RemoteBooks(Books):
     """A batch is part of the gateway's next record, and grows until that record is made."""
 
     def __init__(
@@ -75,12 +75,10 @@ class RemoteBooks(BookPool):
         channel_size: tuple[int, int],
         first_token: int,
     ) -> None:
-        self.channels = {}
-        self.queued_batches = QueuedBatches()
+        super().__init__(port_context.notifier, port_context.channels)
         self.link_of: dict[str, Link] = {}
         self.links = links
         self._port_context = port_context
-        self._notifier = port_context.notifier
         self._channel_size = channel_size
         self._tokens = count(first_token)
         self._views: dict[int, Callable[[BookState], None]] = {}
@@ -140,10 +138,12 @@ class RemoteBooks(BookPool):
         """The units learn of it with the next command."""
 
 
-class RemoteAway(AwayVenues):
+class RemoteAway:
+    """The operator's controls over the away venues, which each unit simulates for its books."""
+
     def __init__(self, port_context: PortContext, links: dict[int, Link]) -> None:
         self.held = False
-        self.modes = {}
+        self.modes: dict[str, VenueMode] = {}
         self._port_context = port_context
         self._links = links
 

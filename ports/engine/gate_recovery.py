@@ -1,4 +1,4 @@
-"""Putting back in the gate what the journal adds up to."""
+"""Restores the gate's orders, exposure, settings and kill switches from the journal."""
 
 from exchange.journal.state import JournalState
 from exchange.model.commands import BulkQuote, NewOrder, ReplaceOrder
@@ -12,7 +12,7 @@ from risk.tracked_orders import PortRiskState, TrackedOrder
 
 
 def restore(gate: Gate, state: JournalState) -> None:
-    """Its firms, ports and symbols are there already."""
+    """The gate must already have its firms, ports and symbols."""
     gate.next_gate_seq = state.next_gate_seq
     for symbol in state.delisted.intersection(gate.reference_prices):
         gate.reference_prices[symbol].delisted = True

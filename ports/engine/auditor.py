@@ -1,0 +1,50 @@
+"""Writes the audit trail: every change of control, and every attempt that was refused."""
+
+from typing import Final, NoReturn
+
+from exchange.journal.audit_trail import AuditTrail
+from exchange.model.enums import Scope
+from exchange.model.events import AuditEvent, AuditNote
+from exchange.model.reasons import Reason
+from ports.engine.group_commit import GroupCommitter
+from ports.engine.port import PortContext
+from risk.directory import NotPermittedError
+
+_MAX_TEXT_LENGTH: Final = 300
+
+
+class Auditor:
+    def __init__(
+        self, port_context: PortContext, committer: GroupCommitter, trail: AuditTrail
+    ) -> None:
+        self.trail = trail
+        self._context = port_context
+        self._gate = port_context.gate
+        self._committer = committer
+
+    def record(self, event: AuditEvent) -> None:
+        """Add an entry to the trail in memory, and to the next commit."""
+        self.trail.add(event)
+        self._context.record(event)
+
+    def note(self, author: str, firm: str, what: str, refused: str = "") -> int:
+        """Record an act in words, and return its entry's number. `firm` is whom it concerns."""
+        time, gate_seq = self._context.wall_ns(), self._gate.take_gate_seq()
+        what, refused = what[:_MAX_TEXT_LENGTH], refused[:_MAX_TEXT_LENGTH]
+        self.record(AuditNote(time, gate_seq, author, firm, what, refused))
+        return gate_seq
+
+    async def require_control(self, author: str, scope: Scope, name: str, what: str) -> None:
+        """Raise NotPermittedError unless `author` controls the port or firm.
+
+        If `author` does control it, this returns with no checkpoint.
+        """
+        if not self._gate.directory.may_control(author, scope, name):
+            await self.refuse(author, scope, name, what)
+
+    async def refuse(self, author: str, scope: Scope, name: str, what: str) -> NoReturn:
+        """Record an attempt as not permitted, and raise NotPermittedError."""
+        firm = self._gate.directory.firm_at(scope, name)
+        self.note(author, firm, what, Reason.NOT_PERMITTED.value)
+        await self._committer.wait_durable()
+        raise NotPermittedError(f"{author} may not {what}")
