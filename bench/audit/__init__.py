@@ -1,8 +1,9 @@
-"""An independent checker: does a journal keep the rules?
+"""An independent checker, which reads a journal and reports every rule that the exchange broke.
 
-It imports the message definitions and the journal's reader, and nothing of the book or the gate.
-Its model and its tables are its own. Where it lets something pass that a rule does not settle,
-a comment that starts "Allowed" says so.
+`checker` reads the records, `market` models one symbol, and most other modules check one family of
+rules. The package may import the message definitions and the journal's reader, but nothing of the
+book or the gate: its model and its rule tables are its own. Where no rule settles a case and the
+checker lets it pass, a comment that starts with "Allowed" says so.
 """
 
 from bench.audit.checker import check

@@ -1,4 +1,4 @@
-"""Each request has one answer, in order for each port and symbol, and is entered only once."""
+"""Checks that each request is entered once and answered once, in order for its port and symbol."""
 
 from bench.audit.report import Report, Rule
 from exchange.journal.records import PortRecord
@@ -12,12 +12,14 @@ _GATE_FAILED = "the exchange could not check this request"  # the gate raised an
 class Answers:
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._latest: dict[tuple[str, str], int] = {}  # request, by port and symbol
-        self._held: dict[int, list[int]] = {}  # requests, by order
+        # The last gate_seq answered, by port and symbol.
+        self._latest: dict[tuple[str, str], int] = {}
+        self._held: dict[int, list[int]] = {}  # the gate_seq of each held request, by order id
         self._ports: dict[str, PortRecord] = {}
-        self._inbound: dict[str, set[int]] = {}  # answered since the port's last record
+        # By port: the inbound sequence numbers answered since the port's last record.
+        self._inbound: dict[str, set[int]] = {}
         self._restarting: set[str] = set()
-        # The gate numbers all that it sees from one counter.
+        # The gate numbers every request from one counter, so a gap is a missing answer.
         self.lowest_unseen = 1
         self._ahead: set[int] = set()
 
@@ -31,17 +33,17 @@ class Answers:
             self._ahead.add(number)
 
     def started(self, next_number: int) -> None:
-        """What a crash lost was never answered, and its member sends it again."""
+        """A request that a crash lost was never answered, and its member sends it again."""
         self.lowest_unseen = next_number
         self._ahead.clear()
 
     def stopped(self, next_number: int) -> None:
-        """A clean stop answers all that was read."""
+        """A clean stop must have answered every request that the gate read."""
         if self.lowest_unseen < next_number:
             self._report.add(Rule.ANSWERS, f"request {self.lowest_unseen} was never answered")
 
     def answer(self, event: OrderResponse, port: str, symbol: str, bulk: bool) -> None:
-        """`symbol` is "" for a refusal that went through no symbol's channel."""
+        """Check one answer. `symbol` is "" for a reject that went through no symbol's channel."""
         request, held = event.gate_seq, self._held.get(event.order_id) if self._held else None
         acknowledges = isinstance(event, OrderEvent) and event.event_type is OrderEventType.HELD
         if held is not None and request in held and not acknowledges:
@@ -71,7 +73,7 @@ class Answers:
             self.answer(reject, reject.port, symbol, reject.action is RequestType.QUOTE)
 
     def _check_inbound(self, port: str, inbound: int, bulk: bool) -> None:
-        """The entries of a bulk message share its number."""
+        """Check that no inbound message is entered twice. Bulk entries share one number."""
         recorded, answered = self._ports.get(port), self._inbound.setdefault(port, set())
         done = recorded is not None and inbound < recorded.next_in
         if (done and recorded and inbound not in recorded.missing) or inbound in answered:
@@ -80,7 +82,10 @@ class Answers:
             answered.add(inbound)
 
     def begin_record(self, ports: list[PortRecord]) -> None:
-        """A record in which a port's numbers start again may hold answers from both sides of it."""
+        """Note the ports whose sequence numbers are reset in this record.
+
+        Such a record may hold answers from both before and after the reset.
+        """
         self._restarting.clear()
         for port in ports:
             old = self._ports.get(port.port)
@@ -89,7 +94,7 @@ class Answers:
                 self._inbound.pop(port.port, None)
 
     def end_record(self, ports: list[PortRecord], finished: list[OrderEvent]) -> None:
-        # Of several for one port, only the last is its state after the commit.
+        # If a record has several entries for one port, the last is its state after the commit.
         for port in {port.port: port for port in ports}.values():
             self._ports[port.port] = port
             answered = self._inbound.pop(port.port, set())

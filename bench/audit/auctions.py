@@ -1,4 +1,4 @@
-"""This venue's auctions: the price, by trying every price, and who gets what."""
+"""Checks this venue's auctions: the price, found by trying every price, and the allocation."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -14,14 +14,18 @@ from exchange.model.reasons import Reason
 MARKET_BUY, MARKET_SELL = HIGHEST_PRICE + 1, 0
 _MAX_TRIED = 2000
 
-Sizes = dict[int, int]  # by limit
+Sizes = dict[int, int]  # the total size at each limit price
 
 
 def best_price(
     buys: Sizes, sells: Sizes, reference: int, grid: Grid, collared: bool
 ) -> tuple[int, int]:
-    """The price and size: the most shares; then the least imbalance; then an entered price that
-    leaves shares unfilled; then the nearest to `reference`; then (our choice) the lowest."""
+    """Return the auction's price and size, or (0, 0) if nothing can trade.
+
+    The best price trades the most shares. Ties go to the least imbalance, then to an entered price
+    that leaves shares unfilled, then to the price nearest to `reference`, and last (our own choice)
+    to the lowest price.
+    """
     if not buys or not sells:
         return 0, 0
     low, high = max(1, min(sells)), min(HIGHEST_PRICE, max(buys))
@@ -43,11 +47,11 @@ def best_price(
 
 def _prices(limits: list[int], reference: int, low: int, high: int, grid: Grid) -> Iterable[int]:
     limits = [limit for limit in limits if MARKET_SELL < limit < MARKET_BUY]
-    if not reference:  # allowed: with no price to go by, only entered prices are tried
+    if not reference:  # Allowed: with no reference price, only entered prices are tried.
         near = {fit(limit) for limit in limits for fit in (grid.at_or_below, grid.at_or_above)}
     elif high - low <= _MAX_TRIED * grid.tick(low):
         near = set(range(grid.at_or_above(low), high + 1, grid.tick(low)))
-    else:  # too many: between one limit and the next, only the ends and the reference can win
+    else:  # too many ticks: between adjacent limits, only the ends and the reference can win
         marks = [*limits, reference, low, high]
         near = {grid.at_or_below(mark + step) for mark in marks for step in (-1, 0)}
         near |= {grid.above(mark) for mark in marks}
@@ -78,7 +82,8 @@ def check(market: Market, event: AuctionEvent) -> None:
     market.auction_price, market.auction_shares = event.price, {}
     for buy in (True, False):
         _share_out(market, [order for order in orders if is_buy(order) == buy], limits, event.size)
-    # Allowed: a market order has no part in a halt auction before the open, and waits for that.
+    # Allowed: a market order takes no part in a halt auction before the open. It waits for the
+    # opening auction.
     if not market.former_rules and (not halt or market.state.phase is Phase.REGULAR):
         market.auction_ended = {
             order.order_id

@@ -1,4 +1,4 @@
-"""A book between orders: every debt is paid, and every order is where it belongs."""
+"""Checks a book between orders: no required action is left undone, and no order is misplaced."""
 
 from bench.audit import priority
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, rests, shown_at, tier, why
@@ -10,12 +10,14 @@ from exchange.model.reasons import Reason
 
 
 def check(market: Market) -> None:
-    """The last order, quote or sale has been dealt with, and the next has not yet entered."""
+    """Call this when the last order, quote or sale is fully handled and the next has not
+    entered.
+    """
     market.arrival = market.filled_on_arrival = None
     _check_debts(market)
     if market.options:
         _check_stops_against_quotes(market)
-    # Allowed: in a halt nothing trades, so re-pricing may wait for its end.
+    # Allowed: nothing trades in a halt, so re-pricing may wait until the halt ends.
     if market.state.halted:
         market.queued_in = None
         return
@@ -79,7 +81,9 @@ def _check_orders_owed(market: Market) -> None:
 
 
 def _check_shorts(market: Market) -> None:
-    """Only one that was first displayed above the NBB may stay when the NBB reaches it."""
+    """Only a short that was first displayed above the NBB may stay when the NBB reaches its
+    price.
+    """
     nbb = market.nbbo()[0]
     for order_id in market.resting[False].as_far_as(nbb):
         order = market.orders[order_id]
@@ -101,13 +105,16 @@ def _check_crossed(market: Market) -> None:
     bid, ask = _best_taker(market, True), _best_taker(market, False)
     if bid is None or ask is None or bid.price < ask.price:
         return
-    # Allowed: where an away quote has crossed one of them, a trade would go through it.
+    # Allowed: if an away quote has crossed one of the two orders, a trade would trade through it.
     if not beyond(True, bid.price, market.away_ask) and ask.price >= market.away_bid:
         market.report.blame(Rule.MARKETABLE, bid, f"rests, and could trade with {named(ask)}")
 
 
 def _best_taker(market: Market, buy: bool) -> OrderEvent | None:
-    """Allowed: Post Only and minimum quantities may lock or cross what they could not take."""
+    """Return the side's best order that must trade when it can.
+
+    Allowed: Post Only and minimum-quantity orders may lock or cross orders that they cannot take.
+    """
     for order, _, _ in priority.offers(market, not buy):
         if not (order.terms.instructions.post_only or order.terms.instructions.min_size):
             return order
@@ -115,7 +122,7 @@ def _best_taker(market: Market, buy: bool) -> OrderEvent | None:
 
 
 def _check_bounds(market: Market, buy: bool) -> None:
-    """Nothing rests through a band, and nothing hidden through an away quote."""
+    """No order may rest through a price band, and no hidden order through an away quote."""
     side, state, blame = market.resting[buy], market.state, market.report.blame
     band, away, step = state.upper_band if buy else state.lower_band, market.away(buy), 2 * buy - 1
     if beyond(buy, side.best(), band):
@@ -137,11 +144,11 @@ def _check_queued(market: Market) -> None:
 
 
 def _check_moved(market: Market, order: OrderEvent) -> None:
-    """An order that works at another price than its limit, or waits for one."""
+    """Check an order that works at a price other than its limit, or that is waiting for a price."""
     blame, terms, reason = market.report.blame, order.terms, why(order)
     if terms.instructions.peg and (rests(order) or reason is Reason.NO_NBBO):
         _check_peg(market, order)
-    # That one may be locking this book.
+    # A slid Post Only order is left out, because it may be locking this book and no away quote.
     elif reason is Reason.SLID and not terms.instructions.post_only:
         buy = is_buy(order)
         if not market.away(buy) or beyond(buy, market.away(buy), order.price):
@@ -178,7 +185,7 @@ def _check_peg(market: Market, order: OrderEvent) -> None:
         price = market.reserved_price(order.terms)
     if order.status is OrderStatus.WAITING or not price:
         wrong = (order.status is OrderStatus.WAITING) != (not price)
-    # This book's other side may hold it back too.
+    # These orders may also be held back by the other side of this book.
     elif instructions.min_size or instructions.post_only:
         contra = market.resting[not buy].best()
         held = contra and not beyond(buy, contra, price)
@@ -195,7 +202,7 @@ def _check_peg(market: Market, order: OrderEvent) -> None:
 
 
 def _bounded(market: Market, order: OrderEvent, price: int) -> int:
-    """A hidden order's price, held back by the bands, the breaker and the away quotes."""
+    """Return a hidden order's price as limited by the bands, the breaker and the away quotes."""
     buy, state = is_buy(order), market.state
     band = state.upper_band if buy else state.lower_band
     if beyond(buy, price, band):

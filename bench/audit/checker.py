@@ -35,9 +35,10 @@ from exchange.model.order_terms import OrderTerms
 
 
 def check(records: Iterable[tuple[int, Record]], former_until: int = 0) -> Report:
-    """Raises InputError unless the records start where the journal did.
+    """Check a whole journal. Raise InputError unless the records start at its first event.
 
-    Records before the position `former_until` are judged by the former rules; see `Market`.
+    Records before the position `format_1_until` are judged by the rules of journal format 1; see
+    `Market.format_1_rules`.
     """
     checker = Checker(former_until)
     for position, record in records:
@@ -46,6 +47,8 @@ def check(records: Iterable[tuple[int, Record]], former_until: int = 0) -> Repor
 
 
 class Checker:
+    """Takes records in order through `read`, and collects the violations in `report`."""
+
     def __init__(self, former_until: int = 0) -> None:
         self.report = Report()
         self._former_until = former_until
@@ -62,8 +65,8 @@ class Checker:
         self._next_event_seq = 1
         self._next_number = 1
         self._touched: dict[str, Market] = {}
-        self._finished: list[OrderEvent] = []  # with requests still held
-        # Terms as their member last stated them: of decremented orders, and of bulk entries.
+        self._finished: list[OrderEvent] = []  # finished orders that still have held requests
+        # Terms as the member last stated them, for decremented orders and for bulk entries.
         self._stated: dict[int, OrderTerms] = {}
         self._entries: dict[tuple[str, str], tuple[int, int]] = {}
 
@@ -115,7 +118,7 @@ class Checker:
 
     def _end(self, record: Record) -> None:
         for market in self._touched.values():
-            if not market.state.unfinished:  # long work by the clock may span several records
+            if not market.state.unfinished:  # work that a timer starts may span several records
                 book_invariants.check(market)
         self._touched.clear()
         self._answers.end_record(record.ports, self._finished)
@@ -157,7 +160,7 @@ class Checker:
     def _follow_at_the_gate(
         self, market: Market, before: OrderEvent | None, event: OrderEvent
     ) -> None:
-        """The checks that need only the order's own events, and nothing of its book."""
+        """Run the checks that need only the order's own events, and nothing of its book."""
         terms = event.terms
         rise = self._credit.apply(market, before, event)
         if event.gate_seq:
@@ -201,10 +204,10 @@ class Checker:
             self._credit.check(event, rise, self._answers.lowest_unseen > event.gate_seq)
 
     def _only_lowers(self, before: OrderEvent | None, event: OrderEvent) -> bool:
-        """Such a replace passes every check.
+        """Is this a replace that only lowers the size? Such a replace passes every risk check.
 
-        Allowed: it is judged by what its member last stated, for a decrement, or the fills of a
-        bulk entry, may have been on their way to the gate.
+        Allowed: the size is compared with what the member last stated, because a decrement, or the
+        fills of a bulk entry, may not yet have reached the gate.
         """
         new = event.terms
         if new.instructions.bulk:
@@ -289,7 +292,7 @@ class Checker:
             self._credit.add_port(event.name)
 
     def _redefine(self, market: Market, listing: Listing) -> None:
-        """The configuration was edited between two starts."""
+        """Apply a listing that was edited in the configuration between two starts."""
         old = market.listing
         market.define(listing)
         market.find_best_away()

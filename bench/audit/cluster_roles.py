@@ -1,7 +1,7 @@
-"""A cluster's journals, each with the half of the checks that it has the facts for.
+"""Checks each journal of a cluster against the rules that the journal has the facts for.
 
-A unit's has all that happened in its books. A gateway's has its own members' requests, orders and
-settings, and of the market only the news.
+A matching unit's journal has everything that happened in its books. A gateway's journal has its own
+members' requests, orders and settings, and each symbol's status, but no books.
 """
 
 from collections import deque
@@ -25,11 +25,12 @@ from exchange.model.events import (
     SymbolEvent,
 )
 
-_GATEWAY_BITS: Final = 38  # a gateway's numbers start at its index, shifted by these
+# A gateway's gate_seq starts at its index, shifted left by this many bits.
+_GATEWAY_BITS: Final = 38
 
 
 def check_role(role: str, records: Iterable[tuple[int, Record]]) -> Report:
-    """`role` is as `gatebook cluster status` names it, or "" for a single process."""
+    """Check one journal. `role` is as `gatebook cluster status` names it; "" is one process."""
     kinds: dict[str, Callable[[], Checker]] = {"": Checker, "unit": _Unit, "gateway": _Gateway}
     checker = kinds[role.partition("-")[0]]()
     for position, record in records:
@@ -39,7 +40,7 @@ def check_role(role: str, records: Iterable[tuple[int, Record]]) -> Report:
 
 class _UnitAnswers(Answers):
     def _check_inbound(self, port: str, inbound: int, bulk: bool) -> None:
-        """Sessions are the gateways' business."""
+        """Session sequence numbers are checked in the gateways' journals."""
 
 
 class _Unit(Checker):
@@ -88,7 +89,8 @@ class _GatewayAnswers(Answers):
                 self._blame(port, f"request {first} was passed over for {event.gate_seq}")
         elif isinstance(event, OrderEvent) and not self.holds(event.order_id):
             self._blame(port, f"request {event.gate_seq} is answered, but no unit was due to")
-        # The gateway itself refuses what is for a missing unit, ahead of that unit's answers.
+        # A gateway rejects requests for an unavailable unit itself, ahead of that unit's answers,
+        # so the base class must not check the order of answers.
         super().answer(event, port, "", bulk)
 
     def _check_inbound(self, port: str, inbound: int, bulk: bool) -> None:
@@ -96,10 +98,10 @@ class _GatewayAnswers(Answers):
             super()._check_inbound(port, inbound, bulk)
 
     def started(self, next_number: int) -> None:
-        """Nothing that was numbered is lost."""
+        """A gateway's restart loses no request that has a gate_seq."""
 
     def stopped(self, next_number: int) -> None:
-        """Allowed: requests for a missing unit are still in its stream."""
+        """Allowed: requests for an unavailable unit are unanswered, and still in its stream."""
         if self.lowest_unseen not in self._channel_of:
             super().stopped(next_number)
 
@@ -121,7 +123,7 @@ class _Gateway(Checker):
                 self._other(event)
             elif (market := self._market(event.terms.symbol)) is not None:
                 self._own_order(market, event)
-        self._touched.clear()  # how the books stand is for the units' journals to show
+        self._touched.clear()  # the books' invariants are checked in the units' journals
         self._end(record)
 
     def _own_order(self, market: Market, event: OrderEvent) -> None:

@@ -1,4 +1,4 @@
-"""`gatebook-bench audit`."""
+"""The `gatebook-bench audit` command."""
 
 import json
 from dataclasses import asdict, replace
@@ -25,10 +25,10 @@ _HALVES = {
 @click.argument("data", type=click.Path(exists=True, path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def command(data: Path, as_json: bool) -> None:
-    """Check the journal in the folder DATA against the rules. Exit 0 if it keeps them all.
+    """Check the journal in the folder DATA against the rules. Exit with 0 if no rule was broken.
 
-    The checker shares no logic with the book or the gate. It is safe beside a running server.
-    For a cluster, DATA is its configuration file.
+    The checker shares no logic with the book or the gate. You can run it while the server is
+    running. For a cluster, DATA is the cluster's configuration file.
     """
     try:
         with journal_folders(data) as folders:
@@ -44,7 +44,7 @@ def command(data: Path, as_json: bool) -> None:
 
 
 def _check_all(folders: dict[str, Path]) -> tuple[Report, dict[str, str]]:
-    """Also, by role, what could not be checked."""
+    """Return the combined report and, by role, a description of what could not be checked."""
     whole, unchecked = Report(), {}
     for role, folder in folders.items():
         named, disk = role and f"{role}: ", FolderDisk(folder)
@@ -64,7 +64,7 @@ def _check_all(folders: dict[str, Path]) -> tuple[Report, dict[str, str]]:
 
 
 def end_of_first_format(disk: Disk) -> int:
-    """The position up to which the journal is in files of format 1; 0 if it has none."""
+    """Return the position at which the journal's files of format 1 end, or 0 if it has none."""
     end = 0
     for start in frames.positions(disk, frames.SEGMENT):
         name = frames.file_name(frames.SEGMENT, start)
@@ -82,7 +82,7 @@ def _as_json(report: Report, unchecked: dict[str, str]) -> str:
 
 def _as_text(report: Report, unchecked: dict[str, str]) -> str:
     lines = [f"{count:>14,}  {what}" for what, count in report.counts.items()]
-    # Order ids are members' text, which must not drive the terminal.
+    # Client order ids are members' text, so escape any terminal control characters.
     lines += [ascii(str(violation))[1:-1] for violation in report.violations[:_MAX_PRINTED]]
     if report.found > _MAX_PRINTED:
         lines.append(f"... and {report.found - _MAX_PRINTED:,} more")

@@ -1,7 +1,7 @@
-"""No accepted order took exposure, or the count of open orders, past a limit.
+"""Checks that no accepted order took exposure, or the count of open orders, past a limit.
 
-The gate judged each order a little before the journal shows it, when some of the latest changes
-had not yet reached it. Those get the benefit of the doubt, and nothing else does.
+The gate checks an order a little before the journal shows it, when the latest changes may not yet
+have reached the gate. Only those changes get the benefit of the doubt.
 """
 
 from collections import defaultdict, deque
@@ -31,7 +31,7 @@ class _Totals:
 
 @dataclass(slots=True)
 class Commit:
-    # Requests from this number on were judged with the commit's events taken into account.
+    # The gate had seen this commit's events when it checked any request from this gate_seq on.
     known_from: int = _NEVER
 
 
@@ -45,7 +45,8 @@ class Credit:
         self._totals: dict[Place, _Totals] = defaultdict(_Totals)
         self._of_port: dict[str, list[_Totals]] = {}
         self.commit = Commit()
-        # The commit, the request if the gate had reserved for it, the port, and the change.
+        # Recent changes in exposure. Each has its commit, the gate_seq that reserved it (or 0), its
+        # port and its amount.
         self._recent: deque[tuple[Commit, int, str, int]] = deque(maxlen=_MAX_RECENT)
         self._day_began = self.commit
 
@@ -79,7 +80,9 @@ class Credit:
                 totals.sold += executed
 
     def apply(self, market: Market, before: OrderEvent | None, after: OrderEvent) -> int:
-        """Returns by how much its open notional rose, as the gate valued it."""
+        """Update the totals. Return the rise in the order's open notional, as the gate
+        valued it.
+        """
         terms, fill, port = after.terms, after.fill, after.terms.port
         was = 0 if before is None else worth(market, before, open_price(market, before))
         now = checked = worth(market, after, open_price(market, after))
@@ -93,7 +96,7 @@ class Credit:
             after.event_type is OrderEventType.ACCEPTED
             or after.event_type is OrderEventType.REPLACED
         ):
-            # A sale may come to rest at another price than the one that the gate checked.
+            # A sell order may come to rest at a price other than the one that the gate checked.
             checked = worth(market, after, stated_price(market, terms))
             if now != checked:
                 self._recent.append((self.commit, 0, port, now - checked))
@@ -104,13 +107,19 @@ class Credit:
         return rise
 
     def doubt(self, market: Market, terms: OrderTerms, replaced: OrderEvent | None) -> None:
-        """The gate held this much for a while. It cannot have made gross exposure lower."""
+        """Note exposure that the gate may have reserved for a while, for a replace or a reject.
+
+        Such a reservation can move net exposure either way, but cannot lower gross exposure.
+        """
         price = max(stated_price(market, terms), open_price(market, replaced) if replaced else 0)
         held = terms.size * price * market.multiplier
         self._recent.append((self.commit, 0, terms.port, -abs(held)))
 
     def check(self, event: OrderEvent, rise: int, none_in_flight: bool) -> None:
-        """`none_in_flight`: every request that the gate saw before this one is in the journal."""
+        """Check a request that raised exposure by `rise` against the limits then in force.
+
+        `none_in_flight` means that every request that the gate saw earlier is in the journal.
+        """
         places = self._settings.places.get(event.terms.port, [])
         for place in places:
             totals = self._totals[place]
@@ -130,7 +139,10 @@ class Credit:
                     self._report.blame(Rule.CREDIT, event, text)
 
     def _count(self, event: OrderEvent, place: Place) -> int:
-        """Allowed: a bulk entry may turn out to be new where the gate took it for a change."""
+        """Count the open orders up to this one, leaving out bulk entries.
+
+        Allowed: a bulk entry that the gate took for a replace may turn out to be a new order.
+        """
         if event.event_type is not OrderEventType.ACCEPTED or event.terms.instructions.bulk:
             return 0
         places = self._settings.places
@@ -141,7 +153,7 @@ class Credit:
         )
 
     def _doubtful(self, number: int, place: Place) -> list[int] | None:
-        """The changes that the gate may not have known of; None if there is no telling."""
+        """Return the changes that the gate may not yet have seen, or None if they are unknown."""
         changes: list[int] = []
         places = self._settings.places
         if self._day_began.known_from > number:
@@ -161,7 +173,9 @@ class Credit:
     def _past_net(
         self, event: OrderEvent, rise: int, place: Place, totals: _Totals, limit: int
     ) -> bool:
-        """Allowed: an order that brings net exposure nearer to zero, wherever that stands."""
+        """Allowed: an order that brings net exposure nearer to zero passes, even above the
+        limit.
+        """
         net = totals.open_buys + totals.bought - totals.open_sells - totals.sold
         if event.terms.side is not Side.BUY:
             net = -net
@@ -172,6 +186,7 @@ class Credit:
         if (
             event.event_type is not OrderEventType.ACCEPTED or event.terms.instructions.bulk
         ) and rise <= doubt:
-            return False  # beside what the gate still held for this order, it may be no rise
+            # Given what the gate still reserved for this order, exposure may not have risen.
+            return False
         net -= doubt
         return net > max(limit, abs(net - rise))

@@ -1,4 +1,4 @@
-"""What sales and the clock oblige a book to do: the breaker, stops, bands and expiry."""
+"""Checks what a book must do after a sale or as time passes: breaker, stops, bands and expiry."""
 
 from bench.audit.market import Market, is_buy
 from bench.audit.report import Rule, dollars
@@ -6,7 +6,7 @@ from bench.audit.tables import MINUTE, band_width, hours
 from exchange.model.enums import OrderStatus, Phase, Side
 from exchange.model.events import OrderEvent, SymbolEvent
 
-_FULL_TERM = 2  # the breaker's: the rest of today, and the next trading day
+_FULL_TERM = 2  # the breaker lasts for the rest of today and the next trading day
 _BEFORE_THE_OPEN = (Phase.NIGHT, Phase.QUEUING, Phase.EARLY, Phase.PRE_MARKET)
 
 
@@ -36,7 +36,9 @@ def note_sale(market: Market, price: int, size: int) -> None:
 
 
 def check_election(market: Market, before: OrderEvent) -> None:
-    """On options the NBB elects a buy too, and the NBO a sell."""
+    """Check that a stop's price was reached. On options the NBB elects a buy, and the NBO a
+    sell.
+    """
     buy, stop = is_buy(before), before.terms.stop
     prices = [*market.prints, market.nbbo()[not buy]] if market.options else market.prints
     reached = any(price >= stop if buy else 0 < price <= stop for price in prices)
@@ -51,7 +53,7 @@ def symbol_changed(market: Market, new: SymbolEvent) -> None:
     _check_close(market, old, new)
     if new.phase is not old.phase:
         _check_expired(market)
-        market.stops_due.clear()  # allowed: the closing print is too late to elect a stop
+        market.stops_due.clear()  # Allowed: the closing print is too late to elect a stop.
     if new.day.index != old.day.index:
         for order in market.orders.values():
             market.report.blame(Rule.HOURS, order, "outlived its day")
@@ -72,7 +74,7 @@ def _check_breaker(market: Market, old: SymbolEvent, new: SymbolEvent) -> None:
         allowed = [max(0, old.breaker_days - (new.day.index - old.day.index - 1))]
     elif new.phase is not old.phase:
         allowed = [max(0, old.breaker_days - (new.phase is Phase.CLOSED))]
-    else:  # allowed: the operator may turn it on or off at any time
+    else:  # Allowed: the operator may turn the breaker on or off at any time.
         allowed = [0] if market.options else [old.breaker_days, 0, _FULL_TERM]
     if new.breaker_days not in allowed:
         text = f"breaker has {new.breaker_days} days to run, not {allowed[0]}"
@@ -83,28 +85,28 @@ def _check_breaker(market: Market, old: SymbolEvent, new: SymbolEvent) -> None:
 
 def _check_close(market: Market, old: SymbolEvent, new: SymbolEvent) -> None:
     """The prior close is the operator's, else the closing auction's, else the last regular sale."""
-    if market.last < 0:  # an away auction, whose size the journal lacks, may have been a last sale
+    if market.last < 0:  # an away auction, of unknown size, may have set the last sale
         market.last_regular = new.last_regular
     due, edited, market.edited_close = old.close, market.edited_close, 0
     if new.day.index != old.day.index:
         due = market.operators_close or market.auction_close or market.last_regular or old.close
         market.operators_close = market.auction_close = market.last_regular = 0
     elif new.phase is old.phase and new.phase in _BEFORE_THE_OPEN:
-        return  # allowed: the operator may give the previous day's close until the open
+        return  # Allowed: the operator may give the previous day's close until the open.
     elif new.phase is old.phase and new.official_close != old.official_close:
         market.operators_close = new.official_close
-    # Allowed: a start takes up a close that was edited in the configuration.
+    # Allowed: a restart applies a close that was edited in the configuration.
     if new.close != due and not (market.former_rules or 0 < edited == new.close):
         text = f"prior close is {dollars(new.close)}, not {dollars(due)}"
         market.report.add(Rule.CLOSE, f"{new.symbol}'s {text}")
 
 
 def _check_expired(market: Market) -> None:
-    """As a phase ends, nothing is left that should have gone as it began."""
+    """When a phase ends, no order may be left that should have expired when the phase began."""
     phase = market.state.phase
     if phase is Phase.POST_MARKET:
         for order in market.orders.values():
-            # Allowed: a Pending order expires as it comes back.
+            # Allowed: a Pending order expires when it returns from the away venue.
             if order.status is not OrderStatus.PENDING and phase not in hours(
                 order.terms, market.options
             ):

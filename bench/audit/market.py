@@ -1,4 +1,4 @@
-"""The checker's picture of one symbol. An order is simply its latest event."""
+"""The checker's model of one symbol. Each order is represented by its latest event."""
 
 from bisect import bisect_left, insort
 from collections import OrderedDict
@@ -38,7 +38,7 @@ def shown_at(order: OrderEvent) -> int:
 
 
 def beyond(buy: bool, price: int, bound: int) -> bool:
-    """Is `price` worse for this side than `bound`? A bound of 0 is none."""
+    """Is `price` above `bound` for a buy, or below it for a sell? A bound of 0 means no bound."""
     return bound > 0 and (price > bound if buy else price < bound)
 
 
@@ -100,7 +100,7 @@ class Display:
             del sizes[key], self._keys[bisect_left(self._keys, key)]
 
     def best(self, size: int) -> int:
-        """The best price at or better than which `size` is displayed; 0 for none."""
+        """Return the best price at or better than which `size` is displayed in all, or 0."""
         for key in self._keys:
             size -= self._sizes[key]
             if size <= 0:
@@ -109,15 +109,18 @@ class Display:
 
 
 class Market:
-    """The pairs are indexed by `buy`: sells first."""
+    """One symbol's orders, quotes and pending obligations, rebuilt from the journal.
+
+    Each pair of sides is indexed by `buy`, so the sell side comes first.
+    """
 
     def __init__(self, listing: Listing, venue: Venue, state: SymbolEvent, report: Report) -> None:
         self.venue = venue
         self.state = state
         self.report = report
         self.define(listing)
-        # Files of format 1 were written under rules that differ in some of their bookkeeping, such
-        # as how a sale is valued. Limits and protected quotes are judged alike under both.
+        # Journal files of format 1 were written under rules that differ in some bookkeeping, such
+        # as how a sell order is valued. Limits and protected quotes are judged alike under both.
         self.former_rules = False
 
         self.orders: dict[int, OrderEvent] = {}
@@ -127,45 +130,47 @@ class Market:
         self.quotes: dict[str, AwayQuote] = {}
         self.posted: dict[tuple[str, bool], Display] = {}  # by away venue and side
         self.away_bid = self.away_ask = 0
-        self.last = state.last
+        self.last = state.last  # -1 while an away auction leaves the last sale unknown
         self.last_stamp = 0
         self.halt_nbb = 0
-        # Tomorrow's prior close is the first of these that there is.
+        # Tomorrow's prior close is the operator's close, else the auction's, else the last regular
+        # sale.
         self.operators_close = state.official_close
         self.auction_close = 0
-        self.edited_close = 0  # from the configuration, until the symbol has taken it up
+        self.edited_close = 0  # from the configuration, until a symbol event has applied it
         self.last_regular = state.last_regular
-        self.low_sells: set[int] = set()  # first displayed at or below the NBB
+        self.low_sells: set[int] = set()  # sells that were first displayed at or below the NBB
         self.book_only: set[int] = set()  # shorts that the breaker kept from being routed
 
-        # Orders that wait for their hours or a halt's end, and those whose price follows the
-        # market; each with how things stood when they were last looked at.
+        # Orders that wait for their hours or for a halt to end, and orders whose price follows the
+        # market. Each set has the conditions under which it was last checked.
         self.queued: set[int] = set()
         self.queued_in: object = None
         self.moved: set[int] = set()
         self.moved_in: object = None
 
-        # The order that is trading: the NBBO as it entered, what it had filled by then, and what
-        # pro-rata still owes.
-        self.sweeper = 0  # an ISO that has just come from its member, whose sweep still counts
+        # The incoming order: its id if it is a newly arrived ISO, whose sweep still counts; the
+        # NBBO when it entered; what it had filled by then; and the pro-rata shares still to trade.
+        self.sweeper = 0
         self.arrival: tuple[int, int] | None = None
         self.filled_on_arrival: int | None = None
         self.allotted: list[tuple[int, int, bool]] = []
-        # Match trade prevention: what the incoming order must lose, and who last lost to one.
+        # Match trade prevention: the shares that an incoming order must lose, by order id, and the
+        # resting order that last lost shares.
         self.losses: dict[int, int] = {}
         self.loser: OrderEvent | None = None
-        # The auction that is being filled: its price, and each order's shares to come.
+        # The auction that is being filled: its price, and the shares still due to each order.
         self.auction_price = 0
         self.auction_shares: dict[int, int] = {}
 
-        # What must have been dealt with before the next order enters.
+        # Everything below must have been dealt with before the next order enters.
         self.in_hand: set[int] = set()
         self.refills_due: set[int] = set()
         self.stops_due: set[int] = set()
         self.cancels_due: set[int] = set()
-        self.auction_ended: set[int] = set()  # orders that were let in for that auction alone
+        self.auction_ended: set[int] = set()  # orders accepted only for the auction that has ended
         self.breaker_due = False
-        self.prints: list[int] = []  # prices that may have been last sales meanwhile
+        self.prints: list[int] = []  # prices of away auctions, which may have been last sales
 
     def define(self, listing: Listing) -> None:
         options = self.options = self.venue.options
@@ -177,7 +182,7 @@ class Market:
         self.has_auctions = listing.listing == self.venue.auctions_for
 
     def nbbo(self) -> tuple[int, int]:
-        """An order reads it once, as it enters."""
+        """Return the NBBO. While an order trades, this is the NBBO that it read on arrival."""
         if self.arrival is not None:
             return self.arrival
         ask, away = self.displays[False].best(self.lot), self.away_ask
@@ -195,7 +200,7 @@ class Market:
         return self.grid.at_or_below(price) if buy else self.grid.at_or_above(price)
 
     def restricted(self, order: OrderEvent, price: int) -> bool:
-        """Rule 201's price test. No NBB, no test."""
+        """Does Rule 201's price test bar this order at `price`? With no NBB there is no test."""
         short = self.state.breaker_days > 0 and order.terms.side is Side.SHORT
         return short and price <= self.nbbo()[0]
 
@@ -228,11 +233,12 @@ class Market:
         return beyond(buy, price, self.displays[not buy].best(1))
 
     def reserved_price(self, terms: OrderTerms) -> int:
-        """The limit that a risk limit gave to a buy that had none; 0 for any other order."""
+        """Return the price cap that a risk limit gave to an unpriced buy, or 0 for other orders."""
         held = terms.reserved and terms.side is Side.BUY and not terms.price
         return self.grid.at_or_below(terms.valuation_price) if held else 0
 
     def apply(self, before: OrderEvent | None, after: OrderEvent) -> None:
+        """Update the model with an order's new event. `before` is its previous event, if any."""
         order_id, buy = after.order_id, after.terms.side is Side.BUY
         stays = (
             before is not None

@@ -1,6 +1,7 @@
-"""A unit whose books did not begin in its journal: they are taken as given, and judged from there.
+"""Checks a matching unit whose books may have been migrated from another journal.
 
-A migration opens a unit's journal with its books, between a `AuditNote` and a `Stopped`.
+A migration writes the books at the start of the unit's journal, between an `AuditNote` and a
+`Stopped`. The checker takes those books as given, and checks everything that follows.
 """
 
 from collections.abc import Iterable
@@ -15,7 +16,7 @@ from exchange.model.events import AuditNote, Event, OrderEvent, Stopped, SymbolE
 
 
 def check_journal(role: str, records: Iterable[tuple[int, Record]]) -> Report:
-    """As `check_role`, for any role's journal."""
+    """Check any role's journal, as `check_role` does, but allow for migrated books."""
     if not role.startswith("unit-"):
         return check_role(role, records)
     heir, rest = _Heir(), iter(records)
@@ -48,7 +49,10 @@ class _Heir(_Unit):
         self._answers = self._owed = _HeirAnswers(self.report)
 
     def take_up(self, events: Iterable[Event], next_event: int) -> None:
-        """Each is the last word on its subject. Orders come last, in the order of their queues."""
+        """Load migrated state unchecked. Each event is the latest state of its subject.
+
+        Orders come last, in the order of their queues.
+        """
         self._next_event_seq = next_event
         for event in events:
             if isinstance(event, OrderEvent):

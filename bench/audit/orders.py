@@ -1,4 +1,4 @@
-"""One event of one order, put to each of the book's rules that it touches."""
+"""Passes each order event to the checks of the book's rules that apply to it."""
 
 from bench.audit import (
     auctions,
@@ -21,7 +21,10 @@ _UNFILLED = (Reason.NO_LIQUIDITY, Reason.TRADE_THROUGH)
 
 
 def check_trade(market: Market, first: OrderEvent, second: object) -> bool:
-    """A trade here is two fills in a row. False if `second` is not the other one."""
+    """Check a trade on this book, which is two fills in a row.
+
+    Return False if `second` is not the other side's fill.
+    """
     fill, blame = first.fill, market.report.blame
     assert fill is not None
     if not (isinstance(second, OrderEvent) and second.fill and _agree(first, second)):
@@ -50,7 +53,9 @@ def _agree(first: OrderEvent, second: OrderEvent) -> bool:
 
 
 def _check_nbbo(market: Market, event: OrderEvent, order: OrderEvent) -> None:
-    """Only the side that it faces: a replaced order reads the NBBO with itself still in it."""
+    """Check only the contra side, since a replaced order reads an NBBO that still includes
+    itself.
+    """
     buy = is_buy(order)
     read, real = event.nbo if buy else event.nbb, market.nbbo()[buy]
     if read != real:
@@ -75,7 +80,7 @@ def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
             resting.check(market, before, after)
         elif event_type is OrderEventType.POSTED_AWAY:
             resting.check_posted(market, after)
-    if after.priority or after.status is not OrderStatus.OPEN:  # it is no longer in hand
+    if after.priority or after.status is not OrderStatus.OPEN:  # the order is no longer incoming
         if after.order_id == market.sweeper:
             market.sweeper = 0
         if market.arrival is not None and before is not None and not rests(before):

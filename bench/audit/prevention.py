@@ -1,4 +1,4 @@
-"""Match trade prevention: who loses what when two orders of one firm meet."""
+"""Checks match trade prevention: which order loses how many shares when one firm's orders meet."""
 
 from bench.audit import priority
 from bench.audit.market import Market, is_buy, rests
@@ -10,7 +10,9 @@ _DECREMENTS = (MatchPrevention.DECREMENT, MatchPrevention.DECREMENT_LEAVES)
 
 
 def losses(incoming: OrderEvent, resting: OrderEvent) -> tuple[int, int]:
-    """The incoming order's, and the resting one's. The incoming order's mode decides."""
+    """Return the shares that each order loses, incoming first. The incoming order's mode
+    decides.
+    """
     new, old = incoming.leaves, resting.leaves
     smaller = min(new, old)
     match incoming.terms.instructions.prevent:
@@ -28,7 +30,7 @@ def losses(incoming: OrderEvent, resting: OrderEvent) -> tuple[int, int]:
 
 
 def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:
-    """The resting order's loss is told first, then the incoming one's."""
+    """The journal has the resting order's loss first, and then the incoming order's."""
     lost = before.leaves - after.leaves
     market.arrival = market.nbbo()
     if before.order_id in market.losses:
@@ -53,7 +55,9 @@ def _resting_loses(market: Market, resting: OrderEvent, lost: int) -> bool:
 
 
 def _incoming_loses(market: Market, incoming: OrderEvent, lost: int) -> bool:
-    """Its rival is the order that has just lost shares, or else the best that it has here."""
+    """The contra order is the one that has just lost shares, or else the firm's best
+    resting one.
+    """
     side, loser = market.resting[not is_buy(incoming)], market.loser
     if loser is not None and _are_rivals(incoming, loser) and losses(incoming, loser)[0] == lost:
         return True

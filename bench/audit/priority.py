@@ -1,4 +1,7 @@
-"""Who trades next, by a naive walk of the book: price, tier, time; or customers and pro-rata."""
+"""Checks who trades next, by a naive walk of the book.
+
+The order is price, display tier and time; or, under pro-rata, customers first and then by size.
+"""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -22,7 +25,7 @@ def same_firm(one: OrderTerms, other: OrderTerms) -> bool:
 
 
 def offers(market: Market, buy: bool) -> Iterator[Offer]:
-    """All that an incoming buy, or sell, could meet, in time priority's order."""
+    """Yield all that an incoming buy or sell could trade with, in price-time priority."""
     side, orders = market.resting[not buy], market.orders
     done = None
     for level, _ in side.keys:
@@ -33,7 +36,7 @@ def offers(market: Market, buy: bool) -> Iterator[Offer]:
             if orders[order_id].displayed_size:
                 yield orders[order_id], orders[order_id].displayed_size, True
         if not market.former_rules and market.through_own_quote(not buy, side.sign * level):
-            continue  # what is hidden there is passed over
+            continue  # hidden size at this price is passed over
         for tier in (HIDDEN, PEGGED, DISPLAYED):  # last, the reserve of displayed orders
             for order_id in side.ids.get((level, tier), ()):
                 order = orders[order_id]
@@ -44,7 +47,7 @@ def offers(market: Market, buy: bool) -> Iterator[Offer]:
 
 
 def first_offer(market: Market, buy: bool, wanted: int) -> Offer | None:
-    """A resting order with a minimum quantity is passed over by one too small to meet it."""
+    """Return the first size to trade, passing over orders whose minimum `wanted` does not meet."""
     for order, size, shown in offers(market, buy):
         if wanted >= min(order.terms.instructions.min_size, order.leaves):
             return order, min(size, wanted), shown
@@ -75,7 +78,7 @@ def _part(shown: bool) -> str:
 
 
 def _allot(market: Market, incoming: OrderEvent) -> list[tuple[int, int, bool]]:
-    """Share out the best price's displayed size or, once that is gone, the rest."""
+    """Allocate the best price's displayed size or, once that is gone, its undisplayed size."""
     best: list[Offer] = []
     for offer in offers(market, is_buy(incoming)):
         if best and (offer[0].price, offer[2]) != (best[0][0].price, best[0][2]):
@@ -96,7 +99,11 @@ def _allot(market: Market, incoming: OrderEvent) -> list[tuple[int, int, bool]]:
 
 
 def pro_rata(sizes: list[int], wanted: int) -> list[int]:
-    """Halves round up, in the order given; what is left goes singly to those rounded down."""
+    """Split `wanted` in proportion to `sizes`.
+
+    Halves round up, in the order given. Any remainder goes one at a time to the orders whose shares
+    were rounded down.
+    """
     total = sum(sizes)
     left = wanted = min(wanted, total)
     exact = [Fraction(size * wanted, total) for size in sizes]

@@ -1,4 +1,4 @@
-"""What a sponsor's limits promise, judged from fills alone and never from the gate's valuations.
+"""Checks that no order or firm traded past a limit, from fills and not from the gate's valuations.
 
 A purchase counts at its price. A sale counts at no more than the best price that the gate is sure
 to have seen when the order entered or was last replaced. A limit binds the requests that the gate
@@ -19,7 +19,7 @@ from exchange.model.reasons import Reason
 
 @dataclass(slots=True)
 class _Order:
-    request: int = 0  # its last request that did more than lower its size
+    request: int = 0  # the order's last request that did more than lower its size
     best_price: float = inf  # a fill counts at no more than this
     max_notional: float = 0  # the loosest limit that any of its requests was checked against
     traded: int = 0
@@ -29,8 +29,8 @@ class _Order:
 class _Account:
     """A port's or a firm's trading today, and the gross limits that it is held to.
 
-    A new order passes only if all that came before it fits under the limit too. A replace may pass
-    while the terms that it replaces, which an older limit let in, can still trade.
+    A new order passes only if all earlier orders fit under the limit too. A replace may pass while
+    the old terms, which were accepted under an older limit, can still trade.
     """
 
     traded: int = 0
@@ -60,7 +60,7 @@ class Promise:
             account.traded, account.blamed = 0, False
 
     def passed(self, event: OrderEvent, only_lowers: bool, bid_seen: int) -> None:
-        """A new order or a replace. The price that the gate saw was at least `bid_seen`."""
+        """Note an accepted order or replace. The bid that the gate saw was at least `bid_seen`."""
         terms, number, settings = event.terms, event.gate_seq, self._settings
         places = settings.places.get(terms.port, [])
         gross_limits = [settings.lowest([place], number, "gross_limit") for place in places]
@@ -70,7 +70,7 @@ class Promise:
         elif terms.price or min([max_notional, *gross_limits]) < inf:
             best_price = inf
         else:
-            best_price = 0  # no limit bound this buy as it entered, so nothing holds its price
+            best_price = 0  # no limit applied when this buy entered, so its price has no cap
 
         is_first = event.order_id not in self._orders
         order = self._orders.setdefault(event.order_id, _Order())
@@ -89,7 +89,7 @@ class Promise:
 
     def fill(self, market: Market, before: OrderEvent, event: OrderEvent, fill: Fill) -> None:
         order, blame = self._orders.get(event.order_id), self._report.blame
-        if order is None:  # it came with books that were taken as given
+        if order is None:  # the order came with migrated books
             return
         amount = fill.size * int(min(fill.price, order.best_price)) * market.multiplier
         order.traded += amount

@@ -1,4 +1,4 @@
-"""The replace table: what may change, and what each change does to priority."""
+"""Checks a replace: which terms may change, and what each change does to time priority."""
 
 from msgspec.structs import replace
 
@@ -19,7 +19,7 @@ def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:
     if refused:
         blame(Rule.REPLACE, after, f"was replaced with a change of {refused[0]}")
     elif not before.priority:
-        pass  # back from an away venue, it had no place to keep
+        pass  # an order that is back from an away venue had no priority to keep
     elif kept and (losing or not verdicts):
         blame(Rule.REPLACE, after, f"kept priority on a change of {(losing or ['nothing'])[0]}")
     elif not kept and verdicts and not losing:
@@ -42,7 +42,7 @@ def _verdicts(market: Market, old: OrderTerms, new: OrderTerms) -> dict[str, str
     if new.size != old.size:
         verdicts["size"] = KEEPS if new.size < old.size else LOSES
     if new.price != old.price:
-        # Allowed: a peg with no cap is no market order, so it may be given one.
+        # Allowed: a peg with no limit price is not a market order, so it may be given a limit.
         verdicts["price"] = LOSES if old.price or old.instructions.peg else REFUSED
     if new.stop != old.stop:
         verdicts["stop price"] = stop_price if old.stop and new.stop else REFUSED

@@ -55,7 +55,7 @@ class Violation:
 
 @dataclass
 class Report:
-    violations: list[Violation] = field(default_factory=list)  # the first MOST_KEPT
+    violations: list[Violation] = field(default_factory=list)  # the first MAX_KEPT
     found: int = 0
     counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
     position: int = 0  # how far the checker has read
@@ -67,6 +67,7 @@ class Report:
             self.violations.append(Violation(rule, self.position, self.event, text))
 
     def blame(self, rule: Rule, order: OrderEvent, text: str) -> None:
+        """Add a violation whose text starts with the order's description."""
         self.add(rule, f"{named(order)} {text}")
 
 

@@ -1,4 +1,4 @@
-"""Where an order comes to rest, and whether it should have traded first."""
+"""Checks where an order comes to rest, and whether it should have traded first."""
 
 from bench.audit import follow_up, priority
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, shown_at, tier, why
@@ -10,7 +10,7 @@ from exchange.model.reasons import Reason
 
 
 def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
-    """It has just taken a timestamp on this book."""
+    """Check an order that has just been given time priority on this book."""
     blame, terms, price, buy = market.report.blame, order.terms, order.price, is_buy(order)
     if price != terms.price or price <= 0:
         _check_moved(market, order)
@@ -51,7 +51,7 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
 
 
 def note_display(market: Market, order: OrderEvent) -> None:
-    """The bids that it has just taken no longer count."""
+    """Note whether a sell is displayed above the NBB. Bids that it has just taken do not count."""
     if shown_at(order) <= max(market.away_bid, market.displays[True].best(market.lot)):
         market.low_sells.add(order.order_id)
     else:
@@ -59,7 +59,7 @@ def note_display(market: Market, order: OrderEvent) -> None:
 
 
 def check_posted(market: Market, order: OrderEvent) -> None:
-    """An away venue applies Rule 201 itself."""
+    """Check an order posted at an away venue, which must apply Rule 201 too."""
     if why(order) is Reason.POST_AWAY and not is_buy(order):
         note_display(market, order)
         if market.restricted(order, order.price):
@@ -76,7 +76,7 @@ def _check_moved(market: Market, order: OrderEvent) -> None:
     elif is_market(order.terms) and is_buy(order):
         blame(Rule.PRICE, order, "rests, though it is a market order")
     elif order.event_type is OrderEventType.REFILLED:
-        pass  # it stays where it was
+        pass  # a refilled order keeps its price
     elif reason is Reason.SLID and price != market.away(buy):
         blame(Rule.LOCKING, order, f"slid to {dollars(price)}, which is not the locking price")
     elif reason is Reason.PERMITTED_PRICE:
@@ -112,7 +112,8 @@ def _check_against_book(market: Market, order: OrderEvent) -> None:
     displayed = market.displays[not buy].best(1)
     if order.displayed_size and displayed and not beyond(buy, displayed, shown_at(order)):
         market.report.blame(Rule.MARKETABLE, order, "locks or crosses this book's own display")
-    # Allowed: these may lock an order that they cannot take; and a refill only rejoins its queue.
+    # Allowed: these orders may lock an order that they cannot take, and a refill only rejoins its
+    # queue.
     elif not (
         instructions.post_only
         or instructions.min_size
@@ -122,7 +123,7 @@ def _check_against_book(market: Market, order: OrderEvent) -> None:
 
 
 def check_unfilled(market: Market, before: OrderEvent, order: OrderEvent) -> None:
-    """It was cancelled for want of anything to trade with."""
+    """Check that an order cancelled for lack of liquidity really had nothing to trade with."""
     terms, instructions, buy = order.terms, order.terms.instructions, is_buy(order)
     if (
         instructions.peg

@@ -1,6 +1,7 @@
-"""No order passed a setting, or a kill switch, that was in force when the gate numbered it.
+"""Checks that no order passed a setting or a kill switch that was in force at its gate_seq.
 
-"The strictest layer wins" needs no merging here: an order must pass every layer.
+Each author's values are one layer, and the strictest layer wins. The checker does not merge layers
+as the gate does: it requires the order to pass every one.
 """
 
 from collections import deque
@@ -20,10 +21,10 @@ from exchange.model.symbols import list_keys
 
 Place = tuple[Scope, str]
 Layers = dict[tuple[str, str], Any]  # values, by setting and author
-_KILLED = "killed"  # kept like a setting
-_SYMBOL_LISTS = ("restricted", "easy_to_borrow")  # matched across spellings
+_KILLED = "killed"  # a kill switch is stored as if it were a setting
+_SYMBOL_LISTS = ("restricted", "easy_to_borrow")  # a symbol matches in any notation
 _MAX_VERSIONS = 4096
-# Refusals that depend only on the order and the settings, so that a wrong one can be told.
+# These rejects depend only on the order and the settings, so a wrong one can be detected.
 _PLAIN_REFUSALS = frozenset(
     {
         Reason.SHORT_SALES_BLOCKED,
@@ -41,9 +42,9 @@ _PLAIN_REFUSALS = frozenset(
 class Settings:
     def __init__(self, report: Report) -> None:
         self._report = report
-        # Each port's own place, its firm's, and its sponsor's if it has one.
+        # By port: the port itself, its firm, and the firm's sponsor if there is one.
         self.places: dict[str, list[Place]] = {}
-        self.after_close_from = 0  # requests from this number on were read after the close
+        self.after_close_from = 0  # requests from this gate_seq on were read after the close
         self._versions: dict[Place, deque[tuple[int, Layers]]] = {}
         self._confirmed: dict[Place, int] = {}
 
@@ -51,6 +52,7 @@ class Settings:
         return bool(self._versions)
 
     def at(self, place: Place, number: int) -> Layers:
+        """Return the values that were in force on a port or firm for one request."""
         versions = self._versions.get(place)
         if versions is None:
             return {}
@@ -65,7 +67,7 @@ class Settings:
         return [value for each in layers for (name, _), value in each.items() if name == setting]
 
     def lowest(self, places: list[Place], number: int, setting: str) -> float:
-        """The limit that binds; infinite if none is set."""
+        """Return the strictest value of a limit, or infinity if none is set."""
         limits: list[float] = self.values(places, number, setting) if self._versions else []
         return min(limits, default=inf)
 
@@ -97,7 +99,7 @@ class Settings:
                 )
 
     def accepted(self, market: Market, event: OrderEvent, size: int) -> None:
-        """A new order, or a replace that does more than lower the size, judged at `size`."""
+        """Check a new order, or a replace that does more than lower the size, at `size`."""
         number, terms, blame = event.gate_seq, event.terms, self._report.blame
         places = self.places.get(terms.port, [])
         for place in places:
@@ -113,7 +115,10 @@ class Settings:
                     blame(Rule.SETTING, event, f"passed {author}'s {setting} on {place[1]}")
 
     def _untimely(self, market: Market, event: OrderEvent, setting: str, value: Any) -> bool:
-        """The gate reads an order a little before the book does, so only a sure case counts."""
+        """Does the order break a setting that depends on the time of day?
+
+        The gate reads an order a little before the book does, so only a certain case counts.
+        """
         terms = event.terms
         if setting == "market_orders" and _market_order_check(market, value) == "auctions-only":
             marked = event.extras is not None and event.extras.auction_only
@@ -128,7 +133,7 @@ class Settings:
         return "post-market" in value and 0 < self.after_close_from <= event.gate_seq
 
     def refused(self, market: Market, reject: Reject, terms: OrderTerms) -> None:
-        """A refusal in a setting's name needs such a setting."""
+        """Check that a reject which cites a setting or a kill switch had one in force."""
         places, reason = self.places.get(reject.port, []), reject.reason
         if reason is Reason.KILLED:
             found = [key for place in places for key in self.at(place, reject.gate_seq)]

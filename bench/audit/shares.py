@@ -1,4 +1,4 @@
-"""One order from event to event: shares are conserved, and timestamps only move forward."""
+"""Checks one order from event to event: shares are conserved, and priority stamps only rise."""
 
 from bench.audit.market import DISPLAYED, Market, rests, tier
 from bench.audit.report import Rule

@@ -1,4 +1,4 @@
-"""The bids that the gate may have seen as it read a request, which the journal does not record.
+"""The bids that the gate may have seen when it read a request, which the journal does not record.
 
 A book publishes its prices after each batch of commands. So the gate saw the book as it stood at
 some time between the last commit before the request and the request's own answer.
@@ -19,14 +19,14 @@ class Sightings:
         )
 
     def note(self, market: Market, commit: Commit) -> None:
-        """What a sale would be valued at now: the NBB, else the last sale, else the close."""
+        """Note the price at which a sell is valued now: the NBB, else last sale, else close."""
         bids = self._bids[market.state.symbol]
         bid = market.best_bid() or max(0, market.last or market.state.close)
         if not bids or bids[-1][1] != bid:
             bids.append((commit, bid))
 
     def lowest(self, symbol: str, number: int) -> int:
-        """The lowest that request `number` can have been valued at; 0 if there is no telling."""
+        """Return the lowest price at which the request can have been valued, or 0 if unknown."""
         seen = []
         for commit, bid in reversed(self._bids[symbol]):
             seen.append(bid)

@@ -13,13 +13,13 @@ KEEPS, LOSES, REFUSED = "keeps", "loses", "refused"
 
 
 class Venue(NamedTuple):
-    # What a change of marking does: with the breaker off; under it, between long and short
-    # exempt; under it, to or from short.
+    # What a change of sale marking does to priority in three cases: with the breaker off; with it
+    # on, between long and short exempt; and with it on, to or from short.
     marking: tuple[str, str, str] = (KEEPS, KEEPS, LOSES)
     cancels_low_short: bool = False
-    stop_price: str = KEEPS  # what a change of it does
-    passes_auction_market_orders: bool = False  # even where its check is `reject`
-    auctions_for: str = ""  # the listing market whose symbols it auctions
+    stop_price: str = KEEPS  # what a change of stop price does to priority
+    passes_auction_market_orders: bool = False  # even if the Market Order Check is `reject`
+    auctions_for: str = ""  # the venue runs auctions for symbols with this listing market
     options: bool = False
 
 
@@ -88,7 +88,7 @@ def is_iso(terms: OrderTerms) -> bool:
 
 
 def hours(terms: OrderTerms, options: bool) -> frozenset[Phase]:
-    """When an order may trade. A ROOC order starts with the open."""
+    """Return the phases in which an order may trade. A ROOC order starts at the open."""
     if options or is_market(terms):
         return _REGULAR
     return (
@@ -109,7 +109,7 @@ def auction_collar(reference: int) -> int:
 
 
 def band_width(reference: int, close: int, tier: int, closing: bool) -> int:
-    """Limit Up-Limit Down. `closing`: in the last 25 minutes."""
+    """Return the width of a Limit Up-Limit Down band. `closing` means the last 25 minutes."""
     doubled = 2 if closing and (tier == 1 or close <= 3 * DOLLAR) else 1
     if close < DOLLAR * 3 // 4:
         return doubled * min(DOLLAR * 15 // 100, reference * 3 // 4)

@@ -1,4 +1,4 @@
-"""Each trade in continuous trading, here or at an away venue."""
+"""Checks each trade in continuous trading, on this book or at an away venue."""
 
 from bench.audit import follow_up, priority
 from bench.audit.market import DISPLAYED, Market, beyond, is_buy, rests, shown_at, tier, why
@@ -10,7 +10,7 @@ from exchange.model.reasons import Reason
 
 
 def here(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) -> None:
-    """The orders are as they were before it; `fill` is the resting order's."""
+    """The orders are as they were before the trade. `fill` is the resting order's."""
     blame, price, buy = market.report.blame, fill.price, is_buy(incoming)
     if market.filled_on_arrival is None:
         market.filled_on_arrival = incoming.filled
@@ -27,8 +27,8 @@ def here(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) 
         _blame_short(market, seller, price)
     if market.state.phase is Phase.REGULAR and incoming.order_id != market.sweeper:
         _check_protection(market, incoming, price)
-        # Rule 611 excepts a displayed order while the NBBO itself is crossed. A hidden order has
-        # no such excuse.
+        # Rule 611 excepts a displayed order while the NBBO itself is crossed. The exception does
+        # not cover a hidden order.
         nbb, nbo = market.nbbo()
         if tier(resting.terms) != DISPLAYED or not 0 < nbo < nbb:
             _check_protection(market, resting, price)
@@ -54,7 +54,7 @@ def _check_instructions(
 
 
 def _pays_to_remove(market: Market, order: OrderEvent, price: int) -> bool:
-    """Allowed: on equities below $1.00, or for half a cent of price improvement."""
+    """Allowed: a Post Only equity order may take below $1.00, or for half a cent of improvement."""
     limit = order.terms.price
     improved = not limit or abs(limit - price) >= DOLLAR // 200
     return not market.options and (improved or min(limit, price) < DOLLAR)
@@ -79,7 +79,7 @@ def away(market: Market, order: OrderEvent, fill: Fill) -> None:
 
 
 def _away_auction(market: Market, order: OrderEvent, price: int) -> None:
-    """Its size is not in the journal, so it may or may not have been a last sale."""
+    """The auction's size is not in the journal, so it may or may not have set the last sale."""
     if beyond(is_buy(order), price, order.terms.price or market.reserved_price(order.terms)):
         market.report.blame(Rule.PRICE, order, f"traded at {dollars(price)}, past its limit")
     # All fills of one auction are tested against the NBB from before it.
@@ -91,7 +91,7 @@ def _away_auction(market: Market, order: OrderEvent, price: int) -> None:
 
 
 def _excepted(market: Market, order: OrderEvent) -> bool:
-    """Rule 201(b)(1)(iii)(A): it was above the NBB when it was first displayed at this price."""
+    """Rule 201(b)(1)(iii)(A): the order was above the NBB when first displayed at this price."""
     return order.order_id not in market.low_sells and order.price == shown_at(order)
 
 
@@ -133,7 +133,7 @@ def _check_time_and_price(market: Market, order: OrderEvent, price: int) -> None
 
 
 def done(market: Market, order: OrderEvent) -> None:
-    """The incoming order has traded all that it is going to, and this is what became of it."""
+    """Check an incoming order that has finished trading. `order` is its resulting state."""
     blame, terms = market.report.blame, order.terms
     if market.filled_on_arrival is not None and order.status is not OrderStatus.FILLED:
         traded = order.filled - market.filled_on_arrival

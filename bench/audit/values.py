@@ -9,7 +9,7 @@ from exchange.model.reasons import Reason
 
 
 def stated_price(market: Market, terms: OrderTerms) -> int:
-    """The price at which the gate checked each share. A sale's limit is only a floor."""
+    """Return the price at which the gate checked each share. A sell may trade above its limit."""
     if terms.side is Side.BUY or market.former_rules:
         return terms.price or terms.valuation_price
     return max(terms.price, terms.valuation_price)
@@ -23,7 +23,7 @@ def open_price(market: Market, order: OrderEvent) -> int:
 
 
 def counted_price(order: OrderEvent, has_auctions_or_bands: bool) -> int:
-    """A sale counts at its working price; and at its value on entry too, while it may yet rise."""
+    """A sell counts at its working price, or at its value on entry if higher and it may reprice."""
     terms = order.terms
     if is_buy(order):
         return terms.price or terms.valuation_price
@@ -41,7 +41,9 @@ def counted_price(order: OrderEvent, has_auctions_or_bands: bool) -> int:
 
 
 def worth(market: Market, order: OrderEvent, price: int) -> int:
-    """Its open notional at `price`; while replaces are held, the most that it could trade."""
+    """Return the open notional at `price`. While replaces are held, it is the most that can
+    trade.
+    """
     terms, most = order.terms, order.leaves * price
     if order.extras is None or not order.leaves:
         return most * market.multiplier
@@ -52,7 +54,8 @@ def worth(market: Market, order: OrderEvent, price: int) -> int:
             new_price = stated_price(market, held.terms)
             if terms.valuation_price and only_lowers(terms, held.terms):
                 new_price = price
-            # Shares may first fill at an earlier price, unless the book would then refuse it.
+            # Shares may first fill at an earlier price, unless the book would then reject the
+            # replace.
             first = (
                 0 if market.former_rules or held.overfill_reject else min(leaves, earlier_leaves)
             )

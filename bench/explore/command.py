@@ -1,4 +1,4 @@
-"""`gatebook-bench explore`: seeded simulations, or every order of a scenario's races."""
+"""The `gatebook-bench explore` command."""
 
 import json
 import math
@@ -30,13 +30,13 @@ _NUMBER: Final = click.IntRange(0, 2**63)
 
 @click.command("explore")
 @click.argument("files", metavar="[FILE]...", nargs=-1, type=Path)
-@click.option("--seconds", type=float, help="Stop after this long: 20, or with FILE 60 a case.")
-@click.option("--seeds", type=click.IntRange(min=1), help="Run this many seeds, however long.")
+@click.option("--seconds", type=float, help="Time limit. Default: 20, or 60 for each case in FILE.")
+@click.option("--seeds", type=click.IntRange(min=1), help="Run this many seeds, untimed.")
 @click.option("--seed", type=_NUMBER, help="Start at this seed; by itself, run just this one.")
 @click.option("--steps", metavar="3,7-9", help="Take only these of the seed's steps.")
-@click.option("--schedule", type=_NUMBER, help="Run the seed under another schedule.")
+@click.option("--schedule", type=_NUMBER, help="Run the seed under another task schedule.")
 @click.option("--data", type=Path, help="Save the seed's journal, or a failure's, in this folder.")
-@click.option("--no-shrink", is_flag=True, help="Print a failure as it was found.")
+@click.option("--no-shrink", is_flag=True, help="Do not cut a failing run down to fewer steps.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(
     files: tuple[Path, ...],
@@ -49,10 +49,10 @@ def command(
     no_shrink: bool,
     as_json: bool,
 ) -> None:
-    """Simulate the whole exchange under seeded workloads, schedules and faults.
+    """Simulate the whole exchange under seeded workloads, task schedules and faults.
 
-    With scenario files, try every order of their `together` blocks instead.
-    Exits with 1 if a run or an order fails.
+    With scenario files, try every ordering of their `together` blocks instead. Exit with 1 if any
+    run or ordering fails.
     """
     if seconds is not None and not seconds > 0:
         raise InputError("--seconds must be above 0")
@@ -97,7 +97,7 @@ def _progress() -> Progress:
 
 
 def _simulate(first: int, most: int | None, seconds: float) -> tuple[output.Batch, Run]:
-    """Up to the first failure. Returns the last run too."""
+    """Run seeds until a limit or the first failure. Return the totals and the last run."""
     counts, began, seeds = Counter[str](), time.monotonic(), count(first)
     with _progress() as progress:
         bar = progress.add_task("", total=1)

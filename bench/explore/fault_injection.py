@@ -1,4 +1,4 @@
-"""A connection and a disk, both in memory, that go wrong in the ways that real ones do."""
+"""An in-memory connection and an in-memory disk that fail in the ways that real ones do."""
 
 import errno
 import os
@@ -13,7 +13,7 @@ from exchange.runtime.notifier import Notifier
 
 
 class Line(trio.abc.Stream):
-    """The exchange's end is the stream. The member's end is `write`, `read` and `cut`."""
+    """The exchange uses this as a trio stream. The member uses `write`, `read` and `cut`."""
 
     def __init__(self, plan: Plan, random: Random, wake_member: Callable[[], None]) -> None:
         self.up = bytearray()
@@ -35,7 +35,7 @@ class Line(trio.abc.Stream):
         return self._some_of(self.down, len(self.down))
 
     def cut(self) -> None:
-        """Of what is on its way, either way, any first part still arrives."""
+        """Break the connection. In each direction, a random prefix of the bytes still arrives."""
         if self.open:
             for waiting in (self.up, self.down):
                 del waiting[self._random.randint(0, 2 * len(waiting)) :]
@@ -85,13 +85,13 @@ class FaultyDisk(MemoryDisk):
     def __init__(self, plan: Plan, random: Random) -> None:
         super().__init__()
         self.full = False
-        # Called, once, when so many more writes and syncs have ended.
+        # A count of writes and syncs, and a function to call once when that many have finished.
         self.fuse: tuple[int, Callable[[], None]] | None = None
         self._plan = plan
         self._random = random
 
     def after_crash(self, power_lost: bool) -> "FaultyDisk":
-        """What the next process finds. Whatever the dying one still does is done to this one."""
+        """Return the disk that the next process finds. The crashed process keeps this one."""
         found = FaultyDisk(self._plan, self._random)
         found.files = {name: data.copy() for name, data in self.files.items()}
         found._synced = self._synced.copy()

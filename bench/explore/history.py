@@ -1,4 +1,4 @@
-"""What the journal says that each port was owed, and what should be open."""
+"""What the journal says: the reports due to each port, and the orders that should be open."""
 
 from collections import Counter, defaultdict
 
@@ -30,7 +30,7 @@ class History:
         self._position = 0  # of the last record that was read
 
     def catch_up(self, disk: Disk) -> None:
-        """Call it only when no crash can take back what is on the disk."""
+        """Read the new records. Call this only when no crash can undo what is on the disk."""
         for position, record in read_records(disk, self._position):
             if position > self._position:
                 self._position = position

@@ -1,4 +1,4 @@
-"""A member on one port: the real client, which reconnects and catches up whatever befalls it."""
+"""A simulated member on one port. It uses the real client, and recovers after every fault."""
 
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable
@@ -20,7 +20,7 @@ from ports.client.fix_core import FixCore
 from ports.client.reports import Numbers, Report
 from ports.order_entry.session_requests import LogonRejectReason
 
-# Any other end of a session is somebody's mistake.
+# A session that ends for any other reason shows a bug in the exchange or the client.
 _FAIR_ENDINGS: Final = (
     "the connection closed",
     "logged out",
@@ -36,12 +36,12 @@ _MAX_PAUSE_SECONDS: Final = 2.0
 
 
 class Diary:
-    """What a member sent and heard on one trading day."""
+    """What a member sent and received on one trading day."""
 
     def __init__(self) -> None:
         self.sent: list[Request] = []
         self.told: list[Report] = []
-        self.safe_below = 1  # the exchange's messages that a crash cannot take back
+        self.safe_below = 1  # the exchange's messages below this sequence number are durable
 
 
 class Member:
@@ -61,9 +61,10 @@ class Member:
         self._open_diary(0, 1)
 
     def begin_day(self, index: int) -> None:
-        """The exchange's numbers start again, as a real member knows from the calendar.
+        """Expect the exchange's sequence numbers to restart, as a member does on a new day.
 
-        Its own run on, for a logon that it sent during the roll may yet be counted.
+        The member's own numbers continue, because a logon that it sent during the day roll may
+        still be counted.
         """
         if index not in self.diaries:
             self.cut()
@@ -95,7 +96,7 @@ class Member:
             self.wake()
 
     def stall(self, seconds: float) -> None:
-        """Neither read nor write for so long. 0 ends a stall."""
+        """Neither read nor write for `seconds`. A value of 0 ends a stall."""
         self._asleep_until = trio.current_time() + seconds
         self._waiting.cancel()
 
@@ -114,7 +115,7 @@ class Member:
             await trio.sleep(min(pause, _MAX_PAUSE_SECONDS))
 
     async def _converse(self, line: Line, core: Core, diary: Diary) -> bool:
-        """Until the connection ends. Returns whether it got as far as trading."""
+        """Run the session until the connection ends. Return whether it became ready to trade."""
         got_on = False
         core.connect(self._wall())
         while not core.ended and (line.open or line.down):
@@ -141,7 +142,7 @@ class Member:
         try:
             core.send(request, self._wall())
         except ValueError:
-            return  # the protocol cannot say it
+            return  # this protocol cannot express the request
         diary.sent.append(request)
         self.counts[f"{self.spec.protocol.upper()} requests"] += 1
 

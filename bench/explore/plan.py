@@ -1,4 +1,4 @@
-"""What a seed stands for: a rulebook, a time of day, tight limits, and how rough the ride is."""
+"""What a seed decides: the rulebook, the time of day, the resource limits and the fault rates."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -23,28 +23,28 @@ _TIMES: Final = ("07:59:58", "09:27:00", "09:29:59.9", "10:00", "10:00", "15:54:
 
 @dataclass(frozen=True)
 class Trial:
-    """All that decides a run."""
+    """Everything that determines a run."""
 
     seed: int
     steps: tuple[int, ...] = tuple(range(STEPS))  # those of the seed's steps that are taken
     schedule: int = 0  # another schedule for the same steps
 
     def random(self, purpose: object) -> Random:
-        """Each purpose has its own, so that leaving a step out changes little else."""
+        """Return a generator for one purpose, so that leaving a step out changes little else."""
         return Random(f"{self.seed} {purpose}")
 
 
 @dataclass(frozen=True)
 class Plan:
     config: Config
-    listings: list[Listing]  # the operator adds any that the set-up lacks
+    listings: list[Listing]  # the operator adds any that the configuration lacks
     start: int
     splits: float  # how often a read gets only part of what has arrived
     window: int  # bytes that a connection holds for a member who does not read
     sync_seconds: float  # the longest that an fsync takes
-    haste: float  # how often a step follows the last before the exchange has come to rest
-    starved: tuple[str, ...]  # tasks that fall behind, by how their names start
-    falling: bool  # the breakers come on at once, and many orders are hidden
+    haste: float  # how often a step starts before the exchange is idle
+    starved: tuple[str, ...]  # name prefixes of the tasks that the scheduler holds back
+    falling: bool  # the short-sale breakers come on at once, and many orders are hidden
 
 
 def draw_plan(random: Random) -> Plan:
@@ -91,7 +91,7 @@ def _listing(random: Random, symbol: str, venue: str) -> Listing:
 
 
 def _credit_limits(random: Random) -> dict[tuple[Scope, str], dict[str, SettingValue]]:
-    """Low enough to be reached, for that is where the ports of a firm race."""
+    """Draw limits low enough to be reached, because a firm's ports race near the limit."""
     return {
         (Scope.FIRM, firm.name): {
             random.choice(("gross_limit", "net_limit")): random.choice((8, 20, 40)) * 1000 * DOLLAR

@@ -1,4 +1,4 @@
-"""Every order of a scenario's `together` blocks."""
+"""Tries every ordering of the steps in a scenario's `together` blocks."""
 
 import time
 from contextlib import AbstractAsyncContextManager
@@ -25,7 +25,7 @@ from ports.testing.task_scheduler import steered
 
 @dataclass
 class Outcome:
-    """What members could tell apart, and the first playing that ended so."""
+    """A result that members could tell from the others, and the first run that produced it."""
 
     words: str
     performance: CaseResult
@@ -36,8 +36,9 @@ class Outcome:
 class Search:
     case: Case
     outcomes: dict[str, Outcome] = field(default_factory=dict)
-    schedules: int = 0  # that were played
-    histories: set[bytes] = field(default_factory=set)  # the orders that events came in
+    schedules: int = 0  # how many task schedules were run
+    # A digest of each distinct sequence of events.
+    histories: set[bytes] = field(default_factory=set)
     exhaustive: bool = False
 
     def failed(self) -> list[Outcome]:
@@ -45,7 +46,7 @@ class Search:
 
 
 class Race(Runner):
-    """One playing of a case. Whoever steers the schedule can ask it how things stand."""
+    """One run of a case. The schedule search calls `state` before it chooses each task."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -88,7 +89,7 @@ class Race(Runner):
 
 
 def search(case: Case, seconds: float) -> Search:
-    """Stops early, and says so, when the time is up."""
+    """Try every schedule of a case. If time runs out first, the result is not `exhaustive`."""
     found, deadline = Search(case), time.monotonic() + seconds
     tree = Tree()
     while tree.branches and (not found.schedules or time.monotonic() < deadline):
@@ -109,7 +110,7 @@ def search(case: Case, seconds: float) -> Search:
 
 
 def _summary(ledger: Ledger) -> str:
-    """A block's trades and refusals, and how it left each order that it touched."""
+    """Describe a block's trades and rejects, and the final state of each order that it touched."""
     touched = {ledger.labels[e.order_id] for e in ledger.events if isinstance(e, OrderEvent)}
     parts = [_standing(label, ledger.orders[label]) for label in sorted(touched)]
     parts += sorted(_refusal(event) for event in ledger.events if isinstance(event, Reject))
@@ -135,7 +136,7 @@ def _standing(label: str, order: OrderEvent) -> str:
 
 
 def _queues(orders: list[OrderEvent]) -> list[str]:
-    """Who came first, wherever several were left at one price."""
+    """Describe the time priority wherever several orders were left at one price."""
     queues: dict[tuple[str, bool, int], list[str]] = {}
     for order in sorted(orders, key=lambda order: order.priority):
         if order.leaves and order.priority:

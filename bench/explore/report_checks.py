@@ -1,4 +1,4 @@
-"""Holds what members heard against the journal: nothing lost, nothing twice, nothing taken back."""
+"""Compares members' reports with the journal: none may be lost, repeated or undone by a crash."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -39,7 +39,7 @@ class News(NamedTuple):
 
 
 def judge_member(member: Member, history: History) -> None:
-    """It has caught up with today. What it had not heard when an earlier day ended is lost."""
+    """Check a member that has caught up. Reports unread when an earlier day ended may be lost."""
     name = member.spec.name
     for day, diary in member.diaries.items():
         answers, today = history.answers[day, name], day == history.day
@@ -49,7 +49,7 @@ def judge_member(member: Member, history: History) -> None:
 
 
 def judge_copies(member: Member, ports: list[str], history: History) -> None:
-    """A drop copy has each fill of its ports."""
+    """A drop copy must receive each fill on its ports exactly once."""
     for day, diary in member.diaries.items():
         heard = Counter(news for news in _heard(diary) if news.fill_size)
         answers = [answer for port in ports for answer in history.answers[day, port]]
@@ -64,7 +64,7 @@ def _is_quote(client_id: str) -> bool:
 
 
 def _heard(diary: Diary) -> Iterator[News]:
-    """Of quotes only the fills: the answer to a bulk message names no order on FIX."""
+    """For quotes, yield only fills, because FIX's answer to a bulk message names no order."""
     for report in diary.told:
         if report.kind == "fill" or (
             report.kind in _KINDS.values() and not _is_quote(report.client_id)
@@ -96,9 +96,9 @@ def _same(name: str, heard: list[News], owed: list[News], whole: bool) -> None:
 def _refusals_stand(
     member: Member, diary: Diary, answers: list[OrderResponse], today: bool
 ) -> None:
-    """BOE does not replay refusals, so there some may go unheard."""
+    """Compare rejects by reason. BOE does not replay rejects, so a BOE member may miss some."""
     heard = Counter(report.reason for report in diary.told if _is_refusal(report))
-    # A cancel that CancelOrigOnReject brings about has no inbound number, and is no request.
+    # A cancel that CancelOrigOnReject causes has no inbound number, and is not a request.
     recorded = Counter(
         event.reason.value
         for event in answers
@@ -119,7 +119,7 @@ def _is_refusal(report: Report) -> bool:
 
 
 def _entered_once(member: Member, diary: Diary, answers: list[OrderResponse], today: bool) -> None:
-    """Each order, replace and bulk entry that was sent has its answer, and takes effect once."""
+    """Each order, replace and bulk entry that was sent must be answered, and take effect once."""
     sent: Counter[str] = Counter()
     for request in diary.sent:
         sent.update(_ids(request))
@@ -133,7 +133,8 @@ def _entered_once(member: Member, diary: Diary, answers: list[OrderResponse], to
             answered[client_id] += 1
             taken[client_id] += event.event_type is not OrderEventType.CANCELLED
     if member.spec.protocol == "boe":
-        # Order Cancelled names no request, so it may end a replace that the exchange never had.
+        # BOE's Order Cancelled names no request, so the client may take it as the answer to a
+        # replace that never reached the exchange.
         answered.update(report.answers for report in diary.told if report.kind == "cancelled")
     for client_id, times in sent.items():
         if taken[client_id] > times:

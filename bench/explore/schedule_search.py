@@ -1,8 +1,8 @@
-"""A depth-first search of schedules, each played from the start. Two things keep it small.
+"""A depth-first search of task schedules, each run from the start. Two rules keep it small.
 
-It does not go on from a state that it has met before. And a turn in which a task only waits or
-looks, and changes nothing that is shared, is taken at once, with no other tried in its place:
-whatever gives that task something to do wakes it again.
+The search does not continue from a state that it has met before. And if a task's turn only waits or
+reads, and changes nothing shared, the search takes that turn at once and tries no alternative,
+because whatever gives the task work will wake it again.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,12 @@ from trio.lowlevel import Task
 
 from bench.explore.states import State, States
 
-# It is not woken for all new work, so a turn that it takes early is one that it cannot take late.
+# New work does not always wake this task, so an early idle turn may replace a later useful one.
 _NEVER_HURRIED: Final = "committer"
 
 
 class Branch(NamedTuple):
-    """The way to a state, and the tasks that have been tried first from there."""
+    """The task choices that lead to a state, and the tasks already tried next from that state."""
 
     way: tuple[int, ...] = ()
     tried: frozenset[int] = frozenset()
@@ -25,16 +25,17 @@ class Branch(NamedTuple):
 
 class Tree:
     def __init__(self) -> None:
-        self.branches = [Branch()]  # still to be played
+        self.branches = [Branch()]  # still to be run
         self.seen: set[State] = set()
-        self.idle_places: set[str] = set()  # from which a task's turn has changed nothing
+        # Points in a task's code from which its turn has changed nothing.
+        self.idle_places: set[str] = set()
 
 
 class Guide:
-    """Steers one playing to the next branch and on, and notes the branches that it passes."""
+    """Steers one run to the next untried branch and beyond, noting the branches that it passes."""
 
     def __init__(self, tree: Tree, states: States, look: Callable[[list[Task]], State | None]):
-        """`look` gives None while there is no race."""
+        """`read_state` returns None outside a `together` block."""
         self._tree = tree
         self._states = states
         self._look = look
@@ -43,7 +44,7 @@ class Guide:
         self._last: State | None = None
         self._last_place = ""
         self._has_branched = False
-        self._is_known = False  # all that can follow is another playing's to try
+        self._is_known = False  # another run covers all that can follow
 
     def choose(self, tasks: list[Task]) -> int:
         numbers = [self._states.numbers[task] for task in tasks]
@@ -71,7 +72,7 @@ class Guide:
         return index
 
     def _arrive(self, state: State) -> bool:
-        """Is this state ours to go on from?"""
+        """Record the state, and return whether this run should explore from it."""
         tree, last = self._tree, self._last
         self._last = state
         if last is not None and state.shared == last.shared and self._last_place:

@@ -1,4 +1,4 @@
-"""Making a failed run short, and writing down which of its steps are left."""
+"""Shrinks a failed run to few steps, and formats and parses the options that repeat it."""
 
 import re
 import time
@@ -10,12 +10,12 @@ from bench.explore.plan import STEPS, Trial
 from bench.explore.simulation import Run, simulate
 from exchange.model.errors import InputError
 
-# Leaving a step out changes the schedule, so a race may need another to show itself again.
+# Leaving a step out changes the schedule, so a race may need another schedule to reappear.
 _SCHEDULES: Final = 3
 
 
 def shrink(run: Run, seconds: float) -> Run:
-    """Leave out steps, many at first and then fewer, for as long as the same judge objects."""
+    """Leave out steps, many at first and then fewer, for as long as the same check fails."""
     deadline = time.monotonic() + seconds
     run = _again(run, run.trial.steps[: len(run.story)], 1) or run
     for schedules in (1, _SCHEDULES):
@@ -44,7 +44,7 @@ def _again(run: Run, steps: tuple[int, ...], schedules: int) -> Run | None:
 
 
 def spell(trial: Trial) -> str:
-    """The options that repeat it."""
+    """Return the command-line options that repeat a trial."""
     words = f"--seed {trial.seed}"
     if trial.steps != Trial(0).steps:
         words += f" --steps {_ranges(trial.steps) or 'none'}"

@@ -1,4 +1,4 @@
-"""The exchange's process, started again after each crash, and the members who connect to it."""
+"""The exchange's process, which restarts after each crash, and the members that connect to it."""
 
 from collections import Counter
 from collections.abc import Awaitable, Callable
@@ -28,7 +28,7 @@ _PACKETS_LOST: Final = 0.05
 
 @dataclass
 class Life:
-    """An exchange that is open for business."""
+    """One start of the exchange, from when it accepts connections until it stops or crashes."""
 
     engine: Engine
     connections: trio.Nursery
@@ -43,18 +43,19 @@ class World:
         self.disk = FaultyDisk(plan, trial.random("disk"))
         self.life: Life | None = None
         self.counts: Counter[str] = Counter()
-        self.watchers: list[Callable[[Record], None]] = []  # of what a living exchange made safe
+        # Called with each record that is committed before a crash.
+        self.watchers: list[Callable[[Record], None]] = []
         loss = trial.random("feed")
         self.feed = MemoryFeed(lambda: self.is_dying or loss.random() < _PACKETS_LOST)
         self.feed.join()
-        # A crashed engine's tasks run on to their next checkpoints, but nobody may hear them.
+        # A crashed engine's tasks run on to their next checkpoints. Their output must be ignored.
         self.is_dying = False
         options = RULEBOOKS[plan.config.venue].options
         self.members = {
             spec.name: Member(spec, options, self.clock, trial.random(spec.name))
             for spec in plan.config.ports
         }
-        self.dialled_at: dict[str, int] = {}  # by port: older orders came on older connections
+        self.dialled_at: dict[str, int] = {}  # by port: the next gate_seq when it last connected
         self._network = trial.random("network")
         self._power = trio.CancelScope()
         self._opened = Notifier()
@@ -70,7 +71,7 @@ class World:
         return self.life
 
     def control(self, action: Callable[[Engine], Awaitable[object]]) -> None:
-        """Start something that a sponsor or the operator does. It may be refused."""
+        """Start a sponsor's or the operator's action in the background, ignoring any refusal."""
 
         async def act(engine: Engine) -> None:
             with suppress(InputError, NotPermittedError):

@@ -1,4 +1,4 @@
-"""One seeded run of the whole exchange: its steps, and the judges' verdict whenever it rests."""
+"""One seeded run of the whole exchange: its steps, and the checks made whenever it is idle."""
 
 import logging
 import traceback
@@ -25,12 +25,14 @@ from exchange.model.commands import Timer
 from exchange.model.events import SettingChanged
 from exchange.runtime.away_venues import VenueMode
 from ports.engine.engine import Engine
+from ports.system.exception_groups import leaf_exceptions
 from ports.testing.task_scheduler import seeded
 from risk import settings
 
-_PATIENCE_SECONDS: Final = 200  # virtual: longer than any timeout of a session's
+_PATIENCE_SECONDS: Final = 200  # virtual time, longer than any session timeout
 _MAX_TURNS: Final = 300_000  # a run takes a few thousand
-_RESTS: Final = 0.015  # how often all is brought to rest and judged, besides at the end
+# The chance, after a step, of settling and checking everything, as is always done at the end.
+_RESTS: Final = 0.015
 
 
 @dataclass
@@ -52,15 +54,13 @@ def simulate(trial: Trial) -> Run:
         with seeded(trial.seed + (trial.schedule << 64), run.plan.starved):
             trio.run(lambda: _Director(run).direct(), clock=MockClock(autojump_threshold=0))
     except Exception as raised:  # whatever the exchange raises is a finding
-        run.failure = _as_failure(raised)
+        run.failure = _as_failure(next(leaf_exceptions(raised)))
     finally:
         logging.disable(logged)
     return run
 
 
 def _as_failure(raised: BaseException) -> Failure:
-    if isinstance(raised, BaseExceptionGroup):
-        return _as_failure(raised.exceptions[0])
     if isinstance(raised, Failure):
         return raised
     frame = traceback.extract_tb(raised.__traceback__)[-1]
@@ -71,7 +71,7 @@ def _as_failure(raised: BaseException) -> Failure:
 
 
 class _Turns(trio.abc.Instrument):
-    """Tasks that keep each other busy for ever would stop the virtual clock."""
+    """Ends a livelock, in which tasks keep each other busy and the virtual clock never moves."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -128,7 +128,7 @@ class _Director:
             await trio.sleep(random.choice((0.0005, 0.002, 0.01, 0.03)))
 
     async def _come_to_rest(self) -> Engine:
-        """Mend every fault, and wait until each member has caught up."""
+        """Clear every fault, and wait until the exchange is idle and each member has caught up."""
         world, deadline = self._world, trio.current_time() + _PATIENCE_SECONDS
         world.disk.fuse = None
         for member in world.members.values():
@@ -183,7 +183,8 @@ class _Director:
         try:
             await self._judge_books(engine)
         except Failure:
-            # Looking takes time, in which a phase can end. A real difference is still there after.
+            # A phase can end while the books are being read. A real difference survives a second
+            # check.
             await engine.books.send_and_wait(list(engine.gate.reference_prices), Timer())
             await engine.wait_idle()
             history.catch_up(world.disk)

@@ -1,7 +1,8 @@
-"""Telling whether two schedules of a race have led to the same state.
+"""Decides whether two schedules of a race have led to the same state.
 
-The gate and the books are functions of what has happened, so a state is: the events so far and
-how many of them are sealed and safe, the commands in each channel, and where every task stands.
+The gate and the books are functions of past events. So a state consists of the events so far, how
+many of them are written and durable, the commands in each channel, and where each task is
+suspended.
 """
 
 from collections import Counter
@@ -27,12 +28,12 @@ class State(NamedTuple):
 
 
 class States(trio.abc.Instrument):
-    """Follows one playing of a case."""
+    """Tracks the tasks and the events of one run of a case."""
 
     def __init__(self) -> None:
-        self.numbers: dict[Task, int] = {}  # the same in each playing that makes the same choices
+        self.numbers: dict[Task, int] = {}  # the same in every run that makes the same choices
         self._checkpoints: Counter[Task] = Counter()
-        self._waiters: set[Task] = set()  # for a condition, whether or not they have been woken
+        self._waiters: set[Task] = set()  # tasks that wait for a condition, woken or not
         self._places: dict[Task, str] = {}
         self._safe = blake2b()
 
@@ -52,7 +53,7 @@ class States(trio.abc.Instrument):
             self._safe.update(codec.encode(event))
 
     def history(self) -> bytes:
-        """A digest of the events that are safe, however they were cut into records."""
+        """Return a digest of the durable events, however they were split into records."""
         return self._safe.digest()
 
     def now(self, engine: Engine, unsynced: list[list[Event]], runnable: list[Task]) -> State:
@@ -72,7 +73,11 @@ class States(trio.abc.Instrument):
         return State(_digest((self.history(), shared)), _digest(tasks))
 
     def place(self, task: Task) -> str:
-        """Compiled code shows no frames, so a task that waits in some is known by its past."""
+        """Describe where a task is suspended.
+
+        Compiled code has no frames, so a task suspended there is described by its name and by the
+        number of checkpoints that it has passed.
+        """
         if task not in self._places:
             frames = [frame for frame, _ in task.iter_await_frames()]
             place: list[object] = [(f.f_code.co_name, f.f_lasti, _locals(f)) for f in frames]
@@ -98,7 +103,7 @@ def _is_trios(frame: FrameType) -> bool:
 
 
 def _locals(frame: FrameType) -> list[object]:
-    """What a suspended function remembers."""
+    """Return the local values that distinguish one suspension of a function from another."""
     if _is_trios(frame):
         return []
     told: list[object] = []

@@ -1,4 +1,8 @@
-"""What can happen in a simulation, and how often. Each step returns what it did, in words."""
+"""What can happen in a simulation, and how often.
+
+Each step returns a description of what it did. A step's method name appears in the command's
+output, as a key under `covered` in the JSON.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -35,8 +39,8 @@ class Steps:
         # The changes of settings that were confirmed to their authors.
         self.confirmed: list[tuple[str, Scope, str, dict[str, object]]] = []
         self._traders = [m for m in world.members.values() if m.spec.protocol != "drop"]
-        self._member = self._traders[0]  # whom the step in hand concerns
-        # Each seed leaves some kinds out and favours others, so that rare pairs meet too.
+        self._member = self._traders[0]  # the member that the current step concerns
+        # Each seed leaves out some kinds of step and favours others, so that rare pairs occur too.
         self._weights = [weight * random.choice(bias) for weight, bias in KINDS.values()]
         if world.plan.falling:
             self.flow.odds["hidden"] = 0.5
@@ -82,7 +86,9 @@ class Steps:
         return "; ".join(f"{member.spec.name} {_in_words(request)}" for request in requests)
 
     def _request(self, member: Member, engine: Engine) -> Request:
-        """Many that the flow draws are bound to be refused, and a run is too short for those."""
+        """Draw a request, skipping most invalid ones, because a run is too short to spend
+        on them.
+        """
         while True:
             request = _for_the_wire(self.flow.request(member.spec.name, engine.clock.market_ns()))
             if isinstance(request, NewOrder):
@@ -117,6 +123,7 @@ class Steps:
         return f"{member.spec.name} stops reading for {seconds} s"
 
     def meddle(self, engine: Engine) -> str:
+        """The operator skips one of a port's sequence numbers, or delays its reports."""
         spec = self._member.spec
         if spec.protocol != "boe" and self.random.random() < 0.5:
             self.world.control(lambda engine: engine.operator.skip_seq_num(spec.name))
@@ -142,7 +149,7 @@ class Steps:
         return f"{author} sets {scope} {name} {values}"
 
     def kill(self, engine: Engine) -> str:
-        """A switch is soon lifted again, or little else would happen."""
+        """Most kill switches are released at once, or little else would happen in the run."""
         author, firm = self._author_and_firm()
 
         async def kill_and_release(engine: Engine) -> None:
@@ -169,6 +176,7 @@ class Steps:
     # The market.
 
     def news(self, engine: Engine) -> str:
+        """An away venue publishes a quote or a trade."""
         news = self.flow.news()
         if isinstance(news, AwayQuote) and self.random.random() < 0.5:
             self._lock_an_order(news, engine)
@@ -179,7 +187,7 @@ class Steps:
         return f"{news.venue} quotes {news.symbol} {bid}x{news.bid_size} {ask}x{news.ask_size}"
 
     def _lock_an_order(self, quote: AwayQuote, engine: Engine) -> None:
-        """Chance alone seldom brings an away quote just to a resting order's price."""
+        """Move the away quote to a resting order's price, which chance alone seldom does."""
         orders = [
             order
             for port_risk in engine.gate.port_risks.values()
@@ -224,6 +232,7 @@ class Steps:
         return f"{venue} turns {mode}"
 
     def later(self, engine: Engine) -> str:
+        """The operator advances the market's clock."""
         now, day = engine.clock.market_ns(), engine.gate.day
         moment = now + self.random.choice((16 * SECOND, 2 * MINUTE, 6 * MINUTE, 16 * MINUTE))
         if now < day.open:
@@ -247,7 +256,7 @@ class Steps:
     # The machine.
 
     def crash(self, engine: Engine) -> str:
-        """With no fsync the journal is promised to outlive the process only."""
+        """Without fsync, the journal need survive only a killed process, and not a power cut."""
         power_lost = engine.journal.fsync and self.random.random() < 0.7
         what = "the power fails" if power_lost else "the process is killed"
         operations = self.random.randrange(6)
@@ -298,7 +307,7 @@ KINDS: Final[dict[Callable[[Steps, Engine], str], tuple[float, tuple[int, ...]]]
     Steps.full_disk: (0.2, _SOMETIMES),
     Steps.restart: (0.4, _SOMETIMES),
 }
-# These are most likely to go wrong while orders are on their way.
+# These steps are most likely to go wrong while orders are in flight.
 _AGAINST_ORDERS: Final = (
     Steps.kill,
     Steps.mass_cancel,
@@ -318,7 +327,9 @@ async def _set_breaker(symbol: str, on: bool, engine: Engine) -> None:
 
 
 def _for_the_wire(request: Request) -> Request:
-    """On the wire a quote is known by its symbol and side, and a message has one handling."""
+    """On the wire, a quote's id is its symbol and side, and all entries share their
+    instructions.
+    """
     if isinstance(request, BulkMessage):
         instructions = request.entries[0].instructions
         request.entries = [

@@ -1,4 +1,4 @@
-"""Holds the gate and the books, when all is quiet, against what the journal adds up to."""
+"""Compares an idle exchange's gate and books with the totals derived from the journal."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -56,7 +56,9 @@ def _places(engine: Engine, event: OrderEvent) -> Iterator[Place]:
 
 
 def judge_disconnects(engine: Engine, history: History, dialled_at: dict[str, int]) -> None:
-    """Past its cut-off an auction keeps its orders, so those are let pass."""
+    """Check cancel on disconnect. Auction orders are left out: none is cancelled after the
+    cut-off.
+    """
     for order_id, event in history.open.items():
         port = engine.ports[event.terms.port].spec
         is_old = port.cancel_on_disconnect and order_id < dialled_at[port.name]
@@ -66,7 +68,7 @@ def judge_disconnects(engine: Engine, history: History, dialled_at: dict[str, in
 
 
 def judge_kills(engine: Engine) -> None:
-    """Once every cancel has been through its channel, only routed orders may be left."""
+    """Once every cancel has been through its channel, a killed firm may have only routed orders."""
     if engine.background_tasks.count or not engine.is_idle():
         return
     for port_risk in engine.gate.port_risks.values():
@@ -79,7 +81,7 @@ def judge_kills(engine: Engine) -> None:
 
 
 def judge_book(book: BookState, history: History) -> None:
-    """A restart now would bring back just this book."""
+    """The book must equal the one that a restart would rebuild from the journal."""
     recorded = {
         order_id: (_facts(event), event.extras)
         for order_id, event in history.open.items()

@@ -1,17 +1,17 @@
-"""How a run can go wrong."""
+"""The checks that a simulation can fail. Their values appear in the command's output."""
 
 from enum import StrEnum
 
 
 class Judge(StrEnum):
     CHECKER = "checker"  # the journal breaks a rule
-    TOLD = "told"  # what members heard is not what the journal says
-    EXPOSURE = "exposure"  # the gate's totals are not what the journal adds up to
-    BOOKS = "books"  # nor are the books
+    TOLD = "told"  # members' reports differ from the journal
+    EXPOSURE = "exposure"  # the gate's totals differ from the journal's
+    BOOKS = "books"  # the books differ from the journal, or hold an order that should be gone
     FEED = "feed"  # a book built from PITCH is not the displayed book
     SESSION = "session"  # a member who did nothing wrong was logged out
-    STUCK = "stuck"  # with every fault mended, something never finished
-    RAISED = "raised"  # an exception
+    STUCK = "stuck"  # something never finished, even with every fault cleared
+    RAISED = "raised"  # the exchange raised an exception
 
 
 class Failure(Exception):
