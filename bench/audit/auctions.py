@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from bench.audit import follow_up
-from bench.audit.market import Market, is_buy, rests, tier, why
+from bench.audit.market import Market, is_buy, rests, status_reason, tier
 from bench.audit.report import Rule, dollars
 from bench.audit.tables import HIGHEST_PRICE, Grid, auction_collar, hours
 from exchange.model.enums import AuctionType, Phase, RoutingStrategy, TimeInForce
@@ -81,10 +81,10 @@ def check(market: Market, event: AuctionEvent) -> None:
         market.auction_close = event.price
     market.auction_price, market.auction_shares = event.price, {}
     for buy in (True, False):
-        _share_out(market, [order for order in orders if is_buy(order) == buy], limits, event.size)
+        _allocate(market, [order for order in orders if is_buy(order) == buy], limits, event.size)
     # Allowed: a market order takes no part in a halt auction before the open. It waits for the
     # opening auction.
-    if not market.former_rules and (not halt or market.state.phase is Phase.REGULAR):
+    if not market.format_1_rules and (not halt or market.state.phase is Phase.REGULAR):
         market.auction_ended = {
             order.order_id
             for order in market.orders.values()
@@ -100,7 +100,7 @@ def _takes_part(market: Market, order: OrderEvent, auction: AuctionType) -> bool
         return False
     if rests(order):
         return True
-    waits = why(order) in (Reason.HOURS, Reason.HALTED, Reason.AUCTION)
+    waits = status_reason(order) in (Reason.HOURS, Reason.HALTED, Reason.AUCTION)
     if not waits or instructions.peg or instructions.route is RoutingStrategy.DIRECTED_ISO:
         return False
     if terms.tif is TimeInForce.CLOSE:
@@ -117,7 +117,7 @@ def _limit(market: Market, order: OrderEvent, nbb: int) -> int:
     return market.grid.above(nbb) if barred else limit
 
 
-def _share_out(market: Market, side: list[OrderEvent], limits: dict[int, int], size: int) -> None:
+def _allocate(market: Market, side: list[OrderEvent], limits: dict[int, int], size: int) -> None:
     """Allowed: a reserve order takes part whole, and match trade prevention does not apply."""
 
     def rank(order: OrderEvent) -> tuple[int, int, int]:

@@ -1,8 +1,17 @@
 """Checks a book between orders: no required action is left undone, and no order is misplaced."""
 
 from bench.audit import priority
-from bench.audit.market import DISPLAYED, Market, beyond, is_buy, rests, shown_at, tier, why
-from bench.audit.report import Rule, dollars, named
+from bench.audit.market import (
+    DISPLAYED,
+    Market,
+    beyond,
+    display_price,
+    is_buy,
+    rests,
+    status_reason,
+    tier,
+)
+from bench.audit.report import Rule, describe_order, dollars
 from bench.audit.tables import HIGHEST_PRICE, hours
 from exchange.model.enums import OrderStatus, PegType, Side, SlideMode
 from exchange.model.events import OrderEvent
@@ -13,13 +22,13 @@ def check(market: Market) -> None:
     """Call this when the last order, quote or sale is fully handled and the next has not
     entered.
     """
-    market.arrival = market.filled_on_arrival = None
-    _check_debts(market)
+    market.arrival_nbbo = market.filled_on_arrival = None
+    _check_obligations(market)
     if market.options:
         _check_stops_against_quotes(market)
     # Allowed: nothing trades in a halt, so re-pricing may wait until the halt ends.
     if market.state.halted:
-        market.queued_in = None
+        market.queued_checked_in = None
         return
     bid, ask = market.resting[True].best(), market.resting[False].best()
     if 0 < ask <= bid:
@@ -31,43 +40,43 @@ def check(market: Market) -> None:
         _check_bounds(market, False)
     if market.queued:
         _check_queued(market)
-    if market.moved:
-        surroundings = market.nbbo(), market.away_bid, market.away_ask, market.state
-        if surroundings != market.moved_in:
-            market.moved_in = surroundings
-            for order_id in sorted(market.moved):
-                _check_moved(market, market.orders[order_id])
+    if market.repriced:
+        conditions = market.nbbo(), market.away_bid, market.away_ask, market.state
+        if conditions != market.repriced_checked_in:
+            market.repriced_checked_in = conditions
+            for order_id in sorted(market.repriced):
+                _check_repriced(market, market.orders[order_id])
 
 
-def _check_debts(market: Market) -> None:
+def _check_obligations(market: Market) -> None:
     report, symbol = market.report, market.state.symbol
-    owed = market.in_hand or market.stops_due or market.refills_due or market.cancels_due
+    owed = market.incoming or market.stops_due or market.refills_due or market.cancels_due
     if owed or market.auction_ended:
-        _check_orders_owed(market)
+        _check_order_obligations(market)
     if market.breaker_due:
         market.breaker_due = False
         report.add(Rule.BREAKER, f"{symbol} fell 10%, and the breaker did not come on")
     if market.auction_shares:
         market.auction_shares = {}
         report.add(Rule.AUCTION, f"{symbol}'s auction left some of its size unfilled")
-    if market.losses:
-        market.losses = {}
+    if market.prevention_losses:
+        market.prevention_losses = {}
         report.add(Rule.PREVENTION, f"a prevented match in {symbol} spared an order")
     if market.prints:
         market.prints = []
 
 
-def _check_orders_owed(market: Market) -> None:
+def _check_order_obligations(market: Market) -> None:
     def each(ids: set[int]) -> list[OrderEvent]:
         orders = [market.orders[order_id] for order_id in sorted(ids) if order_id in market.orders]
         ids.clear()
         return orders
 
     blame = market.report.blame
-    for order in each(market.in_hand):
+    for order in each(market.incoming):
         blame(Rule.SHARES, order, "is open, but neither rests, waits nor is routed")
     for order in each(market.stops_due):
-        if why(order) is Reason.STOP:
+        if status_reason(order) is Reason.STOP:
             blame(Rule.STOP, order, "was not elected by a sale at or through its stop price")
     for order in each(market.refills_due):
         # Allowed: a Max Floor below a round lot is refilled once less than that is shown.
@@ -87,7 +96,7 @@ def _check_shorts(market: Market) -> None:
     nbb = market.nbbo()[0]
     for order_id in market.resting[False].as_far_as(nbb):
         order = market.orders[order_id]
-        low = order_id in market.low_sells and shown_at(order) <= nbb
+        low = order_id in market.low_sells and display_price(order) <= nbb
         unexcused = low or tier(order.terms) != DISPLAYED
         if unexcused and order.terms.side is Side.SHORT:
             text = f"was left at {dollars(order.price)}, not above the NBB"
@@ -107,7 +116,9 @@ def _check_crossed(market: Market) -> None:
         return
     # Allowed: if an away quote has crossed one of the two orders, a trade would trade through it.
     if not beyond(True, bid.price, market.away_ask) and ask.price >= market.away_bid:
-        market.report.blame(Rule.MARKETABLE, bid, f"rests, and could trade with {named(ask)}")
+        market.report.blame(
+            Rule.MARKETABLE, bid, f"rests, and could trade with {describe_order(ask)}"
+        )
 
 
 def _best_taker(market: Market, buy: bool) -> OrderEvent | None:
@@ -115,7 +126,7 @@ def _best_taker(market: Market, buy: bool) -> OrderEvent | None:
 
     Allowed: Post Only and minimum-quantity orders may lock or cross orders that they cannot take.
     """
-    for order, _, _ in priority.offers(market, not buy):
+    for order, _, _ in priority.contra_liquidity(market, not buy):
         if not (order.terms.instructions.post_only or order.terms.instructions.min_size):
             return order
     return None
@@ -136,16 +147,16 @@ def _check_bounds(market: Market, buy: bool) -> None:
 
 def _check_queued(market: Market) -> None:
     phase = market.state.phase
-    if phase is not market.queued_in:
-        market.queued_in = phase
+    if phase is not market.queued_checked_in:
+        market.queued_checked_in = phase
         for order in map(market.orders.__getitem__, sorted(market.queued)):
-            if why(order) is Reason.HALTED or phase in hours(order.terms, market.options):
+            if status_reason(order) is Reason.HALTED or phase in hours(order.terms, market.options):
                 market.report.blame(Rule.HOURS, order, "still waits, though it could be trading")
 
 
-def _check_moved(market: Market, order: OrderEvent) -> None:
+def _check_repriced(market: Market, order: OrderEvent) -> None:
     """Check an order that works at a price other than its limit, or that is waiting for a price."""
-    blame, terms, reason = market.report.blame, order.terms, why(order)
+    blame, terms, reason = market.report.blame, order.terms, status_reason(order)
     if terms.instructions.peg and (rests(order) or reason is Reason.NO_NBBO):
         _check_peg(market, order)
     # A slid Post Only order is left out, because it may be locking this book and no away quote.

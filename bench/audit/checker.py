@@ -6,10 +6,10 @@ from bench.audit import auctions, book_invariants, follow_up, orders
 from bench.audit.answers import Answers
 from bench.audit.credit import Credit
 from bench.audit.market import Market
-from bench.audit.promise import Promise
+from bench.audit.promise import TradedLimits
 from bench.audit.report import Report, Rule
 from bench.audit.settings import Settings
-from bench.audit.sightings import Sightings
+from bench.audit.sightings import BidHistory
 from bench.audit.tables import VENUES
 from bench.audit.values import same_but_for_size
 from exchange.journal.records import Record
@@ -34,13 +34,13 @@ from exchange.model.events import (
 from exchange.model.order_terms import OrderTerms
 
 
-def check(records: Iterable[tuple[int, Record]], former_until: int = 0) -> Report:
+def check(records: Iterable[tuple[int, Record]], format_1_until: int = 0) -> Report:
     """Check a whole journal. Raise InputError unless the records start at its first event.
 
     Records before the position `format_1_until` are judged by the rules of journal format 1; see
     `Market.format_1_rules`.
     """
-    checker = Checker(former_until)
+    checker = Checker(format_1_until)
     for position, record in records:
         checker.read(position, record)
     return checker.report
@@ -49,9 +49,9 @@ def check(records: Iterable[tuple[int, Record]], former_until: int = 0) -> Repor
 class Checker:
     """Takes records in order through `read`, and collects the violations in `report`."""
 
-    def __init__(self, former_until: int = 0) -> None:
+    def __init__(self, format_1_until: int = 0) -> None:
         self.report = Report()
-        self._former_until = former_until
+        self._format_1_until = format_1_until
         self._venue = VENUES["edgx"]
         self._day: TradingDay | None = None
         self._listings: dict[str, Listing] = {}
@@ -60,10 +60,10 @@ class Checker:
         self._answers = Answers(self.report)
         self._settings = Settings(self.report)
         self._credit = Credit(self.report, self._settings, self._open_orders)
-        self._promise = Promise(self.report, self._settings)
-        self._sightings = Sightings()
+        self._traded_limits = TradedLimits(self.report, self._settings)
+        self._bid_history = BidHistory()
         self._next_event_seq = 1
-        self._next_number = 1
+        self._next_gate_seq = 1
         self._touched: dict[str, Market] = {}
         self._finished: list[OrderEvent] = []  # finished orders that still have held requests
         # Terms as the member last stated them, for decremented orders and for bulk entries.
@@ -74,13 +74,13 @@ class Checker:
         report, events = self.report, record.events
         report.position, report.event = position, record.first_event_seq - 1
         self._begin(record)
-        if 0 < self._former_until <= position:
-            self._take_up_present_rules()
+        if 0 < self._format_1_until <= position:
+            self._switch_to_current_rules()
         paired = False  # this event is the second fill of a trade
         for index, event in enumerate(events, 1):
             report.event += 1
             if not isinstance(event, OrderEvent):
-                self._other(event)
+                self._non_order_event(event)
                 continue
             market = self._market(event.terms.symbol)
             if market is None:
@@ -94,10 +94,10 @@ class Checker:
             self._order(market, event)
         self._end(record)
 
-    def _take_up_present_rules(self) -> None:
-        self._former_until = 0
+    def _switch_to_current_rules(self) -> None:
+        self._format_1_until = 0
         for market in self._markets.values():
-            market.former_rules = False
+            market.format_1_rules = False
             market.find_best_away()
         self._credit.revalue(self._markets.values())
 
@@ -123,7 +123,7 @@ class Checker:
         self._touched.clear()
         self._answers.end_record(record.ports, self._finished)
         self._finished.clear()
-        self._next_number = record.next_gate_seq
+        self._next_gate_seq = record.next_gate_seq
         if self._day is not None and record.time >= self._day.close:
             self._settings.after_close_from = (
                 self._settings.after_close_from or record.next_gate_seq
@@ -152,10 +152,10 @@ class Checker:
         orders.check(market, before, event)
         market.apply(before, event)
         self._follow_at_the_gate(market, before, event)
-        self._see(market)
+        self._note_bid(market)
 
-    def _see(self, market: Market) -> None:
-        self._sightings.note(market, self._credit.commit)
+    def _note_bid(self, market: Market) -> None:
+        self._bid_history.note(market, self._credit.commit)
 
     def _follow_at_the_gate(
         self, market: Market, before: OrderEvent | None, event: OrderEvent
@@ -168,7 +168,7 @@ class Checker:
             self._answers.answer(event, terms.port, terms.symbol, terms.instructions.bulk)
             self._passed_the_gate(market, before, event, rise)
             if event.event_type is OrderEventType.REPLACED:
-                self._credit.doubt(market, terms, before)
+                self._credit.note_reservation(market, terms, before)
         elif (
             event.event_type is OrderEventType.ACCEPTED
             or event.event_type is OrderEventType.REPLACED
@@ -177,10 +177,10 @@ class Checker:
                 Rule.ANSWERS, event, f"has a {event.event_type} event that nobody asked for"
             )
         if event.fill is not None and before is not None:
-            self._promise.fill(market, before, event, event.fill)
+            self._traded_limits.fill(market, before, event, event.fill)
         if not event.leaves:
             self._stated.pop(event.order_id, None)
-            self._promise.finished(event.order_id)
+            self._traded_limits.finished(event.order_id)
             if self._answers.holds(event.order_id):
                 self._finished.append(event)
         elif event.event_type is OrderEventType.DECREMENTED and before is not None:
@@ -194,8 +194,8 @@ class Checker:
             or event.event_type is OrderEventType.REPLACED
         ):
             only_lowers = self._only_lowers(before, event)
-            bid_seen = self._sightings.lowest(event.terms.symbol, event.gate_seq)
-            self._promise.passed(event, only_lowers, bid_seen)
+            bid_seen = self._bid_history.lowest(event.terms.symbol, event.gate_seq)
+            self._traded_limits.passed(event, only_lowers, bid_seen)
             if only_lowers:
                 return
             size = event.leaves if event.terms.instructions.bulk else event.terms.size
@@ -219,19 +219,19 @@ class Checker:
         old, stated = before.terms, self._stated.get(event.order_id, before.terms)
         return same_but_for_size(old, new) and new.size < max(old.size, stated.size)
 
-    def _other(self, event: Event) -> None:
+    def _non_order_event(self, event: Event) -> None:
         if isinstance(event, Reject):
-            self._refusal(event)
+            self._reject(event)
         elif isinstance(event, SymbolEvent) and event.symbol not in self._markets:
             listing = self._listings.get(event.symbol, Listing(event.symbol))
             new = self._markets[event.symbol] = Market(listing, self._venue, event, self.report)
-            new.former_rules = self._former_until > 0
-            self._see(new)
+            new.format_1_rules = self._format_1_until > 0
+            self._note_bid(new)
         elif isinstance(event, SymbolEvent | AwayQuote | Sale | AuctionEvent):
             market = self._market(event.symbol)
             if market is not None:
                 self._market_event(market, event)
-                self._see(market)
+                self._note_bid(market)
         elif isinstance(event, SettingChanged | KillSwitchChanged | AuditNote):
             self._answers.seen(event.gate_seq)
             if isinstance(event, SettingChanged):
@@ -243,13 +243,13 @@ class Checker:
         else:
             self._definition(event)
 
-    def _refusal(self, reject: Reject) -> None:
+    def _reject(self, reject: Reject) -> None:
         market = self._markets.get(reject.symbol)
         self.report.counts["answers"] += 1
-        self._answers.refusal(reject, market is not None)
+        self._answers.reject(reject, market is not None)
         if market is not None and reject.terms is not None:
-            self._settings.refused(market, reject, reject.terms)
-            self._credit.doubt(market, reject.terms, market.orders.get(reject.order_id))
+            self._settings.rejected(market, reject, reject.terms)
+            self._credit.note_reservation(market, reject.terms, market.orders.get(reject.order_id))
 
     def _market_event(
         self, market: Market, event: SymbolEvent | AwayQuote | Sale | AuctionEvent
@@ -271,13 +271,13 @@ class Checker:
             if event.venue not in VENUES:
                 raise InputError(f"the checker knows no rulebook called {event.venue!r}")
             self._venue = VENUES[event.venue]
-            self._answers.started(self._next_number)
+            self._answers.started(self._next_gate_seq)
         elif isinstance(event, Stopped):
-            self._answers.stopped(self._next_number)
+            self._answers.stopped(self._next_gate_seq)
         elif isinstance(event, TradingDay):
             self._day, self._settings.after_close_from = event, 0
             self._credit.new_day()
-            self._promise.new_day()
+            self._traded_limits.new_day()
             self._entries.clear()
         elif isinstance(event, Listing):
             self._listings[event.symbol] = event
@@ -287,8 +287,8 @@ class Checker:
             self._sponsors[event.name] = event.sponsor
         elif isinstance(event, PortSpec):
             firms = [firm for firm in (event.owner, self._sponsors.get(event.owner)) if firm]
-            places = [(Scope.PORT, event.name)] + [(Scope.FIRM, firm) for firm in firms]
-            self._settings.places[event.name] = places
+            targets = [(Scope.PORT, event.name)] + [(Scope.FIRM, firm) for firm in firms]
+            self._settings.targets[event.name] = targets
             self._credit.add_port(event.name)
 
     def _redefine(self, market: Market, listing: Listing) -> None:

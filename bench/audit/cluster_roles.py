@@ -31,26 +31,30 @@ _GATEWAY_BITS: Final = 38
 
 def check_role(role: str, records: Iterable[tuple[int, Record]]) -> Report:
     """Check one journal. `role` is as `gatebook cluster status` names it; "" is one process."""
-    kinds: dict[str, Callable[[], Checker]] = {"": Checker, "unit": _Unit, "gateway": _Gateway}
+    kinds: dict[str, Callable[[], Checker]] = {
+        "": Checker,
+        "unit": UnitChecker,
+        "gateway": _GatewayChecker,
+    }
     checker = kinds[role.partition("-")[0]]()
     for position, record in records:
         checker.read(position, record)
     return checker.report
 
 
-class _UnitAnswers(Answers):
-    def _check_inbound(self, port: str, inbound: int, bulk: bool) -> None:
+class UnitAnswers(Answers):
+    def _check_in_seq_num(self, port: str, in_seq_num: int, bulk: bool) -> None:
         """Session sequence numbers are checked in the gateways' journals."""
 
 
-class _Unit(Checker):
+class UnitChecker(Checker):
     def __init__(self) -> None:
         super().__init__()
-        self._answers = _UnitAnswers(self.report)
+        self._answers = UnitAnswers(self.report)
 
-    def _refusal(self, reject: Reject) -> None:
+    def _reject(self, reject: Reject) -> None:
         self.report.counts["answers"] += 1
-        self._answers.refusal(reject, reject.symbol in self._markets)
+        self._answers.reject(reject, reject.symbol in self._markets)
 
 
 class _GatewayAnswers(Answers):
@@ -66,19 +70,19 @@ class _GatewayAnswers(Answers):
         self._was_forwarded = False
         for command in batch.commands:
             if isinstance(command, Reject):
-                port, number = command.port, command.gate_seq
+                port, gate_seq = command.port, command.gate_seq
                 bulk = command.action is RequestType.QUOTE
             elif isinstance(command, NewOrder | ReplaceOrder | BulkQuote | CancelOrder):
                 port = command.port if isinstance(command, CancelOrder) else command.terms.port
-                number, bulk = command.gate_seq, isinstance(command, BulkQuote)
+                gate_seq, bulk = command.gate_seq, isinstance(command, BulkQuote)
             else:
                 continue
-            channel = self._channel_of[number] = self._channels.setdefault(
+            channel = self._channel_of[gate_seq] = self._channels.setdefault(
                 (port, batch.symbol), deque()
             )
-            channel.append(number)
+            channel.append(gate_seq)
             if command.in_seq_num and port not in self._restarting:
-                self._check_inbound(port, command.in_seq_num, bulk)
+                self._check_in_seq_num(port, command.in_seq_num, bulk)
 
     def answer(self, event: OrderResponse, port: str, symbol: str, bulk: bool) -> None:
         channel = self._channel_of.pop(event.gate_seq, None)
@@ -93,20 +97,20 @@ class _GatewayAnswers(Answers):
         # so the base class must not check the order of answers.
         super().answer(event, port, "", bulk)
 
-    def _check_inbound(self, port: str, inbound: int, bulk: bool) -> None:
+    def _check_in_seq_num(self, port: str, in_seq_num: int, bulk: bool) -> None:
         if not self._was_forwarded:
-            super()._check_inbound(port, inbound, bulk)
+            super()._check_in_seq_num(port, in_seq_num, bulk)
 
-    def started(self, next_number: int) -> None:
+    def started(self, next_gate_seq: int) -> None:
         """A gateway's restart loses no request that has a gate_seq."""
 
-    def stopped(self, next_number: int) -> None:
+    def stopped(self, next_gate_seq: int) -> None:
         """Allowed: requests for an unavailable unit are unanswered, and still in its stream."""
         if self.lowest_unseen not in self._channel_of:
-            super().stopped(next_number)
+            super().stopped(next_gate_seq)
 
 
-class _Gateway(Checker):
+class _GatewayChecker(Checker):
     def __init__(self) -> None:
         super().__init__()
         self._answers = self._requests = _GatewayAnswers(self.report)
@@ -120,7 +124,7 @@ class _Gateway(Checker):
         for event in record.events:
             self.report.event += 1
             if not isinstance(event, OrderEvent):
-                self._other(event)
+                self._non_order_event(event)
             elif (market := self._market(event.terms.symbol)) is not None:
                 self._own_order(market, event)
         self._touched.clear()  # the books' invariants are checked in the units' journals
@@ -134,7 +138,7 @@ class _Gateway(Checker):
             market.orders[event.order_id] = event
         self._follow_at_the_gate(market, before, event)
 
-    def _see(self, market: Market) -> None:
+    def _note_bid(self, market: Market) -> None:
         """A gateway's journal has no NBB, so its sales count at no more than their limits."""
 
     def _market_event(

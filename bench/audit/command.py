@@ -15,7 +15,7 @@ from exchange.model.errors import InputError
 from ports.cluster.journal_copies import journal_folders
 
 _MAX_PRINTED = 50
-_HALVES = {
+_CHECKED_BY_ROLE = {
     "unit": "the trading in its symbols",
     "gateway": "its members' answers, settings, kills and credit",
 }
@@ -47,19 +47,19 @@ def _check_all(folders: dict[str, Path]) -> tuple[Report, dict[str, str]]:
     """Return the combined report and, by role, a description of what could not be checked."""
     whole, unchecked = Report(), {}
     for role, folder in folders.items():
-        named, disk = role and f"{role}: ", FolderDisk(folder)
+        prefix, disk = role and f"{role}: ", FolderDisk(folder)
         if role and frames.positions(disk, frames.SEGMENT)[0]:
             gone = next(read_records(disk))[1].first_event_seq - 1
-            half = _HALVES[role.partition("-")[0]]
-            unchecked[role] = f"{half}, since its first {gone:,} events have been trimmed away"
+            checks = _CHECKED_BY_ROLE[role.partition("-")[0]]
+            unchecked[role] = f"{checks}, since its first {gone:,} events have been trimmed away"
             continue
         if role:
             part = check_journal(role, read_records(disk))
         else:
             part = check(read_records(disk), end_of_first_format(disk))
         whole.found += part.found
-        whole.violations += [replace(each, text=named + each.text) for each in part.violations]
-        whole.counts |= {named + what: count for what, count in part.counts.items()}
+        whole.violations += [replace(each, text=prefix + each.text) for each in part.violations]
+        whole.counts |= {prefix + what: count for what, count in part.counts.items()}
     return whole, unchecked
 
 

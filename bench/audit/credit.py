@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from bench.audit.market import Market
 from bench.audit.report import Report, Rule, dollars
-from bench.audit.settings import Place, Settings
-from bench.audit.values import open_price, stated_price, worth
+from bench.audit.settings import Settings, Target
+from bench.audit.values import open_notional, open_price, stated_price
 from exchange.model.enums import OrderEventType, Side
 from exchange.model.events import OrderEvent
 from exchange.model.order_terms import OrderTerms
@@ -42,7 +42,7 @@ class Credit:
         self._report = report
         self._settings = settings
         self._orders = orders
-        self._totals: dict[Place, _Totals] = defaultdict(_Totals)
+        self._totals: dict[Target, _Totals] = defaultdict(_Totals)
         self._of_port: dict[str, list[_Totals]] = {}
         self.commit = Commit()
         # Recent changes in exposure. Each has its commit, the gate_seq that reserved it (or 0), its
@@ -51,10 +51,10 @@ class Credit:
         self._day_began = self.commit
 
     def add_port(self, port: str) -> None:
-        self._of_port[port] = [self._totals[place] for place in self._settings.places[port]]
+        self._of_port[port] = [self._totals[target] for target in self._settings.targets[port]]
 
-    def begin_record(self, next_number: int) -> None:
-        self.commit.known_from = next_number
+    def begin_record(self, next_gate_seq: int) -> None:
+        self.commit.known_from = next_gate_seq
         self.commit = Commit()
 
     def new_day(self) -> None:
@@ -68,7 +68,7 @@ class Credit:
             totals.open_buys = totals.open_sells = 0
         for market in markets:
             for order in market.orders.values():
-                self._add(order.terms, worth(market, order, open_price(market, order)), 0)
+                self._add(order.terms, open_notional(market, order, open_price(market, order)), 0)
 
     def _add(self, terms: OrderTerms, opened: int, executed: int) -> None:
         for totals in self._of_port.get(terms.port, ()):
@@ -84,8 +84,8 @@ class Credit:
         valued it.
         """
         terms, fill, port = after.terms, after.fill, after.terms.port
-        was = 0 if before is None else worth(market, before, open_price(market, before))
-        now = checked = worth(market, after, open_price(market, after))
+        was = 0 if before is None else open_notional(market, before, open_price(market, before))
+        now = checked = open_notional(market, after, open_price(market, after))
         executed = 0 if fill is None else fill.size * fill.price * market.multiplier
         self._add(terms, now - was, executed)
         if before is None or not after.leaves:
@@ -97,7 +97,7 @@ class Credit:
             or after.event_type is OrderEventType.REPLACED
         ):
             # A sell order may come to rest at a price other than the one that the gate checked.
-            checked = worth(market, after, stated_price(market, terms))
+            checked = open_notional(market, after, stated_price(market, terms))
             if now != checked:
                 self._recent.append((self.commit, 0, port, now - checked))
         rise = checked - was
@@ -106,7 +106,9 @@ class Credit:
             self._recent.append((self.commit, reserved, port, rise + executed))
         return rise
 
-    def doubt(self, market: Market, terms: OrderTerms, replaced: OrderEvent | None) -> None:
+    def note_reservation(
+        self, market: Market, terms: OrderTerms, replaced: OrderEvent | None
+    ) -> None:
         """Note exposure that the gate may have reserved for a while, for a replace or a reject.
 
         Such a reservation can move net exposure either way, but cannot lower gross exposure.
@@ -120,58 +122,58 @@ class Credit:
 
         `none_in_flight` means that every request that the gate saw earlier is in the journal.
         """
-        places = self._settings.places.get(event.terms.port, [])
-        for place in places:
-            totals = self._totals[place]
-            for (setting, author), limit in self._settings.at(place, event.gate_seq).items():
+        targets = self._settings.targets.get(event.terms.port, [])
+        for target in targets:
+            totals = self._totals[target]
+            for (setting, author), limit in self._settings.at(target, event.gate_seq).items():
                 if setting == "gross_limit":
-                    broken = self._past_gross(event, place, totals, limit)
+                    broken = self._past_gross(event, target, totals, limit)
                 elif setting == "net_limit":
-                    broken = none_in_flight and self._past_net(event, rise, place, totals, limit)
-                elif setting == "max_open_orders" and place in places[:2]:
-                    if totals.orders > limit and self._count(event, place) > limit:
+                    broken = none_in_flight and self._past_net(event, rise, target, totals, limit)
+                elif setting == "max_open_orders" and target in targets[:2]:
+                    if totals.orders > limit and self._count(event, target) > limit:
                         self._report.blame(Rule.SETTING, event, f"passed {author}'s {setting}")
                     continue
                 else:
                     continue
                 if broken:
-                    text = f"took {place[1]} past {author}'s {setting} of {dollars(limit)}"
+                    text = f"took {target[1]} past {author}'s {setting} of {dollars(limit)}"
                     self._report.blame(Rule.CREDIT, event, text)
 
-    def _count(self, event: OrderEvent, place: Place) -> int:
+    def _count(self, event: OrderEvent, target: Target) -> int:
         """Count the open orders up to this one, leaving out bulk entries.
 
         Allowed: a bulk entry that the gate took for a replace may turn out to be a new order.
         """
         if event.event_type is not OrderEventType.ACCEPTED or event.terms.instructions.bulk:
             return 0
-        places = self._settings.places
+        targets = self._settings.targets
         return sum(
-            order.order_id <= event.order_id and place in places[order.terms.port][:2]
+            order.order_id <= event.order_id and target in targets[order.terms.port][:2]
             for order in self._orders()
             if not order.terms.instructions.bulk
         )
 
-    def _doubtful(self, number: int, place: Place) -> list[int] | None:
+    def _unseen_changes(self, gate_seq: int, target: Target) -> list[int] | None:
         """Return the changes that the gate may not yet have seen, or None if they are unknown."""
         changes: list[int] = []
-        places = self._settings.places
-        if self._day_began.known_from > number:
+        targets = self._settings.targets
+        if self._day_began.known_from > gate_seq:
             return None
         for commit, reserved, port, change in reversed(self._recent):
-            if commit.known_from <= number:
+            if commit.known_from <= gate_seq:
                 return changes
-            if not 0 < reserved <= number and place in places.get(port, ()):
+            if not 0 < reserved <= gate_seq and target in targets.get(port, ()):
                 changes.append(change)
         return changes if len(self._recent) < _MAX_RECENT else None
 
-    def _past_gross(self, event: OrderEvent, place: Place, totals: _Totals, limit: int) -> bool:
+    def _past_gross(self, event: OrderEvent, target: Target, totals: _Totals, limit: int) -> bool:
         gross = totals.open_buys + totals.bought + totals.open_sells + totals.sold
-        doubtful = self._doubtful(event.gate_seq, place) if gross > limit else None
+        doubtful = self._unseen_changes(event.gate_seq, target) if gross > limit else None
         return doubtful is not None and gross - sum(max(0, each) for each in doubtful) > limit
 
     def _past_net(
-        self, event: OrderEvent, rise: int, place: Place, totals: _Totals, limit: int
+        self, event: OrderEvent, rise: int, target: Target, totals: _Totals, limit: int
     ) -> bool:
         """Allowed: an order that brings net exposure nearer to zero passes, even above the
         limit.
@@ -179,7 +181,7 @@ class Credit:
         net = totals.open_buys + totals.bought - totals.open_sells - totals.sold
         if event.terms.side is not Side.BUY:
             net = -net
-        doubtful = self._doubtful(event.gate_seq, place) if net > limit else None
+        doubtful = self._unseen_changes(event.gate_seq, target) if net > limit else None
         if doubtful is None:
             return False
         doubt = sum(map(abs, doubtful))

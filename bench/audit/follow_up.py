@@ -16,7 +16,7 @@ def is_short_under_breaker(market: Market, order: OrderEvent) -> bool:
 
 def auction_bid(market: Market, after_halt: bool) -> int:
     """The NBB for an auction's price test: the last one before the halt, else the present one."""
-    if after_halt and (market.halt_nbb or market.former_rules):
+    if after_halt and (market.halt_nbb or market.format_1_rules):
         return market.halt_nbb
     return market.nbbo()[0]
 
@@ -62,7 +62,7 @@ def symbol_changed(market: Market, new: SymbolEvent) -> None:
         market.report.add(Rule.NBBO, f"{new.symbol} {text}")
     if new.halted and not old.halted:
         market.halt_nbb = market.nbbo()[0]
-    elif not new.halted or (market.former_rules and new.day.index != old.day.index):
+    elif not new.halted or (market.format_1_rules and new.day.index != old.day.index):
         market.halt_nbb = 0
     if (new.reference, new.upper_band) != (old.reference, old.upper_band) and new.reference:
         _check_bands(market, new)
@@ -96,7 +96,7 @@ def _check_close(market: Market, old: SymbolEvent, new: SymbolEvent) -> None:
     elif new.phase is old.phase and new.official_close != old.official_close:
         market.operators_close = new.official_close
     # Allowed: a restart applies a close that was edited in the configuration.
-    if new.close != due and not (market.former_rules or 0 < edited == new.close):
+    if new.close != due and not (market.format_1_rules or 0 < edited == new.close):
         text = f"prior close is {dollars(new.close)}, not {dollars(due)}"
         market.report.add(Rule.CLOSE, f"{new.symbol}'s {text}")
 

@@ -29,11 +29,11 @@ def rests(order: OrderEvent) -> bool:
     return order.priority > 0 and order.status is OrderStatus.OPEN
 
 
-def why(order: OrderEvent) -> Reason:
+def status_reason(order: OrderEvent) -> Reason:
     return Reason.NONE if order.extras is None else order.extras.status_reason
 
 
-def shown_at(order: OrderEvent) -> int:
+def display_price(order: OrderEvent) -> int:
     return (order.extras is not None and order.extras.display_price) or order.price
 
 
@@ -42,7 +42,7 @@ def beyond(buy: bool, price: int, bound: int) -> bool:
     return bound > 0 and (price > bound if buy else price < bound)
 
 
-def _filed_alike(old: OrderTerms, new: OrderTerms) -> bool:
+def _same_queue(old: OrderTerms, new: OrderTerms) -> bool:
     same_side = (old.side is Side.BUY) == (new.side is Side.BUY)
     return same_side and old.stop == new.stop and tier(old) == tier(new)
 
@@ -121,7 +121,7 @@ class Market:
         self.define(listing)
         # Journal files of format 1 were written under rules that differ in some bookkeeping, such
         # as how a sell order is valued. Limits and protected quotes are judged alike under both.
-        self.former_rules = False
+        self.format_1_rules = False
 
         self.orders: dict[int, OrderEvent] = {}
         self.resting = Queues(1), Queues(-1)
@@ -131,7 +131,7 @@ class Market:
         self.posted: dict[tuple[str, bool], Display] = {}  # by away venue and side
         self.away_bid = self.away_ask = 0
         self.last = state.last  # -1 while an away auction leaves the last sale unknown
-        self.last_stamp = 0
+        self.last_priority = 0
         self.halt_nbb = 0
         # Tomorrow's prior close is the operator's close, else the auction's, else the last regular
         # sale.
@@ -145,26 +145,26 @@ class Market:
         # Orders that wait for their hours or for a halt to end, and orders whose price follows the
         # market. Each set has the conditions under which it was last checked.
         self.queued: set[int] = set()
-        self.queued_in: object = None
-        self.moved: set[int] = set()
-        self.moved_in: object = None
+        self.queued_checked_in: object = None
+        self.repriced: set[int] = set()
+        self.repriced_checked_in: object = None
 
         # The incoming order: its id if it is a newly arrived ISO, whose sweep still counts; the
         # NBBO when it entered; what it had filled by then; and the pro-rata shares still to trade.
-        self.sweeper = 0
-        self.arrival: tuple[int, int] | None = None
+        self.iso_order_id = 0
+        self.arrival_nbbo: tuple[int, int] | None = None
         self.filled_on_arrival: int | None = None
         self.allotted: list[tuple[int, int, bool]] = []
         # Match trade prevention: the shares that an incoming order must lose, by order id, and the
         # resting order that last lost shares.
-        self.losses: dict[int, int] = {}
-        self.loser: OrderEvent | None = None
+        self.prevention_losses: dict[int, int] = {}
+        self.last_prevented: OrderEvent | None = None
         # The auction that is being filled: its price, and the shares still due to each order.
         self.auction_price = 0
         self.auction_shares: dict[int, int] = {}
 
         # Everything below must have been dealt with before the next order enters.
-        self.in_hand: set[int] = set()
+        self.incoming: set[int] = set()
         self.refills_due: set[int] = set()
         self.stops_due: set[int] = set()
         self.cancels_due: set[int] = set()
@@ -183,8 +183,8 @@ class Market:
 
     def nbbo(self) -> tuple[int, int]:
         """Return the NBBO. While an order trades, this is the NBBO that it read on arrival."""
-        if self.arrival is not None:
-            return self.arrival
+        if self.arrival_nbbo is not None:
+            return self.arrival_nbbo
         ask, away = self.displays[False].best(self.lot), self.away_ask
         return self.best_bid(), away if away and not 0 < ask < away else ask
 
@@ -212,14 +212,14 @@ class Market:
         """Orders that were posted at a venue are part of its quote, once they show a round lot."""
         bids = [quote.bid for quote in self.quotes.values() if quote.bid_size > 0]
         asks = [quote.ask for quote in self.quotes.values() if quote.ask_size > 0]
-        if not self.former_rules:
+        if not self.format_1_rules:
             for (_, buy), display in self.posted.items():
                 (bids if buy else asks).append(display.best(self.lot))
         self.away_bid = max((bid for bid in bids if bid > 0), default=0)
         self.away_ask = min((ask for ask in asks if ask > 0), default=0)
 
     def _show_away(self, order: OrderEvent, sign: int) -> None:
-        if why(order) is Reason.POST_AWAY and tier(order.terms) == DISPLAYED:
+        if status_reason(order) is Reason.POST_AWAY and tier(order.terms) == DISPLAYED:
             assert order.extras is not None
             place = order.extras.venue, is_buy(order)
             display = self.posted.setdefault(place, Display(-1 if is_buy(order) else 1))
@@ -245,17 +245,17 @@ class Market:
             and before.priority == after.priority
             and before.price == after.price
             and before.status is after.status
-            and (before.terms is after.terms or _filed_alike(before.terms, after.terms))
+            and (before.terms is after.terms or _same_queue(before.terms, after.terms))
         )
         if before is not None and before.priority:
             if before.displayed_size:
-                self.displays[is_buy(before)].add(shown_at(before), -before.displayed_size)
-            if not stays and (place := self._place(before)):
+                self.displays[is_buy(before)].add(display_price(before), -before.displayed_size)
+            if not stays and (place := self._queue_and_price(before)):
                 place[0].remove(place[1], tier(before.terms), order_id)
         if after.priority:
             if after.displayed_size:
-                self.displays[buy].add(shown_at(after), after.displayed_size)
-            if not stays and (place := self._place(after)):
+                self.displays[buy].add(display_price(after), after.displayed_size)
+            if not stays and (place := self._queue_and_price(after)):
                 place[0].add(place[1], tier(after.terms), order_id)
         if before is not None and before.status is OrderStatus.AWAY:
             self._show_away(before, -1)
@@ -269,20 +269,20 @@ class Market:
             self.book_only.discard(order_id)
         if before is not None and before.extras is not None:
             self.queued.discard(order_id)
-            self.moved.discard(order_id)
+            self.repriced.discard(order_id)
         if (
             after.priority
             and after.extras is not None
             and after.extras.status_reason not in _UNMOVED
         ):
-            (self.queued if after.extras.status_reason in _QUEUED else self.moved).add(order_id)
+            (self.queued if after.extras.status_reason in _QUEUED else self.repriced).add(order_id)
         if not after.priority and after.status is OrderStatus.OPEN:
-            self.in_hand.add(order_id)
+            self.incoming.add(order_id)
         else:
-            self.in_hand.discard(order_id)
+            self.incoming.discard(order_id)
 
-    def _place(self, order: OrderEvent) -> tuple[Queues, int] | None:
+    def _queue_and_price(self, order: OrderEvent) -> tuple[Queues, int] | None:
         buy = order.terms.side is Side.BUY
         if order.status is OrderStatus.OPEN:
             return self.resting[buy], order.price
-        return (self.stops[buy], order.terms.stop) if why(order) is Reason.STOP else None
+        return (self.stops[buy], order.terms.stop) if status_reason(order) is Reason.STOP else None

@@ -32,10 +32,10 @@ def check_trade(market: Market, first: OrderEvent, second: object) -> bool:
         return False
     maker, taker = market.orders.get(first.order_id), market.orders.get(second.order_id)
     if fill.liquidity is Liquidity.ADDED and maker is not None and taker is not None:
-        if market.arrival is None:
-            market.arrival = market.nbbo()
+        if market.arrival_nbbo is None:
+            market.arrival_nbbo = market.nbbo()
             _check_nbbo(market, second, taker)
-        trades.here(market, maker, taker, fill)
+        trades.check_local(market, maker, taker, fill)
     return True
 
 
@@ -68,7 +68,7 @@ def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
     shares.check(market, before, after)
     if before is None:
         book_invariants.check(market)
-        market.sweeper = after.order_id if is_iso(after.terms) else 0
+        market.iso_order_id = after.order_id if is_iso(after.terms) else 0
         _check_nbbo(market, after, after)
     elif after.fill is not None:
         _check_fill(market, before, after.fill)
@@ -81,10 +81,10 @@ def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
         elif event_type is OrderEventType.POSTED_AWAY:
             resting.check_posted(market, after)
     if after.priority or after.status is not OrderStatus.OPEN:  # the order is no longer incoming
-        if after.order_id == market.sweeper:
-            market.sweeper = 0
-        if market.arrival is not None and before is not None and not rests(before):
-            trades.done(market, after)
+        if after.order_id == market.iso_order_id:
+            market.iso_order_id = 0
+        if market.arrival_nbbo is not None and before is not None and not rests(before):
+            trades.check_finished(market, after)
 
 
 def _check_fill(market: Market, before: OrderEvent, fill: Fill) -> None:
@@ -92,7 +92,7 @@ def _check_fill(market: Market, before: OrderEvent, fill: Fill) -> None:
         auctions.check_fill(market, before, fill)
     elif fill.liquidity is Liquidity.ROUTED:
         market.report.counts["away trades"] += 1
-        trades.away(market, before, fill)
+        trades.check_away(market, before, fill)
     if fill.from_display and before.terms.max_floor:
         market.refills_due.add(before.order_id)
 

@@ -32,9 +32,9 @@ def losses(incoming: OrderEvent, resting: OrderEvent) -> tuple[int, int]:
 def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:
     """The journal has the resting order's loss first, and then the incoming order's."""
     lost = before.leaves - after.leaves
-    market.arrival = market.nbbo()
-    if before.order_id in market.losses:
-        accounted = lost == market.losses.pop(before.order_id)
+    market.arrival_nbbo = market.nbbo()
+    if before.order_id in market.prevention_losses:
+        accounted = lost == market.prevention_losses.pop(before.order_id)
     elif rests(before):
         accounted = _resting_loses(market, before, lost)
     else:
@@ -46,26 +46,30 @@ def check(market: Market, before: OrderEvent, after: OrderEvent) -> None:
 
 def _resting_loses(market: Market, resting: OrderEvent, lost: int) -> bool:
     # An order that enters from a queue has no event until it trades or loses shares.
-    entering = [market.orders[each] for each in market.in_hand or market.queued]
-    rivals = [order for order in entering if _are_rivals(order, resting)]
-    market.loser = resting
-    if len(rivals) == 1 and (theirs := losses(rivals[0], resting)[0]):
-        market.losses[rivals[0].order_id] = theirs
-    return lost in [losses(rival, resting)[1] for rival in rivals]
+    entering = [market.orders[each] for each in market.incoming or market.queued]
+    contras = [order for order in entering if _would_self_match(order, resting)]
+    market.last_prevented = resting
+    if len(contras) == 1 and (theirs := losses(contras[0], resting)[0]):
+        market.prevention_losses[contras[0].order_id] = theirs
+    return lost in [losses(contra, resting)[1] for contra in contras]
 
 
 def _incoming_loses(market: Market, incoming: OrderEvent, lost: int) -> bool:
     """The contra order is the one that has just lost shares, or else the firm's best
     resting one.
     """
-    side, loser = market.resting[not is_buy(incoming)], market.loser
-    if loser is not None and _are_rivals(incoming, loser) and losses(incoming, loser)[0] == lost:
+    side, loser = market.resting[not is_buy(incoming)], market.last_prevented
+    if (
+        loser is not None
+        and _would_self_match(incoming, loser)
+        and losses(incoming, loser)[0] == lost
+    ):
         return True
     for order_id in side.as_far_as(side.worst()):
-        if _are_rivals(incoming, market.orders[order_id]):
+        if _would_self_match(incoming, market.orders[order_id]):
             return losses(incoming, market.orders[order_id]) == (lost, 0)
     return False
 
 
-def _are_rivals(one: OrderEvent, other: OrderEvent) -> bool:
+def _would_self_match(one: OrderEvent, other: OrderEvent) -> bool:
     return is_buy(one) != is_buy(other) and priority.same_firm(one.terms, other.terms)

@@ -8,11 +8,11 @@ from fractions import Fraction
 from math import floor
 
 from bench.audit.market import DISPLAYED, HIDDEN, PEGGED, Market, is_buy
-from bench.audit.report import Rule, dollars, named
+from bench.audit.report import Rule, describe_order, dollars
 from exchange.model.events import Fill, OrderEvent
 from exchange.model.order_terms import OrderTerms
 
-Offer = tuple[OrderEvent, int, bool]  # an order, a size, and whether that size is displayed
+ContraSize = tuple[OrderEvent, int, bool]  # an order, a size, and whether that size is displayed
 
 
 def same_firm(one: OrderTerms, other: OrderTerms) -> bool:
@@ -24,7 +24,7 @@ def same_firm(one: OrderTerms, other: OrderTerms) -> bool:
     return (a.prevent_level, a.prevent_key) == (b.prevent_level, b.prevent_key) and len(groups) < 2
 
 
-def offers(market: Market, buy: bool) -> Iterator[Offer]:
+def contra_liquidity(market: Market, buy: bool) -> Iterator[ContraSize]:
     """Yield all that an incoming buy or sell could trade with, in price-time priority."""
     side, orders = market.resting[not buy], market.orders
     done = None
@@ -35,7 +35,7 @@ def offers(market: Market, buy: bool) -> Iterator[Offer]:
         for order_id in side.ids.get((level, DISPLAYED), ()):
             if orders[order_id].displayed_size:
                 yield orders[order_id], orders[order_id].displayed_size, True
-        if not market.former_rules and market.through_own_quote(not buy, side.sign * level):
+        if not market.format_1_rules and market.through_own_quote(not buy, side.sign * level):
             continue  # hidden size at this price is passed over
         for tier in (HIDDEN, PEGGED, DISPLAYED):  # last, the reserve of displayed orders
             for order_id in side.ids.get((level, tier), ()):
@@ -46,9 +46,9 @@ def offers(market: Market, buy: bool) -> Iterator[Offer]:
                     yield order, order.leaves - order.displayed_size, False
 
 
-def first_offer(market: Market, buy: bool, wanted: int) -> Offer | None:
+def first_contra(market: Market, buy: bool, wanted: int) -> ContraSize | None:
     """Return the first size to trade, passing over orders whose minimum `wanted` does not meet."""
-    for order, size, shown in offers(market, buy):
+    for order, size, shown in contra_liquidity(market, buy):
         if wanted >= min(order.terms.instructions.min_size, order.leaves):
             return order, min(size, wanted), shown
     return None
@@ -60,7 +60,7 @@ def check(market: Market, incoming: OrderEvent, resting: OrderEvent, fill: Fill)
         market.allotted = market.allotted or _allot(market, incoming)
         due = market.allotted.pop(0) if market.allotted else None
     else:
-        offer = first_offer(market, is_buy(incoming), incoming.leaves)
+        offer = first_contra(market, is_buy(incoming), incoming.leaves)
         due = None if offer is None else (offer[0].order_id, offer[1], offer[2])
     if due == (resting.order_id, fill.size, fill.from_display):
         return
@@ -69,7 +69,7 @@ def check(market: Market, incoming: OrderEvent, resting: OrderEvent, fill: Fill)
     if due is None or due[0] not in market.orders:
         text += "nothing on the book could trade"
     else:
-        text += f"{due[1]} {_part(due[2])} of {named(market.orders[due[0]])} came first"
+        text += f"{due[1]} {_part(due[2])} of {describe_order(market.orders[due[0]])} came first"
     market.report.blame(Rule.ALLOCATION if market.pro_rata else Rule.PRIORITY, resting, text)
 
 
@@ -79,8 +79,8 @@ def _part(shown: bool) -> str:
 
 def _allot(market: Market, incoming: OrderEvent) -> list[tuple[int, int, bool]]:
     """Allocate the best price's displayed size or, once that is gone, its undisplayed size."""
-    best: list[Offer] = []
-    for offer in offers(market, is_buy(incoming)):
+    best: list[ContraSize] = []
+    for offer in contra_liquidity(market, is_buy(incoming)):
         if best and (offer[0].price, offer[2]) != (best[0][0].price, best[0][2]):
             break
         best.append(offer)

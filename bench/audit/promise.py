@@ -9,9 +9,9 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from math import inf
 
-from bench.audit.market import Market, is_buy, why
+from bench.audit.market import Market, is_buy, status_reason
 from bench.audit.report import Report, Rule, dollars
-from bench.audit.settings import Place, Settings, is_checked_market_order
+from bench.audit.settings import Settings, Target, is_checked_market_order
 from exchange.model.enums import Liquidity, OrderEventType, RoutingStrategy
 from exchange.model.events import Fill, OrderEvent
 from exchange.model.reasons import Reason
@@ -19,7 +19,7 @@ from exchange.model.reasons import Reason
 
 @dataclass(slots=True)
 class _Order:
-    request: int = 0  # the order's last request that did more than lower its size
+    gate_seq: int = 0  # the order's last request that did more than lower its size
     best_price: float = inf  # a fill counts at no more than this
     max_notional: float = 0  # the loosest limit that any of its requests was checked against
     traded: int = 0
@@ -39,21 +39,21 @@ class _Account:
     requests: dict[float, int] = field(default_factory=dict)
     blamed: bool = False
 
-    def passed(self, number: int, limit: float, is_new_order: bool) -> None:
-        if number < self.newest_order:
+    def passed(self, gate_seq: int, limit: float, is_new_order: bool) -> None:
+        if gate_seq < self.newest_order:
             return
         if is_new_order:
-            self.newest_order = number
-            self.requests = {old: last for old, last in self.requests.items() if last > number}
-        self.requests[limit] = max(number, self.requests.get(limit, 0))
+            self.newest_order = gate_seq
+            self.requests = {old: last for old, last in self.requests.items() if last > gate_seq}
+        self.requests[limit] = max(gate_seq, self.requests.get(limit, 0))
 
 
-class Promise:
+class TradedLimits:
     def __init__(self, report: Report, settings: Settings) -> None:
         self._report = report
         self._settings = settings
         self._orders: dict[int, _Order] = {}
-        self._accounts: dict[Place, _Account] = defaultdict(_Account)
+        self._accounts: dict[Target, _Account] = defaultdict(_Account)
 
     def new_day(self) -> None:
         for account in self._accounts.values():
@@ -61,10 +61,10 @@ class Promise:
 
     def passed(self, event: OrderEvent, only_lowers: bool, bid_seen: int) -> None:
         """Note an accepted order or replace. The bid that the gate saw was at least `bid_seen`."""
-        terms, number, settings = event.terms, event.gate_seq, self._settings
-        places = settings.places.get(terms.port, [])
-        gross_limits = [settings.lowest([place], number, "gross_limit") for place in places]
-        max_notional = settings.lowest(places[:2], number, "max_notional")
+        terms, gate_seq, settings = event.terms, event.gate_seq, self._settings
+        targets = settings.targets.get(terms.port, [])
+        gross_limits = [settings.lowest([target], gate_seq, "gross_limit") for target in targets]
+        max_notional = settings.lowest(targets[:2], gate_seq, "max_notional")
         if not is_buy(event):
             best_price: float = max(terms.price, bid_seen)
         elif terms.price or min([max_notional, *gross_limits]) < inf:
@@ -81,11 +81,11 @@ class Promise:
         if only_lowers and not is_first:
             order.best_price = min(order.best_price, best_price)
         else:
-            order.request, order.best_price = number, best_price
+            order.gate_seq, order.best_price = gate_seq, best_price
         # Allowed: a request that seems only to lower a size may have been checked as an increase.
         is_new_order = event.event_type is OrderEventType.ACCEPTED and not terms.instructions.bulk
-        for place, limit in zip(places, gross_limits, strict=True):
-            self._accounts[place].passed(number, limit, is_new_order)
+        for target, limit in zip(targets, gross_limits, strict=True):
+            self._accounts[target].passed(gate_seq, limit, is_new_order)
 
     def fill(self, market: Market, before: OrderEvent, event: OrderEvent, fill: Fill) -> None:
         order, blame = self._orders.get(event.order_id), self._report.blame
@@ -96,24 +96,24 @@ class Promise:
         if order.traded > order.max_notional:
             text = f"past a max_notional of {dollars(int(order.max_notional))}"
             blame(Rule.LIMIT, event, f"traded at least {dollars(order.traded)}, {text}")
-        for place in self._settings.places.get(event.terms.port, []):
-            account = self._accounts[place]
+        for target in self._settings.targets.get(event.terms.port, []):
+            account = self._accounts[target]
             account.traded += amount
             limit = max(account.requests, default=inf)
             if account.traded > limit and not account.blamed:
                 account.blamed = True  # once a day, since every later fill would repeat it
                 text = f"at least {dollars(account.traded)}, past a gross_limit of"
-                blame(Rule.LIMIT, event, f"made {place[1]} trade {text} {dollars(int(limit))}")
+                blame(Rule.LIMIT, event, f"made {target[1]} trade {text} {dollars(int(limit))}")
         if is_checked_market_order(market, event.terms):
-            self._check_market_order(market, before, fill, order.request)
+            self._check_market_order(market, before, fill, order.gate_seq)
 
     def _check_market_order(
-        self, market: Market, event: OrderEvent, fill: Fill, number: int
+        self, market: Market, event: OrderEvent, fill: Fill, gate_seq: int
     ) -> None:
         terms = event.terms
-        places = self._settings.places.get(terms.port, [])[:2]
-        checks = set(self._settings.values(places, number, "market_orders"))
-        if fill.liquidity is Liquidity.AUCTION or why(event) is Reason.AWAY_AUCTION:
+        targets = self._settings.targets.get(terms.port, [])[:2]
+        checks = set(self._settings.values(targets, gate_seq, "market_orders"))
+        if fill.liquidity is Liquidity.AUCTION or status_reason(event) is Reason.AWAY_AUCTION:
             forbidden = "reject" in checks and not market.venue.passes_auction_market_orders
         elif terms.instructions.route is RoutingStrategy.ROOC:  # between auctions it acts as ROUT
             forbidden = "reject" in checks

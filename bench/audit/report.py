@@ -68,10 +68,10 @@ class Report:
 
     def blame(self, rule: Rule, order: OrderEvent, text: str) -> None:
         """Add a violation whose text starts with the order's description."""
-        self.add(rule, f"{named(order)} {text}")
+        self.add(rule, f"{describe_order(order)} {text}")
 
 
-def named(order: OrderEvent) -> str:
+def describe_order(order: OrderEvent) -> str:
     terms, order_id = order.terms, order_id_text(order.order_id)
     return f"order {order_id} ({terms.port} {terms.client_id}, {terms.side} {terms.symbol})"
 

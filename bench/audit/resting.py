@@ -1,8 +1,8 @@
 """Checks where an order comes to rest, and whether it should have traded first."""
 
 from bench.audit import follow_up, priority
-from bench.audit.market import DISPLAYED, Market, beyond, is_buy, shown_at, tier, why
-from bench.audit.report import Rule, dollars, named
+from bench.audit.market import DISPLAYED, Market, beyond, display_price, is_buy, status_reason, tier
+from bench.audit.report import Rule, describe_order, dollars
 from bench.audit.tables import hours, is_market
 from exchange.model.enums import OrderEventType, OrderStatus, Phase, RoutingStrategy, TimeInForce
 from exchange.model.events import OrderEvent
@@ -13,7 +13,7 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
     """Check an order that has just been given time priority on this book."""
     blame, terms, price, buy = market.report.blame, order.terms, order.price, is_buy(order)
     if price != terms.price or price <= 0:
-        _check_moved(market, order)
+        _check_repriced(market, order)
     if terms.tif is TimeInForce.IOC or terms.tif is TimeInForce.FOK:
         blame(Rule.TIME_IN_FORCE, order, f"rests, though it is {terms.tif.upper()}")
     state = market.state
@@ -22,7 +22,7 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
 
     # Allowed: a slid order that an away quote locks is ranked where it was already displayed.
     if before is not None and before.displayed_size and order.event_type is OrderEventType.REPRICED:
-        if price != shown_at(before):
+        if price != display_price(before):
             blame(Rule.PRICE, order, "was re-priced without being taken off the book")
         return
     if tier(terms) == DISPLAYED:
@@ -35,7 +35,7 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
     # A short that enters under the breaker is Book Only, unless its strategy can post it away.
     entered = (
         order.event_type not in (OrderEventType.REPRICED, OrderEventType.REFILLED)
-        and not market.former_rules
+        and not market.format_1_rules
     )
     if (
         entered
@@ -52,7 +52,7 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
 
 def note_display(market: Market, order: OrderEvent) -> None:
     """Note whether a sell is displayed above the NBB. Bids that it has just taken do not count."""
-    if shown_at(order) <= max(market.away_bid, market.displays[True].best(market.lot)):
+    if display_price(order) <= max(market.away_bid, market.displays[True].best(market.lot)):
         market.low_sells.add(order.order_id)
     else:
         market.low_sells.discard(order.order_id)
@@ -60,15 +60,18 @@ def note_display(market: Market, order: OrderEvent) -> None:
 
 def check_posted(market: Market, order: OrderEvent) -> None:
     """Check an order posted at an away venue, which must apply Rule 201 too."""
-    if why(order) is Reason.POST_AWAY and not is_buy(order):
+    if status_reason(order) is Reason.POST_AWAY and not is_buy(order):
         note_display(market, order)
         if market.restricted(order, order.price):
             text = f"was posted away at {dollars(order.price)}, not above the NBB"
             market.report.blame(Rule.RULE_201, order, text)
 
 
-def _check_moved(market: Market, order: OrderEvent) -> None:
-    blame, price, reason, buy = market.report.blame, order.price, why(order), is_buy(order)
+def _check_repriced(market: Market, order: OrderEvent) -> None:
+    blame = market.report.blame
+    price = order.price
+    reason = status_reason(order)
+    buy = is_buy(order)
     if price <= 0 or beyond(buy, price, order.terms.price):
         blame(Rule.PRICE, order, f"rests at {dollars(price)}, past its limit")
     elif reason is Reason.NONE:
@@ -87,11 +90,12 @@ def _check_moved(market: Market, order: OrderEvent) -> None:
 
 
 def _check_size_shown(market: Market, order: OrderEvent) -> None:
-    floor, spread = order.terms.max_floor or order.leaves, order.terms.instructions.display_range
-    least, most = min(order.leaves, max(1, floor - spread)), floor + spread
+    max_floor = order.terms.max_floor or order.leaves
+    spread = order.terms.instructions.display_range
+    least, most = min(order.leaves, max(1, max_floor - spread)), max_floor + spread
     if not least <= order.displayed_size <= most:
         market.report.blame(Rule.RESERVE, order, f"shows {order.displayed_size} of {order.leaves}")
-    if shown_at(order) % market.grid.tick(shown_at(order)):
+    if display_price(order) % market.grid.tick(display_price(order)):
         market.report.blame(Rule.PRICE, order, "is displayed between ticks")
 
 
@@ -99,8 +103,10 @@ def _check_against_away(market: Market, order: OrderEvent) -> None:
     """Rule 610. Allowed: a day ISO may show a locking price as it arrives, and so may a refill."""
     buy = is_buy(order)
     away = market.away(buy)
-    locks = order.displayed_size and shown_at(order) == away
-    if locks and (order.event_type is OrderEventType.REFILLED or order.order_id == market.sweeper):
+    locks = order.displayed_size and display_price(order) == away
+    if locks and (
+        order.event_type is OrderEventType.REFILLED or order.order_id == market.iso_order_id
+    ):
         return
     if locks or beyond(buy, order.price, away):
         text = f"rests at {dollars(order.price)}, against an away quote of {dollars(away)}"
@@ -110,7 +116,7 @@ def _check_against_away(market: Market, order: OrderEvent) -> None:
 def _check_against_book(market: Market, order: OrderEvent) -> None:
     buy, instructions = is_buy(order), order.terms.instructions
     displayed = market.displays[not buy].best(1)
-    if order.displayed_size and displayed and not beyond(buy, displayed, shown_at(order)):
+    if order.displayed_size and displayed and not beyond(buy, displayed, display_price(order)):
         market.report.blame(Rule.MARKETABLE, order, "locks or crosses this book's own display")
     # Allowed: these orders may lock an order that they cannot take, and a refill only rejoins its
     # queue.
@@ -132,13 +138,13 @@ def check_unfilled(market: Market, before: OrderEvent, order: OrderEvent) -> Non
         or not terms.price
     ):
         return
-    if before.status is OrderStatus.PENDING or why(before) is not Reason.NONE:
+    if before.status is OrderStatus.PENDING or status_reason(before) is not Reason.NONE:
         return
     least = (
         before.leaves if terms.tif is TimeInForce.FOK else min(instructions.min_size, before.leaves)
     )
     left = before.leaves
-    for other, size, _ in priority.offers(market, buy):
+    for other, size, _ in priority.contra_liquidity(market, buy):
         if not left or not _could_trade(market, order, other.price, terms.price):
             break
         if left >= min(other.terms.instructions.min_size, other.leaves):
@@ -149,9 +155,9 @@ def check_unfilled(market: Market, before: OrderEvent, order: OrderEvent) -> Non
 
 
 def _check_nothing_within(market: Market, order: OrderEvent, wanted: int, limit: int) -> None:
-    offer = priority.first_offer(market, is_buy(order), wanted)
+    offer = priority.first_contra(market, is_buy(order), wanted)
     if offer is not None and _could_trade(market, order, offer[0].price, limit):
-        text = f"rests at {dollars(limit)}, though it could trade with {named(offer[0])}"
+        text = f"rests at {dollars(limit)}, though it could trade with {describe_order(offer[0])}"
         market.report.blame(Rule.MARKETABLE, order, text)
 
 

@@ -19,13 +19,13 @@ from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 from exchange.model.symbols import list_keys
 
-Place = tuple[Scope, str]
+Target = tuple[Scope, str]
 Layers = dict[tuple[str, str], Any]  # values, by setting and author
 _KILLED = "killed"  # a kill switch is stored as if it were a setting
 _SYMBOL_LISTS = ("restricted", "easy_to_borrow")  # a symbol matches in any notation
 _MAX_VERSIONS = 4096
 # These rejects depend only on the order and the settings, so a wrong one can be detected.
-_PLAIN_REFUSALS = frozenset(
+_CHECKABLE_REJECTS = frozenset(
     {
         Reason.SHORT_SALES_BLOCKED,
         Reason.ISO_BLOCKED,
@@ -43,32 +43,32 @@ class Settings:
     def __init__(self, report: Report) -> None:
         self._report = report
         # By port: the port itself, its firm, and the firm's sponsor if there is one.
-        self.places: dict[str, list[Place]] = {}
+        self.targets: dict[str, list[Target]] = {}
         self.after_close_from = 0  # requests from this gate_seq on were read after the close
-        self._versions: dict[Place, deque[tuple[int, Layers]]] = {}
-        self._confirmed: dict[Place, int] = {}
+        self._versions: dict[Target, deque[tuple[int, Layers]]] = {}
+        self._confirmed: dict[Target, int] = {}
 
     def any_set(self) -> bool:
         return bool(self._versions)
 
-    def at(self, place: Place, number: int) -> Layers:
+    def at(self, target: Target, gate_seq: int) -> Layers:
         """Return the values that were in force on a port or firm for one request."""
-        versions = self._versions.get(place)
+        versions = self._versions.get(target)
         if versions is None:
             return {}
         for since, layers in reversed(versions):
-            if since < number:
+            if since < gate_seq:
                 return layers
         return {}
 
-    def values(self, places: list[Place], number: int, setting: str) -> list[Any]:
+    def values(self, targets: list[Target], gate_seq: int, setting: str) -> list[Any]:
         """Every layer's value for one setting."""
-        layers = [self.at(place, number) for place in places]
+        layers = [self.at(target, gate_seq) for target in targets]
         return [value for each in layers for (name, _), value in each.items() if name == setting]
 
-    def lowest(self, places: list[Place], number: int, setting: str) -> float:
+    def lowest(self, targets: list[Target], gate_seq: int, setting: str) -> float:
         """Return the strictest value of a limit, or infinity if none is set."""
-        limits: list[float] = self.values(places, number, setting) if self._versions else []
+        limits: list[float] = self.values(targets, gate_seq, setting) if self._versions else []
         return min(limits, default=inf)
 
     def change(self, event: SettingChanged) -> None:
@@ -76,45 +76,47 @@ class Settings:
             (event.scope, event.name), event.gate_seq, (event.setting, event.author), event.new
         )
 
-    def _set(self, place: Place, number: int, key: tuple[str, str], value: object) -> None:
-        versions = self._versions.setdefault(place, deque(maxlen=_MAX_VERSIONS))
+    def _set(self, target: Target, gate_seq: int, key: tuple[str, str], value: object) -> None:
+        versions = self._versions.setdefault(target, deque(maxlen=_MAX_VERSIONS))
         layers = dict(versions[-1][1]) if versions else {}
         if isinstance(value, list) and key[0] in _SYMBOL_LISTS:
             value = [security for entry in value for security in list_keys(entry)]
         layers[key] = frozenset(value) if isinstance(value, list) else value
         if value is None:
             del layers[key]
-        versions.append((number, layers))
+        versions.append((gate_seq, layers))
 
     def switch(self, event: KillSwitchChanged, orders: Iterator[OrderEvent]) -> None:
-        place = Scope.FIRM, event.firm
+        target = Scope.FIRM, event.firm
         if not event.confirmed:
-            self._set(place, event.gate_seq, (_KILLED, event.author), event.killed or None)
+            self._set(target, event.gate_seq, (_KILLED, event.author), event.killed or None)
             return
-        self._confirmed[place] = event.gate_seq
+        self._confirmed[target] = event.gate_seq
         for order in orders:
-            if place in self.places.get(order.terms.port, ()):
+            if target in self.targets.get(order.terms.port, ()):
                 self._report.blame(
                     Rule.KILL, order, f"was open as {event.firm}'s kill was confirmed"
                 )
 
     def accepted(self, market: Market, event: OrderEvent, size: int) -> None:
         """Check a new order, or a replace that does more than lower the size, at `size`."""
-        number, terms, blame = event.gate_seq, event.terms, self._report.blame
-        places = self.places.get(terms.port, [])
-        for place in places:
-            if number < self._confirmed.get(place, 0):
-                blame(Rule.KILL, event, f"entered after {place[1]}'s kill was confirmed")
-            for (setting, author), value in self.at(place, number).items():
+        gate_seq, terms, blame = event.gate_seq, event.terms, self._report.blame
+        targets = self.targets.get(terms.port, [])
+        for target in targets:
+            if gate_seq < self._confirmed.get(target, 0):
+                blame(Rule.KILL, event, f"entered after {target[1]}'s kill was confirmed")
+            for (setting, author), value in self.at(target, gate_seq).items():
                 if setting == _KILLED:
-                    blame(Rule.KILL, event, f"passed {author}'s kill switch on {place[1]}")
-                elif place in places[:2] and (
+                    blame(Rule.KILL, event, f"passed {author}'s kill switch on {target[1]}")
+                elif target in targets[:2] and (
                     _breaks(market, terms, size, setting, value)
-                    or self._untimely(market, event, setting, value)
+                    or self._breaks_timed_setting(market, event, setting, value)
                 ):
-                    blame(Rule.SETTING, event, f"passed {author}'s {setting} on {place[1]}")
+                    blame(Rule.SETTING, event, f"passed {author}'s {setting} on {target[1]}")
 
-    def _untimely(self, market: Market, event: OrderEvent, setting: str, value: Any) -> bool:
+    def _breaks_timed_setting(
+        self, market: Market, event: OrderEvent, setting: str, value: Any
+    ) -> bool:
         """Does the order break a setting that depends on the time of day?
 
         The gate reads an order a little before the book does, so only a certain case counts.
@@ -132,22 +134,22 @@ class Settings:
             return Phase.PRE_MARKET in hours(terms, market.options)
         return "post-market" in value and 0 < self.after_close_from <= event.gate_seq
 
-    def refused(self, market: Market, reject: Reject, terms: OrderTerms) -> None:
+    def rejected(self, market: Market, reject: Reject, terms: OrderTerms) -> None:
         """Check that a reject which cites a setting or a kill switch had one in force."""
-        places, reason = self.places.get(reject.port, []), reject.reason
+        targets, reason = self.targets.get(reject.port, []), reject.reason
         if reason is Reason.KILLED:
-            found = [key for place in places for key in self.at(place, reject.gate_seq)]
-            grounded = any(setting == _KILLED for setting, _ in found)
-        elif reason in _PLAIN_REFUSALS:
-            grounded = any(
+            found = [key for target in targets for key in self.at(target, reject.gate_seq)]
+            justified = any(setting == _KILLED for setting, _ in found)
+        elif reason in _CHECKABLE_REJECTS:
+            justified = any(
                 _breaks(market, terms, terms.size, setting, value)
                 or (value in ("auctions-only", "reject") and is_checked_market_order(market, terms))
-                for place in places[:2]
-                for (setting, _), value in self.at(place, reject.gate_seq).items()
+                for target in targets[:2]
+                for (setting, _), value in self.at(target, reject.gate_seq).items()
             )
         else:
             return
-        if not grounded:
+        if not justified:
             text = f"was refused as {reason}, which nothing in force called for"
             self._report.add(Rule.SETTING, f"{reject.port}'s {reject.client_id} {text}")
 

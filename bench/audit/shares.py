@@ -6,7 +6,7 @@ from exchange.model.enums import OrderEventType, OrderStatus
 from exchange.model.events import OrderEvent
 
 _FINISHED = (OrderStatus.FILLED, OrderStatus.CANCELLED)
-_KEEP_THEIR_PLACE = (OrderEventType.FILL, OrderEventType.DECREMENTED, OrderEventType.HELD)
+_KEEP_PRIORITY = (OrderEventType.FILL, OrderEventType.DECREMENTED, OrderEventType.HELD)
 
 
 def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
@@ -36,25 +36,25 @@ def check(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
         blame(Rule.SHARES, after, f"is {after.status} with {leaves} open")
 
     if after.priority:
-        _check_stamp(market, before, after)
+        _check_priority(market, before, after)
     if after.displayed_size and not (rests(after) and tier(after.terms) == DISPLAYED):
         blame(Rule.SHARES, after, "is on display, though it is hidden or not on the book")
     if before is not None and before.terms != after.terms:
         _check_new_terms(market, after)
 
 
-def _check_stamp(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
+def _check_priority(market: Market, before: OrderEvent | None, after: OrderEvent) -> None:
     blame = market.report.blame
     if before is not None and before.priority == after.priority:
         if before.price != after.price:
             blame(Rule.PRIORITY, after, "kept its timestamp at a new price")
         elif after.displayed_size > before.displayed_size:
             blame(Rule.PRIORITY, after, "kept its timestamp though it shows more")
-    elif after.priority <= market.last_stamp:
+    elif after.priority <= market.last_priority:
         blame(Rule.PRIORITY, after, "took a timestamp that is not the latest")
     else:
-        market.last_stamp = after.priority
-        if after.event_type in _KEEP_THEIR_PLACE:
+        market.last_priority = after.priority
+        if after.event_type in _KEEP_PRIORITY:
             blame(Rule.PRIORITY, after, f"lost its place by a {after.event_type} event")
 
 

@@ -12,7 +12,7 @@ from bench.audit.market import Market
 _MAX_KEPT = 1000  # changes of price in one symbol
 
 
-class Sightings:
+class BidHistory:
     def __init__(self) -> None:
         self._bids: dict[str, deque[tuple[Commit, int]]] = defaultdict(
             lambda: deque(maxlen=_MAX_KEPT)
@@ -25,11 +25,11 @@ class Sightings:
         if not bids or bids[-1][1] != bid:
             bids.append((commit, bid))
 
-    def lowest(self, symbol: str, number: int) -> int:
+    def lowest(self, symbol: str, gate_seq: int) -> int:
         """Return the lowest price at which the request can have been valued, or 0 if unknown."""
         seen = []
         for commit, bid in reversed(self._bids[symbol]):
             seen.append(bid)
-            if commit.known_from <= number:
+            if commit.known_from <= gate_seq:
                 return min(seen)
         return min(seen) if 0 < len(seen) < _MAX_KEPT else 0

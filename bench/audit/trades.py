@@ -1,15 +1,24 @@
 """Checks each trade in continuous trading, on this book or at an away venue."""
 
 from bench.audit import follow_up, priority
-from bench.audit.market import DISPLAYED, Market, beyond, is_buy, rests, shown_at, tier, why
-from bench.audit.report import Rule, dollars, named
+from bench.audit.market import (
+    DISPLAYED,
+    Market,
+    beyond,
+    display_price,
+    is_buy,
+    rests,
+    status_reason,
+    tier,
+)
+from bench.audit.report import Rule, describe_order, dollars
 from bench.audit.tables import DOLLAR, hours, is_iso, is_market, market_collar
 from exchange.model.enums import OrderStatus, Phase, RoutingStrategy, TimeInForce
 from exchange.model.events import Fill, OrderEvent
 from exchange.model.reasons import Reason
 
 
-def here(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) -> None:
+def check_local(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) -> None:
     """The orders are as they were before the trade. `fill` is the resting order's."""
     blame, price, buy = market.report.blame, fill.price, is_buy(incoming)
     if market.filled_on_arrival is None:
@@ -25,7 +34,7 @@ def here(market: Market, resting: OrderEvent, incoming: OrderEvent, fill: Fill) 
         buy and fill.from_display and _excepted(market, seller)
     ):
         _blame_short(market, seller, price)
-    if market.state.phase is Phase.REGULAR and incoming.order_id != market.sweeper:
+    if market.state.phase is Phase.REGULAR and incoming.order_id != market.iso_order_id:
         _check_protection(market, incoming, price)
         # Rule 611 excepts a displayed order while the NBBO itself is crossed. The exception does
         # not cover a hidden order.
@@ -42,8 +51,8 @@ def _check_instructions(
 ) -> None:
     blame, terms, buy = market.report.blame, incoming.terms, is_buy(incoming)
     if terms.instructions.prevent and priority.same_firm(terms, resting.terms):
-        blame(Rule.PREVENTION, incoming, f"traded with its own firm's {named(resting)}")
-    if terms.instructions.post_only and not _pays_to_remove(market, incoming, price):
+        blame(Rule.PREVENTION, incoming, f"traded with its own firm's {describe_order(resting)}")
+    if terms.instructions.post_only and not _post_only_may_remove(market, incoming, price):
         blame(Rule.POST_ONLY, incoming, f"removed liquidity at {dollars(price)}")
     if is_market(terms):
         far = market.nbbo()[buy]
@@ -53,18 +62,18 @@ def _check_instructions(
             blame(Rule.PRICE, incoming, f"traded at {dollars(price)}, past the market collar")
 
 
-def _pays_to_remove(market: Market, order: OrderEvent, price: int) -> bool:
+def _post_only_may_remove(market: Market, order: OrderEvent, price: int) -> bool:
     """Allowed: a Post Only equity order may take below $1.00, or for half a cent of improvement."""
     limit = order.terms.price
     improved = not limit or abs(limit - price) >= DOLLAR // 200
     return not market.options and (improved or min(limit, price) < DOLLAR)
 
 
-def away(market: Market, order: OrderEvent, fill: Fill) -> None:
+def check_away(market: Market, order: OrderEvent, fill: Fill) -> None:
     blame, price = market.report.blame, fill.price
     if order.status not in (OrderStatus.PENDING, OrderStatus.AWAY):
         blame(Rule.SHARES, order, f"was filled at {fill.venue}, where it had not been sent")
-    if why(order) is Reason.AWAY_AUCTION:
+    if status_reason(order) is Reason.AWAY_AUCTION:
         _away_auction(market, order, price)
         return
     _check_time_and_price(market, order, price)
@@ -92,7 +101,7 @@ def _away_auction(market: Market, order: OrderEvent, price: int) -> None:
 
 def _excepted(market: Market, order: OrderEvent) -> bool:
     """Rule 201(b)(1)(iii)(A): the order was above the NBB when first displayed at this price."""
-    return order.order_id not in market.low_sells and order.price == shown_at(order)
+    return order.order_id not in market.low_sells and order.price == display_price(order)
 
 
 def _blame_short(market: Market, order: OrderEvent, price: int) -> None:
@@ -132,7 +141,7 @@ def _check_time_and_price(market: Market, order: OrderEvent, price: int) -> None
         blame(Rule.AUCTION, order, "traded outside the auction that it was for")
 
 
-def done(market: Market, order: OrderEvent) -> None:
+def check_finished(market: Market, order: OrderEvent) -> None:
     """Check an incoming order that has finished trading. `order` is its resulting state."""
     blame, terms = market.report.blame, order.terms
     if market.filled_on_arrival is not None and order.status is not OrderStatus.FILLED:
@@ -143,7 +152,7 @@ def done(market: Market, order: OrderEvent) -> None:
             blame(Rule.MINIMUM, order, f"traded {traded}, less than its minimum quantity")
     if market.allotted:
         blame(Rule.ALLOCATION, order, "left part of a pro-rata allocation untraded")
-    market.arrival, market.filled_on_arrival, market.allotted = None, None, []
+    market.arrival_nbbo, market.filled_on_arrival, market.allotted = None, None, []
 
 
 def check_routed(market: Market, order: OrderEvent) -> None:
@@ -158,6 +167,6 @@ def check_routed(market: Market, order: OrderEvent) -> None:
         blame(Rule.ROUTING, order, "was routed, though it is not routable")
     if order.order_id in market.book_only:
         blame(Rule.ROUTING, order, "was routed, though the breaker had made it Book Only")
-    may_post = why(order) is not Reason.AWAY_QUOTE and terms.tif is not TimeInForce.IOC
+    may_post = status_reason(order) is not Reason.AWAY_QUOTE and terms.tif is not TimeInForce.IOC
     if follow_up.is_short_under_breaker(market, order) and not may_post:
         blame(Rule.RULE_201, order, "was routed under the breaker, though not to post")

@@ -1,6 +1,6 @@
 """What an open order counts for under a credit limit, by the checker's own reading of the rules."""
 
-from bench.audit.market import Market, is_buy, why
+from bench.audit.market import Market, is_buy, status_reason
 from exchange.model.commands import ReplaceOrder
 from exchange.model.enums import OrderStatus, RoutingStrategy, Side
 from exchange.model.events import OrderEvent
@@ -10,14 +10,14 @@ from exchange.model.reasons import Reason
 
 def stated_price(market: Market, terms: OrderTerms) -> int:
     """Return the price at which the gate checked each share. A sell may trade above its limit."""
-    if terms.side is Side.BUY or market.former_rules:
+    if terms.side is Side.BUY or market.format_1_rules:
         return terms.price or terms.valuation_price
     return max(terms.price, terms.valuation_price)
 
 
 def open_price(market: Market, order: OrderEvent) -> int:
     """The price at which each open share counts after this event."""
-    if market.former_rules:
+    if market.format_1_rules:
         return stated_price(market, order.terms)
     return counted_price(order, market.has_auctions or market.listing.luld > 0)
 
@@ -28,7 +28,7 @@ def counted_price(order: OrderEvent, has_auctions_or_bands: bool) -> int:
     if is_buy(order):
         return terms.price or terms.valuation_price
     displayed = order.status is OrderStatus.OPEN and order.displayed_size == order.leaves
-    moved = why(order) is not Reason.NONE or (
+    moved = status_reason(order) is not Reason.NONE or (
         order.extras is not None and order.extras.lacks_display_exception
     )
     may_rise = (
@@ -40,7 +40,7 @@ def counted_price(order: OrderEvent, has_auctions_or_bands: bool) -> int:
     return max(order.price, terms.price, terms.valuation_price if may_rise else 0)
 
 
-def worth(market: Market, order: OrderEvent, price: int) -> int:
+def open_notional(market: Market, order: OrderEvent, price: int) -> int:
     """Return the open notional at `price`. While replaces are held, it is the most that can
     trade.
     """
@@ -57,7 +57,7 @@ def worth(market: Market, order: OrderEvent, price: int) -> int:
             # Shares may first fill at an earlier price, unless the book would then reject the
             # replace.
             first = (
-                0 if market.former_rules or held.overfill_reject else min(leaves, earlier_leaves)
+                0 if market.format_1_rules or held.overfill_reject else min(leaves, earlier_leaves)
             )
             most = max(most, leaves * new_price + first * max(0, earlier_price - new_price))
             earlier_leaves = max(earlier_leaves, leaves)

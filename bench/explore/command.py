@@ -65,7 +65,7 @@ def command(
     if not just_one and (steps is not None or schedule is not None):
         raise InputError("--steps and --schedule go with --seed, and no --seeds or --seconds")
     if data is not None:
-        _claim(data)
+        _make_empty_folder(data)
     first = secrets.randbelow(10**9) if seed is None else seed
     if just_one:
         taken = Trial(first).steps if steps is None else read_steps(steps)
@@ -129,7 +129,7 @@ def _explore_files(files: tuple[Path, ...], seconds: float, as_json: bool) -> in
     return int(any(found.failed() for found in searches))
 
 
-def _claim(folder: Path) -> None:
+def _make_empty_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):

@@ -12,12 +12,12 @@ from exchange.journal.disk import MemoryDisk
 from exchange.runtime.notifier import Notifier
 
 
-class Line(trio.abc.Stream):
+class FaultyConnection(trio.abc.Stream):
     """The exchange uses this as a trio stream. The member uses `write`, `read` and `cut`."""
 
     def __init__(self, plan: Plan, random: Random, wake_member: Callable[[], None]) -> None:
-        self.up = bytearray()
-        self.down = bytearray()
+        self.to_exchange = bytearray()
+        self.to_member = bytearray()
         self.open = True
         self._plan = plan
         self._random = random
@@ -27,17 +27,17 @@ class Line(trio.abc.Stream):
 
     def write(self, data: bytes) -> None:
         if self.open and data:
-            self.up += data
+            self.to_exchange += data
             self._arrived.notify_all()
 
     def read(self) -> bytes:
         self._drained.notify_all()
-        return self._some_of(self.down, len(self.down))
+        return self._some_of(self.to_member, len(self.to_member))
 
     def cut(self) -> None:
         """Break the connection. In each direction, a random prefix of the bytes still arrives."""
         if self.open:
-            for waiting in (self.up, self.down):
+            for waiting in (self.to_exchange, self.to_member):
                 del waiting[self._random.randint(0, 2 * len(waiting)) :]
         self.close()
 
@@ -49,20 +49,22 @@ class Line(trio.abc.Stream):
 
     def _some_of(self, waiting: bytearray, most: int) -> bytes:
         size = min(most, len(waiting))
-        if size > 1 and self._random.random() < self._plan.splits:
+        if size > 1 and self._random.random() < self._plan.split_odds:
             size = self._random.randint(1, size)
         data = bytes(waiting[:size])
         del waiting[:size]
         return data
 
     async def receive_some(self, max_bytes: int | None = None) -> bytes:
-        if self.up or not self.open:
+        if self.to_exchange or not self.open:
             await trio.lowlevel.checkpoint()
-        await self._arrived.wait_until(lambda: self.up or not self.open)
-        return self._some_of(self.up, max_bytes or len(self.up))
+        await self._arrived.wait_until(lambda: self.to_exchange or not self.open)
+        return self._some_of(self.to_exchange, max_bytes or len(self.to_exchange))
 
     async def wait_send_all_might_not_block(self) -> None:
-        await self._drained.wait_until(lambda: len(self.down) < self._plan.window or not self.open)
+        await self._drained.wait_until(
+            lambda: len(self.to_member) < self._plan.window_bytes or not self.open
+        )
 
     async def send_all(self, data: bytes | bytearray | memoryview) -> None:
         await trio.lowlevel.checkpoint_if_cancelled()
@@ -70,8 +72,8 @@ class Line(trio.abc.Stream):
             await self.wait_send_all_might_not_block()
             if not self.open:
                 raise trio.BrokenResourceError
-            room = self._plan.window - len(self.down)
-            self.down += data[:room]
+            room = self._plan.window_bytes - len(self.to_member)
+            self.to_member += data[:room]
             data = data[room:]
             self._wake_member()
         await trio.lowlevel.cancel_shielded_checkpoint()
@@ -86,7 +88,7 @@ class FaultyDisk(MemoryDisk):
         super().__init__()
         self.full = False
         # A count of writes and syncs, and a function to call once when that many have finished.
-        self.fuse: tuple[int, Callable[[], None]] | None = None
+        self.crash_countdown: tuple[int, Callable[[], None]] | None = None
         self._plan = plan
         self._random = random
 
@@ -97,7 +99,7 @@ class FaultyDisk(MemoryDisk):
         found._synced = self._synced.copy()
         if power_lost:
             found.crash(self._random)
-        self.fuse = None
+        self.crash_countdown = None
         return found
 
     def is_synced(self) -> bool:
@@ -108,17 +110,17 @@ class FaultyDisk(MemoryDisk):
             super().append(name, data[: self._random.randrange(len(data))])
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         super().append(name, data)
-        self._burn()
+        self._count_down()
 
     async def sync(self) -> None:
         if self._plan.sync_seconds:
             await trio.sleep(self._random.uniform(0, self._plan.sync_seconds))
         await super().sync()
-        self._burn()
+        self._count_down()
 
-    def _burn(self) -> None:
-        if self.fuse is not None:
-            left, blow = self.fuse
-            self.fuse = (left - 1, blow) if left > 1 else None
+    def _count_down(self) -> None:
+        if self.crash_countdown is not None:
+            left, crash = self.crash_countdown
+            self.crash_countdown = (left - 1, crash) if left > 1 else None
             if left <= 1:
-                blow()
+                crash()

@@ -8,8 +8,8 @@ from typing import Final
 
 import trio
 
-from bench.explore.fault_injection import Line
-from bench.explore.verdict import Failure, Judge
+from bench.explore.fault_injection import FaultyConnection
+from bench.explore.verdict import Check, Failure
 from exchange.model.events import PortSpec
 from exchange.rules.trading_hours import SECOND
 from exchange.runtime.clock import Clock
@@ -21,7 +21,7 @@ from ports.client.reports import Numbers, Report
 from ports.order_entry.session_requests import LogonRejectReason
 
 # A session that ends for any other reason shows a bug in the exchange or the client.
-_FAIR_ENDINGS: Final = (
+_EXPECTED_ENDINGS: Final = (
     "the connection closed",
     "logged out",
     "end of day",
@@ -35,30 +35,30 @@ _PAUSES_SECONDS: Final = (0, 0, 0.002, 0.02)  # before it reconnects
 _MAX_PAUSE_SECONDS: Final = 2.0
 
 
-class Diary:
+class DayLog:
     """What a member sent and received on one trading day."""
 
     def __init__(self) -> None:
         self.sent: list[Request] = []
-        self.told: list[Report] = []
-        self.safe_below = 1  # the exchange's messages below this sequence number are durable
+        self.received: list[Report] = []
+        self.durable_below = 1  # the exchange's messages below this sequence number are durable
 
 
 class Member:
     def __init__(self, spec: PortSpec, options: bool, clock: Clock, random: Random) -> None:
         self.spec = spec
         self.to_send: deque[Request] = deque()
-        self.diaries: dict[int, Diary] = {}  # by the day's index
-        self.line: Line | None = None
+        self.day_logs: dict[int, DayLog] = {}  # by the day's index
+        self.connection: FaultyConnection | None = None
         self.counts: Counter[str] = Counter()
-        self.heard = sha256()
+        self.received_digest = sha256()
         self._options = options
         self._wall = clock.wall_ns
         self._random = random
-        self._news = Notifier()
+        self._wakeup = Notifier()
         self._asleep_until = 0.0
         self._waiting = trio.CancelScope()
-        self._open_diary(0, 1)
+        self._open_day_log(0, 1)
 
     def begin_day(self, index: int) -> None:
         """Expect the exchange's sequence numbers to restart, as a member does on a new day.
@@ -66,29 +66,29 @@ class Member:
         The member's own numbers continue, because a logon that it sent during the day roll may
         still be counted.
         """
-        if index not in self.diaries:
+        if index not in self.day_logs:
             self.cut()
-            self._open_diary(index, self.core.next_out)
+            self._open_day_log(index, self.core.next_out)
 
-    def _open_diary(self, index: int, next_out: int) -> None:
+    def _open_day_log(self, index: int, next_out: int) -> None:
         protocol = BoeCore if self.spec.protocol == "boe" else FixCore
         numbers = Numbers(next_out, 1)
         self.core: Core = protocol(self.spec.name, options=self._options, numbers=numbers)
-        self.diary = self.diaries[index] = Diary()
+        self.day_log = self.day_logs[index] = DayLog()
 
-    def may_hear(self, below: int) -> None:
-        self.diary.safe_below = max(self.diary.safe_below, below)
+    def note_durable(self, below: int) -> None:
+        self.day_log.durable_below = max(self.day_log.durable_below, below)
 
     def send(self, request: Request) -> None:
         self.to_send.append(request)
         self.wake()
 
     def wake(self) -> None:
-        self._news.notify_all()
+        self._wakeup.notify_all()
 
     def cut(self) -> None:
-        if self.line is not None:
-            self.line.cut()
+        if self.connection is not None:
+            self.connection.cut()
 
     def log_out(self) -> None:
         if self.core.ready:
@@ -100,55 +100,55 @@ class Member:
         self._asleep_until = trio.current_time() + seconds
         self._waiting.cancel()
 
-    async def run(self, dial: Callable[["Member"], Awaitable[Line]]) -> None:
+    async def run(self, connect: Callable[["Member"], Awaitable[FaultyConnection]]) -> None:
         pause = 0.0
         while True:
-            self.line = line = await dial(self)
+            self.connection = connection = await connect(self)
             core = self.core
             self.counts["connections"] += 1
-            got_on = await self._converse(line, core, self.diary)
-            if core.ended and not any(fair in core.ended for fair in _FAIR_ENDINGS):
-                raise Failure(Judge.SESSION, f"{self.spec.name}'s session ended: {core.ended}")
+            logged_on = await self._run_session(connection, core, self.day_log)
+            if core.ended and not any(fair in core.ended for fair in _EXPECTED_ENDINGS):
+                raise Failure(Check.SESSION, f"{self.spec.name}'s session ended: {core.ended}")
             core.disconnect()
-            line.close()
-            pause = self._random.choice(_PAUSES_SECONDS) if got_on else 2 * pause + 0.001
+            connection.close()
+            pause = self._random.choice(_PAUSES_SECONDS) if logged_on else 2 * pause + 0.001
             await trio.sleep(min(pause, _MAX_PAUSE_SECONDS))
 
-    async def _converse(self, line: Line, core: Core, diary: Diary) -> bool:
+    async def _run_session(self, connection: FaultyConnection, core: Core, day_log: DayLog) -> bool:
         """Run the session until the connection ends. Return whether it became ready to trade."""
-        got_on = False
+        logged_on = False
         core.connect(self._wall())
-        while not core.ended and (line.open or line.down):
+        while not core.ended and (connection.open or connection.to_member):
             if trio.current_time() < self._asleep_until:
                 with trio.CancelScope(deadline=self._asleep_until) as self._waiting:
                     await trio.sleep_forever()
                 continue
-            if data := line.read():
-                self.heard.update(data)
+            if data := connection.read():
+                self.received_digest.update(data)
                 self.counts["reports sent again"] += data.count(b"\x0143=Y\x01")
-                diary.told += core.receive(data, self._wall())
-                if core.next_in > diary.safe_below:
+                day_log.received += core.receive(data, self._wall())
+                if core.next_in > day_log.durable_below:
                     text = f"heard message {core.next_in - 1} before it was safe in the journal"
-                    raise Failure(Judge.TOLD, f"{self.spec.name} {text}")
+                    raise Failure(Check.REPORTS, f"{self.spec.name} {text}")
             core.tick(self._wall())
-            got_on = got_on or core.ready
+            logged_on = logged_on or core.ready
             while self.to_send and core.ready:
-                self._send(core, diary, self.to_send.popleft())
-            line.write(core.drain())
-            await self._wait(line, core)
-        return got_on
+                self._send(core, day_log, self.to_send.popleft())
+            connection.write(core.drain())
+            await self._wait(connection, core)
+        return logged_on
 
-    def _send(self, core: Core, diary: Diary, request: Request) -> None:
+    def _send(self, core: Core, day_log: DayLog, request: Request) -> None:
         try:
             core.send(request, self._wall())
         except ValueError:
             return  # this protocol cannot express the request
-        diary.sent.append(request)
+        day_log.sent.append(request)
         self.counts[f"{self.spec.protocol.upper()} requests"] += 1
 
-    async def _wait(self, line: Line, core: Core) -> None:
-        if line.down or core.ended or not line.open:
+    async def _wait(self, connection: FaultyConnection, core: Core) -> None:
+        if connection.to_member or core.ended or not connection.open:
             await trio.lowlevel.checkpoint()
             return
         with trio.move_on_after(max(core.deadline() - self._wall(), 0) / SECOND + 1e-6):
-            await self._news.wait()
+            await self._wakeup.wait()

@@ -9,7 +9,7 @@ from typing import Final, NamedTuple
 import click
 
 from bench.explore.races import Outcome, Search
-from bench.explore.shrink import spell
+from bench.explore.shrink import repeat_options
 from bench.explore.simulation import Run
 from exchange.rules.trading_hours import to_eastern
 from ports.scenario.narration import describe
@@ -60,7 +60,7 @@ def print_run(run: Run) -> None:
         f"  channels of {limits.channel_batches} x {limits.batch_commands} commands,"
         f" {limits.in_flight} in flight, segments of {limits.segment_bytes:,} bytes\n"
     )
-    for line in run.story:
+    for line in run.step_log:
         click.echo(f"  {printable(line)}")
     click.echo(f"\nDigest of the journal and of all that members read: {run.digest}")
     if run.failure is None:
@@ -73,31 +73,31 @@ def print_run(run: Run) -> None:
 
 
 def _repeat(run: Run) -> str:
-    return f"gatebook-bench explore {spell(run.trial)}"
+    return f"gatebook-bench explore {repeat_options(run.trial)}"
 
 
 def batch_json(batch: Batch, run: Run | None) -> dict[str, object]:
-    told: dict[str, object] = {
+    result: dict[str, object] = {
         "first_seed": batch.first,
         "seeds": batch.seeds,
         "covered": dict(sorted(batch.counts.items())),
         "failure": None,
     }
     if run is not None:
-        told |= {"steps": run.story, "digest": run.digest, "repeat": _repeat(run)}
+        result |= {"steps": run.step_log, "digest": run.digest, "repeat": _repeat(run)}
         if run.failure is not None:
-            told["failure"] = {"judge": run.failure.judge, "text": str(run.failure)}
-    return told
+            result["failure"] = {"judge": run.failure.check, "text": str(run.failure)}
+    return result
 
 
 def print_search(found: Search) -> None:
     case = found.case
     click.secho(printable(f"{case.name} ({case.venue}; {case.path}:{case.line})"), bold=True)
     for _, outcome in sorted(found.outcomes.items()):
-        click.secho(f"  - {printable(outcome.words)}", fg="red" if outcome.failures else None)
+        click.secho(f"  - {printable(outcome.summary)}", fg="red" if outcome.failures else None)
         if outcome.failures:
             _print_order(outcome)
-    reach = "Exhaustive" if found.exhaustive else "NOT exhaustive, for the time ran out"
+    reach = "Exhaustive" if found.exhaustive else "NOT exhaustive, because the time ran out"
     orders, schedules = _count(len(found.histories), "order"), _count(found.schedules, "schedule")
     click.secho(
         f"  {reach}: {_count(len(found.outcomes), 'outcome')} from"
@@ -108,8 +108,8 @@ def print_search(found: Search) -> None:
 
 def _print_order(outcome: Outcome) -> None:
     for scene, lines in describe(outcome.performance):
-        for line in lines if isinstance(scene.step, Together) else ():
-            click.echo(f"      {line}")
+        for connection in lines if isinstance(scene.step, Together) else ():
+            click.echo(f"      {connection}")
     for failure in outcome.failures:
         click.secho(f"      {printable(failure)}", fg="red")
 

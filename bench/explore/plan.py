@@ -39,12 +39,12 @@ class Plan:
     config: Config
     listings: list[Listing]  # the operator adds any that the configuration lacks
     start: int
-    splits: float  # how often a read gets only part of what has arrived
-    window: int  # bytes that a connection holds for a member who does not read
+    split_odds: float  # how often a read gets only part of what has arrived
+    window_bytes: int  # bytes that a connection holds for a member who does not read
     sync_seconds: float  # the longest that an fsync takes
-    haste: float  # how often a step starts before the exchange is idle
+    overlap_odds: float  # how often a step starts before the exchange is idle
     starved: tuple[str, ...]  # name prefixes of the tasks that the scheduler holds back
-    falling: bool  # the short-sale breakers come on at once, and many orders are hidden
+    falling_market: bool  # the short-sale breakers come on at once, and many orders are hidden
 
 
 def draw_plan(random: Random) -> Plan:
@@ -73,12 +73,12 @@ def draw_plan(random: Random) -> Plan:
         config,
         listings,
         eastern_to_ns(_MONDAY, random.choice(_TIMES)),
-        splits=random.choice((0, 0.1, 0.5)),
-        window=random.choice((200, 4096, 65536)),
+        split_odds=random.choice((0, 0.1, 0.5)),
+        window_bytes=random.choice((200, 4096, 65536)),
         sync_seconds=random.choice((0, 0, 0.003)),
-        haste=random.choice((0.3, 0.7, 0.95)),
+        overlap_odds=random.choice((0.3, 0.7, 0.95)),
         starved=random.choice(((), (), ("book",), ("book",), ("book ACME",), ("committer",))),
-        falling=not RULEBOOKS[venue].options and random.random() < 0.35,
+        falling_market=not RULEBOOKS[venue].options and random.random() < 0.35,
     )
 
 

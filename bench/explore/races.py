@@ -9,7 +9,7 @@ from trio.lowlevel import Task
 from trio.testing import MockClock
 
 from bench import audit
-from bench.explore.schedule_search import Guide, Tree
+from bench.explore.schedule_search import ScheduleChooser, Tree
 from bench.explore.states import State, States
 from exchange.journal.reader import read_records
 from exchange.model.enums import RequestType, Side
@@ -27,7 +27,7 @@ from ports.testing.task_scheduler import steered
 class Outcome:
     """A result that members could tell from the others, and the first run that produced it."""
 
-    words: str
+    summary: str
     performance: CaseResult
     failures: list[str] = field(default_factory=list)
 
@@ -52,7 +52,7 @@ class Race(Runner):
         super().__init__()
         self.racing = False
         self.states = States()
-        self.words: list[str] = []
+        self.summaries: list[str] = []
 
     def open(self, case: Case) -> AbstractAsyncContextManager[Engine]:
         self.clock = self.clock or Clock(wall_ns=START)
@@ -69,7 +69,7 @@ class Race(Runner):
         await super().race(block)
         await self.player.settle()
         self.racing = False
-        self.words.append(_summary(self.player.ledger))
+        self.summaries.append(_summary(self.player.ledger))
 
     def state(self, runnable: list[Task]) -> State | None:
         if not self.racing:
@@ -78,14 +78,14 @@ class Race(Runner):
         committer = engine.committer
         syncing = committer.commits_written != committer.commits_durable
         records = read_records(self.disk, committer.position) if syncing else ()
-        return self.states.now(engine, [record.events for _, record in records], runnable)
+        return self.states.current(engine, [record.events for _, record in records], runnable)
 
     def run(self, case: Case) -> CaseResult:
         clock = MockClock(autojump_threshold=0)
         return trio.run(self.play, case, clock=clock, instruments=[self.states])
 
     def outcome(self) -> str:
-        return " / then / ".join(self.words) or "there is no `together` block"
+        return " / then / ".join(self.summaries) or "there is no `together` block"
 
 
 def search(case: Case, seconds: float) -> Search:
@@ -94,7 +94,7 @@ def search(case: Case, seconds: float) -> Search:
     tree = Tree()
     while tree.branches and (not found.schedules or time.monotonic() < deadline):
         race = Race()
-        with steered(Guide(tree, race.states, race.state).choose):
+        with steered(ScheduleChooser(tree, race.states, race.state).choose):
             performance = race.run(case)
         failures = performance.failures()
         if race.states.history() not in found.histories:
@@ -112,8 +112,8 @@ def search(case: Case, seconds: float) -> Search:
 def _summary(ledger: Ledger) -> str:
     """Describe a block's trades and rejects, and the final state of each order that it touched."""
     touched = {ledger.labels[e.order_id] for e in ledger.events if isinstance(e, OrderEvent)}
-    parts = [_standing(label, ledger.orders[label]) for label in sorted(touched)]
-    parts += sorted(_refusal(event) for event in ledger.events if isinstance(event, Reject))
+    parts = [_describe_order(label, ledger.orders[label]) for label in sorted(touched)]
+    parts += sorted(_describe_reject(event) for event in ledger.events if isinstance(event, Reject))
     parts += [f"refused {reason}" for reason in ledger.denied]
     parts += _queues([ledger.orders[label] for label in touched])
     trades = sorted(ledger.trades(), key=lambda trade: trade.symbol)
@@ -122,7 +122,7 @@ def _summary(ledger: Ledger) -> str:
     return "; ".join(parts) or "no order was touched"
 
 
-def _standing(label: str, order: OrderEvent) -> str:
+def _describe_order(label: str, order: OrderEvent) -> str:
     words = [label, order.status.value]
     if not order.leaves and order.reason:
         words.append(f"({order.reason})")
@@ -145,6 +145,6 @@ def _queues(orders: list[OrderEvent]) -> list[str]:
     return sorted(" before ".join(labels) for labels in queues.values() if len(labels) > 1)
 
 
-def _refusal(reject: Reject) -> str:
+def _describe_reject(reject: Reject) -> str:
     what = "" if reject.action in (RequestType.NEW, RequestType.QUOTE) else f"{reject.action} of "
     return f"{what}{label_of(reject.client_id)} refused {reject.reason}"

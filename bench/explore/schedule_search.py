@@ -19,7 +19,7 @@ _NEVER_HURRIED: Final = "committer"
 class Branch(NamedTuple):
     """The task choices that lead to a state, and the tasks already tried next from that state."""
 
-    way: tuple[int, ...] = ()
+    path: tuple[int, ...] = ()
     tried: frozenset[int] = frozenset()
 
 
@@ -28,32 +28,34 @@ class Tree:
         self.branches = [Branch()]  # still to be run
         self.seen: set[State] = set()
         # Points in a task's code from which its turn has changed nothing.
-        self.idle_places: set[str] = set()
+        self.idle_points: set[str] = set()
 
 
-class Guide:
+class ScheduleChooser:
     """Steers one run to the next untried branch and beyond, noting the branches that it passes."""
 
-    def __init__(self, tree: Tree, states: States, look: Callable[[list[Task]], State | None]):
+    def __init__(
+        self, tree: Tree, states: States, read_state: Callable[[list[Task]], State | None]
+    ):
         """`read_state` returns None outside a `together` block."""
         self._tree = tree
         self._states = states
-        self._look = look
+        self._read_state = read_state
         self._given, self._tried = tree.branches.pop()
-        self._way: list[int] = []
+        self._path: list[int] = []
         self._last: State | None = None
-        self._last_place = ""
+        self._last_point = ""
         self._has_branched = False
         self._is_known = False  # another run covers all that can follow
 
     def choose(self, tasks: list[Task]) -> int:
         numbers = [self._states.numbers[task] for task in tasks]
-        if len(self._way) < len(self._given):
-            index = numbers.index(self._given[len(self._way)])
+        if len(self._path) < len(self._given):
+            index = numbers.index(self._given[len(self._path)])
         else:
-            state = None if self._is_known else self._look(tasks)
+            state = None if self._is_known else self._read_state(tasks)
             index = 0 if state is None else self._explore(state, tasks, numbers)
-        self._way.append(numbers[index])
+        self._path.append(numbers[index])
         return index
 
     def _explore(self, state: State, tasks: list[Task], numbers: list[int]) -> int:
@@ -62,21 +64,21 @@ class Guide:
         if not (is_open and untried):
             self._is_known = True
             return 0
-        places = [self._states.place(task) for task in tasks]
-        index = min(untried, key=lambda index: places[index] not in self._tree.idle_places)
+        places = [self._states.suspension_point(task) for task in tasks]
+        index = min(untried, key=lambda index: places[index] not in self._tree.idle_points)
         self._tried |= {numbers[index]}
-        self._last_place = "" if tasks[index].name == _NEVER_HURRIED else places[index]
+        self._last_point = "" if tasks[index].name == _NEVER_HURRIED else places[index]
         self._has_branched = len(untried) > 1
         if self._has_branched:
-            self._tree.branches.append(Branch(tuple(self._way), self._tried))
+            self._tree.branches.append(Branch(tuple(self._path), self._tried))
         return index
 
     def _arrive(self, state: State) -> bool:
         """Record the state, and return whether this run should explore from it."""
         tree, last = self._tree, self._last
         self._last = state
-        if last is not None and state.shared == last.shared and self._last_place:
-            tree.idle_places.add(self._last_place)
+        if last is not None and state.shared == last.shared and self._last_point:
+            tree.idle_points.add(self._last_point)
             if self._has_branched:
                 tree.branches.pop()
         if last is None and self._tried:

@@ -17,13 +17,13 @@ _SCHEDULES: Final = 3
 def shrink(run: Run, seconds: float) -> Run:
     """Leave out steps, many at first and then fewer, for as long as the same check fails."""
     deadline = time.monotonic() + seconds
-    run = _again(run, run.trial.steps[: len(run.story)], 1) or run
+    run = _reproduce(run, run.trial.steps[: len(run.step_log)], 1) or run
     for schedules in (1, _SCHEDULES):
         for size in _halves(len(run.trial.steps)):
             end = len(run.trial.steps)
             while end > 0 and time.monotonic() < deadline:
                 steps, start = run.trial.steps, max(0, end - size)
-                run = _again(run, steps[:start] + steps[end:], schedules) or run
+                run = _reproduce(run, steps[:start] + steps[end:], schedules) or run
                 end = start
     return run
 
@@ -34,16 +34,16 @@ def _halves(count: int) -> Iterator[int]:
         yield count
 
 
-def _again(run: Run, steps: tuple[int, ...], schedules: int) -> Run | None:
+def _reproduce(run: Run, steps: tuple[int, ...], schedules: int) -> Run | None:
     assert run.failure is not None
     for schedule in range(run.trial.schedule, run.trial.schedule + schedules):
         other = simulate(replace(run.trial, steps=steps, schedule=schedule))
-        if other.failure is not None and other.failure.judge is run.failure.judge:
+        if other.failure is not None and other.failure.check is run.failure.check:
             return other
     return None
 
 
-def spell(trial: Trial) -> str:
+def repeat_options(trial: Trial) -> str:
     """Return the command-line options that repeat a trial."""
     words = f"--seed {trial.seed}"
     if trial.steps != Trial(0).steps:

@@ -8,7 +8,7 @@ from typing import Final
 
 import trio
 
-from bench.explore.fault_injection import FaultyDisk, Line
+from bench.explore.fault_injection import FaultyConnection, FaultyDisk
 from bench.explore.member import Member
 from bench.explore.plan import Plan, Trial
 from exchange.journal.records import Record
@@ -27,7 +27,7 @@ _PACKETS_LOST: Final = 0.05
 
 
 @dataclass
-class Life:
+class RunningExchange:
     """One start of the exchange, from when it accepts connections until it stops or crashes."""
 
     engine: Engine
@@ -36,26 +36,26 @@ class Life:
     stop: trio.Event = field(default_factory=trio.Event)
 
 
-class World:
+class SimulatedExchange:
     def __init__(self, trial: Trial, plan: Plan) -> None:
         self.plan = plan
         self.clock = Clock(wall_ns=plan.start)
         self.disk = FaultyDisk(plan, trial.random("disk"))
-        self.life: Life | None = None
+        self.running: RunningExchange | None = None
         self.counts: Counter[str] = Counter()
         # Called with each record that is committed before a crash.
         self.watchers: list[Callable[[Record], None]] = []
         loss = trial.random("feed")
-        self.feed = MemoryFeed(lambda: self.is_dying or loss.random() < _PACKETS_LOST)
+        self.feed = MemoryFeed(lambda: self.has_crashed or loss.random() < _PACKETS_LOST)
         self.feed.join()
         # A crashed engine's tasks run on to their next checkpoints. Their output must be ignored.
-        self.is_dying = False
+        self.has_crashed = False
         options = RULEBOOKS[plan.config.venue].options
         self.members = {
             spec.name: Member(spec, options, self.clock, trial.random(spec.name))
             for spec in plan.config.ports
         }
-        self.dialled_at: dict[str, int] = {}  # by port: the next gate_seq when it last connected
+        self.connected_at: dict[str, int] = {}  # by port: the next gate_seq when it last connected
         self._network = trial.random("network")
         self._power = trio.CancelScope()
         self._opened = Notifier()
@@ -63,12 +63,12 @@ class World:
     def start(self, tasks: trio.Nursery) -> None:
         tasks.start_soon(self._keep_running)
         for member in self.members.values():
-            tasks.start_soon(member.run, self._dial)
+            tasks.start_soon(member.run, self._connect)
 
-    async def living(self) -> Life:
-        await self._opened.wait_until(lambda: self.life)
-        assert self.life is not None
-        return self.life
+    async def wait_running(self) -> RunningExchange:
+        await self._opened.wait_until(lambda: self.running)
+        assert self.running is not None
+        return self.running
 
     def control(self, action: Callable[[Engine], Awaitable[object]]) -> None:
         """Start a sponsor's or the operator's action in the background, ignoring any refusal."""
@@ -77,42 +77,42 @@ class World:
             with suppress(InputError, NotPermittedError):
                 await action(engine)
 
-        if self.life is not None:
-            self.life.controls.start_soon(act, self.life.engine)
+        if self.running is not None:
+            self.running.controls.start_soon(act, self.running.engine)
 
     def crash(self, power_lost: bool) -> None:
         self.counts["power cuts" if power_lost else "crashes"] += 1
         self.disk = self.disk.after_crash(power_lost)
-        self.life = None
-        self.is_dying = True
+        self.running = None
+        self.has_crashed = True
         self._power.cancel()
         for member in self.members.values():
             member.cut()
 
     async def _keep_running(self) -> None:
         while True:
-            disk, self.is_dying = self.disk, False
+            disk, self.has_crashed = self.disk, False
             try:
                 with trio.CancelScope() as self._power:
-                    await self._live(disk)
+                    await self._run_once(disk)
             except* JournalError:
                 if not disk.full:
                     raise
-                if not self.is_dying:
+                if not self.has_crashed:
                     self.crash(False)
             await trio.lowlevel.checkpoint()
 
-    async def _live(self, disk: FaultyDisk) -> None:
+    async def _run_once(self, disk: FaultyDisk) -> None:
         async with trio.open_nursery() as connections:
             opening = open_engine(self.plan.config, disk, self.clock, prepare=self._prepare)
             async with opening as engine, trio.open_nursery() as controls:
                 await self.feed.attach(engine)
-                life = Life(engine, connections, controls)
+                running = RunningExchange(engine, connections, controls)
                 try:
-                    self._open(life)
-                    await life.stop.wait()
+                    self._open(running)
+                    await running.stop.wait()
                 finally:
-                    self.life = None
+                    self.running = None
                 controls.cancel_scope.cancel()
             connections.cancel_scope.cancel()
 
@@ -120,15 +120,15 @@ class World:
         engine.watchers.append(self._watch)
         self._begin_day(engine.gate.day)
         for name, member in self.members.items():
-            member.may_hear(engine.ports[name].recorded_out)
+            member.note_durable(engine.ports[name].recorded_out)
 
-    def _open(self, life: Life) -> None:
-        if not self.is_dying:
-            self.life = life
+    def _open(self, running: RunningExchange) -> None:
+        if not self.has_crashed:
+            self.running = running
             self._opened.notify_all()
 
     def _watch(self, record: Record) -> None:
-        if not self.is_dying:
+        if not self.has_crashed:
             for watcher in self.watchers:
                 watcher(record)
             for event in record.events:
@@ -136,16 +136,18 @@ class World:
                     self._begin_day(event)
             if self.plan.config.durability == "write" or self.disk.is_synced():
                 for port in record.ports:
-                    self.members[port.port].may_hear(port.next_out)
+                    self.members[port.port].note_durable(port.next_out)
 
     def _begin_day(self, day: TradingDay) -> None:
         for member in self.members.values():
             member.begin_day(day.index)
 
-    async def _dial(self, member: Member) -> Line:
-        life = await self.living()
-        self.dialled_at[member.spec.name] = life.engine.gate.next_gate_seq
-        line = Line(self.plan, self._network, member.wake)
+    async def _connect(self, member: Member) -> FaultyConnection:
+        running = await self.wait_running()
+        self.connected_at[member.spec.name] = running.engine.gate.next_gate_seq
+        connection = FaultyConnection(self.plan, self._network, member.wake)
         listener = protocols.LISTENERS[member.spec.protocol]
-        life.connections.start_soon(serve_connection, life.engine, line, listener, "127.0.0.1")
-        return line
+        running.connections.start_soon(
+            serve_connection, running.engine, connection, listener, "127.0.0.1"
+        )
+        return connection

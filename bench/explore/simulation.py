@@ -17,9 +17,9 @@ from bench.explore import report_checks, total_checks
 from bench.explore.history import History
 from bench.explore.member import Member
 from bench.explore.plan import Plan, Trial, draw_plan
-from bench.explore.simulated_exchange import World
+from bench.explore.simulated_exchange import SimulatedExchange
 from bench.explore.steps import Steps
-from bench.explore.verdict import Failure, Judge
+from bench.explore.verdict import Check, Failure
 from bench.flow import AWAY
 from exchange.model.commands import Timer
 from exchange.model.events import SettingChanged
@@ -29,10 +29,10 @@ from ports.system.exception_groups import leaf_exceptions
 from ports.testing.task_scheduler import seeded
 from risk import settings
 
-_PATIENCE_SECONDS: Final = 200  # virtual time, longer than any session timeout
+_TIMEOUT_SECONDS: Final = 200  # virtual time, longer than any session timeout
 _MAX_TURNS: Final = 300_000  # a run takes a few thousand
 # The chance, after a step, of settling and checking everything, as is always done at the end.
-_RESTS: Final = 0.015
+_CHECK_ODDS: Final = 0.015
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Run:
     trial: Trial
     plan: Plan
     failure: Failure | None = None
-    story: list[str] = field(default_factory=list)
+    step_log: list[str] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
     files: dict[str, bytearray] = field(default_factory=dict)  # the data folder
     digest: str = ""  # of those files, and of every byte that a member read
@@ -52,7 +52,7 @@ def simulate(trial: Trial) -> Run:
     logging.disable()
     try:
         with seeded(trial.seed + (trial.schedule << 64), run.plan.starved):
-            trio.run(lambda: _Director(run).direct(), clock=MockClock(autojump_threshold=0))
+            trio.run(lambda: _Simulation(run).run(), clock=MockClock(autojump_threshold=0))
     except Exception as raised:  # whatever the exchange raises is a finding
         run.failure = _as_failure(next(leaf_exceptions(raised)))
     finally:
@@ -65,7 +65,7 @@ def _as_failure(raised: BaseException) -> Failure:
         return raised
     frame = traceback.extract_tb(raised.__traceback__)[-1]
     where = f"{Path(frame.filename).name}:{frame.lineno}"
-    failure = Failure(Judge.RAISED, f"{raised!r} in {frame.name}, {where}")
+    failure = Failure(Check.RAISED, f"{raised!r} in {frame.name}, {where}")
     failure.__cause__ = raised
     return failure
 
@@ -83,121 +83,123 @@ class _Turns(trio.abc.Instrument):
             self.scope.cancel()
 
 
-class _Director:
+class _Simulation:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._world = World(run.trial, run.plan)
-        self._steps = Steps(self._world, run.trial.random("steps"))
+        self._exchange = SimulatedExchange(run.trial, run.plan)
+        self._steps = Steps(self._exchange, run.trial.random("steps"))
         self._history = History()
 
-    async def direct(self) -> None:
+    async def run(self) -> None:
         turns = _Turns()
         trio.lowlevel.add_instrument(turns)
         try:
             with turns.scope:
                 async with trio.open_nursery() as tasks:
-                    self._world.start(tasks)
+                    self._exchange.start(tasks)
                     await self._take_steps()
                     tasks.cancel_scope.cancel()
         finally:
             self._sum_up(turns.count)
         if turns.count >= _MAX_TURNS:
-            raise Failure(Judge.STUCK, f"tasks were still busy after {_MAX_TURNS:,} turns")
+            raise Failure(Check.STUCK, f"tasks were still busy after {_MAX_TURNS:,} turns")
 
     async def _take_steps(self) -> None:
         run, random = self._run, self._steps.random
         for number in run.trial.steps:
-            with trio.move_on_after(_PATIENCE_SECONDS):
-                await self._world.living()
-            if self._world.life is None:
-                raise Failure(Judge.STUCK, "the exchange does not start")
-            total_checks.judge_kills(self._world.life.engine)
+            with trio.move_on_after(_TIMEOUT_SECONDS):
+                await self._exchange.wait_running()
+            if self._exchange.running is None:
+                raise Failure(Check.STUCK, "the exchange does not start")
+            total_checks.check_kills(self._exchange.running.engine)
             random.seed(f"{run.trial.seed} step {number}")
-            run.story.append(f"{number}: {await self._steps.take(self._world.life.engine)}")
+            run.step_log.append(
+                f"{number}: {await self._steps.take(self._exchange.running.engine)}"
+            )
             await self._pause(random)
-        await self._judge(await self._come_to_rest())
+        await self._check_all(await self._settle())
 
     async def _pause(self, random: Random) -> None:
         """The virtual clock moves only when no task can run, so a sleep lets things settle."""
-        if random.random() < _RESTS:
-            await self._judge(await self._come_to_rest())
-        elif random.random() < self._run.plan.haste:
+        if random.random() < _CHECK_ODDS:
+            await self._check_all(await self._settle())
+        elif random.random() < self._run.plan.overlap_odds:
             for _ in range(random.choice((0, 0, 1, 2, 4, 8))):
                 await trio.lowlevel.checkpoint()
         else:
             await trio.sleep(random.choice((0.0005, 0.002, 0.01, 0.03)))
 
-    async def _come_to_rest(self) -> Engine:
+    async def _settle(self) -> Engine:
         """Clear every fault, and wait until the exchange is idle and each member has caught up."""
-        world, deadline = self._world, trio.current_time() + _PATIENCE_SECONDS
-        world.disk.fuse = None
-        for member in world.members.values():
+        exchange, deadline = self._exchange, trio.current_time() + _TIMEOUT_SECONDS
+        exchange.disk.crash_countdown = None
+        for member in exchange.members.values():
             member.stall(0)
         seconds = 0.002
         while True:
-            if world.life is not None:
+            if exchange.running is not None:
                 for venue in AWAY:
-                    world.life.engine.away.set_mode(venue, VenueMode.NORMAL)
+                    exchange.running.engine.away.set_mode(venue, VenueMode.NORMAL)
             await trio.sleep(seconds)
             unfinished = next(self._unfinished(), "")
-            if not unfinished and world.life is not None:
-                return world.life.engine
+            if not unfinished and exchange.running is not None:
+                return exchange.running.engine
             if trio.current_time() > deadline:
-                raise Failure(Judge.STUCK, unfinished)
+                raise Failure(Check.STUCK, unfinished)
             seconds *= 2
 
     def _unfinished(self) -> Iterator[str]:
-        life = self._world.life
-        if life is None or life.stop.is_set():
+        running = self._exchange.running
+        if running is None or running.stop.is_set():
             yield "the exchange does not start"
             return
         if (
-            life.engine.background_tasks.count
-            or life.engine.port_context.paused
-            or not life.engine.is_idle()
+            running.engine.background_tasks.count
+            or running.engine.port_context.paused
+            or not running.engine.is_idle()
         ):
             yield "the exchange never comes to rest"
-        if life.controls.child_tasks:
+        if running.controls.child_tasks:
             yield "a sponsor or the operator is never answered"
-        for member in self._world.members.values():
-            yield from _behind(member, life.engine)
+        for member in self._exchange.members.values():
+            yield from _behind(member, running.engine)
 
-    async def _judge(self, engine: Engine) -> None:
-        history, world = self._history, self._world
-        world.disk.full = False
-        history.catch_up(world.disk)
+    async def _check_all(self, engine: Engine) -> None:
+        history, exchange = self._history, self._exchange
+        exchange.disk.full = False
+        history.catch_up(exchange.disk)
         for violation in history.checker.report.violations:
-            raise Failure(Judge.CHECKER, str(violation))
-        for member in world.members.values():
+            raise Failure(Check.CHECKER, str(violation))
+        for member in exchange.members.values():
             if member.spec.protocol == "drop":
                 ports = engine.gate.directory.ports_of(member.spec.owner, True)
-                report_checks.judge_copies(
+                report_checks.check_drop_copy(
                     member, [p for p in ports if p != member.spec.name], history
                 )
             else:
-                report_checks.judge_member(member, history)
-        self._judge_confirmations()
-        total_checks.judge_kills(engine)
-        total_checks.judge_exposure(engine, history)
-        total_checks.judge_disconnects(engine, history, world.dialled_at)
+                report_checks.check_member(member, history)
+        self._check_confirmations()
+        total_checks.check_kills(engine)
+        total_checks.check_exposure(engine, history)
+        total_checks.check_disconnects(engine, history, exchange.connected_at)
         try:
-            await self._judge_books(engine)
+            await self._check_books(engine)
         except Failure:
             # A phase can end while the books are being read. A real difference survives a second
             # check.
             await engine.books.send_and_wait(list(engine.gate.reference_prices), Timer())
             await engine.wait_idle()
-            history.catch_up(world.disk)
-            await self._judge_books(engine)
+            history.catch_up(exchange.disk)
+            await self._check_books(engine)
 
-    async def _judge_books(self, engine: Engine) -> None:
-        history, world = self._history, self._world
+    async def _check_books(self, engine: Engine) -> None:
+        history, exchange = self._history, self._exchange
         for symbol in engine.gate.reference_prices:
-            await engine.books.query(symbol, lambda book: total_checks.judge_book(book, history))
-        for difference in await world.feed.differences():
-            raise Failure(Judge.FEED, difference)
+            await engine.books.query(symbol, lambda book: total_checks.check_book(book, history))
+        for difference in await exchange.feed.differences():
+            raise Failure(Check.FEED, difference)
 
-    def _judge_confirmations(self) -> None:
+    def _check_confirmations(self) -> None:
         recorded = [
             (event.author, event.scope, event.name, event.setting, event.new)
             for event in self._history.controls
@@ -207,30 +209,30 @@ class _Director:
             for setting, raw in values.items():
                 if (author, scope, name, setting, settings.parse(setting, raw)) not in recorded:
                     text = f"{author} was told that {setting} was set, and the journal has not"
-                    raise Failure(Judge.TOLD, text)
+                    raise Failure(Check.REPORTS, text)
 
     def _sum_up(self, turns: int) -> None:
-        run, world = self._run, self._world
-        run.files = world.disk.files
-        run.counts = world.counts + self._history.counts
-        run.counts["PITCH packets lost"] = world.feed.lost
+        run, exchange = self._run, self._exchange
+        run.files = exchange.disk.files
+        run.counts = exchange.counts + self._history.counts
+        run.counts["PITCH packets lost"] = exchange.feed.lost
         run.counts["task turns"] = turns
         run.counts[f"rulebook: {run.plan.config.venue}"] = 1
         run.counts["runs with a snapshot"] = any(name.startswith("snapshot") for name in run.files)
         digest = sha256(repr(sorted(run.files.items())).encode())
-        for member in world.members.values():
+        for member in exchange.members.values():
             run.counts += member.counts
-            digest.update(member.heard.digest())
+            digest.update(member.received_digest.digest())
         run.digest = digest.hexdigest()[:16]
 
 
 def _behind(member: Member, engine: Engine) -> Iterator[str]:
-    name, core, line = member.spec.name, member.core, member.line
+    name, core, connection = member.spec.name, member.core, member.connection
     session = engine.ports[name].session
     assert session is not None
-    if not core.ready or line is None or not line.open:
+    if not core.ready or connection is None or not connection.open:
         yield f"{name} cannot log on ({core.ended or 'it is not answered'})"
     elif core.pending or member.to_send:
         yield f"{name} has no answer to {', '.join(core.pending)}"
-    elif core.next_in != session.next_out or line.up or line.down:
+    elif core.next_in != session.next_out or connection.to_exchange or connection.to_member:
         yield f"{name} stays at message {core.next_in} of {session.next_out}"

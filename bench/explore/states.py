@@ -34,14 +34,14 @@ class States(trio.abc.Instrument):
         self.numbers: dict[Task, int] = {}  # the same in every run that makes the same choices
         self._checkpoints: Counter[Task] = Counter()
         self._waiters: set[Task] = set()  # tasks that wait for a condition, woken or not
-        self._places: dict[Task, str] = {}
-        self._safe = blake2b()
+        self._points: dict[Task, str] = {}
+        self._durable = blake2b()
 
     def task_spawned(self, task: Task) -> None:
         self.numbers[task] = len(self.numbers)
 
     def after_task_step(self, task: Task) -> None:
-        self._places.pop(task, None)
+        self._points.pop(task, None)
         if isinstance(task.custom_sleep_data, trio.lowlevel.ParkingLot):
             self._waiters.add(task)
         else:
@@ -50,13 +50,13 @@ class States(trio.abc.Instrument):
 
     def watch(self, record: Record) -> None:
         for event in record.events:
-            self._safe.update(codec.encode(event))
+            self._durable.update(codec.encode(event))
 
     def history(self) -> bytes:
         """Return a digest of the durable events, however they were split into records."""
-        return self._safe.digest()
+        return self._durable.digest()
 
-    def now(self, engine: Engine, unsynced: list[list[Event]], runnable: list[Task]) -> State:
+    def current(self, engine: Engine, unsynced: list[list[Event]], runnable: list[Task]) -> State:
         shared = (
             unsynced,
             engine.port_context.events,
@@ -69,33 +69,33 @@ class States(trio.abc.Instrument):
         )
         root = trio.lowlevel.current_root_task()
         assert root is not None
-        tasks = sorted((self.place(task), task in runnable) for task in _family(root))
+        tasks = sorted((self.suspension_point(task), task in runnable) for task in _task_tree(root))
         return State(_digest((self.history(), shared)), _digest(tasks))
 
-    def place(self, task: Task) -> str:
+    def suspension_point(self, task: Task) -> str:
         """Describe where a task is suspended.
 
         Compiled code has no frames, so a task suspended there is described by its name and by the
         number of checkpoints that it has passed.
         """
-        if task not in self._places:
+        if task not in self._points:
             frames = [frame for frame, _ in task.iter_await_frames()]
             place: list[object] = [(f.f_code.co_name, f.f_lasti, _locals(f)) for f in frames]
             if not frames or not _is_trios(frames[-1]):
                 place += [task.name, self._checkpoints[task], task in self._waiters]
-            self._places[task] = repr(place)
-        return self._places[task]
+            self._points[task] = repr(place)
+        return self._points[task]
 
 
 def _digest(value: object) -> bytes:
     return blake2b(codec.encode(value), digest_size=16).digest()
 
 
-def _family(task: Task) -> Iterator[Task]:
+def _task_tree(task: Task) -> Iterator[Task]:
     yield task
     for nursery in task.child_nurseries:
         for child in nursery.child_tasks:
-            yield from _family(child)
+            yield from _task_tree(child)
 
 
 def _is_trios(frame: FrameType) -> bool:
@@ -106,10 +106,10 @@ def _locals(frame: FrameType) -> list[object]:
     """Return the local values that distinguish one suspension of a function from another."""
     if _is_trios(frame):
         return []
-    told: list[object] = []
+    values: list[object] = []
     for value in frame.f_locals.values():
         if isinstance(value, str | int | AnyMessage):
-            told.append(value)
+            values.append(value)
         elif isinstance(value, Step):
-            told.append(value.line)
-    return told
+            values.append(value.line)
+    return values

@@ -13,7 +13,7 @@ import trio
 
 from bench.explore.member import Member
 from bench.explore.plan import FIRMS
-from bench.explore.simulated_exchange import World
+from bench.explore.simulated_exchange import SimulatedExchange
 from bench.flow import AWAY, Flow
 from exchange.model.commands import AwayQuote, CancelOrder, NewOrder
 from exchange.model.compiled import replace
@@ -32,42 +32,42 @@ _TURNS_TO_THE_GATE: Final = 12
 
 
 class Steps:
-    def __init__(self, world: World, random: Random) -> None:
-        self.world = world
+    def __init__(self, exchange: SimulatedExchange, random: Random) -> None:
+        self.exchange = exchange
         self.random = random
-        self.flow = Flow(random, world.plan.config.venue, world.plan.listings)
+        self.flow = Flow(random, exchange.plan.config.venue, exchange.plan.listings)
         # The changes of settings that were confirmed to their authors.
         self.confirmed: list[tuple[str, Scope, str, dict[str, object]]] = []
-        self._traders = [m for m in world.members.values() if m.spec.protocol != "drop"]
+        self._traders = [m for m in exchange.members.values() if m.spec.protocol != "drop"]
         self._member = self._traders[0]  # the member that the current step concerns
         # Each seed leaves out some kinds of step and favours others, so that rare pairs occur too.
         self._weights = [weight * random.choice(bias) for weight, bias in KINDS.values()]
-        if world.plan.falling:
+        if exchange.plan.falling_market:
             self.flow.odds["hidden"] = 0.5
         self.flow.far_odds = random.choice((0, 0, 0, 0.1))
-        self._sound_ids: set[str] = set()
-        world.watchers.append(self.flow.observe)
+        self._valid_ids: set[str] = set()
+        exchange.watchers.append(self.flow.observe)
 
     async def take(self, engine: Engine) -> str:
-        if len(engine.gate.reference_prices) == len(self.world.plan.listings):
+        if len(engine.gate.reference_prices) == len(self.exchange.plan.listings):
             self._weights[list(KINDS).index(Steps.add_symbol)] = 0
         (kind,) = self.random.choices(list(KINDS), self._weights)
-        if self.world.plan.falling and not self.world.counts["step: breaker"]:
+        if self.exchange.plan.falling_market and not self.exchange.counts["step: breaker"]:
             kind = Steps.breaker
-        self.world.counts[f"step: {kind.__name__.replace('_', ' ')}"] += 1
-        self._member = self.random.choice(list(self.world.members.values()))
-        if kind not in _AGAINST_ORDERS or self.random.random() < 0.3:
+        self.exchange.counts[f"step: {kind.__name__.replace('_', ' ')}"] += 1
+        self._member = self.random.choice(list(self.exchange.members.values()))
+        if kind not in _RACED_WITH_ORDERS or self.random.random() < 0.3:
             return kind(self, engine)
         self._member = self.random.choice(self._traders)
-        told = self._send(self._member, engine, 3)
+        description = self._send(self._member, engine, 3)
         for _ in range(_TURNS_TO_THE_GATE):
             if engine.ports[self._member.spec.name].is_settled():
                 await trio.lowlevel.checkpoint()
-        is_alive = self.world.life is not None and self.world.life.engine is engine
-        return f"{told}; meanwhile {kind(self, engine)}" if is_alive else told
+        is_alive = self.exchange.running is not None and self.exchange.running.engine is engine
+        return f"{description}; meanwhile {kind(self, engine)}" if is_alive else description
 
     def _symbol(self) -> str:
-        return self.random.choice(self.world.plan.listings).symbol
+        return self.random.choice(self.exchange.plan.listings).symbol
 
     def _author_and_firm(self) -> tuple[str, str]:
         (firm,) = [firm for firm in FIRMS if firm.name == self._member.spec.owner]
@@ -94,15 +94,15 @@ class Steps:
             if isinstance(request, NewOrder):
                 terms = request.terms
                 instrument = self.flow.instruments[terms.symbol]
-                is_sound = validate_order(terms, OrderFlags(terms.instructions), instrument) is None
+                is_valid = validate_order(terms, OrderFlags(terms.instructions), instrument) is None
                 request_id = terms.client_id
             elif isinstance(request, BulkMessage):
                 return request
             else:
-                is_sound, request_id = request.original_id in self._sound_ids, request.client_id
-            if is_sound:
-                self._sound_ids.add(request_id)
-            if is_sound or self.random.random() < 0.1:
+                is_valid, request_id = request.original_id in self._valid_ids, request.client_id
+            if is_valid:
+                self._valid_ids.add(request_id)
+            if is_valid or self.random.random() < 0.1:
                 return request
 
     def disconnect(self, engine: Engine) -> str:
@@ -114,7 +114,7 @@ class Steps:
         elif how == "logs out":
             member.log_out()
         else:
-            self.world.control(lambda engine: engine.operator.drop_connection(name))
+            self.exchange.control(lambda engine: engine.operator.drop_connection(name))
         return f"{name} {how}"
 
     def stall(self, engine: Engine) -> str:
@@ -126,10 +126,10 @@ class Steps:
         """The operator skips one of a port's sequence numbers, or delays its reports."""
         spec = self._member.spec
         if spec.protocol != "boe" and self.random.random() < 0.5:
-            self.world.control(lambda engine: engine.operator.skip_seq_num(spec.name))
+            self.exchange.control(lambda engine: engine.operator.skip_seq_num(spec.name))
             return f"the operator skips one of {spec.name}'s numbers"
         seconds = self.random.choice((0, 0.01))
-        self.world.control(lambda engine: engine.operator.delay_reports(spec.name, seconds))
+        self.exchange.control(lambda engine: engine.operator.delay_reports(spec.name, seconds))
         return f"the operator delays {spec.name}'s reports by {seconds} s"
 
     # Sponsors.
@@ -142,10 +142,10 @@ class Steps:
 
         async def change(engine: Engine) -> None:
             await engine.risk_admin.change_settings(author, scope, name, values)
-            if not self.world.is_dying:
+            if not self.exchange.has_crashed:
                 self.confirmed.append((author, scope, name, values))
 
-        self.world.control(change)
+        self.exchange.control(change)
         return f"{author} sets {scope} {name} {values}"
 
     def kill(self, engine: Engine) -> str:
@@ -157,34 +157,38 @@ class Steps:
             await engine.risk_admin.release(author, firm)
 
         if self.random.random() < 0.7:
-            self.world.control(kill_and_release)
+            self.exchange.control(kill_and_release)
             return f"{author} kills {firm}, and releases it once that is confirmed"
-        self.world.control(lambda engine: engine.risk_admin.kill(author, firm))
+        self.exchange.control(lambda engine: engine.risk_admin.kill(author, firm))
         return f"{author} kills {firm}"
 
     def release(self, engine: Engine) -> str:
         for firm, authors in engine.gate.kill_switches.items():
             for author in authors:
-                self.world.control(partial(_release, author, firm))
+                self.exchange.control(partial(_release, author, firm))
         return "every kill switch is released"
 
     def mass_cancel(self, engine: Engine) -> str:
         author, firm = self._author_and_firm()
-        self.world.control(lambda engine: engine.risk_admin.mass_cancel(author, Scope.FIRM, firm))
+        self.exchange.control(
+            lambda engine: engine.risk_admin.mass_cancel(author, Scope.FIRM, firm)
+        )
         return f"{author} cancels all of {firm}'s orders"
 
     # The market.
 
     def news(self, engine: Engine) -> str:
         """An away venue publishes a quote or a trade."""
-        news = self.flow.news()
-        if isinstance(news, AwayQuote) and self.random.random() < 0.5:
-            self._lock_an_order(news, engine)
-        self.world.control(lambda engine: engine.operator.play([news]))
-        if not isinstance(news, AwayQuote):
-            return f"{news.size} {news.symbol} trade away at {format_price(news.price)}"
-        bid, ask = format_price(news.bid), format_price(news.ask)
-        return f"{news.venue} quotes {news.symbol} {bid}x{news.bid_size} {ask}x{news.ask_size}"
+        update = self.flow.news()
+        if isinstance(update, AwayQuote) and self.random.random() < 0.5:
+            self._lock_an_order(update, engine)
+        self.exchange.control(lambda engine: engine.operator.play([update]))
+        if not isinstance(update, AwayQuote):
+            return f"{update.size} {update.symbol} trade away at {format_price(update.price)}"
+        bid, ask = format_price(update.bid), format_price(update.ask)
+        return (
+            f"{update.venue} quotes {update.symbol} {bid}x{update.bid_size} {ask}x{update.ask_size}"
+        )
 
     def _lock_an_order(self, quote: AwayQuote, engine: Engine) -> None:
         """Move the away quote to a resting order's price, which chance alone seldom does."""
@@ -205,25 +209,25 @@ class Steps:
     def breaker(self, engine: Engine) -> str:
         on = self.random.random() < 0.85
         for symbol in engine.gate.reference_prices:
-            self.world.control(partial(_set_breaker, symbol, on))
+            self.exchange.control(partial(_set_breaker, symbol, on))
         return f"the breakers go {'on' if on else 'off'}"
 
     def halt(self, engine: Engine) -> str:
         if self.random.random() < 0.1:
-            self.world.control(lambda engine: engine.operator.halt_market(1))
+            self.exchange.control(lambda engine: engine.operator.halt_market(1))
             return "the whole market halts"
         symbol = self._symbol()
-        self.world.control(lambda engine: engine.operator.halt(symbol))
+        self.exchange.control(lambda engine: engine.operator.halt(symbol))
         return f"{symbol} halts"
 
     def resume(self, engine: Engine) -> str:
         symbol = self._symbol()
-        self.world.control(lambda engine: engine.operator.resume(symbol))
+        self.exchange.control(lambda engine: engine.operator.resume(symbol))
         return f"{symbol} resumes"
 
     def add_symbol(self, engine: Engine) -> str:
-        listing = self.world.plan.listings[-1]
-        self.world.control(lambda engine: engine.operator.add_symbol(listing))
+        listing = self.exchange.plan.listings[-1]
+        self.exchange.control(lambda engine: engine.operator.add_symbol(listing))
         return f"the operator adds {listing.symbol}"
 
     def away_venue(self, engine: Engine) -> str:
@@ -239,18 +243,18 @@ class Steps:
             moment = phase_end(day, phase_at(day, now))
         elif now < day.close < FOREVER and self.random.random() < 0.2:
             moment = day.close
-        self.world.control(lambda engine: engine.operator.advance_to(moment))
+        self.exchange.control(lambda engine: engine.operator.advance_to(moment))
         return f"the market's clock moves on by {(moment - now) // SECOND} s"
 
     def next_day(self, engine: Engine) -> str:
-        self.world.control(lambda engine: engine.operator.next_day())
+        self.exchange.control(lambda engine: engine.operator.next_day())
         return "the day rolls"
 
     def feed_reader(self, engine: Engine) -> str:
         if self.random.random() < 0.1:
-            self.world.feed.join()
+            self.exchange.feed.join()
             return "a new reader joins the feed"
-        self.world.feed.step()
+        self.exchange.feed.step()
         return "the feed's readers mend their gaps"
 
     # The machine.
@@ -261,24 +265,27 @@ class Steps:
         what = "the power fails" if power_lost else "the process is killed"
         operations = self.random.randrange(6)
         if not operations:
-            self.world.crash(power_lost)
+            self.exchange.crash(power_lost)
             return what
-        self.world.disk.fuse = operations, partial(self.world.crash, power_lost)
+        self.exchange.disk.crash_countdown = operations, partial(self.exchange.crash, power_lost)
         return f"{what} after {operations} more writes and syncs"
 
     def crash_twice(self, engine: Engine) -> str:
-        self.world.crash(False)
+        self.exchange.crash(False)
         operations = self.random.randint(1, 6)
-        self.world.disk.fuse = operations, partial(self.world.crash, engine.journal.fsync)
+        self.exchange.disk.crash_countdown = (
+            operations,
+            partial(self.exchange.crash, engine.journal.fsync),
+        )
         return f"the process is killed, and the next dies after {operations} writes and syncs"
 
     def full_disk(self, engine: Engine) -> str:
-        self.world.disk.full = True
+        self.exchange.disk.full = True
         return "the disk is full until the next start"
 
     def restart(self, engine: Engine) -> str:
-        assert self.world.life is not None
-        self.world.life.stop.set()
+        assert self.exchange.running is not None
+        self.exchange.running.stop.set()
         return "the exchange is stopped and started"
 
 
@@ -308,7 +315,7 @@ KINDS: Final[dict[Callable[[Steps, Engine], str], tuple[float, tuple[int, ...]]]
     Steps.restart: (0.4, _SOMETIMES),
 }
 # These steps are most likely to go wrong while orders are in flight.
-_AGAINST_ORDERS: Final = (
+_RACED_WITH_ORDERS: Final = (
     Steps.kill,
     Steps.mass_cancel,
     Steps.next_day,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bench.audit.values import counted_price
 from bench.explore.history import History
-from bench.explore.verdict import Failure, Judge
+from bench.explore.verdict import Check, Failure
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.model.enums import OrderStatus, Scope, Side, TimeInForce
@@ -13,25 +13,25 @@ from exchange.model.events import OrderEvent
 from exchange.model.order_ids import order_id_text
 from ports.engine.engine import Engine
 
-Place = tuple[Scope, str]
+Target = tuple[Scope, str]
 
 
-def judge_exposure(engine: Engine, history: History) -> None:
-    due: dict[Place, Counter[str]] = defaultdict(Counter)
+def check_exposure(engine: Engine, history: History) -> None:
+    due: dict[Target, Counter[str]] = defaultdict(Counter)
     for event in history.open.values():
-        terms, places = event.terms, list(_places(engine, event))
+        terms, targets = event.terms, list(_targets(engine, event))
         total = "open_buys" if terms.side is Side.BUY else "open_sells"
         instrument = engine.gate.reference_prices[terms.symbol].instrument
         price = counted_price(event, instrument.has_auctions or instrument.has_bands)
-        for place in places:
-            due[place][total] += event.leaves * price
-        for place in places[:2]:  # a sponsor's count leaves out its participants' orders
-            due[place]["open_orders"] += 1
+        for target in targets:
+            due[target][total] += event.leaves * price
+        for target in targets[:2]:  # a sponsor's count leaves out its participants' orders
+            due[target]["open_orders"] += 1
     for event in history.fills:
         assert event.fill is not None
         total = "bought" if event.terms.side is Side.BUY else "sold"
-        for place in _places(engine, event):
-            due[place][total] += event.fill.size * event.fill.price
+        for target in _targets(engine, event):
+            due[target][total] += event.fill.size * event.fill.price
 
     gate = engine.gate
     for account in (
@@ -43,10 +43,10 @@ def judge_exposure(engine: Engine, history: History) -> None:
             held, owed = getattr(account, total), due[account.scope, account.name][total] * scale
             if held != owed:
                 text = f"{account.scope} {account.name} has {total} {held:,} at the gate"
-                raise Failure(Judge.EXPOSURE, f"{text}, and {owed:,} by the journal")
+                raise Failure(Check.EXPOSURE, f"{text}, and {owed:,} by the journal")
 
 
-def _places(engine: Engine, event: OrderEvent) -> Iterator[Place]:
+def _targets(engine: Engine, event: OrderEvent) -> Iterator[Target]:
     directory, port = engine.gate.directory, event.terms.port
     firm = directory.firms[directory.ports[port].owner]
     yield Scope.PORT, port
@@ -55,19 +55,19 @@ def _places(engine: Engine, event: OrderEvent) -> Iterator[Place]:
         yield Scope.FIRM, firm.sponsor
 
 
-def judge_disconnects(engine: Engine, history: History, dialled_at: dict[str, int]) -> None:
+def check_disconnects(engine: Engine, history: History, connected_at: dict[str, int]) -> None:
     """Check cancel on disconnect. Auction orders are left out: none is cancelled after the
     cut-off.
     """
     for order_id, event in history.open.items():
         port = engine.ports[event.terms.port].spec
-        is_old = port.cancel_on_disconnect and order_id < dialled_at[port.name]
+        is_old = port.cancel_on_disconnect and order_id < connected_at[port.name]
         if is_old and event.terms.tif not in (TimeInForce.OPEN, TimeInForce.CLOSE):
             text = f"order {order_id_text(order_id)} outlived {port.name}'s disconnect"
-            raise Failure(Judge.BOOKS, text)
+            raise Failure(Check.BOOKS, text)
 
 
-def judge_kills(engine: Engine) -> None:
+def check_kills(engine: Engine) -> None:
     """Once every cancel has been through its channel, a killed firm may have only routed orders."""
     if engine.background_tasks.count or not engine.is_idle():
         return
@@ -77,10 +77,10 @@ def judge_kills(engine: Engine) -> None:
                 text = (
                     f"order {order_id_text(order.id)} outlived the kill of {port_risk.spec.owner}"
                 )
-                raise Failure(Judge.BOOKS, text)
+                raise Failure(Check.BOOKS, text)
 
 
-def judge_book(book: BookState, history: History) -> None:
+def check_book(book: BookState, history: History) -> None:
     """The book must equal the one that a restart would rebuild from the journal."""
     recorded = {
         order_id: (_facts(event), event.extras)
@@ -91,7 +91,7 @@ def judge_book(book: BookState, history: History) -> None:
     for order_id in sorted(recorded.keys() | held.keys()):
         if held.get(order_id) != recorded.get(order_id):
             text = f"order {order_id_text(order_id)} is {held.get(order_id)} in the book"
-            raise Failure(Judge.BOOKS, f"{text}, and {recorded.get(order_id)} in the journal")
+            raise Failure(Check.BOOKS, f"{text}, and {recorded.get(order_id)} in the journal")
 
 
 def _facts(order: Order | OrderEvent) -> dict[str, object]:

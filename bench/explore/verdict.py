@@ -3,9 +3,9 @@
 from enum import StrEnum
 
 
-class Judge(StrEnum):
+class Check(StrEnum):
     CHECKER = "checker"  # the journal breaks a rule
-    TOLD = "told"  # members' reports differ from the journal
+    REPORTS = "told"  # members' reports differ from the journal
     EXPOSURE = "exposure"  # the gate's totals differ from the journal's
     BOOKS = "books"  # the books differ from the journal, or hold an order that should be gone
     FEED = "feed"  # a book built from PITCH is not the displayed book
@@ -15,6 +15,6 @@ class Judge(StrEnum):
 
 
 class Failure(Exception):
-    def __init__(self, judge: Judge, text: str) -> None:
-        super().__init__(f"{judge}: {text}")
-        self.judge = judge
+    def __init__(self, check: Check, text: str) -> None:
+        super().__init__(f"{check}: {text}")
+        self.check = check

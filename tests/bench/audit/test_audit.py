@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from bench.audit import Rule, check
-from bench.audit.report import named
+from bench.audit.report import describe_order
 from bench.cli import main
 from exchange.journal import frames
 from exchange.journal.codec import encode
@@ -101,4 +101,4 @@ def test_damage_exits_1(tmp_path):
 def test_an_order_is_named_by_the_id_that_explain_takes():
     sale = OrderTerms("B", "s1", "ACME", Side.SELL, 100, 100_000)
     order = OrderEvent(OrderEventType.ACCEPTED, 36 + 12, sale, OrderStatus.OPEN, *[0] * 7)
-    assert named(order) == "order 1C (B s1, sell ACME)"
+    assert describe_order(order) == "order 1C (B s1, sell ACME)"

@@ -1,4 +1,4 @@
-"""The checker holds fills to what a sponsor's limits promise.
+"""The checker compares fills with a sponsor's limits.
 
 Each journal is made under a loose limit, which is then doctored to the figure that the fills need.
 """
@@ -42,7 +42,7 @@ ONE_ORDER = {
 
 
 def findings(journal, *values):
-    """What the checker says of the promise, once the journal's settings have these values."""
+    """The checker's findings on traded limits, once the journal's settings have these values."""
     for event, value in zip(journal.all(SettingChanged), values, strict=True):
         put([event], new=value)
     return [found.text for found in journal.check().violations if found.rule is Rule.LIMIT]

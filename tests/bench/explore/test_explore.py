@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from bench.cli import main
 from bench.explore.plan import Trial
-from bench.explore.shrink import read_steps, spell
+from bench.explore.shrink import read_steps, repeat_options
 from bench.explore.simulation import simulate
 from bench.explore.steps import KINDS
 from exchange.rules.rulebooks import RULEBOOKS
@@ -24,7 +24,7 @@ def test_a_fixed_batch_runs_clean_and_covers_the_ground():
     counts = Counter()
     for seed in range(BATCH):
         run = simulate(Trial(seed))
-        assert run.failure is None, f"gatebook-bench explore {spell(run.trial)}"
+        assert run.failure is None, f"gatebook-bench explore {repeat_options(run.trial)}"
         counts += run.counts
     wanted = [
         *(f"step: {kind.__name__.replace('_', ' ')}" for kind in KINDS),
@@ -45,7 +45,7 @@ def test_a_seed_repeats_byte_for_byte_in_another_process(seed, monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", str(seed))
     there = json.loads(run_command("bench.cli", "explore", "--seed", seed, "--json").stdout)
     here = simulate(Trial(seed))
-    assert (there["digest"], there["steps"]) == (here.digest, here.story)
+    assert (there["digest"], there["steps"]) == (here.digest, here.step_log)
     assert there["covered"] == here.counts
     assert simulate(Trial(seed, schedule=1)).digest != here.digest
 
@@ -73,8 +73,8 @@ def test_a_saved_journal_can_be_audited(tmp_path):
 @pytest.mark.parametrize(
     ("steps", "text"), [((), "none"), ((3,), "3"), ((0, 1, 2, 7, 9, 10), "0-2,7,9-10")]
 )
-def test_steps_are_spelt_and_read(steps, text):
-    assert spell(Trial(8, steps, 2)) == f"--seed 8 --steps {text} --schedule 2"
+def test_steps_are_formatted_and_parsed(steps, text):
+    assert repeat_options(Trial(8, steps, 2)) == f"--seed 8 --steps {text} --schedule 2"
     assert read_steps(text) == steps
 
 

@@ -25,7 +25,7 @@ OUTCOMES = {
     "re-marking-against-the-breaker": [2, 2],
     "replace-against-fill": [2, 2],
 }
-CAST = """
+DECLARATIONS = """
 symbol ACME close=5.50
 member ALPHA
 port A owner=ALPHA
@@ -38,7 +38,7 @@ port C owner=ALPHA
 def script(tmp_path):
     def write(text):
         path = tmp_path / "race.scenario"
-        path.write_text(CAST + text)
+        path.write_text(DECLARATIONS + text)
         return path
 
     return write
@@ -88,7 +88,7 @@ def test_pruning_loses_no_order_that_chance_finds(name):
 RACE = "A buy b1 100 ACME 5.05\ntogether\nA cancel b1\nB sell s1 100 ACME 5.05\nend\n"
 
 
-def test_a_check_that_fails_in_one_order_is_told_with_that_order(script):
+def test_a_check_that_fails_in_one_order_is_reported_with_that_order(script):
     result = explore(script(RACE + "expect order b1 cancelled\n"))
     assert result.exit_code == 1
     assert "race.scenario:12: expected order b1 cancelled, but got order b1 filled" in result.output

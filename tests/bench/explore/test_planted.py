@@ -183,15 +183,15 @@ def test_the_simulation_finds(name, plant):
 
 def test_a_failure_is_shrunk_and_its_command_repeats_it(plant):
     explore = plant(FAULTS["exposure released twice"])
-    told = explore("--seed", 0, "--seeds", SEEDS)
-    assert 0 < len(re.findall(r"^  \d+: ", told, re.MULTILINE)) <= 10
-    options = told.splitlines()[-1].removeprefix("Repeat it with: gatebook-bench explore ")
-    assert explore(*options.split()) == told
+    output = explore("--seed", 0, "--seeds", SEEDS)
+    assert 0 < len(re.findall(r"^  \d+: ", output, re.MULTILINE)) <= 10
+    options = output.splitlines()[-1].removeprefix("Repeat it with: gatebook-bench explore ")
+    assert explore(*options.split()) == output
 
 
 def test_the_search_of_a_race_finds_a_fault_that_few_orders_show(plant):
     explore = plant(FAULTS["a checkpoint between check and reserve"])
     races = Path(__file__).parents[3] / "examples" / "races"
-    told = explore(races / "last-of-a-credit-limit.scenario")
-    assert "- b1 open 100@5.00; b2 open 100@5.00" in told
-    assert "expected refused credit-limit, but got ok" in told
+    output = explore(races / "last-of-a-credit-limit.scenario")
+    assert "- b1 open 100@5.00; b2 open 100@5.00" in output
+    assert "expected refused credit-limit, but got ok" in output
