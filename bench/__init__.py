@@ -1,4 +1,5 @@
-"""The `gatebook-bench` command: load, replay, schedule exploration, the independent checker.
+"""The `gatebook-bench` command: load tests, replays, comparisons, race searches and the checker.
 
-It may import the other three packages, and none of them imports it.
+Each subcommand has a package, except `sizing`. The other loose modules are shared among them.
+`bench` may import `exchange`, `risk` and `ports`, and none of those imports it.
 """

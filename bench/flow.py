@@ -1,8 +1,8 @@
 """Random order flow, with every order type and instruction. One seed gives one flow.
 
-Prices stay within a few ticks of a wandering middle, so that orders meet, lock and cross often.
-Some requests are wrong on purpose. With `far_odds`, some prices are far from the middle, which is
-how an order comes to trade for more than it seemed to be worth.
+Prices stay within a few ticks of a drifting midpoint, so that orders often trade, lock and cross.
+Some requests are invalid on purpose. With `far_odds`, some prices are far from the midpoint, so
+that an order can trade for more than the value that the gate gave it.
 """
 
 from collections import deque
@@ -30,7 +30,7 @@ from risk.requests import BulkMessage, ReplaceRequest
 from risk.settings import BLOCKS, MARKET_ORDERS
 
 AWAY: Final = ("NYSE", "ARCA", "NASDAQ")
-# What an order may have beyond a side, a size and a limit, for the day.
+# The features that an order may have beyond those of a plain day limit order.
 FEATURES: Final = (
     "market", "immediate", "hours", "hidden", "reserve", "stop", "peg", "post-only", "slide",
     "iso", "route", "minimum", "prevent",
@@ -42,9 +42,9 @@ _REMEMBERED: Final = 12  # of each port's latest orders, for cancels and replace
 
 
 class Flow:
-    """Each flow favours some features and leaves others out, so that rare pairs meet too.
+    """Each flow favours some features and leaves others out, so that rare pairs occur too.
 
-    Put `observe` among an engine's watchers, and cancels and replaces go mostly to open orders.
+    If `observe` is among an engine's watchers, cancels and replaces go mostly to open orders.
     """
 
     def __init__(
@@ -161,7 +161,7 @@ class Flow:
         return CancelOrder(old.port, self._id(), old.client_id, old.symbol)
 
     def amend(self, old: OrderTerms) -> ReplaceRequest:
-        """Any of the changes together, or none."""
+        """Draw a replace with any combination of changes, or with none."""
         random, instrument = self.random, self.instruments[old.symbol]
         replace_request = ReplaceRequest(
             old.port, self._id(), old.client_id, cancel_on_reject=random.random() < 0.05
@@ -203,7 +203,7 @@ class Flow:
         return BulkMessage(port, self._id(), entries)
 
     def setting(self) -> dict[str, object]:
-        """One change of a risk setting, as a member would write it. Half of them clear it."""
+        """Draw one change of a risk setting, as a member would write it. Half of them clear it."""
         choice, instrument = self.random.choice, self._instrument()
         lot, worth = instrument.lot, self.lot_worth(instrument.symbol)
         values: dict[str, object] = {
@@ -233,7 +233,7 @@ class Flow:
     # The outside market.
 
     def news(self) -> AwayQuote | Sale:
-        """A sale, or a quote that may be empty, locked or crossed."""
+        """Draw an away sale, or an away quote that may be empty, locked or crossed."""
         random, instrument = self.random, self._instrument()
         symbol, ticks = instrument.symbol, instrument.ticks
         self.middles[symbol] = self.price(symbol, 1)

@@ -1,4 +1,4 @@
-"""A `gatebook serve` of a benchmark's own: on loopback, in a folder that is thrown away."""
+"""Runs a `gatebook serve` for a benchmark, on loopback and in a temporary folder."""
 
 import json
 import os
@@ -20,7 +20,7 @@ from exchange.journal.disk import FolderDisk
 from ports.cli.group import one_line
 
 LOOPBACK: Final = "127.0.0.1"
-# Every order is checked against these, and none of a benchmark's reaches them.
+# The gate checks every order against these limits, but no benchmark's order reaches them.
 LIMITS: Final = {
     "max_shares": 1_000_000,
     "max_notional": 1_000_000_000,
@@ -43,7 +43,9 @@ class BenchError(click.ClickException):
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """Within it, being terminated or hung up on unwinds like Ctrl-C, so that nothing is left."""
+    """Yield a temporary folder. Meanwhile SIGTERM and SIGHUP act as Ctrl-C, so that cleanup
+    runs.
+    """
     numbers = signal.SIGTERM, signal.SIGHUP
     before = [signal.signal(number, signal.default_int_handler) for number in numbers]
     try:
@@ -55,7 +57,7 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def python(module: str, *arguments: object) -> list[str]:
-    """A command that runs a module of ours, given `environment`."""
+    """Return the command that runs one of Gatebook's modules. Run it with `environment()`."""
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
@@ -81,7 +83,10 @@ def _inline(value: object) -> str:
 
 
 class OwnServer:
-    """Entering starts it and waits until it is ready. Leaving kills it; it can be entered again."""
+    """A context manager that starts a server, waits until it is ready, and kills it on exit.
+
+    It can be entered again, which restarts the server on the same data.
+    """
 
     def __init__(self, folder: Path, config: dict[str, Any]) -> None:
         self.folder = folder
@@ -124,7 +129,7 @@ class OwnServer:
         return next(reversed(self.log()), "it logged nothing")
 
     def stop(self) -> int:
-        """A clean stop. Returns its exit status."""
+        """Stop the server cleanly, and return its exit status."""
         self.process.terminate()
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(_PATIENCE_SECONDS)
@@ -132,7 +137,7 @@ class OwnServer:
         return self.process.returncode
 
     def kill(self) -> None:
-        """A crash, which takes a snapshot in the making with it."""
+        """Kill the server as a crash would, with any child process that is taking a snapshot."""
         if self.process.poll() is None:
             self.process.send_signal(signal.SIGSTOP)
             for listing in Path(f"/proc/{self.process.pid}/task").glob("*/children"):
@@ -150,5 +155,5 @@ class OwnServer:
         return sum(path.stat().st_size for path in self.data.glob(f"{frames.SEGMENT}*"))
 
     def snapshot_position(self) -> int:
-        """How far the newest finished snapshot reaches; 0 if there is none."""
+        """Return the journal position of the newest finished snapshot, or 0 if there is none."""
         return max(frames.positions(FolderDisk(self.data), frames.SNAPSHOT), default=0)

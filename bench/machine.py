@@ -1,4 +1,4 @@
-"""What a figure was measured on."""
+"""Describes the machine and the build that a figure was measured on."""
 
 import os
 import platform

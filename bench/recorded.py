@@ -1,4 +1,4 @@
-"""A LOBSTER file as a list of requests that is fixed beforehand, whatever the book makes of it."""
+"""Turns a LOBSTER file into a fixed list of requests, which does not depend on their outcomes."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -11,10 +11,11 @@ from exchange.model.errors import InputError
 class Step(NamedTuple):
     time: int  # nanoseconds after midnight
     type: Type  # an EXECUTION is an IOC order
-    order: int  # the number, from 1, of the step that entered it
+    order: int  # the number, counting from 1, of the step that entered the order
     buy: bool
     size: int  # for a REDUCE, the new total
     price: int
+    # For a REDUCE, the number of shares removed.
     less: int = 0
 
 

@@ -30,9 +30,9 @@ _PARTS: Final = ("gateway", "unit", "valkey")
 @click.option("--durability", type=click.Choice(["fsync", "write"]), default="fsync")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(requests: int, rounds: int, units: int, durability: str, as_json: bool) -> None:
-    """Load a cluster of its own over FIX, and read each process's CPU time from /proc.
+    """Start a cluster, load it over FIX, and read each process's CPU time from /proc.
 
-    A microsecond for each request is one core at a million requests a second.
+    One microsecond for each request equals one core at a million requests a second.
     """
     require_extra("coredis")
     if not Path("/proc/self/stat").exists():
@@ -48,7 +48,7 @@ def command(requests: int, rounds: int, units: int, durability: str, as_json: bo
     click.echo(machine.in_words())
     for part in _PARTS:
         click.echo(f"{part:<8}{middle[f'{part}_us']:6.1f} µs of CPU for each request")
-    click.echo(f"{middle['per_second']:,.0f} requests a second, with all of it on this machine")
+    click.echo(f"{middle['per_second']:,.0f} requests a second, with every process on this machine")
 
 
 def _run(client: Path, folder: Path, shape: Shape, units: int, durability: str) -> dict[str, float]:
@@ -63,7 +63,7 @@ def _run(client: Path, folder: Path, shape: Shape, units: int, durability: str) 
 
 
 def _cpu_seconds(pid: int) -> float:
-    """User and system time, with that of its children, which take its snapshots."""
+    """Return a process's user and system time, including the children that take its snapshots."""
     try:
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
         running = Path(f"/proc/{pid}/task").glob("*/children")
@@ -78,7 +78,7 @@ def _cpu_seconds(pid: int) -> float:
 def _cluster(
     folder: Path, shape: Shape, units: int, durability: str
 ) -> Iterator[tuple[int, dict[int, str]]]:
-    """The gateway's FIX port, and what each process is."""
+    """Start a cluster. Yield the gateway's FIX port, and each process's role by pid."""
     with socket.create_server((LOOPBACK, 0)) as probe:
         url = f"redis://{LOOPBACK}:{probe.getsockname()[1]}"
     config = {

@@ -1,4 +1,4 @@
-"""BOE from templates."""
+"""The load generator's BOE session, which writes messages from fixed layouts."""
 
 import struct
 from typing import Final
@@ -12,7 +12,7 @@ from ports.boe.quotes import ENTRY_REFUSALS, MESSAGE_REFUSALS
 
 
 def _start(layout: layouts.Layout, size: int) -> bytes:
-    """The header, up to the sequence number."""
+    """Return a message's header, up to the sequence number."""
     return struct.pack("<2sHBB", layouts.START, size - 2, layout.code, 0)
 
 
@@ -32,7 +32,7 @@ _QUOTE: Final = struct.Struct("<6sccqI12x")
 
 _HEADER: Final = struct.Struct("<HHBxI")
 _START: Final = int.from_bytes(layouts.START)
-# Where an order's reports have these fields.
+# The offsets of these fields in every order report.
 _ID: Final = 18
 _AFTER_ID: Final = 38
 _LEAVES: Final = slice(58, 62)

@@ -35,36 +35,36 @@ option = click.option
 @option("--protocol", type=click.Choice(["fix", "boe"]), default="fix", show_default=True)
 @option("--clients", type=click.IntRange(1, MAX_CLIENTS), help="[default: 8]")
 @option("--symbols", type=click.IntRange(1, 100_000), help="[default: the workload's]")
-@option("--processes", type=click.IntRange(1, 64), help="That share the clients.")
+@option("--processes", type=click.IntRange(1, 64), help="Worker processes to share the clients.")
 @option("--seconds", type=_SECONDS, help="[default: 10; 3 for each step of a sweep]")
-@option("--warmup", type=click.FloatRange(0, 3600), help="Seconds left out.  [default: 1]")
+@option("--warmup", type=click.FloatRange(0, 3600), help="Unmeasured seconds.  [default: 1]")
 @option("--rate", type=click.FloatRange(0.1, 1e7), help="Requests a second, from all clients.")
 @option("--window", type=click.IntRange(1, 10_000), help="Closed loop: in flight for each client.")
 @option("--sweep", is_flag=True, help="Find the highest rate within --max-p99 (10 by default).")
 @option("--lobster", type=_PATH, metavar="FILE", help="Send this recorded day.")
-@option("--speed", type=click.FloatRange(0.01, 1e6), help="Of the recorded day.  [default: 1]")
+@option("--speed", type=click.FloatRange(0.01, 1e6), help="Replay speed factor.  [default: 1]")
 @option("--connect", metavar="[HOST:]PORT", help="Load a server that is already running.")
 @option("--comp-id", default="EDGX", show_default=True, help="The server's CompID.")
-@option("--password", default="", envvar="GATEBOOK_PASSWORD", show_envvar=True, help="The ports'.")
+@option("--password", default="", envvar="GATEBOOK_PASSWORD", show_envvar=True, help="The ports' password.")
 @option("--print-config", is_flag=True, help="Print the gatebook.toml that this run needs.")
-@option("--listen", type=click.IntRange(1, 65_534), metavar="PORT", help="For FIX; BOE is next.")
+@option("--listen", type=click.IntRange(1, 65_534), metavar="PORT", help="FIX port; BOE uses the next.")
 @option("--durability", type=click.Choice(["write", "fsync"]), help="[default: fsync]")
-@option("--segment-bytes", type=click.IntRange(256, 2**31 - 1), help="Journal between snapshots.")
+@option("--segment-bytes", type=click.IntRange(256, 2**31 - 1), help="Journal bytes between snapshots.")
 @option("--keep", type=_PATH, metavar="DIR", help="Keep the server's files and journal here.")
 @option("--no-audit", is_flag=True, help="Do not run the checker on the journal.")
 @option("--max-p50", type=_AMOUNT, metavar="MS", help="Fail above this median.")
 @option("--max-p99", type=_AMOUNT, metavar="MS", help="Fail above this 99th percentile.")
 @option("--min-rate", type=_AMOUNT, metavar="N", help="Fail below this many answers a second.")
 @option("--max-refused", type=_AMOUNT, metavar="PERCENT", help="Fail if more are refused.")
-@option("--timeout", type=_SECONDS, default=10.0, help="Seconds of silence that mean a loss.")
+@option("--timeout", type=_SECONDS, default=10.0, help="Seconds of silence after which requests are lost.")
 @option("--seed", default=0, help="Seeds the clients' choices.")
 @option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @option("--html", type=_PATH, metavar="FILE", help="Also write a report with plots.")
 def command(**flags: Any) -> None:
-    """Load an exchange with FIX or BOE clients: by default its own, on loopback.
+    """Load-test an exchange with FIX or BOE clients. By default it starts one, on loopback.
 
-    Requests are sent on a schedule, and timed from when each was due. Exit 1 if one gets no
-    answer, the checker finds a fault in the journal, or a threshold is passed.
+    Requests are sent on a schedule, and timed from when each was due. Exit with 1 if a request gets
+    no answer, the checker finds a violation in the journal, or a threshold is not met.
     """
     options = Options(**flags)
     options.check()
@@ -93,7 +93,7 @@ def _config(options: Options, plan: Plan, port: int) -> dict[str, Any]:
 
 
 def _check_writable(file: Path) -> None:
-    """Before the run, so that it is not wasted."""
+    """Check before the run starts, so that a bad path does not waste the run."""
     if os.path.isdir(file) or not os.access(file.parent, os.W_OK):  # noqa: PTH112  (never raises)
         raise InputError(f"--html: cannot write {file}")
 
@@ -137,7 +137,7 @@ def _invitation(plan: Plan, server: OwnServer) -> str:
 
 @contextmanager
 def _progress() -> Iterator[Callable[[str], None]]:
-    """One line that keeps changing; in a log, a line now and then."""
+    """Show progress as one changing line on a terminal, or as an occasional line in a log."""
     console = Console(stderr=True)
     if console.is_terminal:
         with Live(console=console, transient=True, auto_refresh=False) as live:

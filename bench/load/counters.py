@@ -1,4 +1,4 @@
-"""What a worker counts."""
+"""The counts and latencies that a worker collects between two samples."""
 
 from typing import Final
 
@@ -8,9 +8,9 @@ _EXACT_BELOW: Final = 2048  # microseconds, as in the histogram
 
 
 class Times:
-    """Counted to HdrHistogram's three significant figures.
+    """A count of durations, kept to HdrHistogram's three significant figures.
 
-    A list of them all would keep the reporting process busy for milliseconds at a stretch, on a
+    A list of every duration would keep the reporting process busy for milliseconds at a time, on a
     core that the server may need.
     """
 
@@ -18,7 +18,7 @@ class Times:
         self.counted: dict[int, int] = {}
 
     def add(self, nanoseconds: int) -> None:
-        """A time is rounded up, so that none is flattered."""
+        """Count a duration, rounded up to the top of its bucket so that it is not understated."""
         microseconds, step = nanoseconds // 1000, 1
         while microseconds >= _EXACT_BELOW * step:
             step *= 2
@@ -33,7 +33,7 @@ class Times:
         return sum(self.counted.values())
 
     def percentile(self, percent: int) -> int:
-        """0 if there are none."""
+        """Return a percentile in microseconds, or 0 if nothing has been counted."""
         found, below = 0, self.total() * percent // 100
         for found in sorted(self.counted):
             below -= self.counted[found]
@@ -43,7 +43,7 @@ class Times:
 
 
 class Tally:
-    """Shared by a worker's clients."""
+    """The counters that all the clients of one worker share."""
 
     def __init__(self) -> None:
         self.now = 0  # when the bytes being decoded were read
@@ -54,7 +54,7 @@ class Tally:
         self.lags = Times()
 
     def fault(self, text: str) -> None:
-        """Something after which the run means nothing."""
+        """Record an error that invalidates the run."""
         self.broken = True
         self.counts.faults.append(text)
 

@@ -16,10 +16,10 @@ from bench.load.traders import Trader
 _NEVER: Final = 1 << 62
 # At high rates, requests wait up to this long to share a write. The wait is in their latency.
 _TICK_NS: Final = 200_000
-_LONG_TICK_NS: Final = 500_000  # once every client writes in each, and writes are most of the work
-_MAX_AT_ONCE: Final = 1024  # then answers are read
-_MAX_IN_FLIGHT: Final = 100_000  # past it requests wait here, and keep their due times
-_CATCH_UP_NS: Final = SECOND  # after a phase's end; what is still unsent is then given up
+_LONG_TICK_NS: Final = 500_000  # when all clients write in every tick, writes are most of the work
+_MAX_AT_ONCE: Final = 1024  # requests sent before answers are read again
+_MAX_IN_FLIGHT: Final = 100_000  # beyond this, requests wait here and keep their due times
+_CATCH_UP_NS: Final = SECOND  # requests still unsent this long after a phase's end are given up
 
 
 class Network(Protocol):
@@ -27,7 +27,7 @@ class Network(Protocol):
 
     def flush(self, traders: Iterable[Trader]) -> None: ...
     def poll(self, wait_ns: int) -> list[Trader]:
-        """Wait for bytes and hand them over. Returns who had some."""
+        """Wait for bytes and pass them to the traders. Return the traders that received some."""
 
 
 class Driver:
@@ -46,7 +46,7 @@ class Driver:
         self._tally = tally
         self._network = network
         self._clock = clock
-        self._heard = traders  # whose answers came last
+        self._heard = traders  # the traders that received bytes in the last poll
 
     def run(self, phase: Phase) -> Iterator[Sample]:
         """Yields a sample for each interval."""
@@ -72,7 +72,7 @@ class Driver:
         held_back = False
         while owed and not tally.broken and (now := self._clock()) < end + _CATCH_UP_NS:
             room = min(_MAX_AT_ONCE, _MAX_IN_FLIGHT - tally.in_flight)
-            held_back = held_back or not room  # lateness is then the server's doing
+            held_back = held_back or not room  # from here on, lateness is the server's fault
             senders: list[Trader] = []
             while due <= now and len(senders) < room:
                 trader = next(turns)
@@ -112,7 +112,7 @@ class Driver:
         self._network.flush(senders)
 
     def _drain(self) -> Iterator[int]:
-        """What is unanswered after a long enough silence is lost."""
+        """Wait for the remaining answers. After a silence as long as the timeout, they are lost."""
         tally, patience = self._tally, int(self._plan.timeout_seconds * SECOND)
         awaited, deadline = _NEVER, 0
         while tally.in_flight:

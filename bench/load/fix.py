@@ -1,4 +1,4 @@
-"""FIX 4.2 from templates."""
+"""The load generator's FIX 4.2 session, which writes messages from templates."""
 
 import time
 from functools import lru_cache
@@ -26,7 +26,7 @@ _REPLACE: Final = _template(f"35=G|{_HEADER}11=%b|41=%b|21=1|55=%b|54=%b|38=%d|4
 _QUOTES: Final = _template(f"35=i|{_HEADER}117=%b|296=1|302=1|311=%b|304=%d|295=%d|%b")
 _ENTRY: Final = _template("299=%d|55=%b|132=%b|133=%b|134=%d|135=%d|")
 _TRAILERS: Final = [b"10=%03d\x01" % total for total in range(256)]
-_ADLER_HOLDS: Final = 256  # bytes, whose sum is below its modulus
+_ADLER_HOLDS: Final = 256  # up to this many bytes, Adler-32's low half is their plain sum
 _EQUALS: Final = 61
 
 # ExecType.
@@ -44,7 +44,7 @@ def _price(price: int) -> bytes:
 
 class FixWire(Wire):
     heartbeat_seconds = 10
-    stamp: ClassVar[bytes] = b""  # one for all, so that it is not made for each message
+    stamp: ClassVar[bytes] = b""  # SendingTime, shared so that no message has to format it
 
     @staticmethod
     def set_time() -> None:
@@ -110,10 +110,10 @@ class FixWire(Wire):
         self.unread = data[start:]
 
     def _read_one(self, data: bytes, start: i64, hearer: Hearer) -> i64:
-        """Where the message at `start` ends, or 0 if it has not all come.
+        """Read the message at `start`. Return where it ends, or 0 if it is incomplete.
 
-        The usual reports are read in place, for splitting each would cost as much as the server
-        spends on it.
+        The common reports are read in place, because splitting each into fields would cost as much
+        as the server spends on it.
         """
         at, size = start, i64(len(data))
         number: i64 = INVALID

@@ -11,7 +11,7 @@ from bench.load.sample import Counts, Sample
 PERCENTILES: Final = (50, 75, 90, 95, 99, 99.5, 99.9, 99.99)
 
 _LONGEST_US: Final = 86_400 * 10**6
-_SATURATED: Final = 0.9  # of the time, a worker that is never asleep
+_SATURATED: Final = 0.9  # a worker that is busy for this share of the time is the bottleneck
 _NOTICEABLE_LAG_MS: Final = 1.0
 
 
@@ -69,7 +69,11 @@ class Measurement:
         return point
 
     def _generator(self, p99_ms: float) -> dict[str, Any]:
-        """On a schedule it is at fault if its own lateness is half of what it measured."""
+        """Describe the load generator's own effort, and say whether it was the bottleneck.
+
+        On a schedule, it is the bottleneck if its own lateness is over half of the latency
+        measured.
+        """
         busy = max(0.0, 1 - min(self._idle_ns) / self._sending_ns) if self._sending_ns else 0.0
         lag = self._lag.percentile(99) / 1000
         if self.phase.window:

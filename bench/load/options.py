@@ -29,7 +29,7 @@ _PASSWORD_LENGTHS: Final = {"fix": 128, "boe": 10}
 
 @dataclass
 class Options:
-    """None is a flag that was not given."""
+    """A value of None means that the flag was not given."""
 
     workload: str | None
     protocol: str

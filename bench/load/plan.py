@@ -1,4 +1,4 @@
-"""What a load test is to do. It is sent whole to each worker."""
+"""The plan of a load test, which is sent whole to each worker."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ class Plan:
     password: str = ""
     seed: int = 0
     timeout_seconds: float = 10
-    tag: str = ""  # starts every ClOrdID, for a server refuses those of an earlier run
+    tag: str = ""  # starts every ClOrdID, because a server rejects ids from an earlier run
     steps: list[Step] = field(default_factory=list)  # a recorded day
 
     def port_name(self, client: int) -> str:
@@ -42,7 +42,9 @@ class Plan:
 
 @dataclass(frozen=True)
 class Phase:
-    """A stretch of sending, and then the wait for its answers. One of the last three is set."""
+    """A period of sending, then the wait for answers. One of `rate`, `speed` and `window`
+    is set.
+    """
 
     seconds: float
     rate: float = 0  # requests a second, evenly spaced
@@ -50,7 +52,7 @@ class Phase:
     window: int = 0  # closed loop: each client keeps this many in flight
 
     def schedule(self, plan: Plan, worker: int) -> tuple[int, Iterator[int]]:
-        """How many requests a worker owes, and when each is due, in ns from the start."""
+        """Return how many requests a worker sends, and when each is due, in ns from the start."""
         if self.speed:
             times = (int((step.time - plan.steps[0].time) / self.speed) for step in plan.steps)
             due = list(takewhile(lambda time: time <= self.seconds * SECOND, times))

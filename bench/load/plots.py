@@ -25,7 +25,7 @@ def _log_ticks(least: float, most: float) -> Ticks:
 
 
 def _thinned(points: Points) -> Points:
-    """Keeps each stretch's lowest and highest, so that no stall or spike is smoothed away."""
+    """Keep each stretch's lowest and highest points, so that no stall or spike is smoothed away."""
     if len(points) <= _MAX_POINTS:
         return points
     size = math.ceil(2 * len(points) / _MAX_POINTS)

@@ -25,13 +25,13 @@ class Run:
     warmup_seconds: float
     sweeps: bool
     audits: bool
-    show: Callable[[str], None]  # progress
+    show: Callable[[str], None]  # displays a line of progress
     server: OwnServer | None = None
 
     def result(self) -> Figures:
         plan = self.plan
         with open_crew(plan.processes) as crew:
-            self.show(f"Logging {plan.clients:,} on")
+            self.show(f"Logging on {plan.clients:,} clients")
             crew.log_on(plan)
             if crew.totals.faults:
                 raise self._no_logon(crew.totals.faults[0])
@@ -87,7 +87,7 @@ class Run:
         return figures, list(self.thresholds.passed_by(figures))
 
     def _sweep(self, crew: Crew) -> tuple[Figures, list[str]]:
-        """The figures are those of the highest rate that passed, or else of the last tried."""
+        """Return the figures of the highest rate that passed, or else of the last rate tried."""
         tried: dict[float, Figures] = {}
         steps = []
         each_step = replace(self.thresholds, min_rate=None)

@@ -1,4 +1,4 @@
-"""What a worker reports."""
+"""The samples that a worker sends to the reporting process."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 class Counts:
     sent: int = 0
     answered: int = 0  # refusals included
-    stray: int = 0  # answers to nothing that awaited one
+    stray: int = 0  # answers that were repeats, or matched no request
     unsent: int = 0  # due, but given up on
     fills: int = 0
     refused: Counter[str] = field(default_factory=Counter)
@@ -24,7 +24,7 @@ class Sample:
     """One interval of one worker."""
 
     counts: Counts
-    latencies_us: dict[int, int]  # how many took each time
+    latencies_us: dict[int, int]  # the number of requests at each latency
     lags_us: dict[int, int]  # how late each request was sent
     elapsed_ns: int  # since the phase began
     idle_ns: int  # of this interval

@@ -23,7 +23,7 @@ class Sockets:
     def __init__(self, plan: Plan, tally: Tally) -> None:
         self.idle_ns = 0
         self.links: dict[Trader, socket.socket] = {}
-        self.leaving = False  # a connection's end is then no fault
+        self.leaving = False  # while logging out, a closed connection is not a fault
         self._plan = plan
         self._tally = tally
         self._selector = selectors.DefaultSelector()
@@ -101,12 +101,12 @@ class Sockets:
         link = self.links.pop(trader)
         self._selector.unregister(link)
         link.close()
-        self._tally.in_flight -= len(trader.awaited)  # there is no use in waiting for them
+        self._tally.in_flight -= len(trader.awaited)  # these will never be answered
         if not self.leaving:
             self._tally.fault(f"{trader.wire.name}: {cause}")
 
     def _upkeep(self, now: int) -> None:
-        """Heartbeats go a few at a time, for thousands at once would upset the schedule."""
+        """Send heartbeats a few at a time, because thousands at once would upset the schedule."""
         FixWire.set_time()
         first, self._beat = self._beat + 1, now // _UPKEEP_NS
         if self._everyone and not self.leaving:

@@ -46,7 +46,7 @@ def rows(result: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def warning(result: dict[str, Any]) -> str:
-    """Of a sweep, what matters is the lowest rate that failed."""
+    """Warn if the generator was the bottleneck. In a sweep, the lowest failed rate decides."""
     failed = [step for step in result.get("sweep", {}).get("steps", []) if not step["passed"]]
     decisive = min(failed, key=lambda step: step["rate"], default=result)
     if not decisive["generator"]["bottleneck"]:

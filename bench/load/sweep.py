@@ -8,7 +8,7 @@ _LOWEST: Final = 1
 
 
 def highest_rate(first: float, passes: Callable[[float], bool | None]) -> float | None:
-    """`passes` tries a rate, and gives None if no more can be tried."""
+    """`passes` tries one rate. It returns None if the sweep cannot continue."""
     good: float | None = None
     bad: float | None = None
     rate = first

@@ -1,4 +1,4 @@
-"""What each kind of client sends. None waits for an answer, for the schedule does not."""
+"""What each kind of client sends. No client waits for an answer before its next request."""
 
 import random
 from abc import ABC, abstractmethod
@@ -63,12 +63,12 @@ class Trader(ABC):
         if wholly:
             self.gone(order_id)
 
-    def gone(self, order_id: bytes) -> None:  # noqa: B027  (most keep no track)
-        """There is no open order by this id."""
+    def gone(self, order_id: bytes) -> None:  # noqa: B027  (most traders do not track their orders)
+        """Note that no open order has this id any longer."""
 
 
 class Mixed(Trader):
-    """fixload's mix: half rest away from the market, 30% cancel one of those, 20% trade."""
+    """The mix of fixload.c: 50% rest away from the market, 30% cancel such an order, 20% trade."""
 
     def prepare(self, plan: Plan, client: int) -> None:
         self._resting: list[tuple[bytes, bytes, bytes]] = []
@@ -90,7 +90,7 @@ class Mixed(Trader):
 
 
 class _Quote:
-    """A place for one order, known by the id of its latest request."""
+    """A slot for one order, which is known by the id of its latest request."""
 
     __slots__ = ("id", "price", "side", "symbol")
 
@@ -102,7 +102,7 @@ class _Quote:
 
 
 class Maker(Trader):
-    """Keeps 32 orders within ten cents of the middle and moves them. One in fifty takes."""
+    """Keeps 32 orders within ten cents of the midpoint and moves them. One request in 50 takes."""
 
     def prepare(self, plan: Plan, client: int) -> None:
         symbols = self.symbols
@@ -111,7 +111,7 @@ class Maker(Trader):
             for n in range(32)
         ]
         self._by_id: dict[bytes, _Quote] = {}
-        self._originals: dict[bytes, tuple[bytes, _Quote]] = {}  # of replaces that are out
+        self._originals: dict[bytes, tuple[bytes, _Quote]] = {}  # by the id of a pending replace
         self._strays: list[tuple[bytes, _Quote]] = []  # orders left behind by a refused replace
 
     def write(self, id_: bytes) -> None:
@@ -154,7 +154,7 @@ class Maker(Trader):
 
 
 class Remarker(Maker):
-    """Trips the breaker with a trade, and then re-marks its sales: long, short, short exempt."""
+    """Trips the breaker with a trade, then re-marks its sells as long, short or short exempt."""
 
     def prepare(self, plan: Plan, client: int) -> None:
         super().prepare(plan, client)
@@ -183,7 +183,7 @@ class Remarker(Maker):
 
 
 class Sponsored(Trader):
-    """Enters more than it cancels, so it lives at its credit limit. Some orders are too large."""
+    """Enters more orders than it cancels, so it stays at its credit limit. Some are too large."""
 
     def prepare(self, plan: Plan, client: int) -> None:
         self._entering: dict[bytes, tuple[bytes, bytes, bytes]] = {}
@@ -211,7 +211,7 @@ class Sponsored(Trader):
 
 
 class BulkQuoter(Trader):
-    """Each request is a bid and an offer in ten series. Now and then two firms meet."""
+    """Sends a bid and an offer in ten series in each request. Two firms occasionally trade."""
 
     def prepare(self, plan: Plan, client: int) -> None:
         self._count_in_bulk = min(SERIES_IN_A_BULK, len(self.symbols))
@@ -231,6 +231,8 @@ class BulkQuoter(Trader):
 
 
 class Recorded(Trader):
+    """Sends the requests of a LOBSTER file."""
+
     def prepare(self, plan: Plan, client: int) -> None:
         self._steps = iter(plan.steps)
         self._ids: dict[int, bytes] = {}

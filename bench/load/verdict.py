@@ -1,4 +1,4 @@
-"""Whether a run lost anything, broke a rule or passed a threshold."""
+"""Decides whether a run lost a request, broke a rule or missed a threshold."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ def losses(totals: Counts) -> Iterator[str]:
 
 
 def audit(data: Path, plan: Plan, totals: Counts) -> tuple[dict[str, int], list[str]]:
-    """Runs the checker, and counts the clients' answers in the journal. Also returns faults."""
+    """Run the checker, and count the clients' answers in the journal. Return counts and faults."""
     ports = {plan.port_name(client) for client in range(plan.clients)}
     recorded = 0
 

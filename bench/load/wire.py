@@ -1,6 +1,6 @@
 """A session that does only what a load test needs, as cheaply as it can. It does no I/O.
 
-Unlike `ports.client` it never recovers: a gap or a disconnect is a finding.
+Unlike `ports.client`, it never recovers: a sequence gap or a disconnect fails the test.
 """
 
 from abc import ABC, abstractmethod
@@ -8,7 +8,7 @@ from typing import Final, Protocol
 
 from bench.load.plan import Plan
 
-# Sides, which FIX and BOE spell alike.
+# FIX and BOE use the same codes for sides.
 BUY: Final = b"1"
 SELL: Final = b"2"
 SHORT: Final = b"5"
@@ -59,12 +59,12 @@ class Wire(ABC):
     def quote(self, id_: bytes, entries: list[TwoSided], size: int) -> None: ...
     @abstractmethod
     def read(self, data: bytes, hearer: Hearer) -> None:
-        """Raises SessionError."""
+        """Pass the reports in `data` to `handler`. Raise SessionError if the session fails."""
 
     def gap(self, number: int) -> SessionError:
         return SessionError(f"message {number} came where {self.next_in} was due")
 
 
 def reason_in(text: str) -> str:
-    """`credit-limit`, from `O: credit-limit (set by ALPHA)`, with or without the letter."""
+    """Extract `credit-limit` from `O: credit-limit (set by ALPHA)`. The letter may be absent."""
     return (text[3:] if text[1:3] == ": " else text).partition(" ")[0] or "unstated"

@@ -1,7 +1,7 @@
-"""A process that runs some of the clients. `Crew` starts it, as a module.
+"""A process that runs some of the clients. `WorkerPool` starts it as a module.
 
-It is sent a plan and answers with a sample once all are logged on. Then it is sent phases, and
-answers each with samples. None tells it to log out.
+The worker receives a plan, and replies with a sample once its clients are logged on. It then
+receives phases, and replies to each with samples. When it receives None, it logs out.
 """
 
 import gc
@@ -83,5 +83,5 @@ def _work(crew: Connection) -> None:
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError):  # the crew has gone
+    with suppress(EOFError, ConnectionError):  # the reporting process has ended
         _work(Connection(int(sys.argv[1])))

@@ -1,4 +1,4 @@
-"""The worker processes, seen from the one that reports."""
+"""Starts the worker processes and talks to them, from the process that reports."""
 
 import subprocess
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ class Crew:
         list(self._samples())
 
     def run(self, phase: Phase) -> Iterator[list[Sample]]:
-        """For each interval, the samples of the workers that have not finished before it."""
+        """Yield, for each interval, the samples of the workers that are still running."""
         self._ask([phase] * len(self._pipes))
         return self._samples()
 

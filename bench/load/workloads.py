@@ -1,4 +1,4 @@
-"""Each workload: who trades, and in what market."""
+"""The workloads: the kind of client in each, and the market that it trades in."""
 
 from typing import Any, Final, NamedTuple
 
@@ -15,7 +15,7 @@ _AT_THEIR_LIMITS: Final = {"gross_limit": 1_000_000, "max_shares": traders.SPONS
 class Workload(NamedTuple):
     trader: type[traders.Trader]
     symbols: int = 16
-    rate: int = 2_000  # by default: one that plain Python keeps up with
+    rate: int = 2_000  # the default rate, which an uncompiled server keeps up with
     close: int | None = 100
     venue: str = "edgx"
     prefix: str = "SYM"
@@ -24,7 +24,7 @@ class Workload(NamedTuple):
 
 WORKLOADS: Final = {
     "market-making": Workload(traders.Maker),
-    # The first sale, at 100, is over 10% down.
+    # The first sale, at 100, is over 10% below the close, and so trips the breaker.
     "re-marking": Workload(traders.Remarker, close=112, risk=LIMITS | {"price_collar_percent": 20}),
     "sponsored": Workload(traders.Sponsored, risk=LIMITS | _AT_THEIR_LIMITS),
     "hot-symbol": Workload(traders.Mixed, symbols=1),

@@ -1,8 +1,8 @@
-"""The book alone, beside liquibook, on recorded order flow.
+"""Compares the book alone with liquibook, on recorded order flow.
 
-Each is given the same requests, made into its own objects beforehand, one request to a call.
-Gatebook's book builds its events as always. liquibook keeps its depth, and has no listener: its
-trades are counted in a pass that is not timed.
+Each book gets the same requests, one to a call, converted to its own objects beforehand. Gatebook's
+book builds its events as usual. liquibook maintains its depth but has no listener, so its trades
+are counted in a separate pass that is not timed.
 """
 
 import gc
@@ -26,7 +26,7 @@ from exchange.rules.instrument import Instrument
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import endless_day, to_eastern
 
-_BATCH: Final = 256  # what an actor under load takes from its channel
+_BATCH: Final = 256  # the batch that a busy book actor takes from its channel
 
 
 def import_liquibook() -> Any:

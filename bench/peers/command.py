@@ -1,4 +1,4 @@
-"""`gatebook-bench peers`."""
+"""The `gatebook-bench peers` command."""
 
 import json
 import sys
@@ -17,7 +17,7 @@ from exchange.model.errors import InputError
 
 @click.command("peers")
 @click.option("--only", metavar="ROW,...", help=f"Some of: {', '.join(TARGETS)}.")
-@click.option("--quick", is_flag=True, help="Small sizes: shows that it works, and little else.")
+@click.option("--quick", is_flag=True, help="Use small sizes, only to check that it runs.")
 @click.option(
     "--lobster", type=click.Path(path_type=Path), help="A LOBSTER message file, for the book row."
 )
@@ -29,9 +29,10 @@ from exchange.model.errors import InputError
 )
 @click.option("--json", "as_json", is_flag=True, help="Print every round's figures as JSON.")
 def command(only: str | None, quick: bool, lobster: Path | None, peer: Path, as_json: bool) -> None:
-    """Measure Gatebook beside QuickFIX's ordermatch and liquibook, taking turns.
+    """Measure Gatebook against QuickFIX's ordermatch and liquibook, in alternating rounds.
 
-    It takes some seven minutes, and needs a quiet machine. Exit 1 if a "must" is not met.
+    This takes about seven minutes, and needs an idle machine. Exit with 1 if a target in the Must
+    column is not met.
     """
     rows = _rows(only)
     if sys.platform != "linux":
@@ -62,7 +63,7 @@ def _rows(only: str | None) -> list[str]:
 def _measure(
     rows: list[str], scratch: Path, sizes: Sizes, lobster: Path | None, peer_file: Path
 ) -> Iterator[Result]:
-    """Whatever is missing is found before anything is timed."""
+    """Measure the rows. A missing tool or file is reported before anything is timed."""
     wanted = set(rows)
     steps = _book_steps(lobster) if "book" in wanted else []
     client = tools.build_client(scratch) if wanted - {"book", "depth", "memory"} else None
@@ -116,7 +117,7 @@ def _table(results: list[Result], quick: bool, no_book: bool) -> str:
         void = f". It does not count: {result.void}" if result.void else ""
         lines.append(f"{result.row}: {result.detail}{void}.")
     if no_book:
-        lines.append("book: not measured, for it needs --lobster FILE.")
+        lines.append("book: not measured, because it needs --lobster FILE.")
     if quick:
         lines.append("These are --quick's small sizes; the targets are for the full ones.")
     return "\n".join(lines)

@@ -1,4 +1,6 @@
-"""What open consoles cost a large exchange: spells of FIX flow, with them and without in turn."""
+"""Measures what open consoles cost a large exchange, in bursts of FIX flow with and without
+them.
+"""
 
 import hashlib
 import os
@@ -19,16 +21,18 @@ from bench.peers import pages
 from bench.peers.targets import Result, Sizes
 from bench.peers.tools import KEEPER, Shape, fixload
 from ports.client import Client, Disconnected
+from ports.system.exception_groups import leaf_exceptions
 
 _FIRM: Final = "LOAD"
-_FLOW: Final = Shape(8, 0, 64, 16)  # the first row's
+_FLOW: Final = Shape(8, 0, 64, 16)  # as in the throughput row
 _BUSY_SYMBOL: Final = "SYM0"
 _ENTERING: Final = 200  # orders at a time, to fill the book
 _OPEN: Final = 5  # consoles
 _MAX_ANSWER_SECONDS: Final = 1
 _MAX_SETTLING_SECONDS: Final = 60
-_LOGON_SECONDS: Final = 0.03  # the consoles wait for the flow, so that all their work is in it
-_SEGMENT_BYTES: Final = 2**31 - 1  # the most: a snapshot would take a core from only some spells
+# The consoles wait for the flow to start, so that all their work is measured.
+_LOGON_SECONDS: Final = 0.03
+_SEGMENT_BYTES: Final = 2**31 - 1  # the maximum, because a snapshot would slow only some bursts
 
 
 class Spell(NamedTuple):
@@ -42,16 +46,13 @@ def measure(scratch: Path, client: Path, sizes: Sizes) -> Result:
         try:
             return trio.run(_take_turns, server, client, tokens, sizes)
         except* (httpx.HTTPError, BenchError) as failures:
-            raise BenchError(f"the consoles' row failed: {_first(failures)!r}") from None
-
-
-def _first(error: BaseException) -> BaseException:
-    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+            cause = next(leaf_exceptions(failures))
+            raise BenchError(f"the consoles' row failed: {cause!r}") from None
 
 
 @contextmanager
 def open_exchange(scratch: Path, tokens: dict[str, str], sizes: Sizes) -> Iterator[OwnServer]:
-    """With its symbols and its open orders, all of the firm that the consoles watch."""
+    """Start a server with its symbols and open orders, all owned by the firm that is watched."""
     digests = {name: hashlib.sha256(token.encode()).hexdigest() for name, token in tokens.items()}
     ports: dict[str, Any] = {f"LOAD{n}": {"owner": _FIRM} for n in range(_FLOW.clients)}
     config = {
@@ -70,12 +71,13 @@ def open_exchange(scratch: Path, tokens: dict[str, str], sizes: Sizes) -> Iterat
         try:
             trio.run(_rest_orders, server.ports["fix"], sizes)
         except* (OSError, Disconnected) as failures:
-            raise BenchError(f"the book could not be filled: {_first(failures)}") from None
+            cause = next(leaf_exceptions(failures))
+            raise BenchError(f"the book could not be filled: {cause}") from None
         yield server
 
 
 async def _rest_orders(port: int, sizes: Sizes) -> None:
-    """Evenly over the symbols, and at least a dollar from where fixload trades."""
+    """Rest orders evenly over the symbols, at least a dollar from where fixload trades."""
     numbers = iter(range(sizes.watched))
 
     async def enter(keeper: Client) -> None:
@@ -94,7 +96,9 @@ async def _rest_orders(port: int, sizes: Sizes) -> None:
 
 
 def _consoles(sizes: Sizes) -> list[tuple[str, list[pages.Part]]]:
-    """Each page, and Orders again for a quiet symbol. Audit, which flow leaves idle, is last."""
+    """List each page, and Orders again for a quiet symbol. Audit is last, as flow leaves it
+    idle.
+    """
     return [
         (_FIRM, pages.risk(_FIRM)),
         (_FIRM, pages.orders(_FIRM)),
@@ -132,7 +136,7 @@ async def _take_turns(
             await _settled(operator, sizes)
             return await _spell(server, client, _FLOW._replace(requests=requests), shown)
 
-        # Every page loads at once under the flow. That counts for the slowest answer alone.
+        # Load every page at once under the flow. This burst counts only towards the slowest answer.
         await spell(sizes.requests, tabs)
         warm = await spell(sizes.peer_requests, [])
         requests = max(_FLOW.clients, int(warm.per_second * sizes.spell_seconds))
@@ -148,7 +152,7 @@ async def _take_turns(
 
 
 async def _settled(operator: httpx.AsyncClient, sizes: Sizes) -> int:
-    """Waits until the last spell's clients and their orders are gone. Returns how many are open."""
+    """Wait until the last burst's clients and orders are gone. Return the open order count."""
     with trio.move_on_after(_MAX_SETTLING_SECONDS):
         while True:
             gauges = (await operator.get("/v1/stats")).raise_for_status().json()["gauges"]
@@ -156,7 +160,7 @@ async def _settled(operator: httpx.AsyncClient, sizes: Sizes) -> int:
             if not is_busy and gauges["open_orders"] <= sizes.watched:
                 return int(gauges["open_orders"])
             await trio.sleep(0.01)
-    raise BenchError("a spell's orders were not cancelled when its clients left")
+    raise BenchError("a burst's orders were not cancelled when its clients left")
 
 
 async def _spell(server: OwnServer, client: Path, shape: Shape, shown: list[pages.Tab]) -> Spell:
@@ -181,7 +185,7 @@ def _cpu_seconds(server: OwnServer) -> float:
 def judge(
     watched: list[Spell], alone: list[Spell], shown: list[pages.Page], still_open: int, sizes: Sizes
 ) -> Result:
-    """By totals, not medians: a part that rests for seconds costs some spells and not others."""
+    """Compare totals, not medians, because a part that fetches seldom slows only some bursts."""
     rates = [len(some) / sum(1 / spell.per_second for spell in some) for some in (watched, alone)]
     cpu = [1e6 * sum(spell.cpu_seconds for spell in some) / len(some) for some in (watched, alone)]
     ratios = [one.per_second / other.per_second for one, other in zip(watched, alone, strict=True)]

@@ -64,7 +64,7 @@ class Trial:
         return time.perf_counter() - started
 
     async def _quote(self) -> float:
-        """Each moves the NBBO."""
+        """Time a batch of away quotes, each of which moves the NBBO."""
         spreads = [(1 + n % 5) * _CENT for n in range(_BATCH)]
         quotes = [AwayQuote("X", "NYSE", _MIDDLE - s, 100, _MIDDLE + s, 100) for s in spreads]
         started = time.perf_counter()
@@ -78,7 +78,7 @@ class Trial:
             await self._enter([self._new() for _ in range(min(missing, _BATCH))])
 
     async def round(self) -> dict[str, float]:
-        """Microseconds for each."""
+        """Return the microseconds that one order, one cancel and one quote take."""
         seconds = dict.fromkeys(("order", "cancel", "quote"), 0.0)
         for _ in range(_BATCHES):
             seconds["order"] += await self._enter([self._new() for _ in range(_BATCH)])
@@ -98,7 +98,7 @@ async def _serve_rounds(orders: int, data: Path) -> None:
         {(Scope.FIRM, "M"): limits},
         data=data,
         durability="write",
-        # A snapshot would run during the other's turn.
+        # A snapshot could run while the other book is being timed.
         limits=ResourceLimits(segment_bytes=2**31 - 1),
     )
     async with open_engine(config) as engine:
@@ -133,7 +133,7 @@ def measure(scratch: Path, sizes: Sizes) -> Result:
             stack.callback(process.kill)
             books.append(process)
         for process in books:
-            _ask(process)  # waits until it is full, and warms it up
+            _ask(process)  # waits until the book is full, and warms it up
         shallow, deep = zip(*(map(_ask, books) for _ in range(sizes.rounds)), strict=True)
     costs = {k: [median(r[k] for r in rounds) for rounds in (deep, shallow)] for k in deep[0]}
     each = ", ".join(f"{kind} {a:.1f} against {b:.1f}" for kind, (a, b) in costs.items())

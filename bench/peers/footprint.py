@@ -23,7 +23,7 @@ def _message(kind: str, number: int, fields: str, stamp: str) -> bytes:
 
 
 def _order(n: int, stamp: str) -> bytes:
-    """At least a dollar from where fixload trades."""
+    """Return an order priced at least a dollar from where fixload trades."""
     side, away = n // _SYMBOLS % 2, 100 + n // (2 * _SYMBOLS) % 500
     cents = 10_000 + (away if side else -away)
     terms = f"38=100|40=2|44={cents / 100:.2f}|54={1 + side}|55=SYM{n % _SYMBOLS}|59=0"
@@ -97,7 +97,10 @@ def _restart(server: OwnServer, sizes: Sizes) -> Result:
 
 
 def steady(scratch: Path, client: Path, sizes: Sizes) -> Result:
-    """fixload keeps at most 256 orders for each client. The journal shows how far it has come."""
+    """Measure memory growth under long flow, using the journal's size as the measure of progress.
+
+    fixload keeps at most 256 open orders for each client, so memory should stay flat.
+    """
     shape = Shape(8, sizes.steady_requests, 64, _SYMBOLS)
     samples: list[tuple[int, int]] = []
     with open_gatebook(scratch, shape) as server:

@@ -1,7 +1,7 @@
-"""A stand-in for a browser that shows the console: the same requests, at the same pace.
+"""A stand-in for a browser that shows the console. It makes the same requests at the same pace.
 
-Users' browsers are on other machines, and a real one here would take the exchange's cores. This
-follows `parts/live.js` and each page's watches; a test holds it to what Chromium asks for.
+Users' browsers run on other machines, and a real one here would take the exchange's cores. This
+module follows `parts/live.js` and each page's watches. A test compares it with Chromium.
 """
 
 import json
@@ -13,7 +13,7 @@ from typing import Final, NamedTuple
 import httpx
 import trio
 
-# PACE of live.js, in seconds.
+# The values of PACE in live.js. Times are in seconds.
 _FACTOR: Final = 200
 _LEAST: Final = 1.0
 _MOST: Final = 6.0
@@ -35,7 +35,7 @@ HEADERS: Final = {
 
 
 class Part(NamedTuple):
-    """What one part of a page fetches, and when told of which topics."""
+    """The URL that one part of a page fetches, and the stream topics that make it fetch again."""
 
     url: str
     topics: str
@@ -57,7 +57,7 @@ def risk(firm: str) -> list[Part]:
 
 
 def orders(firm: str, symbol: str = "") -> list[Part]:
-    """Of a firm that sponsors nobody."""
+    """The Orders page of a firm that has no sponsored participants."""
     query = "participants=false&" + (f"symbol={symbol}&" if symbol else "") + "limit=50"
     lists = [Part(f"/v1/firms/{firm}/{name}?{query}", "orders") for name in ("orders", "blotter")]
     return [_SHELL, *lists]
@@ -86,7 +86,7 @@ def operator(symbol: str) -> list[Part]:
 
 
 class Page:
-    """Its parts fetch when they hear of a change: one fetch at a time each, then a rest."""
+    """Each part fetches when one of its topics changes, one fetch at a time, and then pauses."""
 
     def __init__(self, parts: Sequence[Part], fetch: Callable[[str], Awaitable[object]]) -> None:
         self.hidden = False
@@ -133,12 +133,13 @@ class Tab:
         (await self._client.get(url)).raise_for_status()
 
     async def show(self) -> None:
-        """Until cancelled. A stream's first message has every topic."""
+        """Follow the stream until cancelled. A stream's first message has every topic."""
         self.page.hidden = False
         try:
             async with self._client.stream("GET", "/v1/stream") as response:
                 lines = response.raise_for_status().aiter_lines()
-                if self.page.fetches:  # it stands for a page that stays open, and so loads once
+                # A page that stays open loads only once, so skip the first message.
+                if self.page.fetches:
                     await anext(lines, "")
                 async for line in lines:
                     if line:

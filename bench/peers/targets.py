@@ -15,7 +15,7 @@ class Target(NamedTuple):
         return value >= bound if self.higher_is_better else value <= bound
 
 
-# "The same" and "flat" allow a tenth, which is about what two runs of one thing differ by.
+# A target of "no growth" allows 10%, which is about how much two identical runs differ.
 TARGETS: Final = {
     "throughput": Target("FIX requests a second, to the peer's", "{:.2f}x", 6, 10, True),
     "fsync": Target("With fsync, to the first row", "{:.0%}", 0.7, 0.9, True),
@@ -38,7 +38,7 @@ class Result:
     value: float
     detail: str
     figures: dict[str, Any] = field(default_factory=dict)  # each round's, for JSON
-    void: str = ""  # why the figure does not count, if it does not
+    void: str = ""  # why the figure does not count, or "" if it counts
 
     def meets(self, bound: float | None) -> bool | None:
         if bound is None:
@@ -56,7 +56,7 @@ class Sizes:
     rounds: int = 5
     trip_rounds: int = 9
     requests: int = 300_000  # in a round
-    peer_requests: int = 60_000  # about as many seconds' worth
+    peer_requests: int = 60_000  # fewer, so that the peer's round takes about as long
     trips: int = 5_000
     scheduled_seconds: float = 20
     shallow: int = 10_000

@@ -1,4 +1,4 @@
-"""The C++ peer, and the C client that loads it and Gatebook alike."""
+"""Builds and runs the C++ peer, and the C client that loads both the peer and Gatebook."""
 
 import gzip
 import json
@@ -133,7 +133,7 @@ def open_gatebook(scratch: Path, shape: Shape, durability: str = "write") -> Ite
 def fixload(
     client: Path, port: int, shape: Shape, meanwhile: Callable[[], None] | None = None
 ) -> dict[str, float]:
-    """Its figures. `meanwhile` is called some twenty times a second while it runs."""
+    """Run the client and return its figures. Call `meanwhile` about twenty times a second."""
     with _running([str(client), str(port), *map(str, shape)], stdout=subprocess.PIPE) as process:
         while meanwhile is not None and process.poll() is None:
             meanwhile()

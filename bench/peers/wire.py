@@ -1,4 +1,4 @@
-"""The rows that are timed over FIX. Each round gives every contestant a turn, freshly started."""
+"""The rows that are timed over FIX. In each round, every server is started afresh and runs once."""
 
 import json
 import subprocess
@@ -29,7 +29,7 @@ def _theirs(client: Path, peer: Path, shape: Shape) -> dict[str, float]:
 
 
 def rates(rows: list[str], client: Path, peer: Path | None, sizes: Sizes) -> list[Result]:
-    """Those of `rows` that are among RATE_ROWS. Each is measured against the first."""
+    """Measure the `rows` that are in RATE_ROWS, each relative to Gatebook's base throughput."""
     base = Shape(8, sizes.requests, 64, 16)
     turns: dict[str, Callable[[], dict[str, float]]] = {
         "fsync": lambda: _ours(client, base, "fsync"),
@@ -67,7 +67,7 @@ def round_trip(client: Path, peer: Path, sizes: Sizes) -> Result:
 
 
 def _scheduled(rate: float, sizes: Sizes) -> Result:
-    """`gatebook-bench load`, with fixload's mix of requests."""
+    """Measure the p99 row by running `gatebook-bench load` with fixload's mix of requests."""
     segment = int(rate * sizes.scheduled_seconds / 4 * _MIN_BYTES_A_REQUEST)
     segment = min(segment, ResourceLimits.segment_bytes)
     flags = (

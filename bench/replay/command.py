@@ -1,4 +1,4 @@
-"""`gatebook-bench replay`."""
+"""The `gatebook-bench replay` command."""
 
 import json
 import tempfile

@@ -43,7 +43,7 @@ _REPORT_EVERY: Final = 4096  # lines
 def read_messages(
     path: Path, progress: Callable[[int], None] = lambda position: None
 ) -> Iterator[Message]:
-    """The rows of a plain or gzipped file. `progress` is told how many of its bytes are read."""
+    """Yield the rows of a plain or gzipped file. `progress` is called with the bytes read."""
     any_row = False
     with open_bytes(path) as raw:
         for number, line in enumerate(read_lines(raw, str(path)), 1):

@@ -30,7 +30,8 @@ class Tally:
     rows: int = 0
     requests: int = 0
     executions: int = 0  # in the file, of orders that it added
-    same_order: int = 0  # those that made one trade here, of that size, with that order
+    # Executions that made one trade here, of the same size and with the same order.
+    same_order: int = 0
     trades: int = 0
     shares: int = 0
     refused: Counter[str] = field(default_factory=Counter)  # new orders, by reason
@@ -53,7 +54,7 @@ def replay_config(data: Path | None = None) -> Config:
 
 
 class Player:
-    """A ClOrdID is the file's order id and the row's line, so an event names its own order."""
+    """Each ClOrdID is the file's order id and line number, so an event identifies its order."""
 
     def __init__(self, engine: Engine, port: str = PORT, symbol: str = SYMBOL) -> None:
         self.engine = engine
@@ -68,7 +69,7 @@ class Player:
         self._resting = ""  # the ClOrdID in the first half of the trade being read
 
     async def play(self, messages: Iterable[Message]) -> Tally:
-        """One port and one symbol keep their order, so batching changes no trade."""
+        """Requests on one port for one symbol stay in order, so batching changes no trade."""
         self.engine.watchers.append(self._watch)
         try:
             for message in messages:

@@ -20,7 +20,7 @@ def token(holder):
 
 
 def config(**changes):
-    """As `support.direct_market`, with tokens and sessions. F2 speaks BOE."""
+    """The market of `support.direct_market`, with tokens and sessions. Port F2 uses BOE."""
     firms = [Firm(name, sponsor, digest(token(name))) for name, sponsor in SPONSORS.items()]
     ports = [
         PortSpec(name, owner, "boe" if name == "F2" else "fix", cancel_on_disconnect=False)

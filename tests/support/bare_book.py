@@ -115,7 +115,7 @@ class RandomBook(BareBook):
                 return new
 
     def commands(self, length):
-        """Carry each out before asking for the next. The last rolls the day."""
+        """Yield commands, each to be sent before the next is drawn. The last rolls the day."""
         for _ in range(length):
             yield self.command()
         yield day_after(self.state.day)

@@ -66,7 +66,7 @@ class BareExchange:
                 book.publish_prices(self.gate.reference_prices[symbol])
 
     def answer_routed_orders(self, refused=False):
-        """The away venues take their turn. Returns whether any order was waiting for one."""
+        """Queue the away venues' responses. Return whether any order was waiting for one."""
         waiting = False
         for symbol, book in self.books.items():
             while book.state.pending_routes:

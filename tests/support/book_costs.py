@@ -1,6 +1,7 @@
-"""Small requests that could walk a whole book. Each case fills a book, and returns the request.
+"""Small requests that a naive book would answer by walking all of its orders.
 
-`measure` and `compare` are for `support.from_source`.
+Each case fills a book and returns such a request. Call `measure` and `compare` through
+`support.from_source`.
 """
 
 from exchange.book import allocation, ladder, levels, matching, repricing, views, watchlist
@@ -225,7 +226,7 @@ def a_trade_with_the_first_of_many_reserve_orders(book, n):
 
 @case()
 def a_routed_order_that_meets_a_deep_book(book, n):
-    """Each goes on from the first away quote to the second, past cheaper offers here."""
+    """Each order goes from the first away quote to the second, past cheaper offers here."""
     book.quote(CENT, TEN)
     routed = [
         book.order("buy", 9_000_000, 10 * TEN, TimeInForce.IOC, route=RoutingStrategy.ROUT)

@@ -25,7 +25,7 @@ GATEWAYS = ("main", "east")
 
 
 def spread(config, url, **more):
-    """Members take turns at two gateways, and symbols at two units."""
+    """Return a cluster's config, with members alternating over two gateways, symbols two units."""
     members = [firm.name for firm in config.firms if not firm.sponsor]
     symbols = [listing.symbol for listing in config.symbols]
     homes = {name: GATEWAYS[index % 2] for index, name in enumerate(members)}
@@ -75,7 +75,7 @@ class Roles:
         return self.layout.placed.current.role(name) if is_unit else layouts.gateway_role(name)
 
     async def crash(self, *names):
-        """And their leases have run out."""
+        """Stop the roles abruptly, and delete their leases as if they had expired."""
         for name in names:
             self._lives[name][0].cancel()
         for name in names:
@@ -99,7 +99,7 @@ async def violations(config, folder):
 
 @asynccontextmanager
 async def open_roles(config, clock=Clock):
-    """None has started. Each is given a `clock()` of its own."""
+    """Yield a `Roles` with no role started yet. Each role gets its own `clock()`."""
     async with open_store(config.cluster) as store, trio.open_nursery() as tasks:
         layout = await layouts.agree(store, config, clock().market_ns())
         yield Roles(store, config, layout, tasks, clock)

@@ -44,7 +44,7 @@ def write_config(folder, url, more="", east=""):
 
 
 class Process:
-    """`gatebook ARGUMENTS`, with all that it says kept in a file."""
+    """Runs `gatebook ARGUMENTS`, and keeps all its output in a file."""
 
     def __init__(self, output, *arguments):
         self._output = output
@@ -69,7 +69,7 @@ class Process:
 
     @property
     def state(self):
-        """The last that it has said of "ready" and "standby"."""
+        """Whichever of "ready" and "standby" the process printed last."""
         assert self.process.poll() is None, self.said
         words = [line.partition(":")[0] for line in self.said.splitlines()]
         return next((word for word in reversed(words) if word in ("ready", "standby")), "")

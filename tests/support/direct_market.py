@@ -1,4 +1,4 @@
-"""An engine with no wire: orders go through the ports' gates, and answers come from the journal."""
+"""An engine with no sessions: orders enter through the gate, and answers come from the journal."""
 
 import datetime as dt
 from contextlib import asynccontextmanager
@@ -24,7 +24,7 @@ _ids = count(1)
 
 
 def config(**changes):
-    """ALPHA sponsors FUND and HEDGE; BETA is a stranger to them. Everything closed at $10."""
+    """ALPHA sponsors FUND and HEDGE, and BETA is unrelated. Every symbol closed at $10."""
     usual = {
         "symbols": [Listing(name, 10 * DOLLAR, adv=100_000) for name in SYMBOLS],
         "firms": [Firm(name, sponsor) for name, sponsor in SPONSORS.items()],
@@ -63,7 +63,7 @@ def cancel(terms):
 
 
 def verdict(answer):
-    """`passes`, or the reason and whose setting it was."""
+    """Return "passes", or the reject's reason and the firm whose setting caused it."""
     return (answer.reason.value, answer.set_by) if isinstance(answer, Reject) else "passes"
 
 
@@ -78,7 +78,7 @@ class DirectMarket:
         await self.engine.risk_admin.change_settings(author, scope, name, values)
 
     async def ask(self, request):
-        """The request's answer, once all is quiet."""
+        """Enter a request, wait until the engine is idle, and return the request's answer."""
         before = len(self.events)
         port = request.terms.port if isinstance(request, NewOrder) else request.port
         await self.engine.ports[port].enter([request])
@@ -87,7 +87,7 @@ class DirectMarket:
         return next(answer for answer in answers if answer.gate_seq)
 
     async def rest(self, **order):
-        """The terms of an order that must be accepted."""
+        """Enter an order that must be accepted, and return its terms."""
         answer = await self.ask(new(**order))
         assert verdict(answer) == "passes"
         return answer.terms

@@ -120,7 +120,7 @@ def edited(edits, base=CONFIGURATION):
 
 
 def setup_of(folder, values):
-    """Read as a user's file is."""
+    """Write the values as a gatebook.toml, and load that as a user's file is loaded."""
     text = "".join(f"{key} = {_toml(value)}\n" for key, value in values.items())
     for name, content in {**FILES, "gatebook.toml": text}.items():
         (folder / name).write_text(content)

@@ -1,6 +1,6 @@
 """Calls a function in a process that imports Gatebook's source, even from a compiled wheel.
 
-Only there can lines be counted and a module's constants be changed.
+Only in source modules can lines be counted and constants be changed.
 """
 
 import json
@@ -14,7 +14,7 @@ PACKAGES = ("exchange", "risk", "ports", "bench")
 
 
 def call(module, function):
-    """What the function returns, by way of JSON."""
+    """Call a function in a child process, and return its result, which passes through JSON."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     command = [sys.executable, "-m", __name__, module, function]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)

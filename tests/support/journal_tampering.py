@@ -20,7 +20,7 @@ def disk_of(case):
 
 class Journal:
     def __init__(self, steps):
-        """`steps` are a scenario's lines, apart by slashes."""
+        """`steps` are a scenario's lines, separated by " / "."""
         text = "symbol ACME close=10.00\n" + CAST + steps.replace(" / ", "\n")
         self.disk = disk_of(parse(text)[0])
         self.records = list(read_records(self.disk))

@@ -11,7 +11,7 @@ SYMBOLS = ["ACME", "BOLT", "CORE"]
 
 
 class Trader:
-    """It believes only what it is told."""
+    """A member whose view of its orders comes only from the reports that it receives."""
 
     def __init__(self, name, random):
         self.client = Client(name, "fix")

@@ -1,4 +1,4 @@
-"""What a sponsor's limits promise (docs/risk.md), judged from a participant's fills alone.
+"""Checks what a sponsor's limits guarantee (docs/risk.md), from a participant's fills alone.
 
 Nothing here reads the gate's totals, or the value that the gate gave an order. A purchase counts at
 its price. A sale counts at no more than the best price that the gate could see when the order
@@ -24,13 +24,13 @@ from exchange.model.reasons import Reason
 
 
 class Sight(NamedTuple):
-    """What the gate could know as it read a request."""
+    """What the gate could know when it read a request."""
 
     nbb: int
     nbo: int
     last_price: int  # the last sale, else the close
     multiplier: int
-    improvement: int  # what recorded sales had made beyond the prices at which they count
+    improvement: int  # how far recorded sales' proceeds exceeded the amounts that they count for
 
 
 @dataclass

@@ -29,7 +29,7 @@ PORTS = [PortSpec("F1", "FUND"), PortSpec("F2", "FUND"), PortSpec("B1", "BETA")]
 STEPS = 26
 SPARE = Listing("SPARE", DOLLAR, lot=1, multiplier=1, ticks="equity")  # see `use_up_credit`
 
-_CROWD_STYLES = [
+_CROWD_INSTRUCTIONS = [
     OrderInstructions(route=RoutingStrategy.BOOK_ONLY),
     OrderInstructions(route=RoutingStrategy.BOOK_ONLY, hidden=True),
 ]
@@ -70,7 +70,7 @@ class PressingFlow(Flow):
         return super().new(port, now)
 
     def worth(self, symbol, percent, price=0):
-        """The size that is worth this share of the budget."""
+        """Return the size whose notional is this percentage of the budget."""
         unit = (price or self.middles[symbol]) * self.instruments[symbol].multiplier
         return max(1, self.budget * percent // 100 // unit)
 
@@ -128,7 +128,7 @@ class Sequence:
         self.in_flight_odds = random.choice((0, 0.3, 0.7))
         self.halted = set()
         self.starts_halted = random.random() < (0.3 if venue == "bzx" else 0.1)
-        self.log = []  # every request and outcome, to tell a failure
+        self.log = []  # every request and outcome, to print on a failure
         self._crowd_orders = 0
 
     def _listing(self, venue, symbol):
@@ -230,7 +230,7 @@ class Sequence:
         self.settle()
         exchange.advance_to(DAY.open)
         self._crowd_order(
-            SPARE.symbol, Side.SELL, 10**8, SPARE.close, _CROWD_STYLES[0], TimeInForce.IOC
+            SPARE.symbol, Side.SELL, 10**8, SPARE.close, _CROWD_INSTRUCTIONS[0], TimeInForce.IOC
         )
         for symbol in self.symbols:
             for side in random.sample((Side.BUY, Side.SELL), 2):
@@ -261,7 +261,7 @@ class Sequence:
         side = Side.SELL if random.random() < flow.buy_odds else Side.BUY
         price = flow.far_price(symbol) if random.random() < 0.35 else flow.price(symbol, 3)
         size = flow.worth(symbol, random.choice((3, 30, 100, 1000, 20_000)))
-        instructions = _CROWD_STYLES[not flow.instruments[symbol].options and random.random() < 0.4]
+        instructions = _CROWD_INSTRUCTIONS[not flow.instruments[symbol].options and random.random() < 0.4]
         self._crowd_order(symbol, side, size, price, instructions, TimeInForce.DAY)
 
     def _crowd_order(self, symbol, side, size, price, how, tif):

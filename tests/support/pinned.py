@@ -1,7 +1,7 @@
-"""Holds today's output against that of release 0.1.0, which is kept in tests/pinned.
+"""Compares today's output with that of release 0.1.0, which is kept in tests/pinned.
 
 A release may add a key to an object or a field to the end of a stored array. It may not remove,
-rename or reorder one. The files are never written again from a later release.
+rename or reorder one. The files are never regenerated from a later release.
 """
 
 import json

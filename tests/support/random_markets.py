@@ -78,7 +78,7 @@ class RandomMarket:
         self.weights[-1] /= 10
         if random.random() < 0.15:
             self.flow.odds["route"] = 0.9
-        if random.random() < 0.15:  # it takes two marked orders of one firm
+        if random.random() < 0.15:  # match prevention needs two marked orders of one firm
             self.flow.odds["prevent"] = 0.9
         self.flow.far_odds = random.choice((0, 0, 0.03, 0.15))
         self.limited = random.random() < 0.4  # from the start, so that the limits bind every order
@@ -166,15 +166,15 @@ class RandomMarket:
         now, day = self.engine.clock.market_ns(), self.engine.gate.day
         later = now + self.random.choice((SECOND, 20 * SECOND, 2 * MINUTE, 6 * MINUTE))
         if self.config.hours == "regular" and self.random.random() < 0.3:
-            prices = (
+            boundaries = (
                 day.queuing,
                 day.early,
                 day.open - 4 * MINUTE,
                 day.open,
                 day.close - 8 * MINUTE,
             )
-            prices += (day.close, day.end, now + 7 * 60 * MINUTE)
-            later = next(mark for mark in prices if mark > now)
+            boundaries += (day.close, day.end, now + 7 * 60 * MINUTE)
+            later = next(moment for moment in boundaries if moment > now)
         await self.engine.operator.advance_to(later)
 
     async def roll(self, symbol):
@@ -197,7 +197,7 @@ class RandomMarket:
             await risk_admin.release(*switched[0])
         elif self.random.random() < 0.5:
             await risk_admin.mass_cancel(author, Scope.FIRM, firm)
-        else:  # it returns only once routed orders are back
+        else:  # a kill returns only once routed orders are back
             self.kills.start_soon(risk_admin.kill, author, firm)
 
 
@@ -233,7 +233,7 @@ def _book(book):
 
 
 async def picture(engine):
-    """The books and the exposure. The gate's open orders must be the books'."""
+    """Return the books and the exposure, and check that gate and books have the same orders."""
     books = {
         symbol: await engine.books.query(symbol, _book) for symbol in engine.gate.reference_prices
     }

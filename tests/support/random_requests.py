@@ -116,7 +116,7 @@ class RandomRequests:
         return self.extreme() if is_extreme else self.random.choice(SETTING_VALUES)
 
     def request(self, route):
-        """The caller, and the arguments for httpx."""
+        """Return the keyword arguments of one httpx request."""
         method, path, operation = route
         pick, query, named = self.random.choice, [], {}
         self.extremes = pick((0, 0.1, 0.3))
@@ -146,7 +146,7 @@ class RandomRequests:
         return {"method": method, "url": url[:60_000], "headers": headers, "content": content}
 
     async def ask(self, client, route):
-        """Returns the request if it was not answered properly."""
+        """Send one request. Return None if it was answered properly, or else what went wrong."""
         request = self.request(route)
         async with client.stream(**request) as response:
             status = response.status_code

@@ -33,7 +33,9 @@ class RawClient:
         return self
 
     async def status(self, read_body=True):
-        """Of the next answer, or None if the connection ends. A chunked body is not read."""
+        """Return the next response's status, or None at end of stream. Chunked bodies are
+        unread.
+        """
         while b"\r\n\r\n" not in self._unread:
             if not await self._read():
                 return None
@@ -60,7 +62,7 @@ class RawClient:
 
 @asynccontextmanager
 async def open_raw(**options):
-    """The API, and a function that opens a connection to it and sends some bytes."""
+    """Yield the API, and a function that opens a connection to it and sends some bytes."""
     async with open_api(**options) as api, AsyncExitStack() as streams:
 
         async def connect(data=b""):

@@ -27,7 +27,7 @@ def digest(token):
 
 
 def environment():
-    """One in which a child imports the same code as the tests do, wherever it runs."""
+    """Return an environment in which a child process imports the same code as the tests."""
     return os.environ | {"PYTHONPATH": str(Path(ports.__file__).parents[1])}
 
 

@@ -52,7 +52,7 @@ async def queue(engine, buy=True, symbol="ACME"):
 
 
 class Member(FixMember):
-    """What it writes is sent by `flush`, or by any call that waits for the exchange."""
+    """What the member writes is sent by `flush`, or by any call that waits for the exchange."""
 
     def __init__(self, engine, name, stream, next_out):
         super().__init__(name, next_out=next_out)
@@ -86,7 +86,7 @@ class Member(FixMember):
         return await self.receive()
 
     async def sync(self):
-        """All that comes before the answer to a TestRequest."""
+        """Send a TestRequest, and return every message that arrives before its answer."""
         self.send("1", "112=sync")
         messages = []
         while (message := await self.receive()).get(112) != "sync":

@@ -35,7 +35,8 @@ async def write_folder(folder):
             disk.remove(name)
     snapshot.take(disk, frames.positions(disk, frames.SEGMENT)[-1])
     kinds = {type(event) for _, record in read_records(disk) for event in record.events}
-    missing = set(get_args(Event)) - kinds - {Forwarded, Consumed}  # those are a cluster's
+    # Only a cluster writes these two.
+    missing = set(get_args(Event)) - kinds - {Forwarded, Consumed}
     assert not missing, f"give the sample market some {missing}"
 
 

@@ -64,7 +64,7 @@ def drive(phase, plan=PLAN, **faults):
 
 
 @pytest.mark.parametrize("microseconds", [0, 1, 2047, 2048, 4095, 4096, 123_456, 10**9])
-def test_a_time_is_counted_to_the_histograms_precision_and_never_flattered(microseconds):
+def test_a_time_is_counted_to_the_histograms_precision_and_never_understated(microseconds):
     times, histogram = Times(), HdrHistogram(1, 10**10, 3)
     times.add(microseconds * 1000)
     assert times.counted == {histogram.get_highest_equivalent_value(microseconds): 1}
@@ -163,7 +163,7 @@ def reports(*bodies):
 
 
 @pytest.mark.parametrize("size", [1, 7, 1000])
-def test_fix_answers_are_told_from_other_reports_however_they_are_cut(size):
+def test_fix_answers_are_distinguished_from_other_reports_however_they_are_cut(size):
     tally = Tally()
     trader = make_traders(PLAN, 0, tally)[0]
     trader.awaited = dict.fromkeys([b"a", b"b", b"c", b"d", b"e"], 0)
