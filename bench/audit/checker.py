@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 from bench.audit import auctions, book_invariants, follow_up, orders
 from bench.audit.answers import Answers
+from bench.audit.bid_history import BidHistory
 from bench.audit.credit import Credit
 from bench.audit.market import Market
-from bench.audit.promise import TradedLimits
 from bench.audit.report import Report, Rule
 from bench.audit.settings import Settings
-from bench.audit.sightings import BidHistory
 from bench.audit.tables import VENUES
+from bench.audit.traded_limits import TradedLimits
 from bench.audit.values import same_but_for_size
 from exchange.journal.records import Record
 from exchange.model.commands import AwayQuote, Sale, TradingDay

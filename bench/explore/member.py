@@ -8,8 +8,8 @@ from typing import Final
 
 import trio
 
+from bench.explore.failures import Check, Failure
 from bench.explore.fault_injection import FaultyConnection
-from bench.explore.verdict import Check, Failure
 from exchange.model.events import PortSpec
 from exchange.rules.trading_hours import SECOND
 from exchange.runtime.clock import Clock

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Final, NamedTuple
 
+from bench.explore.failures import Check, Failure
 from bench.explore.history import History
 from bench.explore.member import DayLog, Member
-from bench.explore.verdict import Check, Failure
 from exchange.model.commands import CancelOrder, NewOrder
 from exchange.model.enums import OrderEventType, RequestType
 from exchange.model.events import OrderEvent, OrderResponse, Reject

@@ -14,12 +14,12 @@ import trio
 from trio.testing import MockClock
 
 from bench.explore import report_checks, total_checks
+from bench.explore.failures import Check, Failure
 from bench.explore.history import History
 from bench.explore.member import Member
 from bench.explore.plan import Plan, Trial, draw_plan
 from bench.explore.simulated_exchange import SimulatedExchange
 from bench.explore.steps import Steps
-from bench.explore.verdict import Check, Failure
 from bench.flow import AWAY
 from exchange.model.commands import Timer
 from exchange.model.events import SettingChanged

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from bench.audit.values import counted_price
+from bench.explore.failures import Check, Failure
 from bench.explore.history import History
-from bench.explore.verdict import Check, Failure
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.model.enums import OrderStatus, Scope, Side, TimeInForce

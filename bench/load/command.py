@@ -1,4 +1,4 @@
-"""`gatebook-bench load`."""
+"""The `gatebook-bench load` command."""
 
 import json
 import os
@@ -45,18 +45,33 @@ option = click.option
 @option("--speed", type=click.FloatRange(0.01, 1e6), help="Replay speed factor.  [default: 1]")
 @option("--connect", metavar="[HOST:]PORT", help="Load a server that is already running.")
 @option("--comp-id", default="EDGX", show_default=True, help="The server's CompID.")
-@option("--password", default="", envvar="GATEBOOK_PASSWORD", show_envvar=True, help="The ports' password.")
+@option(
+    "--password",
+    default="",
+    envvar="GATEBOOK_PASSWORD",
+    show_envvar=True,
+    help="The ports' password.",
+)
 @option("--print-config", is_flag=True, help="Print the gatebook.toml that this run needs.")
-@option("--listen", type=click.IntRange(1, 65_534), metavar="PORT", help="FIX port; BOE uses the next.")
+@option(
+    "--listen", type=click.IntRange(1, 65_534), metavar="PORT", help="FIX port; BOE uses the next."
+)
 @option("--durability", type=click.Choice(["write", "fsync"]), help="[default: fsync]")
-@option("--segment-bytes", type=click.IntRange(256, 2**31 - 1), help="Journal bytes between snapshots.")
+@option(
+    "--segment-bytes", type=click.IntRange(256, 2**31 - 1), help="Journal bytes between snapshots."
+)
 @option("--keep", type=_PATH, metavar="DIR", help="Keep the server's files and journal here.")
 @option("--no-audit", is_flag=True, help="Do not run the checker on the journal.")
 @option("--max-p50", type=_AMOUNT, metavar="MS", help="Fail above this median.")
 @option("--max-p99", type=_AMOUNT, metavar="MS", help="Fail above this 99th percentile.")
 @option("--min-rate", type=_AMOUNT, metavar="N", help="Fail below this many answers a second.")
 @option("--max-refused", type=_AMOUNT, metavar="PERCENT", help="Fail if more are refused.")
-@option("--timeout", type=_SECONDS, default=10.0, help="Seconds of silence after which requests are lost.")
+@option(
+    "--timeout",
+    type=_SECONDS,
+    default=10.0,
+    help="Seconds of silence after which requests are lost.",
+)
 @option("--seed", default=0, help="Seeds the clients' choices.")
 @option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @option("--html", type=_PATH, metavar="FILE", help="Also write a report with plots.")

@@ -261,7 +261,9 @@ class Sequence:
         side = Side.SELL if random.random() < flow.buy_odds else Side.BUY
         price = flow.far_price(symbol) if random.random() < 0.35 else flow.price(symbol, 3)
         size = flow.worth(symbol, random.choice((3, 30, 100, 1000, 20_000)))
-        instructions = _CROWD_INSTRUCTIONS[not flow.instruments[symbol].options and random.random() < 0.4]
+        instructions = _CROWD_INSTRUCTIONS[
+            not flow.instruments[symbol].options and random.random() < 0.4
+        ]
         self._crowd_order(symbol, side, size, price, instructions, TimeInForce.DAY)
 
     def _crowd_order(self, symbol, side, size, price, how, tif):
