@@ -1,4 +1,4 @@
-"""`gatebook cluster`: run a whole cluster on one machine, see how one stands, or resize it."""
+"""`gatebook cluster`: run a whole cluster on one machine, show its status, or resize it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from rich.text import Text
 from exchange.model.errors import InputError, JournalError
 from exchange.runtime.clock import Clock
 from ports.cli.group import one_line
-from ports.cli.serve import market_clock
+from ports.cli.serve import clock_options, log_format_option, market_clock
 from ports.cluster import require_extra
 from ports.config.loader import load
 from ports.config.model import Config
@@ -28,7 +28,9 @@ def command() -> None:
 def _load(config: Path) -> Config:
     exchange_config = load(config)
     if exchange_config.cluster is None:
-        raise InputError(f"{config}: there is no [cluster] table; add one, such as with units = 2")
+        raise InputError(
+            f"{config}: there is no [cluster] table; add one, with units = 2 for example"
+        )
     require_extra("coredis")
     return exchange_config
 
@@ -44,14 +46,13 @@ def _load(config: Path) -> Config:
     metavar="[N]",
     help="Give each unit and gateway a standby, or N of them.",
 )
-@click.option("--clock", "start", metavar="HH:MM", help="As for `gatebook serve`.")
-@click.option("--speed", default=1.0, help="As for `gatebook serve`.")
-@click.option("--log-format", type=click.Choice(logs.FORMATS), default="text", show_default=True)
+@clock_options
+@log_format_option
 def up(config: Path, standbys: int, start: str | None, speed: float, log_format: str) -> None:
     """Run Valkey and every unit and gateway of CONFIG, until SIGINT or SIGTERM.
 
-    If a server already answers at cluster.url, that one is used. A process that is killed is
-    started again.
+    If a server already answers at cluster.url, that server is used. A process that is killed is
+    restarted.
     """
     clock, exchange_config = market_clock(start, speed), _load(config)
     serve = [str(config.resolve()), f"--speed={speed}", f"--log-format={log_format}"]
@@ -69,7 +70,7 @@ def up(config: Path, standbys: int, start: str | None, speed: float, log_format:
 def migrate(config: Path) -> None:
     """Move a stopped cluster's books to the units that CONFIG now names.
 
-    Run it after changing cluster.units or cluster.symbols. If it is cut short, run it again.
+    Run it after changing cluster.units or cluster.symbols. If it is interrupted, run it again.
     """
     exchange_config, summaries = _load(config), []
     logs.configure("text")
@@ -95,7 +96,12 @@ def migrate(config: Path) -> None:
 @click.argument("config", type=Path)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def status(config: Path, as_json: bool) -> None:
-    """Show each role's primary, lease, standbys and lag. Exits with 1 if one has no primary."""
+    """Show the state of each unit and gateway of CONFIG.
+
+    Each row has the primary process, the time left on its lease, how often the role has been taken
+    (Fence), the journal's size, the peers' messages not yet cleared (Lag), and the standbys.
+    The exit status is 1 if a unit or gateway has no primary.
+    """
     cluster = _load(config).cluster
     assert cluster is not None
     from ports.cluster.status import survey

@@ -1,4 +1,4 @@
-"""`gatebook compare`: one scenario under several rulebooks, shown only where they part."""
+"""`gatebook compare`: one scenario under several rulebooks, shown where outcomes differ."""
 
 import json
 from pathlib import Path
@@ -27,13 +27,13 @@ _EQUITIES = [name for name, rulebook in RULEBOOKS.items() if not rulebook.option
     "named",
     multiple=True,
     metavar="V[,V...]",
-    help="The rulebooks to compare; by default every equities one, and the file's own.",
+    help="The rulebooks to compare; by default, all equities rulebooks and the file's own.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(file: Path, named: tuple[str, ...], as_json: bool) -> None:
-    """Play FILE under several rulebooks, and show side by side where they part.
+    """Play FILE under several rulebooks, and show the steps that differ side by side.
 
-    An expect line is not judged here: it shows what each venue would answer.
+    An expect line cannot fail here. It shows the actual state under each rulebook.
     """
     chosen = [word.strip().lower() for words in named for word in words.split(",")]
     chosen = [tokens.one_of(word, "venue", RULEBOOKS) for word in dict.fromkeys(chosen)]
@@ -66,7 +66,7 @@ def _table(difference: Difference) -> Table:
 
 
 def _cell(group: dict[str, list[Line]]) -> Text:
-    """What the camp did, each line followed by its venues' rules."""
+    """Show the outcome that these venues share, with each line followed by their rules."""
     parts = []
     for lines in zip(*group.values(), strict=True):
         parts.append(Text(lines[0].words))

@@ -22,14 +22,16 @@ _TYPED_HEX = re.compile(r"[0-9A-Fa-f\s]{16,}")
 
 @click.command()
 @click.argument("sources", nargs=-1, metavar="[FILE]...")
-@click.option("--json", "as_json", is_flag=True, help="Print a JSON array, a message to a line.")
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print a JSON array, with one message per line."
+)
 def command(sources: tuple[str, ...], as_json: bool) -> None:
     """Show the FIX, BOE or PITCH messages in each FILE as named fields.
 
-    A FILE is a log, hex, raw bytes, or a pcap or pcapng capture; which, is detected. With none,
-    or with -, standard input is read. A message may also be given in place of a file's name.
+    A FILE may be a log, hex, raw bytes, or a pcap or pcapng capture; the format is detected. With
+    no FILE, or with -, standard input is read. You can also give a message in place of a file name.
     """
-    count = faults = 0
+    count = errors = 0
     try:
         for source in sources or ("-",):
             for message in _messages(source):
@@ -41,11 +43,11 @@ def command(sources: tuple[str, ...], as_json: bool) -> None:
                     parts = (_place(message), message.protocol, message.error)
                     click.echo(one_line(": ".join(("Error", *filter(None, parts)))), err=True)
                 count += 1
-                faults += bool(message.error)
+                errors += bool(message.error)
     finally:
         if as_json and count:
             click.echo("]")
-    if faults:
+    if errors:
         sys.exit(2)
 
 
@@ -101,7 +103,7 @@ def _shown(name: str, value: Value) -> list[str]:
 
 
 def _as_json(message: Decoded) -> dict[str, Any]:
-    """A field that comes several times, as in a FIX group, is a list."""
+    """A field that occurs several times, as in a FIX repeating group, becomes a list."""
     values: dict[str, list[Value]] = {}
     for name, value in message.fields:
         values.setdefault(name, []).append(value)

@@ -12,7 +12,7 @@ from ports.system import logs
 
 
 @click.command("demo")
-@click.option("--seconds", type=float, metavar="N", help="End after N seconds, not at Ctrl-C.")
+@click.option("--seconds", type=float, metavar="N", help="Stop by itself after N seconds.")
 def command(seconds: float | None) -> None:
     """Start a live market with a console, automatic traders and a falling stock.
 

@@ -1,4 +1,4 @@
-"""`gatebook explain`: one order's life, rule by rule."""
+"""`gatebook explain`: one order's history, with the rule behind each decision."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from ports.story.wording import printable
 @click.argument("order")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(data: Path, order: str, as_json: bool) -> None:
-    """Tell what happened to ORDER, from the journal in the folder DATA.
+    """Show what happened to ORDER, from the journal in the folder DATA.
 
     ORDER is any ClOrdID that the order had, PORT:ClOrdID, or its OrderID in base 36. The
     exchange may be running. For a cluster, DATA is its configuration file.

@@ -1,4 +1,4 @@
-"""What the two commands share: lazy subcommands, `--version`, and errors as one line."""
+"""Lazy subcommands, `--version` and one-line errors, for `gatebook` and `gatebook-bench`."""
 
 from importlib import import_module, metadata
 from typing import Any
@@ -15,7 +15,7 @@ EXIT_STATUS: dict[type[BaseException], int] = {InputError: 2, JournalError: 1}
 class LazyGroup(click.Group):
     """Imports only the subcommand that is run, so that each starts quickly.
 
-    `table` maps a name to the module whose `command` it is, and to its line in `--help`.
+    `table` maps each name to the module that defines its `command`, and to its line in `--help`.
     """
 
     def __init__(self, name: str, table: dict[str, tuple[str, str]], summary: str) -> None:
@@ -52,7 +52,7 @@ class LazyGroup(click.Group):
 
 
 def _for_click(raised: BaseException) -> BaseException:
-    """What click should see. A bug of ours, even beside a user's error, keeps its traceback."""
+    """Turn a user's error into click's. A bug keeps its traceback, even if both occur together."""
     errors = list(leaf_exceptions(raised))
     known = (*EXIT_STATUS, click.ClickException, click.exceptions.Exit, SystemExit)
     if not all(isinstance(error, (*known, KeyboardInterrupt, BrokenPipeError)) for error in errors):
@@ -66,7 +66,7 @@ def _for_click(raised: BaseException) -> BaseException:
 
 
 def one_line(text: str) -> str:
-    """A user's text can neither break the line nor drive the terminal."""
+    """Escape control characters, so that a user's text cannot break a line or drive a terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 

@@ -1,4 +1,4 @@
-"""`gatebook init`: a configuration that works as it is."""
+"""`gatebook init`: write a configuration that works without changes."""
 
 import hashlib
 import secrets
@@ -24,7 +24,7 @@ HOLDERS = {
 @click.command("init")
 @click.argument("folder", metavar="[DIR]", default=".", type=click.Path(path_type=Path))
 def command(folder: Path) -> None:
-    """Write a commented gatebook.toml with fresh tokens, in DIR or here."""
+    """Write a commented gatebook.toml with fresh tokens, in DIR or the current folder."""
     # Hex, so that no token starts with a dash and is taken for a flag.
     tokens = {holder: secrets.token_hex(24) for holder in HOLDERS}
     digests = {name: hashlib.sha256(token.encode()).hexdigest() for name, token in tokens.items()}
@@ -40,7 +40,7 @@ def command(folder: Path) -> None:
         why = "that is a file, not a folder" if folder.is_file() else error.strerror
         raise InputError(f"cannot write {FILE_NAME} in {folder}: {why}") from None
 
-    click.echo(f"Wrote {path}. It holds only the digests of these tokens, so keep them now:\n")
+    click.echo(f"Wrote {path}. It holds only the digests of these tokens, so save them now:\n")
     for holder, role in HOLDERS.items():
         click.echo(f"  {holder:<9} {tokens[holder]}  {role}")
     click.echo(f"\nStart the exchange with: gatebook serve {shlex.quote(str(path))}")

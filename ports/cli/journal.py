@@ -29,7 +29,9 @@ def command() -> None:
     """
 
 
-_ROLE = click.option("--role", default="", help="In a cluster: only this one's, such as unit-1.")
+_ROLE = click.option(
+    "--role", default="", help="In a cluster: read only this role's journal, such as unit-1."
+)
 
 
 @contextmanager
@@ -44,7 +46,7 @@ def reading(data: Path) -> Iterator[folder.DiskWithArchive]:
 
 @contextmanager
 def reading_all(data: Path, role: str = "", units: bool = True) -> Iterator[dict[str, Disk]]:
-    """One process's journal under the name "", or a cluster's by role."""
+    """Open a cluster's journals by role, or a single process's journal under the name ""."""
     with journal_folders(data, role, units) as folders, ExitStack() as stack:
         yield {name: stack.enter_context(reading(path)) for name, path in folders.items()}
 
@@ -54,7 +56,10 @@ def reading_all(data: Path, role: str = "", units: bool = True) -> Iterator[dict
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @_ROLE
 def verify(data: Path, as_json: bool, role: str) -> None:
-    """Check every record and the snapshot. Exits with 1 at damage, naming file and offset."""
+    """Check every record and the snapshot in the data folder DATA.
+
+    If there is damage, the error names the file and the offset, and the exit status is 1.
+    """
     with reading_all(data, role) as disks:
         results = {name: folder.verify(disk) for name, disk in disks.items()}
     if as_json:
@@ -73,7 +78,7 @@ def _print_result(result: folder.VerifyResult) -> None:
         click.echo("The oldest segments are not here; the snapshot stands in for them.")
     if result.torn:
         click.echo(
-            f"warning: {result.torn}; unless it is being written, a start drops it", err=True
+            f"warning: {result.torn}; unless it is being written, the next start drops it", err=True
         )
     for name in result.cut_files:
         click.echo(f"warning: a start cut bytes off the journal, and kept them in {name}", err=True)
@@ -85,13 +90,13 @@ def _print_result(result: folder.VerifyResult) -> None:
     "--format",
     "form",
     type=click.Choice(["csv", "jsonl"], case_sensitive=False),
-    help="By default JSON Lines for an output named .jsonl or .json, and else CSV.",
+    help="The default is JSON Lines if --output ends in .jsonl or .json, and otherwise CSV.",
 )
 @click.option("--json", "as_json", is_flag=True, help="The same as --format jsonl.")
-@click.option("--output", "-o", type=Path, help="A new file to write, in place of the terminal.")
+@click.option("--output", "-o", type=Path, help="Write to this new file, not to standard output.")
 @_ROLE
 def export(data: Path, form: str | None, as_json: bool, output: Path | None, role: str) -> None:
-    """Write every event, one to a line, as CSV or JSON Lines."""
+    """Write every event in the data folder DATA, one per line, as CSV or JSON Lines."""
     named_json = output is not None and output.suffix.lower() in (".jsonl", ".json", ".ndjson")
     lines = form == "jsonl" if form else as_json or named_json
     with reading_all(data, role, units=False) as disks, _writing(output, with_bom=not lines) as out:
@@ -107,7 +112,7 @@ def export(data: Path, form: str | None, as_json: bool, output: Path | None, rol
 
 @contextmanager
 def _writing(output: Path | None, with_bom: bool) -> Iterator[TextIO]:
-    """Excel takes a file for UTF-8 only if it is `with_bom` so."""
+    """Open the output. Excel reads a file as UTF-8 only if it starts with a byte-order mark."""
     if output is None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
@@ -123,11 +128,14 @@ def _writing(output: Path | None, with_bom: bool) -> Iterator[TextIO]:
 
 @command.command()
 @click.argument("data", type=Path)
-@click.option("--today", is_flag=True, help="Also move today's, which resends are read from.")
+@click.option(
+    "--today", is_flag=True, help="Also move today's segments, from which reports are resent."
+)
 def archive(data: Path, today: bool) -> None:
     """Move the segments that a snapshot covers to DATA/archive.
 
-    The exchange never reads them there; explain, verify and export do.
+    A segment is one file of the journal. The exchange never reads archived segments, but explain,
+    verify and export do.
     """
     if data.is_file():
         config = load(data)
@@ -141,4 +149,4 @@ def archive(data: Path, today: bool) -> None:
     if spared:
         click.echo(f"kept {spared} with today's reports, for resends; --today moves those too")
     elif not moved:
-        click.echo("nothing to archive: a start needs every segment")
+        click.echo("nothing to archive: the exchange needs every segment to restart")

@@ -12,7 +12,10 @@ from ports.cli.remote import Json, Remote, connected, connection_options, money,
 @click.group("market")
 @connection_options
 def command(**_: object) -> None:
-    """The operator's controls, on a running exchange. `show` and `symbols` are for any token."""
+    """View or control a running exchange.
+
+    `show` and `symbols` accept any token. The commands that change the market need the operator's.
+    """
 
 
 command.add_command(play)
@@ -43,7 +46,7 @@ def _act(remote: Remote, symbol: str, action: str, body: Json | None = None) -> 
 @click.argument("symbol")
 @connected
 def show(remote: Remote, symbol: str) -> None:
-    """A symbol's state and displayed depth."""
+    """Show a symbol's state and displayed depth."""
     market = remote.ask("GET", _symbol(symbol))
     remote.remark(_state(market))
     empty = {"price": None, "size": None}
@@ -56,10 +59,16 @@ def show(remote: Remote, symbol: str) -> None:
 
 @command.command()
 @click.argument("search", required=False)
-@click.option("--limit", type=click.IntRange(1), default=100, show_default=True)
+@click.option(
+    "--limit",
+    type=click.IntRange(1),
+    default=100,
+    show_default=True,
+    help="The most symbols to list.",
+)
 @connected
 def symbols(remote: Remote, search: str | None, limit: int) -> None:
-    """The symbols, or those that contain SEARCH."""
+    """List the symbols, or those that contain SEARCH."""
     found = remote.items("/v1/symbols", limit, search=search)
     prices = ("close", "last", "nbb", "nbo")
     rows = [
@@ -77,9 +86,9 @@ def symbols(remote: Remote, search: str | None, limit: int) -> None:
 @click.argument("symbol")
 @click.argument("bid")
 @click.argument("ask")
-@click.option("--venue", default="NYSE", show_default=True)
-@click.option("--bid-size", type=int, help="In shares; a round lot if not given.")
-@click.option("--ask-size", type=int)
+@click.option("--venue", default="NYSE", show_default=True, help="The away venue that quotes.")
+@click.option("--bid-size", type=int, help="Shares bid. The default is a round lot.")
+@click.option("--ask-size", type=int, help="Shares offered. The default is a round lot.")
 @connected
 def quote(remote: Remote, symbol: str, **quote: object) -> None:
     """Set a simulated away venue's quote. A price of 0 empties that side."""
@@ -89,7 +98,7 @@ def quote(remote: Remote, symbol: str, **quote: object) -> None:
 @command.command()
 @click.argument("symbol")
 @click.argument("price")
-@click.option("--size", type=int, help="In shares; a round lot if not given.")
+@click.option("--size", type=int, help="Shares traded. The default is a round lot.")
 @connected
 def sale(remote: Remote, symbol: str, **sale: object) -> None:
     """Report a trade at an away venue."""
@@ -101,10 +110,10 @@ def sale(remote: Remote, symbol: str, **sale: object) -> None:
 @click.argument("price")
 @connected
 def close(remote: Remote, symbol: str, price: str) -> None:
-    """Give the listing market's official close.
+    """Set the listing market's official close.
 
-    From the open on it is today's, and becomes the prior close when the day rolls. Before the
-    open it is the previous day's, and becomes the prior close at once.
+    After the open, PRICE is today's close, and becomes the prior close when the day rolls. Before
+    the open, PRICE is the previous day's close, and becomes the prior close at once.
     """
     market = remote.ask("POST", f"{_symbol(symbol)}/close", {"price": price})
     if market["day"] == "today":
@@ -143,7 +152,11 @@ def resume(remote: Remote, symbol: str) -> None:
 
 @command.command("halt-all")
 @click.option(
-    "--level", type=click.IntRange(1, 3), default=1, help="Of the market-wide circuit breaker."
+    "--level",
+    type=click.IntRange(1, 3),
+    default=1,
+    show_default=True,
+    help="The market-wide circuit breaker's level. Levels 1 and 2 last 15 minutes; 3 ends the day.",
 )
 @connected
 def halt_all(remote: Remote, level: int) -> None:
@@ -171,7 +184,7 @@ def next_day(remote: Remote) -> None:
 @click.argument("mode", type=click.Choice(["normal", "refuse", "silent"], case_sensitive=False))
 @connected
 def away(remote: Remote, venue: str, mode: str) -> None:
-    """Make a simulated away venue refuse orders, go silent, or behave."""
+    """Make a simulated away venue refuse orders, stop answering, or work normally."""
     answer = remote.ask("PUT", f"/v1/venues/{part(venue)}", {"mode": mode})
     remote.say(answer, f"{answer['venue']}: {answer['mode']}")
 
@@ -179,13 +192,13 @@ def away(remote: Remote, venue: str, mode: str) -> None:
 @command.command("add-symbol")
 @click.argument("symbol")
 @click.option("--close", help="The prior close.")
-@click.option("--lot", type=int)
+@click.option("--lot", type=int, help="The round lot, in shares.")
 @click.option("--listing", help="The listing market.")
-@click.option("--adv", type=int, help="Average daily volume.")
-@click.option("--luld", type=int, help="The Limit Up-Limit Down tier.")
+@click.option("--adv", type=int, help="The average daily volume, in shares.")
+@click.option("--luld", type=int, help="The Limit Up-Limit Down tier: 1, 2, or 0 for no bands.")
 @connected
 def add_symbol(remote: Remote, **listing: object) -> None:
-    """List a new symbol."""
+    """Add a symbol to the exchange."""
     stated = {name: value for name, value in listing.items() if value is not None}
     market = remote.ask("POST", "/v1/symbols", stated)
     remote.say(market, _state(market))
@@ -193,7 +206,7 @@ def add_symbol(remote: Remote, **listing: object) -> None:
 
 @command.command("add-firm")
 @click.argument("name")
-@click.option("--sponsor", help="Makes it a sponsored participant of this member.")
+@click.option("--sponsor", help="Make the firm a sponsored participant of this member.")
 @connected
 def add_firm(remote: Remote, **firm: object) -> None:
     """Admit a firm, and print its token."""
@@ -215,10 +228,26 @@ def _show_token(remote: Remote, issued: Json) -> None:
 @command.command("add-port")
 @click.argument("name")
 @click.argument("owner")
-@click.option("--protocol", type=click.Choice(["fix", "boe", "drop"]), default="fix")
-@click.option("--cancel-on-disconnect/--keep-on-disconnect", default=True)
-@click.option("--reset-on-logon", is_flag=True)
-@click.option("--password-sha256", help="With none, it accepts loopback connections only.")
+@click.option(
+    "--protocol",
+    type=click.Choice(["fix", "boe", "drop"]),
+    default="fix",
+    show_default=True,
+    help="A drop port only receives copies of the firm's reports.",
+)
+@click.option(
+    "--cancel-on-disconnect/--keep-on-disconnect",
+    default=True,
+    show_default=True,
+    help="Cancel or keep the port's open orders when its connection ends.",
+)
+@click.option(
+    "--reset-on-logon", is_flag=True, help="Start both sequence numbers at 1 on every logon."
+)
+@click.option(
+    "--password-sha256",
+    help="The password's SHA-256 digest. Without one, the port accepts only loopback connections.",
+)
 @connected
 def add_port(remote: Remote, **port: object) -> None:
     """Open a port for the firm OWNER."""
@@ -228,7 +257,7 @@ def add_port(remote: Remote, **port: object) -> None:
 @command.command()
 @connected
 def ports(remote: Remote) -> None:
-    """Every port, and its sequence numbers."""
+    """List every port, with its sequence numbers."""
     found = remote.items("/v1/ports")
     _show_ports(remote, found, found)
 
@@ -252,8 +281,8 @@ def _show_ports(remote: Remote, answer: object, ports: list[Json]) -> None:
 
 @command.command()
 @click.argument("port")
-@click.option("--next-in", type=int)
-@click.option("--next-out", type=int)
+@click.option("--next-in", type=int, help="Set the next number that the exchange expects.")
+@click.option("--next-out", type=int, help="Set the next number that the exchange sends.")
 @connected
 def sequence(remote: Remote, port: str, **numbers: int | None) -> None:
     """Show a port's sequence numbers, or set them."""
@@ -275,7 +304,7 @@ def disconnect(remote: Remote, port: str) -> None:
 @click.argument("seconds", type=float)
 @connected
 def delay(remote: Remote, port: str, seconds: float) -> None:
-    """Delay a port's reports; 0 ends it."""
+    """Delay a port's reports by SECONDS. 0 ends the delay."""
     _show_port(remote, remote.ask("POST", f"/v1/ports/{part(port)}/delay", {"seconds": seconds}))
 
 

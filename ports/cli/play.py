@@ -1,4 +1,4 @@
-"""`gatebook market play`: a real day's quotes and trades, into the simulated away venues."""
+"""`gatebook market play`: replay real quotes and trades into the simulated away venues."""
 
 import datetime as dt
 import math
@@ -22,18 +22,22 @@ from ports.inputs.taq import read_market
 Tick = AwayQuote | Sale
 
 _BATCH: Final = 1000
-_EARLY_SECONDS: Final = 0.005  # what is due as soon as this goes with the batch in hand
+_EARLY_SECONDS: Final = 0.005  # a tick that is due within this time joins the current batch
 _TIME: Final = click.DateTime(["%H:%M", "%H:%M:%S"])
 
 
 @click.command()
 @click.argument("quotes", type=Path)
 @click.argument("trades", type=Path, required=False)
-@click.option("--symbol", required=True, help="The exchange's symbol to play it into.")
-@click.option("--speed", type=float, default=1.0, help="Times real time; 0 for flat out.")
-@click.option("--source", default="", help="The files' symbol, if they have several.")
-@click.option("--from", "start", type=_TIME, metavar="HH:MM", help="Start each day here.")
-@click.option("--to", "end", type=_TIME, metavar="HH:MM", help="End each day here.")
+@click.option("--symbol", required=True, help="The exchange's symbol that receives the data.")
+@click.option(
+    "--speed", type=float, default=1.0, help="A multiple of real time. 0 plays as fast as possible."
+)
+@click.option("--source", default="", help="The symbol to read, if the files have several.")
+@click.option(
+    "--from", "start", type=_TIME, metavar="HH:MM", help="Start each day at this Eastern time."
+)
+@click.option("--to", "end", type=_TIME, metavar="HH:MM", help="End each day at this Eastern time.")
 @click.option("--roll", is_flag=True, help="Roll the exchange's day between the files' days.")
 @connected
 def play(
@@ -47,9 +51,9 @@ def play(
     end: dt.datetime | None,
     roll: bool,
 ) -> None:
-    """Play TAQ files of quotes and trades into the away venues. Nights are left out."""
+    """Play TAQ files of quotes and trades into the away venues. Nights are skipped."""
     if math.isnan(speed) or 0 < speed < 0.001 or speed < 0:
-        raise InputError("--speed must be from 0.001 up, or 0 for flat out")
+        raise InputError("--speed must be at least 0.001, or 0 to play as fast as possible")
     path = f"/v1/symbols/{part(canonical(symbol))}"
     ticks = read_market(quotes, trades, symbol, remote.ask("GET", path)["lot"], source)
     hours = start.time() if start else dt.time.min, end.time() if end else dt.time.max
@@ -64,7 +68,7 @@ def play(
 
 
 def _between(day: Iterable[Tick], start: dt.time, end: dt.time) -> Iterator[Tick]:
-    """It opens with the quotes that stood at the start."""
+    """Yield the ticks from `start` to `end`, after each venue's last quote from before `start`."""
     latest_quotes: dict[str, AwayQuote] = {}
     for tick in day:
         time_of_day = to_eastern(tick.time).time()

@@ -1,4 +1,4 @@
-"""`gatebook run`: plays scenarios, and tells what happened under which rule."""
+"""`gatebook run`: play scenarios, and show each outcome with its rule."""
 
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from ports.story.wording import printable
     type=click.Choice(list(RULEBOOKS), case_sensitive=False),
     help="Play under this rulebook, whatever the files say.",
 )
-@click.option("--quiet", "-q", is_flag=True, help="Tell only the checks that fail, and the total.")
+@click.option("--quiet", "-q", is_flag=True, help="Print only the failed checks and the total.")
 @click.option(
     "--over",
     type=click.Choice(["fix", "boe"], case_sensitive=False),
@@ -29,7 +29,7 @@ from ports.story.wording import printable
 def command(files: tuple[Path, ...], venue: str | None, quiet: bool, over: str | None) -> None:
     """Play scenario files through real ports, gate and books, on a virtual clock.
 
-    Exits with 1 if a check fails, and with 2 if a line cannot be understood.
+    The exit status is 1 if a check fails, and 2 if a line cannot be understood.
     """
     cases = [case for path in files for case in read_scenario(path, venue)]
     checks, failures = 0, []

@@ -4,6 +4,7 @@ import datetime as dt
 import gc
 import re
 import signal
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,20 +22,37 @@ from ports.server.main import serve
 from ports.system import logs
 
 MAX_SPEED = 100_000
-# Trading makes next to no cyclic garbage, so the collector need not look every 700 objects.
+# Trading creates almost no cyclic garbage, so the collector need not run every 700 allocations.
 _YOUNG_OBJECTS = 10_000
+
+
+log_format_option = click.option(
+    "--log-format",
+    type=click.Choice(logs.FORMATS),
+    default="text",
+    show_default=True,
+    help="The format of the log.",
+)
+
+
+def clock_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Add `--clock` and `--speed`, whose values `market_clock` takes."""
+    clock = click.option(
+        "--clock",
+        "start",
+        metavar="HH:MM",
+        help="Start the market's clock at this Eastern time, and follow the calendar's hours.",
+    )
+    speed = click.option(
+        "--speed", default=1.0, help="Run the market's clock this many times faster."
+    )
+    return clock(speed(function))
 
 
 @click.command("serve")
 @click.argument("config", type=click.Path(path_type=Path))
-@click.option(
-    "--clock",
-    "start",
-    metavar="HH:MM",
-    help="Start the market's clock at this Eastern time, and follow the calendar's hours.",
-)
-@click.option("--speed", default=1.0, help="Run the market's clock this many times faster.")
-@click.option("--log-format", type=click.Choice(logs.FORMATS), default="text", show_default=True)
+@clock_options
+@log_format_option
 @click.option("--unit", type=int, help="In a cluster: run this matching unit.")
 @click.option("--gateway", metavar="NAME", help="In a cluster: run this gateway.  [default: main]")
 def command(
@@ -47,7 +65,8 @@ def command(
 ) -> None:
     """Run the exchange that CONFIG describes, until SIGINT, SIGTERM or SIGHUP.
 
-    In a cluster, a second process with the same --unit or --gateway is that one's standby.
+    CONFIG is a gatebook.toml file, or the folder that holds one. In a cluster, a second process
+    with the same --unit or --gateway becomes the standby of the first.
     """
     clock, exchange_config = market_clock(start, speed), load(config)
     if unit is not None and gateway is not None:
@@ -82,7 +101,7 @@ def market_clock(start: str | None, speed: float) -> Clock:
 
 
 def _on_a_trading_day(time: str) -> int:
-    """That time today; or, if the market is shut today, on the next day that it is open."""
+    """Return that time today or, if the market is closed today, on the next trading day."""
     if not re.fullmatch(r"([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}", time):
         raise InputError(f"--clock must be a time such as 09:25 or 15:59:30, not {time!r}")
     day = trading_day(dt.datetime.now(EASTERN).date())

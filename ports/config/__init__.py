@@ -1,4 +1,4 @@
 """The configuration: `model` defines its values, and `loader` reads them from gatebook.toml.
 
-The other modules each read one section of the file. It may import `ports.inputs`.
+The other modules each read one section of the file. This package may import `ports.inputs`.
 """

@@ -1,4 +1,4 @@
-"""`[cluster]`, `[gateways]`, and each member's `gateway`."""
+"""Reads `[cluster]`, `[gateways]`, and each member's `gateway`."""
 
 from typing import Final
 
@@ -12,13 +12,17 @@ _MAX_UNITS: Final = 64  # each has its own range of trade ids
 _SCHEMES: Final = ("redis://", "rediss://", "valkey://", "valkeys://", "unix://")
 
 
-def read_cluster(top: ConfigTable, config: Config, outer: tuple[str, ...]) -> ClusterConfig | None:
+def read_cluster(
+    top: ConfigTable, config: Config, top_level_keys: tuple[str, ...]
+) -> ClusterConfig | None:
     gateways = {MAIN_GATEWAY: config.listen}
     for name, entry in entries(top, "gateways"):
-        entry.allow(("listen",), outer)
+        entry.allow(("listen",), top_level_keys)
         if name == MAIN_GATEWAY and "listen" in top:
-            raise top.table("gateways").error(name, "listens on [listen]; give only one of the two")
-        gateways[name] = read_listeners(entry.table("listen"), outer)
+            raise top.table("gateways").error(
+                name, "already listens on [listen]; give only one of the two"
+            )
+        gateways[name] = read_listeners(entry.table("listen"), top_level_keys)
     homes = {
         name: entry.choice("gateway", gateways, MAIN_GATEWAY)
         for name, entry in entries(top, "members")
@@ -29,22 +33,24 @@ def read_cluster(top: ConfigTable, config: Config, outer: tuple[str, ...]) -> Cl
         return None
 
     table = top.table("cluster")
-    table.allow(("url", "units", "symbols", "replicas"), outer)
+    table.allow(("url", "units", "symbols", "replicas"), top_level_keys)
     url = table.text("url", "redis://127.0.0.1:6379")
-    if not url.startswith(_SCHEMES):  # not shown, for it may hold a password
+    if not url.startswith(_SCHEMES):  # the error omits the URL, which may hold a password
         raise table.error("url", 'must be an address such as "redis://127.0.0.1:6379"')
     units = table.integer("units", 1, 1, _MAX_UNITS)
     return ClusterConfig(
         url=url,
         units=units,
-        symbols=_placed(table.table("symbols"), units, {each.symbol for each in config.symbols}),
+        symbols=_symbols_by_unit(
+            table.table("symbols"), units, {each.symbol for each in config.symbols}
+        ),
         replicas=table.integer("replicas", 0, 0, 16),
         gateways=gateways,
         homes=homes,
     )
 
 
-def _placed(table: ConfigTable, units: int, known: set[str]) -> dict[int, list[str]]:
+def _symbols_by_unit(table: ConfigTable, units: int, known: set[str]) -> dict[int, list[str]]:
     table.allow([str(unit) for unit in range(1, units + 1)])
     placed: dict[int, list[str]] = {}
     homes: dict[str, str] = {}

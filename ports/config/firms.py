@@ -1,4 +1,4 @@
-"""`[operator]`, `[members]`, `[participants]` and `[ports]`, with their first risk settings."""
+"""Reads `[operator]`, `[members]`, `[participants]`, `[ports]` and their initial risk settings."""
 
 from collections.abc import Iterator
 from typing import Final
@@ -38,14 +38,14 @@ def entries(top: ConfigTable, section: str) -> Iterator[tuple[str, ConfigTable]]
         yield name, table.table(name)
 
 
-def check_keys(top: ConfigTable, outer: tuple[str, ...]) -> None:
-    top.table("operator").allow(("token_sha256",), outer)
+def check_keys(top: ConfigTable, top_level_keys: tuple[str, ...]) -> None:
+    top.table("operator").allow(("token_sha256",), top_level_keys)
     for section, keys in _KEYS.items():
         for _, entry in entries(top, section):
             for key in entry:
                 if key in settings.SETTINGS:
                     raise entry.error(key, f"is a risk setting; write risk = {{ {key} = ... }}")
-            entry.allow(keys, outer)
+            entry.allow(keys, top_level_keys)
 
 
 def read_firms(top: ConfigTable) -> list[Firm]:
@@ -62,7 +62,7 @@ def read_firms(top: ConfigTable) -> list[Firm]:
     for name, sponsor, _ in found:
         if name.lower() == OPERATOR:
             section = top.table("participants" if sponsor else "members")
-            raise section.error(name, "is the operator's name; give the firm another")
+            raise section.error(name, "is the operator's name; give the firm another name")
     found.append((OPERATOR, "", top.table("operator")))
 
     firms = []
@@ -70,7 +70,9 @@ def read_firms(top: ConfigTable) -> list[Firm]:
     for name, sponsor, entry in found:
         digest = entry.digest("token_sha256")
         if digest and holders.setdefault(digest, name) != name:
-            raise entry.error("token_sha256", f"is {holders[digest]}'s too; each needs its own")
+            raise entry.error(
+                "token_sha256", f"is {holders[digest]}'s too; each firm needs its own token"
+            )
         firms.append(Firm(name, sponsor, token_sha256=digest, configured_sha256=digest))
     return firms
 

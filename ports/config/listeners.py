@@ -1,4 +1,4 @@
-"""`[listen]`: addresses, and TLS."""
+"""Reads `[listen]`: each listener's address and its TLS files."""
 
 import re
 from typing import Final
@@ -15,14 +15,16 @@ _NEED_THE_FEED: Final = ("pitch_gap", "gap", "spin")
 _ADDRESS: Final = re.compile(r"(?:(?:\[([\w:.%]+)\]|([\w.-]{0,253})):)?(\d{1,5})", re.ASCII)
 
 
-def read_listeners(table: ConfigTable, outer: tuple[str, ...] = ()) -> dict[str, Listener]:
-    table.allow(_STREAMS + _DATAGRAMS, outer)
+def read_listeners(table: ConfigTable, top_level_keys: tuple[str, ...] = ()) -> dict[str, Listener]:
+    table.allow(_STREAMS + _DATAGRAMS, top_level_keys)
     listeners: dict[str, Listener] = {}
     taken: dict[tuple[str, int], str] = {}
     for name in table:
         listener = listeners[name] = _listener(table, name)
         if name in _NEED_THE_FEED and "pitch" not in table:
-            raise table.error(name, 'is part of the feed; add pitch = "127.0.0.1:30001"')
+            raise table.error(
+                name, 'is part of the feed, which is off; add pitch = "127.0.0.1:30001"'
+            )
         if name in _DATAGRAMS and not listener.port:
             raise table.error(name, "is where the feed is sent, so its port cannot be 0")
         if name in _STREAMS and listener.port:

@@ -1,4 +1,4 @@
-"""Reports on the symbols file and the lists that a configuration names, for the log at a start."""
+"""Logs, at start-up, a report on the symbols file and each list that the configuration names."""
 
 import logging
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ from risk.symbol_lists import SymbolIndex
 
 log = logging.getLogger(__name__)
 
-# Of US shares only Berkshire's class A closes higher than this, and next to nothing lower.
+# Among US shares only Berkshire's class A closes above this range, and almost none closes below it.
 HIGHEST_USUAL_CLOSE: Final = 20_000 * DOLLAR
 LOWEST_USUAL_CLOSE: Final = DOLLAR // 1000
 _SECTIONS: Final = {"members": Scope.FIRM, "participants": Scope.FIRM, "ports": Scope.PORT}
@@ -50,7 +50,7 @@ def _symbols_file(top: ConfigTable, config: Config) -> Iterator[Message]:
     path = top.file_path("symbols_file")
     loaded = load_symbols(path)
     final = {listing.symbol: listing for listing in config.symbols}
-    # A close that [symbols] gives is the operator's own word, and draws no warning.
+    # A close in [symbols] was set deliberately by the operator, so it gets no warning.
     unchanged = [one for one in loaded.listings if final[one.symbol].close == one.close]
     _note_closes(loaded, unchanged)
     _note_spellings(loaded)

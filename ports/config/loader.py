@@ -15,7 +15,7 @@ from ports.config.table import ConfigTable
 
 FILE_NAME: Final = "gatebook.toml"
 
-_VALUES: Final = (
+_TOP_LEVEL_VALUES: Final = (
     "venue",
     "comp_id",
     "hours",
@@ -44,16 +44,16 @@ def load(path: Path | str) -> Config:
     """Read a configuration file, or the one in a folder. Raises InputError."""
     file = Path(path)
     top = ConfigTable.read(file / FILE_NAME if file.is_dir() else file)
-    top.allow(_VALUES + _TABLES)
-    firms.check_keys(top, _VALUES)
+    top.allow(_TOP_LEVEL_VALUES + _TABLES)
+    firms.check_keys(top, _TOP_LEVEL_VALUES)
     venue = top.choice("venue", RULEBOOKS, Config.venue)
     comp_id = top.text("comp_id", RULEBOOKS[venue].code)
     if not NAME.fullmatch(comp_id):
         raise top.invalid("comp_id", NAME_RULE)
-    symbols = read_listings(top, _VALUES)
+    symbols = read_listings(top, _TOP_LEVEL_VALUES)
     round_lots = _round_lots(top)
     all_firms = firms.read_firms(top)
-    listen = read_listeners(top.table("listen"), _VALUES)
+    listen = read_listeners(top.table("listen"), _TOP_LEVEL_VALUES)
     config = Config(
         symbols=[with_round_lot(listing, round_lots, RULEBOOKS[venue]) for listing in symbols],
         round_lots=round_lots,
@@ -70,7 +70,7 @@ def load(path: Path | str) -> Config:
         away_delay_seconds=top.number("away_delay_seconds", Config.away_delay_seconds, 0, 3600),
         seed=top.integer("seed", Config.seed, 0, 2**63 - 1),
     )
-    config.cluster = read_cluster(top, config, _VALUES)
+    config.cluster = read_cluster(top, config, _TOP_LEVEL_VALUES)
     return config
 
 
@@ -82,7 +82,7 @@ def _round_lots(top: ConfigTable) -> str:
 
 def _limits(table: ConfigTable) -> ResourceLimits:
     limits: dict[str, Any] = asdict(ResourceLimits())
-    table.allow(limits, _VALUES)
+    table.allow(limits, _TOP_LEVEL_VALUES)
     for key in table:
         if key.endswith("_seconds"):
             limits[key] = table.number(key, limits[key], 0.001, 86_400)

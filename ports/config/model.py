@@ -1,4 +1,4 @@
-"""What an exchange is started with. `ports.config.loader` reads it from a file."""
+"""The values that an exchange starts with. `ports.config.loader` reads them from a file."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from exchange.model.enums import Scope
 from exchange.model.events import Firm, Listing, PortSpec, SettingValue
 from exchange.rules.round_lots import FIXED
 
-# Of a firm or a port: what a FIX CompID can carry, and a URL's path can name.
+# A valid name for a firm or a port. It must fit in a FIX CompID and in one segment of a URL's path.
 NAME: Final = re.compile(r"(?!\.\.?$)[!-~]([ -~]{0,62}[!-~])?")
 NAME_RULE: Final = "up to 64 printable ASCII characters"
 
@@ -17,14 +17,14 @@ NAME_RULE: Final = "up to 64 printable ASCII characters"
 @dataclass(frozen=True)
 class Listener:
     host: str
-    port: int  # 0: any free one
+    port: int  # 0 means any free port
     certificate: Path | None = None  # with `key`, turns TLS on
     key: Path | None = None
 
 
 @dataclass(frozen=True)
 class ResourceLimits:
-    """Every queue and wait is bounded; these are the bounds."""
+    """The bounds on queues and waits, from `[limits]`."""
 
     message_bytes: int = 16 * 1024
     logon_seconds: float = 5.0
@@ -33,10 +33,10 @@ class ResourceLimits:
     lockout_seconds: float = 60.0
     unread_bytes: int = 16 * 1024 * 1024  # output that a member has not read
     open_orders: int = 2_000_000  # on one port
-    in_flight: int = 1024  # unanswered requests past which a port stops reading
+    in_flight: int = 1024  # a port with this many unanswered requests stops reading
     channel_batches: int = 16  # a book's channel holds this many batches
-    batch_commands: int = 256  # of this many commands each
-    segment_bytes: int = 128 * 1024 * 1024  # a journal file; a snapshot follows each
+    batch_commands: int = 256  # the most commands in one batch
+    segment_bytes: int = 128 * 1024 * 1024  # the size of a journal file; a snapshot follows each
 
 
 MAIN_GATEWAY = "main"  # where a member's ports run unless it names another gateway
@@ -57,7 +57,7 @@ class Config:
     symbols: list[Listing]
     firms: list[Firm]  # members before their participants; the operator is named OPERATOR
     ports: list[PortSpec]
-    # The first values of the responsible member's layer, as `risk.settings.parse` gives them.
+    # The responsible member's initial risk settings, as `risk.settings.parse` returns them.
     risk: dict[tuple[Scope, str], dict[str, SettingValue]] = field(default_factory=dict)
     venue: str = "edgx"
     comp_id: str = "EDGX"
@@ -69,5 +69,5 @@ class Config:
     away_delay_seconds: float = 0.001  # the round trip to a simulated away venue
     seed: int = 0  # for random reserve refills
     cluster: ClusterConfig | None = None
-    # For the symbols that the operator adds. Those in `symbols` have been given their lots.
+    # The round-lot rule for symbols that the operator adds. Those in `symbols` already have a lot.
     round_lots: str = FIXED

@@ -1,4 +1,4 @@
-"""`[symbols]` and `symbols_file`."""
+"""Reads `[symbols]` and `symbols_file`."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -15,15 +15,15 @@ _KEYS: Final = tuple(key for key in Listing.__struct_fields__ if key not in ("sy
 _EXAMPLE: Final = "ACME = { close = 5.50 }"
 
 
-def read_listings(top: ConfigTable, outer: tuple[str, ...]) -> list[Listing]:
-    """The file's symbols, then the table's, which may also add to what the file says of one."""
+def read_listings(top: ConfigTable, top_level_keys: tuple[str, ...]) -> list[Listing]:
+    """Read `symbols_file`, then `[symbols]`, which adds symbols or overrides the file's values."""
     listings = {listing.symbol: listing for listing in _from_file(top)}
     table = top.table("symbols")
     named: set[str] = set()
     for key in table:
         if not isinstance(table.values[key], dict):
-            if key in outer:
-                table.allow([name for name in table if name != key], outer)
+            if key in top_level_keys:
+                table.allow([name for name in table if name != key], top_level_keys)
             raise table.invalid(key, f"a table, as in {_EXAMPLE}")
         for spelt, entry in _entries(key, table.table(key)):
             symbol = canonical(spelt)

@@ -1,4 +1,4 @@
-"""A TOML table whose every complaint names the file, the key, and what would be right."""
+"""Reads typed values from a TOML table. Every error names the file, the key and a valid value."""
 
 import difflib
 import json
@@ -15,7 +15,7 @@ _BARE_KEY: Final = re.compile(r"[A-Za-z0-9_-]+")
 _DIGEST: Final = re.compile(r"[0-9a-fA-F]{64}")
 _SYNTAX_HINTS: Final = {
     "[\u201c\u201d\u2018\u2019]": 'use straight quotation marks (")',
-    "[\u00a0\u200b\u202f\u3000]": "it has a non-breaking or invisible space; type a plain one",
+    "[\u00a0\u200b\u202f\u3000]": "the line has a non-breaking or invisible space; retype it",
     r'"[^"]*\\': "write a path with / or in 'single quotes'",
     r"=\s*(True|False|TRUE|FALSE)\b": "write true or false in lower case",
     r"=\s*\$?\d+,\d": "write a number with a decimal point, and no commas",
@@ -52,19 +52,23 @@ class ConfigTable:
     def error(self, key: str, what: str) -> InputError:
         return InputError(f"{self.file}: {self.name_of(key)}: {what}", self.name_of(key))
 
-    def invalid(self, key: str, right: str, hint: str = "") -> InputError:
+    def invalid(self, key: str, expected: str, hint: str = "") -> InputError:
         if key not in self:
-            return self.error(key, f"is missing; it must be {right}")
+            return self.error(key, f"is missing; it must be {expected}")
         shown = json.dumps(self.values[key], default=str)
         shown = shown if len(shown) <= 60 else shown[:57] + "..."
-        return self.error(key, f"must be {right}, not {shown}{hint}")
+        return self.error(key, f"must be {expected}, not {shown}{hint}")
 
-    def allow(self, keys: Collection[str], outer: Collection[str] = ()) -> None:
-        """Refuse any other key. `outer` are keys of the file's top, easily put too low in it."""
+    def allow(self, keys: Collection[str], top_level_keys: Collection[str] = ()) -> None:
+        """Refuse any key that is not in `keys`.
+
+        TOML puts a key that is written below a heading into that table. If the key is one of
+        `top_level_keys`, the error says where it belongs.
+        """
         for key in self:
             if key in keys:
                 continue
-            if key in outer:
+            if key in top_level_keys:
                 raise self.error(key, "belongs at the top of the file, above the first [table]")
             hint = suggestion(key, keys) or f"; the keys here are {', '.join(keys)}"
             raise self.error(key, f"unknown key{hint}")
@@ -82,7 +86,7 @@ class ConfigTable:
         return value
 
     def choice(self, key: str, choices: Collection[str], default: str | None = None) -> str:
-        """One of `choices`, in any case."""
+        """Return one of `choices`. The file may spell it in upper or lower case."""
         value = self.values.get(key, default)
         if isinstance(value, str):
             if key not in self or value in choices:
@@ -112,7 +116,7 @@ class ConfigTable:
         return float(value)
 
     def file_path(self, key: str, default: str | None = None) -> Path:
-        """A path, relative to the file."""
+        """Return a path. A relative path starts from the configuration file's folder."""
         given = Path(self.text(key, default))
         return self.file.parent / (given.expanduser() if given.parts[:1] == ("~",) else given)
 

@@ -1,4 +1,4 @@
 """A live market that needs no set-up: a real server, automatic traders, and a short story.
 
-It may import any folder of `ports` except `cli`.
+This package may import any folder of `ports` except `cli`.
 """

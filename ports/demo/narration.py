@@ -1,4 +1,4 @@
-"""The terminal's side of the demo: the story, and whatever a visitor does, as it happens."""
+"""Prints the demo's scripted events, and whatever a visitor does, as they happen."""
 
 import shutil
 import textwrap
@@ -15,9 +15,9 @@ from ports.engine.engine import Engine
 from ports.story.narrator import Narrator
 from ports.story.wording import Line
 
-REMARKED_ID_SUFFIX: Final = "-remarked"  # ends an order's second id; the story keeps to its first
+REMARKED_ID_SUFFIX: Final = "-remarked"  # the output drops this suffix from a replace's id
 
-_MAX_WAITING: Final = 50  # lines; a visitor's load test must not bury the terminal
+_MAX_WAITING: Final = 50  # lines; a visitor's load test must not flood the terminal
 _LINE_SECONDS: Final = 0.02
 _MARGIN: Final = " " * len("09:30:00  ")
 _WIDEST: Final = 100

@@ -1,4 +1,4 @@
-"""Who and what is in the demo."""
+"""The demo's symbols, firms, ports and risk limits, and the configuration made from them."""
 
 import secrets
 from pathlib import Path

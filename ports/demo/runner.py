@@ -1,4 +1,4 @@
-"""Puts the demo on: the server, the traders and the story, until it is told to stop."""
+"""Runs the demo's server, traders and script until a signal or the time limit ends them."""
 
 import signal
 from importlib import import_module
@@ -26,7 +26,8 @@ _TRADERS: Final = {
 
 
 async def run_demo(seconds: float, pace: float = 1.0) -> None:
-    import_module("ports.http.server")  # slow, so not between finding a port free and taking it
+    # This import is slow, so it must not come between finding a free port and binding that port.
+    import_module("ports.http.server")
     tokens = participants.new_tokens()
     with (
         trio.open_signal_receiver(*_STOPS) as signals,
@@ -39,7 +40,9 @@ async def run_demo(seconds: float, pace: float = 1.0) -> None:
                 with trio.move_on_after(seconds):
                     await anext(signals)
                 tasks.cancel_scope.cancel()
-    click.echo("\nThe demo is over, and its folder is removed. For your own: gatebook init")
+    click.echo(
+        "\nThe demo is over, and its folder is removed. To set up an exchange: gatebook init"
+    )
 
 
 async def _run_market(server: Server, pace: float) -> None:

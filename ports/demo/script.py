@@ -1,4 +1,4 @@
-"""The story: what the cast does. What the exchange makes of it is told from the journal."""
+"""The demo's scripted actions. `narration` prints the exchange's responses from the journal."""
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -32,7 +32,7 @@ class Script:
     def __init__(
         self, risk_admin: RiskAdmin, tape: Tape, printer: Printer, traders: dict[str, Trader]
     ) -> None:
-        """`traders` are by firm."""
+        """`traders` maps each firm's name to its trader."""
         self._risk_admin = risk_admin
         self._tape = tape
         self._say = printer.say
@@ -55,14 +55,14 @@ class Script:
             await trio.sleep(0.05)
         for scene in scenes:
             await trio.sleep(_SCENE_SECONDS / pace)
-            with suppress(ClientError):  # a visitor has cut the trader off
+            with suppress(ClientError):  # a visitor has disconnected the trader
                 await scene()
         await trio.sleep(_SCENE_SECONDS / pace)
-        self._say("The traders carry on. What you do, in the console or over FIX, is told here.")
+        self._say("The traders carry on. What you do, in the console or over FIX, is shown here.")
         self._tape.resume_wandering(FALLING_SYMBOL, _CLOSE * 89 // 100)
 
     async def _set_the_check(self) -> None:
-        self._say(f"{SPONSOR} answers for {PARTICIPANT}, and keeps its market orders to auctions.")
+        self._say(f"{SPONSOR} sponsors {PARTICIPANT}, and limits its market orders to auctions.")
         port = TRADING_PORTS[PARTICIPANT]
         await self._risk_admin.change_settings(
             SPONSOR, Scope.PORT, port, {"market_orders": "auctions-only"}
@@ -79,7 +79,7 @@ class Script:
             await self._cancel_stale_orders()
 
     async def _cancel_stale_orders(self) -> None:
-        """A bid that lagged behind the fall would still be the NBB, and would buy the shorts."""
+        """Cancel bids that the fall has left above the market. They would buy the short sales."""
         for trader in self._traders:
             with suppress(ClientError):
                 await trader.withdraw_stale(FALLING_SYMBOL)
@@ -99,7 +99,7 @@ class Script:
 
     async def _remark(self) -> None:
         self._say(f"{PARTICIPANT} finds that it does not own them, and re-marks the order short.")
-        with suppress(ValueError):  # a visitor has kept it from being entered
+        with suppress(ValueError):  # a visitor's settings caused the order to be refused
             await self._fund.replace(
                 "fund-long", side="short", client_id=f"fund-long{REMARKED_ID_SUFFIX}"
             )

@@ -1,4 +1,4 @@
-"""The rest of the market: a simulated NYSE, whose quotes wander or go where they are led."""
+"""A simulated NYSE, whose quotes follow a random walk unless the script sets them."""
 
 from random import Random
 from typing import Final
@@ -14,12 +14,10 @@ _TICK_SECONDS: Final = 0.7
 
 
 class Tape:
-    """Prices are in cents."""
+    """Publishes the away quotes and sales. Prices are in cents."""
 
     def __init__(self, operator: Operator, random: Random) -> None:
-        self.scripted: set[str] = (
-            set()
-        )  # these stay where they are put, and takers leave them alone
+        self.scripted: set[str] = set()  # only the script moves these, or takes liquidity in them
         self._midpoints = dict(CLOSES)
         self._means = dict(CLOSES)
         self._operator = operator
@@ -35,7 +33,7 @@ class Tape:
         await self._move(symbol, price)
 
     def resume_wandering(self, symbol: str, mean: int) -> None:
-        """It wanders again, towards `mean` and then about it."""
+        """Return a scripted symbol to its random walk, which reverts to `mean`."""
         self._means[symbol] = mean
         self.scripted.remove(symbol)
 

@@ -1,7 +1,7 @@
 """Automatic traders, each on its own FIX connection.
 
-A visitor may kill, limit, halt or disconnect any of them, so they take a refusal as an answer and
-log on again when they are cut off.
+A visitor may kill, limit, halt or disconnect any of them, so they tolerate refusals and log on
+again after a disconnect.
 """
 
 from collections import defaultdict, deque
@@ -16,7 +16,7 @@ from ports.client import Client, ClientError, Instructions, Report
 from ports.demo.participants import CLOSES, HOST
 from ports.demo.tape import Tape
 
-ROUTINE_ID_PREFIX: Final = "auto-"  # starts the id of each order that is no part of the story
+ROUTINE_ID_PREFIX: Final = "auto-"  # marks the unscripted orders, which are not printed
 _RETRY_SECONDS: Final = 2
 
 
@@ -32,7 +32,7 @@ class Trader:
         self.tape = tape
         self.random = random
         self.traded = Decimal(0)  # notional
-        # With the port in them, since a sponsor sees the ids of several ports in one blotter.
+        # Ids include the port's name, because a sponsor sees several ports' orders in one table.
         self._ids = (f"{ROUTINE_ID_PREFIX}{name}-{number}" for number in count(1))
         self._resting: dict[str, deque[Report]] = defaultdict(deque)  # by symbol, oldest first
         self._open: dict[str, Decimal] = {}  # notional, by order
@@ -61,7 +61,7 @@ class Trader:
             await self._withdraw(resting.popleft())
 
     async def withdraw_stale(self, symbol: str) -> None:
-        """Cancel what the away quote has moved through."""
+        """Cancel the resting orders that are now priced better than the away quote."""
         bid, ask = dollars(self.tape.bid(symbol)), dollars(self.tape.ask(symbol))
         stale = [
             order
@@ -128,7 +128,7 @@ class Broker(Trader):
 
 
 class Fund(Trader):
-    """Works large orders behind the touch. They shrink as they fill, to leave a visitor credit."""
+    """Works large orders behind the touch. Sizes shrink so that a visitor has credit left."""
 
     turn_seconds = 1.5
     _MOST_TRADED: Final = 200_000

@@ -162,7 +162,7 @@ def test_playing_a_tape(run, tmp_path):
 
 
 def test_the_sponsors_walk_through(tmp_path):
-    """The page's own commands; only the ports differ, so that any free ones do."""
+    """Run the commands of docs/sponsor.md as written, except that they use free TCP ports."""
     page = (Path(__file__).parents[3] / "docs" / "sponsor.md").read_text()
     (_, start), (_, serve), *rest = re.findall(r"(?s)```(\w+)\n(.*?)```", page)
     prelude = f'python() {{ {shlex.quote(sys.executable)} "$@"; }}\n'

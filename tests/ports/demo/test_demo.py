@@ -60,7 +60,7 @@ def running(folder, *arguments):
             process.kill()
 
 
-def test_it_tells_its_story_and_then_a_visitors(tmp_path):
+def test_the_demo_prints_its_script_and_then_a_visitors_orders(tmp_path):
     with running(tmp_path, *HURRIED) as demo:
         story = " ".join(demo.read_to("The traders carry on").split())
         told = [
@@ -116,7 +116,7 @@ async def test_the_fund_leaves_a_visitor_credit_however_much_it_is_filled(tmp_pa
             assert (await visitor.buy("BOLT", 1_000, "41.00")).kind == "accepted"
 
 
-def test_seconds_ends_it_and_leaves_nothing(tmp_path):
+def test_seconds_ends_the_demo_and_removes_its_folder(tmp_path):
     with running(tmp_path, "-m", "ports.cli", "demo", "--seconds", "0.5") as demo:
         assert demo.process.stdout.read().strip().startswith("The demo is over")
         assert demo.process.wait(PATIENCE_SECONDS) == 0

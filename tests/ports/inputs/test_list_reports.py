@@ -1,4 +1,4 @@
-"""A list binds what it names, or its load says that it does not."""
+"""Every entry of a list takes effect, or the load's report says that it does not."""
 
 import logging
 

@@ -4,7 +4,7 @@ import pytest
 
 from support.scenarios import CASES, assert_holds, case_id, is_about_disconnects, with_restarts
 
-# A restart starts the counts of bursts again, as the docs say.
+# A restart resets the rate and duplicate counters, as documented.
 LASTING = [
     c for c in CASES if not is_about_disconnects(c) and not c.path.endswith("bursts.scenario")
 ]

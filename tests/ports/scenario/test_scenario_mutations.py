@@ -1,4 +1,4 @@
-"""A scenario with its words disturbed is either played and told, or refused with its line."""
+"""A scenario with mutated words is either played and described, or refused with its line number."""
 
 import re
 from functools import partial
@@ -28,7 +28,7 @@ def texts():
 TEXTS = texts()
 
 
-def disturbed(text, random):
+def mutated(text, random):
     lines = [line for line in text.splitlines() if line.strip()]
     other = random.choice(TEXTS)
     for _ in range(random.randint(1, 3)):
@@ -48,7 +48,7 @@ def disturbed(text, random):
 
 
 def attempt(action):
-    """What it returns; None if it was refused, in a short message that names the line."""
+    """Return the result, or None after checking that an error is short and names the line."""
     try:
         return action()
     except InputError as error:
@@ -59,10 +59,10 @@ def attempt(action):
     return None
 
 
-def test_a_disturbed_scenario_is_played_or_its_line_is_named():
+def test_a_mutated_scenario_is_played_or_its_line_is_named():
     random, played, refused = Random(0), 0, 0
     while played < 60:
-        cases = attempt(partial(parse, disturbed(random.choice(TEXTS), random), "f"))
+        cases = attempt(partial(parse, mutated(random.choice(TEXTS), random), "f"))
         result = cases and attempt(partial(play_case, cases[0]))
         if result:
             assert all(line.words for _, lines in describe(result) for line in lines)

@@ -80,7 +80,7 @@ def test_the_last_venue_wins_unless_one_is_given():
     assert parse(text, venue="byx")[0].venue == "byx"
 
 
-def test_a_block_has_a_lane_for_each_sender():
+def test_a_block_groups_its_steps_by_sender():
     block = last_step("together\nA cancel b1\nsale ACME 5\nALPHA kill ALPHA\ndisconnect A\nend")
     assert [[type(step) for step in own_steps] for own_steps in block.steps_by_sender()] == [
         [steps.CancelOrder, steps.Disconnect],

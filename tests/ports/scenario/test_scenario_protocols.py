@@ -1,4 +1,4 @@
-"""The scenario files give the same results over FIX and over BOE as with no wire."""
+"""The scenario files give the same results over FIX and over BOE as with direct entry."""
 
 import re
 
@@ -14,7 +14,7 @@ from ports.scenario.runner import Runner, play_case
 from ports.scenario.steps import Together
 from support.scenarios import CASES, FOLDER, case_id, is_about_disconnects
 
-# All that the files ask for and a protocol has no way to say.
+# The only requests in the scenario files that each protocol cannot express.
 UNSAYABLE = {
     "fix": "is not known here|one bid and one offer",
     "boe": "is not known here|one bid and one offer|OrderQty is from|no room|can state only",
@@ -48,16 +48,16 @@ def assert_clients_agree(runner, transport):
 
 
 @pytest.mark.parametrize("case", CASES, ids=case_id)
-def test_a_case_ends_the_same_over_each_wire(case):
+def test_a_case_ends_the_same_over_each_protocol(case):
     races = any(isinstance(step, Together) for step in case.steps)
     direct = outcomes(play_case(case))
-    for protocol, unsayable in UNSAYABLE.items():
+    for protocol, inexpressible in UNSAYABLE.items():
         transport = ProtocolTransport(protocol)
         runner = Runner(transport)
         result = trio.run(runner.play, case, clock=MockClock(autojump_threshold=0))
         assert result.failures() == [], protocol
         assert races or outcomes(result) == direct, protocol
-        assert [note for note in transport.bypassed if not re.search(unsayable, note)] == []
+        assert [note for note in transport.bypassed if not re.search(inexpressible, note)] == []
         if not is_about_disconnects(case):
             assert_clients_agree(runner, transport)
 
