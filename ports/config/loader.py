@@ -50,7 +50,7 @@ def load(path: Path | str) -> Config:
     comp_id = top.text("comp_id", RULEBOOKS[venue].code)
     if not NAME.fullmatch(comp_id):
         raise top.invalid("comp_id", NAME_RULE)
-    symbols = read_listings(top, _TOP_LEVEL_VALUES)
+    symbols = read_listings(top, venue, _TOP_LEVEL_VALUES)
     round_lots = _round_lots(top)
     all_firms = firms.read_firms(top)
     listen = read_listeners(top.table("listen"), _TOP_LEVEL_VALUES)

@@ -8,6 +8,7 @@ from exchange.model.errors import InputError
 from exchange.model.events import Listing
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE, TICK_TABLES
 from exchange.model.symbols import AWAY_VENUES, canonical, is_symbol
+from exchange.rules.rulebooks import RULEBOOKS
 from ports.config.table import ConfigTable
 from ports.inputs.symbol_lists import MAX_VOLUME, read_symbols, to_close
 
@@ -15,7 +16,7 @@ _KEYS: Final = tuple(key for key in Listing.__struct_fields__ if key not in ("sy
 _EXAMPLE: Final = "ACME = { close = 5.50 }"
 
 
-def read_listings(top: ConfigTable, top_level_keys: tuple[str, ...]) -> list[Listing]:
+def read_listings(top: ConfigTable, venue: str, top_level_keys: tuple[str, ...]) -> list[Listing]:
     """Read `symbols_file`, then `[symbols]`, which adds symbols or overrides the file's values."""
     listings = {listing.symbol: listing for listing in _from_file(top)}
     table = top.table("symbols")
@@ -32,7 +33,7 @@ def read_listings(top: ConfigTable, top_level_keys: tuple[str, ...]) -> list[Lis
             if symbol in named:
                 raise table.error(spelt, f"is {symbol} again; give each symbol once")
             named.add(symbol)
-            listings[symbol] = _listing(entry, listings.get(symbol) or Listing(symbol))
+            listings[symbol] = _listing(entry, listings.get(symbol) or Listing(symbol), venue)
     if not listings:
         raise top.error(
             "symbols", f"there are none; add [symbols] with {_EXAMPLE}, or symbols_file"
@@ -60,7 +61,7 @@ def _entries(symbol: str, entry: ConfigTable) -> Iterator[tuple[str, ConfigTable
         yield f"{symbol}.{key}", entry.table(key)
 
 
-def _listing(entry: ConfigTable, base: Listing) -> Listing:
+def _listing(entry: ConfigTable, base: Listing, venue: str) -> Listing:
     entry.allow(_KEYS)
     close = entry.number("close", base.close / DOLLAR, 0, MAX_PRICE // DOLLAR)
     return Listing(
@@ -70,8 +71,17 @@ def _listing(entry: ConfigTable, base: Listing) -> Listing:
         listing=entry.choice("listing", AWAY_VENUES, base.listing),
         adv=entry.integer("adv", base.adv, 0, MAX_VOLUME),
         luld=entry.integer("luld", base.luld, 0, 2),
-        allocation=entry.choice("allocation", ("price-time", "pro-rata"), base.allocation),
+        allocation=_allocation(entry, base.allocation, venue),
         ticks=entry.choice("ticks", TICK_TABLES, base.ticks),
         multiplier=entry.integer("multiplier", base.multiplier, 1, 1_000_000),
         series=entry.text("series", base.series),
     )
+
+
+def _allocation(entry: ConfigTable, default: str, venue: str) -> str:
+    """Pro-rata shares a trade among displayed orders only, so hidden orders would never trade."""
+    allocation = entry.choice("allocation", ("price-time", "pro-rata"), default)
+    if allocation == "pro-rata" and not RULEBOOKS[venue].options:
+        cause = f"; pro-rata is only for options, and {venue} is an equities venue"
+        raise entry.invalid("allocation", "price-time", cause)
+    return allocation

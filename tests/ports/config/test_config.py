@@ -6,6 +6,7 @@ from click.testing import CliRunner
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Listing, PortSpec
+from exchange.rules.rulebooks import RULEBOOKS
 from ports.cli import main
 from ports.config.loader import load
 from ports.config.model import ClusterConfig, Listener, ResourceLimits
@@ -152,6 +153,22 @@ def test_a_mistake_gets_one_line_that_names_file_and_key(read, tmp_path, text, c
     assert str(caught.value).startswith(f"{tmp_path / 'gatebook.toml'}: ")
     assert complaint in str(caught.value)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("venue", RULEBOOKS)
+def test_pro_rata_is_accepted_only_on_an_options_venue(read, venue):
+    def allocation_of(stated):
+        text = f'venue = "{venue}"' + LEAST.replace("5.50", f'5.50, allocation = "{stated}"')
+        return read(text).symbols[0].allocation
+
+    assert allocation_of("price-time") == "price-time"
+    for spelling in ("pro-rata", "Pro-Rata"):
+        if RULEBOOKS[venue].options:
+            assert allocation_of(spelling) == "pro-rata"
+        else:
+            with pytest.raises(InputError, match=f"{venue} is an equities venue") as caught:
+                allocation_of(spelling)
+            assert caught.value.field == "symbols.ACME.allocation"
 
 
 def test_a_token_pasted_for_its_digest_is_not_shown(read):

@@ -25,7 +25,7 @@ from support.edited_market import (
     holdings,
     setup_of,
 )
-from support.small_market import MONDAY, running
+from support.small_market import MONDAY, enter, order, running
 
 PAGE = (Path(__file__).parents[3] / "docs" / "configuration.md").read_text()
 ROWS = re.findall(r"^\| (`.*) \|$", PAGE.partition("## Editing between runs")[2], re.MULTILINE)
@@ -201,6 +201,11 @@ def assert_in_force(engine, config):
 async def test_an_edit_has_the_result_that_its_row_gives(before, key, how):
     folder, original, journal, held = before
     disk, values = copy_of(journal), edited(edit_of(key, how, CONFIGURATION))
+    if (key, how) == ("symbols.NAME.allocation", "changed"):
+        # This venue trades equities. The next test applies the edit on an options venue.
+        with pytest.raises(InputError, match="pro-rata is only for options"):
+            setup_of(folder, values)
+        return
     if verdict(key, how) == "Refused":
         with pytest.raises(InputError) as reject:
             async with running(setup_of(folder, values), disk):
@@ -222,6 +227,23 @@ async def test_an_edit_has_the_result_that_its_row_gives(before, key, how):
         assert_in_force(engine, original)
         assert expected.items() <= holdings(engine).items()
         assert not engine.ports["G"].retired
+
+
+async def test_a_changed_allocation_is_applied_on_an_options_venue(tmp_path):
+    assert verdict("symbols.NAME.allocation", "changed") == "Applied"
+    disk = MemoryDisk()
+    for run, allocation in enumerate(("price-time", "pro-rata", "price-time")):
+        edits = {
+            "venue": "edgx-options",
+            "symbols.ACME.allocation": allocation,
+            "ports.A.cancel_on_disconnect": False,
+        }
+        async with running(setup_of(tmp_path, edited(edits)), disk) as engine:
+            if run == 0:
+                await enter(engine, "A", order("A", "a", size=50))
+            pro_rata = await engine.books.query("ACME", lambda book: book.instrument.pro_rata)
+            assert pro_rata == (allocation == "pro-rata")
+            assert await engine.books.query("ACME", lambda book: len(book.orders)) == 1
 
 
 @pytest.mark.parametrize("how", ["changed", "removed"])
