@@ -12,7 +12,9 @@ _INDEX: Final = "pro-rata"
 
 
 def in_allocation_order(offers: list[tuple[Order, int]]) -> list[tuple[Order, int]]:
-    """Orders and their sizes, given in time order: customers by time, the rest by size and time."""
+    """Sort (order, size) pairs that are in time order: Priority Customers by time, and then the
+    others by size and time.
+    """
     return sorted(offers, key=_allocation_key)
 
 
@@ -22,7 +24,7 @@ def _allocation_key(offer: tuple[Order, int]) -> tuple[bool, int]:
 
 
 def allocate(offers: list[tuple[Order, int]], wanted: int) -> list[tuple[Order, int]]:
-    """Who trades how much of `wanted`, in the order in which they trade."""
+    """Divide `wanted` contracts among (order, size) pairs. Return the shares in trading order."""
     shares: list[tuple[Order, int]] = []
     others: list[tuple[Order, int]] = []
     for order, size in in_allocation_order(offers):
@@ -38,19 +40,21 @@ def allocate(offers: list[tuple[Order, int]], wanted: int) -> list[tuple[Order, 
 
 
 def allocate_by_index(
-    side: Ladder, price: int, left_out: list[Order], wanted: int
+    side: Ladder, price: int, excluded: list[Order], wanted: int
 ) -> list[tuple[Order, int]]:
-    """As `allocate`, for what is displayed at one price. Those who get something are always the
-    first in turn, so the rest of the level is not visited."""
-    tree, buy = side.index(_INDEX, _file).tree(_INDEX), side.highest_first
+    """Do as `allocate` does for the displayed size at one price, without visiting every order.
+
+    The orders that get contracts always come first in allocation order, so the search stops early.
+    """
+    tree, buy = side.index(_INDEX, _index_entries).tree(_INDEX), side.highest_first
     start, end = start_of(buy, price), end_of(buy, price)
     total = tree.total_before(end) - tree.total_before(start)
-    total -= sum([order.displayed_size for order in left_out])
-    skipped = {order.id for order in left_out}
+    total -= sum([order.displayed_size for order in excluded])
+    skipped = {order.id for order in excluded}
     shares: list[tuple[Order, int]] = []
     others: list[Order] = []
-    spoken_for = 0  # by `others`, each of whom gets a contract or more while they last
-    while spoken_for < wanted and (entry := tree.first(start, end)) is not None:
+    allocated = 0  # to `others`, each of which gets at least one contract while any last
+    while allocated < wanted and (entry := tree.first(start, end)) is not None:
         order, start = entry.order, entry.key + 1
         if order.id in skipped:
             continue
@@ -59,7 +63,7 @@ def allocate_by_index(
             wanted, total = wanted - shares[-1][1], total - order.displayed_size
         else:
             others.append(order)
-            spoken_for += max(1, _rounded_share(order.displayed_size, wanted, total))
+            allocated += max(1, _rounded_share(order.displayed_size, wanted, total))
     for index, share in enumerate(
         pro_rata([order.displayed_size for order in others], wanted, total)
     ):
@@ -67,8 +71,8 @@ def allocate_by_index(
     return [(order, share) for order, share in shares if share]
 
 
-def _file(order: Order) -> list[tuple[str, Entry]]:
-    """The entries of one price are in the order of `in_allocation_order`."""
+def _index_entries(order: Order) -> list[tuple[str, Entry]]:
+    """Make entries that sort, within one price, as `in_allocation_order` does."""
     rank = 0 if order.flags.priority_customer else 2 * MAX_SIZE - order.displayed_size
     return (
         [(_INDEX, Entry(key_of(order, rank), order, order.displayed_size))]
@@ -82,9 +86,9 @@ def _rounded_share(size: int, wanted: int, total: int) -> int:
 
 
 def pro_rata(sizes: list[int], wanted: int, total: int) -> list[int]:
-    """Halves round up while contracts last; leftovers go singly to those rounded down.
+    """Divide `wanted` in proportion to `sizes`, which are the first of those that sum to `total`.
 
-    `sizes` are the first of the sizes that add up to `total`.
+    Halves round up while contracts last. Leftovers go one each to the sizes that were rounded down.
     """
     if wanted >= total:
         return sizes

@@ -17,7 +17,7 @@ MARKET_SELL: Final = 0
 
 
 class Interest:
-    """Shares to buy or sell at `limit` or better; an away quote has no order."""
+    """Shares to buy or sell at `limit` or better. For an away quote, `order` is None."""
 
     def __init__(self, order: Order | None, limit: int, size: int) -> None:
         self.order = order
@@ -26,6 +26,8 @@ class Interest:
 
 
 class Cross(NamedTuple):
+    """An auction's price, the shares that trade, and the shares bid and offered at that price."""
+
     price: int
     size: int
     buy_size: int
@@ -35,17 +37,17 @@ class Cross(NamedTuple):
 def collect_interest(
     book: BookState, orders: list[Order], nbb: int
 ) -> tuple[list[Interest], list[Interest]]:
-    """The buys and the sells, each by tier and then as given.
+    """Return the buys and the sells, each sorted by tier and then in the order given.
 
-    Rule 201 makes no exception for auctions: a short fills only above `nbb`.
+    Rule 201 makes no exception for auctions, so a short sale fills only above `nbb`.
     """
     buys: list[Interest] = []
     sells: list[Interest] = []
     for order in sorted(orders, key=_tier):
         limit = order.price if order.status is OrderStatus.OPEN else order.limit
         if order.buy:
-            most = book.ticks.floor(order.terms.reserved_price()) or MARKET_BUY
-            buys.append(Interest(order, min(limit or MARKET_BUY, most), order.leaves))
+            max_price = book.ticks.floor(order.terms.reserved_price()) or MARKET_BUY
+            buys.append(Interest(order, min(limit or MARKET_BUY, max_price), order.leaves))
         else:
             if order.short and book.breaker_days and nbb and limit <= nbb:
                 limit = book.ticks.tick_above(nbb)
@@ -70,7 +72,9 @@ def reference_price(book: BookState) -> int:
 
 
 def collar(reference: int) -> tuple[int, int]:
-    # A sell that slides from the highest price is shown above it, so a midpoint can be too.
+    """Return the lowest and highest price at which an opening or closing auction may trade."""
+    # A sell that slides from the highest price is displayed above that price, so the midpoint can
+    # be above it too.
     row = min(reference, MAX_PRICE)
     width = reference * next(percent for top, percent in _COLLARS if row <= top) // 100
     return reference - width, min(reference + width, MAX_PRICE)
@@ -79,9 +83,12 @@ def collar(reference: int) -> tuple[int, int]:
 def clearing_price(
     buys: list[Interest], sells: list[Interest], reference: int, ticks: TickTable, collared: bool
 ) -> Cross:
-    """The price with the most shares; then the least imbalance; then an entered price that
-    leaves shares unfilled; then the nearest to `reference`; then the lowest."""
-    bids, offers = _Curve(buys), _Curve(sells)
+    """Choose the price at which the most shares trade.
+
+    Ties go to the least imbalance, then to an entered price that leaves shares unfilled, then to
+    the price nearest `reference`, and then to the lowest price.
+    """
+    bids, offers = _CumulativeSize(buys), _CumulativeSize(sells)
     low, high = collar(reference) if collared and reference else (1, MAX_PRICE)
     best, best_rank = Cross(0, 0, 0, 0), (0, 0, False, 0)
     for price in _candidates(bids.limits + offers.limits, reference, low, high, ticks):
@@ -98,7 +105,7 @@ def clearing_price(
 def _candidates(
     limits: list[int], reference: int, low: int, high: int, ticks: TickTable
 ) -> list[int]:
-    """Nothing changes between one limit and the next, so only these can win."""
+    """List the prices that can win. The sizes do not change between one limit and the next."""
     prices = {ticks.floor(reference), ticks.ceiling(reference)}
     if high < MAX_PRICE:
         prices |= {ticks.ceiling(low), ticks.floor(high)}
@@ -110,7 +117,7 @@ def _candidates(
     return sorted(price for price in prices if low <= price <= high)
 
 
-class _Curve:
+class _CumulativeSize:
     def __init__(self, side: list[Interest]) -> None:
         pairs = sorted([(entry.limit, entry.size) for entry in side if entry.size])
         self.limits = [limit for limit, _ in pairs]
@@ -125,7 +132,7 @@ class _Curve:
 
 
 def allocate(side: list[Interest], buy: bool, cross: Cross) -> list[tuple[Interest, int]]:
-    """Who gets what: market orders first, then by price, then in the order given."""
+    """Divide the cross among one side: market orders first, then by price, then as given."""
     left = cross.size
     found = []
     for entry in sorted(side, key=_limit, reverse=buy):

@@ -12,12 +12,15 @@ from exchange.rules.trading_hours import MINUTE
 
 
 def run(book: BookState, auction: AuctionType) -> int:
-    """Cross the auction, cancel what was for it alone, and return its price; 0 if none."""
+    """Run an auction, and cancel what is left of the orders that were for this auction only.
+
+    Returns the auction's price, or 0 if nothing traded.
+    """
     book.update_nbbo()
     orders = _eligible_orders(book, auction)
     nbb = auction_price.price_test_bid(book, auction)
     buys, sells = auction_price.collect_interest(book, orders, nbb)
-    cross = _clear(book, auction, buys, sells)
+    cross = _find_cross(book, auction, buys, sells)
     book.events.append(_event(book, auction, cross, nbb))
     _execute(
         book,
@@ -36,7 +39,11 @@ def run(book: BookState, auction: AuctionType) -> int:
 
 
 def _was_auction_only(book: BookState, order: Order, auction: AuctionType) -> bool:
-    """An order that the Market Order Check let in goes too if it could not even take part."""
+    """Does the order end with this auction?
+
+    An order that the Market Order Check admitted only for an auction ends even if it could not take
+    part.
+    """
     if order.auction_only:
         return auction is AuctionType.OPEN or entry.has_started(book, order.terms)
     return order.status_reason is Reason.AUCTION and _is_eligible(book, order, auction)
@@ -55,23 +62,26 @@ def upcoming(book: BookState) -> AuctionType | None:
 
 
 class Indications:
-    """To work one out takes every order in the book, so it is done only after a change."""
+    """Publishes an auction's indicative price and size.
+
+    Working them out visits every order, so they are reused until the book changes.
+    """
 
     def __init__(self) -> None:
         self._event: AuctionEvent | None = None
         self._auction: AuctionType | None = None
-        self._events_then = 0  # every change to a book is an event
+        self._event_count_at_publish = 0  # every change to a book is an event
 
     def publish(self, book: BookState, auction: AuctionType) -> None:
         book.update_nbbo()
-        if auction is not self._auction or _events_ever(book) != self._events_then:
+        if auction is not self._auction or _event_count(book) != self._event_count_at_publish:
             self._event, self._auction = _indication(book, auction), auction
         if self._event is not None:
             book.events.append(replace(self._event, time=book.market_ns))
-        self._events_then = _events_ever(book)
+        self._event_count_at_publish = _event_count(book)
 
 
-def _events_ever(book: BookState) -> int:
+def _event_count(book: BookState) -> int:
     return book.events_taken + len(book.events)
 
 
@@ -79,12 +89,12 @@ def _indication(book: BookState, auction: AuctionType) -> AuctionEvent | None:
     orders = _eligible_orders(book, auction)
     waiting = [order for order in orders if order.status is OrderStatus.WAITING]
     if not waiting:
-        return None  # figures would give away a queued order that takes no part, such as a stop
+        return None  # figures would reveal a queued order that takes no part, such as a stop
     nbb = auction_price.price_test_bid(book, auction)
     buys, sells = auction_price.collect_interest(book, orders, nbb)
-    event = _event(book, auction, _clear(book, auction, buys, sells), nbb)
+    event = _event(book, auction, _find_cross(book, auction, buys, sells), nbb)
     buys, sells = auction_price.collect_interest(book, waiting, nbb)
-    event.indicative, event.auction_only_price = True, _clear(book, auction, buys, sells).price
+    event.indicative, event.auction_only_price = True, _find_cross(book, auction, buys, sells).price
     return event
 
 
@@ -106,7 +116,7 @@ def _is_eligible(book: BookState, order: Order, auction: AuctionType) -> bool:
     return auction is AuctionType.OPEN or entry.has_started(book, order.terms)
 
 
-def _clear(
+def _find_cross(
     book: BookState,
     auction: AuctionType,
     buys: list[auction_price.Interest],

@@ -1,7 +1,8 @@
 """What a simulated away venue does with an order that was routed to it.
 
-The venue's task only decides when, and whether, it acts. The quotes that it uses up and the
-orders posted with it are this symbol's state, so the symbol's actor does the rest.
+The venue's task (`exchange.runtime.away_venues`) decides only when the venue answers, and whether
+it refuses. The venue's quote and the orders posted there are part of this symbol's state, so the
+symbol's book does the rest.
 """
 
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ from exchange.model.reasons import Reason
 
 
 def on_venue_response(book: BookState, order: Order, refused: bool) -> None:
+    """Fill, post or return a routed order, or apply the requests held for a posted order."""
     if order.status is OrderStatus.AWAY:
         _apply_held_at_venue(book, order)
     elif order.status is not OrderStatus.PENDING:
@@ -103,7 +105,7 @@ def _reduce_away_quote(book: BookState, venue: str, buy: bool, size: int) -> Non
 
 
 def _post(book: BookState, order: Order) -> bool:
-    """False if things have changed on the way, so that the order must think again."""
+    """Post an order at its venue. Return False if the market has changed so that it must return."""
     if entry.has_expired(book, order.terms):
         return False
     if order.status_reason is Reason.AWAY_AUCTION:
@@ -126,7 +128,7 @@ def _post(book: BookState, order: Order) -> bool:
 
 
 def return_to_book(book: BookState, order: Order, reason: Reason) -> None:
-    """Fills stand. Then what was held is carried out, and what is left enters again."""
+    """Bring an order back from a venue, apply its held requests, and enter what is left again."""
     book.remove(order)
     book.update_nbbo()
     book.emit(OrderEventType.RETURNED, order, reason)
@@ -141,13 +143,14 @@ def return_to_book(book: BookState, order: Order, reason: Reason) -> None:
 
 
 def _apply_held_at_venue(book: BookState, order: Order) -> None:
-    """Cancels and replaces reach a posted order. One that loses priority starts again here."""
+    """Apply the requests held for a posted order. If it loses priority, it enters here again."""
     if _release_held(book, order) and order.leaves:
         repricing.protect_away_quotes(book)
         entry.enter(book, order, False)
 
 
 def _release_held(book: BookState, order: Order) -> bool:
+    """Apply an order's held requests in turn. Return True if one cost the order its priority."""
     lost_priority = False
     while order.held_requests:
         book.flush_ack()
@@ -155,12 +158,12 @@ def _release_held(book: BookState, order: Order) -> bool:
         if cancel_replace.apply(book, order, change):
             lost_priority = True
         elif order.leaves and not isinstance(change, UnsolicitedCancel):
-            book.emit(OrderEventType.PLACED, order)  # records that this one is no longer held
+            book.emit(OrderEventType.PLACED, order)  # records that the request is no longer held
     return lost_priority
 
 
 def quote_changed(book: BookState, venue: str) -> None:
-    """A posted order fills when its venue's quote comes to its price."""
+    """Fill the orders posted at a venue whose quote has come to their price."""
     for buy in (True, False):
         price = book.away.quoted(venue, buy)[0]
         if book.away.first_posted(venue, buy) is None or book.halted:
@@ -168,7 +171,8 @@ def quote_changed(book: BookState, venue: str) -> None:
         posted, start = book.away.posted(venue, buy), _first_key_that_may_trade(book, buy)
         while book.away.quoted(venue, buy)[0] and price == book.away.best_contra(buy):
             book.update_nbbo()
-            # A sale to this bid is not above the NBB, so the breaker blocks all that it can.
+            # A sale to this bid is not above the NBB, so under the breaker the orders that are
+            # subject to the price test are skipped.
             order = posted.first(start, not book.breaker_days)
             if order is None or not routing.can_take(book, order, price, order.price):
                 break
@@ -178,12 +182,15 @@ def quote_changed(book: BookState, venue: str) -> None:
 def _first_key_that_may_trade(book: BookState, buy: bool) -> int:
     """A posted order trades neither outside the bands nor through a price that this book shows."""
     band = book.upper_band if buy else book.lower_band
-    displayed_size = (book.asks if buy else book.bids).best_displayed(1, book.ticks)
-    return max([FIRST_KEY, *[start_of(buy, price) for price in (band, displayed_size) if price]])
+    best_displayed = (book.asks if buy else book.bids).best_displayed(1, book.ticks)
+    return max([FIRST_KEY, *[start_of(buy, price) for price in (band, best_displayed) if price]])
 
 
 def listing_auction(book: BookState, nbb: int) -> list[Order]:
-    """The listing market's auction: our orders there, and its quote. Returns what is left."""
+    """Run the listing market's auction among our orders there and its own quote.
+
+    Returns the orders that still have open shares.
+    """
     venue = book.instrument.listing.listing
     orders = [
         order for order in book.posted_away.values() if order.status_reason is Reason.AWAY_AUCTION
@@ -213,6 +220,7 @@ def listing_auction(book: BookState, nbb: int) -> list[Order]:
 
 
 def return_from_auction(book: BookState, orders: list[Order]) -> Iterator[None]:
+    """Bring back the orders that the listing market's auction left, yielding after each."""
     for order in orders:
         if order.status is OrderStatus.AWAY:
             return_to_book(book, order, Reason.AUCTION_REMAINDER)

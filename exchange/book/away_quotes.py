@@ -7,7 +7,9 @@ from exchange.model.commands import AwayQuote
 
 
 def is_price_tested_away(order: Order) -> bool:
-    """Reserve and hidden shares have no displayed-order exception from Rule 201 there either."""
+    """Can Rule 201 block this posted order? As on this book, reserve and hidden shares do not have
+    the exception for displayed orders.
+    """
     return order.short and (
         order.flags.hidden or order.max_floor > 0 or order.lacks_display_exception
     )
@@ -17,7 +19,8 @@ class PostedSide:
     """Our orders on one side of one away venue's book, in price and time priority."""
 
     def __init__(self) -> None:
-        # An entry's size is what the order shows. Its minimum is 1 if Rule 201 can block it.
+        # An entry's size is the order's displayed size. Its minimum is 1 if Rule 201 can block the
+        # order and otherwise 0, which lets `first` skip such orders.
         self._tree = Tree()
         self._entries: dict[int, Entry] = {}  # by order id
 
@@ -35,7 +38,7 @@ class PostedSide:
         self._tree.remove(self._entries.pop(order.id))
 
     def resize(self, order: Order) -> None:
-        """Take account of a change in how much of an order is left, or in its marking."""
+        """Update an order's entry after a change to its open size or its marking."""
         self.remove(order)
         self.add(order)
 
@@ -46,7 +49,7 @@ class PostedSide:
 
     def quote(self, lot: int) -> tuple[int, int]:
         """The best price at or better than which a round lot is shown, and that size."""
-        entry = self._tree.reaching(lot)
+        entry = self._tree.entry_reaching(lot)
         if entry is None:
             return 0, 0
         price = entry.order.price
@@ -55,8 +58,9 @@ class PostedSide:
 
 class AwayQuotes:
     def __init__(self, lot: int = 1) -> None:
-        """`lot` is how much of our posted orders must be shown to make a quote."""
-        # As the operator gave them, in the order of their last change, which breaks routing ties.
+        """Our posted orders count towards a venue's quote once they display `lot` shares."""
+        # The quotes that the operator gave, in the order of their last change. That order breaks
+        # ties between venues in routing.
         self.by_venue: dict[str, AwayQuote] = {}
         self.bid = 0
         self.ask = 0
@@ -90,6 +94,7 @@ class AwayQuotes:
         return [*self.by_venue, *sorted([v for v in self._posted if v not in self.by_venue])]
 
     def best_contra(self, buy: bool) -> int:
+        """The best away offer for a buyer, or the best away bid for a seller; 0 if none."""
         return self.ask if buy else self.bid
 
     def contra_quote(self, venue: str, buy: bool) -> tuple[int, int]:

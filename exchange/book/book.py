@@ -1,4 +1,18 @@
-"""The book's one entry point: `handle` a batch of commands, and get the events that they caused."""
+"""The book's entry point: give it a batch of commands, and take the events that they caused.
+
+A `Book` owns one symbol's `BookState` and `Schedule`. It passes each command to the module that has
+the rule, and then runs `follow_up`. Only the symbol's actor calls it.
+
+Invariants:
+
+1. Commands take effect one at a time, in the order given. Scheduled work that is due comes first.
+2. The caller supplies the time, and the book's time never goes back. The same commands, times and
+   `IdSequencer` give the same events.
+3. Between commands no order is detached, no acknowledgement is deferred, and the NBBO is up to
+   date.
+4. Every change to an order is reported by an event that carries the order's whole state. So
+   `restore` needs only the last event of each order, and matches nothing again.
+"""
 
 import sys
 from collections.abc import Iterator
@@ -38,7 +52,7 @@ from exchange.rules.trading_hours import phase_at
 
 
 class Book:
-    """Orders that reach it have passed `exchange.rules.validation`."""
+    """One symbol's book. Every order that reaches it has passed `exchange.rules.validation`."""
 
     def __init__(
         self, instrument: Instrument, sequencer: IdSequencer, day: TradingDay, market_ns: int
@@ -49,7 +63,7 @@ class Book:
         self._steps: Iterator[None] | None = None  # what is left of a command that was cut short
 
     def begin(self) -> None:
-        """Announce a book that has no past."""
+        """Emit the first events of a new book. A recovered book calls `restore` instead."""
         book, bands = self.state, self._schedule.bands
         book.emit_symbol_event()
         if bands is not None and book.phase is Phase.REGULAR:
@@ -60,23 +74,24 @@ class Book:
         self.work(commands, 0, market_ns, sys.maxsize)
         return self.take_events()
 
-    def work(self, commands: list[AnyMessage], start: int, market_ns: int, most_events: int) -> int:
-        """Carry out the commands from `start` on, until there are `most_events` to take or more.
+    def work(self, commands: list[AnyMessage], start: int, market_ns: int, max_events: int) -> int:
+        """Carry out the commands from index `start` on, until `max_events` or more events wait.
 
-        Returns the place of the first command that is not finished. The next call must start there.
+        Returns the index of the first unfinished command, at which the next call must start.
         """
         book, index = self.state, start
-        while index < len(commands) and len(book.events) < most_events:
+        while index < len(commands) and len(book.events) < max_events:
             command = commands[index]
             is_long = type(command) is Resume or type(command) is TradingDay
             if market_ns < book.wake_at and self._steps is None and not is_long:
                 self._carry_out(command, market_ns)
-            elif not self._take_steps(command, market_ns, most_events):
+            elif not self._take_steps(command, market_ns, max_events):
                 break
             index += 1
         return index
 
     def take_events(self) -> list[Event]:
+        """Return the events since the last call, and forget them."""
         book = self.state
         if book.last_sale_unreported:
             book.emit_symbol_event()
@@ -84,13 +99,13 @@ class Book:
         book.events_taken += len(events)
         return events
 
-    def _take_steps(self, command: AnyMessage, market_ns: int, most_events: int) -> bool:
-        """Go on with the schedule's work, and then the command. False if there is more to do."""
+    def _take_steps(self, command: AnyMessage, market_ns: int, max_events: int) -> bool:
+        """Continue the scheduled work, and then the command. Return False if some is left."""
         book = self.state
         if self._steps is None:
             self._steps = self._in_steps(command, market_ns)
         for _ in self._steps:
-            if len(book.events) >= most_events:
+            if len(book.events) >= max_events:
                 book.unfinished = "roll" if self._schedule.is_rolling else "timer"
                 book.emit_symbol_event()
                 return False
@@ -125,6 +140,7 @@ class Book:
         book.update_nbbo()
 
     def publish_prices(self, prices: ReferencePrices) -> None:
+        """Copy the prices that the gate reads into `prices`."""
         book = self.state
         prices.nbb = book.nbb
         prices.nbo = book.nbo
@@ -149,7 +165,7 @@ class Book:
     ) -> None:
         book = self.state
         flags = book.sequencer.flags_cache.flags_for(terms.instructions)
-        if (flags.follows or terms.stop) and (
+        if (flags.follows_nbbo or terms.stop) and (
             detail := capacity.limit_exceeded(book, terms, flags)
         ):
             action = RequestType.QUOTE if flags.bulk else RequestType.NEW
@@ -163,7 +179,7 @@ class Book:
     def _register(self, order_id: int, terms: OrderTerms, flags: OrderFlags) -> Order:
         book = self.state
         order = book.orders[order_id] = Order(order_id, terms, flags)
-        if flags.follows or terms.stop:
+        if flags.follows_nbbo or terms.stop:
             book.use_capacity(order)
         if order.flags.bulk:
             book.bulk_quotes[terms.port, terms.client_id] = order
@@ -184,7 +200,10 @@ class Book:
             cancel_replace.apply_or_hold(self.state, order, command)
 
     def _bulk_quote(self, command: BulkQuote) -> None:
-        """EDGX Options 21.8. Our choice: a bid or offer that is gone enters anew."""
+        """Enter, replace or cancel one bid or offer of a bulk message (EDGX Options 21.8).
+
+        Our choice: an update of a bid or offer that is no longer open enters as a new order.
+        """
         book = self.state
         terms = command.terms
         gate_seq = command.gate_seq
@@ -208,7 +227,7 @@ class Book:
         elif order is None:
             self._accept(terms, gate_seq, in_seq_num, False)
         elif not _same_instructions(order.terms, terms):
-            book.cancel(order, Reason.USER)  # no replace could change these
+            book.cancel(order, Reason.USER)  # a replace cannot change the side or instructions
             book.update_nbbo()
             self._accept(terms, gate_seq, in_seq_num, False)
         else:
@@ -246,11 +265,13 @@ class Book:
             self._schedule.halt(command.until)
         elif isinstance(command, Query):
             command.view(book)
-        else:  # the schedule has dealt with these
+        else:  # `_in_steps` has already carried these commands out
             assert isinstance(command, Timer | Resume | TradingDay), command
 
     def restore(self, last: SymbolEvent, quotes: list[AwayQuote], orders: list[OrderEvent]) -> None:
-        """Take up the last outcome of each subject. Nothing is matched again."""
+        """Rebuild the book from the last event of the symbol, of each away quote and of each open
+        order. Nothing is matched again.
+        """
         book = self.state
         book.day, book.phase, book.market_ns = last.day, last.phase, last.time
         book.close, book.last, book.last_regular = last.close, last.last, last.last_regular
@@ -291,7 +312,7 @@ class Book:
 
 
 def _same_instructions(old: OrderTerms, new: OrderTerms) -> bool:
-    """A protocol's pass-through fields may change with each bulk message, and instruct nothing."""
+    """Compare sides and instructions, ignoring the pass-through fields that members may vary."""
     same = (
         old.instructions == new.instructions
         or replace(old.instructions, echo=new.instructions.echo) == new.instructions
@@ -300,7 +321,7 @@ def _same_instructions(old: OrderTerms, new: OrderTerms) -> bool:
 
 
 def _may_have_filled_more(order: Order | None, command: BulkQuote) -> bool:
-    """Is the quote gone, another order by now, or filled further than the gate allowed for?"""
+    """Is the quote gone, replaced by another order, or filled more than the gate allowed for?"""
     if order is None or (command.replaced_id and command.replaced_id != order.id):
         return True
     return order.filled > command.filled_at_most

@@ -1,7 +1,8 @@
 """Cancels and replaces, and what a replace does to time priority.
 
 An order keeps its timestamp and working price only if something changes and every change is one
-that keeps them (EDGX 11.9(a)(4)). Otherwise it enters again as if new.
+that keeps them (EDGX 11.9(a)(4)). Otherwise it enters again like a new order. `priority_after`
+decides which, and `change_terms` carries the decision out.
 """
 
 from exchange.book import entry
@@ -18,6 +19,7 @@ from exchange.rules.trading_hours import auction_cutoff
 
 
 def remarking_effect(book: BookState, old: Side, new: Side) -> RemarkingEffect:
+    """Look up what a change among long, short and short exempt does under this rulebook now."""
     rules = book.instrument.rules
     if not book.breaker_days:
         return rules.marking_breaker_off
@@ -27,7 +29,7 @@ def remarking_effect(book: BookState, old: Side, new: Side) -> RemarkingEffect:
 
 
 def priority_after(book: BookState, old: OrderTerms, new: OrderTerms) -> Reason:
-    """KEPT_PRIORITY, or the change that loses it."""
+    """Decide whether a replace loses priority. Return KEPT_PRIORITY, or the reason for the loss."""
     if new.price != old.price:
         return Reason.PRICE_CHANGED if new.price else Reason.TO_MARKET
     if new.size > old.size:
@@ -80,10 +82,14 @@ def _hold(book: BookState, order: Order, change: HeldRequest) -> None:
 
 
 def apply(book: BookState, order: Order, change: HeldRequest) -> bool:
-    """True if the order lost priority: it is then in hand, and its answer still owed."""
+    """Carry out a cancel or a replace now. Return True if the order lost priority.
+
+    In that case the order is detached and its acknowledgement is deferred, and the caller must pass
+    it to `entry.enter`.
+    """
     locked_in = order.status_reason is Reason.AUCTION and _past_cutoff(book, order.terms.tif)
     if type(change) is CancelOrder and not locked_in:
-        book.cancel_as_asked(order, change)
+        book.cancel_on_request(order, change)
     elif isinstance(change, UnsolicitedCancel):
         # Only the kill switch takes an order out of an auction after the cut-off.
         if not locked_in or change.reason is Reason.KILLED:
@@ -143,20 +149,22 @@ def _check_replace(
 def change_terms(
     book: BookState, order: Order, new: OrderTerms, gate_seq: int, in_seq_num: int
 ) -> bool:
-    """Give an order new terms. True as for `apply`."""
+    """Give an order new terms. Return True if it lost priority and must enter again, as `apply`
+    does.
+    """
     old = order.terms
     leaves = order.leaves + new.size - old.size
     if leaves <= 0:
         book.cancel(order, Reason.SIZE_FILLED, gate_seq, in_seq_num, new.client_id)
         return False
     priority_reason = priority_after(book, old, new)
-    keeps = priority_reason is Reason.KEPT_PRIORITY
+    keeps_priority = priority_reason is Reason.KEPT_PRIORITY
     order.set_terms(new)
     book.defer_ack(
         OrderEventType.REPLACED, order, gate_seq, in_seq_num, priority_reason, old.client_id
     )
-    if not keeps:
-        book.remove(order)
+    if not keeps_priority:
+        book.remove(order)  # the order gives up its place and its timestamp here
         order.leaves, order.price = leaves, new.price
     else:
         if order.short and old.side is not Side.SHORT and order.status is not OrderStatus.WAITING:
@@ -171,11 +179,11 @@ def change_terms(
     if _marked_short_too_low(book, order, old):
         book.cancel(order, Reason.SHORT_SALE_PRICE)
         return False
-    return not keeps
+    return not keeps_priority
 
 
 def _move_stop(book: BookState, order: Order) -> None:
-    """Elected stops are sorted by timestamp, so keeping that keeps its place."""
+    """Move a stop to its new stop price. It keeps the timestamp that orders elected stops."""
     priority = order.priority
     book.remove(order)
     order.status, order.status_reason, order.priority = OrderStatus.WAITING, Reason.STOP, priority
@@ -183,6 +191,7 @@ def _move_stop(book: BookState, order: Order) -> None:
 
 
 def _marked_short_too_low(book: BookState, order: Order, old: OrderTerms) -> bool:
+    """Does this rulebook cancel the order for being re-marked short below the Permitted Price?"""
     return (
         order.short
         and old.side is not Side.SHORT

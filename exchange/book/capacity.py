@@ -31,9 +31,9 @@ def limit_exceeded(book: BookState, terms: OrderTerms, flags: OrderFlags) -> str
     factor = SMALL_PORT_FACTOR if is_small_port else 1
     max_dependent = factor * MAX_NBBO_DEPENDENT
     max_product = factor * MAX_STOPS_TIMES_NBBO_DEPENDENT
-    dependent = book.nbbo_dependent_count + (1 if flags.follows else 0)
+    dependent = book.nbbo_dependent_count + (1 if flags.follows_nbbo else 0)
     stops = len(book.stop_ids) + (1 if terms.stop else 0)
-    if flags.follows and dependent > max_dependent:
+    if flags.follows_nbbo and dependent > max_dependent:
         return f"a symbol takes {max_dependent:,} pegged or multiple-sliding orders"
     if stops * dependent > max_product:
         return (

@@ -1,4 +1,6 @@
-"""An order's way in: wait, or trade here, then route, then rest or be cancelled."""
+"""An order's way into the book: it waits, or it trades here and the rest is routed, rests or is
+cancelled.
+"""
 
 import zlib
 
@@ -12,7 +14,7 @@ from exchange.rules.trading_hours import PHASE_ORDER, auction_cutoff, trading_ph
 
 
 def check_hours(book: BookState, terms: OrderTerms) -> Reason:
-    """Why an order cannot be taken at this time of day; NONE if it can."""
+    """Return the reason why an order cannot be accepted at this time of day, or NONE."""
     tif = terms.tif
     if book.phase is Phase.REGULAR and _is_day_or_ioc(tif):
         return Reason.NONE
@@ -52,17 +54,20 @@ def would_join_auction(book: BookState, terms: OrderTerms) -> bool:
 
 
 def reject_reason(book: BookState, terms: OrderTerms, auction_only: bool) -> Reason:
-    """What the book has against a new order that passed the gate; NONE if it takes the order."""
+    """Return the reason why the book refuses a new order that passed the gate, or NONE.
+
+    `auction_only` means that the Market Order Check allows the order only if it joins an auction.
+    """
     if auction_only and not would_join_auction(book, terms):
         return Reason.MARKET_ORDER_CHECK
     return check_hours(book, terms)
 
 
 def enter(book: BookState, order: Order, from_member: bool, may_route: bool = True) -> None:
-    """Take an order that is in hand wherever it belongs. The NBBO has been read for it.
+    """Queue a detached order that cannot trade yet; otherwise match, route or rest it.
 
-    `from_member` is true for a new order alone: only then has the sender of an ISO just swept the
-    market.
+    The caller has updated the NBBO. `from_member` is true only for a new order, because only then
+    has the sender of an intermarket sweep order (ISO) just swept the away quotes.
     """
     terms = order.terms
     trading = book.phase is Phase.REGULAR and not book.halted
@@ -74,6 +79,7 @@ def enter(book: BookState, order: Order, from_member: bool, may_route: bool = Tr
 
 
 def _handle_special_order(book: BookState, order: Order, may_route: bool) -> bool:
+    """Cancel, queue or route an order that does not trade here now. Return False if it does."""
     terms = order.terms
     joins_away = may_route and not terms.stop and routing.joins_away_auctions(book, order)
     if has_expired(book, terms):
@@ -98,6 +104,7 @@ def _handle_special_order(book: BookState, order: Order, may_route: bool) -> boo
 
 
 def queue_waiting(book: BookState, order: Order, reason: Reason) -> None:
+    """Make an order wait for `reason`. An IOC or FOK order is cancelled, unless it is a stop."""
     if order.immediate and not order.terms.stop:
         book.cancel(order, reason)
         return
@@ -107,7 +114,7 @@ def queue_waiting(book: BookState, order: Order, reason: Reason) -> None:
     order.price, order.collar = order.limit, 0
     book.park(order)
     if book.instrument.has_auctions:
-        book.wake_by(book.market_ns)  # to publish what the auction would do
+        book.wake_by(book.market_ns)  # to publish the auction's indicative figures
     book.emit_placed(OrderEventType.PLACED, order)
 
 
@@ -119,7 +126,10 @@ def match_route_or_rest(
     may_route: bool,
     cap: int,
 ) -> None:
-    """Continuous trading. `event_type` is what to call it if the order comes to rest."""
+    """Match a detached order, and then route, rest or cancel what is left.
+
+    `event_type` is the event to emit if the order rests. `cap` is as in `pricing.effective_limit`.
+    """
     if order.auction_only:
         book.cancel(order, Reason.AUCTION_REMAINDER)
         return
@@ -136,7 +146,7 @@ def match_route_or_rest(
     price, display_price, reason = pricing.resting_price(book, order, limit, reason, is_iso_sweep)
     if price:
         if order.short and book.breaker_days and order.flags.routable:
-            order.book_only = True  # for good, whatever it is re-marked to (EDGX 11.11(a))
+            order.book_only = True  # permanently, even if it is re-marked (EDGX 11.11(a))
         rest(book, order, price, display_price, reason, _displayed_size(book, order))
         book.emit_placed(event_type, order)
     else:
@@ -151,12 +161,14 @@ def rest(
     reason: Reason,
     displayed_size: int,
 ) -> None:
+    """Put an order on the book with a new timestamp. The caller emits the event."""
     order.price = price
     order.display_price = display_price
     order.status_reason = reason
     order.collar = 0
     order.priority = book.sequencer.next_id()
-    # It has taken the bids here that it reached, so only an away bid can be as high.
+    # Rule 201 excepts only a sale that was displayed above the NBB. This order has taken the bids
+    # that it reached on this book, so only an away bid can be as high as its price.
     order.lacks_display_exception = not order.buy and displayed_size > 0 and price <= book.away.bid
     book.place(order, displayed_size)
 
@@ -168,7 +180,10 @@ def _displayed_size(book: BookState, order: Order) -> int:
 
 
 def refill_size(book: BookState, order: Order) -> int:
-    """The Max Floor, or with a display range a round-lot size about it that a seed repeats."""
+    """Return how much a reserve order displays: its Max Floor, varied within its display range.
+
+    The variation is in round lots, and the same seed always gives the same sizes.
+    """
     lots = min(order.terms.instructions.display_range, order.max_floor - 1) // book.lot
     if not lots:
         return order.max_floor
@@ -177,6 +192,7 @@ def refill_size(book: BookState, order: Order) -> int:
 
 
 def _unfilled_reason(book: BookState, order: Order, limit: int, reason: Reason) -> Reason:
+    """Choose the reason for cancelling the remainder of an order that may not rest."""
     if reason is Reason.PERMITTED_PRICE:
         return Reason.SHORT_SALE_PRICE
     contra = (book.asks if order.buy else book.bids).best()

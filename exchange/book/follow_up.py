@@ -1,4 +1,4 @@
-"""After each order or sale: refills, the breaker's trigger, re-pricing, elected stops."""
+"""The consequences of a command: reserve refills, the breaker's trigger, re-pricing and stops."""
 
 from typing import Final
 
@@ -13,6 +13,7 @@ _BREAKER_DAYS: Final = 2  # the rest of today, and the next trading day
 
 
 def run(book: BookState) -> None:
+    """Deal with all consequences. Elected stops enter one at a time, and may elect others."""
     _refill_and_reprice(book)
     if not (book.sale_high or book.instrument.options):
         return
@@ -30,7 +31,7 @@ def run(book: BookState) -> None:
 
 
 def _refill_and_reprice(book: BookState) -> None:
-    """Each step can trade or move the NBBO, so go round until none does anything."""
+    """Repeat the steps until none has any effect, since each can trade or move the NBBO."""
     while True:
         events_before = len(book.events)
         if book.refills:
@@ -38,23 +39,28 @@ def _refill_and_reprice(book: BookState) -> None:
             for order in due:
                 _refill(book, order)
         check_breaker(book)
-        sensitive = book.hidden_count > 0 or len(book.nbbo_dependent) > 0
-        reached = book.breaker_days > 0 and 0 < book.asks.best() <= book.away.bid
+        has_movable_orders = book.hidden_count > 0 or len(book.nbbo_dependent) > 0
+        bid_reaches_offers = book.breaker_days > 0 and 0 < book.asks.best() <= book.away.bid
         crossed = repricing.away_quote_crosses(book)
-        if (sensitive or reached or crossed or book.bands_moved) and not book.halted:
+        if (
+            has_movable_orders or bid_reaches_offers or crossed or book.bands_moved
+        ) and not book.halted:
             repricing.reprice(book)
         if len(book.events) == events_before:
             return
 
 
 def check_breaker(book: BookState) -> None:
-    """Our choice: the order that printed the triggering sale is done before the breaker binds."""
+    """Trigger the breaker if a sale in regular hours was 10% or more below the previous close.
+
+    Our choice: the order that made the triggering sale finishes before the breaker applies.
+    """
     if book.phase is Phase.REGULAR and 0 < book.sale_low * 100 <= book.close * _BREAKER_PERCENT:
         set_breaker(book, True)
 
 
 def set_breaker(book: BookState, on: bool) -> None:
-    """Rule 201(b)(1). A trigger on its second day extends it by a day."""
+    """Turn the breaker on or off (Rule 201(b)(1)). A trigger on its second day adds a day."""
     days = _BREAKER_DAYS if on and not book.instrument.options else 0
     if days != book.breaker_days:
         book.breaker_days, book.nbbo_moved = days, True
@@ -62,6 +68,9 @@ def set_breaker(book: BookState, on: bool) -> None:
 
 
 def _refill(book: BookState, order: Order) -> None:
+    """Refill a reserve order's display, with a new timestamp. If its price may no longer be
+    displayed, the order is priced and matched again.
+    """
     if order.level is None or order.displayed_size >= min(book.lot, order.max_floor, order.leaves):
         return
     price, display_price, reason = order.price, order.display_price, order.status_reason
@@ -71,10 +80,13 @@ def _refill(book: BookState, order: Order) -> None:
     book.update_nbbo()
     away = book.away.best_contra(order.buy)
     crosses = away > 0 and not order.at_or_through(away, display_price or price)
-    # The incoming order may have come to rest against reserve that Rule 201 kept from it.
+    # The incoming order may have come to rest across reserve shares that Rule 201 did not let it
+    # take.
     contra = (book.asks if order.buy else book.bids).best()
     meets = order.short and contra > 0 and contra > price
     if book.fails_price_test(order, price) or crosses or meets:
+        # This needs no `protect_away_quotes`. It can trade only with an order that came to rest
+        # since its display ran out, and no order comes to rest through an away quote.
         repricing.remove_for_repricing(book, order)
         order.feed_id = FEED_ID_BASE + book.sequencer.next_id()
         entry.match_route_or_rest(book, order, OrderEventType.REPRICED, False, False, price)
@@ -86,7 +98,7 @@ def _refill(book: BookState, order: Order) -> None:
 
 
 def _elect_stops(book: BookState) -> list[Order]:
-    """Take in hand the stops that the sales since the last call reached, in their time order."""
+    """Detach the stops that sales since the last call reached, and return them in time order."""
     high, low = book.sale_high, book.sale_low
     book.sale_high = book.sale_low = 0
     if not (book.buy_stops.count or book.sell_stops.count):

@@ -2,12 +2,12 @@
 
 from typing import Final
 
-from exchange.book.index import Filing, Index
+from exchange.book.index import EntryMaker, Index
 from exchange.book.levels import Levels
 from exchange.book.order import Order, PriceLevel
 from exchange.model.prices import TickTable
 
-# To walk this many orders costs no more than to ask an index.
+# Visiting this many orders costs no more than querying an index.
 SHORT_WALK: Final = 32
 
 
@@ -15,28 +15,34 @@ class Ladder:
     def __init__(self, highest_first: bool) -> None:
         self.highest_first = highest_first
         self.levels = Levels(highest_first)
-        # The levels that have a displayed order. Until a hidden order comes, that is all of them.
-        self.showing = self.levels
+        # The levels that have a displayed order. Until a hidden order arrives, this is the same
+        # object as `levels`.
+        self.displayed_levels = self.levels
         self.count = 0  # of orders
         self._indexes: dict[str, Index] | None = None
 
     def best(self) -> int:
+        """The best working price, whether displayed or not; 0 if the side is empty."""
         level = self.levels.best
         return 0 if level is None else level.price
 
     def add(self, order: Order, price: int) -> PriceLevel:
         hidden = order.flags.hidden
-        if hidden and self.showing is self.levels:
-            self.showing = self.levels.copy()
-        level = self.levels.obtain(price)
-        if self.showing is not self.levels and not hidden and level.displayed.first is None:
-            self.showing.obtain(price, level)
+        if hidden and self.displayed_levels is self.levels:
+            self.displayed_levels = self.levels.copy()
+        level = self.levels.find_or_add(price)
+        if (
+            self.displayed_levels is not self.levels
+            and not hidden
+            and level.displayed.first is None
+        ):
+            self.displayed_levels.find_or_add(price, level)
         level.queue_of(order).append(order)
         level.count += 1
         self.count += 1
         order.level = level
         if self._indexes is not None:
-            self.note(order)
+            self.note_change(order)
         return level
 
     def remove(self, order: Order, level: PriceLevel) -> None:
@@ -47,13 +53,13 @@ class Ladder:
         order.level = None
         if not level.count:
             self.levels.remove(level)
-        if self.showing is not self.levels:
+        if self.displayed_levels is not self.levels:
             if not order.flags.hidden and level.displayed.first is None:
-                self.showing.remove(level)
+                self.displayed_levels.remove(level)
             if not self.count:
-                self.showing = self.levels
+                self.displayed_levels = self.levels
         if self._indexes is not None:
-            self.note(order)
+            self.note_change(order)
 
     def levels_through(self, price: int) -> list[PriceLevel]:
         """The levels at `price` or better, best first."""
@@ -65,11 +71,11 @@ class Ladder:
         return found
 
     def best_displayed(self, size: int, ticks: TickTable) -> int:
-        """The best price at or better than which `size` is displayed; 0 if there is none.
+        """The best price at or better than which `size` shares are displayed; 0 if there is none.
 
-        Each level that is looked at shows a share or more, so a round lot bounds the walk.
+        Each level that is visited displays at least one share, so `size` bounds the work.
         """
-        level = self.showing.best
+        level = self.displayed_levels.best
         while level is not None:
             size -= level.displayed_size
             if size <= 0:
@@ -81,7 +87,7 @@ class Ladder:
                     if self.highest_first
                     else ticks.tick_above(level.price)
                 )
-            level = self.showing.behind(level)
+            level = self.displayed_levels.behind(level)
         return 0
 
     # Indexes: see `exchange.book.index`.
@@ -89,24 +95,24 @@ class Ladder:
     def has_index(self, name: str) -> bool:
         return self._indexes is not None and name in self._indexes
 
-    def index(self, name: str, filing: Filing) -> Index:
-        """The index of this name, up to date. It is built with `filing` if there is none."""
+    def index(self, name: str, make_entries: EntryMaker) -> Index:
+        """Return the named index, up to date. If there is none, build it with `make_entries`."""
         if self._indexes is None:
             self._indexes = {}
         if name not in self._indexes:
             orders = [order for level in self.levels.best_first() for order in level.orders()]
-            self._indexes[name] = Index(filing, orders)
+            self._indexes[name] = Index(make_entries, orders)
         index = self._indexes[name]
         index.catch_up()
         index.changes_left = self.count + SHORT_WALK
         return index
 
-    def note(self, order: Order) -> None:
-        """An order has joined or left this side, or its size or marking has changed."""
+    def note_change(self, order: Order) -> None:
+        """Note for the indexes that an order joined or left, or has a new size or marking."""
         if self._indexes is None:
             return
         for name, index in list(self._indexes.items()):
-            index.note(order, order.level is not None)
+            index.note_change(order, order.level is not None)
             if index.changes_left < 0:
                 del self._indexes[name]
         if not self._indexes:

@@ -1,7 +1,8 @@
-"""Price levels in order.
+"""A sorted container of price levels.
 
-They are kept in short lists, so that adding or removing one moves little however many there are.
-The best level is last, where most changes are. A book of ordinary depth has only the one list.
+The levels are kept in blocks (short lists), so that adding or removing a level moves few others,
+however many there are. The best level is last, because most changes are near it. A book of ordinary
+depth has only one block.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ class Levels:
         self.best: PriceLevel | None = None
         self._top: list[PriceLevel] = []  # the best levels; empty only if there are none
         self._deeper: list[list[PriceLevel]] = []  # the others, worst first; no list is empty
-        self._place: i64 = 0  # in `_top`, of the level that `behind` last returned from it
+        self._cursor: i64 = 0  # the index in `_top` of the level that `behind` last returned
 
     def at_or_better(self, price: int, other: int) -> bool:
         """Is `price` as good as `other`, or better?"""
@@ -40,7 +41,7 @@ class Levels:
         index = self._index(block, price)
         return block[index] if index < len(block) and block[index].price == price else None
 
-    def obtain(self, price: int, new: PriceLevel | None = None) -> PriceLevel:
+    def find_or_add(self, price: int, new: PriceLevel | None = None) -> PriceLevel:
         """The level at `price`. If there is none, `new` or an empty level is added."""
         block = self._block(price) if self._deeper else self._top
         index = self._index(block, price)
@@ -67,16 +68,16 @@ class Levels:
 
     def behind(self, level: PriceLevel) -> PriceLevel | None:
         """The next worse level. A walk down from the best needs no search."""
-        place: i64 = len(self._top) - 1 if level is self.best else self._place
-        if 0 < place < len(self._top) and self._top[place] is level:
-            self._place = place - 1
-            return self._top[place - 1]
+        position: i64 = len(self._top) - 1 if level is self.best else self._cursor
+        if 0 < position < len(self._top) and self._top[position] is level:
+            self._cursor = position - 1
+            return self._top[position - 1]
         block = self._block(level.price)
         index = self._index(block, level.price)
         if index:
             return block[index - 1]
-        gate_seq = self._block_number(level.price)
-        return self._deeper[gate_seq - 1][-1] if gate_seq else None
+        block_number = self._block_number(level.price)
+        return self._deeper[block_number - 1][-1] if block_number else None
 
     def best_first(self) -> Iterator[PriceLevel]:
         """No level may be added or removed while this is being read."""
@@ -91,7 +92,7 @@ class Levels:
         return self._deeper[self._block_number(price)]
 
     def _block_number(self, price: int) -> int:
-        """The place of that list among the deeper ones. The top list counts as the next."""
+        """The index in `_deeper` of the block for `price`; `len(_deeper)` stands for `_top`."""
         low, high = 0, len(self._deeper)
         while low < high:
             middle = (low + high) >> 1
@@ -102,8 +103,8 @@ class Levels:
         return low
 
     def _index(self, block: list[PriceLevel], price: int) -> int:
-        """The place in `block` of the worst level that is at `price` or better."""
-        # Prices times this sign rise along a list. They are far too small to wrap.
+        """The index in `block` of the worst level that is at `price` or better."""
+        # Multiplied by this sign, prices rise along a block. They are far too small to overflow.
         sign: i64 = 1 if self.highest_first else -1
         key: i64 = sign * price
         high: i64 = len(block)

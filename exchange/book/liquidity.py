@@ -1,4 +1,4 @@
-"""What one side offers an incoming order, found from an index instead of by walking the side."""
+"""The shares that an incoming order can reach, found from an index without walking the side."""
 
 from typing import Final
 
@@ -10,7 +10,7 @@ from exchange.book.state import BookState
 from exchange.book.tree import Entry, Tree
 
 _INDEX: Final = "liquidity"
-_ALL: Final = ""  # its other trees each hold the orders with one match trade prevention mark
+_ALL: Final = ""  # the tree of all orders; each other tree is for one match prevention key
 _RESERVE_TIER: Final = 3  # after displayed, hidden and pegged shares (EDGX 11.9)
 
 
@@ -19,11 +19,14 @@ def is_indexed(side: Ladder) -> bool:
 
 
 def index_of(side: Ladder) -> Index:
-    return side.index(_INDEX, _file)
+    return side.index(_INDEX, _index_entries)
 
 
-def _file(order: Order) -> list[tuple[str, Entry]]:
-    """Entries are in trading order, so a reserve order has two. Only a hidden one has a minimum."""
+def _index_entries(order: Order) -> list[tuple[str, Entry]]:
+    """Make entries that sort in trading order. A reserve order has two, one for each part.
+
+    Only a hidden order's entry has a minimum.
+    """
     flags, reserve = order.flags, order.leaves - order.displayed_size
     entries = []
     for name in [_ALL, *match_prevention.prevention_keys(order)]:
@@ -46,68 +49,74 @@ def shares_better_than(side: Ladder, price: int) -> int:
     return index_of(side).tree(_ALL).total_before(start_of(side.highest_first, price))
 
 
-class Offers:
-    """The resting shares within an incoming order's limit. The book may not change meanwhile."""
+class ContraLiquidity:
+    """A cursor over the resting shares within an incoming order's limit, in trading order.
+
+    The book must not change while the cursor is in use.
+    """
 
     def __init__(self, book: BookState, incoming: Order, limit: int) -> None:
         index = index_of(book.asks if incoming.buy else book.bids)
         self._book = book
         self._incoming = incoming
         self._all = index.tree(_ALL)
-        self._own: list[Tree] = [
-            index.tree(mark) for mark in match_prevention.keys_met_by(incoming)
+        self._prevented_trees: list[Tree] = [
+            index.tree(key) for key in match_prevention.keys_met_by(incoming)
         ]
         self._start = FIRST_KEY
         self._end = end_of(not incoming.buy, limit)
         # Before this key, a hidden order would trade through what the incoming order's side shows.
-        displayed_size = (book.bids if incoming.buy else book.asks).best_displayed(1, book.ticks)
+        best_displayed = (book.bids if incoming.buy else book.asks).best_displayed(1, book.ticks)
         self._hidden_from = (
-            start_of(not incoming.buy, displayed_size) if displayed_size else FIRST_KEY
+            start_of(not incoming.buy, best_displayed) if best_displayed else FIRST_KEY
         )
 
     def next(self, left: int) -> tuple[Order | None, bool]:
-        """The next order that `left` shares may trade with or be prevented from trading with, and
-        whether it is that order's reserve that they meet."""
+        """Return the next order that `left` shares can trade with, or that match prevention applies
+        to, and whether the shares met are that order's reserve.
+        """
         found = self._all.first(self._start, min(self._hidden_from, self._end))
         if found is None:
             found = self._all.first(max(self._start, self._hidden_from), self._end, left)
-        own = self._first_own(self._end if found is None else found.key)
-        found = found if own is None else own
+        prevented = self._first_prevented(self._end if found is None else found.key)
+        found = found if prevented is None else prevented
         if found is None:
             return None, False
         self._start = found.key + 1
         return found.order, found.key == key_of(found.order, _RESERVE_TIER)
 
-    def own_at(self, price: int) -> Order | None:
+    def next_prevented_at(self, price: int) -> Order | None:
         """The next displayed order at this price with which a match would be prevented."""
         buy = not self._incoming.buy
         self._start = max(self._start, start_of(buy, price))
-        own = self._first_own(end_of(buy, price))
-        if own is None or own.key != key_of(own.order, 0):
+        prevented = self._first_prevented(end_of(buy, price))
+        if prevented is None or prevented.key != key_of(prevented.order, 0):
             return None
-        self._start = own.key + 1
-        return own.order
+        self._start = prevented.key + 1
+        return prevented.order
 
-    def most_tradable(self) -> int:
-        """The incoming order cannot trade more than this, though it may trade less."""
+    def max_tradable(self) -> int:
+        """An upper bound on the shares that the incoming order can trade."""
         incoming, end = self._incoming, self._end
-        own = self._first_own(end)
+        prevented = self._first_prevented(end)
         if (
-            own is not None
-            and match_prevention.ends_incoming(incoming)
+            prevented is not None
+            and match_prevention.always_cancels_incoming(incoming)
             and not self._book.instrument.pro_rata
         ):
-            end, own = own.key, None
+            end, prevented = prevented.key, None
         # Rule 201, or this book's own quote, may withhold some shares.
         withheld = incoming.buy and self._book.breaker_days > 0
         withheld = withheld or self._all.total_before(self._hidden_from) > 0
-        if own is None and not withheld:
+        if prevented is None and not withheld:
             return self._all.obtainable(incoming.leaves, end)
-        return self._all.total_before(end) - sum([tree.total_before(end) for tree in self._own])
+        return self._all.total_before(end) - sum(
+            [tree.total_before(end) for tree in self._prevented_trees]
+        )
 
-    def _first_own(self, end: int) -> Entry | None:
+    def _first_prevented(self, end: int) -> Entry | None:
         found: Entry | None = None
-        for tree in self._own:
+        for tree in self._prevented_trees:
             entry = tree.first(self._start, end)
             if entry is not None:
                 found, end = entry, entry.key

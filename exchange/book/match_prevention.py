@@ -11,7 +11,11 @@ _DECREMENTS: Final = (MatchPrevention.DECREMENT, MatchPrevention.DECREMENT_LEAVE
 
 
 def applies(incoming: Order, resting: Order) -> bool:
-    """Both are marked, at one level, and their groups agree if both give one."""
+    """Is a trade between these orders prevented?
+
+    Both must ask for prevention at the same level with the same key. If both name a group, the
+    groups must be equal.
+    """
     if not (incoming.flags.prevents_match and resting.flags.prevents_match):
         return False
     ours, theirs = incoming.terms.instructions, resting.terms.instructions
@@ -26,27 +30,30 @@ def applies(incoming: Order, resting: Order) -> bool:
 
 
 def prevention_keys(resting: Order) -> list[str]:
-    """`applies` as names: it holds if one of these is among the incoming order's `keys_met_by`."""
+    """The keys under which a resting order is indexed.
+
+    `applies` is true exactly when one of them is among the incoming order's `keys_met_by`.
+    """
     if not resting.flags.prevents_match:
         return []
-    return [_mark(resting, None), _mark(resting, resting.terms.instructions.prevent_group)]
+    return [_key(resting, None), _key(resting, resting.terms.instructions.prevent_group)]
 
 
 def keys_met_by(incoming: Order) -> list[str]:
     if not incoming.flags.prevents_match:
         return []
     group = incoming.terms.instructions.prevent_group
-    return [_mark(incoming, group), _mark(incoming, "")] if group else [_mark(incoming, None)]
+    return [_key(incoming, group), _key(incoming, "")] if group else [_key(incoming, None)]
 
 
-def _mark(order: Order, group: str | None) -> str:
-    """With None for a group, it is the mark of all groups together."""
+def _key(order: Order, group: str | None) -> str:
+    """Make an index key. A `group` of None gives the key that all groups share."""
     return repr(
         (order.terms.instructions.prevent_level, order.terms.instructions.prevent_key, group)
     )
 
 
-def ends_incoming(incoming: Order) -> bool:
+def always_cancels_incoming(incoming: Order) -> bool:
     """Is the incoming order cancelled by its first prevented match, whatever the sizes?"""
     mode = incoming.terms.instructions.prevent
     return mode is MatchPrevention.NEWEST or mode is MatchPrevention.BOTH
@@ -72,6 +79,7 @@ def sizes_cancelled(incoming: Order, left: int, resting: Order) -> tuple[int, in
 
 
 def prevent(book: BookState, incoming: Order, resting: Order) -> None:
+    """Cancel or decrement the two orders in place of a trade."""
     lost, lost_by_resting = sizes_cancelled(incoming, incoming.leaves, resting)
     lowers_total = incoming.terms.instructions.prevent is MatchPrevention.DECREMENT
     _cancel_or_decrement(book, resting, lost_by_resting, lowers_total)

@@ -1,7 +1,8 @@
-"""Price, then tier, then time (EDGX 11.9). A trade is at the resting order's working price.
+"""Matching by price, then tier, then time (EDGX 11.9), at the resting order's working price.
 
-Trades are planned before any is made, so that an order that must fill whole, or to a minimum,
-and cannot, changes nothing.
+The tiers are displayed shares, hidden orders, pegged orders and reserve shares. All trades are
+planned before any is made, so that a FOK or minimum-quantity order that cannot be satisfied changes
+nothing.
 """
 
 from mypy_extensions import mypyc_attr
@@ -16,7 +17,7 @@ from exchange.model.events import Fill
 
 @mypyc_attr(acyclic=True)
 class Match:
-    """One step of a plan: a trade, or with no size a prevented one."""
+    """One step of a plan: a trade, or a prevented match if `size` is 0."""
 
     def __init__(self, resting: Order, size: int, from_display: bool) -> None:
         self.resting = resting
@@ -26,19 +27,21 @@ class Match:
 
 @mypyc_attr(acyclic=True)
 class MatchPlan:
+    """The trades that an incoming order would make up to `limit`. Planning changes no order."""
+
     def __init__(self, book: BookState, incoming: Order, limit: int) -> None:
         self.book = book
         self.incoming = incoming
         self.matches: list[Match] = []
         self.remaining = incoming.leaves
         self.traded = 0
-        self._passed_over = 0
+        self._hidden_skipped = 0
         contra = book.asks if incoming.buy else book.bids
-        levels = contra.showing if book.instrument.pro_rata else contra.levels
+        levels = contra.displayed_levels if book.instrument.pro_rata else contra.levels
         level = levels.best
         while level is not None and incoming.at_or_through(limit, level.price):
             self._plan_level(level)
-            if self._passed_over > SHORT_WALK:
+            if self._hidden_skipped > SHORT_WALK:
                 self._plan_by_index(limit)
                 break
             level = levels.behind(level) if self.remaining else None
@@ -49,32 +52,32 @@ class MatchPlan:
             self._plan_queue(level.hidden, False)
             self._plan_queue(level.pegged, False)
             self._plan_queue(level.displayed, True)
-        elif level.count <= SHORT_WALK or not self._share_by_index(level):
+        elif level.count <= SHORT_WALK or not self._plan_pro_rata_by_index(level):
             self._plan_pro_rata(level.displayed.orders())
 
     def _plan_queue(self, queue: OrderQueue, reserve: bool) -> None:
         resting = queue.first
-        while self.remaining and resting is not None and self._passed_over <= SHORT_WALK:
-            self._meet(resting, reserve)
+        while self.remaining and resting is not None and self._hidden_skipped <= SHORT_WALK:
+            self._plan_order(resting, reserve)
             resting = resting.behind
 
     def _plan_by_index(self, limit: int) -> None:
-        """Start again, and this time visit no hidden order that cannot trade."""
+        """Plan again from the start, using the index to skip hidden orders that cannot trade."""
         self.matches, self.remaining, self.traded = [], self.incoming.leaves, 0
-        offers = liquidity.Offers(self.book, self.incoming, limit)
+        offers = liquidity.ContraLiquidity(self.book, self.incoming, limit)
         while self.remaining:
             resting, reserve = offers.next(self.remaining)
             if resting is None:
                 break
-            self._meet(resting, reserve)
+            self._plan_order(resting, reserve)
 
-    def _meet(self, resting: Order, reserve: bool) -> None:
+    def _plan_order(self, resting: Order, reserve: bool) -> None:
         if not match_prevention.applies(self.incoming, resting):
             size = min(self.remaining, self._available_size(resting, reserve))
             if size and size >= min(resting.flags.min_size, resting.leaves):
                 self._trade(resting, size, not reserve and not resting.flags.hidden)
             elif resting.flags.hidden:
-                self._passed_over += 1
+                self._hidden_skipped += 1
         elif not reserve:
             self._prevent(resting)
 
@@ -91,26 +94,29 @@ class MatchPlan:
             for resting, size in allocation.allocate(offers, self.remaining):
                 self._trade(resting, size, not reserve)
 
-    def _share_by_index(self, level: PriceLevel) -> bool:
-        """As `_plan_pro_rata`, but visit only the orders that get something. False, with nothing
-        planned, if all that is displayed would trade: to walk the level then costs no more than the
-        trades.
+    def _plan_pro_rata_by_index(self, level: PriceLevel) -> bool:
+        """Do as `_plan_pro_rata` does, but visit only the orders that get contracts.
+
+        Returns False, with nothing planned, if the whole displayed size would trade. Walking the
+        level then costs no more than the trades do.
         """
         incoming, planned, left = self.incoming, len(self.matches), self.remaining
-        own: list[Order] = []
+        prevented: list[Order] = []
         if incoming.flags.prevents_match:
-            offers = liquidity.Offers(self.book, incoming, level.price)
-            while self.remaining and (resting := offers.own_at(level.price)) is not None:
+            offers = liquidity.ContraLiquidity(self.book, incoming, level.price)
+            while self.remaining and (resting := offers.next_prevented_at(level.price)) is not None:
                 self._prevent(resting)
-                own.append(resting)
+                prevented.append(resting)
         if self.remaining > level.displayed_size + level.slid_size - sum(
-            [order.displayed_size for order in own]
+            [order.displayed_size for order in prevented]
         ):
             self.remaining = left
             del self.matches[planned:]
             return False
         contra = self.book.asks if incoming.buy else self.book.bids
-        for order, size in allocation.allocate_by_index(contra, level.price, own, self.remaining):
+        for order, size in allocation.allocate_by_index(
+            contra, level.price, prevented, self.remaining
+        ):
             self._trade(order, size, True)
         return True
 
@@ -131,9 +137,8 @@ class MatchPlan:
 
     def _prevent(self, resting: Order) -> None:
         self.matches.append(Match(resting, 0, False))
-        self.remaining -= match_prevention.sizes_cancelled(self.incoming, self.remaining, resting)[
-            0
-        ]
+        cancelled, _ = match_prevention.sizes_cancelled(self.incoming, self.remaining, resting)
+        self.remaining -= cancelled
 
 
 def match(book: BookState, incoming: Order, limit: int) -> None:
@@ -142,14 +147,14 @@ def match(book: BookState, incoming: Order, limit: int) -> None:
     best = contra.best()
     if not best or not incoming.at_or_through(limit, best):
         return
-    least = incoming.leaves if incoming.fok else min(incoming.flags.min_size, incoming.leaves)
-    checks_first = least > 0 and liquidity.is_indexed(contra)
-    if checks_first and liquidity.Offers(book, incoming, limit).most_tradable() < least:
+    min_size = incoming.leaves if incoming.fok else min(incoming.flags.min_size, incoming.leaves)
+    checks_first = min_size > 0 and liquidity.is_indexed(contra)
+    if checks_first and liquidity.ContraLiquidity(book, incoming, limit).max_tradable() < min_size:
         return
     plan = MatchPlan(book, incoming, limit)
-    if plan.traded < least and len(plan.matches) > SHORT_WALK:
-        liquidity.index_of(contra)  # so that the next such order is turned away without a walk
-    if plan.traded < least or not plan.matches:
+    if plan.traded < min_size and len(plan.matches) > SHORT_WALK:
+        liquidity.index_of(contra)  # so that the next such order fails without a walk
+    if plan.traded < min_size or not plan.matches:
         return
     book.flush_ack()
     for step in plan.matches:

@@ -16,11 +16,16 @@ from exchange.rules.order_flags import OrderFlags
 _NONE_HELD: Final[tuple[HeldRequest, ...]] = ()
 
 
-# Out of the garbage collector's sight when compiled, so that a million cause it no pause.
-# An order is unlinked as it leaves its queue, which ends the only cycles that it is in.
+# When compiled, orders are not tracked by the garbage collector, so a million of them cause no
+# pause. That is safe because an order is unlinked as it leaves its queue, which breaks its only
+# cycles.
 @mypyc_attr(acyclic=True, free_list_len=1)
 class Order:
-    """The fields that it shares with `OrderEvent` and `OrderExtras` are explained there."""
+    """An unfinished order. `OrderEvent` and `OrderExtras` explain the fields that they share.
+
+    `limit` is the member's limit price and `price` is the working price. `ahead` and `behind` are
+    the order's neighbours in its queue at `level`.
+    """
 
     def __init__(self, order_id: int, terms: OrderTerms, flags: OrderFlags) -> None:
         side, tif = terms.side, terms.tif
@@ -58,7 +63,7 @@ class Order:
         return not self.limit and not self.flags.pegged
 
     def at_or_through(self, price: int, other: int) -> bool:
-        """Is `price`, on this order's side, at or through `other`?"""
+        """Is `price` at least as aggressive as `other`: as high for a buy, as low for a sell?"""
         return price >= other if self.buy else price <= other
 
     def set_terms(self, terms: OrderTerms) -> None:
@@ -68,6 +73,7 @@ class Order:
         self.max_floor = terms.max_floor
 
     def extras(self) -> OrderExtras | None:
+        """The rarely used fields, for an event. A plain order has none, and returns None."""
         if self.status_reason is Reason.NONE and not (
             self.lacks_display_exception
             or self.feed_id
@@ -105,7 +111,7 @@ class Order:
 
 @mypyc_attr(acyclic=True, free_list_len=1)
 class OrderQueue:
-    """Orders in time priority, linked through themselves so that any can leave at once."""
+    """Orders in time priority, as a doubly linked list, so that removal takes constant time."""
 
     def __init__(self) -> None:
         self.first: Order | None = None
@@ -157,7 +163,7 @@ class PriceLevel:
         self.pegged = _UNUSED
         self.count = 0
         self.displayed_size = 0
-        self.slid_size = 0  # by slid orders, a tick behind this price
+        self.slid_size = 0  # shares that slid orders display one tick behind this price
 
     def queue_of(self, order: Order) -> OrderQueue:
         if not order.flags.hidden:
@@ -167,7 +173,7 @@ class PriceLevel:
         return self.pegged if order.flags.pegged else self.hidden
 
     def change_displayed(self, order: Order, size: int) -> None:
-        """Add to, or take from, what an order displays."""
+        """Add `size`, which may be negative, to the shares that an order displays."""
         order.displayed_size += size
         if order.display_price:
             self.slid_size += size

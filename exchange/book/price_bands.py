@@ -16,7 +16,11 @@ _DOUBLED_FOR: Final = 25 * MINUTE
 
 
 def width(reference: int, close: int, tier: int, closing: bool) -> int:
-    """The prior close picks the row. Bands double at the day's end, but in Tier 2 over $3."""
+    """The distance from the reference price to each band.
+
+    The previous close selects the percentage. Bands double near the close, except for Tier 2
+    symbols above $3.
+    """
     if close > 3 * DOLLAR:
         normal = reference * (5 if tier == 1 else 10) // 100
     elif close >= 75 * CENT:
@@ -33,7 +37,10 @@ def _set_limit_state(book: BookState, since: int) -> None:
 
 
 class PriceBands:
-    """The five-minute mean is not journaled: after a restart it builds up again."""
+    """Keeps a book's bands up to date.
+
+    The five-minute mean is not journaled, so after a restart it builds up again.
+    """
 
     def __init__(self, tier: int) -> None:
         self._tier = tier
@@ -42,7 +49,7 @@ class PriceBands:
         self._reference_fixed_until = 0
 
     def start(self, book: BookState, reference: int) -> None:
-        """At the open and after a halt. With no reference there are no bands."""
+        """Set the bands afresh, at the open or after a halt. A `reference` of 0 removes them."""
         self._sales.clear()
         self._sum = 0
         _set_limit_state(book, 0)
@@ -71,6 +78,7 @@ class PriceBands:
         return 0 < book.limit_state_since <= book.market_ns - _LIMIT_STATE and not book.halted
 
     def due(self, book: BookState) -> int:
+        """The next time at which the bands may change, or a pause begin, without any command."""
         if book.phase is not Phase.REGULAR or book.halted:
             return FOREVER
         if book.limit_state_since:
@@ -90,9 +98,9 @@ class PriceBands:
         lower = upper = 0
         if reference:
             closing = book.market_ns >= book.day.close - _DOUBLED_FOR
-            apart = width(reference, book.close or reference, self._tier, closing)
-            lower = book.ticks.ceiling(max(1, reference - apart))
-            upper = book.ticks.floor(reference + apart)
+            distance = width(reference, book.close or reference, self._tier, closing)
+            lower = book.ticks.ceiling(max(1, reference - distance))
+            upper = book.ticks.floor(reference + distance)
         if (reference, lower, upper) != (book.reference, book.lower_band, book.upper_band):
             book.reference, book.lower_band, book.upper_band = reference, lower, upper
             book.bands_moved = book.nbbo_moved = True

@@ -1,7 +1,10 @@
-"""How far an order may go, and where it would rest. Nothing here changes the book.
+"""How far an order may trade, and where it would rest. Nothing here changes the book.
 
-`exchange.book.repricing_thresholds` must list every price of the market's that `effective_limit`
-and `resting_price` read.
+A short sale is re-priced here (Rule 201): `effective_limit` keeps it above the NBB, and
+`resting_price` puts it at the Permitted Price. `repricing` sends resting orders through the same
+two functions.
+
+`exchange.book.repricing_thresholds` must list every market price that those two functions read.
 """
 
 from typing import Final
@@ -19,7 +22,10 @@ _FEE_AND_REBATE: Final = CENT // 2
 
 
 def market_collar(book: BookState, buy: bool) -> int:
-    """The greater of $0.50 and 5% beyond the NBBO on arrival; with no NBBO, no collar."""
+    """A market order's worst price: the greater of $0.50 and 5% beyond the NBBO on arrival.
+
+    With no NBBO there is no collar.
+    """
     far = book.nbo if buy else book.nbb
     if not far:
         return MAX_PRICE if buy else 1
@@ -28,22 +34,23 @@ def market_collar(book: BookState, buy: bool) -> int:
 
 
 def peg_base(book: BookState, peg: PegType, buy: bool) -> int:
-    """What a peg follows; 0 while the NBBO lacks a side that the peg needs, or is crossed."""
+    """The price that a peg follows; 0 while the NBBO is crossed or lacks a side that it needs."""
     nbb, nbo = book.nbb, book.nbo
     return 0 if nbb > nbo > 0 else followed_price(peg, buy, nbb, nbo)
 
 
 def peg_price(book: BookState, order: Order) -> int:
-    """0 while it has nothing to follow, or its offset takes it out of the range of prices."""
+    """A pegged order's price; 0 if it has no price to follow, or its offset is out of range."""
     return pegged_price(
         order.terms, peg_base(book, order.terms.instructions.peg, order.buy), book.ticks
     )
 
 
 def effective_limit(book: BookState, order: Order, cap: int) -> tuple[int, Reason]:
-    """The worst price at which an order may trade now, away quotes aside, and why there.
+    """Return the worst price at which an order may trade now, ignoring away quotes, and the reason.
 
-    `cap` holds back an order that is priced again but may not go on to its limit.
+    A `cap` other than 0 is a further limit, for a re-priced order that may not move all the way to
+    its own limit. The result is 0 for a peg that has no price.
     """
     price, reason = order.limit, Reason.NONE
     if order.flags.pegged:
@@ -61,13 +68,18 @@ def effective_limit(book: BookState, order: Order, cap: int) -> tuple[int, Reaso
         if not order.at_or_through(band, price):
             price, reason = band, Reason.PRICE_BAND
     if book.fails_price_test(order, price):
-        # It may trade anywhere above the NBB, a midpoint included, though it rests a tick above.
+        # The short sale is re-priced. It may trade at any price above the NBB, including a
+        # midpoint, although it rests a whole tick above.
         return book.nbb + 1, Reason.PERMITTED_PRICE
     return price, reason
 
 
 def local_limit(book: BookState, order: Order, limit: int, is_iso_sweep: bool) -> int:
-    """How far it may trade on this book: not through an away quote (Rule 611), but as an ISO."""
+    """Narrow `limit` to what the order may take on this book.
+
+    In regular hours only an ISO may trade through an away quote (Rule 611). From $1 up, a Post Only
+    order takes only a price that is better by the fee and the rebate; on options it takes none.
+    """
     if order.flags.post_only:
         if book.instrument.options:
             return 0 if order.buy else MAX_PRICE + 1
@@ -87,7 +99,11 @@ def local_limit(book: BookState, order: Order, limit: int, is_iso_sweep: bool) -
 def resting_price(
     book: BookState, order: Order, price: int, reason: Reason, is_iso_sweep: bool
 ) -> tuple[int, int, Reason]:
-    """The working price, the displayed price if it is another, and why. (0, 0, why): cancel it."""
+    """Return where a remainder rests: the working price, the displayed price and the reason.
+
+    The displayed price is 0 unless it differs from the working price. A working price of 0 means
+    that the order must be cancelled for that reason.
+    """
     flags = order.flags
     if reason is Reason.PERMITTED_PRICE:
         if flags.cancel_back:
@@ -96,7 +112,8 @@ def resting_price(
     elif reason is Reason.PRICE_BAND and flags.cancel_back:
         return 0, 0, reason
     if flags.min_size:
-        # It could not take what it crosses, so it must not trade through that later.
+        # A minimum-quantity order that could not take the orders it crosses rests at their price,
+        # so that it does not trade through them later.
         contra = (book.asks if order.buy else book.bids).best()
         if contra and not order.at_or_through(contra, price):
             price, reason = contra, Reason.LOCKING_PRICE
@@ -128,14 +145,14 @@ def _would_remove_at(book: BookState, order: Order, price: int) -> int:
     best = contra.best()
     if best and 0 < (price - best if order.buy else best - price) < _FEE_AND_REBATE:
         return best
-    displayed_size = contra.best_displayed(1, book.ticks)
-    return displayed_size if displayed_size and order.at_or_through(price, displayed_size) else 0
+    best_displayed = contra.best_displayed(1, book.ticks)
+    return best_displayed if best_displayed and order.at_or_through(price, best_displayed) else 0
 
 
 def _slide(
     book: BookState, order: Order, price: int, reason: Reason, away: int
 ) -> tuple[int, int, Reason]:
-    """Rule 610: show no price that locks or crosses an away quote."""
+    """Slide, adjust or cancel an order whose price would lock or cross an away quote (Rule 610)."""
     flags = order.flags
     crosses = price != away
     if flags.hidden and not crosses:
@@ -143,7 +160,7 @@ def _slide(
     if flags.cancel_back or (crosses and flags.slide is SlideMode.LOCK_ONLY):
         return 0, 0, Reason.WOULD_LOCK
     locking = book.ticks.floor(away) if order.buy else book.ticks.ceiling(away)
-    # Short of a quote that lies between ticks, it locks nothing and may be shown.
+    # If the away quote lies between ticks, the nearest tick locks nothing and may be displayed.
     if flags.hidden or 0 < locking != away:
         return locking, 0, Reason.LOCKING_PRICE
     back = tick_back(book, order, locking)
@@ -153,8 +170,10 @@ def _slide(
 
 
 def tick_back(book: BookState, order: Order, price: int) -> int:
+    """The price one tick less aggressive, for this order's side."""
     return book.ticks.tick_below(price) if order.buy else book.ticks.tick_above(price)
 
 
 def tick_ahead(book: BookState, order: Order, price: int) -> int:
+    """The price one tick more aggressive, for this order's side."""
     return book.ticks.tick_above(price) if order.buy else book.ticks.tick_below(price)

@@ -1,6 +1,9 @@
-"""Resting orders that must move when the NBBO, the breaker or the price bands do.
+"""Re-pricing of resting orders when the NBBO, the breaker or the price bands change.
 
-Each that moves takes a new timestamp, in their time order, and none is routed.
+This module finds the orders that must move, and `pricing` gives their new prices. They are hidden
+orders that an away quote crosses, short sales that the NBB has reached, orders outside the bands,
+crossed odd lots, and pegged and slid orders. They take new timestamps in their old time order, and
+none is routed.
 """
 
 from heapq import heappop, heappush
@@ -16,21 +19,23 @@ from exchange.model.enums import OrderEventType, OrderStatus, Phase
 from exchange.model.reasons import Reason
 
 _INDEX: Final = "repricing"
-# Its trees: orders that may not rest through an away quote, and those that Rule 201 can move.
+# The index has two trees: hidden orders, which may not rest through an away quote, and short sales
+# that Rule 201 can move.
 _HIDDEN: Final = "hidden"
 _PRICE_TESTED: Final = "price-tested"
 
 
 def reprice(book: BookState) -> None:
+    """Move every order that must move, once. The caller repeats this until nothing changes."""
     book.update_nbbo()
     if not (book.nbbo_moved or book.bands_moved):
         return
-    caps: dict[int, int] = {}  # the orders that move, and how far each may go; 0: to its limit
+    caps: dict[int, int] = {}  # by order id: how far the order may move, or 0 for its limit
     for order in _orders_that_must_move(book):
         caps[order.id] = 0 if order.flags.pegged else order.price
     for order in _crossed_and_unprotected(book):
         if order.id in caps or order.display_price:
-            continue  # a slid order is first ranked where it shows
+            continue  # a slid order is first ranked at its displayed price
         if _has_released_its_credit(order):
             book.cancel(order, Reason.TRADE_THROUGH)
         else:
@@ -38,7 +43,8 @@ def reprice(book: BookState) -> None:
     book.nbbo_moved = book.bands_moved = False
     if book.nbbo_dependent:
         _check_nbbo_dependent(book, caps)
-    # All leave before any comes back, or a peg could trade with another's stale price.
+    # Remove all the orders before any enters again, or a peg could trade at another peg's stale
+    # price.
     movers = sorted([book.orders[order_id] for order_id in caps], key=priority_of)
     for order in movers:
         remove_for_repricing(book, order)
@@ -50,10 +56,10 @@ def reprice(book: BookState) -> None:
 
 
 def protect_away_quotes(book: BookState) -> None:
-    """Move the odd lots that an away quote crosses, before an order in hand can trade with them.
+    """Move the odd lots that an away quote crosses, before a detached order can trade with them.
 
     They may stay only while the NBBO is crossed. A fill at an away venue, or a trade by an order
-    that was priced again just before, can uncross it. This reads the NBBO afresh.
+    that was just re-priced, can uncross it. This function also updates the NBBO.
     """
     book.update_nbbo()
     events_before = -1
@@ -70,7 +76,9 @@ def remove_for_repricing(book: BookState, order: Order) -> None:
 
 
 def _orders_that_must_move(book: BookState) -> list[Order]:
-    """Orders that may not stay where they are. No order that may stay is visited."""
+    """Find the hidden orders that an away quote crosses, the short sales at or below the NBB that
+    have no exception, and the orders outside the price bands. No other order is visited.
+    """
     found: list[Order] = []
     bid, ask = book.bids.best(), book.asks.best()
     if book.hidden_count and 0 < ask < book.away.bid:
@@ -88,12 +96,12 @@ def _orders_that_must_move(book: BookState) -> list[Order]:
 
 
 def _at_or_better(side: Ladder, tree: str, price: int) -> list[Order]:
-    orders = side.index(_INDEX, _file).tree(tree)
+    orders = side.index(_INDEX, _index_entries).tree(tree)
     return orders.orders(FIRST_KEY, end_of(side.highest_first, price))
 
 
-def _file(order: Order) -> list[tuple[str, Entry]]:
-    """Pegs are in neither tree, since they are followers."""
+def _index_entries(order: Order) -> list[tuple[str, Entry]]:
+    """Pegs are in neither tree, because `_check_nbbo_dependent` moves them."""
     hidden = order.flags.hidden and not order.flags.pegged
     names = [_HIDDEN] if hidden else []
     # A short that was displayed above the NBB keeps its price (EDGX 11.6(l)(2)).
@@ -123,15 +131,18 @@ def _crossed_and_unprotected(book: BookState) -> list[Order]:
 
 
 def _has_released_its_credit(order: Order) -> bool:
-    """A sale that rested below its value on entry has no credit left for a higher price."""
+    """Is this a sale that rests below the price at which the gate valued it?
+
+    Its unused credit has been released, so it may not move to a higher price.
+    """
     return not order.buy and order.terms.reserved and order.price < order.terms.valuation_price
 
 
 def _check_nbbo_dependent(book: BookState, caps: dict[int, int]) -> None:
-    """Add those that move to `caps`. They are taken in time order."""
+    """Check pegged and slid orders in time order, and add those that must move to `caps`."""
     watchlist = book.watchlist
-    many = len(book.nbbo_dependent) > SHORT_WALK or watchlist.has_any_aside()
-    prices = repricing_thresholds.prices(book) if many else {}
+    uses_watchlist = len(book.nbbo_dependent) > SHORT_WALK or watchlist.has_any_set_aside()
+    prices = repricing_thresholds.prices(book) if uses_watchlist else {}
     watchlist.wake(prices)
     waiting = [(order.priority, order) for order in watchlist.due()]  # a heap
     while waiting:
@@ -141,14 +152,14 @@ def _check_nbbo_dependent(book: BookState, caps: dict[int, int]) -> None:
         away, cap = book.away.best_contra(order.buy), _cap(book, order)
         if order.display_price and away and not order.at_or_through(away, order.price):
             _rank_as_displayed(book, order)
-            # That may have changed this book's best price, which can hold a later follower back.
-            prices = repricing_thresholds.prices(book) if many else {}
+            # This book's best price may have changed, and a later order's price can depend on it.
+            prices = repricing_thresholds.prices(book) if uses_watchlist else {}
             for woken in watchlist.wake(prices):
                 if woken.priority > priority:
                     heappush(waiting, (woken.priority, woken))
-        elif _moves(book, order, cap):
+        elif _would_move(book, order, cap):
             caps[order.id] = cap
-        elif many and watchlist.count_idle_look(order):
+        elif uses_watchlist and watchlist.count_idle_check(order):
             ranges = repricing_thresholds.ranges(book, order, cap, prices)
             if ranges is not None:
                 watchlist.set_aside(order, ranges)
@@ -161,7 +172,7 @@ def _cap(book: BookState, order: Order) -> int:
     return order.price if order.display_price else pricing.tick_ahead(book, order, order.price)
 
 
-def _moves(book: BookState, order: Order, cap: int) -> bool:
+def _would_move(book: BookState, order: Order, cap: int) -> bool:
     limit, reason = pricing.effective_limit(book, order, cap)
     price, display_price = 0, 0
     if limit:
@@ -174,7 +185,7 @@ def _moves(book: BookState, order: Order, cap: int) -> bool:
 
 
 def _rank_as_displayed(book: BookState, order: Order) -> None:
-    """An away quote has crossed a slid order's working price, so it is ranked where it shows."""
+    """Rank a slid order at its displayed price, because an away quote crossed its working price."""
     price, displayed_size = order.display_price, order.displayed_size
     book.remove(order)
     entry.rest(book, order, price, 0, Reason.LOCKING_PRICE, displayed_size)

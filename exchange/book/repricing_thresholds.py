@@ -1,7 +1,7 @@
-"""How far prices can change before an order that follows the NBBO might have to move.
+"""How far market prices can change before an NBBO-dependent order might have to move.
 
 This must cover every price that `pricing.effective_limit` and `pricing.resting_price` read. A range
-that is too narrow only costs a needless look, but one that is too wide would leave an order at a
+that is too narrow costs only a needless check, but one that is too wide would leave an order at a
 stale price.
 """
 
@@ -18,7 +18,10 @@ _NO_OFFER: Final = 4 * MAX_PRICE  # as a missing bid is 0, a missing offer is ab
 
 
 def prices(book: BookState) -> dict[str, int]:
-    """All that a follower's price can depend on. What a peg follows is 0 while there is none."""
+    """Every market price that an order's price can depend on, by name.
+
+    A price to peg to is 0 while there is none.
+    """
     return {
         "bid to peg to": pricing.peg_base(book, PegType.PRIMARY, True),
         "offer to peg to": pricing.peg_base(book, PegType.PRIMARY, False),
@@ -36,35 +39,41 @@ def prices(book: BookState) -> dict[str, int]:
     }
 
 
-def ranges(book: BookState, order: Order, cap: int, now: dict[str, int]) -> list[Range] | None:
-    """For an order that does not move at the prices `now`. None if there is no telling."""
+def ranges(book: BookState, order: Order, cap: int, current: dict[str, int]) -> list[Range] | None:
+    """Return the ranges within which prices can change without moving the order; None if unknown.
+
+    The order must be one that does not move at the `current` prices.
+    """
     if order.flags.pegged:
-        aim = pricing.peg_price(book, order)
-        held_from = aim if aim == order.limit else 0
+        target = pricing.peg_price(book, order)
+        held_from = target if target == order.limit else 0
         reserved = 0 if order.limit else order.terms.reserved_price()
-        if aim > reserved > 0:
-            aim, held_from = book.ticks.floor(reserved), book.ticks.tick_above(reserved)
-        found = [_base_range(order, held_from, now)]
-        return found + _obstacles(order, aim, now) if aim else found
-    held_back = None if order.display_price else _held_back(book, order, now)
-    if held_back is not None:
-        return [held_back]
+        if target > reserved > 0:
+            target, held_from = book.ticks.floor(reserved), book.ticks.tick_above(reserved)
+        found = [_base_range(order, held_from, current)]
+        return found + _obstacle_ranges(order, target, current) if target else found
+    blocking = None if order.display_price else _blocking_range(book, order, current)
+    if blocking is not None:
+        return [blocking]
     if not order.limit:
         return None
-    return _obstacles(
-        order, cap if cap and order.at_or_through(order.limit, cap) else order.limit, now
+    return _obstacle_ranges(
+        order, cap if cap and order.at_or_through(order.limit, cap) else order.limit, current
     )
 
 
-def _base_range(order: Order, held_from: int, now: dict[str, int]) -> Range:
-    """A peg does not move while it has no valid price. One that its limit or its reserved price
-    holds back does not move while what it follows would put it at `held_from` or beyond."""
+def _base_range(order: Order, held_from: int, current: dict[str, int]) -> Range:
+    """The range of the followed price within which a peg does not move.
+
+    A peg does not move while it has no valid price. A peg that is held at its limit or its reserved
+    price does not move while the followed price would put it at `held_from` or beyond.
+    """
     peg, offset = order.terms.instructions.peg, order.terms.instructions.peg_offset
     if peg is PegType.MIDPOINT:
         name = "midpoint for a buy" if order.buy else "midpoint for a sell"
     else:
         name = "bid to peg to" if order.buy == (peg is PegType.PRIMARY) else "offer to peg to"
-    base = now[name]
+    base = current[name]
     if held_from:
         low, high = (held_from, MAX_PRICE) if order.buy else (1, held_from)
         return Range(name, min(base, max(1, low - offset)), max(base, high - offset))
@@ -75,8 +84,11 @@ def _base_range(order: Order, held_from: int, now: dict[str, int]) -> Range:
     return Range(name, base, base)
 
 
-def _obstacles(order: Order, aim: int, now: dict[str, int]) -> list[Range]:
-    """A price that is beyond the order's aim has no effect on it. Any other must stay as it is."""
+def _obstacle_ranges(order: Order, target: int, current: dict[str, int]) -> list[Range]:
+    """The ranges of the prices that could keep the order from `target`.
+
+    A price beyond the target has no effect while it stays beyond. Any other must not change.
+    """
     names = ["away offer", "upper band"] if order.buy else ["away bid", "lower band"]
     if order.short:
         names.append("price test")
@@ -84,15 +96,20 @@ def _obstacles(order: Order, aim: int, now: dict[str, int]) -> list[Range]:
         names.append("best offer" if order.buy else "best bid")
     if order.flags.post_only:
         names.append("displayed offer" if order.buy else "displayed bid")
-    low, high = (aim + 1, _NO_OFFER) if order.buy else (0, aim - 1)
+    low, high = (target + 1, _NO_OFFER) if order.buy else (0, target - 1)
     return [
-        Range(name, low, high) if low <= now[name] <= high else Range(name, now[name], now[name])
+        Range(name, low, high)
+        if low <= current[name] <= high
+        else Range(name, current[name], current[name])
         for name in names
     ]
 
 
-def _held_back(book: BookState, order: Order, now: dict[str, int]) -> Range | None:
-    """An order that is not pegged moves only towards its limit, so one obstacle keeps it still."""
+def _blocking_range(book: BookState, order: Order, current: dict[str, int]) -> Range | None:
+    """The range of one price that keeps an unpegged order where it is, if there is such a price.
+
+    The order moves only towards its limit, so one obstacle is enough.
+    """
     adjusts = order.flags.price_adjust and not order.flags.hidden
     lock = pricing.tick_ahead(book, order, order.price) if adjusts else order.price
     if order.buy:
@@ -105,6 +122,6 @@ def _held_back(book: BookState, order: Order, now: dict[str, int]) -> Range | No
     if order.short:
         obstacles.append(Range("price test", max(1, book.ticks.tick_below(order.price)), _NO_OFFER))
     for obstacle in obstacles:
-        if obstacle.low <= now[obstacle.name] <= obstacle.high:
+        if obstacle.low <= current[obstacle.name] <= obstacle.high:
             return obstacle
     return None

@@ -1,6 +1,4 @@
-"""Which orders leave for an away venue (EDGX 11.11). `away_execution` has what happens to them
-there.
-"""
+"""Which orders leave for an away venue (EDGX 11.11). `away_execution` handles them there."""
 
 from collections.abc import Iterator
 from typing import Final, NamedTuple
@@ -28,7 +26,7 @@ STRATEGIES: Final = {
 
 
 def send(book: BookState, order: Order, venue: str, reason: Reason) -> None:
-    """The order is Pending until the venue has had its turn."""
+    """Route a detached order to a venue. It is PENDING until the venue answers."""
     book.flush_ack()
     if order.is_market() and not order.collar and reason is Reason.AWAY_QUOTE:
         order.collar = pricing.market_collar(book, order.buy)
@@ -47,7 +45,7 @@ def can_take(book: BookState, order: Order, price: int, limit: int) -> bool:
 
 
 def route(book: BookState, order: Order, limit: int, reason: Reason) -> bool:
-    """Send what this book left to the best away quote, else to post away. False: it stays."""
+    """Route a remainder to the best away quote, or else to post away. Return True if it left."""
     if not order.flags.routable or order.fok or order.book_only:
         return False
     if can_take(book, order, book.away.best_contra(order.buy), limit):
@@ -91,9 +89,9 @@ def trades_through_this_book(book: BookState, order: Order) -> bool:
 
 
 def route_to_next_quote(book: BookState, order: Order) -> bool:
-    """Send an order that has used up one away quote straight on to the next. False: it returns.
+    """Send an order that has used up one away quote straight to the next. Return True if it went.
 
-    Our choice: it returns first if going on would cost it shares that this book offers cheaper.
+    Our choice: it returns here first if going on would cost it better-priced shares on this book.
     """
     price = book.away.best_contra(order.buy)
     if order.flags.directed_iso or not can_take(
@@ -130,7 +128,7 @@ def away_auction_is_next(book: BookState) -> bool:
 
 
 def send_to_close(book: BookState) -> Iterator[None]:
-    """What rests of a ROOC order goes to the listing market's closing auction."""
+    """Send resting ROOC (route on open or close) orders to the listing market's closing auction."""
     for order in list(book.orders.values()):
         if order.status is OrderStatus.OPEN and joins_away_auctions(book, order):
             book.remove(order)

@@ -1,9 +1,9 @@
-"""What time does to a book: phases, expiry, halts and their ends, and the day's roll.
+"""What time does to a book: phases, expiry, halts and their ends, and the roll to the next day.
 
 Work that goes through orders one by one is a generator, which yields after each order. The book may
-end its turn at any yield, and then says in a `SymbolEvent` that it is `unfinished`. No command is
-carried out until the work is done, so the events are the same wherever it is cut. At a yield no
-order is in hand, so a restart can take up what the journal holds and `_finish` the rest.
+end its turn at any yield, and then reports in a `SymbolEvent` that it is `unfinished`. No command
+is carried out until the work is done, so the events are the same wherever the turns end. No order
+is detached at a yield, so a restart can restore the book from the journal and finish the work.
 """
 
 from collections.abc import Iterator
@@ -40,10 +40,10 @@ class Schedule:
         self._indicate_at = 0
         self._indications = auctions.Indications()
         self._was_interrupted = False
-        self.is_rolling = False  # also after a restart in mid-roll, until the new day comes
+        self.is_rolling = False  # stays true after a restart in mid-roll, until the roll ends
 
     def restored(self) -> None:
-        """What was due before the book's last event has been done, unless that says otherwise."""
+        """Continue after a restart. Work due before the last event is done, unless `unfinished`."""
         self._was_interrupted = bool(self.book.unfinished)
         self.is_rolling = self.book.unfinished == "roll"
         self._sent_to_close = self.book.market_ns >= auction_cutoff(
@@ -58,11 +58,11 @@ class Schedule:
         self.book.wake_by(time)
 
     def advance(self, market_ns: int) -> Iterator[None]:
-        """Do all that is due by `market_ns`, each thing at its own time."""
+        """Do all the work that is due by `market_ns`, each piece at the time when it was due."""
         book = self.book
         if self._was_interrupted:
             self._was_interrupted = False
-            yield from self._finish()
+            yield from self._finish_interrupted_work()
         due = self._next_due()
         while due <= market_ns:
             book.market_ns = max(book.market_ns, due)
@@ -106,6 +106,7 @@ class Schedule:
         self.run_follow_up()
 
     def run_follow_up(self) -> None:
+        """Run `follow_up` and update the price bands, until the bands stop moving."""
         follow_up.run(self.book)
         if self.bands is not None:
             self.bands.update(self.book)
@@ -113,12 +114,13 @@ class Schedule:
                 follow_up.run(self.book)
                 self.bands.update(self.book)
 
-    def _finish(self) -> Iterator[None]:
+    def _finish_interrupted_work(self) -> Iterator[None]:
         """After a restart, do whatever work may have been cut short. What is done is not redone."""
         book = self.book
         yield from self._expire_by_time()
         yield from self._expire_by_phase()
-        if book.phase is Phase.POST_MARKET and not book.halted:  # the close may have drawn on them
+        # The closing auction may have used up reserve orders' displays.
+        if book.phase is Phase.POST_MARKET and not book.halted:
             resting = [order for order in book.orders.values() if order.status is OrderStatus.OPEN]
             book.refills = [order for order in resting if order.max_floor]
         book.nbbo_moved = book.bands_moved = True
@@ -154,7 +156,7 @@ class Schedule:
                     yield
 
     def _expire(self, order: Order) -> None:
-        if order.status is not OrderStatus.PENDING:  # that one expires as it comes back
+        if order.status is not OrderStatus.PENDING:  # a routed order expires when it returns
             self.book.cancel(order, Reason.EXPIRED)
 
     def _next_phase(self) -> Iterator[None]:
@@ -173,6 +175,7 @@ class Schedule:
         yield from self._release_queued()
 
     def _close(self) -> list[Order]:
+        """Run the closing auctions. Return the orders left over at the listing market."""
         book = self.book
         returning: list[Order] = []
         if not book.halted:
@@ -188,7 +191,7 @@ class Schedule:
         return returning
 
     def _open(self, auction: AuctionType) -> Iterator[None]:
-        """The auction, here or at the listing market; then what waited enters in time order."""
+        """Run the auction, here or at the listing market. Then waiting orders enter by time."""
         book = self.book
         book.update_nbbo()
         price = auctions.run(book, auction) if book.instrument.has_auctions else 0
@@ -221,7 +224,7 @@ class Schedule:
                 yield
 
     def set_close(self, price: int) -> None:
-        """Before the open, the latest close is the previous day's, and so it binds at once."""
+        """Set the official close. Before the open it is the previous day's, and applies at once."""
         book = self.book
         if PHASE_ORDER[book.phase] < PHASE_ORDER[Phase.REGULAR]:
             book.close = price
@@ -230,7 +233,7 @@ class Schedule:
         book.emit_symbol_event()
 
     def halt(self, until: int) -> None:
-        """A second halt can only make the first one longer."""
+        """Halt until a time, or with 0 until a resume. A second halt can only extend it."""
         book = self.book
         if not book.halted:
             book.halted, book.halt_nbb, book.resume_at = True, book.nbb, until

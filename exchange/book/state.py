@@ -1,4 +1,21 @@
-"""A book's data, and the few moves that every rule is made of. Each move tells what it did."""
+"""All of a book's data, and the basic operations from which the rules are built.
+
+`BookState` owns the symbol's open orders, its market data and the events that the actor has yet to
+take. It decides nothing: the rules are functions in the other modules that take it as `book`.
+
+Invariants:
+
+1. `orders` holds every unfinished order. Between commands each is resting (`bids`, `asks`), waiting
+   (`buy_stops`, `sell_stops`, `queued`, or `nbbo_dependent` for a peg with no price), posted at an
+   away venue (`posted_away`), or on its way to one (status PENDING).
+2. Orders move only through `place`, `park`, `post_away` and `remove`, which keep the counts and
+   indexes right. An order is removed before its working price or timestamp changes.
+3. `fill`, `cancel` and the `reject` methods emit their own events. After the other operations on an
+   order, the caller emits the event.
+4. At most one acknowledgement is deferred, and it is emitted before any other event of its order.
+5. `nbb` and `nbo` change only in `update_nbbo`. So an incoming order is priced against the NBBO on
+   its arrival, and not against one that its own trades have moved.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +40,8 @@ from exchange.model.reasons import Reason
 from exchange.rules.instrument import Instrument
 from exchange.rules.order_flags import OrderFlagsCache
 
-# Ids that reserve orders take in market data after a refill start here, clear of order ids.
+# A reserve order takes a new id in market data at each refill. Those ids start here, above all
+# order ids.
 FEED_ID_BASE: Final = 1 << 44
 # As at Cboe, the first of a trade id's nine base-36 characters is C in an auction, R if routed.
 AUCTION_ID_BASE: Final = int("C00000000", 36)
@@ -53,14 +71,14 @@ class BookState:
         self.ticks = instrument.ticks
         self.lot = instrument.lot
 
-        self.orders: dict[int, Order] = {}  # every unfinished one, wherever it is
+        self.orders: dict[int, Order] = {}  # every unfinished order, by id
         self.bids = Ladder(True)
         self.asks = Ladder(False)
         self.buy_stops = Ladder(False)
         self.sell_stops = Ladder(True)
-        self.queued: dict[int, Order] = {}  # for an auction, a halt's end or their hours
+        self.queued: dict[int, Order] = {}  # waiting for an auction, a resume or their hours
         self.posted_away: dict[int, Order] = {}
-        self.nbbo_dependent: dict[int, Order] = {}  # whose price depends on the NBBO
+        self.nbbo_dependent: dict[int, Order] = {}  # orders whose price depends on the NBBO
         self.watchlist = Watchlist()  # the same orders, by when they may have to move
         self.bulk_quotes: dict[tuple[str, str], Order] = {}
         self.hidden_count = 0
@@ -70,7 +88,7 @@ class BookState:
         self.limited_ids_by_port: dict[str, set[int]] = {}  # the orders of either kind
         self.away = AwayQuotes(instrument.lot)
 
-        # See `SymbolEvent`.
+        # `SymbolEvent` explains these fields.
         self.day = day
         self.phase = phase
         self.close = instrument.listing.close
@@ -88,11 +106,11 @@ class BookState:
         self.unfinished = ""
 
         self.market_ns = 0
-        self.wake_at = 0  # nothing is due before this
+        self.wake_at = 0  # the schedule has no work before this time
         self.nbb = 0
         self.nbo = 0
 
-        # What upkeep has yet to look at.
+        # Changes that `follow_up`, `repricing` and `price_bands` have yet to act on.
         self.refills: list[Order] = []
         self.sale_low = 0
         self.sale_high = 0
@@ -101,12 +119,12 @@ class BookState:
         self.bands_moved = False
         self.last_sale_unreported = False
 
-        # For the actor to take away.
+        # Output, which the actor takes after each turn.
         self.events: list[Event] = []
-        self.events_taken = 0  # so far
+        self.events_taken = 0  # how many events the actor has taken so far
         self.pending_routes: list[tuple[str, int]] = []  # away venue, order id
 
-        # An answer is put off until it is known whether the order simply comes to rest.
+        # The deferred acknowledgement: see `defer_ack`.
         self._ack_order: Order | None = None
         self._ack_event_type = OrderEventType.ACCEPTED
         self._ack_gate_seq = 0
@@ -115,6 +133,7 @@ class BookState:
         self._ack_other_client_id = ""
 
     def update_nbbo(self) -> None:
+        """Work out the NBBO from this book's displayed round lots and the away quotes."""
         nbb = max(self.bids.best_displayed(self.lot, self.ticks), self.away.bid)
         nbo = self.asks.best_displayed(self.lot, self.ticks)
         if self.away.ask and (not nbo or self.away.ask < nbo):
@@ -123,7 +142,7 @@ class BookState:
             self.nbb, self.nbo, self.nbbo_moved = nbb, nbo, True
 
     def fails_price_test(self, order: Order, price: int) -> bool:
-        """Rule 201. With no NBB there is no test."""
+        """Does Rule 201 forbid this order to trade at `price`? With no NBB there is no test."""
         return order.short and self.breaker_days > 0 and self.nbb > 0 and price <= self.nbb
 
     def trades_through_own_quote(self, order: Order) -> bool:
@@ -135,13 +154,14 @@ class BookState:
         best = contra.best()
         if not best or order.at_or_through(best, order.price):
             return False
-        displayed_size = contra.best_displayed(1, self.ticks)
-        return displayed_size > 0 and not order.at_or_through(displayed_size, order.price)
+        best_displayed = contra.best_displayed(1, self.ticks)
+        return best_displayed > 0 and not order.at_or_through(best_displayed, order.price)
 
     def wake_by(self, time: int) -> None:
+        """Have the schedule run no later than `time`."""
         self.wake_at = min(self.wake_at, time)
 
-    # Telling.
+    # Emitting events.
 
     def emit(
         self,
@@ -153,6 +173,7 @@ class BookState:
         other_client_id: str = "",
         fill: Fill | None = None,
     ) -> None:
+        """Emit an event with the order's present state. `gate_seq` names the request answered."""
         self.events.append(
             OrderEvent(
                 event_type,
@@ -186,6 +207,10 @@ class BookState:
         reason: Reason,
         other_client_id: str,
     ) -> None:
+        """Put off the acknowledgement of a new order or a replace.
+
+        If the order simply comes to rest, one event then both acknowledges it and gives its place.
+        """
         self._ack_order = order
         self._ack_event_type = event_type
         self._ack_gate_seq = gate_seq
@@ -194,7 +219,7 @@ class BookState:
         self._ack_other_client_id = other_client_id
 
     def flush_ack(self) -> None:
-        """Give the answer that is owed, if one is, before anything else happens to its order."""
+        """Emit the deferred acknowledgement, if any. Call it before the order's next event."""
         order = self._ack_order
         if order is not None:
             self._ack_order = None
@@ -208,6 +233,7 @@ class BookState:
             )
 
     def emit_placed(self, event_type: OrderEventType, order: Order) -> None:
+        """Report where an order now rests or waits, in its acknowledgement if that is deferred."""
         if self._ack_order is order:
             self.flush_ack()
         else:
@@ -323,7 +349,7 @@ class BookState:
             self.queued[order.id] = order
 
     def post_away(self, order: Order) -> None:
-        """Note an order that is now at an away venue. One that rests there is part of its quote."""
+        """Record that an order is at an away venue. If it rests there, it joins that quote."""
         self.posted_away[order.id] = order
         if order.status_reason is Reason.POST_AWAY:
             self.away.posted(order.venue, order.buy).add(order)
@@ -339,7 +365,7 @@ class BookState:
         self.nbbo_moved = True
 
     def remove(self, order: Order) -> None:
-        """Take an order in hand, from wherever it is."""
+        """Detach an order from wherever it is. It loses its timestamp, but stays in `orders`."""
         level = order.level
         if level is None:
             if order.status is not OrderStatus.OPEN:
@@ -355,7 +381,7 @@ class BookState:
             if order.flags.hidden:
                 self.hidden_count -= 1
             if self.nbbo_dependent and not level.displayed_size:
-                self.nbbo_moved = True  # or at least this price no longer holds one of them back
+                self.nbbo_moved = True  # an NBBO-dependent order may now be free to move
         if order.status_reason is not Reason.NONE:
             if self.nbbo_dependent.pop(order.id, None) is not None:
                 self.watchlist.discard(order)
@@ -363,7 +389,7 @@ class BookState:
         order.status, order.priority, order.lacks_display_exception = OrderStatus.OPEN, 0, False
 
     def reduce_size(self, order: Order, leaves: int) -> None:
-        """A size decrease comes off the reserve first."""
+        """Set an order's open size and keep its place. A decrease comes off the reserve first."""
         order.leaves = leaves
         if order.level is not None and order.displayed_size > leaves:
             order.level.change_displayed(order, leaves - order.displayed_size)
@@ -374,12 +400,12 @@ class BookState:
             self.watchlist.add(order)  # a replace may have marked it short
 
     def _note_change(self, order: Order) -> None:
-        """An order keeps its place, with another size or marking."""
+        """Update the indexes for an order that keeps its place with a new size or marking."""
         if order.level is not None and order.status_reason is not Reason.STOP:
-            (self.bids if order.buy else self.asks).note(order)
+            (self.bids if order.buy else self.asks).note_change(order)
 
     def fill(self, order: Order, fill: Fill, size: int, price: int, displayed_size: int) -> None:
-        """`displayed_size` is how much of `size` comes out of the display."""
+        """Execute `size` shares of an order, of which `displayed_size` come out of its display."""
         order.leaves -= size
         order.filled += size
         order.notional += size * price
@@ -409,7 +435,8 @@ class BookState:
         self.emit(OrderEventType.CANCELLED, order, reason, gate_seq, in_seq_num, other_client_id)
         self._reject_held(order)
 
-    def cancel_as_asked(self, order: Order, request: CancelOrder) -> None:
+    def cancel_on_request(self, order: Order, request: CancelOrder) -> None:
+        """Cancel an order in answer to a request, and name the breach that caused it, if any."""
         self.flush_ack()
         first = len(self.events)
         self.cancel(order, request.reason, request.gate_seq, request.in_seq_num, request.client_id)
@@ -422,7 +449,7 @@ class BookState:
         self.remove(order)
         order.status, order.leaves = status, 0
         del self.orders[order.id]
-        if order.flags.follows or order.terms.stop:
+        if order.flags.follows_nbbo or order.terms.stop:
             self.release_capacity(order)
         if order.flags.bulk:
             del self.bulk_quotes[order.terms.port, order.terms.client_id]
@@ -438,16 +465,16 @@ class BookState:
 
     def use_capacity(self, order: Order) -> None:
         """Count an order if it is an unelected stop, or is pegged or multiple-sliding."""
-        if order.flags.follows:
+        if order.flags.follows_nbbo:
             self.nbbo_dependent_count += 1
         if order.terms.stop:
             self.stop_ids.add(order.id)
-        if order.flags.follows or order.terms.stop:
+        if order.flags.follows_nbbo or order.terms.stop:
             self.limited_ids_by_port.setdefault(order.terms.port, set()).add(order.id)
 
     def release_capacity(self, order: Order) -> None:
         """Undo `use_capacity`, for an order that it counted."""
-        if order.flags.follows:
+        if order.flags.follows_nbbo:
             self.nbbo_dependent_count -= 1
         self.stop_ids.discard(order.id)
         self.limited_ids_by_port.get(order.terms.port, set()).discard(order.id)
@@ -455,7 +482,7 @@ class BookState:
     # The outside market.
 
     def record_sale(self, price: int, size: int) -> None:
-        """Only a round lot or more, here or away, is a last sale."""
+        """Record a trade, here or away. Only a round lot or more counts as a last sale."""
         if size < self.lot:
             return
         self.last, self.last_sale_unreported = price, True

@@ -1,8 +1,8 @@
-"""A sorted set of orders that answers questions about a range without visiting all of it.
+"""A sorted set of orders that answers queries about a range without visiting all of it.
 
-It is a treap: a search tree by `key`, kept shallow by also being a heap by a random `weight`.
-Each entry holds the total size and the least minimum of its subtree. The weights decide only the
-tree's shape, and never an answer.
+It is a treap: a search tree by `key`, kept shallow by also being a heap by a random `weight`. Each
+entry holds the total size and the least minimum of its subtree. The weights decide only the tree's
+shape, and never an answer.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ _RANDOM: Final = Random(0)
 
 @mypyc_attr(acyclic=True)
 class Entry:
-    """`size` shares of an order, of which no fewer than `minimum` can be had."""
+    """`size` shares of an order, which can trade only `minimum` or more at a time."""
 
     def __init__(self, key: int, order: Order, size: int = 0, minimum: int = 0) -> None:
         self.key = key
@@ -30,17 +30,17 @@ class Entry:
         self.left: Entry | None = None
         self.right: Entry | None = None
         self.total = size
-        self.least = minimum
+        self.least_minimum = minimum
 
     def join(self, left: Entry | None, right: Entry | None) -> Entry:
         """Become the root of these two subtrees."""
-        self.left, self.right, self.total, self.least = left, right, self.size, self.minimum
+        self.left, self.right, self.total, self.least_minimum = left, right, self.size, self.minimum
         if left is not None:
             self.total += left.total
-            self.least = min(self.least, left.least)
+            self.least_minimum = min(self.least_minimum, left.least_minimum)
         if right is not None:
             self.total += right.total
-            self.least = min(self.least, right.least)
+            self.least_minimum = min(self.least_minimum, right.least_minimum)
         return self
 
 
@@ -58,9 +58,9 @@ class Tree:
     def remove(self, entry: Entry) -> None:
         self.root = _remove(self.root, entry.key)
 
-    def first(self, start: int, end: int, most: int = 0) -> Entry | None:
-        """The first entry in the range whose minimum is no more than `most`."""
-        found = _first(self.root, start, most)
+    def first(self, start: int, end: int, max_minimum: int = 0) -> Entry | None:
+        """The first entry in the range whose minimum is no more than `max_minimum`."""
+        found = _first(self.root, start, max_minimum)
         return found if found is not None and found.key < end else None
 
     def orders(self, start: int, end: int) -> list[Order]:
@@ -82,7 +82,7 @@ class Tree:
                 entry = entry.left
         return total
 
-    def reaching(self, size: int) -> Entry | None:
+    def entry_reaching(self, size: int) -> Entry | None:
         """The entry at which the sizes, added up in order, come to `size`."""
         entry = self.root
         while entry is not None:
@@ -96,7 +96,7 @@ class Tree:
         return entry
 
     def obtainable(self, wanted: int, end: int) -> int:
-        """How much of `wanted` the entries before `end` would give, if each were met in turn."""
+        """How many of `wanted` shares would trade against the entries before `end`, in order."""
         left, entry = wanted, self.root
         while entry is not None:
             if entry.key < end:
@@ -151,16 +151,16 @@ def _merge(low: Entry | None, high: Entry | None) -> Entry | None:
     return high.join(_merge(low, high.left), high.right)
 
 
-def _first(root: Entry | None, start: int, most: int) -> Entry | None:
-    if root is None or root.least > most:
+def _first(root: Entry | None, start: int, max_minimum: int) -> Entry | None:
+    if root is None or root.least_minimum > max_minimum:
         return None
     if root.key >= start:
-        found = _first(root.left, start, most)
+        found = _first(root.left, start, max_minimum)
         if found is not None:
             return found
-        if root.minimum <= most:
+        if root.minimum <= max_minimum:
             return root
-    return _first(root.right, start, most)
+    return _first(root.right, start, max_minimum)
 
 
 def _left_after_one(entry: Entry, left: int) -> int:
@@ -168,7 +168,7 @@ def _left_after_one(entry: Entry, left: int) -> int:
 
 
 def _left_after_all(root: Entry | None, left: int) -> int:
-    if root is None or not left or root.least > left:
+    if root is None or not left or root.least_minimum > left:
         return left
     if root.total <= left:  # no minimum is more than its size, so each is met
         return left - root.total

@@ -1,4 +1,4 @@
-"""Read-only pictures of a book. Take them inside its actor, with `BookPool.query`."""
+"""Read-only queries of a book. Run them inside its actor, with `BookPool.query`."""
 
 from exchange.book import allocation
 from exchange.book.order import Order, PriceLevel
@@ -19,22 +19,22 @@ def in_trading_order(book: BookState, buy: bool) -> list[Order]:
     return found
 
 
-def depth(book: BookState, buy: bool, most: int) -> list[tuple[int, int]]:
+def depth(book: BookState, buy: bool, max_levels: int) -> list[tuple[int, int]]:
     """The best displayed prices and their sizes, as the public sees them."""
     sizes: dict[int, int] = {}
-    for level in (book.bids if buy else book.asks).showing.best_first():
-        if len(sizes) > most:
+    for level in (book.bids if buy else book.asks).displayed_levels.best_first():
+        if len(sizes) > max_levels:
             break
         back = book.ticks.tick_below(level.price) if buy else book.ticks.tick_above(level.price)
         for price, size in ((level.price, level.displayed_size), (back, level.slid_size)):
             if size:
                 sizes[price] = sizes.get(price, 0) + size
-    return list(sizes.items())[:most]
+    return list(sizes.items())[:max_levels]
 
 
 def levels_shown_at(book: BookState, buy: bool, price: int) -> list[PriceLevel]:
     """The levels whose orders may be shown at one price. A slid order ranks a tick better."""
-    levels = (book.bids if buy else book.asks).showing
+    levels = (book.bids if buy else book.asks).displayed_levels
     ahead = book.ticks.tick_above(price) if buy else book.ticks.tick_below(price)
     return [level for level in (levels.find(ahead), levels.find(price)) if level is not None]
 

@@ -29,7 +29,7 @@ class OrderFlags:
             or instructions.slide is SlideMode.ADJUST_MULTIPLE
         )
         # It may be re-priced any number of times.
-        self.follows = self.pegged or self.multiple_sliding
+        self.follows_nbbo = self.pegged or self.multiple_sliding
         self.price_adjust = (
             instructions.slide is SlideMode.ADJUST
             or instructions.slide is SlideMode.ADJUST_MULTIPLE

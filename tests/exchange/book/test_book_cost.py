@@ -1,4 +1,4 @@
-"""A small request runs about as many lines in a book ten times the size."""
+"""A small request executes about as many lines of code in a book that is ten times the size."""
 
 from itertools import accumulate
 from random import Random
@@ -45,7 +45,7 @@ def test_plain_orders_have_no_index_and_an_unused_one_is_dropped():
     for _ in range(100):
         book.order("sell", 100, 100_000)
     book.order("buy", 5000, 100_000)
-    assert asks.showing is asks.levels
+    assert asks.displayed_levels is asks.levels
     assert not asks.has_index("liquidity")
     book.order("buy", 5001, 100_000, TimeInForce.FOK)
     assert asks.has_index("liquidity")
@@ -58,9 +58,9 @@ def test_plain_orders_have_no_index_and_an_unused_one_is_dropped():
 def test_levels_stay_in_order_and_in_short_lists(highest_first):
     random, levels = Random(1), Levels(highest_first)
     prices = random.sample(range(1, 100_000), 5000)
-    made = {price: levels.obtain(price) for price in prices}
+    made = {price: levels.find_or_add(price) for price in prices}
     assert max(map(len, [levels._top, *levels._deeper])) <= 1024
-    # Whole lists go, at the top and in the middle, and then single levels.
+    # Remove whole blocks, at the top and in the middle, and then single levels.
     in_order = sorted(prices, reverse=highest_first)
     for price in in_order[:1100] + in_order[1500:3600] + in_order[3600::2]:
         levels.remove(made.pop(price))
@@ -99,5 +99,5 @@ def test_a_tree_answers_as_a_walk_of_its_entries_would():
         assert tree.total_before(end) == sum(each.size for each in before)
         sums = accumulate(entries[key].size for key in sorted(entries))
         place = next(place for place, so_far in enumerate(sums) if so_far >= wanted)
-        assert tree.reaching(wanted) is entries[sorted(entries)[place]]
+        assert tree.entry_reaching(wanted) is entries[sorted(entries)[place]]
         assert tree.obtainable(wanted, end) == wanted - left

@@ -1,4 +1,4 @@
-"""What one command can cause is bounded, and what a timer causes can be cut anywhere."""
+"""One command causes a bounded number of events, and scheduled work can stop after any order."""
 
 import pytest
 import trio
@@ -42,7 +42,7 @@ def refusal(events):
     return next((event.reason for event in events if isinstance(event, Reject)), None)
 
 
-def test_a_symbol_takes_only_so_many_followers():
+def test_a_symbol_takes_only_so_many_nbbo_dependent_orders():
     book = BareBook()
     for _ in range(PORT_SHARE):
         book.order("buy", 100, 0, peg=PegType.MIDPOINT)
@@ -54,7 +54,7 @@ def test_a_symbol_takes_only_so_many_followers():
     assert refusal(book.send(book.cancel(peg), book.new("buy", 100, 0, peg=PegType.MARKET))) is None
 
 
-def test_stops_and_followers_are_limited_together():
+def test_stops_and_nbbo_dependent_orders_are_limited_together():
     book = BareBook()
     for _ in range(1000):
         book.order("buy", 100, 0, peg=PegType.MIDPOINT)
@@ -160,8 +160,8 @@ def test_an_auction_whose_reference_is_above_the_highest_price():
     assert [(fill.size, fill.price) for fill in fills] == [(100, MAX_PRICE)] * 2
 
 
-def one_by_one(book, command):
-    """The events of each turn, with a turn cut wherever it can be."""
+def shortest_turns(book, command):
+    """Yield the events of each turn, ending a turn at every point where one can end."""
     done = 0
     while not done:
         done = book.book.work([command], 0, book.now, 1)
@@ -177,7 +177,7 @@ def test_the_events_are_the_same_wherever_turns_end(seed):
     whole, cut, cuts = RandomBook(seed), RandomBook(seed), 0
     whole.send(), cut.send()
     for one, other in zip(whole.commands(250), cut.commands(250), strict=True):
-        turns = list(one_by_one(cut, other))
+        turns = list(shortest_turns(cut, other))
         cuts += len(turns) - 1
         events = [event for turn in turns for event in turn]
         assert without_symbol_events(events) == without_symbol_events(whole.send(one))
@@ -185,8 +185,8 @@ def test_the_events_are_the_same_wherever_turns_end(seed):
     assert not cut.state.unfinished
 
 
-def restarted(book, events):
-    """Another book, made from these events as recovery would."""
+def restored_book(book, events):
+    """Build another book from these events, as recovery would."""
     orders = {e.order_id: e for e in events if isinstance(e, OrderEvent)}
     quotes = {e.venue: e for e in events if isinstance(e, AwayQuote)}
     last = [event for event in events if isinstance(event, SymbolEvent)][-1]
@@ -195,7 +195,7 @@ def restarted(book, events):
     return again
 
 
-def standing(state):
+def order_states(state):
     orders = sorted(state.orders.values(), key=lambda order: (order.priority, order.id))
     return [(o.id, o.status, o.leaves, o.price, o.displayed_size) for o in orders], state.unfinished
 
@@ -220,13 +220,13 @@ def test_a_restart_after_any_turn_finishes_the_work(listing, start, end):
     events += book.send(*[AwayVenueResponse(order_id) for _, order_id in book.state.pending_routes])
     book.now = eastern_to_ns(MONDAY, end or start)
     ends = []
-    for turn in one_by_one(book, Timer() if end else Resume()):
+    for turn in shortest_turns(book, Timer() if end else Resume()):
         events += turn
-        again = restarted(book, events)
+        again = restored_book(book, events)
         again.handle([Timer()], book.now)
-        ends.append(standing(again.state))
+        ends.append(order_states(again.state))
     assert len(ends) > 1 or (listing, end) == ("BZX", "15:55")
-    assert ends == [standing(book.state)] * len(ends)
+    assert ends == [order_states(book.state)] * len(ends)
 
 
 async def test_a_large_release_is_several_records_that_the_checker_accepts(autojump_clock):

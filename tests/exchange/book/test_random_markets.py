@@ -22,7 +22,7 @@ from ports.inputs.taq import read_market
 from support.journal_tampering import Journal
 from support.random_markets import FIRMS, OWNERS, VENUES, RandomMarket, play
 
-# In these an order in hand traded with an odd lot, through an away quote that crossed the lot.
+# With these seeds, an order once traded with an odd lot through an away quote that crossed it.
 ONCE_FAILED = (168, 478)
 
 
@@ -51,10 +51,12 @@ def test_a_trade_id_starts_with_the_letter_of_its_kind():
 
 
 def real_days(shared):
-    """Each day's news. Unless GATEBOOK_WHOLE_DAYS is set, only that about its open and close."""
+    """Yield each day's quotes and sales: near its open and close, or all of them if
+    GATEBOOK_WHOLE_DAYS is set.
+    """
     folder = shared / "data" / "taq"
-    news = read_market(folder / "quotes.csv.gz", folder / "trades.csv.gz", symbol="ACME")
-    minutes = groupby(news, lambda item: item.time // MINUTE)
+    market_data = read_market(folder / "quotes.csv.gz", folder / "trades.csv.gz", symbol="ACME")
+    minutes = groupby(market_data, lambda item: item.time // MINUTE)
     for minute, items in minutes:
         time = f"{to_eastern(minute * MINUTE):%H:%M}"
         if os.environ.get("GATEBOOK_WHOLE_DAYS") or "09:00" <= time < "09:33" or time >= "15:59":
@@ -62,18 +64,18 @@ def real_days(shared):
 
 
 async def test_two_real_days_with_the_breaker_on_for_the_second(shared, autojump_clock):
-    news = list(real_days(shared))
+    market_data = list(real_days(shared))
     listing = Listing("ACME", 157 * 10_000, luld=1)
     ports = [PortSpec(port, owner, "direct", False) for port, owner in OWNERS.items()]
     config = Config([listing], FIRMS, ports, hours="regular", away_delay_seconds=0)
     random, disk = Random(0), MemoryDisk()
     flow = Flow(random, "edgx", [listing])
     flow.odds = dict.fromkeys(FEATURES, 0.1)
-    clock = Clock(news[0].time, wall_ns=news[0].time)
+    clock = Clock(market_data[0].time, wall_ns=market_data[0].time)
     async with open_engine(config, disk, clock) as engine:
         engine.watchers.append(flow.observe)
         first_day = engine.gate.day
-        for _, items in groupby(news, lambda item: item.time // SECOND):
+        for _, items in groupby(market_data, lambda item: item.time // SECOND):
             items = list(items)
             day = engine.gate.day
             await engine.operator.advance_to(items[0].time)

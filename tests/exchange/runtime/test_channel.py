@@ -1,6 +1,4 @@
-"""The channel and its actor alone: the invariants atop `exchange.runtime.book_channel` and
-`exchange.runtime.book_actor`.
-"""
+"""Tests of the invariants that `book_channel` and `book_actor` state, with no engine."""
 
 from contextlib import asynccontextmanager
 from random import Random
@@ -24,14 +22,14 @@ from exchange.runtime.notifier import Notifier
 from support.bare_book import BareBook
 
 
-class Rig:
+class BooksUnderTest:
     """Books whose turns are kept in a list. Nothing is committed until `commit` is called."""
 
     def __init__(self, tasks, size):
-        self.acme, self.progress, self.turns = BareBook(), Notifier(), []
+        self.acme, self.notifier, self.turns = BareBook(), Notifier(), []
         self.clock = Clock(self.acme.now, wall_ns=self.acme.now)
         self.books = BookPool(
-            tasks, self.clock, self.progress, size, self.publish, print, Channels()
+            tasks, self.clock, self.notifier, size, self.publish, print, Channels()
         )
         bolt = Instrument(Listing("BOLT"), self.acme.instrument.rules)
         for book in (self.acme.book, Book(bolt, IdSequencer(), self.acme.state.day, self.acme.now)):
@@ -44,7 +42,7 @@ class Rig:
 
     def commit(self):
         self.books.queued_batches.uncommitted = 0
-        self.progress.notify_all()
+        self.notifier.notify_all()
 
     def add_pegs(self, count):
         self.acme.quote(100_000, 200_000)
@@ -59,11 +57,11 @@ class Rig:
 @asynccontextmanager
 async def running(batches=16, commands=256):
     async with trio.open_nursery() as tasks:
-        rig = Rig(tasks, (batches, commands))
+        harness = BooksUnderTest(tasks, (batches, commands))
         await wait_all_tasks_blocked()
-        rig.turns.clear()
-        rig.commit()
-        yield rig
+        harness.turns.clear()
+        harness.commit()
+        yield harness
         tasks.cancel_scope.cancel()
 
 
@@ -93,21 +91,21 @@ async def test_many_senders_commands_arrive_once_and_in_order(size):
         for number in range(40):
             for _ in range(random.choice((0, 0, 1, 5))):  # so the actor sleeps, or falls behind
                 await trio.lowlevel.checkpoint()
-            await rig.books.send("ACME", Query(lambda _, key=(name, number): seen.append(key)))
+            await harness.books.send("ACME", Query(lambda _, key=(name, number): seen.append(key)))
             put.append((name, number))
             assert (
                 0
-                < rig.channel.batches_sent - rig.channel.batches_finished
-                == rig.books.queued_batches.count
+                < harness.channel.batches_sent - harness.channel.batches_finished
+                == harness.books.queued_batches.count
                 <= size[0]
             )
 
-    async with running(*size) as rig:
+    async with running(*size) as harness:
         async with trio.open_nursery() as senders:
             for name in "abc":
                 senders.start_soon(send, name)
         await wait_all_tasks_blocked()
-        assert (seen, len(seen), rig.books.queued_batches.count) == (put, 120, 0)
+        assert (seen, len(seen), harness.books.queued_batches.count) == (put, 120, 0)
 
 
 async def test_trio_takes_the_same_request_and_outcome_again_and_again():
@@ -135,41 +133,41 @@ async def test_trio_takes_the_same_request_and_outcome_again_and_again():
 
 @pytest.mark.parametrize(("commands", "turns"), [(TURN_EVENTS, 1), (TURN_EVENTS + 1, 2)])
 async def test_a_turn_ends_at_its_bound(commands, turns):
-    async with running(1, 2 * TURN_EVENTS) as rig:
+    async with running(1, 2 * TURN_EVENTS) as harness:
         for _ in range(commands):
-            rig.channel.put(Sale("ACME", 100_000, 1))
+            harness.channel.put(Sale("ACME", 100_000, 1))
         await wait_all_tasks_blocked()
-        assert [len(turn) for turn in rig.turns] == [TURN_EVENTS, 1][:turns]
+        assert [len(turn) for turn in harness.turns] == [TURN_EVENTS, 1][:turns]
 
 
 async def test_a_book_waits_for_the_commit_and_lets_a_quiet_one_go_first():
-    async with running() as rig:
-        rig.add_pegs(100)
-        rig.move_the_bid(60)
+    async with running() as harness:
+        harness.add_pegs(100)
+        harness.move_the_bid(60)
         await wait_all_tasks_blocked()
-        assert all(len(turn) % 201 == 0 for turn in rig.turns), "a command was split"
-        assert max(map(len, rig.turns)) < TURN_EVENTS + 201
-        assert MAX_UNCOMMITTED <= sum(map(len, rig.turns)) < MAX_UNCOMMITTED + TURN_EVENTS
-        assert rig.channel.batches_finished < rig.channel.batches_sent
+        assert all(len(turn) % 201 == 0 for turn in harness.turns), "a command was split"
+        assert max(map(len, harness.turns)) < TURN_EVENTS + 201
+        assert MAX_UNCOMMITTED <= sum(map(len, harness.turns)) < MAX_UNCOMMITTED + TURN_EVENTS
+        assert harness.channel.batches_finished < harness.channel.batches_sent
 
-        before = len(rig.turns)
-        await rig.books.send("BOLT", Sale("BOLT", 100_000, 1))
+        before = len(harness.turns)
+        await harness.books.send("BOLT", Sale("BOLT", 100_000, 1))
         await wait_all_tasks_blocked()
-        assert len(rig.turns) == before
-        rig.commit()
+        assert len(harness.turns) == before
+        harness.commit()
         await wait_all_tasks_blocked()
-        assert rig.turns[before][0].symbol == "BOLT"
-        assert sum(map(len, rig.turns)) == 60 * 201 + 1
-        assert rig.books.queued_batches.count == 0
+        assert harness.turns[before][0].symbol == "BOLT"
+        assert sum(map(len, harness.turns)) == 60 * 201 + 1
+        assert harness.books.queued_batches.count == 0
 
 
 async def test_a_halt_finds_room_and_waits_for_no_other_channel():
-    async with running(1, 1) as rig, trio.open_nursery() as tasks:
-        rig.books.queued_batches.uncommitted = MAX_UNCOMMITTED
-        rig.move_the_bid(1)
-        assert not rig.channel.has_room()
-        await rig.books.send("ACME", Halt())
-        tasks.start_soon(rig.books.send_and_wait, ["ACME", "BOLT"], Halt())
+    async with running(1, 1) as harness, trio.open_nursery() as tasks:
+        harness.books.queued_batches.uncommitted = MAX_UNCOMMITTED
+        harness.move_the_bid(1)
+        assert not harness.channel.has_room()
+        await harness.books.send("ACME", Halt())
+        tasks.start_soon(harness.books.send_and_wait, ["ACME", "BOLT"], Halt())
         await wait_all_tasks_blocked()
-        assert rig.books.queued_batches.count == 3
-        rig.commit()
+        assert harness.books.queued_batches.count == 3
+        harness.commit()
