@@ -14,7 +14,8 @@ class Instrument:
     def __init__(self, listing: Listing, rules: Rulebook) -> None:
         self.listing = listing
         self.rules = rules
-        self.symbol = intern(listing.symbol)  # as decoders do, so look-ups compare no text
+        # Decoders intern symbols too, so look-ups need not compare text.
+        self.symbol = intern(listing.symbol)
         self.list_keys = list_keys(listing.symbol)
         self.options = rules.options
         self.lot = listing.lot or rules.lot
@@ -27,7 +28,7 @@ class Instrument:
 
 
 class ReferencePrices:
-    """What a symbol's actor last published. The gate reads it, and it may be a little old."""
+    """The prices that a symbol's actor last published, for the gate. They can be slightly stale."""
 
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
@@ -37,7 +38,8 @@ class ReferencePrices:
         self.close = instrument.listing.close
         self.breaker = False
         self.halted = False
-        self.delisted = False  # it has left the configuration, and its orders may only get smaller
+        # The symbol has left the configuration, so its orders may only be reduced.
+        self.delisted = False
         self.available = True  # false while its matching unit is missing from a cluster
 
     def contra_price(self, buy: bool) -> int:

@@ -1,4 +1,4 @@
-"""An order's handling, worked out once and shared, so that a plain order pays for none of it."""
+"""Flags derived from an order's instructions. Orders with equal instructions share one set."""
 
 from typing import Final
 
@@ -28,13 +28,14 @@ class OrderFlags:
             instructions.slide is SlideMode.MULTIPLE
             or instructions.slide is SlideMode.ADJUST_MULTIPLE
         )
-        # It may be re-priced any number of times.
+        # The order may be re-priced any number of times.
         self.follows_nbbo = self.pegged or self.multiple_sliding
         self.price_adjust = (
             instructions.slide is SlideMode.ADJUST
             or instructions.slide is SlideMode.ADJUST_MULTIPLE
         )
-        # EDGX 11.11: nor is FOK routed, but that is a time in force.
+        # EDGX 11.11. A FOK order is not routed either, but `routing.route` checks that, because the
+        # time in force is not an instruction.
         self.routable = not (
             instructions.route is RoutingStrategy.BOOK_ONLY
             or instructions.post_only
@@ -42,6 +43,7 @@ class OrderFlags:
             or self.pegged
             or instructions.min_size
         )
+        # A plain order has no instruction that affects matching, and takes the book's fast path.
         bare = OrderInstructions(
             capacity=instructions.capacity,
             route=instructions.route,

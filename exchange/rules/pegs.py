@@ -1,4 +1,4 @@
-"""The price that a pegged order takes. The gate checks this price, and the book works at it."""
+"""A pegged order's price. The gate checks this price, and the book ranks the order at it."""
 
 from exchange.model.enums import PegType, Side
 from exchange.model.order_terms import OrderTerms
@@ -6,14 +6,14 @@ from exchange.model.prices import MAX_PRICE, TickTable
 
 
 def followed_price(peg: PegType, buy: bool, nbb: int, nbo: int) -> int:
-    """What a peg follows. It is 0 while the NBBO lacks a side that the peg needs."""
+    """The price that a peg follows; 0 while the NBBO lacks a side that the peg needs."""
     if peg is PegType.MIDPOINT:
         return (nbb + nbo + (0 if buy else 1)) // 2 if nbb and nbo else 0
     return nbb if buy == (peg is PegType.PRIMARY) else nbo
 
 
 def pegged_price(terms: OrderTerms, followed: int, ticks: TickTable) -> int:
-    """The followed price with the offset, held to the order's limit; 0 if that is no price."""
+    """The followed price plus the offset, capped at the order's limit; 0 if that is invalid."""
     buy, offset = terms.side is Side.BUY, terms.instructions.peg_offset
     price = followed + offset
     if not followed or not 0 < price <= MAX_PRICE:

@@ -1,4 +1,4 @@
-"""For each reason: Cboe's letter, plain words, and the rule behind it."""
+"""For each `Reason`: Cboe's reason letter, a description, and the rule to cite."""
 
 from typing import Final, NamedTuple
 
@@ -15,7 +15,8 @@ class ReasonCode(NamedTuple):
 OWN_CHOICE: Final = "our choice"
 
 # EDGX's rule for each topic, as Cboe's filings of 2023 number them. A rulebook's `citations`
-# override these. A topic that is missing here has no source in hand, and nothing is cited.
+# override these. Nothing is cited for a topic that is missing here, because we have no source for
+# it.
 CITATIONS: Final = {
     "market-order-check": "EDGX 11.10 .01(c)",
     "auction-market-order-check": "EDGX 11.10 .01(c)",
@@ -29,7 +30,7 @@ CITATIONS: Final = {
     "market-ioc": "EDGX 11.6(q)(1)",
     "day": "EDGX 11.6(q)(2)",
     "market-day": "EDGX 11.6(q)(2)",
-    # It converts an order to a Market Order, so it is not the rule for a stop-limit order.
+    # This rule converts an order to a Market Order, so it does not cover a stop-limit order.
     "stop": "EDGX 11.8(a)(1)",
     "priority": "EDGX 11.9",
     "replace-priority": "EDGX 11.9(a)(4)",
@@ -133,17 +134,17 @@ REASON_CODES: Final = {
 
 
 def citation(rulebook: Rulebook, topic: str) -> str:
-    """The rule that governs a topic at this venue; "" where none is in hand."""
+    """The rule that governs a topic at this venue, or "" if we have no source for one."""
     if topic in rulebook.citations:
         return rulebook.citations[topic]
     rule = CITATIONS.get(topic, "")
     if not rule.startswith("EDGX") or rulebook.name == "edgx":
         return rule
-    # Another equities venue borrows EDGX's rule, and says so. Options borrow nothing.
+    # Another equities venue cites EDGX's rule with "as". An options venue never cites it.
     return "" if rulebook.options else f"as {rule}"
 
 
 def reason_text(reason: Reason, detail: str = "", set_by: str = "") -> str:
-    """As members are told: `market-order-check (set by ALPHA)`."""
+    """The text that members are sent, such as `market-order-check (set by ALPHA)`."""
     notes = [note for note in (detail, set_by and f"set by {set_by}") if note]
     return f"{reason.value} ({'; '.join(notes)})" if notes else reason.value

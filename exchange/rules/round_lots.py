@@ -17,10 +17,11 @@ _TIERS: Final = ((250 * DOLLAR, 100), (1_000 * DOLLAR, 40), (10_000 * DOLLAR, 10
 
 
 def with_round_lot(listing: Listing, round_lots: str, rules: Rulebook) -> Listing:
-    """The lot follows the close that a symbol is listed with, and not each day's close.
+    """Return the listing with its round lot set from the close that it was listed with.
 
-    The listing markets too assign round lots for months at a time. Writing the lot into the
-    listing puts it in the journal, so that every reader of that sees the same one.
+    The lot does not follow each day's close; the listing markets too assign round lots for months
+    at a time. Writing the lot into the listing puts it in the journal, so every reader sees the
+    same lot.
     """
     if round_lots != BY_PRICE or listing.lot or rules.options:
         return listing

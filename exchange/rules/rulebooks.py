@@ -1,4 +1,4 @@
-"""A venue is a row in this table. No code asks which venue it is."""
+"""The differences between venues, as a table. Trading rules read its fields, not a venue's name."""
 
 from dataclasses import dataclass, field, replace
 from enum import Enum
@@ -18,7 +18,7 @@ class RemarkingEffect(Enum):
 @dataclass(frozen=True)
 class Rulebook:
     name: str
-    code: str  # its name as a listing market
+    code: str  # the venue's name as a listing market
     contra_broker: str
 
     # Re-marking among long, short and short exempt.
@@ -27,11 +27,12 @@ class Rulebook:
     marking_short: RemarkingEffect = RemarkingEffect.LOSES  # to or from short, under the breaker
     cancels_short_below_permitted: bool = False
     stop_change: RemarkingEffect = RemarkingEffect.KEEPS
-    # Its Market Order Check cannot refuse an order for an auction, so `reject` is `auctions-only`.
+    # The venue's Market Order Check cannot refuse an order for an auction, so the setting `reject`
+    # acts as `auctions-only`.
     check_passes_auction_orders: bool = False
 
     routes: frozenset[RoutingStrategy] = frozenset(RoutingStrategy)
-    runs_auctions: bool = False  # for the symbols that it lists
+    runs_auctions: bool = False  # for the symbols that the venue lists
 
     # Equities have markings and the breaker, hidden and pegged orders, extended hours, price
     # bands and the Market Order Check. Options have bulk messages and stops elected by quotes.
@@ -42,7 +43,8 @@ class Rulebook:
     allocation: str = "price-time"
     max_bulk_entries: int = 0
 
-    # Its own rule for each topic of `exchange.rules.reason_codes`, where that differs from EDGX's.
+    # The venue's rule for each topic of `exchange.rules.reason_codes`, where it differs from
+    # EDGX's.
     citations: dict[str, str] = field(default_factory=dict)
 
 
@@ -143,7 +145,7 @@ RULEBOOKS: Final = {
             cancels_short_below_permitted=True,
             citations={
                 "marking": "Nasdaq Equity 4, Rule 4756(a)(3)",
-                # Its check names neither Directed ISOs nor market orders for an auction.
+                # Nasdaq's rule names neither Directed ISOs nor market orders for an auction.
                 "market-order-check": "Nasdaq Equity 6, Section 5(b)",
                 "restrictions": "Nasdaq Equity 6, Section 5(b)",
             },

@@ -33,7 +33,10 @@ TRADING_PHASES: Final = {
 
 
 def trading_phases(terms: OrderTerms, options: bool) -> tuple[Phase, Phase]:
-    """Options and market orders have no extended hours, and ROOC starts with the open."""
+    """The first and the last phase in which an order may trade.
+
+    Options and market orders have no extended hours, and a ROOC order starts with the open.
+    """
     if options or (not terms.price and terms.instructions.peg is PegType.NONE):
         return Phase.REGULAR, Phase.REGULAR
     first, last = TRADING_PHASES[terms.tif]
@@ -70,7 +73,7 @@ def trading_day(date: dt.date, index: int = 0) -> TradingDay:
 
 
 def endless_day(date: dt.date, index: int = 0) -> TradingDay:
-    """Regular hours until the operator rolls the day."""
+    """A day that stays in regular hours until the operator rolls it."""
     return TradingDay(date.isoformat(), index, 0, 0, 0, 0, FOREVER, FOREVER)
 
 
@@ -82,7 +85,7 @@ def day_after(day: TradingDay) -> TradingDay:
 
 
 def midnight_after(day: TradingDay) -> int:
-    """When a running server rolls: late enough for members to collect the day's last reports."""
+    """When a running server rolls the day: late enough for members to get their last reports."""
     if day.close == FOREVER:
         return FOREVER
     return eastern_to_ns(dt.date.fromisoformat(day.date) + dt.timedelta(days=1), "00:00")
@@ -102,9 +105,9 @@ def phase_at(day: TradingDay, time: int) -> Phase:
 
 
 def auction_cutoff(day: TradingDay, tif: TimeInForce, late_limit: bool = False) -> int:
-    """From when on-open or on-close orders can be neither entered nor changed (BZX).
+    """The time from which on-open or on-close orders can be neither entered nor changed (BZX).
 
-    Limit-on-close orders may still be entered for four minutes more.
+    `late_limit` gives the time for entering a limit-on-close order, which is four minutes later.
     """
     if tif is TimeInForce.OPEN:
         return day.open - 2 * MINUTE

@@ -1,6 +1,6 @@
-"""What can be said against an order or a replace without looking at the book.
+"""The checks of an order or a replace that need no book.
 
-The gate asks, before its own checks, so a book never sees such an order.
+The gate runs them before its risk checks, so a book never sees an invalid order.
 """
 
 from typing import Final
@@ -29,6 +29,7 @@ class RejectCause:
 def validate_order(
     terms: OrderTerms, flags: OrderFlags, instrument: Instrument
 ) -> RejectCause | None:
+    """Return why these terms are invalid for the instrument, or None if they are valid."""
     if not 0 < terms.size <= MAX_SIZE:
         return RejectCause(Reason.INVALID_SIZE)
     price, stop, max_floor = terms.price, terms.stop, terms.max_floor
@@ -80,7 +81,7 @@ def _conflicting_instructions(terms: OrderTerms, flags: OrderFlags) -> str:
     auction = terms.tif is TimeInForce.OPEN or terms.tif is TimeInForce.CLOSE
     timed = terms.tif is TimeInForce.GTD or terms.tif is TimeInForce.PTD
     named_venue = flags.route is RoutingStrategy.POST or flags.directed_iso
-    clashes = (
+    conflicts = (
         (market and flags.iso, "an ISO with no limit price"),
         (market and flags.post_only, "Post Only with no limit price"),
         (market and flags.bulk, "a bid or offer with no price"),
@@ -102,14 +103,14 @@ def _conflicting_instructions(terms: OrderTerms, flags: OrderFlags) -> str:
         (timed and not instructions.expire_at, "good till date with no expire time"),
         (instructions.expire_at and not timed, "an expire time without good till date"),
     )
-    for clash, words in clashes:
-        if clash:
-            return words
+    for applies, description in conflicts:
+        if applies:
+            return description
     return ""
 
 
 def forbidden_change(old: OrderTerms, new: OrderTerms, flags: OrderFlags) -> str:
-    """What a replace changes that it may not (EDGX 11.10(e)); "" if nothing."""
+    """Describe the change that a replace may not make (EDGX 11.10(e)), or return ""."""
     if (old.side is Side.BUY) != (new.side is Side.BUY):
         return "between buy and sell"
     if flags.pegged:

@@ -1,4 +1,7 @@
-"""Simulated away venues: a task each, which takes its time, and may refuse or go silent."""
+"""Simulated away venues. Each is a task that answers after a delay, and can refuse or be silent.
+
+A venue decides only when to answer. `exchange.book.away_execution` decides what trades.
+"""
 
 from collections.abc import Awaitable, Callable
 from enum import StrEnum
@@ -14,7 +17,7 @@ from exchange.runtime.notifier import Notifier
 class VenueMode(StrEnum):
     NORMAL = "normal"
     REFUSE = "refuse"
-    SILENT = "silent"  # it answers everything, in order, once it is normal again
+    SILENT = "silent"  # the venue answers every order, in turn, once it is normal again
 
 
 class _RoutedOrder(NamedTuple):
@@ -42,7 +45,7 @@ class AwayVenues:
         self._in_flight: dict[str, int] = {}
 
     def hold(self) -> None:
-        """Every venue stops answering."""
+        """Stop every venue from answering, until `release`."""
         self.held = True
         self._notifier.notify_all()
 
@@ -56,14 +59,16 @@ class AwayVenues:
         self._notifier.notify_all()
 
     def is_busy(self) -> bool:
-        """Is an answer on its way?"""
+        """Does a venue that is not held or silent still have an order to answer?"""
         return any(count and self._is_responding(venue) for venue, count in self._in_flight.items())
 
     def _is_responding(self, venue: str) -> bool:
         return not self.held and self.modes.get(venue) is not VenueMode.SILENT
 
     def send(self, venue: str, symbol: str, order_id: int) -> None:
-        """A book never waits for a venue. The limit on open orders bounds the channel."""
+        """Queue an order for a venue, without waiting. The limit on open orders
+        bounds the queue.
+        """
         if venue not in self._channels:
             self._channels[venue], routed_orders = trio.open_memory_channel[_RoutedOrder](inf)
             self._in_flight[venue] = 0

@@ -1,20 +1,23 @@
-"""A symbol's actor: its memory channel, and what its task does in one turn.
+"""A symbol's actor: the only code that touches the symbol's book.
 
-How it works. `exchange.runtime.book_channel` describes the sending end. The actor never awaits the
-channel's `receive`, which costs twice as much as sleeping by itself: it calls `receive_nowait` when
-the channel's counters say that a batch is there, and otherwise its task sleeps until
-`_send_and_wake` wakes it.
-`exchange.runtime.book_pool` has the task's loop, and `exchange.runtime.waking` the objects that it
-sleeps with.
+The actor owns the book and the receiving end of the symbol's memory channel
+(`exchange.runtime.book_channel` is the sending end). In one *turn* it gives a batch of commands to
+the book, and then publishes the events, the prices for the gate and the orders to route.
 
-What always holds:
+The actor never awaits the channel's `receive`, which costs twice as much as putting the task to
+sleep directly. It calls `receive_nowait` when the channel's counters show a batch, and otherwise
+its task sleeps until `_send_and_wake` wakes it. `exchange.runtime.book_pool` has the task's loop,
+and `exchange.runtime.waking` has the objects that the task exchanges with trio.
+
+Invariants:
 
 1. `_sleeping_task` is set only while the task is asleep and has nothing to do. Whoever wakes the
-   task clears it first, so the task is woken exactly once, and no batch is left waiting.
-2. A turn has no checkpoint. Its events are published together, and so go into one record.
+   task clears the field first, so the task is woken exactly once, and no batch is left waiting.
+2. A turn has no trio checkpoint. Its events are published together, and so go into one journal
+   record.
 3. A turn ends with its batch, or with the command that brings it to `TURN_EVENTS` events. The rest
    of the batch waits for the next turn. Only a timer's work, the end of a halt and the day's roll
-   can be cut short themselves (see `exchange.book.schedule`), and nothing overtakes them.
+   can themselves span turns (see `exchange.book.schedule`), and no command overtakes them.
 4. No turn starts while `MAX_UNCOMMITTED` events wait for a commit.
 """
 
@@ -34,7 +37,9 @@ from exchange.runtime.book_channel import BookChannel, QueuedBatches
 from exchange.runtime.clock import Clock
 from exchange.runtime.notifier import Notifier
 
-NEVER: Final = FOREVER - FOREVER // 100  # also what is timed from an endless day's close
+# No timer is set at or after this time. It is a little before FOREVER, so that it also covers times
+# that are counted back from an endless day's close.
+NEVER: Final = FOREVER - FOREVER // 100
 TURN_EVENTS: Final = 2048  # several times what a full batch of ordinary orders causes
 MAX_UNCOMMITTED: Final = 8192
 
@@ -43,7 +48,10 @@ _NOTHING: Final = waking.NOTHING  # compiled code looks an imported name up at e
 
 
 class ActorContext:
-    """What all the actors of a process share. No callback may wait."""
+    """What all the actors of a process share. The callbacks must not block.
+
+    They are `publish(events)`, `route(venue, symbol, order_id)` and `set_timer(time, symbol)`.
+    """
 
     def __init__(
         self,
@@ -66,7 +74,7 @@ class BookActor:
     def __init__(
         self, book: Book, prices: ReferencePrices, context: ActorContext, size: tuple[int, int]
     ):
-        """`size` is the channel's: in batches, and commands to a batch."""
+        """`size` is the channel's capacity in batches, and the most commands in one batch."""
         send, receive = trio.open_memory_channel[list[AnyMessage]](size[0] + 1)  # one is spare
         self.channel = BookChannel(
             prices, self._send_and_wake, context.queued_batches, size[0], size[1]
@@ -78,8 +86,9 @@ class BookActor:
         self._send: Callable[[list[AnyMessage]], None] = send.send_nowait
         self._receive: Callable[[], list[AnyMessage]] = receive.receive_nowait
         self._sleeping_task: Task | None = None
-        self._batch: list[AnyMessage] | None = None  # received, and not yet finished
-        self._next_command = 0  # in that batch
+        # The batch that was received and is not yet finished.
+        self._batch: list[AnyMessage] | None = None
+        self._next_command = 0  # an index into `_batch`
 
     def _send_and_wake(self, batch: list[AnyMessage]) -> None:
         self._send(batch)
@@ -89,7 +98,7 @@ class BookActor:
             _reschedule(sleeper, _NOTHING)
 
     def may_sleep(self, task: Task) -> bool:
-        """If so, the next batch wakes `task`."""
+        """Return True if there is no work. The caller must then sleep until a batch wakes it."""
         if self.channel.batches_finished < self.channel.batches_sent:
             return False
         self._sleeping_task, self.had_long_turn = task, False
@@ -100,7 +109,7 @@ class BookActor:
         return Abort.SUCCEEDED
 
     def process_batch(self) -> bool:
-        """Work on the oldest batch. False, with nothing done, if a commit must come first."""
+        """Take one turn. Return False, having done nothing, if a commit must come first."""
         book, state, context = self._book, self._book.state, self._context
         if context.queued_batches.uncommitted >= MAX_UNCOMMITTED:
             return False

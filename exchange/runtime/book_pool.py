@@ -1,4 +1,4 @@
-"""One trio task for each symbol, behind a bounded memory channel. Only it touches its book."""
+"""All the books of a process: a trio task and a bounded channel for each, and their timers."""
 
 from collections.abc import Callable, Generator
 from heapq import heappop, heappush
@@ -19,8 +19,9 @@ from exchange.runtime.books import Books, has_room_for
 from exchange.runtime.clock import Clock
 from exchange.runtime.notifier import Notifier
 
-# A request takes several of the scheduler's passes to get from its socket, through a book and a
-# commit, back to the socket. They should not each cost it another book's long turn.
+# A request takes several scheduler passes to get from its socket, through a book and a commit, and
+# back. A book that had a long turn sits out this many passes, so that other requests do not wait
+# for a long turn at every step.
 _PASSES_AFTER_LONG_TURN: Final = 8
 
 
@@ -35,7 +36,10 @@ class BookPool(Books):
         route: Callable[[str, str, int], None],
         channels: Channels,
     ) -> None:
-        """`channel_size` is in batches, and commands to a batch. Neither callback may wait."""
+        """`channel_size` is a channel's capacity in batches, and the most commands in one batch.
+
+        `publish` and `route` are as in `ActorContext`, and must not block.
+        """
         super().__init__(notifier, channels)
         self._context = ActorContext(
             clock, notifier, publish, route, self._set_timer, self.queued_batches
@@ -60,7 +64,7 @@ class BookPool(Books):
         """Send a command to some books, and wait until each has dealt with it."""
         batches, unsent = [], [self.channels[symbol] for symbol in symbols]
         while unsent:
-            full = []  # no book waits for another's channel
+            full = []  # a full channel does not delay the command to the other books
             for channel in unsent:
                 if has_room_for(command, channel):
                     channel.put(command)
@@ -76,7 +80,8 @@ class BookPool(Books):
 
     def _set_timer(self, time: int, symbol: str) -> None:
         heappush(self._timers, (time, symbol))
-        if len(self._timers) > 2 * len(self._actors):  # most have been replaced by earlier ones
+        # Drop the timers that earlier ones have replaced.
+        if len(self._timers) > 2 * len(self._actors):
             self._timers = sorted(
                 {(t, s) for t, s in self._timers if self._actors[s].timer_due == t}
             )
@@ -84,6 +89,7 @@ class BookPool(Books):
             self._sleep_scope.cancel()
 
     def clock_moved(self) -> None:
+        """Make the timer task work out its sleep again, after the market's clock has jumped."""
         self._sleep_scope.cancel()
 
     async def _run_timers(self) -> None:
@@ -105,7 +111,7 @@ async def _run_actor(actor: BookActor, notifier: Notifier) -> None:
 
 @coroutine
 def _actor_loop(actor: BookActor, notifier: Notifier) -> Generator[Any, Any, None]:
-    """A generator, because only a generator can hand trio a request to sleep by itself."""
+    """An actor's main loop. It is a generator so that it can yield one sleep request many times."""
     task, sleep = trio.lowlevel.current_task(), waking.sleep_request(actor.abort_sleep)
     while True:
         if actor.may_sleep(task):
@@ -122,7 +128,7 @@ async def _yield_to_other_tasks(actor: BookActor) -> None:
 
 
 async def _wait_for_commit(actor: BookActor, notifier: Notifier) -> None:
-    """The room that a commit makes goes first to the books that have had little."""
+    """Wait for a commit. Books whose last turn was short then go first."""
     await notifier.wait()
     if actor.had_long_turn:
         await _yield_to_other_tasks(actor)

@@ -1,7 +1,7 @@
-"""The market's clock, which may start anywhere and run at any speed, and the wall clock.
+"""The market's clock, which can start at any time and run at any speed, and the wall clock.
 
-The system's clock may be stepped, by an administrator or by NTP. Rates, heartbeats and the
-market's hours must not step with it, so it is read once, and a steady clock counts on from there.
+An administrator or NTP may step the system's clock. Rate limits, heartbeats and the market's hours
+must not step with it. So the system's clock is read once, and a steady clock counts on from there.
 """
 
 import sys
@@ -27,7 +27,11 @@ def system_step() -> int:
 
 
 class Clock:
-    """With `wall_ns`, both follow trio's clock from that moment, so a virtual one drives them."""
+    """The market's time and the wall time, in nanoseconds since the epoch.
+
+    If `wall_ns` is given, the wall time starts there and both times follow trio's clock, so that a
+    test's virtual clock drives them.
+    """
 
     def __init__(self, start: int | None = None, speed: float = 1.0, wall_ns: int | None = None):
         self.speed = speed

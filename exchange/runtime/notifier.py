@@ -1,4 +1,4 @@
-"""Waiting for something that the actors or the journal will bring about."""
+"""Lets tasks wait for a change that an actor or a commit will make."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import trio
 
 
 class Notifier:
-    """A condition variable with no lock: whoever changes things says so, and waiters look again."""
+    """A condition variable with no lock. After `notify_all`, each waiter checks its condition."""
 
     def __init__(self) -> None:
         self._waiters = trio.lowlevel.ParkingLot()
@@ -22,6 +22,8 @@ class Notifier:
         await self._waiters.park()
 
     async def wait_until(self, holds: Callable[[], object]) -> None:
-        """Returns with the condition true and no checkpoint since it was seen to be."""
+        """Wait until `holds()` is true. There is no checkpoint between that check
+        and the return.
+        """
         while not holds():
             await self.wait()

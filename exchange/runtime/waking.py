@@ -1,12 +1,12 @@
-"""What an actor's task and trio hand each other when it sleeps and wakes, made only once.
+"""Reusable objects with which an actor's task goes to sleep and is woken.
 
-With thousands of symbols nearly every order wakes an actor, and making these anew each time would
-cost more than the book's own work.
+With thousands of symbols nearly every order wakes an actor, and making these objects each time
+would cost more than the book's own work.
 
 This relies on two things that trio does not promise: that the object which `wait_task_rescheduled`
-yields may be yielded again, and that a task may be resumed with the same outcome many times.
-So `pyproject.toml` caps trio and outcome at the releases that were tested, and
-`tests/exchange/runtime/test_channel.py` fails if either changes.
+yields may be yielded again, and that a task may be resumed with the same outcome many times. So
+`pyproject.toml` caps trio and outcome at the releases that were tested, and
+`tests/exchange/runtime/test_channel.py` fails if either behaviour changes.
 """
 
 from collections.abc import AsyncGenerator, Callable, Generator
@@ -36,6 +36,8 @@ NOTHING: Final[Outcome[None]] = _Nothing()
 
 
 def sleep_request(abort: Callable[[object], Abort]) -> object:
-    """To yield this, and unwrap what comes back, is to await `wait_task_rescheduled(abort)`."""
+    """Make a request to sleep. Yielding it and unwrapping the result is the same as awaiting
+    `wait_task_rescheduled(abort)`.
+    """
     with closing(wait_task_rescheduled(abort)) as sleep:  # noqa: ASYNC105  (stepped by hand)
         return sleep.send(None)
