@@ -1,4 +1,4 @@
-"""Read-only queries of a book. Run them inside its actor, with `BookPool.query`."""
+"""Read-only queries of a book. Run them inside its actor, with `Books.query`."""
 
 from exchange.book import allocation
 from exchange.book.order import Order, PriceLevel

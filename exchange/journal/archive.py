@@ -1,4 +1,4 @@
-"""A data folder as its readers see it: old segments may have been moved to `archive` in it."""
+"""Reading, verifying and archiving a data folder. Old segments may be in its `archive` folder."""
 
 import re
 from collections.abc import Iterator
@@ -15,31 +15,31 @@ from exchange.model.errors import InputError, JournalError
 from exchange.model.events import Event, SettingChanged, Started
 
 ARCHIVE: Final = "archive"
-# As `write_atomically` names them.
+# The name that `write_atomically` gives to a copy that is not yet complete.
 _UNFINISHED: Final = re.compile(r"journal-[0-9]{16}\.gb\.[0-9]+\.part")
 
 
 class DiskWithArchive(FolderDisk):
-    """For reading only."""
+    """A data folder and its archive, seen as one folder. It is for reading only."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._archive = FolderDisk(path / ARCHIVE)
 
-    def _holder(self, name: str) -> FolderDisk:
+    def _folder_of(self, name: str) -> FolderDisk:
         return FolderDisk(self.path) if (self.path / name).exists() else self._archive
 
     def names(self) -> list[str]:
         return sorted({*super().names(), *self._archive.names()})
 
     def describe(self, name: str) -> str:
-        return self._holder(name).describe(name)
+        return self._folder_of(name).describe(name)
 
     def size(self, name: str) -> int:
-        return self._holder(name).size(name)
+        return self._folder_of(name).size(name)
 
     def read(self, name: str, offset: int, size: int) -> bytes:
-        return self._holder(name).read(name, offset, size)
+        return self._folder_of(name).read(name, offset, size)
 
 
 def open_data(path: Path) -> DiskWithArchive:
@@ -53,9 +53,10 @@ def open_data(path: Path) -> DiskWithArchive:
 
 
 def history(disk: Disk) -> Iterator[Record]:
-    """Every record that is at hand, for `explain`.
+    """Yield every record that is still available, for `explain`.
 
-    If the oldest are gone, the snapshot stands in for what they said of firms, ports and settings.
+    If the oldest segments are gone, a first record made from the snapshot gives the firms, ports
+    and settings that they defined.
     """
     if min(frames.positions(disk, frames.SEGMENT), default=0):
         state = snapshot.load(disk, snapshot.newest(disk))
@@ -76,14 +77,14 @@ class VerifyResult(Struct):
     whole: bool = True  # False if the oldest segments have been taken away
     snapshot: bool = False
     torn: str | None = None  # a last record that is not whole, which a start would drop
-    # Where a start has kept the bytes that it cut off the journal.
+    # The files in which a start saved the bytes that it cut off the journal.
     cut_files: list[str] = field(default_factory=list)
 
 
 def verify(disk: Disk) -> VerifyResult:
-    """Checks every checksum, that no record is missing, and that the snapshot loads.
+    """Check every checksum, that no record is missing, and that the snapshot loads.
 
-    Raises JournalError, naming the file and offset.
+    Raises JournalError, naming the file and the offset.
     """
     mark = end_mark.read(disk)  # before the segments, which a running exchange may add to
     # A start does not look in the archive, so what it needs must be in the folder itself.
@@ -91,8 +92,8 @@ def verify(disk: Disk) -> VerifyResult:
         FolderDisk(disk.path) if isinstance(disk, DiskWithArchive) else disk, mark
     )
     covered, segments = snapshot.newest(disk), frames.positions(disk, frames.SEGMENT)
-    verdict = VerifyResult(len(segments), whole=segments[0] == 0, snapshot=covered > 0)
-    verdict.cut_files = [disk.describe(name) for name in recovery.cut_files(disk)]
+    result = VerifyResult(len(segments), whole=segments[0] == 0, snapshot=covered > 0)
+    result.cut_files = [disk.describe(name) for name in recovery.cut_files(disk)]
     snapshot.load(disk, covered)
     following = None
     try:
@@ -102,22 +103,23 @@ def verify(disk: Disk) -> VerifyResult:
                 where = f"{disk.describe(name)} at offset {offset}"
                 raise JournalError(f"events are missing or repeated in {where}")
             following = record.first_event_seq + len(record.events)
-            verdict.records += 1
-            verdict.events += len(record.events)
+            result.records += 1
+            result.events += len(record.events)
     except frames.TornWriteError as torn:
-        verdict.torn = str(torn)
+        result.torn = str(torn)
         if mark is not None and torn.name == _segment(mark.segment):
-            verdict.torn += end_mark.check(disk, mark, torn.offset, torn=True)
+            result.torn += end_mark.check(disk, mark, torn.offset, torn=True)
     else:
         if mark is not None and mark.segment in segments:
             end_mark.check(disk, mark, disk.size(_segment(mark.segment)), torn=False)
-    return verdict
+    return result
 
 
 def archive(path: Path, today_too: bool) -> tuple[list[str], int]:
-    """Moves the segments that a start no longer needs. Returns them, and how many were spared.
+    """Move the segments that a start no longer needs into the archive.
 
-    Resends are read from the current day's segments, so those are spared unless `today_too`.
+    Resends are read from the current day's segments, so those stay unless `today_too`. Returns the
+    names of the segments that were moved, and how many stayed for that reason.
     """
     disk = FolderDisk(path)
     covered = needed_from = snapshot.newest(disk)
@@ -138,14 +140,15 @@ def archive(path: Path, today_too: bool) -> tuple[list[str], int]:
 def _move(source: FolderDisk, target: FolderDisk, names: list[str]) -> None:
     if target.path.samefile(source.path):
         raise InputError(f"{target.path} leads back to {source.path}; point it at another folder")
-    # With the lock, no other `archive` is writing there, and every unfinished copy is a dead one's.
+    # While we hold the lock no other `archive` command writes to the target, so any unfinished copy
+    # was left by a command that died.
     target.lock()
     try:
         for name in target.names():
             if _UNFINISHED.fullmatch(name):
                 target.remove(name)
-        there = set(target.names())
-        for name in there.intersection(names):
+        already_there = set(target.names())
+        for name in already_there.intersection(names):
             if not _is_copy(source, target, name):
                 raise InputError(
                     f"{target.describe(name)} is there already and differs from"
@@ -153,8 +156,8 @@ def _move(source: FolderDisk, target: FolderDisk, names: list[str]) -> None:
                     " give each market an archive folder of its own"
                 )
         for name in names:
-            # Copied and synced before it is removed, for the archive may be on another disk.
-            if name in there:
+            # The archive may be on another disk, so copy and sync a segment before removing it.
+            if name in already_there:
                 target.sync_now(name)
             else:
                 target.write_atomically(name, recovery.chunks(source, name))
@@ -164,7 +167,7 @@ def _move(source: FolderDisk, target: FolderDisk, names: list[str]) -> None:
 
 
 def _is_copy(source: FolderDisk, target: FolderDisk, name: str) -> bool:
-    """A symbolic link is no copy, for it may lead to the very file that is to be removed."""
+    """Are the two files equal? A symbolic link is no copy: it may point to the source itself."""
     if (target.path / name).is_symlink() or source.size(name) != target.size(name):
         return False
     pairs = zip(recovery.chunks(source, name), recovery.chunks(target, name), strict=True)

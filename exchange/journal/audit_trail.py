@@ -12,12 +12,13 @@ from exchange.model.shared_lists import LONGEST_UNSHARED, ListTally, SharedList,
 
 # These bounds are for each author, so that no firm can push out another's entries.
 MAX_AUDIT_ENTRIES: Final = 20_000
-AUDIT_LIST_SYMBOLS: Final = 1_000_000  # past this, its oldest entries keep only their lists' heads
+# Past this many symbols in an author's lists, the oldest entries keep only the start of each list.
+AUDIT_LIST_SYMBOLS: Final = 1_000_000
 
 Subject = tuple[Scope, str]  # the firm or port that an entry is about
 
 
-class _Author:
+class _AuthorEntries:
     def __init__(self) -> None:
         self.entries: deque[AuditEvent] = deque()
         self.by_subject: dict[Subject, deque[AuditEvent]] = defaultdict(deque)
@@ -28,7 +29,7 @@ class _Author:
         if isinstance(event, SettingChanged):
             event.old, event.new = shared(event.old), shared(event.new)
             if isinstance(event.old, SharedList) or isinstance(event.new, SharedList):
-                event = replace(event)  # the trail's own copy, which it may cut
+                event = replace(event)  # a copy, because its lists may be shortened later
                 self._with_lists.append(event)
                 self._lists.add(event.old)
                 self._lists.add(event.new)
@@ -67,22 +68,27 @@ def _head(value: SettingValue) -> SettingValue:
 
 class AuditTrail:
     def __init__(self) -> None:
-        self._by_author: dict[tuple[str, bool], _Author] = {}
+        self._by_author: dict[tuple[str, bool], _AuthorEntries] = {}
 
     def add(self, event: AuditEvent) -> None:
-        """An author's refused attempts are bounded apart from its changes."""
+        """Add an entry. An author's refused attempts have a bound of their own, so they cannot push
+        out its changes.
+        """
         key = event.author, isinstance(event, AuditNote) and bool(event.refused)
         if key not in self._by_author:
-            self._by_author[key] = _Author()
+            self._by_author[key] = _AuthorEntries()
         self._by_author[key].add(event)
 
     def entries(self) -> list[AuditEvent]:
-        """Oldest first."""
+        """Return all the entries, oldest first."""
         entries = [event for author in self._by_author.values() for event in author.entries]
         return sorted(entries, key=lambda event: event.gate_seq)
 
     def by_or_about(self, authors: Set[str], subjects: Set[Subject]) -> list[AuditEvent]:
-        """Newest first. No other entry is looked at, so other firms cannot make this slow."""
+        """Return the entries by these authors or about these subjects, newest first.
+
+        No other entry is visited, so other firms cannot make this slow.
+        """
         found: list[AuditEvent] = []
         for (name, _), author in self._by_author.items():
             if name in authors:

@@ -1,8 +1,8 @@
 """Messages as MessagePack, for the journal and for a cluster's streams.
 
-msgspec does the work, and sees to structs by itself. This gives each `CompiledMessage` message the
-form of a `Message`: an array of its tag, if it has one, and its fields.
-These forms are stored: add fields at the end, and never reuse a tag.
+msgspec encodes structs by itself. This module gives each `CompiledMessage` the same form as a
+`Message`: an array of its tag, if it has one, and its fields. These forms are stored, so add fields
+at the end, and never reuse a tag.
 """
 
 from collections.abc import Callable
@@ -46,7 +46,7 @@ def encode(value: object) -> bytes:
 
 
 def decoder(kind: type[T]) -> "msgpack.Decoder[T]":
-    """A union that has a native message in it must be marked `OneOf`."""
+    """Make a decoder. A union that includes a `CompiledMessage` must be marked `OneOf`."""
     return msgpack.Decoder(kind, dec_hook=_read)
 
 
@@ -169,7 +169,7 @@ def _read_event(row: list[Any]) -> OrderEvent:
         _REASONS[row[14]],
         row[15],
         row[16],
-        int(row[17]),  # see `packing.storable`
+        int(row[17]),  # see `event_encoder.storable`
     )
     if row[18] is not None:
         f: list[Any] = row[18]

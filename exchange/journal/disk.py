@@ -28,10 +28,10 @@ class Disk(Protocol):
     def append(self, name: str, data: bytes) -> None: ...
 
     async def sync(self) -> None:
-        """Make the file that was last appended to outlive the machine."""
+        """Make the file that was last appended to survive a power cut."""
 
     def sync_now(self, name: str) -> None:
-        """Make any file outlive the machine. This blocks, so it is only for a start."""
+        """Make the named file survive a power cut. This blocks, so do not call it while trading."""
 
     def write_at(self, name: str, offset: int, data: bytes) -> None:
         """Write into a file that exists, with no sync."""
@@ -39,12 +39,12 @@ class Disk(Protocol):
     def truncate(self, name: str, size: int) -> None: ...
 
     def write_atomically(self, name: str, chunks: Iterable[bytes]) -> None:
-        """Write a whole file, so that it is there for good or not at all."""
+        """Write and sync a whole file. After a crash the file is either complete or absent."""
 
     def remove(self, name: str) -> None: ...
 
     def lock(self) -> None:
-        """Become the one writer, until `close`."""
+        """Become the only writer, until `close`."""
 
     def close(self) -> None: ...
 
@@ -52,8 +52,10 @@ class Disk(Protocol):
         """Run slow reading where it does not hold up trading."""
 
 
-async def _at_once_in_a_thread(work: Callable[[], None]) -> None:
-    """`trio.to_thread` lets every other task have a turn first, and the disk would stand idle."""
+async def _run_in_thread_at_once(work: Callable[[], None]) -> None:
+    """Run `work` in a thread. `trio.to_thread` would first give every other task a turn, and the
+    disk would stand idle meanwhile.
+    """
     task, token = trio.lowlevel.current_task(), trio.lowlevel.current_trio_token()
     wake = partial(token.run_sync_soon, trio.lowlevel.reschedule, task)
     trio.lowlevel.start_thread_soon(work, wake, name="fsync")
@@ -91,7 +93,7 @@ class FolderDisk:
             written += os.write(self._file, data[written:])
 
     async def sync(self) -> None:
-        await _at_once_in_a_thread(self._sync)
+        await _run_in_thread_at_once(self._sync)
 
     def _sync(self) -> None:
         getattr(os, "fdatasync", os.fsync)(self._file)
@@ -100,7 +102,7 @@ class FolderDisk:
             self._new_file = False
 
     def _sync_folder(self) -> None:
-        if self._folder >= 0:  # the writer has it open, and so needs no spare descriptor
+        if self._folder >= 0:  # the writer has the folder open, and needs no spare descriptor
             os.fsync(self._folder)
             return
         folder = os.open(self.path, os.O_RDONLY)
@@ -171,7 +173,9 @@ class MemoryDisk:
         self._file_name = ""
 
     def crash(self, random: Random) -> None:
-        """Lose power: of what was not synced, any first part may remain."""
+        """Simulate a power cut: each file keeps a random prefix of the bytes that
+        were not synced.
+        """
         for name, data in self.files.items():
             del data[random.randint(self._synced.get(name, 0), len(data)) :]
             self._synced[name] = len(data)
@@ -215,10 +219,10 @@ class MemoryDisk:
         self.files.pop(name, None)
 
     def lock(self) -> None:
-        """Nobody else can reach this memory."""
+        """No lock is needed, because no other process can reach this memory."""
 
     def close(self) -> None:
-        """There is nothing to let go of."""
+        """There is nothing to release."""
 
     async def run_in_background(self, work: Callable[[], T]) -> T:
         await trio.lowlevel.checkpoint()

@@ -1,8 +1,8 @@
-"""The end mark: a small file that says how far the journal has reached.
+"""The end mark: a small file that records how far the journal has reached.
 
-Nothing inside a file shows that it was cut between two records, or that every segment is gone. So
-the mark is rewritten after each record is safe. It is never synced: after a power cut it may say
-too little, which does no harm.
+Nothing inside a segment shows that it was cut between two records, or that every segment is gone.
+So the mark is rewritten after each record is safe. The mark is never synced: after a power cut it
+may be behind the journal, which does no harm.
 """
 
 import logging
@@ -42,7 +42,7 @@ class Writer:
 
 
 def read(disk: Disk) -> EndMark | None:
-    """None if there is none, as in a folder of format version 1, or if it is unreadable."""
+    """Return the mark; None if it is unreadable or absent, as in a folder of format version 1."""
     if FILE_NAME not in disk.names() or not disk.size(FILE_NAME):
         return None
     for _ in range(_READ_ATTEMPTS):
@@ -58,10 +58,10 @@ def read(disk: Disk) -> EndMark | None:
 
 
 def check(disk: Disk, mark: EndMark, whole_bytes: int, torn: bool) -> str:
-    """Compare the mark with its segment, whose whole records take up `whole_bytes`.
+    """Compare the mark with its segment, whose complete records take up `whole_bytes`.
 
-    Raises JournalError if records are lost, unless the loss is one last record of which a part is
-    there. For that case it returns words to add to the warning, and otherwise "".
+    Raises JournalError if records are lost. If the only loss is a last record that is partly there,
+    it returns text to add to the warning instead. If nothing is lost, it returns "".
     """
     reached = mark.segment + whole_bytes
     if reached >= mark.end:

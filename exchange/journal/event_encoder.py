@@ -1,7 +1,8 @@
-"""An order's event as MessagePack, written straight from its fields.
+"""An `OrderEvent` as MessagePack, written straight from its fields.
 
-msgspec would need an object made of each number first, which takes longer than the rest of the
-journal's work. The bytes are those that it would write; `exchange.journal.codec` has the form.
+msgspec would first need a Python object for each number, which takes longer than the rest of the
+journal's work. The bytes are the same as msgspec would write; `exchange.journal.codec` describes
+the form.
 """
 
 from collections.abc import Callable
@@ -31,10 +32,11 @@ _ARRAY: Final = 0xDC
 
 class OrderEventEncoder:
     def __init__(self, encode_other: Callable[[object], bytes]) -> None:
-        """`encode_other` sees to whatever is rare."""
+        """`encode_other` encodes an event's extras, which few events have."""
         self._encode_other = encode_other
         self._out = BytesWriter()
-        # The latest, which the next order is likely to share.
+        # The last instructions and their bytes are cached, since the next order is likely to share
+        # them.
         self._last_instructions: OrderInstructions = PLAIN_INSTRUCTIONS
         self._encoded_instructions = msgpack.encode(PLAIN_INSTRUCTIONS)
 
@@ -131,7 +133,9 @@ def _number(out: BytesWriter, value: int) -> None:
 
 
 def _text(out: BytesWriter, text: str) -> None:
-    """Short ASCII is copied. For anything else, what was copied is taken back."""
+    """Copy short ASCII text directly. For any other text, undo the copy and let
+    msgspec encode it.
+    """
     start: i64 = len(out)
     length: i64 = len(text)
     if length < 32:

@@ -1,12 +1,14 @@
 """The format of the journal's files.
 
-A file is a heading (`GATEBOOK` and the format version) and then frames. A frame is a marker, the
-payload's length and CRC-32, the CRC-32 of those twelve bytes, and a MessagePack payload. A record's
-*position* counts bytes through all segments; a file is named for the position at which it starts
-(a segment) or up to which it sums things up (a snapshot).
+A file is a header (`GATEBOOK` and the format version) and then frames. A frame is a marker, the
+payload's length and CRC-32, the CRC-32 of those twelve bytes, and a MessagePack payload. The
+journal is a series of files called *segments*. A record's *position* counts bytes through all the
+segments. A segment is named for the position at which it starts, and a snapshot for the position up
+to which it covers the journal.
 
 A segment that has a successor ends with a *trailer*: a frame with no payload, which positions do
-not count. It lets a reader tell that the successor is missing. Version 1 has no trailers.
+not count. The trailer lets a reader notice that the successor is missing. Version 1 has no
+trailers.
 """
 
 import re
@@ -46,6 +48,7 @@ def file_name(kind: str, position: int) -> str:
 
 
 def positions(disk: Disk, kind: str) -> list[int]:
+    """The positions in the names of all the segments, or all the snapshots, in rising order."""
     found = (re.fullmatch(rf"{kind}-([0-9]{{16}})\.gb", name) for name in disk.names())
     return [int(match[1]) for match in found if match]
 
@@ -59,13 +62,13 @@ TRAILER: Final = frame(b"")
 
 
 def version_of(disk: Disk, name: str) -> int:
-    """The format version in a heading that `read_frames` has accepted."""
+    """The format version in a header that `read_frames` has accepted."""
     return int.from_bytes(disk.read(name, 0, len(FILE_HEADER))[len(_MAGIC) :], "little")
 
 
 def read_frames(disk: Disk, name: str, offset: int = 0) -> Iterator[tuple[int, bytes]]:
     """Each frame's offset and payload, up to the size that the file has now."""
-    file = _Buffered(disk, name)
+    file = _BufferedFile(disk, name)
     _check_file_header(file)
     offset = max(offset, len(FILE_HEADER))
     while offset < file.size:
@@ -79,7 +82,7 @@ def read_frames(disk: Disk, name: str, offset: int = 0) -> Iterator[tuple[int, b
         offset += FRAME_HEADER_BYTES + len(payload)
 
 
-class _Buffered:
+class _BufferedFile:
     def __init__(self, disk: Disk, name: str) -> None:
         self.disk = disk
         self.name = name
@@ -94,16 +97,16 @@ class _Buffered:
         return self._data[offset - self._start : offset - self._start + size]
 
 
-def _check_file_header(file: _Buffered) -> None:
-    heading, where = file.read(0, len(FILE_HEADER)), file.disk.describe(file.name)
+def _check_file_header(file: _BufferedFile) -> None:
+    header, where = file.read(0, len(FILE_HEADER)), file.disk.describe(file.name)
     known = [_MAGIC + version.to_bytes(4, "little") for version in READABLE_VERSIONS]
-    if heading in known:
+    if header in known:
         return
-    cut_short = any(whole.startswith(heading) for whole in known)
-    if cut_short or (not any(heading) and not _any_frame_after(file, 0)):
+    cut_short = any(whole.startswith(header) for whole in known)
+    if cut_short or (not any(header) and not _any_frame_after(file, 0)):
         raise TornWriteError(f"torn heading in {where} at offset 0", file.name, 0)
-    if heading.startswith(_MAGIC):
-        version = int.from_bytes(heading[len(_MAGIC) :], "little")
+    if header.startswith(_MAGIC):
+        version = int.from_bytes(header[len(_MAGIC) :], "little")
         raise JournalError(
             f"{where} has format version {version} at offset {len(_MAGIC)};"
             f" this release reads versions 1 to {VERSION}"
@@ -111,31 +114,32 @@ def _check_file_header(file: _Buffered) -> None:
     raise JournalError(f"damaged heading in {where} at offset 0")
 
 
-def _length(file: _Buffered, offset: int) -> tuple[int, int] | None:
-    """The length and checksum that a sound frame head states."""
+def _read_frame_header(file: _BufferedFile, offset: int) -> tuple[int, int] | None:
+    """Return the payload's length and checksum, or None if the frame's header is not valid."""
     head = file.read(offset, FRAME_HEADER_BYTES)
     if len(head) < FRAME_HEADER_BYTES:
         return None
-    marker, length, checksum, own = _FRAME_HEADER.unpack(head)
-    sound = marker == _MARKER and own == zlib.crc32(head[: _CHECKED_HEADER.size])
-    return (length, checksum) if sound else None
+    marker, length, checksum, header_checksum = _FRAME_HEADER.unpack(head)
+    valid = marker == _MARKER and header_checksum == zlib.crc32(head[: _CHECKED_HEADER.size])
+    return (length, checksum) if valid else None
 
 
-def _payload(file: _Buffered, offset: int) -> bytes | None:
-    stated = _length(file, offset)
+def _payload(file: _BufferedFile, offset: int) -> bytes | None:
+    stated = _read_frame_header(file, offset)
     if stated is None:
         return None
     payload = file.read(offset + FRAME_HEADER_BYTES, stated[0])
     return payload if (len(payload), zlib.crc32(payload)) == stated else None
 
 
-def _any_frame_after(file: _Buffered, offset: int) -> bool:
-    # A sound head is believed, so that a member's text inside a torn record cannot pose as one.
-    stated = _length(file, offset)
+def _any_frame_after(file: _BufferedFile, offset: int) -> bool:
+    # Skip the payload if the header is valid, so that a member's text inside a torn record cannot
+    # be mistaken for a frame.
+    stated = _read_frame_header(file, offset)
     offset += 1 if stated is None else FRAME_HEADER_BYTES + stated[0]
     while offset < file.size:
         found = file.read(offset, _CHUNK + len(_MARKER)).find(_MARKER)
-        if found >= 0 and _length(file, offset + found) is not None:
+        if found >= 0 and _read_frame_header(file, offset + found) is not None:
             return True
         offset += _CHUNK if found < 0 else found + 1
     return False

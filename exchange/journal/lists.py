@@ -14,15 +14,16 @@ from exchange.model.shared_lists import SharedList, shared
 
 
 class ListWriter:
-    """It serves one file."""
+    """Remembers which lists one file already holds."""
 
     def __init__(self) -> None:
         self._written: dict[bytes, tuple[int, int]] = {}  # by digest: a position and an index
 
-    def take_out(
-        self, events: list[Event], position: int
-    ) -> tuple[list[Event], StoredLists | None]:
-        """The events to store in the record at `position`, and the lists that they refer to."""
+    def extract(self, events: list[Event], position: int) -> tuple[list[Event], StoredLists | None]:
+        """Take the long lists out of the events for the record at `position`.
+
+        Returns the events to store, and where their lists are. The given events are not changed.
+        """
         stored: StoredLists | None = None
         to_store = events
         for index, event in enumerate(events):
@@ -42,10 +43,10 @@ class ListWriter:
         return to_store, stored
 
 
-def put_back(
+def reinsert(
     events: list[Event], stored: StoredLists, list_at: Callable[[int, int], list[str]]
 ) -> None:
-    """Undo `take_out`. `list_at` is given a record's position and an index into its lists."""
+    """Undo `extract`. `list_at` is given a record's position and an index into its lists."""
     for use in stored.uses:
         change = events[use.event]
         if not isinstance(change, SettingChanged):

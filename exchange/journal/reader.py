@@ -1,4 +1,4 @@
-"""Reading the journal, which is safe beside the server that writes it."""
+"""Reading the journal. It is safe to read while the exchange writes."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -30,9 +30,10 @@ PAYLOAD_ERRORS: Final = (
 
 
 def read_records(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
-    """Each whole record and its position, from `start` or else from the oldest that is kept.
+    """Yield each record with its position, from `start` or else from the oldest that is kept.
 
-    Raises JournalError at damage. A torn last record, which may be one being written, just ends it.
+    Raises JournalError at damage. A torn last record ends the reading with no error, because the
+    exchange may be writing that record.
     """
     try:
         yield from read_strictly(disk, start)
@@ -41,7 +42,7 @@ def read_records(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
 
 
 def read_strictly(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
-    """As `read_records`, but raises TornError at a torn last record."""
+    """As `read_records`, but raises TornWriteError at a torn last record."""
 
     @lru_cache(maxsize=_CACHED_LISTS)
     def list_at(held_at: int, index: int) -> list[str]:
@@ -53,7 +54,7 @@ def read_strictly(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
     for position, record in scan(disk, start, _RECORDS):
         if record.lists is not None:
             try:
-                lists.put_back(record.events, record.lists, list_at)
+                lists.reinsert(record.events, record.lists, list_at)
             # A wrong position may look like a torn record, which a start would then cut off.
             except (*PAYLOAD_ERRORS, StopIteration, frames.TornWriteError) as error:
                 raise unreadable(disk, *locate(disk, position), error) from None
@@ -62,7 +63,7 @@ def read_strictly(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
 
 
 def read_outbound(disk: Disk, start: int) -> Iterator[tuple[int, OutboundRecord]]:
-    """Only what the ports sent, which is much quicker to decode."""
+    """Yield the records with their events left undecoded, which is much quicker, for resends."""
     return scan(disk, start, _OUTBOUND)
 
 
@@ -81,13 +82,13 @@ def scan(disk: Disk, start: int, decoder: msgspec.msgpack.Decoder[T]) -> Iterato
 
 
 def _newest_payloads(disk: Disk, first: int, start: int) -> Iterator[tuple[int, bytes]]:
-    """The frames of the newest segment that was listed. A trailer says that there is a newer."""
+    """Yield the frames of the newest segment listed. A trailer means that a newer one exists."""
     name = frames.file_name(frames.SEGMENT, first)
     for offset, payload in frames.read_frames(disk, name, start):
         if not payload:
             successor = frames.file_name(frames.SEGMENT, first + offset)
             if successor in disk.names():
-                return  # the writer began it while this segment was being read
+                return  # the writer began the successor while this segment was being read
             raise end_mark.missing_segment(disk, successor, f"{name} ends by pointing to it")
         yield offset, payload
 
@@ -128,7 +129,7 @@ def decode(
 
 
 def unreadable(disk: Disk, name: str, offset: int, error: Exception) -> JournalError:
-    """For a frame whose checksums are right, but whose payload is not what this release writes."""
+    """The error for a frame with good checksums whose payload this release cannot decode."""
     return JournalError(
         f"cannot read the record in {disk.describe(name)} at offset {offset};"
         f" a later release may have written it ({str(error)[:200]})"

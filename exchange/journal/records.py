@@ -1,4 +1,7 @@
-"""One commit: events, and what each port had read and sent by then. All of it counts, or none."""
+"""A record is one commit: events, and what each port had read and sent by then.
+
+After a crash either all of a record counts, or none of it.
+"""
 
 from msgspec import Raw
 
@@ -9,16 +12,18 @@ from exchange.model.risk_counts import RiskCounts
 
 class PortRecord(Message):
     port: str
-    next_in: int  # every lower inbound number has its outcome recorded, but for `missing`
-    first_out: int  # the first outbound number given in this commit; lower than before: a reset
+    next_in: int  # every lower inbound number has its outcome recorded, except `missing`
+    # The first outbound sequence number of this commit. If it is lower than the previous
+    # `next_out`, the session was reset.
+    first_out: int
     next_out: int
     resend_data: bytes = b""  # what the protocol needs to send those messages again
     missing: tuple[int, ...] = ()
-    session_state: bytes = b""  # any other state of the protocol's
+    session_state: bytes = b""  # any other state that the protocol keeps
     # Bulk messages whose entries are only partly recorded: inbound number, entry, answer.
     partial_bulks: tuple[tuple[int, int, OneOf[OrderResponse]], ...] = ()
     forget_ids: bool = False  # the session started afresh, so finished orders' ids are free
-    # In a cluster, in place of `partial_bulks`: those that await a unit's answers.
+    # In a cluster, in place of `partial_bulks`: bulk messages that await a matching unit's answers.
     open_bulks: bytes = b""
 
 
@@ -40,13 +45,13 @@ class StoredLists(Message):
 
 class Record(Message):
     wall_ns: int  # wall-clock time
-    time: int  # the market's
+    time: int  # the market's time
     next_gate_seq: int  # the gate's counter
     next_match: int  # the books' counter
     first_event_seq: int  # events are numbered through the whole journal
     events: list[OneOf[Event]]
     ports: list[PortRecord]
-    counts: tuple[RiskCounts, ...] = ()  # the gate's, where they have changed
+    counts: tuple[RiskCounts, ...] = ()  # the gate's rate and duplicate counts that changed
     lists: StoredLists | None = None
 
 

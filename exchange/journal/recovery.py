@@ -1,4 +1,4 @@
-"""Reading a journal for a start: what it adds up to, where it ends, and what must be cut off."""
+"""Reading a journal at a start: its state, where it ends, and what must be cut off."""
 
 import logging
 import re
@@ -19,13 +19,13 @@ _CUT_FILE: Final = re.compile(r"cut-[0-9]{16}-[0-9]+\.bytes")
 
 
 @dataclass
-class Found:
+class RecoveredJournal:
     state: JournalState
     segment: int = 0  # where the newest segment starts
     end: int = 0  # where its last whole record ends
     version: int = frames.VERSION  # of that segment
     torn: str = ""  # what is wrong with the bytes after `end`, if there are any
-    lacks_trailer: tuple[str, int] | None = None  # the segment before it, and its length
+    lacks_trailer: tuple[str, int] | None = None  # the previous segment and its length
 
     def take_state(self) -> JournalState:
         """Hand the state over, so that this object does not keep every order in memory."""
@@ -33,19 +33,19 @@ class Found:
         return state
 
 
-def read(disk: Disk) -> Found:
-    """Changes no file. Raises JournalError at damage that a start must not pass over."""
+def read(disk: Disk) -> RecoveredJournal:
+    """Read the journal without changing any file. Raises JournalError at damage."""
     try:
         return _read(disk)
     except OSError as error:
         raise JournalError(f"cannot read {error.filename}: {error.strerror}") from None
 
 
-def _read(disk: Disk) -> Found:
+def _read(disk: Disk) -> RecoveredJournal:
     mark = end_mark.read(disk)
     require_segments(disk, mark)
     start, segments = snapshot.newest(disk), frames.positions(disk, frames.SEGMENT)
-    found = Found(snapshot.load(disk, start))
+    found = RecoveredJournal(snapshot.load(disk, start))
     if not segments:
         return found
     found.segment = segments[-1]
@@ -87,7 +87,7 @@ def require_segments(disk: Disk, mark: end_mark.EndMark | None) -> None:
 
 
 def _lacking_trailer(disk: Disk, first: int, following: int) -> tuple[str, int] | None:
-    """A crash may come between the first record of a segment and its predecessor's trailer."""
+    """Return a segment's name and length if a crash came before its trailer was written."""
     name, length = frames.file_name(frames.SEGMENT, first), following - first
     if frames.version_of(disk, name) != frames.VERSION or disk.size(name) < length:
         return None
@@ -96,7 +96,7 @@ def _lacking_trailer(disk: Disk, first: int, following: int) -> tuple[str, int] 
     return (name, length) if unfinished else None
 
 
-def repair(disk: Disk, found: Found) -> None:
+def repair(disk: Disk, found: RecoveredJournal) -> None:
     """Cut off a torn last record, once its bytes are safe in a file of their own."""
     if not found.torn:
         return
@@ -105,17 +105,19 @@ def repair(disk: Disk, found: Found) -> None:
     if not lost:
         _log.warning("found a %s: the file is empty", found.torn)
         return
-    taken = set(disk.names())
+    existing = set(disk.names())
     names = (f"cut-{found.end:016d}-{number}.bytes" for number in count(1))
-    kept = next(free for free in names if free not in taken)
-    disk.write_atomically(kept, chunks(disk, name, offset))
-    disk.remove(end_mark.FILE_NAME)  # it may count the record that is being cut off
+    cut_name = next(free for free in names if free not in existing)
+    disk.write_atomically(cut_name, chunks(disk, name, offset))
+    disk.remove(end_mark.FILE_NAME)  # the mark may include the record that is being cut off
     disk.truncate(name, offset)
-    _log.warning("dropped a %s; its %d bytes are kept in %s", found.torn, lost, disk.describe(kept))
+    _log.warning(
+        "dropped a %s; its %d bytes are kept in %s", found.torn, lost, disk.describe(cut_name)
+    )
 
 
 def cut_files(disk: Disk) -> list[str]:
-    """The files in which starts have kept the bytes that they cut off."""
+    """The names of the files in which `repair` saved the bytes that it cut off."""
     return [name for name in disk.names() if _CUT_FILE.fullmatch(name)]
 
 

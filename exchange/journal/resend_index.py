@@ -1,4 +1,4 @@
-"""Where in the journal a port's outbound messages are: an index that never grows past a bound."""
+"""A bounded index of where in the journal a port's outbound messages are, for resends."""
 
 from typing import Final
 
@@ -11,7 +11,7 @@ _SPAN_BYTES: Final = 256 * 1024
 def add_record(
     spans: list[ResendSpan], record: PortRecord, previous_out: int, position: int
 ) -> None:
-    """Take in the record at `position`. `previous_out` is the port's `next_out` before it."""
+    """Index the record at `position`. `previous_out` is the port's `next_out` before it."""
     numbers_went_back = record.first_out < previous_out
     if numbers_went_back:
         while spans and spans[-1].first_out >= record.first_out:

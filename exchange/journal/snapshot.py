@@ -1,7 +1,8 @@
 """Snapshots: a `JournalState` on disk, so that a restart reads only the records after it.
 
-A snapshot is made from the last one and the closed segments since, never from the live books.
-So it needs no pause, and for a folder another process does it: `python -m` this module.
+A snapshot is made from the previous snapshot and the segments closed since, never from the live
+books. So trading need not pause. For a real folder the work is done by another process, which runs
+this module with `python -m`.
 """
 
 import gc
@@ -57,7 +58,7 @@ class _Executed(Message):
 
 
 class _Summary(Message):
-    """The first frame. The open orders follow, so many to a frame."""
+    """A snapshot's first frame. The open orders follow, `_ORDERS_PER_FRAME` to a frame."""
 
     venue: str
     day: TradingDay | None
@@ -129,14 +130,14 @@ def _restore_summary(state: JournalState, summary: _Summary) -> None:
     if summary.lists is not None:
         whole = [shared(entries) for entries in summary.lists.lists]
         events = [*summary.latest, *summary.audit_trail]
-        lists.put_back(events, summary.lists, lambda _, index: whole[index])
+        lists.reinsert(events, summary.lists, lambda _, index: whole[index])
     for event in summary.latest:
         state.keep_latest(event)
     state.kill_switches = {(switch.firm, switch.author): switch for switch in summary.kill_switches}
     for entry in summary.audit_trail:
         state.audit_trail.add(entry)
     state.done_orders = {port: OrderedDict(pairs) for port, pairs in summary.done_orders.items()}
-    state.executed = {(one.port, one.symbol): one.read() for one in summary.executed}
+    state.executed = {(totals.port, totals.symbol): totals.read() for totals in summary.executed}
     state.counts = {(counts.scope, counts.name): counts for counts in summary.counts}
     state.ports = {record.port: record for record in summary.ports}
     state.resend_spans = summary.resend_spans
@@ -154,7 +155,7 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         *state.consumed.values(),
         Forwarded(0, "", list(state.unanswered.values())),
     ]
-    events, long_lists = lists.ListWriter().take_out([*latest, *state.audit_trail.entries()], 0)
+    events, long_lists = lists.ListWriter().extract([*latest, *state.audit_trail.entries()], 0)
     trail = [event for event in events[len(latest) :] if isinstance(event, AuditEvent)]
     summary = _Summary(
         state.venue,
@@ -178,12 +179,12 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
     yield frames.FILE_HEADER
     yield frames.frame(codec.encode(summary))
     orders = iter(state.orders.values())
-    while some := list(islice(orders, _ORDERS_PER_FRAME)):
-        yield frames.frame(codec.encode(some))
+    while chunk := list(islice(orders, _ORDERS_PER_FRAME)):
+        yield frames.frame(codec.encode(chunk))
 
 
 def take(disk: Disk, up_to: int) -> None:
-    """Sum up the journal before `up_to`, where a segment starts, and drop older snapshots."""
+    """Write a snapshot of the journal before `up_to`, a segment's start, and delete older ones."""
     previous = newest(disk)
     if previous >= up_to:
         return
@@ -208,15 +209,16 @@ def remove_unfinished(disk: Disk) -> None:
 
 
 async def take_in_subprocess(disk: FolderDisk, up_to: int, low_priority: bool) -> str:
-    """`take`, in another process. Returns why it failed, if it did."""
+    """Run `take` in another process. Return why it failed, or "" if it succeeded."""
     run = partial(
         trio.run_process,
-        # -P and the path: a folder of the user's that is called `exchange` must not shadow ours.
+        # With -P and PYTHONPATH, a user's folder called `exchange` cannot shadow this package.
         [sys.executable, "-P", "-m", __name__, str(disk.path), str(up_to)],
         env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
         stderr=subprocess.PIPE,
         check=False,
-        # Out of Ctrl-C's way, but in our session: Linux shares cores equally among sessions.
+        # A process group of its own keeps Ctrl-C from the child. The child stays in our session,
+        # because Linux shares cores equally among sessions.
         process_group=0,
     )
     async with trio.open_nursery() as tasks:
@@ -225,15 +227,17 @@ async def take_in_subprocess(disk: FolderDisk, up_to: int, low_priority: bool) -
         if low_priority:
             _lower_priority(process.pid)
         async with process.stderr as stderr:
-            said = b"".join([some async for some in stderr])
+            output = b"".join([chunk async for chunk in stderr])
     if not process.returncode:
         return ""
-    last_line = said.decode(errors="replace").strip().rpartition("\n")[2]
+    last_line = output.decode(errors="replace").strip().rpartition("\n")[2]
     return last_line or f"its process ended with status {process.returncode}"
 
 
 def _lower_priority(pid: int) -> None:
-    """A process that is only nice keeps its core for milliseconds after another wants it."""
+    """Let a process run only on idle cores. With `nice` alone it would keep its core for
+    milliseconds after another process wants that core.
+    """
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, 19)
         if sys.platform == "linux":

@@ -1,4 +1,6 @@
-"""What a journal adds up to: the last outcome of each subject. No rule is applied here."""
+"""What a journal adds up to: the last event of each order, symbol and setting. No
+rule is applied.
+"""
 
 from collections import OrderedDict
 
@@ -41,7 +43,8 @@ class JournalState:
         self.next_event_seq = 1
 
         self.listings: dict[str, Listing] = {}
-        self.delisted: set[str] = set()  # not stored: each start finds those that left the file
+        # Symbols that have left the configuration. This is not stored: each start works it out.
+        self.delisted: set[str] = set()
         self.firms: dict[str, Firm] = {}
         self.port_specs: dict[str, PortSpec] = {}
         self.settings: dict[tuple[str, str, str, str], SettingChanged] = {}
@@ -61,7 +64,7 @@ class JournalState:
 
         # In a cluster.
         self.consumed: dict[str, Consumed] = {}
-        # Forwarded, and not yet answered.
+        # Requests that were forwarded to a matching unit and are not yet answered, by `gate_seq`.
         self.unanswered: dict[int, NewOrder | ReplaceOrder | BulkQuote] = {}
 
     def add(self, position: int, record: Record) -> None:
@@ -125,12 +128,13 @@ class JournalState:
         known = self.port_specs.get(spec.name)
         self.port_specs[spec.name] = spec
         if known is not None and known.owner != spec.owner:
-            # An earlier release let a used port change hands. Its old reports are not sent again.
+            # An earlier release let a used port change owner. The new owner must not be sent the
+            # old owner's reports.
             self.resend_spans[spec.name] = []
             self.done_orders.pop(spec.name, None)
 
     def keep_latest(self, event: Event) -> None:
-        """Remember an event that is simply the latest word on its subject."""
+        """Remember an event that replaces the previous event about the same subject."""
         if isinstance(event, SymbolEvent):
             self.symbols[event.symbol] = event
         elif isinstance(event, AwayQuote):
@@ -145,7 +149,7 @@ class JournalState:
         elif isinstance(event, SettingChanged):
             event.old, event.new = shared(event.old), shared(event.new)
             if isinstance(event.old, SharedList):
-                event = replace(event, old=None)  # only the trail keeps a list that has gone
+                event = replace(event, old=None)  # only the audit trail keeps a replaced list
             self.settings[event.scope, event.name, event.author, event.setting] = event
         elif isinstance(event, KillSwitchChanged):
             before = self.kill_switches.get((event.firm, event.author))

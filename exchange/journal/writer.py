@@ -1,4 +1,22 @@
-"""The one writer of a journal: it recovers, appends, and sees to snapshots."""
+"""The journal's only writer. It recovers the state, appends records and has snapshots taken.
+
+A `Journal` owns the data folder's lock, the newest segment and the position of the next record. It
+does not decide what goes into a record, or when reports are sent: `ports.engine.group_commit` holds
+each report back until the record with its event has been written.
+
+Invariants:
+
+1. One process writes a folder at a time: `recover` takes the lock, and `close` releases it.
+2. A record is one checksummed frame in one segment, so after a crash it counts whole or not at all.
+3. A record survives a crash of the process once `append` returns, and a power cut once `sync`
+   returns. If either fails it raises JournalError, and the exchange must stop.
+4. No segment is changed before the first `append`, so a start that is refused loses nothing. The
+   only bytes ever cut off are those of a torn last record, and they are saved to a file first.
+5. The end mark and the trailers are written after the records that they refer to, so they never
+   claim more than the journal holds.
+6. A snapshot is made from closed segments and not from the live books, so trading never pauses for
+   one.
+"""
 
 import logging
 from collections.abc import AsyncIterator, Iterator
@@ -19,12 +37,12 @@ from exchange.model.errors import JournalError
 
 _log: Final = logging.getLogger(__name__)
 _RECORDS_PER_READ: Final = 64
-_MAX_SEGMENTS_BEHIND: Final = 4  # segments, for which a snapshot may wait for an idle core
+_MAX_SEGMENTS_BEHIND: Final = 4  # a snapshot waits for an idle core while this many segments close
 
 
 class Journal:
     low_priority_snapshots = True
-    marks_its_end = True  # with trailers and the end mark, so that lost files are noticed
+    marks_its_end = True  # write trailers and the end mark, so that lost files are noticed
 
     def __init__(self, disk: Disk, fsync: bool, segment_bytes: int) -> None:
         self.disk = disk
@@ -35,17 +53,19 @@ class Journal:
         self._lists = ListWriter()
         self._name = ""
         self._last_record = 0
-        self._found: recovery.Found | None = None  # from `recover` until the first `append`
+        self._found: recovery.RecoveredJournal | None = (
+            None  # from `recover` until the first `append`
+        )
         self._end_mark: end_mark.Writer | None = None
         self._needs_trailer: tuple[str, int] | None = None  # a closed segment and its length
         self._marking_failed = False
         self._segment_closed = trio.Event()
-        # Around a snapshot that runs only on idle cores.
+        # Cancelling this scope abandons a snapshot that runs only on idle cores.
         self._low_priority_scope = trio.CancelScope()
-        self._segments_behind = 0  # by how many segments, since the last snapshot began
+        self._segments_behind = 0  # segments closed since the last snapshot began
 
     def recover(self) -> JournalState:
-        """Read the journal. It is first changed by `append`, so a refused start changes nothing."""
+        """Lock the folder, read the journal, and return the state that it adds up to."""
         disk = self.disk
         disk.lock()
         found = self._found = recovery.read(disk)
@@ -56,18 +76,18 @@ class Journal:
         return found.take_state()
 
     def append(self, record: Record) -> int:
-        """Write a record and return its position. With `fsync`, `sync` must follow each."""
+        """Write a record and return its position. With `fsync`, call `sync` after each record."""
         try:
             if self._found is not None:
-                # What an earlier process left may not be synced, so a full segment takes one
-                # more record, whose sync covers it.
+                # An earlier process may have left records unsynced. So even a full segment takes
+                # one more record, whose sync covers them.
                 self._resume(self._found)
             elif self.position - self._segment >= self._segment_bytes:
                 if self.marks_its_end:
                     self._needs_trailer = self._name, self.position - self._segment
                 self._begin_segment()
             heading = frames.FILE_HEADER if self.position == self._segment else b""
-            events, lists = self._lists.take_out(record.events, self.position + len(heading))
+            events, lists = self._lists.extract(record.events, self.position + len(heading))
             if lists is not None:
                 record = replace(record, events=events, lists=lists)
             data = frames.frame(codec.encode(record))
@@ -80,11 +100,11 @@ class Journal:
             self._mark_end()
         return self._last_record
 
-    def _resume(self, found: recovery.Found) -> None:
+    def _resume(self, found: recovery.RecoveredJournal) -> None:
         """Get the files ready for the first record of this process."""
         recovery.repair(self.disk, found)
         if found.version != frames.VERSION:
-            # An older release would misread new records, so its file gets none.
+            # An older release would misread new records, so none goes into its segment.
             if found.end - found.segment >= self._segment_bytes and self.marks_its_end:
                 _log.warning(
                     "%s is full, and its format cannot show whether a later segment is missing",
@@ -108,6 +128,7 @@ class Journal:
             self._low_priority_scope.cancel()
 
     async def sync(self) -> None:
+        """Wait until the last record would survive a power cut."""
         try:
             await self.disk.sync()
         except OSError as error:
@@ -115,9 +136,9 @@ class Journal:
         self._mark_end()
 
     def _mark_end(self) -> None:
-        """Say how far the journal reaches. This follows the record, so no crash makes it untrue.
+        """Write the end mark, and the previous segment's trailer if that is still missing.
 
-        The record is safe already, so a failure here is no reason to stop trading.
+        The record is already safe, so a failure here is no reason to stop trading.
         """
         try:
             if self._end_mark is not None:
@@ -130,9 +151,9 @@ class Journal:
                 _log.warning("cannot mark the journal's end, so a loss may go unseen: %s", error)
             self._marking_failed = True
 
-    def _failure(self, what: str, error: OSError) -> JournalError:
+    def _failure(self, operation: str, error: OSError) -> JournalError:
         return JournalError(
-            f"cannot {what} {self.disk.describe(self._name)}: {error.strerror or error}."
+            f"cannot {operation} {self.disk.describe(self._name)}: {error.strerror or error}."
             " Stopped; nothing unrecorded was acknowledged"
         )
 
@@ -143,20 +164,23 @@ class Journal:
         self.disk.close()
 
     async def keep_snapshots(self) -> None:
-        """Take one when the journal since the last is as large as that snapshot itself."""
+        """Run for ever, taking a snapshot when the closed segments since the last one are larger
+        than that snapshot.
+        """
         while True:
             await self._segment_closed.wait()
             self._segment_closed = trio.Event()
             last = snapshot.newest(self.disk)
-            cost = self.disk.size(frames.file_name(frames.SNAPSHOT, last)) if last else 0
-            if self._segment - last > cost:
+            snapshot_bytes = self.disk.size(frames.file_name(frames.SNAPSHOT, last)) if last else 0
+            if self._segment - last > snapshot_bytes:
                 await self._take_snapshot(self._segment)
 
     async def _take_snapshot(self, up_to: int) -> None:
         if not isinstance(self.disk, FolderDisk):
             await self.disk.run_in_background(partial(snapshot.take, self.disk, up_to))
             return
-        # A process cannot be given its priority back, so one that has starved is replaced.
+        # A process cannot get its priority back. So if a low-priority snapshot was abandoned, the
+        # next one runs in a new process at normal priority.
         low_priority = self.low_priority_snapshots and not self._low_priority_scope.cancelled_caught
         self._low_priority_scope, self._segments_behind = trio.CancelScope(), 0
         with self._low_priority_scope if low_priority else nullcontext():
@@ -169,11 +193,11 @@ class Journal:
     async def read_outbound(
         self, port: str, spans: list[ResendSpan]
     ) -> AsyncIterator[list[PortRecord]]:
-        """What a port sent in these spans, some at a time. Archived segments are passed over."""
+        """Yield, in batches, what a port sent in these spans. Archived segments are skipped."""
         for span in spans:
             found = self._outbound_in_span(port, span)
-            while some := await self.disk.run_in_background(partial(_next_batch, found)):
-                yield [record for records in some for record in records]
+            while batch := await self.disk.run_in_background(partial(_next_batch, found)):
+                yield [record for records in batch for record in records]
 
     def _outbound_in_span(self, port: str, span: ResendSpan) -> Iterator[list[PortRecord]]:
         if span.start < frames.positions(self.disk, frames.SEGMENT)[0]:

@@ -1,4 +1,4 @@
-"""The messages and values that every other part speaks in: commands, events, prices and reasons.
+"""The messages and values that all other packages share: commands, events, prices and reasons.
 
-Nothing here applies a rule or does I/O. It imports nothing else of the project.
+Nothing here applies a trading rule or does I/O. This package imports nothing else of the project.
 """

@@ -1,8 +1,9 @@
-"""What a book is asked to do. Everything reaches it through its channel as one of these.
+"""Commands: what a book is asked to do. They reach the book through its channel.
 
-`gate_seq` is given by the gate, from one rising counter that also numbers changes of settings, so
-it says in which order the gate saw things. A new order's number is its id. `in_seq_num` is the
-protocol's sequence number, or 0 where there is none.
+The gate gives each request a `gate_seq`, from one rising counter that also numbers changes of
+settings. So `gate_seq` shows in which order the gate saw requests and changes. A new order's
+`gate_seq` is also its order id. `in_seq_num` is the protocol's inbound sequence number, or 0 if
+there is none.
 """
 
 from collections.abc import Callable
@@ -20,15 +21,13 @@ from exchange.model.reasons import Reason
 
 
 class Message(Struct, array_like=True, omit_defaults=True, gc=False):
-    """The base of commands and events that are not `CompiledMessage`. Tags are stored: never reuse
-    one.
-    """
+    """The base of the commands and events that are msgspec structs. Never reuse a stored tag."""
 
 
 AnyMessage = Message | CompiledMessage
 
-# msgspec cannot read a union that has a native message in it. It sees a field that is marked
-# `OneOf[...]` as an `object`, and leaves it to `exchange.journal.codec`.
+# msgspec cannot decode a union that includes a `CompiledMessage`. It sees a field that is marked
+# `OneOf[...]` as an `object`, and leaves the field to `exchange.journal.codec`.
 if TYPE_CHECKING:
     T = TypeVar("T")
     OneOf = Annotated[T, "read by its tag"]
@@ -48,20 +47,22 @@ class BulkQuote(Message, tag=43):
     terms: OrderTerms
     in_seq_num: int
     gate_seq: int
-    # Set where credit suffices only if the quote that it replaces has filled no more than this.
+    # If not -1, the credit suffices only if the replaced quote has filled no more than this.
     filled_at_most: int = -1
-    # The limit that the gate found breached, and who set it. A smaller size is let through anyway.
+    # The limit that the gate found breached, and who set it. The book still accepts an update that
+    # only reduces the size.
     objection: Reason = Reason.NONE
     set_by: str = ""
-    breach_reject: ConditionalReject | None = None  # that refusal in full
+    breach_reject: ConditionalReject | None = None  # the refusal for that breach
     # The refusal if more than `filled_at_most` has filled.
     overfill_reject: ConditionalReject | None = None
-    # The order that `filled_at_most` is about. An earlier entry may since have entered it anew.
+    # The order that `filled_at_most` refers to. An earlier entry may since have replaced that order
+    # with a new one.
     replaced_id: int = 0
 
 
 class UnsolicitedCancel(Message, tag=44):
-    """Cancel an order on nobody's request, if it is still there. It gets no answer."""
+    """Cancel an order with no request from its member. If the order is gone, nothing happens."""
 
     order_id: int
     reason: Reason
@@ -80,7 +81,7 @@ class AwayQuote(Message, tag=45):
 
 
 class Sale(Message, tag=46):
-    """A trade elsewhere. Also an event."""
+    """A trade at another venue. It is both a command and an event."""
 
     symbol: str
     price: int
@@ -89,6 +90,8 @@ class Sale(Message, tag=46):
 
 
 class SetBreaker(Message, tag=47):
+    """Turn the short sale circuit breaker (Regulation SHO Rule 201) on or off."""
+
     on: bool
 
 
@@ -107,26 +110,29 @@ class Resume(Message, tag=49):
 
 
 class AwayVenueResponse(Message, tag=50):
-    """An away venue's turn to act on what was sent to it for this order."""
+    """An away venue is ready to act on a routed order, or on the requests held for that order."""
 
     order_id: int
     rejected: bool = False
 
 
 class Timer(Message, tag=51):
-    """Wakes a book so that it looks at the clock."""
+    """Wakes a book so that it does the scheduled work that is due."""
 
 
 class Query(Message, tag=53):
-    """A query: `view` is called with the book's state. It never leaves the process."""
+    """Call `view` with the book's state. This command never leaves the process."""
 
     view: Callable[[Any], None]
 
 
 class TradingDay(Message, tag=52):
-    """A trading day and when its phases start. As a command it rolls a book; also an event."""
+    """A trading day and the times at which its phases start.
 
-    date: str  # ISO
+    As a command it rolls a book to that day. It is also an event.
+    """
+
+    date: str  # YYYY-MM-DD
     index: int  # counts trading days, so that a book knows how many it has missed
     queuing: int
     early: int

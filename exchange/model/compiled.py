@@ -1,8 +1,8 @@
-"""The base of the few messages that every order is made of.
+"""The base class of the few messages that every order uses.
 
-Other messages are msgspec structs. Compiled code reads a struct's field through a look-up, and
-each integer in it is an object. These are plain classes, so their fields compile to C's.
-`exchange.journal.codec` writes and reads both kinds alike.
+Other messages are msgspec structs. Compiled code reads a struct's field through a look-up, and each
+integer in a struct is an object. These messages are plain classes, so mypyc compiles their fields
+to C fields. `exchange.journal.codec` stores both kinds in the same form.
 """
 
 from typing import Any, ClassVar, TypeVar
@@ -13,10 +13,10 @@ from mypy_extensions import mypyc_attr
 T = TypeVar("T", bound="CompiledMessage | Struct")
 
 
-# Out of the garbage collector's sight when compiled: a message is in no cycle.
+# When compiled, a message is not tracked by the garbage collector. It is never part of a cycle.
 @mypyc_attr(acyclic=True)
 class CompiledMessage:  # noqa: PLW1641 (changeable, so it has no hash)
-    FIELDS: ClassVar[str] = ""  # their names, apart by spaces
+    FIELDS: ClassVar[str] = ""  # the fields' names, separated by spaces
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, CompiledMessage) and type(other) is type(self):

@@ -1,4 +1,7 @@
-"""A refusal that the gate prepares. The book gives it if a condition that it alone knows fails."""
+"""A refusal that the gate prepares, and that the book sends if a condition fails.
+
+The condition is one that only the book can check, such as whether an auction is next.
+"""
 
 from msgspec import Struct
 

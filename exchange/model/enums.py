@@ -1,4 +1,4 @@
-"""The trade's closed vocabularies. The values are stored in the journal: add, never rename."""
+"""Enumerations. Their values are stored in the journal, so add values but never rename one."""
 
 from enum import StrEnum
 
@@ -16,14 +16,14 @@ class TimeInForce(StrEnum):
     DAY = "day"
     IOC = "ioc"
     FOK = "fok"
-    GTX = "gtx"
-    GTD = "gtd"
-    RHO = "rho"
-    PRE = "pre"
+    GTX = "gtx"  # good till the end of the post-market session
+    GTD = "gtd"  # good till a stated time
+    RHO = "rho"  # regular hours only
+    PRE = "pre"  # PRE, PTX and PTD are DAY, GTX and GTD without the early session
     PTX = "ptx"
     PTD = "ptd"
-    OPEN = "open"
-    CLOSE = "close"
+    OPEN = "open"  # for the opening auction
+    CLOSE = "close"  # for the closing auction
 
 
 class OrderType(StrEnum):
@@ -36,22 +36,22 @@ class OrderType(StrEnum):
 
 class RoutingStrategy(StrEnum):
     BOOK_ONLY = "book-only"
-    ROUT = "ROUT"
-    RDOT = "RDOT"
-    POST = "POST"
-    ROOC = "ROOC"
-    DIRECTED_ISO = "directed-iso"
+    ROUT = "ROUT"  # take away quotes, then rest here
+    RDOT = "RDOT"  # take away quotes, then post at NYSE
+    POST = "POST"  # Post to Away: take away quotes, then post at the named venue
+    ROOC = "ROOC"  # route on open or close: also join the listing market's auctions
+    DIRECTED_ISO = "directed-iso"  # an intermarket sweep order sent straight to the named venue
 
 
 class SlideMode(StrEnum):
     """What becomes of an order that may not rest at its limit."""
 
-    ONCE = "once"
-    MULTIPLE = "multiple"
+    ONCE = "once"  # ranked at the locking price and displayed a tick back, until the lock ends
+    MULTIPLE = "multiple"  # the same, but it keeps moving towards its limit
     LOCK_ONLY = "lock-only"  # slides if it would lock, is cancelled if it would cross
-    ADJUST = "adjust"
+    ADJUST = "adjust"  # Price Adjust: both ranked and displayed a tick back
     ADJUST_MULTIPLE = "adjust-multiple"
-    CANCEL_BACK = "cancel-back"
+    CANCEL_BACK = "cancel-back"  # cancelled instead of being re-priced
 
 
 class PegType(StrEnum):
@@ -62,7 +62,7 @@ class PegType(StrEnum):
 
 
 class MatchPrevention(StrEnum):
-    """Match trade prevention."""
+    """Which order is cancelled or reduced when two orders of one firm would trade."""
 
     NONE = ""
     NEWEST = "newest"
@@ -90,7 +90,7 @@ class OrderEventType(StrEnum):
     REPLACED = "replaced"
     FILL = "fill"
     CANCELLED = "cancel"
-    PLACED = "placed"  # came to rest, or to wait, after its answer had gone out
+    PLACED = "placed"  # came to rest or to wait, after it had been acknowledged
     LIFTED = "lifted"  # taken off the book to be priced again; the outcome follows
     REPRICED = "repriced"
     REFILLED = "refilled"
@@ -121,7 +121,7 @@ class Liquidity(StrEnum):
 
 
 class Phase(StrEnum):
-    """The parts of a trading day, in order. A halt is no phase: it can span several."""
+    """The parts of a trading day, in order. A halt is not a phase, and can span several."""
 
     NIGHT = "night"
     QUEUING = "queuing"
@@ -139,7 +139,7 @@ class AuctionType(StrEnum):
 
 
 class Scope(StrEnum):
-    """Where a risk setting sits."""
+    """Whether a risk setting applies to one port or to a whole firm."""
 
     PORT = "port"
     FIRM = "firm"

@@ -1,4 +1,4 @@
-"""Errors that are a user's to mend. They are shown as one line, never as a traceback."""
+"""Errors that the user can correct. They are shown as one line, never as a traceback."""
 
 
 class InputError(ValueError):

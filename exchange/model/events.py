@@ -1,7 +1,8 @@
-"""What happened. Events are outcomes: each holds the state of its subject afterwards.
+"""Events: what happened. Each holds the resulting state of its order, symbol or other subject.
 
-Recovery keeps the last event of each subject and never matches again. Reports, market data,
-`explain` and the checker are all derived from these. Times are the market's, in nanoseconds.
+Recovery keeps the last event of each subject, and never matches orders again. Reports, market data,
+`explain` and the checker are all derived from events. Times are the market's, in nanoseconds,
+unless a field says otherwise.
 """
 
 from msgspec.structs import replace
@@ -41,9 +42,10 @@ class Reject(Message, tag=2, frozen=True):  # type: ignore[misc]  # msgspec lets
     time: int = 0
     nbb: int = 0
     nbo: int = 0
-    echo: str = ""  # a protocol's own, for a request that has no `terms`
-    cancel_on_reject: bool = False  # CancelOrigOnReject: the order goes too, if it is still there
-    # For a refusal by a setting. Not every reader may know `limit`: it can be the sponsor's own.
+    echo: str = ""  # the protocol's pass-through fields, if the request has no `terms`
+    cancel_on_reject: bool = False  # CancelOrigOnReject: also cancel the order, if it is open
+    # The setting that caused the refusal, if one did. `limit` can be the sponsor's own value, so
+    # not every reader may be shown it.
     setting: str = ""
     on: str = ""  # "port F1" or "firm FUND"
     limit: int | str | None = None  # the setting's stored value; None for a list
@@ -66,7 +68,7 @@ class Reject(Message, tag=2, frozen=True):  # type: ignore[misc]  # msgspec lets
 
 
 class SymbolEvent(Message, tag=3):
-    """A symbol's state: at once when it changes, but for a new last sale once in each batch."""
+    """A symbol's state. It is emitted at each change, but only once a turn for a new last sale."""
 
     symbol: str
     time: int
@@ -79,7 +81,7 @@ class SymbolEvent(Message, tag=3):
     halted: bool = False
     resume_at: int = 0
     halt_nbb: int = 0  # the last NBB before the halt, for Rule 201 in the halt auction
-    reference: int = 0  # Limit Up-Limit Down
+    reference: int = 0  # the Limit Up-Limit Down reference price
     lower_band: int = 0
     upper_band: int = 0
     limit_state_since: int = 0  # when its limit state began
@@ -118,7 +120,7 @@ class Listing(Message, tag=5):
     ticks: str = ""  # a key of `prices.TICK_TABLES`; "": the rulebook's
     multiplier: int = 0  # 0: the rulebook's
     series: str = ""  # an option's OSI symbol
-    added: bool = False  # by the operator, while running; it then outlives the configuration
+    added: bool = False  # added by the operator at run time, and not from the configuration
 
 
 class Firm(Message, tag=6):
@@ -127,7 +129,9 @@ class Firm(Message, tag=6):
     name: str
     sponsor: str = ""
     token_sha256: str = ""
-    configured_sha256: str = ""  # what the file said, so that editing it undoes a replaced token
+    # The token's hash in the configuration file. Editing it there undoes a replacement of the
+    # token.
+    configured_sha256: str = ""
     added: bool = False
 
 
@@ -145,7 +149,10 @@ SettingValue = int | str | list[str] | None
 
 
 class SettingChanged(Message, tag=8):
-    """It binds every request with a higher `gate_seq`. Amounts and percentages are in 1/10,000."""
+    """A risk setting changed. The change binds every request with a higher `gate_seq`.
+
+    Amounts and percentages are in units of 1/10,000.
+    """
 
     time: int  # wall clock, as on the other events of the audit trail
     gate_seq: int
@@ -156,7 +163,7 @@ class SettingChanged(Message, tag=8):
     old: SettingValue
     new: SettingValue
     from_file: bool = False
-    # On an old entry of the audit trail that keeps only the heads of its lists: their lengths.
+    # If an old entry of the audit trail keeps only the start of its lists, their full lengths.
     cut_from: tuple[int, int] | None = None
 
 
@@ -168,7 +175,7 @@ class KillSwitchChanged(Message, tag=9):
     author: str
     firm: str
     killed: bool
-    confirmed: bool = False  # a kill's second event: nothing of the firm's is open any more
+    confirmed: bool = False  # true on a kill's second event, once the firm has no open order
 
 
 class AuditNote(Message, tag=10):
@@ -177,9 +184,9 @@ class AuditNote(Message, tag=10):
     time: int
     gate_seq: int
     author: str
-    firm: str  # whom it concerns; "" for nobody in particular
+    firm: str  # the firm concerned, or "" for none
     what: str
-    refused: str = ""  # why
+    refused: str = ""  # why the attempt was refused, if it was
 
 
 class ExposureAlert(Message, tag=11):
@@ -201,7 +208,7 @@ class Started(Message, tag=12):
 
 
 class Stopped(Message, tag=13):
-    """A clean stop. Damage to the record before it can then be told from a torn write."""
+    """A clean stop. With this record last, damage before it is not mistaken for a torn write."""
 
     time: int
 
@@ -226,7 +233,7 @@ Command = (
 
 
 class Forwarded(Message, tag=14):
-    """In a cluster: commands that a gateway put in a unit's stream, with this very record."""
+    """In a cluster: commands that a gateway sent to a matching unit as part of this record."""
 
     unit: int
     symbol: str

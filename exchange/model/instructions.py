@@ -28,11 +28,11 @@ class OrderInstructions(Struct, frozen=True, omit_defaults=True, gc=False):
     prevent: MatchPrevention = MatchPrevention.NONE
     prevent_level: str = "F"  # F firm, M MPID (here the firm too), X sponsor and participants
     prevent_group: str = ""
-    prevent_key: str = ""  # set by the gate: who "oneself" is at that level
+    prevent_key: str = ""  # set by the gate: orders with equal keys count as the same party
     expire_at: int = 0  # GTD and PTD
     bulk: bool = False  # a bid or offer of a bulk message
     account: str = ""
-    echo: str = ""  # a protocol's own pass-through fields, opaque to everything else
+    echo: str = ""  # a protocol's pass-through fields, which nothing else interprets
 
 
 PLAIN_INSTRUCTIONS: Final = OrderInstructions()

@@ -1,6 +1,4 @@
-"""The commands that members send most. `exchange.model.commands` has the rest, and explains them
-all.
-"""
+"""The commands that members send most. `exchange.model.commands` explains the common fields."""
 
 from typing import ClassVar, final
 
@@ -28,9 +26,9 @@ class NewOrder(CompiledMessage):
         self.terms = terms
         self.in_seq_num = in_seq_num
         self.gate_seq = gate_seq
-        # The firm whose Market Order Check lets it into an auction only.
+        # The firm whose Market Order Check allows this order only if it joins an auction.
         self.auction_only_by = auction_only_by
-        # That check's refusal, should there be no auction to join.
+        # The refusal to send if there is no auction to join.
         self.auction_only_reject = auction_only_reject
 
 
@@ -56,12 +54,12 @@ class CancelOrder(CompiledMessage):
         self.port = port
         self.client_id = client_id  # the request's own id; on BOE, which has none, the order's
         self.original_id = original_id
-        self.symbol = symbol  # if stated; it only keeps a refusal in its place among the answers
+        self.symbol = symbol  # optional; it only keeps a refusal in order with other answers
         self.in_seq_num = in_seq_num
         self.gate_seq = gate_seq
         self.order_id = order_id
         self.reason = reason  # RATE: a replace that the rate limit turned into a cancel
-        self.breach_reject = breach_reject  # that rate limit
+        self.breach_reject = breach_reject  # the rate limit that did so
 
 
 @final
@@ -85,7 +83,7 @@ class ReplaceOrder(CompiledMessage):
         filled_at_most: int = -1,
         overfill_reject: ConditionalReject | None = None,
     ) -> None:
-        self.terms = terms  # the whole order that it would become
+        self.terms = terms  # all the terms that the order would have afterwards
         self.original_id = original_id
         self.in_seq_num = in_seq_num
         self.gate_seq = gate_seq
@@ -93,6 +91,6 @@ class ReplaceOrder(CompiledMessage):
         self.auction_only_by = auction_only_by
         self.cancel_on_reject = cancel_on_reject  # CancelOrigOnReject
         self.auction_only_reject = auction_only_reject  # as on `NewOrder`
-        # Set where a limit allows the replace only if no more than this has filled by then.
+        # If not -1, a limit allows the replace only if the order has filled no more than this.
         self.filled_at_most = filled_at_most
         self.overfill_reject = overfill_reject  # the refusal if more has filled

@@ -1,6 +1,4 @@
-"""What happened to an order. `exchange.model.events` has every other event, and explains them
-all.
-"""
+"""The events of an order. `exchange.model.events` has all the other events."""
 
 from typing import ClassVar, final
 
@@ -36,19 +34,19 @@ class Fill(CompiledMessage):
         self.price = price
         self.liquidity = liquidity
         self.contra_id = contra_id  # the other order; 0 at an away venue
-        self.from_display = from_display  # it came out of this order's displayed size
+        self.from_display = from_display  # the shares came out of this order's display
         self.venue = venue  # the away venue
 
 
 @final
 @mypyc_attr(acyclic=True, free_list_len=1)
 class OrderEvent(CompiledMessage):
-    """Something happened to an order, and this is the order afterwards.
+    """Something that happened to an order, with the order's state afterwards.
 
-    A request's answer has `gate_seq` set and comes before anything else that the request caused.
-    If the order neither trades nor leaves, the answer already shows it at rest. Otherwise the
-    answer has no `priority`, and a later event says where the order ended up.
-    A HELD event acknowledges a request whose answer follows when the away venue has spoken.
+    The event that answers a request has `gate_seq` set, and comes before any other event that the
+    request caused. If the order neither trades nor is routed, that answer already shows it at rest.
+    Otherwise the answer has no `priority`, and a later event says where the order ended up. A HELD
+    event acknowledges a request that will be answered once the away venue responds.
     """
 
     FIELDS: ClassVar[str] = (
@@ -88,7 +86,8 @@ class OrderEvent(CompiledMessage):
         self.price = price  # the working price
         self.displayed_size = displayed_size  # displayed size on this book
         self.priority = priority  # its timestamp, rising within a book; 0 while it is in no queue
-        self.nbb = nbb  # as read when the order or command that caused this entered; 0 for none
+        # The NBBO when the order or command that caused this event arrived; 0 for no price.
+        self.nbb = nbb
         self.nbo = nbo
         self.gate_seq = gate_seq  # the gate's number for the request that this answers
         self.in_seq_num = in_seq_num

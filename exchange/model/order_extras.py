@@ -20,16 +20,16 @@ class OrderExtras(
         "elected_stop": "former_stop",
     },
 ):
-    # Why it works at another price than its limit, or what it waits for.
+    # Why the order's working price is not its limit, or what the order waits for.
     status_reason: Reason = Reason.NONE
     display_price: int = 0  # the price shown, where that is not the working price
     # A sell that was not displayed above the NBB (Rule 201(b)(1)(iii)(A)).
     lacks_display_exception: bool = False
     feed_id: int = 0  # its id in market data since its last refill
-    venue: str = ""  # where it is, while pending or away
+    venue: str = ""  # the away venue, while the order is pending or posted there
     collar: int = 0  # a market order's worst price, fixed as it arrives
     elected_stop: int = 0  # the stop price that it lost when it was elected
-    auction_only: bool = False
+    auction_only: bool = False  # the Market Order Check allows it to trade only in an auction
     held_requests: tuple[OneOf[HeldRequest], ...] = ()  # requests that wait for the away venue
     book_only: bool = False  # a short sale that the breaker kept from routing (EDGX 11.11(a))
     # The rate limit that turned its replace into a cancel.

@@ -2,7 +2,7 @@
 
 
 def order_id_text(order_id: int) -> str:
-    """As FIX reports give it: in base 36."""
+    """Format an order id in base 36, as FIX reports give it."""
     digits = ""
     while order_id:
         order_id, digit = divmod(order_id, 36)

@@ -15,7 +15,7 @@ from exchange.model.instructions import OrderInstructions as OrderInstructions
 @final
 @mypyc_attr(acyclic=True)
 class OrderTerms(CompiledMessage):
-    """Never changed once past the gate: a replace makes new terms."""
+    """An order's terms. They never change once past the gate: a replace makes new terms."""
 
     FIELDS: ClassVar[str] = (
         "port client_id symbol side size price tif instructions stop max_floor"
@@ -47,10 +47,10 @@ class OrderTerms(CompiledMessage):
         self.instructions = instructions
         self.stop = stop
         self.max_floor = max_floor  # Max Floor; 0 shows everything
-        # Set by the gate: the price at which the order counts, where that is not its limit.
+        # Set by the gate: the price at which risk limits value the order, if that is not its limit.
         self.valuation_price = valuation_price
         # Set by the gate: a notional or credit limit relies on `valuation_price`, so the book must
-        # too.
+        # keep the order within that value.
         self.reserved = reserved
 
     def resized(self, size: int) -> OrderTerms:

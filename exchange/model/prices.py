@@ -14,7 +14,9 @@ MAX_SIZE: Final = 999_999_999
 
 
 def parse_price(text: str) -> int:
-    """Dollars as typed. Raises ValueError for what is no number; BAD_PRICE for no valid price."""
+    """Parse dollars. Raise ValueError if the text is no number; return BAD_PRICE if it is a number
+    but no valid price.
+    """
     try:
         dollars = Decimal(text)
     except InvalidOperation:
@@ -41,8 +43,8 @@ def market_collar_width(price: int) -> int:
 
 
 class TickTable:
-    """A tick table with one step: `small_tick` under the price `threshold`, and `large_tick` from
-    it on.
+    """Price increments: `small_tick` below the price `threshold`, and `large_tick`
+    from there up.
     """
 
     def __init__(self, small_tick: int, threshold: int, large_tick: int) -> None:

@@ -1,7 +1,7 @@
-"""Why something was refused, cancelled, re-priced or sent to the back.
+"""Why a request was refused, or an order was cancelled, re-priced or lost priority.
 
-The words are stored in the journal and sent to members: add, never rename.
-`exchange.rules.reason_codes` gives each its Cboe letter, its plain wording and its rule.
+The values are stored in the journal and sent to members, so add values but never rename one.
+`exchange.rules.reason_codes` gives each its Cboe letter, its description and its rule.
 """
 
 from enum import StrEnum
@@ -30,7 +30,7 @@ class Reason(StrEnum):
     KILLED = "killed"
     NOT_PERMITTED = "not-permitted"
 
-    # Requests that make no sense here.
+    # Invalid or untimely requests.
     INVALID_PRICE = "invalid-price"
     INVALID_SIZE = "invalid-size"
     INVALID_ID = "invalid-id"

@@ -11,7 +11,9 @@ LONGEST_UNSHARED: Final = 64
 
 
 class SharedList(list[str]):
-    """It must never be changed, because everything that has equal entries has this object."""
+    """A long list that must never be changed, because all users of equal lists share
+    this object.
+    """
 
     digest: bytes
     matcher: object = None  # the gate's index of the entries, made when it is first needed

@@ -18,8 +18,8 @@ _REUTERS_EXCHANGE: Final = re.compile(r"(.+)\.(O|OQ|N|K|P|PK|Z)")
 _STATES: Final = ((re.compile(r"(#|[.-]?WI)$"), ".WI"), (re.compile(r"(\*|[.-]?CL)$"), ".CL"))
 # Each way to spell a suffix, and what it may mean in NYSE's (CMS) spelling. The first match holds.
 _SUFFIXES: Final = tuple(
-    (re.compile(spellings), meanings.split())
-    for spellings, meanings in (
+    (re.compile(forms), meanings.split())
+    for forms, meanings in (
         (r"\^", ".PR .RT"),  # a preferred share in Nasdaq's screener, but rights on its feeds
         (r"-PR", ".PR .PRR"),
         (r"[$-]|[._]PR|[_-]P|\.PFD", ".PR"),

@@ -155,7 +155,9 @@ async def test_a_folder_gets_its_snapshots_from_another_process(tmp_path, caplog
         await assert_busy_day(engine)
 
 
-async def test_a_snapshots_process_gives_way_and_its_failure_is_told(tmp_path, monkeypatch):
+async def test_a_snapshots_process_has_low_priority_and_its_failure_is_logged(
+    tmp_path, monkeypatch
+):
     program = tmp_path / "python"
     program.write_text(
         f"#!{sys.executable}\nimport os, sys\n"
@@ -171,7 +173,7 @@ async def test_a_snapshots_process_gives_way_and_its_failure_is_told(tmp_path, m
         )
 
 
-async def test_a_snapshot_that_starves_is_taken_again_without_giving_way(tmp_path, monkeypatch):
+async def test_a_snapshot_that_starves_is_taken_again_at_normal_priority(tmp_path, monkeypatch):
     async def on_a_busy_machine(disk, up_to, low_priority):
         tries.append(low_priority)
         ends.append(up_to)

@@ -1,4 +1,4 @@
-"""Native messages are stored just as msgspec would store structs with their fields."""
+"""Compiled messages are stored just as msgspec would store structs with the same fields."""
 
 import copy
 import pickle

@@ -23,7 +23,7 @@ FORMAT_1 = Path(__file__).parents[2] / "data" / "format-1"
 
 
 def write(disk, count, fsync=False, segment_bytes=100):
-    """Starts, adds `count` records of one event, and returns how many it found there."""
+    """Open the journal, add `count` records of one event, and return how many it held before."""
 
     async def run():
         with contextlib.closing(Journal(disk, fsync, segment_bytes)) as journal:
@@ -49,7 +49,7 @@ def segments(folder):
     return sorted(folder.glob("journal-*.gb"))
 
 
-def assert_stops(folder, words):
+def assert_start_is_refused(folder, words):
     before = contents(folder)
     with pytest.raises(JournalError, match=words):
         write(FolderDisk(folder), 1)
@@ -76,20 +76,20 @@ def test_missing_newest_segments_stop_the_start(folder, lost, also):
         newest.write_bytes(newest.read_bytes().removesuffix(frames.TRAILER))
     elif also:
         (folder / also).unlink()
-    assert_stops(folder, r"journal-\d+\.gb is missing")
+    assert_start_is_refused(folder, r"journal-\d+\.gb is missing")
 
 
 def test_a_snapshot_shows_that_its_segment_is_missing(folder):
     snapshot.take(FolderDisk(folder), frames.positions(FolderDisk(folder), frames.SEGMENT)[-1])
     for path in [*segments(folder), folder / end_mark.FILE_NAME]:
         path.unlink()
-    assert_stops(folder, "a snapshot leads up to it")
+    assert_start_is_refused(folder, "a snapshot leads up to it")
 
 
 def test_a_folder_that_has_lost_every_segment_is_no_new_market(folder):
     for path in segments(folder):
         path.unlink()
-    assert_stops(folder, "every journal file is missing")
+    assert_start_is_refused(folder, "every journal file is missing")
 
 
 def test_the_advice_for_a_missing_segment_works(folder):
@@ -109,7 +109,7 @@ def test_no_cut_of_the_newest_segment_is_silent(folder, caplog):
             (folder / name).write_bytes(whole[name])
         newest.write_bytes(whole[newest.name][:cut])
         if cut <= last_record:
-            assert_stops(folder, "is cut short")
+            assert_start_is_refused(folder, "is cut short")
         else:
             caplog.clear()
             assert "written whole" in archive.verify(archive.open_data(folder)).torn
@@ -117,7 +117,7 @@ def test_no_cut_of_the_newest_segment_is_silent(folder, caplog):
             assert "members may have been told" in caplog.text
 
 
-def test_a_damaged_end_mark_is_told_and_replaced(folder, caplog):
+def test_a_damaged_end_mark_is_logged_and_replaced(folder, caplog):
     (folder / end_mark.FILE_NAME).write_bytes(b"x" * 28)
     assert write(FolderDisk(folder), 1) == 15
     assert "end.mark is damaged" in caplog.text
@@ -129,7 +129,7 @@ def test_a_damaged_end_mark_is_told_and_replaced(folder, caplog):
 def test_a_damaged_trailer_is_found(folder):
     path = segments(folder)[1]
     path.write_bytes(path.read_bytes()[:-1] + b"?")
-    assert_stops(folder, "damaged trailer")
+    assert_start_is_refused(folder, "damaged trailer")
 
 
 class Crash(BaseException):
@@ -137,7 +137,7 @@ class Crash(BaseException):
 
 
 class CrashingDisk(FolderDisk):
-    """It stops dead once `budget` bytes have been written to segments."""
+    """A disk that raises `Crash` once `budget` bytes have been written to segments."""
 
     def __init__(self, path, budget):
         super().__init__(path)
@@ -156,7 +156,7 @@ class CrashingDisk(FolderDisk):
         self._spend(lambda part: FolderDisk.write_at(self, name, offset, part), data)
 
     async def sync(self):
-        """The crash is the process's, so what was written is there."""
+        """Only the process crashes, so everything that was written survives."""
 
 
 @pytest.mark.parametrize("fsync", [False, True])
@@ -239,7 +239,7 @@ def test_a_file_of_version_1_gets_no_more_records(tmp_path, torn):
     assert versions == [1, 1, 1, 2]
     assert archive.verify(archive.open_data(folder)).events == count + 3
     segments(folder)[-1].unlink()
-    assert_stops(folder, "end.mark names it")
+    assert_start_is_refused(folder, "end.mark names it")
 
 
 def test_a_full_newest_segment_of_version_1_gets_a_warning(tmp_path, caplog):
@@ -296,4 +296,4 @@ def test_two_archive_commands_do_not_share_a_folder(archivable):
 def test_verify_does_not_take_the_archive_for_what_a_start_needs(archivable):
     for path in segments(archivable):
         path.rename(archivable / "archive" / path.name)
-    assert_stops(archivable, "missing")
+    assert_start_is_refused(archivable, "missing")

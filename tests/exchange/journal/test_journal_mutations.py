@@ -90,8 +90,8 @@ def record(*events, more=()):
     return msgpack.encode([0, 0, 1, 1, 1, events, [], *more])
 
 
-def new_order(how):
-    return [40, ["A", "a", "ACME", "buy", 1, 1, "day", how, 0, 0, 0], 0, 1, ""]
+def new_order(instructions):
+    return [40, ["A", "a", "ACME", "buy", 1, 1, "day", instructions, 0, 0, 0], 0, 1, ""]
 
 
 CHANGE = [8, 0, 1, "ALPHA", "firm", "ALPHA", "restricted", None, None]
