@@ -77,7 +77,7 @@ class Flow:
         draw = self.random.random()
         old = self._earlier(port) if draw < 0.4 else None
         if old is not None:
-            return self.cancel(old) if draw < 0.12 else self.amend(old)
+            return self.cancel(old) if draw < 0.12 else self.replace(old)
         if draw > 0.75 and self._instrument().options:
             return self.bulk(port)
         return self.new(port, now)
@@ -160,7 +160,7 @@ class Flow:
     def cancel(self, old: OrderTerms) -> CancelOrder:
         return CancelOrder(old.port, self._id(), old.client_id, old.symbol)
 
-    def amend(self, old: OrderTerms) -> ReplaceRequest:
+    def replace(self, old: OrderTerms) -> ReplaceRequest:
         """Draw a replace with any combination of changes, or with none."""
         random, instrument = self.random, self.instruments[old.symbol]
         replace_request = ReplaceRequest(
@@ -205,7 +205,7 @@ class Flow:
     def setting(self) -> dict[str, object]:
         """Draw one change of a risk setting, as a member would write it. Half of them clear it."""
         choice, instrument = self.random.choice, self._instrument()
-        lot, worth = instrument.lot, self.lot_worth(instrument.symbol)
+        lot, worth = instrument.lot, self.lot_notional(instrument.symbol)
         values: dict[str, object] = {
             "market_orders": choice(MARKET_ORDERS),
             "block": [choice(BLOCKS)],
@@ -225,7 +225,7 @@ class Flow:
         name = choice([*values, "market_orders", "block", "gross_limit", "net_limit"])
         return {name: choice((values[name], None))}
 
-    def lot_worth(self, symbol: str) -> int:
+    def lot_notional(self, symbol: str) -> int:
         """A round lot's worth in whole dollars, rounded up."""
         instrument = self.instruments[symbol]
         return self.middles[symbol] * instrument.lot * instrument.multiplier // (100 * CENT) + 1

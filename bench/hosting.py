@@ -31,7 +31,7 @@ LIMITS: Final = {
 }
 
 _LISTENING: Final = re.compile(r"^(\w+) listening on \S*:(\d+)", re.MULTILINE)
-_PATIENCE_SECONDS: Final = 600
+_TIMEOUT_SECONDS: Final = 600
 
 
 class BenchError(click.ClickException):
@@ -115,24 +115,24 @@ class OwnServer:
         self.kill()
 
     def _wait_until_ready(self) -> None:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while "\nready" not in (said := (self.folder / "out").read_text()):
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
+        while "\nready" not in (output := (self.folder / "out").read_text()):
             if self.process.poll() is not None or time.monotonic() > deadline:
-                raise BenchError(f"the server did not start: {self.last_words()}")
+                raise BenchError(f"the server did not start: {self.last_log_line()}")
             time.sleep(0.02)
-        self.ports = {name: int(port) for name, port in _LISTENING.findall(said)}
+        self.ports = {name: int(port) for name, port in _LISTENING.findall(output)}
 
     def log(self) -> list[str]:
         return (self.folder / "log").read_text(errors="replace").splitlines()
 
-    def last_words(self) -> str:
+    def last_log_line(self) -> str:
         return next(reversed(self.log()), "it logged nothing")
 
     def stop(self) -> int:
         """Stop the server cleanly, and return its exit status."""
         self.process.terminate()
         with suppress(subprocess.TimeoutExpired):
-            self.process.wait(_PATIENCE_SECONDS)
+            self.process.wait(_TIMEOUT_SECONDS)
         self.kill()
         return self.process.returncode
 

@@ -16,7 +16,7 @@ class Step(NamedTuple):
     size: int  # for a REDUCE, the new total
     price: int
     # For a REDUCE, the number of shares removed.
-    less: int = 0
+    reduced_by: int = 0
 
 
 def read_steps(path: Path) -> list[Step]:

@@ -15,7 +15,7 @@ import click
 
 from bench import hosting, machine
 from bench.hosting import LOOPBACK, BenchError
-from bench.peers.tools import Shape, build_client, fixload
+from bench.peers.tools import FixloadArguments, build_client, fixload
 from exchange.model.errors import InputError
 from ports.cluster import require_extra
 
@@ -37,10 +37,10 @@ def command(requests: int, rounds: int, units: int, durability: str, as_json: bo
     require_extra("coredis")
     if not Path("/proc/self/stat").exists():
         raise InputError("this reads CPU time from /proc, which only Linux has")
-    shape = Shape(8, requests, 64, 16)
+    arguments = FixloadArguments(8, requests, 64, 16)
     with hosting.scratch_folder() as scratch:
         client = build_client(scratch)
-        runs = [_run(client, scratch / str(n), shape, units, durability) for n in range(rounds)]
+        runs = [_run(client, scratch / str(n), arguments, units, durability) for n in range(rounds)]
     middle = {name: median(run[name] for run in runs) for name in runs[0]}
     if as_json:
         click.echo(json.dumps({"machine": machine.describe(), **middle, "runs": runs}, indent=2))
@@ -51,10 +51,12 @@ def command(requests: int, rounds: int, units: int, durability: str, as_json: bo
     click.echo(f"{middle['per_second']:,.0f} requests a second, with every process on this machine")
 
 
-def _run(client: Path, folder: Path, shape: Shape, units: int, durability: str) -> dict[str, float]:
-    with _cluster(folder, shape, units, durability) as (port, parts):
+def _run(
+    client: Path, folder: Path, arguments: FixloadArguments, units: int, durability: str
+) -> dict[str, float]:
+    with _cluster(folder, arguments, units, durability) as (port, parts):
         before = {pid: _cpu_seconds(pid) for pid in parts}
-        figures = fixload(client, port, shape)
+        figures = fixload(client, port, arguments)
         used = dict.fromkeys(_PARTS, 0.0)
         for pid, part in parts.items():
             used[part] += _cpu_seconds(pid) - before[pid]
@@ -76,7 +78,7 @@ def _cpu_seconds(pid: int) -> float:
 
 @contextmanager
 def _cluster(
-    folder: Path, shape: Shape, units: int, durability: str
+    folder: Path, arguments: FixloadArguments, units: int, durability: str
 ) -> Iterator[tuple[int, dict[int, str]]]:
     """Start a cluster. Yield the gateway's FIX port, and each process's role by pid."""
     with socket.create_server((LOOPBACK, 0)) as probe:
@@ -85,9 +87,9 @@ def _cluster(
         "durability": durability,
         "listen": {"fix": f"{LOOPBACK}:0"},
         "cluster": {"url": url, "units": units},
-        "symbols": {f"SYM{n}": {"close": 100} for n in range(shape.symbols)},
+        "symbols": {f"SYM{n}": {"close": 100} for n in range(arguments.symbols)},
         "members": {"LOAD": {"risk": hosting.LIMITS}},
-        "ports": {f"LOAD{n}": {"owner": "LOAD"} for n in range(shape.clients)},
+        "ports": {f"LOAD{n}": {"owner": "LOAD"} for n in range(arguments.clients)},
     }
     folder.mkdir()
     (folder / "gatebook.toml").write_text(hosting.as_toml(config))
@@ -106,8 +108,8 @@ def _cluster(
                 if started := _STARTED.match(line):
                     parts[int(started[2])], port = started[1], int(started[3] or port)
             else:
-                said = (folder / "log").read_text().strip().rpartition("\n")[2]
-                raise BenchError(f"the cluster did not start: {said}")
+                output = (folder / "log").read_text().strip().rpartition("\n")[2]
+                raise BenchError(f"the cluster did not start: {output}")
             yield port, parts
         finally:
             process.terminate()

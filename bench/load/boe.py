@@ -4,7 +4,7 @@ import struct
 from typing import Final
 
 from bench.load.plan import Plan
-from bench.load.wire import BUY, SELL, Hearer, SessionError, TwoSided, Wire, reason_in
+from bench.load.wire import BUY, SELL, ReportHandler, SessionError, TwoSided, Wire, reason_in
 from ports.boe import layouts
 from ports.boe.bitfields import MODIFY_BITS, NEW_ORDER_BITS
 from ports.boe.codec import decode, encode
@@ -43,8 +43,10 @@ _EXECUTED: Final = layouts.ORDER_EXECUTION.code
 _REJECTS: Final = (layouts.ORDER_REJECTED, layouts.MODIFY_REJECTED, layouts.CANCEL_REJECTED)
 _ASKED_FOR: Final = b"UKS"  # the CancelReasons that can answer a cancel or a replace
 _QUOTE_TAKEN: Final = "ADLRNdU"
-_ENTRY_REASONS: Final = {letter: why.value for why, letter in reversed(ENTRY_REFUSALS.items())}
-_MESSAGE_REASONS: Final = {letter: why.value for why, letter in MESSAGE_REFUSALS.items()}
+_ENTRY_REASONS: Final = {
+    letter: reason.value for reason, letter in reversed(ENTRY_REFUSALS.items())
+}
+_MESSAGE_REASONS: Final = {letter: reason.value for reason, letter in MESSAGE_REFUSALS.items()}
 
 
 class BoeWire(Wire):
@@ -97,7 +99,7 @@ class BoeWire(Wire):
         self.out += _QUOTE_HEAD.pack(start, self.next_out, id_) + rest
         self.next_out += 1
 
-    def read(self, data: bytes, hearer: Hearer) -> None:
+    def read(self, data: bytes, handler: ReportHandler) -> None:
         data, at = self.unread + data, 0
         while at + layouts.HEADER_SIZE <= len(data):
             start, length, code, number = _HEADER.unpack_from(data, at)
@@ -113,38 +115,40 @@ class BoeWire(Wire):
             id_ = data[at + _ID : at + _AFTER_ID].rstrip(b"\0")
             if code in _DONE:
                 self._changes.pop(self._originals.pop(id_, b""), None)
-                hearer.answered(id_)
+                handler.answered(id_)
             elif code == _CANCELLED:
-                hearer.gone(id_)
+                handler.gone(id_)
                 if data[at + _AFTER_ID] in _ASKED_FOR and id_ in self._changes:
                     request_id = self._changes.pop(id_)
                     self._originals.pop(request_id, None)
-                    hearer.answered(request_id)
+                    handler.answered(request_id)
             elif code == _EXECUTED:
-                hearer.filled(id_, data[at:end][_LEAVES] == bytes(4))
+                handler.filled(id_, data[at:end][_LEAVES] == bytes(4))
             elif code in layouts.OUTBOUND:
-                self._read_fields(layouts.OUTBOUND[code], data[at:end], id_, hearer)
+                self._read_fields(layouts.OUTBOUND[code], data[at:end], id_, handler)
             at = end
         self.unread = data[at:]
 
-    def _read_fields(self, kind: layouts.Layout, data: bytes, id_: bytes, hearer: Hearer) -> None:
+    def _read_fields(
+        self, kind: layouts.Layout, data: bytes, id_: bytes, handler: ReportHandler
+    ) -> None:
         fields = decode(data)
         if kind in _REJECTS:
             if kind is layouts.CANCEL_REJECTED:
                 id_ = self._changes.pop(id_, id_)
             self._changes.pop(self._originals.pop(id_, b""), None)
-            hearer.refused(id_, reason_in(fields["Text"]))
+            handler.refused(id_, reason_in(fields["Text"]))
         elif kind is layouts.QUOTE_ACKNOWLEDGMENT:
             id_, results = fields["QuoteUpdateID"].encode(), fields["Quotes"]
             if bad := [q["QuoteResult"] for q in results if q["QuoteResult"] not in _QUOTE_TAKEN]:
-                hearer.refused(id_, _ENTRY_REASONS.get(bad[0], "unstated"))
+                handler.refused(id_, _ENTRY_REASONS.get(bad[0], "unstated"))
             else:
-                hearer.answered(id_)
+                handler.answered(id_)
         elif kind is layouts.QUOTE_REJECTED:
             reason = _MESSAGE_REASONS.get(fields["QuoteRejectReason"], "unstated")
-            hearer.refused(fields["QuoteUpdateID"].encode(), reason)
+            handler.refused(fields["QuoteUpdateID"].encode(), reason)
         elif kind is layouts.QUOTE_EXECUTION:
-            hearer.filled(b"", False)
+            handler.filled(b"", False)
         elif kind is layouts.LOGIN_RESPONSE:
             if fields["LoginResponseStatus"] != "A":
                 raise SessionError(fields["LoginResponseText"])

@@ -132,7 +132,7 @@ def _run(options: Options, plan: Plan) -> dict[str, Any]:
             server = stack.enter_context(OwnServer(folder, config))
             plan = replace(plan, port=server.ports[plan.protocol])
             if options.lobster or options.listen:
-                click.echo(_invitation(plan, server), err=True)
+                click.echo(_guest_instructions(plan, server), err=True)
         return Run(
             plan,
             options.phase(plan),
@@ -145,7 +145,7 @@ def _run(options: Options, plan: Plan) -> dict[str, Any]:
         ).result()
 
 
-def _invitation(plan: Plan, server: OwnServer) -> str:
+def _guest_instructions(plan: Plan, server: OwnServer) -> str:
     fix, boe = (f"{LOOPBACK}:{server.ports[kind]} as {name}" for kind, name in GUESTS.items())
     return f"Trade {plan.symbols[0]} yourself: FIX on {fix} to {plan.comp_id}, BOE on {boe}"
 

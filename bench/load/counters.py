@@ -7,7 +7,7 @@ from bench.load.sample import Counts, Sample
 _EXACT_BELOW: Final = 2048  # microseconds, as in the histogram
 
 
-class Times:
+class Durations:
     """A count of durations, kept to HdrHistogram's three significant figures.
 
     A list of every duration would keep the reporting process busy for milliseconds at a time, on a
@@ -42,7 +42,7 @@ class Times:
         return found
 
 
-class Tally:
+class Counters:
     """The counters that all the clients of one worker share."""
 
     def __init__(self) -> None:
@@ -50,8 +50,8 @@ class Tally:
         self.in_flight = 0
         self.broken = False
         self.counts = Counts()
-        self.latencies = Times()
-        self.lags = Times()
+        self.latencies = Durations()
+        self.lags = Durations()
 
     def fault(self, text: str) -> None:
         """Record an error that invalidates the run."""
@@ -62,5 +62,5 @@ class Tally:
         self.counts.answered = self.latencies.total()
         latencies, lags = self.latencies.counted, self.lags.counted
         sample = Sample(self.counts, latencies, lags, elapsed_ns, idle_ns, last)
-        self.counts, self.latencies, self.lags = Counts(), Times(), Times()
+        self.counts, self.latencies, self.lags = Counts(), Durations(), Durations()
         return sample

@@ -8,7 +8,7 @@ from zlib import adler32
 from mypy_extensions import i64
 
 from bench.load.plan import Plan
-from bench.load.wire import Hearer, SessionError, TwoSided, Wire, reason_in
+from bench.load.wire import ReportHandler, SessionError, TwoSided, Wire, reason_in
 from exchange.model.prices import format_price
 from ports.fix.values import INVALID, SOH, read_int
 
@@ -26,7 +26,7 @@ _REPLACE: Final = _template(f"35=G|{_HEADER}11=%b|41=%b|21=1|55=%b|54=%b|38=%d|4
 _QUOTES: Final = _template(f"35=i|{_HEADER}117=%b|296=1|302=1|311=%b|304=%d|295=%d|%b")
 _ENTRY: Final = _template("299=%d|55=%b|132=%b|133=%b|134=%d|135=%d|")
 _TRAILERS: Final = [b"10=%03d\x01" % total for total in range(256)]
-_ADLER_HOLDS: Final = 256  # up to this many bytes, Adler-32's low half is their plain sum
+_MAX_ADLER_BYTES: Final = 256  # up to this many bytes, Adler-32's low half is their plain sum
 _EQUALS: Final = 61
 
 # ExecType.
@@ -44,11 +44,11 @@ def _price(price: int) -> bytes:
 
 class FixWire(Wire):
     heartbeat_seconds = 10
-    stamp: ClassVar[bytes] = b""  # SendingTime, shared so that no message has to format it
+    sending_time: ClassVar[bytes] = b""  # SendingTime, shared so that no message has to format it
 
     @staticmethod
     def set_time() -> None:
-        FixWire.stamp = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime()).encode()
+        FixWire.sending_time = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime()).encode()
 
     def __init__(self, plan: Plan, client: int) -> None:
         super().__init__(plan, client)
@@ -57,12 +57,12 @@ class FixWire(Wire):
 
     def _send(self, body: bytes) -> None:
         message = b"8=FIX.4.2\x019=%d\x01%b" % (len(body), body)
-        total = adler32(message, 0) if len(message) <= _ADLER_HOLDS else sum(message)
+        total = adler32(message, 0) if len(message) <= _MAX_ADLER_BYTES else sum(message)
         self.out += message + _TRAILERS[total & 255]
         self.next_out += 1
 
     def _admin(self, kind: bytes, fields: bytes = b"") -> None:
-        self._send(_ADMIN % (kind, self.next_out, self._ids, self.stamp, fields))
+        self._send(_ADMIN % (kind, self.next_out, self._ids, self.sending_time, fields))
 
     def log_on(self) -> None:
         self.set_time()
@@ -77,17 +77,17 @@ class FixWire(Wire):
     def new(
         self, id_: bytes, symbol: bytes, side: bytes, size: int, price: int, ioc: bool = False
     ) -> None:
-        n, ids, now, tif = self.next_out, self._ids, self.stamp, b"3" if ioc else b"0"
+        n, ids, now, tif = self.next_out, self._ids, self.sending_time, b"3" if ioc else b"0"
         self._send(_NEW % (n, ids, now, id_, symbol, side, size, _price(price), tif, now))
 
     def cancel(self, id_: bytes, original: bytes, symbol: bytes, side: bytes) -> None:
-        n, ids, now = self.next_out, self._ids, self.stamp
+        n, ids, now = self.next_out, self._ids, self.sending_time
         self._send(_CANCEL % (n, ids, now, id_, original, symbol, side, now))
 
     def replace(
         self, id_: bytes, original: bytes, symbol: bytes, side: bytes, size: int, price: int
     ) -> None:
-        n, ids, now = self.next_out, self._ids, self.stamp
+        n, ids, now = self.next_out, self._ids, self.sending_time
         self._send(_REPLACE % (n, ids, now, id_, original, symbol, side, size, _price(price), now))
 
     def quote(self, id_: bytes, entries: list[TwoSided], size: int) -> None:
@@ -96,20 +96,20 @@ class FixWire(Wire):
             for at, (series, bid, offer) in enumerate(entries)
         )
         n, count, root = self.next_out, len(entries), entries[0][0]
-        self._send(_QUOTES % (n, self._ids, self.stamp, id_, root, count, count, group))
+        self._send(_QUOTES % (n, self._ids, self.sending_time, id_, root, count, count, group))
 
-    def read(self, data: bytes, hearer: Hearer) -> None:
+    def read(self, data: bytes, handler: ReportHandler) -> None:
         """Checksums are not verified."""
         if self.unread:
             data = self.unread + data
         if not self.ready and len(data) > 4 and not data.startswith(b"8=FIX"):
             raise SessionError("the answer is not FIX")
         start: i64 = 0
-        while end := self._read_one(data, start, hearer):
+        while end := self._read_one(data, start, handler):
             start = end
         self.unread = data[start:]
 
-    def _read_one(self, data: bytes, start: i64, hearer: Hearer) -> i64:
+    def _read_one(self, data: bytes, start: i64, handler: ReportHandler) -> i64:
         """Read the message at `start`. Return where it ends, or 0 if it is incomplete.
 
         The common reports are read in place, because splitting each into fields would cost as much
@@ -146,15 +146,15 @@ class FixWire(Wire):
         if number == INVALID:
             raise SessionError("the answer is not FIX")
         if not is_report or report not in (_NEW_ORDER, _PART, _FILLED, _CANCELLED, _REPLACED):
-            self._read_fields(data[start:at], number, hearer)
+            self._read_fields(data[start:at], number, handler)
             return at + 1
         self._count(number)
         if report in (_PART, _FILLED):
-            hearer.filled(id_, report == _FILLED)
+            handler.filled(id_, report == _FILLED)
         elif report == _CANCELLED and not amends:
-            hearer.gone(id_)
+            handler.gone(id_)
         else:
-            hearer.answered(id_)
+            handler.answered(id_)
         return at + 1
 
     def _count(self, number: int) -> None:
@@ -162,7 +162,7 @@ class FixWire(Wire):
             raise self.gap(number)
         self.next_in += 1
 
-    def _read_fields(self, message: bytes, number: int, hearer: Hearer) -> None:
+    def _read_fields(self, message: bytes, number: int, handler: ReportHandler) -> None:
         pairs = (field.partition("=") for field in message.decode("latin-1").split("\x01"))
         fields = {tag: value for tag, _, value in pairs}
         kind, text = fields.get("35"), fields.get("58", "")
@@ -172,9 +172,9 @@ class FixWire(Wire):
         id_ = fields.get("117" if kind == "b" else "11", "").encode("latin-1")
         report = fields.get("150") if kind == "8" else None
         if kind == "9" or report == "8" or (kind == "b" and text):
-            hearer.refused(id_, reason_in(text))
+            handler.refused(id_, reason_in(text))
         elif kind == "b":
-            hearer.answered(id_)
+            handler.answered(id_)
         elif kind == "A":
             self.ready = True
         elif kind == "1":

@@ -4,7 +4,7 @@ from typing import Any, Final
 
 from hdrh.histogram import HdrHistogram
 
-from bench.load.counters import Times
+from bench.load.counters import Durations
 from bench.load.plan import INTERVAL_NS, SECOND, Phase
 from bench.load.sample import Counts, Sample
 
@@ -15,7 +15,7 @@ _SATURATED: Final = 0.9  # a worker that is busy for this share of the time is t
 _NOTICEABLE_LAG_MS: Final = 1.0
 
 
-def _histogram(times: Times) -> HdrHistogram:
+def _histogram(times: Durations) -> HdrHistogram:
     histogram = HdrHistogram(1, _LONGEST_US, 3)
     for value, count in times.counted.items():
         histogram.record_value(min(max(value, 0), _LONGEST_US), count)
@@ -33,8 +33,8 @@ class Measurement:
         self.counts = Counts()
         self.timeline: list[dict[str, float]] = []
         self.snapshots = 0
-        self._latency = Times()
-        self._lag = Times()
+        self._latency = Durations()
+        self._lag = Durations()
         self._elapsed_ns = 1
         self._idle_ns = [0] * processes  # while sending
         self._sending_ns = 0
@@ -54,7 +54,7 @@ class Measurement:
             self.timeline.append(self._point(samples))
 
     def _point(self, samples: list[Sample]) -> dict[str, float]:
-        latencies = Times()
+        latencies = Durations()
         for sample in samples:
             latencies.merge(sample.latencies_us)
         point = {

@@ -48,16 +48,16 @@ def plot(
     xs, ys = zip(*everything, strict=True)
     across = x_ticks or linear_ticks(max(xs))
     up = _log_ticks(min(ys), max(ys)) if log else linear_ticks(max(ys))
-    right, floor = _WIDTH - _RIGHT, _HEIGHT - _BOTTOM
+    right, bottom = _WIDTH - _RIGHT, _HEIGHT - _BOTTOM
 
     def x_at(x: float) -> float:
         return round(_LEFT + (right - _LEFT) * _share(x, across), 1)
 
     def y_at(y: float) -> float:
-        return round(floor - (floor - _TOP) * _share(y, up), 1)
+        return round(bottom - (bottom - _TOP) * _share(y, up), 1)
 
     parts = [_text((_LEFT + right) / 2, _HEIGHT - 4, x_name, "middle")]
-    parts += [_text(x_at(x), floor + 18, label, "middle") for x, label in across]
+    parts += [_text(x_at(x), bottom + 18, label, "middle") for x, label in across]
     for y, label in up:
         parts.append(f'<path class="grid" d="M{_LEFT} {y_at(y)}H{right}"/>')
         parts.append(_text(_LEFT - 8, y_at(y) + 4, label, "end"))

@@ -10,7 +10,7 @@ from bench.load import verdict
 from bench.load.measurement import Measurement
 from bench.load.plan import Phase, Plan
 from bench.load.sweep import highest_rate
-from bench.load.worker_pool import Crew, open_crew
+from bench.load.worker_pool import WorkerPool, open_worker_pool
 from exchange.model.errors import InputError
 from ports.system.sockets import join_address
 
@@ -30,20 +30,20 @@ class Run:
 
     def result(self) -> Figures:
         plan = self.plan
-        with open_crew(plan.processes) as crew:
+        with open_worker_pool(plan.processes) as pool:
             self.show(f"Logging on {plan.clients:,} clients")
-            crew.log_on(plan)
-            if crew.totals.faults:
-                raise self._no_logon(crew.totals.faults[0])
+            pool.log_on(plan)
+            if pool.totals.faults:
+                raise self._no_logon(pool.totals.faults[0])
             if self.warmup_seconds:
-                self._measure(crew, replace(self.phase, seconds=self.warmup_seconds), "Warming up")
-            figures, failures = self._sweep(crew) if self.sweeps else self._once(crew)
+                self._measure(pool, replace(self.phase, seconds=self.warmup_seconds), "Warming up")
+            figures, failures = self._sweep(pool) if self.sweeps else self._once(pool)
             self.show("Logging out")
-            crew.log_out()
-        totals, audit = crew.totals, None
+            pool.log_out()
+        totals, audit = pool.totals, None
         failures = [*verdict.losses(totals), *failures]
         if self.server is not None and (status := self.server.stop()):
-            failures.append(f"the server ended with status {status}: {self.server.last_words()}")
+            failures.append(f"the server ended with status {status}: {self.server.last_log_line()}")
         if self.server is not None and self.audits:
             self.show("Checking the journal")
             audit, faults = verdict.audit(self.server.data, plan, totals)
@@ -69,9 +69,9 @@ class Run:
             return BenchError(f"cannot log on: {cause}")
         return InputError(f"cannot log on: {cause}. --print-config shows what the server needs")
 
-    def _measure(self, crew: Crew, phase: Phase, doing: str) -> Figures:
+    def _measure(self, pool: WorkerPool, phase: Phase, doing: str) -> Figures:
         measurement, snapshot = Measurement(phase, self.plan.processes), self._snapshot()
-        for samples in crew.run(phase):
+        for samples in pool.run(phase):
             measurement.add(samples)
             before, snapshot = snapshot, self._snapshot()
             measurement.snapshots += snapshot != before
@@ -82,11 +82,11 @@ class Run:
     def _snapshot(self) -> int:
         return self.server.snapshot_position() if self.server else 0
 
-    def _once(self, crew: Crew) -> tuple[Figures, list[str]]:
-        figures = self._measure(crew, self.phase, "Sending")
-        return figures, list(self.thresholds.passed_by(figures))
+    def _once(self, pool: WorkerPool) -> tuple[Figures, list[str]]:
+        figures = self._measure(pool, self.phase, "Sending")
+        return figures, list(self.thresholds.failures(figures))
 
-    def _sweep(self, crew: Crew) -> tuple[Figures, list[str]]:
+    def _sweep(self, pool: WorkerPool) -> tuple[Figures, list[str]]:
         """Return the figures of the highest rate that passed, or else of the last rate tried."""
         tried: dict[float, Figures] = {}
         steps = []
@@ -94,16 +94,16 @@ class Run:
 
         def passes(rate: float) -> bool | None:
             phase = replace(self.phase, rate=rate)
-            figures = tried[rate] = self._measure(crew, phase, f"Trying {rate:,.0f} a second")
-            broken = any(verdict.losses(crew.totals))
-            passed = not broken and not any(each_step.passed_by(figures))
+            figures = tried[rate] = self._measure(pool, phase, f"Trying {rate:,.0f} a second")
+            broken = any(verdict.losses(pool.totals))
+            passed = not broken and not any(each_step.failures(figures))
             kept = ("rate", "per_second", "latency_ms", "generator")
             steps.append({key: figures[key] for key in kept} | {"passed": passed})
             return None if broken else passed
 
         best = highest_rate(self.phase.rate, passes)
         figures = tried[best or steps[-1]["rate"]]
-        failures = list(self.thresholds.passed_by(figures))
+        failures = list(self.thresholds.failures(figures))
         sweep = {"highest_rate": best, "max_p99_ms": self.thresholds.max_p99, "steps": steps}
         return figures | {"sweep": sweep}, failures
 

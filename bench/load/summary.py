@@ -12,11 +12,11 @@ def headline(result: dict[str, Any]) -> str:
         pace = f"at {result['speed']:g} times the recorded speed"
     else:
         pace = f"{result['rate']:,.0f} a second on a schedule"
-    clients = _some(result["clients"], f"{result['protocol'].upper()} client")
-    return f"{result['workload']}: {clients}, {_some(result['symbols'], 'symbol')}, {pace}"
+    clients = _counted(result["clients"], f"{result['protocol'].upper()} client")
+    return f"{result['workload']}: {clients}, {_counted(result['symbols'], 'symbol')}, {pace}"
 
 
-def _some(count: int, noun: str, ending: str = "s") -> str:
+def _counted(count: int, noun: str, ending: str = "s") -> str:
     return f"{count:,} {noun}{ending * (count != 1)}"
 
 
@@ -25,16 +25,19 @@ def rows(result: dict[str, Any]) -> list[tuple[str, str]]:
     shown = ("p50", "p90", "p99", "p99.9", "p99.99", "max")
     percentiles = ", ".join(f"{name} {latency[name]:,.2f}" for name in shown)
     refused = ", ".join(f"{count:,} {reason}" for reason, count in result["refused"].items())
-    effort = f"{_some(result['processes'], 'process', 'es')}, busy {generator['busy']:.0%}"
+    effort = f"{_counted(result['processes'], 'process', 'es')}, busy {generator['busy']:.0%}"
     if not result["window"]:
         effort += f", sent late by {generator['lag_p99_ms']:.2f} ms at p99"
     table = [
         ("Requests", f"{result['requests']:,} in {result['seconds']:.1f} s"),
-        ("Answers", f"{result['per_second']:,.0f} a second, and {_some(result['fills'], 'fill')}"),
+        (
+            "Answers",
+            f"{result['per_second']:,.0f} a second, and {_counted(result['fills'], 'fill')}",
+        ),
         ("Latency, ms", percentiles if result["per_second"] else "nothing was answered"),
         ("Refused", refused or "none"),
         ("Whole run", "{sent:,} sent, {answered:,} answered, {lost:,} lost".format_map(result)),
-        ("Checker", _some(audit["violations"], "violation") if audit else "not run"),
+        ("Checker", _counted(audit["violations"], "violation") if audit else "not run"),
         ("Generator", effort),
     ]
     if result["snapshots"]:

@@ -4,7 +4,7 @@ import random
 from abc import ABC, abstractmethod
 from typing import Final
 
-from bench.load.counters import Tally
+from bench.load.counters import Counters
 from bench.load.plan import Plan
 from bench.load.wire import BUY, SELL, SHORT, SHORT_EXEMPT, Wire
 from bench.replay.lobster import Type
@@ -22,12 +22,14 @@ _NO_SUCH_ORDER: Final = ("too-late", "unknown-order")
 class Trader(ABC):
     """Times each request from when it was due to when its answer was read."""
 
-    def __init__(self, plan: Plan, client: int, wire: Wire, tally: Tally, symbols: list[bytes]):
+    def __init__(
+        self, plan: Plan, client: int, wire: Wire, counters: Counters, symbols: list[bytes]
+    ):
         self.wire = wire
         self.awaited: dict[bytes, int] = {}
         self.symbols = symbols
         self.draw = random.Random(f"{plan.seed}/{client}").random
-        self._tally = tally
+        self._counters = counters
         self._id_form = plan.tag.encode() + b"%d"
         self._count = 0
         self.prepare(plan, client)
@@ -46,20 +48,20 @@ class Trader(ABC):
         self.write(id_)
 
     def answered(self, request_id: bytes) -> None:
-        tally, due = self._tally, self.awaited.pop(request_id, None)
+        counters, due = self._counters, self.awaited.pop(request_id, None)
         if due is None:
-            tally.counts.stray += 1
+            counters.counts.stray += 1
         else:
-            tally.in_flight -= 1
-            tally.latencies.add(tally.now - due)
+            counters.in_flight -= 1
+            counters.latencies.add(counters.now - due)
 
     def refused(self, request_id: bytes, reason: str) -> None:
-        self._tally.counts.refused[reason] += 1
+        self._counters.counts.refused[reason] += 1
         self.answered(request_id)
         self.gone(request_id)
 
     def filled(self, order_id: bytes, wholly: bool) -> None:
-        self._tally.counts.fills += 1
+        self._counters.counts.fills += 1
         if wholly:
             self.gone(order_id)
 
@@ -127,9 +129,9 @@ class Maker(Trader):
             self.wire.new(id_, quote.symbol, quote.side, LOT, MIDDLE - 3 * step, True)
         else:
             quote.price = MIDDLE + step * int(1 + self.draw() * 10)
-            self.show(id_, quote)
+            self.post(id_, quote)
 
-    def show(self, id_: bytes, quote: _Quote) -> None:
+    def post(self, id_: bytes, quote: _Quote) -> None:
         if quote.id:
             del self._by_id[quote.id]
             self._originals[id_] = quote.id, quote
@@ -179,7 +181,7 @@ class Remarker(Maker):
                 quote.side = others[self.draw() < 0.5]
             else:
                 quote.price = MIDDLE + CENT * int(self.draw() * 10)
-        self.show(id_, quote)
+        self.post(id_, quote)
 
 
 class Sponsored(Trader):

@@ -25,7 +25,7 @@ class Thresholds:
     min_rate: float | None = None
     max_refused: float | None = None  # percent
 
-    def passed_by(self, figures: dict[str, Any]) -> Iterator[str]:
+    def failures(self, figures: dict[str, Any]) -> Iterator[str]:
         if figures["unsent"]:
             yield f"{figures['unsent']:,} requests that were due could not be sent"
         for name, most in (("p50", self.max_p50), ("p99", self.max_p99)):

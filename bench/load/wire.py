@@ -17,7 +17,7 @@ SHORT_EXEMPT: Final = b"6"
 TwoSided = tuple[bytes, int, int]  # a series, its bid and its offer
 
 
-class Hearer(Protocol):
+class ReportHandler(Protocol):
     def answered(self, request_id: bytes) -> None: ...
     def refused(self, request_id: bytes, reason: str) -> None: ...
     def filled(self, order_id: bytes, wholly: bool) -> None: ...
@@ -58,7 +58,7 @@ class Wire(ABC):
     @abstractmethod
     def quote(self, id_: bytes, entries: list[TwoSided], size: int) -> None: ...
     @abstractmethod
-    def read(self, data: bytes, hearer: Hearer) -> None:
+    def read(self, data: bytes, handler: ReportHandler) -> None:
         """Pass the reports in `data` to `handler`. Raise SessionError if the session fails."""
 
     def gap(self, number: int) -> SessionError:

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Final
 
 from bench.load.boe import BoeWire
-from bench.load.counters import Tally
+from bench.load.counters import Counters
 from bench.load.driver import Driver
 from bench.load.fix import FixWire
 from bench.load.plan import SECOND, Plan
@@ -23,14 +23,14 @@ from bench.load.workloads import WORKLOADS
 from ports.system.sockets import join_address, raise_file_limit
 
 _LOGONS_AT_ONCE: Final = 64
-_GLANCE_NS: Final = 2_000_000
+_IDLE_POLL_NS: Final = 2_000_000
 
 
-def make_traders(plan: Plan, worker: int, tally: Tally) -> list[Trader]:
+def make_traders(plan: Plan, worker: int, counters: Counters) -> list[Trader]:
     kind, wire = WORKLOADS[plan.workload].trader, FixWire if plan.protocol == "fix" else BoeWire
     symbols = [symbol.encode() for symbol in plan.symbols]
     mine = range(worker, plan.clients, plan.processes)
-    return [kind(plan, client, wire(plan, client), tally, symbols) for client in mine]
+    return [kind(plan, client, wire(plan, client), counters, symbols) for client in mine]
 
 
 def _wait(sockets: Sockets, is_done: Callable[[], bool], seconds: float) -> bool:
@@ -40,46 +40,48 @@ def _wait(sockets: Sockets, is_done: Callable[[], bool], seconds: float) -> bool
     return is_done()
 
 
-def _log_on(plan: Plan, traders: list[Trader], sockets: Sockets, tally: Tally) -> None:
+def _log_on(plan: Plan, traders: list[Trader], sockets: Sockets, counters: Counters) -> None:
     try:
         for trader in traders:
             sockets.connect(trader)
     except OSError as error:
-        tally.fault(f"{join_address(plan.host, plan.port)}: {error.strerror or error}")
+        counters.fault(f"{join_address(plan.host, plan.port)}: {error.strerror or error}")
 
     def is_done() -> bool:
-        return tally.broken or all(trader.wire.ready for trader in traders)
+        return counters.broken or all(trader.wire.ready for trader in traders)
 
     if not _wait(sockets, is_done, plan.timeout_seconds):
-        tally.fault(f"no answer to a {plan.protocol.upper()} logon in {plan.timeout_seconds:g} s")
+        counters.fault(
+            f"no answer to a {plan.protocol.upper()} logon in {plan.timeout_seconds:g} s"
+        )
 
 
-def _work(crew: Connection) -> None:
+def _work(pipe: Connection) -> None:
     raise_file_limit()
-    worker, plan = crew.recv()
-    tally = Tally()
-    traders, sockets = make_traders(plan, worker, tally), Sockets(plan, tally)
+    worker, plan = pipe.recv()
+    counters = Counters()
+    traders, sockets = make_traders(plan, worker, counters), Sockets(plan, counters)
     for first in range(0, len(traders), _LOGONS_AT_ONCE):
-        if not tally.broken:
-            _log_on(plan, traders[first : first + _LOGONS_AT_ONCE], sockets, tally)
+        if not counters.broken:
+            _log_on(plan, traders[first : first + _LOGONS_AT_ONCE], sockets, counters)
     gc.disable()  # nothing here makes cycles, and a pause would be charged to the server
-    crew.send(tally.sample(0, 0, True))
+    pipe.send(counters.sample(0, 0, True))
 
-    driver = Driver(plan, worker, traders, tally, sockets, time.monotonic_ns)
+    driver = Driver(plan, worker, traders, counters, sockets, time.monotonic_ns)
     while True:
-        while not crew.poll():
-            sockets.poll(_GLANCE_NS)
-        if (phase := crew.recv()) is None:
+        while not pipe.poll():
+            sockets.poll(_IDLE_POLL_NS)
+        if (phase := pipe.recv()) is None:
             break
         for sample in driver.run(phase):
-            crew.send(sample)
+            pipe.send(sample)
 
-    sockets.leaving = True
+    sockets.logging_out = True
     for trader in traders:
         trader.wire.log_out()
     sockets.flush(traders)
-    _wait(sockets, lambda: not sockets.links, plan.timeout_seconds)
-    crew.send(tally.sample(0, 0, True))
+    _wait(sockets, lambda: not sockets.connections, plan.timeout_seconds)
+    pipe.send(counters.sample(0, 0, True))
 
 
 if __name__ == "__main__":

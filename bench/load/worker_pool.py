@@ -11,7 +11,7 @@ from bench.load.plan import Phase, Plan
 from bench.load.sample import Counts, Sample
 
 
-class Crew:
+class WorkerPool:
     def __init__(self, pipes: list[Connection]) -> None:
         self.totals = Counts()  # of every phase
         self._pipes = pipes
@@ -30,14 +30,14 @@ class Crew:
         list(self._samples())
 
     def _ask(self, requests: list[object]) -> None:
-        with _alive():
+        with _detect_dead_worker():
             for pipe, request in zip(self._pipes, requests, strict=True):
                 pipe.send(request)
 
     def _samples(self) -> Iterator[list[Sample]]:
         working = self._pipes
         while working:
-            with _alive():
+            with _detect_dead_worker():
                 samples: list[Sample] = [pipe.recv() for pipe in working]
             working = [pipe for pipe, s in zip(working, samples, strict=True) if not s.last]
             for sample in samples:
@@ -46,7 +46,7 @@ class Crew:
 
 
 @contextmanager
-def _alive() -> Iterator[None]:
+def _detect_dead_worker() -> Iterator[None]:
     try:
         yield
     except (EOFError, OSError):
@@ -54,7 +54,7 @@ def _alive() -> Iterator[None]:
 
 
 @contextmanager
-def open_crew(processes: int) -> Iterator[Crew]:
+def open_worker_pool(processes: int) -> Iterator[WorkerPool]:
     with ExitStack() as stack:
         pipes = []
         for _ in range(processes):
@@ -70,4 +70,4 @@ def open_crew(processes: int) -> Iterator[Crew]:
             stack.callback(process.wait)
             stack.callback(process.kill)
             pipes.append(stack.enter_context(ours))
-        yield Crew(pipes)
+        yield WorkerPool(pipes)

@@ -64,7 +64,7 @@ def _their_calls(steps: list[Step], book: Any) -> list[tuple[Callable[..., Any],
         if step.type is Type.DELETE:
             calls.append((book.cancel, (orders[step.order],)))
         elif step.type is Type.REDUCE:
-            calls.append((book.replace, (orders[step.order], -step.less)))
+            calls.append((book.replace, (orders[step.order], -step.reduced_by)))
         else:
             conditions = liquibook.oc_immediate_or_cancel if step.type is Type.EXECUTION else 0
             order = liquibook.SimpleOrder(step.buy, step.price, step.size, 0, conditions)

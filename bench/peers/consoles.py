@@ -19,15 +19,15 @@ import trio
 from bench.hosting import LIMITS, LOOPBACK, BenchError, OwnServer
 from bench.peers import pages
 from bench.peers.targets import Result, Sizes
-from bench.peers.tools import KEEPER, Shape, fixload
+from bench.peers.tools import RESTING_PORT, FixloadArguments, fixload
 from ports.client import Client, Disconnected
 from ports.system.exception_groups import leaf_exceptions
 
 _FIRM: Final = "LOAD"
-_FLOW: Final = Shape(8, 0, 64, 16)  # as in the throughput row
+_FLOW: Final = FixloadArguments(8, 0, 64, 16)  # as in the throughput row
 _BUSY_SYMBOL: Final = "SYM0"
 _ENTERING: Final = 200  # orders at a time, to fill the book
-_OPEN: Final = 5  # consoles
+_OPEN_CONSOLES: Final = 5  # consoles
 _MAX_ANSWER_SECONDS: Final = 1
 _MAX_SETTLING_SECONDS: Final = 60
 # The consoles wait for the flow to start, so that all their work is measured.
@@ -35,7 +35,7 @@ _LOGON_SECONDS: Final = 0.03
 _SEGMENT_BYTES: Final = 2**31 - 1  # the maximum, because a snapshot would slow only some bursts
 
 
-class Spell(NamedTuple):
+class Burst(NamedTuple):
     per_second: float
     cpu_seconds: float  # the server's, for each request
 
@@ -62,7 +62,7 @@ def open_exchange(scratch: Path, tokens: dict[str, str], sizes: Sizes) -> Iterat
         "operator": {"token_sha256": digests["operator"]},
         "symbols": {f"SYM{n}": {"close": 100} for n in range(sizes.listed)},
         "members": {_FIRM: {"risk": LIMITS, "token_sha256": digests[_FIRM]}},
-        "ports": ports | {KEEPER: {"owner": _FIRM, "cancel_on_disconnect": False}},
+        "ports": ports | {RESTING_PORT: {"owner": _FIRM, "cancel_on_disconnect": False}},
     }
     with (
         tempfile.TemporaryDirectory(dir=scratch) as folder,
@@ -80,19 +80,19 @@ async def _rest_orders(port: int, sizes: Sizes) -> None:
     """Rest orders evenly over the symbols, at least a dollar from where fixload trades."""
     numbers = iter(range(sizes.watched))
 
-    async def enter(keeper: Client) -> None:
+    async def enter(member: Client) -> None:
         for n in numbers:
             turn, symbol = divmod(n, sizes.listed)
             away = 1 + turn // 2 % 5
             if turn % 2:
-                await keeper.sell(f"SYM{symbol}", 100, 100 + away)
+                await member.sell(f"SYM{symbol}", 100, 100 + away)
             else:
-                await keeper.buy(f"SYM{symbol}", 100, 100 - away)
-            keeper.unread()
+                await member.buy(f"SYM{symbol}", 100, 100 - away)
+            member.unread()
 
-    async with Client(KEEPER).connect(LOOPBACK, port) as keeper, trio.open_nursery() as tasks:
+    async with Client(RESTING_PORT).connect(LOOPBACK, port) as member, trio.open_nursery() as tasks:
         for _ in range(_ENTERING):
-            tasks.start_soon(enter, keeper)
+            tasks.start_soon(enter, member)
 
 
 def _consoles(sizes: Sizes) -> list[tuple[str, list[pages.Part]]]:
@@ -132,20 +132,20 @@ async def _take_turns(
         for tab in tabs:
             tasks.start_soon(tab.page.keep_live)
 
-        async def spell(requests: int, shown: list[pages.Tab]) -> Spell:
+        async def burst(requests: int, shown: list[pages.Tab]) -> Burst:
             await _settled(operator, sizes)
-            return await _spell(server, client, _FLOW._replace(requests=requests), shown)
+            return await _burst(server, client, _FLOW._replace(requests=requests), shown)
 
         # Load every page at once under the flow. This burst counts only towards the slowest answer.
-        await spell(sizes.requests, tabs)
-        warm = await spell(sizes.peer_requests, [])
-        requests = max(_FLOW.clients, int(warm.per_second * sizes.spell_seconds))
-        watched: list[Spell] = []
-        alone: list[Spell] = []
-        for pair in range(sizes.spell_pairs):
-            turns = [(watched, tabs[:_OPEN]), (alone, [])]
-            for spells, shown in turns[::-1] if pair % 2 else turns:  # so that a drift cancels
-                spells.append(await spell(requests, shown))
+        await burst(sizes.requests, tabs)
+        warm = await burst(sizes.peer_requests, [])
+        requests = max(_FLOW.clients, int(warm.per_second * sizes.burst_seconds))
+        watched: list[Burst] = []
+        alone: list[Burst] = []
+        for pair in range(sizes.burst_pairs):
+            turns = [(watched, tabs[:_OPEN_CONSOLES]), (alone, [])]
+            for bursts, shown in turns[::-1] if pair % 2 else turns:  # so that a drift cancels
+                bursts.append(await burst(requests, shown))
         still_open = await _settled(operator, sizes)
         tasks.cancel_scope.cancel()
     return judge(watched, alone, [tab.page for tab in tabs], still_open, sizes)
@@ -163,7 +163,9 @@ async def _settled(operator: httpx.AsyncClient, sizes: Sizes) -> int:
     raise BenchError("a burst's orders were not cancelled when its clients left")
 
 
-async def _spell(server: OwnServer, client: Path, shape: Shape, shown: list[pages.Tab]) -> Spell:
+async def _burst(
+    server: OwnServer, client: Path, arguments: FixloadArguments, shown: list[pages.Tab]
+) -> Burst:
     async def show(tab: pages.Tab) -> None:
         await trio.sleep(_LOGON_SECONDS)
         await tab.show()
@@ -172,9 +174,9 @@ async def _spell(server: OwnServer, client: Path, shape: Shape, shown: list[page
     async with trio.open_nursery() as tasks:
         for tab in shown:
             tasks.start_soon(show, tab)
-        figures = await trio.to_thread.run_sync(fixload, client, server.ports["fix"], shape)
+        figures = await trio.to_thread.run_sync(fixload, client, server.ports["fix"], arguments)
         tasks.cancel_scope.cancel()
-    return Spell(figures["per_second"], (_cpu_seconds(server) - before) / figures["requests"])
+    return Burst(figures["per_second"], (_cpu_seconds(server) - before) / figures["requests"])
 
 
 def _cpu_seconds(server: OwnServer) -> float:
@@ -183,11 +185,11 @@ def _cpu_seconds(server: OwnServer) -> float:
 
 
 def judge(
-    watched: list[Spell], alone: list[Spell], shown: list[pages.Page], still_open: int, sizes: Sizes
+    watched: list[Burst], alone: list[Burst], shown: list[pages.Page], still_open: int, sizes: Sizes
 ) -> Result:
     """Compare totals, not medians, because a part that fetches seldom slows only some bursts."""
-    rates = [len(some) / sum(1 / spell.per_second for spell in some) for some in (watched, alone)]
-    cpu = [1e6 * sum(spell.cpu_seconds for spell in some) / len(some) for some in (watched, alone)]
+    rates = [len(some) / sum(1 / burst.per_second for burst in some) for some in (watched, alone)]
+    cpu = [1e6 * sum(burst.cpu_seconds for burst in some) / len(some) for some in (watched, alone)]
     ratios = [one.per_second / other.per_second for one, other in zip(watched, alone, strict=True)]
     error = stdev(ratios) / sqrt(len(ratios))
     fetches = [page.fetches.total() for page in shown]
@@ -202,8 +204,8 @@ def judge(
     faults += [] if all(fetches) else ["a console fetched nothing"]
     faults += ["a page took over a second"] if slowest > _MAX_ANSWER_SECONDS else []
     figures = {
-        "ours": [spell.per_second for spell in watched],
-        "against": [spell.per_second for spell in alone],
+        "ours": [burst.per_second for burst in watched],
+        "against": [burst.per_second for burst in alone],
         "cpu_microseconds": cpu,
         "fetches": fetches,
         "slowest_seconds": [page.slowest for page in shown],

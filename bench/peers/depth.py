@@ -35,7 +35,7 @@ _BATCH: Final = 250
 _BATCHES: Final = 40  # of each kind, in a round
 
 
-class Trial:
+class TimedBook:
     """One symbol, whose orders are cancelled at random as fast as new ones come."""
 
     def __init__(self, engine: Engine) -> None:
@@ -102,7 +102,7 @@ async def _serve_rounds(orders: int, data: Path) -> None:
         limits=ResourceLimits(segment_bytes=2**31 - 1),
     )
     async with open_engine(config) as engine:
-        trial = Trial(engine)
+        trial = TimedBook(engine)
         await trial.fill(orders)
         while await trio.to_thread.run_sync(sys.stdin.readline):
             print(json.dumps(await trial.round()), flush=True)

@@ -9,7 +9,7 @@ from typing import Final
 
 from bench.hosting import LOOPBACK, BenchError, OwnServer
 from bench.peers.targets import Result, Sizes
-from bench.peers.tools import KEEPER, Shape, fixload, open_gatebook
+from bench.peers.tools import RESTING_PORT, FixloadArguments, fixload, open_gatebook
 
 _WINDOW: Final = 500
 _SYMBOLS: Final = 16
@@ -17,7 +17,7 @@ _ACCEPTED: Final = b"\x01150=0\x01"
 
 
 def _message(kind: str, number: int, fields: str, stamp: str) -> bytes:
-    body = f"35={kind}|34={number}|49={KEEPER}|52={stamp}|56=EDGX|{fields}"
+    body = f"35={kind}|34={number}|49={RESTING_PORT}|52={stamp}|56=EDGX|{fields}"
     head = f"8=FIX.4.2|9={len(body)}|{body}".replace("|", "\x01").encode()
     return b"%b10=%03d\x01" % (head, sum(head) % 256)
 
@@ -34,36 +34,36 @@ def _stamp() -> str:
     return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime())
 
 
-def _await(link: socket.socket, mark: bytes, count: int) -> None:
-    heard = b""
-    while heard.count(mark) < count:
-        more = link.recv(1 << 20)
-        heard += more
-        if not more or b"\x0158=" in heard:
-            raise BenchError(f"the book could not be filled: {heard[-400:]!r}")
+def _await(connection: socket.socket, mark: bytes, count: int) -> None:
+    received = b""
+    while received.count(mark) < count:
+        more = connection.recv(1 << 20)
+        received += more
+        if not more or b"\x0158=" in received:
+            raise BenchError(f"the book could not be filled: {received[-400:]!r}")
 
 
 def _rest_orders(port: int, orders: int) -> None:
     try:
-        with socket.create_connection((LOOPBACK, port), timeout=60) as link:
-            link.sendall(_message("A", 1, "98=0|108=30|", _stamp()))
-            _await(link, b"\x0135=A\x01", 1)
+        with socket.create_connection((LOOPBACK, port), timeout=60) as connection:
+            connection.sendall(_message("A", 1, "98=0|108=30|", _stamp()))
+            _await(connection, b"\x0135=A\x01", 1)
             awaited = 0
             for first in range(0, orders, _WINDOW):
                 numbers, stamp = range(first, min(first + _WINDOW, orders)), _stamp()
                 batch = b"".join(_order(n, stamp) for n in numbers)
-                _await(link, _ACCEPTED, awaited)
-                link.sendall(batch)
+                _await(connection, _ACCEPTED, awaited)
+                connection.sendall(batch)
                 awaited = len(numbers)
-            _await(link, _ACCEPTED, awaited)
+            _await(connection, _ACCEPTED, awaited)
     except OSError as error:
         raise BenchError(f"the book could not be filled: {error}") from None
 
 
 def memory_and_restart(scratch: Path, client: Path | None, sizes: Sizes) -> list[Result]:
     """With no `client` to write a long journal, only the memory is measured."""
-    shape = Shape(8, sizes.history, 64, _SYMBOLS)
-    with open_gatebook(scratch, shape) as server:
+    arguments = FixloadArguments(8, sizes.history, 64, _SYMBOLS)
+    with open_gatebook(scratch, arguments) as server:
         empty = server.resident_bytes()
         _rest_orders(server.ports["fix"], sizes.deep)
         full = server.resident_bytes()
@@ -72,7 +72,7 @@ def memory_and_restart(scratch: Path, client: Path | None, sizes: Sizes) -> list
         memory = Result("memory", (full - empty) / sizes.deep, detail, figures)
         if client is None:
             return [memory]
-        fixload(client, server.ports["fix"], shape)
+        fixload(client, server.ports["fix"], arguments)
         server.kill()
         return [memory, _restart(server, sizes)]
 
@@ -101,18 +101,20 @@ def steady(scratch: Path, client: Path, sizes: Sizes) -> Result:
 
     fixload keeps at most 256 open orders for each client, so memory should stay flat.
     """
-    shape = Shape(8, sizes.steady_requests, 64, _SYMBOLS)
+    arguments = FixloadArguments(8, sizes.steady_requests, 64, _SYMBOLS)
     samples: list[tuple[int, int]] = []
-    with open_gatebook(scratch, shape) as server:
+    with open_gatebook(scratch, arguments) as server:
 
         def sample() -> None:
             samples.append((server.journal_bytes(), server.resident_bytes()))
 
-        fixload(client, server.ports["fix"], shape, sample)
+        fixload(client, server.ports["fix"], arguments, sample)
         sample()
     written, late = samples[-1]
     early = next(resident for position, resident in samples if position >= written / 10)
-    detail = f"{_mb(early)} after {shape.requests // 10:,}, {_mb(late)} after {shape.requests:,}"
+    detail = (
+        f"{_mb(early)} after {arguments.requests // 10:,}, {_mb(late)} after {arguments.requests:,}"
+    )
     return Result("steady", late / early, detail, {"early_bytes": early, "late_bytes": late})
 
 

@@ -66,8 +66,8 @@ class Sizes:
     restarts: int = 3
     listed: int = 10_000  # symbols, while consoles watch
     watched: int = 100_000  # open orders
-    spell_pairs: int = 12
-    spell_seconds: float = 3
+    burst_pairs: int = 12
+    burst_seconds: float = 3
 
 
 QUICK: Final = Sizes(

@@ -16,7 +16,7 @@ from bench.hosting import LIMITS, LOOPBACK, BenchError, OwnServer
 from exchange.model.errors import InputError
 
 DEBIAN_PEER: Final = Path("/usr/share/doc/libquickfix-doc/examples/ordermatch/.libs/ordermatch.gz")
-KEEPER: Final = "KEEP"  # a port whose orders outlive its connection
+RESTING_PORT: Final = "KEEP"  # a port whose orders outlive its connection
 
 _GET_PEER: Final = (
     "on Debian, `apt-get install libquickfix-dev libquickfix-doc`; or name a build with --peer"
@@ -39,7 +39,7 @@ ScreenLogShowEvents=N
 """
 
 
-class Shape(NamedTuple):
+class FixloadArguments(NamedTuple):
     """fixload's arguments."""
 
     clients: int
@@ -113,15 +113,17 @@ def _is_listening(port: int) -> bool:
 
 
 @contextmanager
-def open_gatebook(scratch: Path, shape: Shape, durability: str = "write") -> Iterator[OwnServer]:
+def open_gatebook(
+    scratch: Path, arguments: FixloadArguments, durability: str = "write"
+) -> Iterator[OwnServer]:
     """A fresh Gatebook, with the gate's limits set and the journal on."""
-    ports: dict[str, Any] = {f"LOAD{n}": {"owner": "LOAD"} for n in range(shape.clients)}
+    ports: dict[str, Any] = {f"LOAD{n}": {"owner": "LOAD"} for n in range(arguments.clients)}
     config = {
         "durability": durability,
         "listen": {"fix": f"{LOOPBACK}:0"},
-        "symbols": {f"SYM{n}": {"close": 100} for n in range(shape.symbols)},
+        "symbols": {f"SYM{n}": {"close": 100} for n in range(arguments.symbols)},
         "members": {"LOAD": {"risk": LIMITS}},
-        "ports": ports | {KEEPER: {"owner": "LOAD", "cancel_on_disconnect": False}},
+        "ports": ports | {RESTING_PORT: {"owner": "LOAD", "cancel_on_disconnect": False}},
     }
     with (
         tempfile.TemporaryDirectory(dir=scratch) as folder,
@@ -131,15 +133,20 @@ def open_gatebook(scratch: Path, shape: Shape, durability: str = "write") -> Ite
 
 
 def fixload(
-    client: Path, port: int, shape: Shape, meanwhile: Callable[[], None] | None = None
+    client: Path,
+    port: int,
+    arguments: FixloadArguments,
+    meanwhile: Callable[[], None] | None = None,
 ) -> dict[str, float]:
     """Run the client and return its figures. Call `meanwhile` about twenty times a second."""
-    with _running([str(client), str(port), *map(str, shape)], stdout=subprocess.PIPE) as process:
+    with _running(
+        [str(client), str(port), *map(str, arguments)], stdout=subprocess.PIPE
+    ) as process:
         while meanwhile is not None and process.poll() is None:
             meanwhile()
             time.sleep(0.05)
-        said = process.communicate()[0].decode(errors="replace")
+        output = process.communicate()[0].decode(errors="replace")
         if process.returncode:
-            raise BenchError(f"fixload failed: {said.strip()}")
-    figures: dict[str, float] = json.loads(said)
+            raise BenchError(f"fixload failed: {output.strip()}")
+    figures: dict[str, float] = json.loads(output)
     return figures

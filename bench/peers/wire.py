@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from bench.hosting import BenchError, environment, python
 from bench.peers.targets import Result, Sizes
-from bench.peers.tools import Shape, fixload, open_gatebook, open_peer
+from bench.peers.tools import FixloadArguments, fixload, open_gatebook, open_peer
 from ports.config.model import ResourceLimits
 
 RATE_ROWS: Final = ("throughput", "fsync", "clients", "symbols", "p99")
@@ -18,19 +18,19 @@ RATE_ROWS: Final = ("throughput", "fsync", "clients", "symbols", "p99")
 _MIN_BYTES_A_REQUEST: Final = 200
 
 
-def _ours(client: Path, shape: Shape, durability: str = "write") -> dict[str, float]:
-    with open_gatebook(client.parent, shape, durability) as server:
-        return fixload(client, server.ports["fix"], shape)
+def _ours(client: Path, arguments: FixloadArguments, durability: str = "write") -> dict[str, float]:
+    with open_gatebook(client.parent, arguments, durability) as server:
+        return fixload(client, server.ports["fix"], arguments)
 
 
-def _theirs(client: Path, peer: Path, shape: Shape) -> dict[str, float]:
-    with open_peer(peer, shape.clients) as port:
-        return fixload(client, port, shape)
+def _theirs(client: Path, peer: Path, arguments: FixloadArguments) -> dict[str, float]:
+    with open_peer(peer, arguments.clients) as port:
+        return fixload(client, port, arguments)
 
 
 def rates(rows: list[str], client: Path, peer: Path | None, sizes: Sizes) -> list[Result]:
     """Measure the `rows` that are in RATE_ROWS, each relative to Gatebook's base throughput."""
-    base = Shape(8, sizes.requests, 64, 16)
+    base = FixloadArguments(8, sizes.requests, 64, 16)
     turns: dict[str, Callable[[], dict[str, float]]] = {
         "fsync": lambda: _ours(client, base, "fsync"),
         "clients": lambda: _ours(client, base._replace(clients=500)),
@@ -58,11 +58,11 @@ def _ratio(row: str, ours: list[float], against: list[float], unit: str = "a sec
 
 
 def round_trip(client: Path, peer: Path, sizes: Sizes) -> Result:
-    shape = Shape(1, sizes.trips, 1, 16)
+    arguments = FixloadArguments(1, sizes.trips, 1, 16)
     ours, theirs = [], []
     for _ in range(sizes.trip_rounds):
-        theirs.append(_theirs(client, peer, shape)["p50_us"])
-        ours.append(_ours(client, shape)["p50_us"])
+        theirs.append(_theirs(client, peer, arguments)["p50_us"])
+        ours.append(_ours(client, arguments)["p50_us"])
     return _ratio("round-trip", ours, theirs, "microseconds")
 
 
@@ -79,13 +79,13 @@ def _scheduled(rate: float, sizes: Sizes) -> Result:
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=environment(), process_group=0
     ) as process:
         try:
-            said, complaint = process.communicate()
+            output, complaint = process.communicate()
         finally:
             process.terminate()
             process.wait()
-    if not said:
+    if not output:
         raise BenchError(f"the load test failed: {complaint.decode(errors='replace')[-300:]}")
-    return judge_schedule(json.loads(said))
+    return judge_schedule(json.loads(output))
 
 
 def judge_schedule(run: dict[str, Any]) -> Result:

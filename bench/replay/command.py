@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from bench.replay.lobster import Message, read_messages
-from bench.replay.player import Player, Tally, replay_config
+from bench.replay.player import Player, ReplayCounts, replay_config
 from ports.engine.engine import open_engine
 
 
@@ -28,29 +28,29 @@ def command(file: Path, as_json: bool) -> None:
     ):
         bar = progress.add_task("Replaying", total=file.stat().st_size if file.is_file() else None)
         messages = read_messages(file, lambda position: progress.update(bar, completed=position))
-        tally, seconds = trio.run(_replay, messages, Path(folder))
+        counts, seconds = trio.run(_replay, messages, Path(folder))
     if as_json:
-        click.echo(json.dumps(vars(tally) | {"seconds": round(seconds, 3)}))
+        click.echo(json.dumps(vars(counts) | {"seconds": round(seconds, 3)}))
     else:
-        click.echo(_summary(tally, seconds))
+        click.echo(_summary(counts, seconds))
 
 
-async def _replay(messages: Iterable[Message], data: Path) -> tuple[Tally, float]:
+async def _replay(messages: Iterable[Message], data: Path) -> tuple[ReplayCounts, float]:
     async with open_engine(replay_config(data)) as engine:
         started = time.perf_counter()
-        tally = await Player(engine).play(messages)
-        return tally, time.perf_counter() - started
+        counts = await Player(engine).play(messages)
+        return counts, time.perf_counter() - started
 
 
-def _summary(tally: Tally, seconds: float) -> str:
-    share = f" ({tally.same_order / tally.executions:.1%})" if tally.executions else ""
+def _summary(counts: ReplayCounts, seconds: float) -> str:
+    share = f" ({counts.same_order / counts.executions:.1%})" if counts.executions else ""
     rows = [
-        (tally.rows, "rows"),
-        (tally.requests, f"requests, in {seconds:.2f} s"),
-        (tally.executions, "executions of orders that the file added"),
-        (tally.same_order, f"on the same order as in the file{share}"),
-        (tally.trades, "trades"),
-        (tally.shares, "shares"),
-        *((count, f"orders refused: {reason}") for reason, count in tally.refused.most_common()),
+        (counts.rows, "rows"),
+        (counts.requests, f"requests, in {seconds:.2f} s"),
+        (counts.executions, "executions of orders that the file added"),
+        (counts.same_order, f"on the same order as in the file{share}"),
+        (counts.trades, "trades"),
+        (counts.shares, "shares"),
+        *((count, f"orders refused: {reason}") for reason, count in counts.refused.most_common()),
     ]
     return "\n".join(f"{count:>12,}  {what}" for count, what in rows)

@@ -26,7 +26,7 @@ BATCH: Final = 512  # requests
 
 
 @dataclass
-class Tally:
+class ReplayCounts:
     rows: int = 0
     requests: int = 0
     executions: int = 0  # in the file, of orders that it added
@@ -60,7 +60,7 @@ class Player:
         self.engine = engine
         self.port = port
         self.symbol = symbol
-        self.tally = Tally()
+        self.counts = ReplayCounts()
         self._added: set[int] = set()
         self._open: dict[int, _Open] = {}
         self._batch: list[OrderRequest] = []
@@ -68,12 +68,12 @@ class Player:
         self._executing: dict[str, Message] = {}  # by the IOC order's ClOrdID
         self._resting = ""  # the ClOrdID in the first half of the trade being read
 
-    async def play(self, messages: Iterable[Message]) -> Tally:
+    async def play(self, messages: Iterable[Message]) -> ReplayCounts:
         """Requests on one port for one symbol stay in order, so batching changes no trade."""
         self.engine.watchers.append(self._watch)
         try:
             for message in messages:
-                self.tally.rows += 1
+                self.counts.rows += 1
                 # An order's next request must name the id that its replace leaves it with.
                 if len(self._batch) == BATCH or message.order_id in self._replacing:
                     await self._settle()
@@ -82,11 +82,11 @@ class Player:
             await self._settle()
         finally:
             self.engine.watchers.remove(self._watch)
-        return self.tally
+        return self.counts
 
     async def _settle(self) -> None:
         batch, self._batch = self._batch, []
-        self.tally.requests += len(batch)
+        self.counts.requests += len(batch)
         await self.engine.ports[self.port].enter(batch)
         await self.engine.wait_idle()
         self._replacing.clear()
@@ -100,7 +100,7 @@ class Player:
             self._open[order_id] = _Open(client_id, size)
             return NewOrder(OrderTerms(self.port, client_id, self.symbol, side, size, price))
         if kind is Type.EXECUTION and order_id in self._added:
-            self.tally.executions += 1
+            self.counts.executions += 1
             self._executing[client_id] = message
             other = Side.SELL if side is Side.BUY else Side.BUY
             return NewOrder(
@@ -124,18 +124,18 @@ class Player:
                 if not event.leaves:
                     self._forget(event.terms.client_id)
             elif isinstance(event, Reject) and event.action is RequestType.NEW:
-                self.tally.refused[str(event.reason)] += 1
+                self.counts.refused[str(event.reason)] += 1
                 self._forget(event.client_id)
 
     def _count_fill(self, client_id: str, liquidity: Liquidity, size: int) -> None:
         if liquidity is Liquidity.ADDED:
             self._resting = client_id
             return
-        self.tally.trades += 1
-        self.tally.shares += size
+        self.counts.trades += 1
+        self.counts.shares += size
         expected = self._executing.get(client_id)
         if expected and (size, _file_id(self._resting)) == (expected.size, expected.order_id):
-            self.tally.same_order += 1
+            self.counts.same_order += 1
 
     def _forget(self, client_id: str) -> None:
         order = self._open.get(_file_id(client_id))

@@ -14,13 +14,13 @@ from exchange.rules.trading_hours import SECOND
 from risk.gate import Gate
 from risk.requests import BulkMessage
 
-MOST_OPEN_ORDERS = 1000
+MAX_OPEN_ORDERS = 1000
 
 
 class BareExchange:
     def __init__(self, venue, listings, firms, ports, day, now):
         self.now = now
-        self.gate = Gate(day, SECOND, MOST_OPEN_ORDERS)
+        self.gate = Gate(day, SECOND, MAX_OPEN_ORDERS)
         for firm in firms:
             self.gate.add_firm(firm)
         for port in ports:

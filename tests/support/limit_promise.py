@@ -23,7 +23,7 @@ from exchange.model.prices import format_price
 from exchange.model.reasons import Reason
 
 
-class Sight(NamedTuple):
+class GateView(NamedTuple):
     """What the gate could know when it read a request."""
 
     nbb: int
@@ -47,7 +47,7 @@ class Promise:
     def __init__(self, venue, limits):
         self.venue = venue
         self.limits = limits
-        self.sights = {}
+        self.gate_views = {}
         self.orders = {}
         self.fills = []  # the request that each traded under, and the amount that it counts for
         self.improvement = 0
@@ -57,7 +57,7 @@ class Promise:
 
     def note_request(self, number, prices):
         last_price, multiplier = prices.last or prices.close, prices.instrument.multiplier
-        self.sights[number] = Sight(
+        self.gate_views[number] = GateView(
             prices.nbb, prices.nbo, last_price, multiplier, self.improvement
         )
 
@@ -71,12 +71,12 @@ class Promise:
                     or event.event_type is OrderEventType.REPLACED
                 ):
                     self._state(event)
-                why = event.extras and event.extras.status_reason
-                self.orders[event.order_id].in_away_auction = why is Reason.AWAY_AUCTION
+                status_reason = event.extras and event.extras.status_reason
+                self.orders[event.order_id].in_away_auction = status_reason is Reason.AWAY_AUCTION
 
     def _state(self, event):
         terms, number, order = event.terms, event.gate_seq, self.orders.get(event.order_id)
-        best_price = _best_price(terms, self.sights[number])
+        best_price = _best_price(terms, self.gate_views[number])
         if order is None:
             self.orders[event.order_id] = Order(terms, number, number, best_price)
             return
@@ -92,7 +92,7 @@ class Promise:
     def _fill(self, order, event):
         fill, terms = event.fill, event.terms
         price = fill.price if terms.side is Side.BUY else min(fill.price, order.best_price)
-        units = fill.size * self.sights[order.request].multiplier
+        units = fill.size * self.gate_views[order.request].multiplier
         self.fills.append((order.request, units * price))
         self.improvement += units * (fill.price - price)
         order.traded += units * price
@@ -138,22 +138,22 @@ class Promise:
         """A sale's better price counts in full against each order that enters once it is known."""
         totals = [self.gross()]
         for order in self.orders.values():
-            known = self.sights[order.entered].improvement
+            known = self.gate_views[order.entered].improvement
             if known and not order.stated.instructions.bulk:
                 totals.append(known + sum(a for number, a in self.fills if number <= order.entered))
         return max(totals)
 
 
-def _best_price(terms, sight):
+def _best_price(terms, view):
     """The highest of a sale's limit, the bid that it would meet, and its peg's price."""
-    nbb, nbo = sight.nbb, sight.nbo
+    nbb, nbo = view.nbb, view.nbo
     bases = {
         PegType.PRIMARY: nbo,
         PegType.MARKET: nbb,
         PegType.MIDPOINT: nbb and nbo and (nbb + nbo) // 2,
     }
     base = 0 if 0 < nbo < nbb else bases.get(terms.instructions.peg, 0)
-    return max(terms.price, nbb or sight.last_price, base and base + terms.instructions.peg_offset)
+    return max(terms.price, nbb or view.last_price, base and base + terms.instructions.peg_offset)
 
 
 def _only_lowers(old, new):
@@ -162,26 +162,26 @@ def _only_lowers(old, new):
 
 
 def _features(order, event):
-    terms, how, extras = event.terms, event.terms.instructions, event.extras
+    terms, instructions, extras = event.terms, event.terms.instructions, event.extras
     elected = order.stated.stop > 0
     has = {
-        "market": not terms.price and not how.peg,
+        "market": not terms.price and not instructions.peg,
         "stop": elected and not terms.price,
         "stop-limit": elected and terms.price,
-        f"{how.peg} peg": how.peg,
-        "peg with an offset": how.peg_offset,
-        "peg with a cap": how.peg and terms.price,
-        "hidden": how.hidden,
+        f"{instructions.peg} peg": instructions.peg,
+        "peg with an offset": instructions.peg_offset,
+        "peg with a cap": instructions.peg and terms.price,
+        "hidden": instructions.hidden,
         "reserve": terms.max_floor,
-        "minimum": how.min_size,
-        "ISO": how.iso,
-        "Post Only": how.post_only,
+        "minimum": instructions.min_size,
+        "ISO": instructions.iso,
+        "Post Only": instructions.post_only,
         "short": terms.side is Side.SHORT,
         "re-priced short": extras and extras.status_reason is Reason.PERMITTED_PRICE,
-        "bulk": how.bulk,
+        "bulk": instructions.bulk,
         "replaced": order.request != order.entered,
         "auction": event.fill.liquidity is Liquidity.AUCTION,
         f"on-{terms.tif}": terms.tif in (TimeInForce.OPEN, TimeInForce.CLOSE),
-        f"away by {how.route}": event.fill.liquidity is Liquidity.ROUTED,
+        f"away by {instructions.route}": event.fill.liquidity is Liquidity.ROUTED,
     }
     return [feature for feature, present in has.items() if present]

@@ -74,8 +74,8 @@ class PressingFlow(Flow):
         unit = (price or self.middles[symbol]) * self.instruments[symbol].multiplier
         return max(1, self.budget * percent // 100 // unit)
 
-    def amend(self, old):
-        replace_request = super().amend(old)
+    def replace(self, old):
+        replace_request = super().replace(old)
         if replace_request.price and self.random.random() < 0.5:  # as much as fits at the new price
             replace_request.size = self.worth(
                 old.symbol, self.random.choice((50, 100)), replace_request.price
@@ -100,8 +100,8 @@ class PressingFlow(Flow):
             return Side.SELL
         return self.random.choice((Side.SELL, Side.SELL, Side.SHORT, Side.SHORT, Side.EXEMPT))
 
-    def _add(self, feature, terms, how, instrument, now):
-        super()._add(feature, terms, how, instrument, now)
+    def _add(self, feature, terms, instructions, instrument, now):
+        super()._add(feature, terms, instructions, instrument, now)
         random = self.random
         if feature == "hours" and instrument.has_auctions and random.random() < 0.6:
             terms.tif = (
@@ -109,9 +109,9 @@ class PressingFlow(Flow):
                 if now < DAY.open
                 else TimeInForce.CLOSE
             )
-            how.pop("expire_at", None)
-        elif feature == "minimum" and "min_size" in how:
-            how["min_size"] = random.choice((1, terms.size // 2, terms.size))
+            instructions.pop("expire_at", None)
+        elif feature == "minimum" and "min_size" in instructions:
+            instructions["min_size"] = random.choice((1, terms.size // 2, terms.size))
 
 
 class Sequence:
@@ -266,9 +266,11 @@ class Sequence:
         ]
         self._crowd_order(symbol, side, size, price, instructions, TimeInForce.DAY)
 
-    def _crowd_order(self, symbol, side, size, price, how, tif):
+    def _crowd_order(self, symbol, side, size, price, instructions, tif):
         self._crowd_orders += 1
-        terms = OrderTerms("B1", f"c{self._crowd_orders}", symbol, side, size, price, tif, how)
+        terms = OrderTerms(
+            "B1", f"c{self._crowd_orders}", symbol, side, size, price, tif, instructions
+        )
         self.exchange.request("B1", NewOrder(terms))
 
     def quote(self, symbol):

@@ -94,14 +94,16 @@ class RandomMarket:
                 async with open_engine(self.config, self.disk, clock) as engine:
                     engine.watchers.append(self.flow.observe)
                     if left is not None:
-                        assert await picture(engine) == left, "the restart changed something"
+                        assert await books_and_exposure(engine) == left, (
+                            "the restart changed something"
+                        )
                     await self.trade(engine, steps)
                     left = None
                     if self.random.random() < 0.3:
                         life.cancel()
                         await trio.lowlevel.checkpoint()
-                    await self.come_to_rest(engine)
-                    left = await picture(engine)
+                    await self.settle(engine)
+                    left = await books_and_exposure(engine)
             if life.cancelled_caught and self.config.durability == "fsync":
                 self.disk.crash(self.random)
         return check(read_records(self.disk))
@@ -119,7 +121,7 @@ class RandomMarket:
             self.kills.cancel_scope.cancel()
 
     async def limit_everyone(self):
-        lot = max(self.flow.lot_worth(symbol) for symbol in self.flow.instruments)
+        lot = max(self.flow.lot_notional(symbol) for symbol in self.flow.instruments)
         for author, firm in CONTROLS[1:]:
             limits = {"gross_limit": self.random.choice((30, 200)), "max_notional": 8}
             name = self.random.choice(list(limits))
@@ -127,7 +129,7 @@ class RandomMarket:
                 author, Scope.FIRM, firm, {name: limits[name] * lot}
             )
 
-    async def come_to_rest(self, engine):
+    async def settle(self, engine):
         engine.away.release()
         for venue in (*AWAY, "BZX"):
             engine.away.set_mode(venue, "normal")
@@ -232,7 +234,7 @@ def _book(book):
     )
 
 
-async def picture(engine):
+async def books_and_exposure(engine):
     """Return the books and the exposure, and check that gate and books have the same orders."""
     books = {
         symbol: await engine.books.query(symbol, _book) for symbol in engine.gate.reference_prices

@@ -6,7 +6,7 @@ import pytest
 from hdrh.histogram import HdrHistogram
 
 from bench.load import report, summary, verdict
-from bench.load.counters import Tally, Times
+from bench.load.counters import Counters, Durations
 from bench.load.driver import Driver
 from bench.load.measurement import Measurement
 from bench.load.plan import SECOND, Phase, Plan
@@ -24,9 +24,9 @@ PLAN = Plan("mixed", ["SYM0"], clients=2, timeout_seconds=2)
 class FakeServer:
     """Answers each request after a millisecond. It, or the generator, can be frozen for a time."""
 
-    def __init__(self, tally, stall=(0, 0), generator_stall=(0, 0), times=lambda n: 1):
+    def __init__(self, counters, stall=(0, 0), generator_stall=(0, 0), times=lambda n: 1):
         self.now = self.idle_ns = self.count = 0
-        self.tally, self.stall, self.generator_stall = tally, stall, generator_stall
+        self.counters, self.stall, self.generator_stall = counters, stall, generator_stall
         self.times = times  # how often the nth request is answered
         self.answers = []
         self.arrivals = []
@@ -44,7 +44,7 @@ class FakeServer:
         wake = max(self.now, min([self.now + wait_ns, *(at for at, *_ in self.answers[:1])]))
         self.idle_ns += wake - self.now
         frozen, thawed = self.generator_stall
-        self.now = self.tally.now = thawed if frozen <= wake < thawed else wake
+        self.now = self.counters.now = thawed if frozen <= wake < thawed else wake
         heard = []
         while self.answers and self.answers[0][0] <= self.now:
             _, trader, id_ = self.answers.pop(0)
@@ -54,9 +54,9 @@ class FakeServer:
 
 
 def drive(phase, plan=PLAN, **faults):
-    tally = Tally()
-    server = FakeServer(tally, **faults)
-    driver = Driver(plan, 0, make_traders(plan, 0, tally), tally, server, lambda: server.now)
+    counters = Counters()
+    server = FakeServer(counters, **faults)
+    driver = Driver(plan, 0, make_traders(plan, 0, counters), counters, server, lambda: server.now)
     measurement = Measurement(phase, 1)
     for sample in driver.run(phase):
         measurement.add([sample])
@@ -65,13 +65,13 @@ def drive(phase, plan=PLAN, **faults):
 
 @pytest.mark.parametrize("microseconds", [0, 1, 2047, 2048, 4095, 4096, 123_456, 10**9])
 def test_a_time_is_counted_to_the_histograms_precision_and_never_understated(microseconds):
-    times, histogram = Times(), HdrHistogram(1, 10**10, 3)
+    times, histogram = Durations(), HdrHistogram(1, 10**10, 3)
     times.add(microseconds * 1000)
     assert times.counted == {histogram.get_highest_equivalent_value(microseconds): 1}
 
 
 def test_percentiles_weigh_each_time_by_its_count():
-    times = Times()
+    times = Durations()
     times.merge({900: 1, 10: 40})
     times.merge({10: 10, 20: 49})
     assert [times.percentile(percent) for percent in (49, 50, 98, 99)] == [10, 20, 20, 900]
@@ -118,7 +118,7 @@ def test_an_answer_too_few_or_too_many_is_a_loss(times, failure):
 
 def test_requests_that_could_never_be_sent_fail_the_run():
     figures = drive(Phase(1, rate=100), generator_stall=(495 * MS, 5 * SECOND))[0].figures()
-    assert list(verdict.Thresholds().passed_by(figures)) == [
+    assert list(verdict.Thresholds().failures(figures)) == [
         "50 requests that were due could not be sent"
     ]
 
@@ -148,8 +148,8 @@ def test_a_sweep_can_find_nothing():
 
 def test_each_threshold_passes_at_its_limit_and_fails_past_it():
     figures = drive(Phase(1, rate=100))[0].figures() | {"refused": {"rate": 5}}
-    assert not list(verdict.Thresholds(1, 1, 100, 5).passed_by(figures))
-    failures = verdict.Thresholds(0.9, 0.9, 101, 4.9).passed_by(figures)
+    assert not list(verdict.Thresholds(1, 1, 100, 5).failures(figures))
+    failures = verdict.Thresholds(0.9, 0.9, 101, 4.9).failures(figures)
     flags = [failure.split()[-2] for failure in failures]
     assert flags == ["--max-p50", "--max-p99", "--min-rate", "--max-refused"]
 
@@ -164,8 +164,8 @@ def reports(*bodies):
 
 @pytest.mark.parametrize("size", [1, 7, 1000])
 def test_fix_answers_are_distinguished_from_other_reports_however_they_are_cut(size):
-    tally = Tally()
-    trader = make_traders(PLAN, 0, tally)[0]
+    counters = Counters()
+    trader = make_traders(PLAN, 0, counters)[0]
     trader.awaited = dict.fromkeys([b"a", b"b", b"c", b"d", b"e"], 0)
     data = reports(
         (1, "8", "150=0|39=0|11=a|37=1"),
@@ -179,8 +179,8 @@ def test_fix_answers_are_distinguished_from_other_reports_however_they_are_cut(s
     for at in range(0, len(data), size):
         trader.wire.read(data[at : at + size], trader)
     assert list(trader.awaited) == [b"e"]
-    assert (tally.counts.fills, tally.counts.stray) == (1, 0)
-    assert tally.counts.refused == {"credit-limit": 1}
+    assert (counters.counts.fills, counters.counts.stray) == (1, 0)
+    assert counters.counts.refused == {"credit-limit": 1}
     with pytest.raises(SessionError, match="message 9 came where 8 was due"):
         trader.wire.read(reports((9, "8", "150=0|39=0|11=e|37=1")), trader)
 

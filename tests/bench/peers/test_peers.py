@@ -32,15 +32,15 @@ def test_rows_run_at_a_tiny_size(monkeypatch):
 
 def test_the_consoles_row_runs_at_a_tiny_size(monkeypatch):
     tiny = replace(QUICK, listed=20, watched=90, requests=2_000, peer_requests=1_000)
-    monkeypatch.setattr(command, "QUICK", replace(tiny, spell_seconds=0.2))
+    monkeypatch.setattr(command, "QUICK", replace(tiny, burst_seconds=0.2))
     (row,) = json.loads(peers("--quick", "--json", "--only", "consoles").stdout)["rows"]
     assert "20 symbols and 90 open orders" in row["detail"]
     assert [len(row["figures"][key]) for key in ("ours", "against", "fetches")] == [2, 2, 6]
 
 
 def test_the_consoles_row_judges_by_total_time_and_only_if_all_was_there():
-    watched = [consoles.Spell(rate, 0) for rate in (100, 100, 25)]
-    alone = [consoles.Spell(100, 0)] * 3
+    watched = [consoles.Burst(rate, 0) for rate in (100, 100, 25)]
+    alone = [consoles.Burst(100, 0)] * 3
     page = pages.Page([], None)
     idle = consoles.judge(watched, alone, [page], QUICK.watched - 1, QUICK)
     assert idle.void == "orders were missing; a console fetched nothing"
