@@ -1,6 +1,7 @@
 """Every key of the JSON that release 0.1.0 answered with, over HTTP and from `--json`, remains.
 
-`gatebook risk` and `gatebook market` print the answers of the routes.
+`gatebook risk` and `gatebook market` print the answers of the routes. The keys of
+`gatebook-bench load` are checked in tests/bench/load, whose tests already run that command.
 """
 
 import json

@@ -26,6 +26,7 @@ from exchange.journal.reader import read_records
 from exchange.model.enums import OrderEventType, Side
 from exchange.model.events import OrderEvent, SymbolEvent
 from ports.fix.framing import split_frames
+from support.pinned import key_paths, released
 
 BRIEFLY = "--seconds 0.3 --warmup 0 --timeout 60"
 DAY = """\
@@ -54,6 +55,9 @@ def passing(flags):
 def run_kept(folder, flags):
     result = passing(f"{flags} --keep {folder}/kept --durability write")
     assert result["audit"]["violations"] == 0
+    # A timeline depends on real time here, so test_load_driver.py checks its keys.
+    pinned = {key for key in released("commands")["load"].split() if "timeline[]" not in key}
+    assert pinned - set(key_paths(result)) == set()
     records = read_records(FolderDisk(folder / "kept" / "data"))
     return result, [event for _, record in records for event in record.events]
 

@@ -16,6 +16,7 @@ from bench.load.wire import SessionError
 from bench.load.worker import make_traders
 from bench.recorded import Step
 from bench.replay.lobster import Type
+from support.pinned import key_paths, released
 
 MS = SECOND // 1000
 PLAN = Plan("mixed", ["SYM0"], clients=2, timeout_seconds=2)
@@ -85,6 +86,8 @@ def test_requests_leave_when_they_are_due():
     assert set(figures["latency_ms"].values()) == {1.0}
     assert HdrHistogram.decode(figures["histogram"]).get_total_count() == 1000
     assert not list(verdict.losses(measurement.counts))
+    pinned = {key for key in released("commands")["load"].split() if "timeline[]" in key}
+    assert pinned and pinned <= set(key_paths(figures))
 
 
 @pytest.mark.parametrize("whose", ["stall", "generator_stall"])
