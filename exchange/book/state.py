@@ -10,7 +10,7 @@ Invariants:
    away venue (`posted_away`), or on its way to one (status PENDING).
 2. Orders move only through `place`, `park`, `post_away` and `remove`, which keep the counts and
    indexes right. An order is removed before its working price or timestamp changes.
-3. `fill` and `cancel` emit their own events. After any other operation, the caller emits one.
+3. `fill` and `cancel` emit their own events. A caller that moves or resizes an order emits one.
 4. At most one acknowledgement is deferred, and it is emitted before any other event of its order.
 5. `nbb` and `nbo` change only in `update_nbbo`. So an incoming order is priced against the NBBO on
    its arrival, and not against one that its own trades have moved.
