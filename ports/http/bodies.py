@@ -11,6 +11,9 @@ MAX_BYTES: Final = 1 << 20
 MAX_LIST_BYTES: Final = 8 << 20
 MAX_CONTAINERS: Final = 50_000  # objects and arrays; parsed, each takes thirty times its text
 
+# Python would read "5_0" in one of these fields as 50.
+_PRICE_FIELDS: Final = frozenset(("price", "stop", "bid", "ask", "close"))
+
 
 class Body(Struct, forbid_unknown_fields=True):
     """A misspelt field is refused, and not passed over."""
@@ -42,6 +45,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise InputError("body has a key that is not Unicode text", "body")
         if not all(map(_is_text, value if isinstance(value, list) else [value])):
             raise InputError(f"{key:.80} is not Unicode text", key[:80])
+        if key in _PRICE_FIELDS and isinstance(value, str) and "_" in value:
+            raise InputError(f"{key} must be a price such as 5.25, not {value!r:.40}", key)
         found[key] = value
     return found
 

@@ -7,6 +7,8 @@ import trio
 
 from ports.engine.engine import Engine
 from ports.http.journal_index import Bookmarks
+from risk.accounts import Account
+from risk.effective_limits import NO_LIMIT
 
 MAX_SAMPLES: Final = 600
 _RATE_SECONDS: Final = 3
@@ -16,6 +18,13 @@ class Sample(NamedTuple):
     time: int
     gross: int
     net: int
+    gross_limit: int = NO_LIMIT
+    net_limit: int = NO_LIMIT
+
+
+def sample_of(account: Account, market_ns: int) -> Sample:
+    limits = account.limits
+    return Sample(market_ns, account.gross(), account.net(), limits.gross_limit, limits.net_limit)
 
 
 class Counts(NamedTuple):
@@ -28,7 +37,9 @@ class Counts(NamedTuple):
 
 class History:
     def __init__(self, engine: Engine) -> None:
-        self.samples: dict[str, list[Sample]] = {}  # by firm: each change in today's exposure
+        self.samples: dict[
+            str, list[Sample]
+        ] = {}  # by firm: each change in today's exposure or limits
         self.bookmarks = Bookmarks(engine)
         self._engine = engine
         self._day = engine.gate.day
@@ -62,7 +73,7 @@ class History:
             self.samples.clear()
         for firm, account in gate.accounts.items():
             samples = self.samples.setdefault(firm, [])
-            sample = Sample(now, account.gross(), account.net())
+            sample = sample_of(account, now)
             if not samples or samples[-1][1:] != sample[1:]:
                 samples.append(sample)
             if len(samples) > MAX_SAMPLES:

@@ -18,6 +18,7 @@ from exchange.model.commands import AwayQuote, Sale
 from exchange.model.enums import Liquidity
 from exchange.model.events import (
     AuctionEvent,
+    AuditNote,
     Event,
     Fill,
     OrderEvent,
@@ -26,6 +27,7 @@ from exchange.model.events import (
     SymbolEvent,
 )
 from ports.http.visibility import DisplayWatch
+from ports.story.sponsor_cancels import SponsorCancels
 from risk.directory import Directory
 
 UNSORTED_EVENTS: Final = 30_000
@@ -88,6 +90,7 @@ class Recent:
         self.market_seen = 0  # the same, in any symbol
         self.audit_seen: Counter[str] = Counter()  # by firm
         self.display = DisplayWatch()
+        self.sponsor_cancels = SponsorCancels()
         self._directory = directory
         self._unsorted: deque[tuple[Record, int]] = deque()  # each with its size in bytes
         self._unsorted_events = 0
@@ -143,7 +146,10 @@ class Recent:
 
     def _sort(self, record: Record) -> None:
         ports, blotters, seen = self._directory.ports, self._blotters, self.symbol_seen
+        cancels = self.sponsor_cancels
         for number, event in enumerate(record.events, record.first_event_seq):
+            if cancels.unanswered or isinstance(event, AuditNote):
+                cancels.read(event)
             if isinstance(event, OrderEvent):
                 terms, fill = event.terms, event.fill
                 blotters[ports[terms.port].owner].add(number, event)
@@ -178,6 +184,7 @@ class Recent:
 
     def put_before(self, earlier: "Recent") -> None:
         """Put the events and trades of `earlier`, read after a restart, before those held here."""
+        self.sponsor_cancels.sponsors |= earlier.sponsor_cancels.sponsors
         for firm, blotter in earlier._blotters.items():
             for number, response in self._blotters[firm].lines:
                 blotter.add(number, response)

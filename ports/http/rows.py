@@ -38,7 +38,7 @@ class _OrderRow(Struct, kw_only=True):
 
 
 class OpenOrder(_OrderRow, kw_only=True):
-    pass
+    hidden: bool
 
 
 class OrderNews(_OrderRow, kw_only=True):
@@ -68,6 +68,7 @@ def open_order(directory: Directory, order: TrackedOrder) -> OpenOrder:
         working_price=price_or_none(order.price),
         leaves=order.leaves,
         filled=order.filled,
+        hidden=order.terms.instructions.hidden,
     )
 
 

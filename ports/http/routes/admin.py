@@ -91,6 +91,10 @@ class Session(Struct):
     delay_seconds: float
 
 
+class Disconnected(Session):
+    was_connected: bool  # False if there was no connection to drop
+
+
 @post("/v1/symbols", status_code=200)
 async def add_symbol(request: Call, data: JSONBody[SymbolBody]) -> Market:
     """List a new symbol."""
@@ -203,10 +207,12 @@ async def set_numbers(request: Call, data: JSONBody[NumbersBody]) -> Session:
 
 
 @post("/v1/ports/{port:str}/disconnect", status_code=200)
-async def disconnect(request: Call) -> Session:
+async def disconnect(request: Call) -> Disconnected:
     """Drop the port's connection, with no logout."""
-    await request.engine.operator.drop_connection(_port(request).name)
-    return _session(_port(request))
+    port = _port(request)
+    was_connected = port.hang_up is not None
+    await request.engine.operator.drop_connection(port.name)
+    return Disconnected(**asdict(_session(port)), was_connected=was_connected)
 
 
 @post("/v1/ports/{port:str}/delay", status_code=200)

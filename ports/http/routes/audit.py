@@ -36,6 +36,9 @@ class AuditEntry(Struct):
     cut: bool = (
         False  # `old` and `new` are the heads of longer lists; the CSV has recent ones whole
     )
+    on: str | None = None  # where a setting was changed: "port F1" or "firm FUND"
+    old_count: int | None = None  # the true length of a list, even if it is cut
+    new_count: int | None = None
 
 
 @get("/v1/firms/{firm:str}/audit")
@@ -109,6 +112,12 @@ def _show(request: Call) -> Callable[[AuditEvent], AuditEntry]:
             entry.setting, entry.cut = event.setting, event.cut_from is not None
             entry.old = settings.show(event.setting, event.old)
             entry.new = settings.show(event.setting, event.new)
+            entry.on = f"{event.scope} {event.name}"
+            old_count, new_count = event.cut_from or (0, 0)
+            if isinstance(event.old, list):
+                entry.old_count = old_count or len(event.old)
+            if isinstance(event.new, list):
+                entry.new_count = new_count or len(event.new)
         elif not isinstance(event, KillSwitchChanged):
             entry.refused = event.refused or None
         return entry

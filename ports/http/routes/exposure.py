@@ -6,7 +6,7 @@ from typing import Final
 from litestar import get
 from litestar.params import FromPath
 from litestar.response import Stream
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 from msgspec.structs import asdict
 
 from exchange.model.day_totals import ExecutedTotals
@@ -14,7 +14,7 @@ from exchange.model.enums import Scope
 from exchange.model.events import ExposureAlert
 from ports.http.context import Call
 from ports.http.export import csv_file
-from ports.http.history import Sample
+from ports.http.history import sample_of
 from ports.http.values import PAGE, Cursor, Limit, Page, Participants, dollars, moment, page_of
 from risk.accounts import Account
 from risk.effective_limits import NO_LIMIT
@@ -40,12 +40,16 @@ class FirmExposure(Exposure):
 
     participants: list[Exposure]
     ports: list[Exposure]
+    # The sponsor's own limits bind a participant too, but only the sponsor may read them.
+    sponsor: Exposure | UnsetType = UNSET
 
 
 class Point(Struct):
     time: str
     gross: float
     net: float
+    gross_limit: float | None  # as it was at that time
+    net_limit: float | None
 
 
 class CreditAlert(Struct):
@@ -78,7 +82,12 @@ async def exposure(request: Call, firm: FromPath[str]) -> FirmExposure:
         ports=[
             _exposure(gate.port_risks[name].account) for name in gate.directory.ports_of(firm, True)
         ],
+        sponsor=UNSET if firm == request.caller else _exposure(gate.accounts[request.caller]),
     )
+
+
+def _dollar_limit(limit: int) -> float | None:
+    return None if limit == NO_LIMIT else dollars(limit)
 
 
 def _exposure(account: Account) -> Exposure:
@@ -88,8 +97,8 @@ def _exposure(account: Account) -> Exposure:
         account.name,
         dollars(account.gross()),
         dollars(account.net()),
-        None if limits.gross_limit == NO_LIMIT else dollars(limits.gross_limit),
-        None if limits.net_limit == NO_LIMIT else dollars(limits.net_limit),
+        _dollar_limit(limits.gross_limit),
+        _dollar_limit(limits.net_limit),
         dollars(account.open_buys),
         dollars(account.open_sells),
         dollars(account.bought),
@@ -103,9 +112,12 @@ def _exposure(account: Account) -> Exposure:
 async def exposure_history(request: Call, firm: FromPath[str]) -> list[Point]:
     """Today's exposure since the exchange started: each point holds until the next."""
     account = request.gate.accounts[firm]
-    now = Sample(request.engine.clock.market_ns(), account.gross(), account.net())
+    now = sample_of(account, request.engine.clock.market_ns())
     samples = [*request.site.history.samples.get(firm, ()), now]
-    return [Point(moment(time), dollars(gross), dollars(net)) for time, gross, net in samples]
+    return [
+        Point(moment(time), dollars(gross), dollars(net), *map(_dollar_limit, limits))
+        for time, gross, net, *limits in samples
+    ]
 
 
 @get("/v1/firms/{firm:str}/alerts")
@@ -113,10 +125,10 @@ async def alerts(request: Call, limit: Limit = PAGE, cursor: Cursor = None) -> P
     """Today's credit alerts of the firm and its participants, newest first."""
     found = request.site.alerts.of(request.place[1])
     newest_first = range(len(found))[::-1]
-    return page_of(newest_first, cursor, limit, lambda index: _alert(found[index]))
+    return page_of(newest_first, cursor, limit, lambda index: credit_alert(found[index]))
 
 
-def _alert(alert: ExposureAlert) -> CreditAlert:
+def credit_alert(alert: ExposureAlert) -> CreditAlert:
     return CreditAlert(
         moment(alert.time),
         alert.firm,

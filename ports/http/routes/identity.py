@@ -10,9 +10,11 @@ from exchange.model.events import OPERATOR
 from exchange.rules.trading_hours import phase_at
 from ports.engine.port import Port
 from ports.http.context import Call
+from ports.http.routes.exposure import CreditAlert, credit_alert
 from ports.http.values import moment
 from risk.settings import BLOCKS, MARKET_ORDERS, SETTINGS
 
+MAX_ALERTS: Final = 50
 _CHOICES: Final = {"market_orders": MARKET_ORDERS, "block": BLOCKS}
 
 
@@ -41,6 +43,8 @@ class Me(Struct):
     time: str
     phase: Phase
     firms: list[FirmNode]  # its own first
+    alert_count: int  # today's credit alerts of those firms
+    alerts: list[CreditAlert]  # the latest of them, newest first
 
 
 class SettingForm(Struct):
@@ -59,6 +63,7 @@ async def me(request: Call) -> Me:
     """The caller's role, and the firms and ports that it controls."""
     engine, day, now = request.engine, request.gate.day, request.engine.clock.market_ns()
     sponsor = request.gate.directory.firms[request.caller].sponsor
+    alerts = request.site.alerts.of(request.caller)
     return Me(
         request.caller,
         "operator" if request.caller == OPERATOR else "participant" if sponsor else "member",
@@ -69,6 +74,8 @@ async def me(request: Call) -> Me:
         moment(now),
         phase_at(day, now),
         [_firm(request, firm) for firm in request.controlled_firms()],
+        len(alerts),
+        [credit_alert(alert) for alert in reversed(alerts[-MAX_ALERTS:])],
     )
 
 

@@ -61,9 +61,14 @@ class Closed(Market):
     day: Literal["today", "previous"]
 
 
-class Played(Struct):
+class Quoted(Market):
+    warnings: list[str]
+
+
+class Played(Struct, omit_defaults=True):
     quotes: int
     sales: int
+    warnings: list[str] = []
 
 
 class Venue(Struct):
@@ -82,16 +87,25 @@ def _away_command(instrument: Instrument, body: QuoteBody | SaleBody) -> AwayQuo
     return AwayQuote(instrument.symbol, body.venue.upper(), *bid, *ask)
 
 
+def _venue_warnings(bodies: list[QuoteBody | SaleBody]) -> list[str]:
+    """A caller may name a venue of its own, but such a name is often a typing error."""
+    venues = {body.venue.upper() for body in bodies if isinstance(body, QuoteBody)}
+    return [
+        f"{venue} is not a known venue; its quote counts in the NBBO, and orders are routed to it"
+        for venue in sorted(venues - AWAY_VENUES.keys())
+    ]
+
+
 async def _play(request: Call, symbol: str, bodies: list[QuoteBody | SaleBody]) -> None:
     instrument = request.reference_prices(symbol).instrument
     await request.engine.operator.play([_away_command(instrument, body) for body in bodies])
 
 
 @post("/v1/symbols/{symbol:str}/quote", status_code=200)
-async def quote(request: Call, symbol: FromPath[str], data: JSONBody[QuoteBody]) -> Market:
-    """Set an away venue's bid and offer."""
+async def quote(request: Call, symbol: FromPath[str], data: JSONBody[QuoteBody]) -> Quoted:
+    """Set an away venue's bid and offer. A venue that is not known is made, with a warning."""
     await _play(request, symbol, [data])
-    return await market_view(request, symbol)
+    return Quoted(**asdict(await market_view(request, symbol)), warnings=_venue_warnings([data]))
 
 
 @post("/v1/symbols/{symbol:str}/sale", status_code=200)
@@ -106,7 +120,7 @@ async def tape(request: Call, symbol: FromPath[str], data: JSONBody[TapeBody]) -
     """Play quotes and sales in order: all of them, or none."""
     await _play(request, symbol, data.events)
     sales = sum(isinstance(event, SaleBody) for event in data.events)
-    return Played(len(data.events) - sales, sales)
+    return Played(len(data.events) - sales, sales, _venue_warnings(data.events))
 
 
 @post("/v1/symbols/{symbol:str}/close", status_code=200)

@@ -8,7 +8,8 @@ from typing import Final
 from litestar import post
 from litestar.exceptions import PermissionDeniedException
 from litestar.params import FromPath, JSONBody
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
+from msgspec.structs import asdict
 
 from exchange.book.entry import reject_reason
 from exchange.book.state import BookState
@@ -28,6 +29,7 @@ from ports.http.bodies import Body
 from ports.http.context import Call
 from ports.http.rows import OrderNews, order_news, words_for
 from ports.http.values import Size, Text, read_limit_price
+from ports.story.sponsor_cancels import cancel_note
 from risk.effective_limits import LimitBreach
 from risk.requests import ReplaceRequest
 
@@ -72,6 +74,12 @@ class CancelBody(Body):
     client_id: Text | None = None
 
 
+class Answer(OrderNews, kw_only=True):
+    """A request's first event. An IOC order, say, is accepted and then at once cancelled."""
+
+    latest: OrderNews | UnsetType = UNSET  # the order's last event so far, if it has had another
+
+
 class Trial(Struct):
     passes: bool
     auction_only: bool = False
@@ -113,7 +121,7 @@ def _book_reject_cause(
 
 
 @post("/v1/ports/{port:str}/orders", status_code=200)
-async def new_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody]) -> OrderNews:
+async def new_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody]) -> Answer:
     """Enter an order on the caller's own port. The answer's `event` may be `refused`."""
     own = _own_port(request, port)
     terms = _terms(request, own, data)
@@ -121,9 +129,7 @@ async def new_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody
 
 
 @post("/v1/ports/{port:str}/replace", status_code=200)
-async def replace_order(
-    request: Call, port: FromPath[str], data: JSONBody[ReplaceBody]
-) -> OrderNews:
+async def replace_order(request: Call, port: FromPath[str], data: JSONBody[ReplaceBody]) -> Answer:
     """Replace an order on the caller's own port."""
     own = _own_port(request, port)
     if data.market and data.price is not None:
@@ -142,11 +148,15 @@ async def replace_order(
 
 
 @post("/v1/ports/{port:str}/cancel", status_code=200)
-async def cancel_order(request: Call, port: FromPath[str], data: JSONBody[CancelBody]) -> OrderNews:
+async def cancel_order(request: Call, port: FromPath[str], data: JSONBody[CancelBody]) -> Answer:
     """Cancel one order. A sponsor may cancel its participant's."""
     trading_port = _trading_port(request, port)
     client_id = _client_id(trading_port, data.client_id, "client_id")
     cancel = CancelOrder(port, client_id, _client_id(trading_port, data.original_id, "original_id"))
+    owner = trading_port.spec.owner
+    if owner != request.caller:
+        note = cancel_note(port, cancel.original_id, client_id)
+        request.engine.risk_admin.note(request.caller, owner, note)
     return await _submit(request, trading_port, cancel, client_id)
 
 
@@ -210,7 +220,7 @@ def _terms(request: Call, port: Port, order: OrderBody) -> OrderTerms:
 
 async def _submit(
     request: Call, port: Port, command: NewOrder | ReplaceRequest | CancelOrder, client_id: str
-) -> OrderNews:
+) -> Answer:
     engine, first = request.engine, request.gate.next_gate_seq
     answers: list[tuple[int, OrderResponse]] = []
 
@@ -218,8 +228,11 @@ async def _submit(
         for number, event in enumerate(record.events, record.first_event_seq):
             if not isinstance(event, OrderEvent | Reject) or event.in_seq_num:
                 continue
-            if event.gate_seq >= first and _is_for(event, port.name, client_id):
-                answers.append((number, event))
+            if not answers:
+                if event.gate_seq >= first and _is_for(event, port.name, client_id):
+                    answers.append((number, event))
+            elif isinstance(event, OrderEvent) and event.order_id == answers[0][1].order_id:
+                answers[1:] = [(number, event)]
 
     engine.watchers.append(look_for_answer)
     try:
@@ -229,7 +242,8 @@ async def _submit(
         )
     finally:
         engine.watchers.remove(look_for_answer)
-    return order_news(engine.gate.directory, *answers[0])
+    answer, *later = (order_news(engine.gate.directory, *numbered) for numbered in answers)
+    return Answer(**asdict(answer), latest=later[0] if later else UNSET)
 
 
 def _is_for(answer: OrderResponse, port: str, client_id: str) -> bool:

@@ -10,7 +10,9 @@ from litestar import get
 from litestar.params import FromQuery, QueryParameter
 from litestar.response import Stream
 
+from exchange.model.enums import OrderEventType, OrderStatus
 from exchange.model.events import OrderResponse, Reject
+from exchange.model.reasons import Reason
 from exchange.model.symbols import canonical
 from ports.http.context import Call
 from ports.http.export import csv_file
@@ -20,8 +22,14 @@ from risk.tracked_orders import TrackedOrder
 
 _PLACES: Final = ("/v1/firms/{firm:str}", "/v1/ports/{port:str}")
 
-EventKinds = Annotated[str, QueryParameter(description="With commas, such as refused,fill,cancel")]
-Search = Annotated[str, QueryParameter(description="Part of a ClOrdID")]
+EventKinds = Annotated[
+    str, QueryParameter(description="With commas, such as refused,fill,cancel,repriced-on-entry")
+]
+Search = Annotated[str, QueryParameter(description="Part of any ClOrdID that an order has had")]
+OrderId = Annotated[
+    str,
+    QueryParameter(pattern="^[0-9A-Za-z]{0,13}$", description="Only the order with this OrderID"),
+]
 
 
 def _paths(end: str) -> list[str]:
@@ -35,10 +43,14 @@ async def open_orders(
     participants: Participants = False,
     limit: Limit = PAGE,
     cursor: Cursor = None,
+    order_id: OrderId = "",
 ) -> Page[OpenOrder]:
     """Open orders, newest first."""
     ports = request.ports_at_place(participants)
     show = partial(open_order, request.gate.directory)
+    if order_id:
+        found = (request.gate.port_risks[port].open.get(int(order_id, 36)) for port in ports)
+        return Page([show(order) for order in found if order and order.acknowledged], None)
     page = page_by_key(_open_orders_of(request, ports, symbol, cursor), limit, show)
     if not symbol:
         page.total = sum(request.gate.port_risks[port].account.open_orders for port in ports)
@@ -83,44 +95,82 @@ async def blotter(
     cursor: Cursor = None,
 ) -> Page[OrderNews]:
     """Recent order events and refusals, newest first."""
-    ports, symbol = set(request.ports_at_place(participants)), canonical(symbol)
-    kinds, search = set(event.split(",")), search.casefold()
-
-    def wanted(number: int, answer: OrderResponse) -> bool:
-        stated = answer if isinstance(answer, Reject) else answer.terms
-        return (
-            (cursor is None or number < cursor)
-            and stated.port in ports
-            and (not symbol or stated.symbol == symbol)
-            and (
-                not event
-                or ("refused" if isinstance(answer, Reject) else answer.event_type) in kinds
-            )
-            and (not reason or reason_of(answer) == reason)
-            and (not search or search in stated.client_id.casefold())
-        )
-
-    await request.site.recall()
-    recent = request.site.recent.blotter(request.firms_at_place(participants))
-    found = ((pair[0], pair) for pair in recent if wanted(*pair))
-    return page_by_key(found, limit, partial(_blotter_line, request))
+    lines = await _blotter_lines(request, participants, symbol, event, reason, search)
+    found = ((line[0], line) for line in lines if cursor is None or line[0] < cursor)
+    return page_by_key(found, limit, partial(_blotter_row, request))
 
 
 @get(_paths("blotter.csv"), media_type="text/csv")
-async def blotter_csv(request: Call, participants: Participants = False) -> Stream:
-    """All of the blotter, for a spreadsheet."""
+async def blotter_csv(
+    request: Call,
+    symbol: FromQuery[str] = "",
+    event: EventKinds = "",
+    reason: FromQuery[str] = "",
+    search: Search = "",
+    participants: Participants = False,
+) -> Stream:
+    """Every page of the blotter, with the same filters, for a spreadsheet."""
+    lines = await _blotter_lines(request, participants, symbol, event, reason, search)
+    return csv_file("blotter", OrderNews, list(lines), partial(_blotter_row, request))
+
+
+async def _blotter_lines(
+    request: Call, participants: bool, symbol: str, event: str, reason: str, search: str
+) -> Iterator[tuple[int, OrderResponse]]:
+    """The events that pass the filters. Consume the iterator before the next checkpoint."""
     await request.site.recall()
-    ports = set(request.ports_at_place(participants))
-    found = [
-        (number, answer)
-        for number, answer in request.site.recent.blotter(request.firms_at_place(participants))
-        if (answer.port if isinstance(answer, Reject) else answer.terms.port) in ports
-    ]
-    return csv_file("blotter", OrderNews, found, partial(_blotter_line, request))
+    ports, symbol = set(request.ports_at_place(participants)), canonical(symbol)
+    kinds, search = set(event.split(",")), search.casefold()
+
+    def is_wanted(response: OrderResponse) -> bool:
+        stated = response if isinstance(response, Reject) else response.terms
+        return (
+            stated.port in ports
+            and (not symbol or stated.symbol == symbol)
+            and (not event or _is_of_kind(response, kinds))
+            and (not reason or reason_of(response) == reason)
+        )
+
+    lines = request.site.recent.blotter(request.firms_at_place(participants))
+    if search:
+        lines = _whole_lives(list(lines), search)
+    return (line for line in lines if is_wanted(line[1]))
 
 
-def _blotter_line(request: Call, numbered: tuple[int, OrderResponse]) -> OrderNews:
-    return order_news(request.gate.directory, *numbered, request.caller)
+def _is_of_kind(response: OrderResponse, kinds: set[str]) -> bool:
+    if isinstance(response, Reject):
+        return "refused" in kinds
+    return response.event_type in kinds or (
+        "repriced-on-entry" in kinds
+        and response.event_type in (OrderEventType.ACCEPTED, OrderEventType.PLACED)
+        and response.status is OrderStatus.OPEN
+        and response.extras is not None
+        and response.extras.status_reason is not Reason.NONE
+    )
+
+
+def _whole_lives(
+    lines: list[tuple[int, OrderResponse]], search: str
+) -> Iterator[tuple[int, OrderResponse]]:
+    """Every event of each order that has had a matching id, since a replace changes the id."""
+    matches = {number: one.order_id for number, one in lines if _has_id(one, search)}
+    order_ids = set(filter(None, matches.values()))
+    return (line for line in lines if line[0] in matches or line[1].order_id in order_ids)
+
+
+def _has_id(response: OrderResponse, search: str) -> bool:
+    if isinstance(response, Reject):
+        own, other = response.client_id, response.original_id
+    else:
+        own, other = response.terms.client_id, response.other_client_id
+    return search in own.casefold() or search in other.casefold()
+
+
+def _blotter_row(request: Call, line: tuple[int, OrderResponse]) -> OrderNews:
+    row = order_news(request.gate.directory, *line, request.caller)
+    if row.event == OrderEventType.CANCELLED:
+        row.words = request.site.recent.sponsor_cancels.attributed(row.order_id, row.words)
+    return row
 
 
 ROUTES: Final = [open_orders, open_orders_csv, blotter, blotter_csv]

@@ -15,7 +15,8 @@ from exchange.journal.archive import history
 from exchange.journal.records import Record
 from exchange.model.events import Reject
 from ports.http.context import Call
-from ports.story.explain import Life, explain
+from ports.story.explain import Life
+from ports.story.sponsor_cancels import explain_with_sponsors
 
 
 class Story(Struct):
@@ -29,7 +30,7 @@ async def story(
 ) -> Story:
     """An order's life, rule by rule, as `gatebook explain` prints it."""
     ports = set(request.ports_at_place(True))
-    find_lives = partial(explain, order=order, ports=ports, reader=request.caller)
+    find_lives = partial(explain_with_sponsors, order=order, ports=ports, reader=request.caller)
     for records in _record_ranges(request, _first_gate_seq(request, ports, order)):
         lives, complete = await request.site.reader.study(records, find_lives)
         if lives:

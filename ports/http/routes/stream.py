@@ -21,13 +21,17 @@ from ports.http.routes.identity import is_connected
 
 BEAT_SECONDS: Final = 0.5
 QUIET_BEATS: Final = 4  # between keep-alives
+BUSY_REQUESTS_A_SECOND: Final = 100  # below this, a listener need not space out its fetches
 
 
 @get("/v1/stream", media_type="text/event-stream")
 async def stream(
     request: Call, symbol: Annotated[str, QueryParameter(description="For the market topic")] = ""
 ) -> Stream:
-    """Server-sent events, each `{"topics": [...]}`. The first has all; a keep-alive has none."""
+    """Server-sent events, each `{"topics": [...], "quiet": true}`.
+
+    The first has every topic, and a keep-alive has none. `quiet` is false under heavy order flow.
+    """
     request.claim.count_stream()
     events = _events(request, canonical(symbol))
     return Stream(events, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
@@ -37,16 +41,17 @@ async def _events(request: Call, symbol: str) -> AsyncIterator[str]:
     firms = request.gate.directory.firms
     token_sha256 = firms[request.caller].token_sha256
     before: dict[str, object] = {}
-    quiet = 0
+    silent_beats = 0
     while firms[request.caller].token_sha256 == token_sha256:
         request.site.recent.sort()
         now = _public_fingerprints(request, symbol) | _private_fingerprints(request)
         changed = [topic for topic in now if now[topic] != before.get(topic)]
-        before, quiet = now, quiet + 1
-        if changed or quiet == QUIET_BEATS:
-            quiet = 0
+        before, silent_beats = now, silent_beats + 1
+        if changed or silent_beats == QUIET_BEATS:
+            silent_beats = 0
             await request.engine.wait_durable()
-            yield f"data: {json.dumps({'topics': changed})}\n\n"
+            is_quiet = request.site.history.rates()["requests"] < BUSY_REQUESTS_A_SECOND
+            yield f"data: {json.dumps({'topics': changed, 'quiet': is_quiet})}\n\n"
         # All streams beat together, so that the sorting of recent events is done once for all.
         await trio.sleep(BEAT_SECONDS - trio.current_time() % BEAT_SECONDS)
 
@@ -82,12 +87,14 @@ def _firm_fingerprints(request: Call) -> dict[str, object]:
     # An account gets a new `limits` object with each change of a setting.
     risk = [account.limits for account in accounts], [gate.killed_by(firm) for firm in firms]
     totals = [(a.open_orders, a.open_buys, a.open_sells, a.bought, a.sold) for a in accounts]
+    alerts = len(request.site.alerts.of(request.caller))
     return {
-        "ports": (firms, [(port.name, is_connected(port)) for port in ports], risk[1]),
+        # This topic covers all that /v1/me says of the caller's firms.
+        "ports": (firms, [(port.name, is_connected(port)) for port in ports], risk[1], alerts),
         "risk": risk,
         "orders": ([recent.last_number(firm) for firm in firms], totals),
         "exposure": (totals, risk[0]),
-        "alerts": len(request.site.alerts.of(request.caller)),
+        "alerts": alerts,
         "audit": ([recent.audit_seen[firm] for firm in firms], risk),
     }
 

@@ -63,6 +63,7 @@ class Trade(Struct):
     price: float
     size: int
     away: bool
+    odd_lot: bool  # less than a round lot, and so not a last sale
 
 
 class Market(Listed):
@@ -110,7 +111,13 @@ async def one_symbol(
     await request.site.recall()
     market = await market_view(request, symbol, depth)
     market.trades = [
-        Trade(moment(trade.time), dollars(trade.price), trade.size, trade.away)
+        Trade(
+            moment(trade.time),
+            dollars(trade.price),
+            trade.size,
+            trade.away,
+            trade.size < market.lot,
+        )
         for trade in request.site.recent.trades(market.symbol)[:trades]
     ]
     return market
