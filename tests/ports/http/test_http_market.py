@@ -170,7 +170,7 @@ def test_the_sorting_of_a_flood_is_bounded_by_time(monkeypatch, events_a_second)
     # A full queue at each end, and what is earned from the flood's first sort to its last.
     allowed = 2 * recent.UNSORTED_EVENTS + 9.9 * recent.SORTED_A_SECOND
     # The last run came out of the last queue, and less than a record's worth may be unspent.
-    least = allowed - recent._SHORTEST_RUN - 1000
+    least = allowed - recent._MIN_EVENTS_SORTED - 1000
     assert min(10 * events_a_second, least) <= 1000 * len(taken) <= allowed
 
 
