@@ -1,6 +1,7 @@
 """Each check passes a true journal, and fires once that journal is doctored."""
 
 import pytest
+from msgspec.structs import force_setattr
 
 from bench.audit import Rule
 from exchange.journal.records import PortRecord
@@ -88,6 +89,11 @@ def enter_again_after_its_record(journal):
     put(journal.order("b1", OrderEventType.ACCEPTED), in_seq_num=4)
 
 
+def blame_the_gate(journal):
+    (reject,) = journal.all(Reject)
+    force_setattr(reject, "detail", gate_errors.DETAIL)  # a Reject is frozen
+
+
 def lose_an_answer(journal):
     journal.drop(journal.all(Reject))
     journal.repeat(Stopped(0))
@@ -126,7 +132,7 @@ CASES = [
     (Rule.SHARES, "not open", TRADE, without("b1", OrderEventType.ACCEPTED)),
     (Rule.JOURNAL, "before it was listed", BID, lambda j: j.drop(j.all(SymbolEvent))),
     (Rule.ANSWERS, "answered twice", "A cancel zz", lambda j: j.repeat(j.all(Reject)[0])),
-    (Rule.ANSWERS, "gate failed", "A cancel zz", every(Reject, detail=gate_errors.DETAIL)),
+    (Rule.ANSWERS, "gate failed", "A cancel zz", blame_the_gate),
     (Rule.ANSWERS, "answered after", TWO_BIDS, swap_requests),
     (Rule.ANSWERS, "entered twice", TWO_BIDS, enter_twice),
     (Rule.ANSWERS, "entered twice", BID, enter_again_after_its_record),

@@ -104,7 +104,7 @@ FAULTS = {
         "exposure|checker: credit",
     ),
     "a kill switch that a restart forgets": Fault(
-        "risk/recovery.py",
+        "ports/engine/gate_recovery.py",
         "gate.set_kill_switch(switch.author, switch.firm, switch.killed)",
         "pass",
         "checker: kill",
