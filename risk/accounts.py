@@ -101,6 +101,10 @@ class Account:
         self._last_symbol, self._last_side, self._last_size = terms.symbol, terms.side, terms.size
         self._last_price, self._last_stop = terms.price, terms.stop
 
+    def has_counted(self) -> bool:
+        """Has it counted any request, now or before a restart?"""
+        return self._window_end > 0
+
     def limits_counts(self) -> bool:
         return self.limits.max_rate != NO_LIMIT or self.limits.max_duplicates != NO_LIMIT
 

@@ -10,10 +10,31 @@ NET_WITHOUT_GROSS: Final = (
     "no gross_limit binds here. Under net_limit alone, open orders on one side offset those on "
     "the other, so the firm can trade more than the limit; set gross_limit too"
 )
+_NET_WARNING: Final = [f"net_limit: {NET_WITHOUT_GROSS}"]
+_COVER_PARTICIPANTS: Final = ("gross_limit", "net_limit")
 
 
 def change_warnings(gate: Registry, author: str, target: Target, change: Layer) -> list[str]:
     """The warnings for an author's change to its layer, which need not have been made yet."""
+    return [
+        *_net_without_gross(gate, author, target, change),
+        *_not_for_participants(gate, target, change),
+    ]
+
+
+def _not_for_participants(gate: Registry, target: Target, change: Layer) -> list[str]:
+    """Of a member's settings on itself, only its credit limits cover its participants."""
+    scope, name = target
+    own = [s for s, value in change.items() if value is not None and s not in _COVER_PARTICIPANTS]
+    if scope is not Scope.FIRM or not own or not gate.directory.participants(name):
+        return []
+    return [
+        f"{', '.join(own)}: this binds {name}'s own ports, and not its participants. To bind"
+        " them too, set the default: gatebook risk set '*' ..."
+    ]
+
+
+def _net_without_gross(gate: Registry, author: str, target: Target, change: Layer) -> list[str]:
     sets_net = change.get("net_limit") is not None
     clears_gross = "gross_limit" in change and change["gross_limit"] is None
     if not sets_net and not clears_gross:
@@ -27,7 +48,10 @@ def change_warnings(gate: Registry, author: str, target: Target, change: Layer) 
 
     directory = gate.directory
     firm = directory.firm_at(*target)
-    above = [(Scope.FIRM, firm)]
+    above = gate.binding_targets(Scope.FIRM, firm)
+    if target[0] is Scope.DEFAULT:
+        return _NET_WARNING if has("net_limit", target) and not has("gross_limit", target) else []
+    on_firm = any(has("net_limit", at) for at in above)
     # A sponsor's limit on itself covers its participants, but they may not learn of it.
     if directory.firms[firm].sponsor == author:
         above.append((Scope.FIRM, author))
@@ -35,8 +59,7 @@ def change_warnings(gate: Registry, author: str, target: Target, change: Layer) 
         return []
     names = [target[1]] if target[0] is Scope.PORT else directory.ports_of(firm, False)
     ports = [(Scope.PORT, name) for name in names if directory.ports[name].protocol != "drop"]
-    on_firm = has("net_limit", above[0])
     unbounded = [at for at in ports or above if not has("gross_limit", at)]
     if any(on_firm or has("net_limit", at) for at in unbounded):
-        return [f"net_limit: {NET_WITHOUT_GROSS}"]
+        return _NET_WARNING
     return []

@@ -8,6 +8,11 @@ class NotPermittedError(Exception):
     """Someone else's, or not there at all: the two must look the same."""
 
 
+def target_words(scope: Scope, name: str) -> str:
+    """Where a setting sits, as users are told: `port F1`, `firm FUND` or `default * of ALPHA`."""
+    return f"default * of {name}" if scope is Scope.DEFAULT else f"{scope.value} {name}"
+
+
 class Directory:
     def __init__(self) -> None:
         self.firms: dict[str, Firm] = {}  # the operator's token is here too, under OPERATOR
@@ -32,7 +37,7 @@ class Directory:
         self._ports_of.setdefault(spec.owner, []).append(spec.name)
 
     def firm_at(self, scope: Scope, name: str) -> str:
-        """The firm that a port or a firm is; "" if there is none."""
+        """A port's owner, a firm itself, or a default's sponsor; "" if there is none."""
         if scope is Scope.PORT:
             return self.ports[name].owner if name in self.ports else ""
         return name if name in self.firms and name != OPERATOR else ""
@@ -42,8 +47,10 @@ class Directory:
         return self.firms[firm].sponsor or firm
 
     def may_control(self, author: str, scope: Scope, name: str) -> bool:
-        """A firm controls its own layer on itself; a member also one on those that it sponsors."""
+        """A firm controls itself and its ports. A member also controls its participants."""
         firm = self.firm_at(scope, name)
+        if scope is Scope.DEFAULT:
+            return bool(firm) and author == firm and not self.firms[firm].sponsor
         return bool(firm) and author in (firm, self.responsible_member(firm))
 
     def participants(self, member: str) -> list[str]:

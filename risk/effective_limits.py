@@ -6,6 +6,7 @@ from exchange.model.conditional_rejects import ConditionalReject
 from exchange.model.reasons import Reason
 from exchange.rules.instrument import Instrument
 from exchange.rules.validation import RejectCause
+from risk.directory import target_words
 from risk.layers import EffectiveSetting, SettingSource
 from risk.settings import SETTINGS
 from risk.symbol_lists import SymbolIndex, SymbolList, matcher_of
@@ -59,7 +60,7 @@ class EffectiveLimits:
     def _breach_of(self, setting: str, source: SettingSource, reason: Reason) -> "LimitBreach":
         breach = LimitBreach(SETTINGS[setting].reason if reason is Reason.NONE else reason)
         breach.set_by, breach.setting = source.author, setting
-        breach.target = f"{source.scope.value} {source.name}"
+        breach.target = target_words(source.scope, source.name)
         breach.limit = None if isinstance(source.value, list) else source.value
         return breach
 
@@ -70,7 +71,7 @@ class LimitBreach(RejectCause):
     def __init__(self, reason: Reason) -> None:
         super().__init__(reason)
         self.setting = ""
-        self.target = ""  # "port F1" or "firm FUND"
+        self.target = ""  # see `target_words`
         self.limit: int | str | None = None
 
     def objection(self) -> ConditionalReject:

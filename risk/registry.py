@@ -2,12 +2,12 @@
 
 from exchange.model.commands import TradingDay
 from exchange.model.enums import Scope
-from exchange.model.events import OPERATOR, Firm, PortSpec, SettingValue
+from exchange.model.events import OPERATOR, Firm, PortSpec
 from exchange.rules.instrument import ReferencePrices
 from risk.accounts import Account
 from risk.directory import Directory
 from risk.effective_limits import EffectiveLimits
-from risk.layers import EffectiveSetting, Layers
+from risk.layers import EffectiveSetting, Layers, Target
 from risk.ledger import Ledger
 from risk.symbol_lists import SymbolIndex
 from risk.tracked_orders import PortRiskState
@@ -35,6 +35,8 @@ class Registry:
         self.directory.add_firm(firm)
         if firm.name != OPERATOR and firm.name not in self.accounts:
             self.accounts[firm.name] = Account(Scope.FIRM, firm.name, firm.name)
+            if self.layers.at((Scope.DEFAULT, firm.sponsor)):
+                self.refresh_firm(firm.name)
 
     def add_port(self, spec: PortSpec) -> PortRiskState:
         self.directory.add_port(spec)
@@ -42,39 +44,51 @@ class Registry:
         port_risk = self.port_risks[spec.name] = PortRiskState(
             spec, self.accounts[spec.owner], sponsor
         )
-        self._refresh_port(port_risk)
+        self.refresh_port(spec.name)
         return port_risk
 
     def account(self, scope: Scope, name: str) -> Account:
         return self.port_risks[name].account if scope is Scope.PORT else self.accounts[name]
 
-    def effective(self, scope: Scope, name: str) -> dict[str, EffectiveSetting]:
-        """The settings that bind a firm; or a port, its firm's included."""
+    def binding_targets(self, scope: Scope, name: str) -> list[Target]:
+        """The targets whose settings bind this one: itself, its firm and the sponsor's default."""
         firm = self.directory.firm_at(scope, name)
-        targets = (
-            [(Scope.FIRM, firm)] if scope is Scope.FIRM else [(scope, name), (Scope.FIRM, firm)]
-        )
-        return self.layers.effective(targets, self.directory.responsible_member(firm))
+        targets = [(scope, name)]
+        if scope is Scope.PORT:
+            targets.append((Scope.FIRM, firm))
+        sponsor = self.directory.firms[firm].sponsor
+        return [*targets, (Scope.DEFAULT, sponsor)] if sponsor else targets
 
-    def set(self, author: str, scope: Scope, name: str, values: dict[str, SettingValue]) -> None:
-        """It binds the very next request. Resting orders stay."""
-        for setting, value in values.items():
-            self.layers.set((scope, name), author, setting, value)
-        for port in [name] if scope is Scope.PORT else self.directory.ports_of(name):
-            self._refresh_port(self.port_risks[port])
+    def effective(
+        self, scope: Scope, name: str, layers: Layers | None = None
+    ) -> dict[str, EffectiveSetting]:
+        """The settings that bind a target, in the layers in force or in a draft of them."""
+        responsible = self.directory.responsible_member(self.directory.firm_at(scope, name))
+        return (layers or self.layers).effective(self.binding_targets(scope, name), responsible)
+
+    def port_limits(self, layers: Layers, port: str) -> EffectiveLimits:
+        """The limits on each single order of a port."""
+        return EffectiveLimits(self.effective(Scope.PORT, port, layers), self.symbol_index)
+
+    def own_limits(self, layers: Layers, scope: Scope, name: str) -> EffectiveLimits:
+        """The limits on an account's sums. A firm's limits are on the firm's sums, not a port's."""
         if scope is Scope.FIRM:
-            self.accounts[name].set_limits(EffectiveLimits(self.effective(scope, name)))
-        account = self.account(scope, name)
+            return EffectiveLimits(self.effective(scope, name, layers))
+        return EffectiveLimits(layers.effective([(scope, name)], self.port_risks[name].member))
+
+    def set_account_limits(self, account: Account, limits: EffectiveLimits) -> None:
+        account.set_limits(limits)
         self.ledger.check_alerts(account)
-        if account.limits_counts():
+        if account.limits_counts() and account.has_counted():
             self.ledger.counts.start(account)
 
-    def _refresh_port(self, port_risk: PortRiskState) -> None:
-        name = port_risk.spec.name
-        port_risk.limits = EffectiveLimits(self.effective(Scope.PORT, name), self.symbol_index)
-        port_risk.account.set_limits(
-            EffectiveLimits(self.layers.effective([(Scope.PORT, name)], port_risk.member))
-        )
+    def refresh_firm(self, name: str) -> None:
+        self.set_account_limits(self.accounts[name], self.own_limits(self.layers, Scope.FIRM, name))
+
+    def refresh_port(self, name: str) -> None:
+        port_risk = self.port_risks[name]
+        port_risk.limits = self.port_limits(self.layers, name)
+        port_risk.account.set_limits(self.own_limits(self.layers, Scope.PORT, name))
         self._bind_switch(port_risk)
 
     def _bind_switch(self, port_risk: PortRiskState) -> None:
@@ -94,7 +108,7 @@ class Registry:
             self._bind_switch(self.port_risks[port])
 
     def roll(self, day: TradingDay) -> None:
-        """Executed exposure and spent ids go. Settings and kill switches stay."""
+        """Forget the day's fills and finished orders. Settings and kill switches stay."""
         self.day, self.day_opens = day, day.open
         for account in self.accounts.values():
             account.new_day()

@@ -13,44 +13,77 @@ from exchange.model.commands import AnyMessage, CancelOrder, NewOrder, ReplaceOr
 from exchange.model.compiled import replace
 from exchange.model.conditional_rejects import ConditionalReject
 from exchange.model.enums import OrderEventType, RequestType, RoutingStrategy, Scope, TimeInForce
-from exchange.model.events import Event, OrderEvent, Reject, SettingValue, SymbolEvent
+from exchange.model.events import Event, OrderEvent, Reject, SymbolEvent
 from exchange.model.reasons import Reason
 from exchange.rules.instrument import ReferencePrices
 from exchange.rules.trading_hours import auction_cutoff
 from risk.effective_limits import NO_LIMIT
 from risk.gate import Gate
+from risk.layers import Layer
 from risk.requests import ReplaceRequest
+from risk.settings import SYMBOL_LISTS
+from risk.settings_change import Edit, apply_now
 from risk.symbol_lists import SymbolIndex
 from risk.tracked_orders import PortRiskState, TrackedOrder
 
 MAX_REJECTS_LISTED: Final = 200
+_LOOSEST: Final[Layer] = {"market_orders": "permit"}
 
 
 class WhatIf:
-    def __init__(
-        self,
-        live: Gate,
-        rate_window_ns: int,
-        author: str,
-        scope: Scope,
-        name: str,
-        values: dict[str, SettingValue],
-    ) -> None:
-        """It copies what it needs of the `live` gate now, and does not look at it again."""
+    def __init__(self, live: Gate, rate_window_ns: int, author: str, edits: list[Edit]) -> None:
+        """This copies what it needs of the `live` gate, so `play` may run in another thread."""
         self.checked = 0  # the orders and replaces that were accepted today
         self.by_reason: Counter[Reason] = Counter()
         self.rejects: deque[Reject] = deque(maxlen=MAX_REJECTS_LISTED)  # the latest
         self._live_prices = dict(live.reference_prices)
-        self._gate = gate = Gate(live.day, rate_window_ns, NO_LIMIT)
-        gate.symbol_index = SymbolIndex(self._live_prices)
-        directory = live.directory
-        for firm in directory.firms.values():
+        self._gate = Gate(live.day, rate_window_ns, NO_LIMIT)
+        self._gate.symbol_index = SymbolIndex(self._live_prices)
+        self._author = author
+        self._edits = edits
+        self._firms = list(live.directory.firms.values())
+        self._ports = dict(live.directory.ports)
+        self._default = live.layers.at((Scope.DEFAULT, author)).get(author, {})
+        self._on_participants = {
+            firm: live.layers.at((Scope.FIRM, firm)).get(author, {})
+            for firm in live.directory.participants(author)
+        }
+
+    def _set_up(self) -> None:
+        gate, targets = self._gate, {edit.target for edit in self._edits}
+        for firm in self._firms:
             gate.add_firm(firm)
-        for port in [name] if scope is Scope.PORT else directory.ports_of(name, True):
-            gate.add_port(directory.ports[port])
-        gate.set(author, scope, name, values)
+        for port in self._ports.values():
+            sponsor = gate.directory.firms[port.owner].sponsor
+            above = (Scope.FIRM, port.owner), (Scope.FIRM, sponsor), (Scope.DEFAULT, sponsor)
+            if not targets.isdisjoint(((Scope.PORT, port.name), *above)):
+                gate.add_port(port)
+        apply_now(gate, self._author, [*self._edits_for_defaults(), *self._edits])
+        self._edits = []
+
+    def _edits_for_defaults(self) -> list[Edit]:
+        """A default binds where a value is cleared, and not where the sponsor keeps a value."""
+        changed = {
+            s for (scope, _), values in self._edits if scope is Scope.DEFAULT for s in values
+        }
+        changed |= {
+            setting
+            for (scope, _), values in self._edits
+            for setting, value in values.items()
+            if scope is Scope.FIRM and value is None
+        }
+        replaceable = [s for s in changed if s not in ("block", *SYMBOL_LISTS)]
+        default = {s: self._default[s] for s in replaceable if s in self._default}
+        edits = [Edit((Scope.DEFAULT, self._author), default)]
+        for firm, layer in self._on_participants.items():
+            # A value that does not change refuses nothing new, so the loosest stands in for it.
+            kept: Layer = {s: _LOOSEST.get(s, NO_LIMIT) for s in replaceable if s in layer}
+            edits.append(Edit((Scope.FIRM, firm), kept))
+        return edits
 
     def play(self, events: Iterable[Event]) -> None:
+        if self._edits:
+            self._set_up()
         port_risks = self._gate.port_risks
         for event in events:
             if isinstance(event, OrderEvent):

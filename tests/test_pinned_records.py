@@ -82,7 +82,7 @@ def test_what_a_boe_session_keeps_for_replay():
 
 
 def test_what_a_gateway_keeps_of_an_unanswered_bulk_message():
-    bulks = BulkTracker()
+    bulks = BulkTracker(market_keeps_requests=True)
     bulks.resume(old_bytes("open bulk messages"))
     assert (bulks.open[0].bulk, bulks.open[0].answers) == (OTHERS["bulk message"], {0: REFUSED})
     assert_only_added_to("open bulk messages", bulks.save())

@@ -63,7 +63,10 @@ def history(disk: Disk) -> Iterator[Record]:
         changes = [
             entry for entry in state.audit_trail.entries() if isinstance(entry, SettingChanged)
         ]
-        changes = sorted([*state.settings.values(), *changes], key=lambda change: change.gate_seq)
+        changes = sorted(
+            [*state.settings.values(), *state.values_for_today.values(), *changes],
+            key=lambda change: change.gate_seq,
+        )
         events: list[Event] = [*state.firms.values(), *state.port_specs.values(), *changes]
         yield Record(0, 0, 0, 0, 0, [Started(0, state.venue or "edgx"), *events], [])
     for _, record in reader.read_records(disk):

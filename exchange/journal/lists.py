@@ -29,6 +29,8 @@ class ListWriter:
         for index, event in enumerate(events):
             if type(event) is OrderEvent or not isinstance(event, SettingChanged):
                 continue
+            if not isinstance(event.old, list) and not isinstance(event.new, list):
+                continue
             for is_new, value in ((False, shared(event.old)), (True, shared(event.new))):
                 if not isinstance(value, SharedList):
                     continue

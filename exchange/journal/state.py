@@ -25,6 +25,7 @@ from exchange.model.events import (
     PortSpec,
     Reject,
     SettingChanged,
+    StaffUser,
     Started,
     SymbolEvent,
 )
@@ -48,6 +49,8 @@ class JournalState:
         self.firms: dict[str, Firm] = {}
         self.port_specs: dict[str, PortSpec] = {}
         self.settings: dict[tuple[str, str, str, str], SettingChanged] = {}
+        self.values_for_today: dict[tuple[str, str, str, str], SettingChanged] = {}
+        self.staff: dict[tuple[str, str], StaffUser] = {}  # by firm and name
         self.kill_switches: dict[tuple[str, str], KillSwitchChanged] = {}
         self.audit_trail = AuditTrail()
         self.alerts: list[ExposureAlert] = []
@@ -150,7 +153,14 @@ class JournalState:
             event.old, event.new = shared(event.old), shared(event.new)
             if isinstance(event.old, SharedList):
                 event = replace(event, old=None)  # only the audit trail keeps a replaced list
-            self.settings[event.scope, event.name, event.author, event.setting] = event
+            key = event.scope, event.name, event.author, event.setting
+            self.values_for_today.pop(key, None)
+            if not event.restores_lasting:
+                (self.values_for_today if event.today else self.settings)[key] = event
+        elif isinstance(event, StaffUser):
+            self.staff.pop((event.firm, event.name), None)
+            if event.token_sha256:
+                self.staff[event.firm, event.name] = event
         elif isinstance(event, KillSwitchChanged):
             before = self.kill_switches.get((event.firm, event.author))
             # A confirmation that comes after the switch was lifted does not set it again.

@@ -143,3 +143,11 @@ class Scope(StrEnum):
 
     PORT = "port"
     FIRM = "firm"
+    DEFAULT = "default"  # a sponsor's default for all its participants, which users call `*`
+
+
+class StaffRole(StrEnum):
+    """What a firm's named user may do."""
+
+    VIEW = "view"
+    CONTROL = "control"

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from exchange.model import commands
 from exchange.model.commands import AwayQuote, HeldRequest, Message, OneOf, Sale, TradingDay
 from exchange.model.conditional_rejects import ConditionalReject
-from exchange.model.enums import AuctionType, OrderStatus, Phase, RequestType, Scope
+from exchange.model.enums import AuctionType, OrderStatus, Phase, RequestType, Scope, StaffRole
 from exchange.model.order_events import Fill as Fill
 from exchange.model.order_events import OrderEvent as OrderEvent
 from exchange.model.order_extras import OrderExtras as OrderExtras
@@ -62,8 +62,15 @@ class Reject(Message, tag=2, frozen=True):  # type: ignore[misc]  # msgspec lets
         """For its author: this refusal, naming the setting that caused it, if one did."""
         if setting is None:
             return self
+        is_default = setting.on.startswith(Scope.DEFAULT)
+        detail = self.detail or ("the sponsor's default" if is_default else "")
         return replace(
-            self, set_by=setting.set_by, setting=setting.setting, on=setting.on, limit=setting.limit
+            self,
+            detail=detail,
+            set_by=setting.set_by,
+            setting=setting.setting,
+            on=setting.on,
+            limit=setting.limit,
         )
 
 
@@ -135,6 +142,15 @@ class Firm(Message, tag=6):
     added: bool = False
 
 
+class StaffUser(Message, tag=16):
+    """A firm's named user, who has a token of their own. With no token, the user was removed."""
+
+    firm: str
+    name: str
+    role: StaffRole
+    token_sha256: str = ""
+
+
 class PortSpec(Message, tag=7):
     name: str
     owner: str
@@ -165,6 +181,11 @@ class SettingChanged(Message, tag=8):
     from_file: bool = False
     # If an old entry of the audit trail keeps only the start of its lists, their full lengths.
     cut_from: tuple[int, int] | None = None
+    user: str = ""  # the firm's named user who did it; "" for the firm's own token
+    note: str = ""  # the reason that was given
+    # `old` and `new` are always the values in force. These two say how that differs from lasting.
+    today: bool = False  # the new value lasts until the day's roll
+    restores_lasting: bool = False  # a value for today has ended, and the lasting one is back
 
 
 class KillSwitchChanged(Message, tag=9):
@@ -176,6 +197,8 @@ class KillSwitchChanged(Message, tag=9):
     firm: str
     killed: bool
     confirmed: bool = False  # true on a kill's second event, once the firm has no open order
+    user: str = ""  # as on `SettingChanged`
+    note: str = ""
 
 
 class AuditNote(Message, tag=10):
@@ -187,6 +210,8 @@ class AuditNote(Message, tag=10):
     firm: str  # the firm concerned, or "" for none
     what: str
     refused: str = ""  # why the attempt was refused, if it was
+    user: str = ""  # as on `SettingChanged`
+    note: str = ""
 
 
 class ExposureAlert(Message, tag=11):
@@ -260,6 +285,7 @@ Event = (
     | TradingDay
     | Listing
     | Firm
+    | StaffUser
     | PortSpec
     | AuditEvent
     | ExposureAlert

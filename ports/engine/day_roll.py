@@ -89,6 +89,7 @@ class DayRoll:
         await self._books.send_and_wait(list(self._gate.reference_prices), day)
         await self._committer.wait_durable()
         await self._port_lifecycle.log_everyone_out("end of day", True)
+        await self._risk_admin.settings.end_values_for_today()
         await self._committer.wait_durable()
         self.day_position = self._committer.journal.position
         self._gate.roll(day)

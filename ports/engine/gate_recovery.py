@@ -2,12 +2,12 @@
 
 from exchange.journal.state import JournalState
 from exchange.model.commands import BulkQuote, NewOrder, ReplaceOrder
-from exchange.model.enums import Scope
-from exchange.model.events import OrderEvent, SettingValue
+from exchange.model.events import OrderEvent, SettingChanged
 from exchange.model.order_terms import OrderTerms
 from risk import valuation
 from risk.gate import Gate
 from risk.ledger import update_from_event
+from risk.settings_change import Edit, apply_now
 from risk.tracked_orders import PortRiskState, TrackedOrder
 
 
@@ -34,20 +34,30 @@ def restore(gate: Gate, state: JournalState) -> None:
             account.bought += executed.bought_notional * multiplier
             account.sold += executed.sold_notional * multiplier
 
-    layers: dict[tuple[str, Scope, str], dict[str, SettingValue]] = {}
-    for change in state.settings.values():
-        layer = layers.setdefault((change.author, change.scope, change.name), {})
-        layer[change.setting] = change.new
-    for (author, scope, name), values in layers.items():
-        gate.set(author, scope, name, values)
+    _restore_settings(gate, list(state.settings.values()), False)
+    _restore_settings(gate, list(state.values_for_today.values()), True)
     for switch in state.kill_switches.values():
         gate.set_kill_switch(switch.author, switch.firm, switch.killed)
+    unlimited = []
     for counts in state.counts.values():
         account = gate.account(counts.scope, counts.name)
         if account.limits_counts():
             account.restore_counts(counts)
+        else:
+            unlimited.append(account)
     gate.ledger.counts.changed.clear()
+    for account in unlimited:  # its recorded counts are stale, so the next commit replaces them
+        gate.ledger.counts.note(account)
     _silence_old_alerts(gate, state)
+
+
+def _restore_settings(gate: Gate, changes: list[SettingChanged], today: bool) -> None:
+    by_author: dict[str, list[Edit]] = {}
+    for change in changes:
+        edit = Edit((change.scope, change.name), {change.setting: change.new})
+        by_author.setdefault(change.author, []).append(edit)
+    for author, edits in by_author.items():
+        apply_now(gate, author, edits, today)
 
 
 def _tracked_order(gate: Gate, event: OrderEvent) -> TrackedOrder:

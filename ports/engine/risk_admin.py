@@ -12,17 +12,15 @@ from typing import Final
 import trio
 
 from exchange.model.enums import Scope
-from exchange.model.errors import InputError
-from exchange.model.events import KillSwitchChanged, SettingChanged
+from exchange.model.events import KillSwitchChanged
 from exchange.model.reasons import Reason
-from exchange.model.shared_lists import shared
 from exchange.runtime.books import Books
-from ports.engine.auditor import Auditor
+from ports.engine.auditor import NOBODY, Attribution, Auditor
 from ports.engine.group_commit import GroupCommitter
 from ports.engine.mass_cancels import MassCancel, MassCancels
 from ports.engine.port import Port, PortContext
+from ports.engine.settings_admin import SettingsAdmin
 from ports.order_entry.session_requests import PurgeRequest, RiskReset
-from risk import settings
 
 log: Final = logging.getLogger(__name__)
 
@@ -49,6 +47,7 @@ class RiskAdmin:
         self._gate = port_context.gate
         self._committer = committer
         self._auditor = auditor
+        self.settings = SettingsAdmin(port_context, committer, auditor)
         self.kills = MassCancels(port_context, committer, books, channel_batches // 2)
         self.cancels = MassCancels(port_context, committer, books, channel_batches // 4)
         self._unconfirmed: dict[tuple[str, str], _Kill] = {}  # by author and firm
@@ -56,43 +55,30 @@ class RiskAdmin:
         self._last_purge = 0  # its number
 
     async def change_settings(
-        self, author: str, scope: Scope, name: str, raw: Mapping[str, object]
+        self,
+        author: str,
+        scope: Scope,
+        name: str,
+        raw: Mapping[str, object],
+        by: Attribution = NOBODY,
+        today: bool = False,
     ) -> None:
-        """Change the author's layer: all of it, or on InputError none. None clears a setting.
+        """Change the named settings. If one value is wrong, nothing changes."""
+        await self.settings.change(author, scope, name, raw, by, today)
 
-        There is no checkpoint before the change binds, so a caller may check a version first.
-        """
-        gate, what = self._gate, f"set {scope.value} {name} {', '.join(raw)}"
-        await self._auditor.require_control(author, scope, name, what)
-        try:
-            values = {key: shared(settings.parse(key, value)) for key, value in raw.items()}
-            gate.layers.check_room((scope, name), author, values)
-        except InputError as error:
-            self._auditor.note(author, gate.directory.firm_at(scope, name), what, str(error))
-            await self._committer.wait_durable()
-            raise
-        layer, time = gate.layers.at((scope, name)).get(author, {}), self._context.wall_ns()
-        for setting, value in values.items():
-            old = layer.get(setting)
-            self._auditor.record(
-                SettingChanged(time, gate.take_gate_seq(), author, scope, name, setting, old, value)
-            )
-        gate.set(author, scope, name, values)
-        await self._committer.wait_durable()
-
-    async def kill(self, author: str, firm: str) -> int:
+    async def kill(self, author: str, firm: str, by: Attribution = NOBODY) -> int:
         """Block the firm at once, and return when nothing of it is open, with how much was."""
-        await self._auditor.require_control(author, Scope.FIRM, firm, f"kill {firm}")
-        kill = self._kill(author, firm)
+        await self._auditor.require_control(author, Scope.FIRM, firm, f"kill {firm}", by)
+        kill = self._kill(author, firm, by)
         ports = self._gate.directory.ports_of(firm, True)
         count = sum(self._gate.port_risks[port].account.open_orders for port in ports)
         await kill.confirmed.wait()
         return count
 
-    def _kill(self, author: str, firm: str) -> _Kill:
+    def _kill(self, author: str, firm: str, by: Attribution = NOBODY) -> _Kill:
         """The block comes first, then the cancels, and last what the kill can do without."""
         is_new = author not in self._gate.kill_switches.get(firm, [])
-        self._set_kill_switch(author, firm, True)
+        self._set_kill_switch(author, firm, True, by)
         kill = self._enforce(author, firm)
         if is_new:
             log.warning("kill switch set", extra={"firm": firm, "by": author})
@@ -123,41 +109,45 @@ class RiskAdmin:
                         await self._context.notifier.wait()
         del self._unconfirmed[author, firm]
         if not kill.lifted:
-            self._set_kill_switch(author, firm, True, confirmed=True)
+            self._set_kill_switch(author, firm, True, NOBODY, confirmed=True)
         await self._committer.wait_durable()
         kill.confirmed.set()
 
-    async def release(self, author: str, firm: str) -> None:
+    async def release(self, author: str, firm: str, by: Attribution = NOBODY) -> None:
         """Only the firm that set a switch lifts it."""
-        await self._auditor.require_control(author, Scope.FIRM, firm, f"release {firm}")
+        await self._auditor.require_control(author, Scope.FIRM, firm, f"release {firm}", by)
         killers = self._gate.killed_by(firm)
         if killers and author not in killers:
-            await self._auditor.refuse(author, Scope.FIRM, firm, f"release {firm}")
-        self._release_kill_switch(author, firm)
+            await self._auditor.refuse(author, Scope.FIRM, firm, f"release {firm}", by)
+        self._release_kill_switch(author, firm, by)
         await self._committer.wait_durable()
 
-    def _release_kill_switch(self, author: str, firm: str) -> None:
+    def _release_kill_switch(self, author: str, firm: str, by: Attribution = NOBODY) -> None:
         if author in self._gate.kill_switches.get(firm, []):
-            self._set_kill_switch(author, firm, False)
+            self._set_kill_switch(author, firm, False, by)
             if (author, firm) in self._unconfirmed:
                 self._unconfirmed[author, firm].lifted = True
 
     def _set_kill_switch(
-        self, author: str, firm: str, killed: bool, confirmed: bool = False
+        self, author: str, firm: str, killed: bool, by: Attribution, confirmed: bool = False
     ) -> None:
         time, gate_seq = self._context.wall_ns(), self._gate.take_gate_seq()
         self._gate.set_kill_switch(author, firm, killed)
-        self._auditor.record(KillSwitchChanged(time, gate_seq, author, firm, killed, confirmed))
+        self._auditor.record(
+            KillSwitchChanged(time, gate_seq, author, firm, killed, confirmed, *by)
+        )
 
-    async def mass_cancel(self, author: str, scope: Scope, name: str, symbol: str = "") -> int:
+    async def mass_cancel(
+        self, author: str, scope: Scope, name: str, symbol: str = "", by: Attribution = NOBODY
+    ) -> int:
         """Cancel a port's or a firm's own orders, and return how many that cancelled.
 
         Routed ones are cancelled as they come back, and are not waited for.
         """
         what = f"cancel all of {scope.value} {name}{symbol and f' in {symbol}'}"
-        await self._auditor.require_control(author, scope, name, what)
+        await self._auditor.require_control(author, scope, name, what, by)
         directory = self._gate.directory
-        self._auditor.note(author, directory.firm_at(scope, name), what)
+        self._auditor.note(author, directory.firm_at(scope, name), what, by=by)
         ports = [name] if scope is Scope.PORT else directory.ports_of(name)
         cancels = self.cancels.start(ports, Reason.MASS_CANCEL, symbol)
         await cancels.done.wait()

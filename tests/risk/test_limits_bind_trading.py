@@ -13,6 +13,7 @@ from exchange.model.events import Listing, OrderEvent
 from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import DOLLAR
 from risk.requests import BulkMessage
+from risk.settings_change import Edit, apply_now
 from support.bare_exchange import BareExchange
 from support.limit_sequences import DAY, FIRMS, PORTS, Sequence
 
@@ -64,7 +65,7 @@ def test_no_sequence_of_requests_trades_past_a_limit():
 def test_a_bulk_entry_cannot_use_the_credit_of_a_quote_that_has_filled_and_entered_anew():
     listing, now = Listing("ACME", DOLLAR), DAY.open
     exchange = BareExchange("edgx-options", [listing], FIRMS, PORTS, DAY, now)
-    exchange.gate.set("ALPHA", Scope.FIRM, "FUND", {"gross_limit": 1000 * DOLLAR})
+    apply_now(exchange.gate, "ALPHA", [Edit((Scope.FIRM, "FUND"), {"gross_limit": 1000 * DOLLAR})])
 
     def bid(size):
         instructions = OrderInstructions("M", RoutingStrategy.BOOK_ONLY, bulk=True)

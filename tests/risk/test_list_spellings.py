@@ -10,6 +10,7 @@ from exchange.model.prices import DOLLAR
 from exchange.model.symbols import list_keys
 from ports.inputs.list_report import ListReport
 from risk.settings import parse
+from risk.settings_change import Edit, apply_now
 from support.direct_market import open_direct_market
 
 SPELLINGS = {
@@ -98,7 +99,9 @@ async def test_layers_combine_across_spellings():
 
 async def test_a_list_that_was_stored_with_a_vendors_suffix_matches():
     async with floor_of("ACME", "BOLT") as market:
-        market.engine.gate.set("ALPHA", Scope.PORT, "F1", {"restricted": ["ACME.US"]})
+        apply_now(
+            market.engine.gate, "ALPHA", [Edit((Scope.PORT, "F1"), {"restricted": ["ACME.US"]})]
+        )
         assert await shortable(market, ["ACME", "BOLT"]) == ["BOLT"]
 
 

@@ -12,6 +12,7 @@ from exchange.rules.trading_hours import SECOND
 from ports.http.rows import order_news
 from risk import settings
 from risk.requests import BulkMessage
+from risk.settings_change import Edit
 from risk.whatif import WhatIf
 from support.direct_market import SYMBOLS, amend, cancel, new, open_direct_market
 
@@ -19,7 +20,7 @@ from support.direct_market import SYMBOLS, amend, cancel, new, open_direct_marke
 def dry_run(market, name, **values):
     parsed = {setting: settings.parse(setting, value) for setting, value in values.items()}
     scope = Scope.PORT if name in market.engine.ports else Scope.FIRM
-    trial = WhatIf(market.engine.gate, SECOND, "ALPHA", scope, name, parsed)
+    trial = WhatIf(market.engine.gate, SECOND, "ALPHA", [Edit((scope, name), parsed)])
     trial.play(market.events)
     return trial
 

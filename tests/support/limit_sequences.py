@@ -17,6 +17,7 @@ from exchange.model.prices import DOLLAR
 from exchange.rules.order_flags import OrderFlags
 from exchange.rules.trading_hours import MINUTE, SECOND, eastern_to_ns, trading_day
 from exchange.rules.validation import validate_order
+from risk.settings_change import Edit, apply_now
 from support.bare_exchange import BareExchange
 from support.limit_promise import Promise
 
@@ -152,8 +153,8 @@ class Sequence:
         values = dict(limits)
         if gross and self.random.random() < 0.15:  # a sponsor's own limit covers its participants
             own = {"gross_limit": values.pop("gross_limit")}
-            self.exchange.gate.set("ALPHA", Scope.FIRM, "ALPHA", own)
-        self.exchange.gate.set("ALPHA", scope, name, values)
+            apply_now(self.exchange.gate, "ALPHA", [Edit((Scope.FIRM, "ALPHA"), own)])
+        apply_now(self.exchange.gate, "ALPHA", [Edit((scope, name), values)])
         return limits
 
     def play(self):

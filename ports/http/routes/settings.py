@@ -26,6 +26,7 @@ from ports.inputs.symbol_lists import LoadedList, load_upload
 from risk import settings
 from risk.cautions import change_warnings
 from risk.layers import Layer, Layers, Target
+from risk.settings_change import Edit, SettingsChange
 from risk.whatif import WhatIf
 
 _PATHS: Final = ["/v1/ports/{port:str}/risk", "/v1/firms/{firm:str}/risk"]
@@ -112,17 +113,22 @@ async def _change(
         for name, value in values.items()
         if name in settings.SYMBOL_LISTS and isinstance(value, list)
     }
-    # Nothing may wait between this check and the change.
     wanted = request.headers.get("if-match", "*").replace("W/", "").split(",")
-    if not {"*", _version(request)} & {tag.strip(' "') for tag in wanted}:
-        raise HTTPException("the settings have changed since you read them", status_code=412)
+
+    def require_version() -> None:
+        if not {"*", _version(request)} & {tag.strip(' "') for tag in wanted}:
+            raise HTTPException("the settings have changed since you read them", status_code=412)
+
     warnings = [text for name, report in reports.items() for text in report.warnings(name)]
     warnings += change_warnings(request.gate, request.caller, request.place, values)
     if dry_run:
+        require_version()
         answer = _answer(request, _risk(request, _proposed(request, values)))
         answer.content.dry_run = await _dry_run(request, values)
     else:
-        await request.engine.risk_admin.change_settings(request.caller, *request.place, raw)
+        await request.engine.risk_admin.settings.change(
+            request.caller, *request.place, raw, precondition=require_version
+        )
         answer = _answer(request, _risk(request, request.gate.layers))
     answer.content.lists, answer.content.warnings = reports, warnings
     return answer
@@ -188,20 +194,15 @@ def _shown(layers: dict[str, Layer]) -> dict[str, dict[str, Any]]:
 
 
 def _proposed(request: Call, values: dict[str, SettingValue]) -> Layers:
-    layers = Layers()
-    for place in _places(request):
-        for author, layer in request.gate.layers.at(place).items():
-            for name, value in layer.items():
-                layers.set(place, author, name, value)
-    for name, value in values.items():
-        layers.set(request.place, request.caller, name, value)
-    return layers
+    change = SettingsChange(request.gate, request.caller, [Edit(request.place, values)])
+    next(change.prepare())  # the first step drafts the edit
+    return change.draft
 
 
 async def _dry_run(request: Call, values: dict[str, SettingValue]) -> DryRun:
     engine, reader = request.engine, request.site.reader
     second = int(SECOND * engine.clock.speed)
-    trial = WhatIf(engine.gate, second, request.caller, *request.place, values)
+    trial = WhatIf(engine.gate, second, request.caller, [Edit(request.place, values)])
 
     def play(records: Iterable[Record]) -> None:
         for record in records:
