@@ -67,7 +67,7 @@ def _welcome(server: Server, tokens: dict[str, str]) -> str:
     url = f"http://{addresses['http']}/"
     # A browser sends no fragment to the server, so these tokens reach no log.
     links = [
-        f"  {name:9} {role:20} {url}#token={tokens[name]}"
+        f"  {name:9} {role:20} {url}?page=market#token={tokens[name]}"
         for name, role in participants.ROLES.items()
     ]
     return "\n".join(
