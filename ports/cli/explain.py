@@ -7,7 +7,8 @@ import msgspec
 
 from exchange.journal.archive import history
 from ports.cli.journal import reading_all
-from ports.story.explain import Life, Moment, explain
+from ports.story.explain import Life, Moment
+from ports.story.sponsor_cancels import explain_with_sponsors
 from ports.story.wording import printable
 
 
@@ -22,7 +23,9 @@ def command(data: Path, order: str, as_json: bool) -> None:
     exchange may be running. For a cluster, DATA is its configuration file.
     """
     with reading_all(data, units=False) as disks:
-        lives = [life for disk in disks.values() for life in explain(history(disk), order)]
+        lives = [
+            life for disk in disks.values() for life in explain_with_sponsors(history(disk), order)
+        ]
     if not lives:
         hint = "give a ClOrdID, PORT:ClOrdID or an OrderID"
         raise click.ClickException(printable(f"no order {order!r} in {data}; {hint}"))
