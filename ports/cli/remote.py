@@ -173,6 +173,12 @@ def connection_options(function: Callable[..., None]) -> Callable[..., None]:
     return function
 
 
+note_option = click.option("--note", help="The reason for the change, kept in the audit trail.")
+today_option = click.option(
+    "--today", is_flag=True, help="Only until the day's roll, when the lasting value returns."
+)
+
+
 def connected(function: Callable[..., None]) -> Callable[..., None]:
     """Give a subcommand a `Remote` as its first argument."""
 

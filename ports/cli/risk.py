@@ -8,6 +8,7 @@ import msgspec
 
 from exchange.model.enums import Side, TimeInForce
 from exchange.model.errors import InputError
+from ports.cli import risk_report, risk_sheet, risk_staff
 from ports.cli.group import one_line
 from ports.cli.remote import Json, Remote, connected, connection_options, money, part
 from ports.inputs.list_report import ListReport
@@ -24,6 +25,10 @@ def command(**_: object) -> None:
 
     A TARGET is a firm or a port; write firm:NAME or port:NAME if both have that name.
     """
+
+
+for subcommand in (*risk_sheet.COMMANDS, *risk_staff.COMMANDS, *risk_report.COMMANDS):
+    command.add_command(subcommand)
 
 
 def _path(remote: Remote, target: str | None) -> str:

@@ -47,6 +47,12 @@ async def in_control(connection: Connection, _: BaseRouteHandler) -> None:
         raise PermissionDeniedException(Reason.NOT_PERMITTED.value)
 
 
+async def firms_only(connection: Connection, _: BaseRouteHandler) -> None:
+    """For a route about the caller's own firms, of which the operator has none."""
+    if Call(connection.scope).caller == OPERATOR:
+        raise PermissionDeniedException(Reason.NOT_PERMITTED.value)
+
+
 async def operator_only(connection: Connection, _: BaseRouteHandler) -> None:
     if Call(connection.scope).caller != OPERATOR:
         raise PermissionDeniedException(Reason.NOT_PERMITTED.value)

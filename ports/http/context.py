@@ -4,17 +4,19 @@ import logging
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any, Final
+from typing import Annotated, Any, Final
 
 import trio
 from litestar import Request
 from litestar.exceptions import PermissionDeniedException
+from litestar.params import QueryParameter
 
 from exchange.journal.records import Record
 from exchange.model.enums import Scope
 from exchange.model.events import OPERATOR
 from exchange.model.symbols import canonical
 from exchange.rules.instrument import ReferencePrices
+from ports.engine.auditor import Attribution
 from ports.engine.engine import Engine
 from ports.http.admission import Claim
 from ports.http.alerts import AlertIndex
@@ -30,7 +32,12 @@ log: Final = logging.getLogger(__name__)
 # Keys of the ASGI scope's `state`.
 SITE: Final = "site"
 CALLER: Final = "caller"
+USER: Final = "user"
 CLAIM: Final = "claim"
+
+NoteParameter = Annotated[
+    str, QueryParameter(description="The reason for the change, kept in the audit trail")
+]
 
 _MAX_RECALLED_BYTES: Final = 8 << 20
 
@@ -112,6 +119,16 @@ class Call(Request[Any, Any, Any]):
     def caller(self) -> str:
         """A firm, or OPERATOR; "" with no valid token."""
         return str(self.scope["state"][CALLER])
+
+    @property
+    def user(self) -> str:
+        """The named user whose token this is; "" for a firm's own token or the operator's."""
+        return str(self.scope["state"].get(USER, ""))
+
+    @property
+    def attribution(self) -> Attribution:
+        """Who makes this change and why. A route that uses it declares `note: NoteParameter`."""
+        return Attribution(self.user, self.query_params.get("note", "").strip())
 
     @property
     def claim(self) -> Claim:

@@ -156,7 +156,7 @@ async def cancel_order(request: Call, port: FromPath[str], data: JSONBody[Cancel
     owner = trading_port.spec.owner
     if owner != request.caller:
         note = cancel_note(port, cancel.original_id, client_id)
-        request.engine.risk_admin.note(request.caller, owner, note)
+        request.engine.auditor.note(request.caller, owner, note)
     return await _submit(request, trading_port, cancel, client_id)
 
 
