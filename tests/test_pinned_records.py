@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from exchange.journal import codec, frames, snapshot
 from exchange.journal.disk import MemoryDisk
 from exchange.model.commands import TradingDay
-from ports.boe.replay_store import read_kept, write_kept
+from ports.boe.replay_store import decode_stored, encode_stored
 from ports.cli import main
 from ports.cluster.generations import Generation, Placement, placement
 from ports.cluster.store import key
@@ -77,8 +77,8 @@ def test_a_released_snapshot_is_read_into_the_right_fields():
 
 
 def test_what_a_boe_session_keeps_for_replay():
-    assert read_kept(old_bytes("kept by BOE")) == [(71, FILLED)]
-    assert_only_added_to("kept by BOE", write_kept([(71, FILLED)]))
+    assert decode_stored(old_bytes("kept by BOE")) == [(71, FILLED)]
+    assert_only_added_to("kept by BOE", encode_stored([(71, FILLED)]))
 
 
 def test_what_a_gateway_keeps_of_an_unanswered_bulk_message():

@@ -29,7 +29,7 @@ class Bitfields:
         for at in set_bits(bits):
             if not allowed >> at & 1:
                 field = self.fields.get(at)
-                return f"{field.name}, {place(at)}" if field else place(at)
+                return f"{field.name}, {describe_bit(at)}" if field else describe_bit(at)
         return ""
 
 
@@ -38,7 +38,7 @@ def set_bits(bits: bytes) -> list[int]:
     return [at for at in range(mask.bit_length()) if mask >> at & 1]
 
 
-def place(at: int) -> str:
+def describe_bit(at: int) -> str:
     return f"byte {at // 8 + 1} bit 0x{1 << at % 8:02X}"
 
 

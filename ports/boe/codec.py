@@ -7,7 +7,7 @@ encoding is all zero, which is how the protocol says "unset".
 import struct
 from typing import Any, Final
 
-from ports.boe.bitfields import Bitfields, place, set_bits
+from ports.boe.bitfields import Bitfields, describe_bit, set_bits
 from ports.boe.fields import RESERVED, TEXT, Field
 from ports.boe.layouts import GROUPS, HEADER_SIZE, LAYOUTS, START, Layout
 
@@ -19,10 +19,10 @@ _MAX_CACHED: Final = 4096
 
 
 class BoeError(ValueError):
-    """Bytes that are no BOE message. The text says what is wrong with them."""
+    """The bytes are not a valid BOE message. The error's text says why."""
 
 
-class Run:
+class FieldBlock:
     """Fields that lie end to end, read or written in one call."""
 
     def __init__(self, fields: list[Field]) -> None:
@@ -43,35 +43,35 @@ class Run:
         return self.packer.pack(*row)
 
 
-_FIXED: Final = {code: Run(layout.fixed) for code, layout in {**LAYOUTS, **GROUPS}.items()}
-_ENTRY: Final = {code: Run(layout.entry) for code, layout in {**LAYOUTS, **GROUPS}.items()}
-_chosen: Final[dict[tuple[Bitfields, bytes], Run]] = {}
+_FIXED: Final = {code: FieldBlock(layout.fixed) for code, layout in {**LAYOUTS, **GROUPS}.items()}
+_ENTRY: Final = {code: FieldBlock(layout.entry) for code, layout in {**LAYOUTS, **GROUPS}.items()}
+_optional_blocks: Final[dict[tuple[Bitfields, bytes], FieldBlock]] = {}
 
 
 def text_of(raw: bytes) -> str:
     return raw.decode("latin-1").rstrip("\0")
 
 
-def remember(cache: dict[Any, Any], key: object, value: object) -> None:
-    """Members choose the keys of these caches, so each is bounded."""
+def cache_put(cache: dict[Any, Any], key: object, value: object) -> None:
+    """Add an entry, emptying the cache first if it is full, because members choose the keys."""
     if len(cache) >= _MAX_CACHED:
         cache.clear()
     cache[key] = value
 
 
-def chosen(table: Bitfields, bits: bytes) -> Run:
+def optional_fields(table: Bitfields, bits: bytes) -> FieldBlock:
     """The optional fields that these bitfield bytes stand for."""
-    run = _chosen.get((table, bits))
+    run = _optional_blocks.get((table, bits))
     if run is None:
         for at in set_bits(bits):
             if at not in table.fields:
-                raise BoeError(f"bitfield {place(at)} stands for no field of known length")
-        run = Run([table.fields[at] for at in set_bits(bits)])
-        remember(_chosen, (table, bits), run)
+                raise BoeError(f"bitfield {describe_bit(at)} stands for no field of known length")
+        run = FieldBlock([table.fields[at] for at in set_bits(bits)])
+        cache_put(_optional_blocks, (table, bits), run)
     return run
 
 
-def message_end(data: bytes, at: int, longest: int = 0x10001) -> int:
+def message_end(data: bytes, at: int, max_message_bytes: int = 0x10001) -> int:
     """Where the message that starts at `at` ends; 0 if it has not all arrived."""
     have = len(data) - at
     if (have > 0 and data[at] != 0xBA) or (have > 1 and data[at + 1] != 0xBA):
@@ -79,8 +79,8 @@ def message_end(data: bytes, at: int, longest: int = 0x10001) -> int:
     if have < 4:
         return 0
     size = data[at + 2] + data[at + 3] * 256 + 2
-    if size < HEADER_SIZE or size > longest:
-        raise BoeError(f"MessageLength {size - 2} is not from 8 to {longest - 2}")
+    if size < HEADER_SIZE or size > max_message_bytes:
+        raise BoeError(f"MessageLength {size - 2} is not from 8 to {max_message_bytes - 2}")
     return at + size if size <= have else 0
 
 
@@ -94,7 +94,7 @@ def bits_of(layout: Layout, message: bytes, start: int = HEADER_SIZE) -> bytes:
 
 
 def decode(message: bytes, exact: bool = False) -> Fields:
-    """One whole message. Cboe's may grow at the end, so spare bytes pass unless `exact`."""
+    """Decode one message. Cboe may append fields, so extra bytes are allowed unless `exact`."""
     if not message or message_end(message, 0) != len(message):
         raise BoeError(f"MessageLength does not match the {len(message)} bytes given")
     layout = LAYOUTS.get(message[4])
@@ -121,7 +121,7 @@ def decode_fixed(layout: Layout, message: bytes) -> Fields:
 
 
 def encode(layout: Layout, fields: Fields, sequence: int = 0, unit: int = 0) -> bytes:
-    """Without `Bitfields`, the bits are those of the optional fields given."""
+    """Encode one message. If `fields` has no "Bitfields", the optional fields given set them."""
     body = _write_body(layout, fields)
     if layout.groups:
         groups = fields.get("ParamGroups", [])
@@ -144,7 +144,7 @@ def _read_body(layout: Layout, data: bytes, start: int, into: Fields) -> int:
             at = _ENTRY[layout.code].read(data, at, entry, layout.name)
         into[layout.list_name] = entries
     if layout.bits is not None and layout.code not in GROUPS:
-        at = chosen(layout.bits, bits).read(data, at, into, layout.name)
+        at = optional_fields(layout.bits, bits).read(data, at, into, layout.name)
     return at
 
 
@@ -176,7 +176,7 @@ def _write_body(layout: Layout, fields: Fields) -> bytes:
         entries = fields.get(layout.list_name, [])
         body += bytes([len(entries)]) + b"".join([_ENTRY[layout.code].write(e) for e in entries])
     if layout.bits is not None and layout.code not in GROUPS:
-        body += chosen(layout.bits, bits).write(fields)
+        body += optional_fields(layout.bits, bits).write(fields)
     return body
 
 

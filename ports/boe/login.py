@@ -1,4 +1,4 @@
-"""The Login Request: whom it is for, what it asks, and the answers to it."""
+"""Reads and checks a Login Request, and writes the Login Response."""
 
 from typing import Final
 
@@ -6,7 +6,7 @@ from ports.boe import layouts
 from ports.boe.bitfields import RETURN_BITS, permitted
 from ports.boe.codec import BoeError, Fields, decode, encode, message_end
 from ports.boe.layouts import UNIT
-from ports.boe.reports import fit
+from ports.boe.reports import fit_text
 from ports.order_entry.session import LogonReader, ProtocolError
 from ports.order_entry.session_requests import Logon, LogonRejectReason
 
@@ -20,17 +20,18 @@ _STATUSES: Final = {
     LogonRejectReason.UNAVAILABLE: "D",
 }
 
-_MAX_LOGIN_BYTES: Final = 32 * 1024  # the answer repeats its groups, and must fit a message
+# The Login Response repeats the request's parameter groups, and must fit in one message.
+_MAX_LOGIN_BYTES: Final = 32 * 1024
 
 
 class LoginError(Exception):
     def __init__(self, status: str, text: str) -> None:
         super().__init__(text)
-        self.reply = refused(status, text)
+        self.reply = login_rejected(status, text)
 
 
-def refused(status: str, text: str) -> bytes:
-    fields = {"LoginResponseStatus": status, "LoginResponseText": fit(text)}
+def login_rejected(status: str, text: str) -> bytes:
+    fields = {"LoginResponseStatus": status, "LoginResponseText": fit_text(text)}
     return encode(layouts.LOGIN_RESPONSE, fields)
 
 
@@ -43,26 +44,26 @@ def read_login(message: bytes) -> Fields:
 
 
 class BoeLogonReader(LogonReader):
-    def __init__(self, longest: int) -> None:
-        self._longest = longest
+    def __init__(self, max_message_bytes: int) -> None:
+        self._max_message_bytes = max_message_bytes
 
     def read_logon(self, data: bytes, wall_ns: int) -> Logon | None:
         try:
-            end = message_end(data, 0, self._longest)
+            end = message_end(data, 0, self._max_message_bytes)
             if not end:
                 return None
             fields = read_login(data[:end])
         except BoeError as error:
-            raise ProtocolError(str(error), refused("M", str(error))) from None
+            raise ProtocolError(str(error), login_rejected("M", str(error))) from None
         return Logon(fields["Username"], fields["Password"])
 
     def reject_logon(self, data: bytes, why: LogonRejectReason, wall_ns: int) -> bytes:
-        # One text for both, so that it does not tell a stranger which ports exist.
+        # Both get the same text, so that the response does not reveal which ports exist.
         if why in (LogonRejectReason.UNKNOWN_PORT, LogonRejectReason.WRONG_PASSWORD):
-            return refused("N", "unknown Username or wrong Password")
+            return login_rejected("N", "unknown Username or wrong Password")
         if why is LogonRejectReason.LOOPBACK_ONLY:
-            return refused("N", "a port with no password accepts loopback connections only")
-        return refused(_STATUSES[why], why.value)
+            return login_rejected("N", "a port with no password accepts loopback connections only")
+        return login_rejected(_STATUSES[why], why.value)
 
 
 class Login:

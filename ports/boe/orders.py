@@ -1,7 +1,7 @@
-"""New Order, Cancel Order and Modify Order, as requests to the gate.
+"""Translates New Order, Cancel Order and Modify Order into requests to the gate.
 
-A member's orders mostly differ in id, side, size, price and symbol alone. The bytes between those
-are the order's *style*, which is translated once and then looked up.
+A member's orders mostly differ only in ClOrdID, side, size, price and symbol. The other bytes of a
+New Order are translated once into an `OrderTemplate`, which is cached under those bytes.
 """
 
 import re
@@ -16,7 +16,15 @@ from exchange.model.prices import BAD_PRICE, MAX_PRICE, NO_PRICE
 from exchange.model.reasons import Reason
 from ports.boe import pass_through
 from ports.boe.bitfields import NEW_ORDER_BITS
-from ports.boe.codec import Fields, bits_of, chosen, decode, decode_fixed, remember, text_of
+from ports.boe.codec import (
+    Fields,
+    bits_of,
+    cache_put,
+    decode,
+    decode_fixed,
+    optional_fields,
+    text_of,
+)
 from ports.boe.layouts import CANCEL_ORDER, MODIFY_ORDER, NEW_ORDER, Layout
 from ports.order_entry import cboe_codes
 from ports.order_entry.cboe_codes import TranslationError, WireInstructions
@@ -34,7 +42,8 @@ ECHOED: Final = """
     FrequentTraderID LocateBroker OrderOrigin ORS MaturityDate StrikePrice PutOrCall
 """.split()  # noqa: SIM905
 
-# Fields that would change an order's handling, each with the values that ask for nothing.
+# Unsupported fields that would change an order's handling, each with the values that are accepted
+# because they request nothing.
 NOT_OFFERED: Final[dict[str, tuple[str, ...]]] = {
     "AttributedQuote": ("N",),
     "AuctionId": (),
@@ -59,7 +68,7 @@ _symbols: Final[dict[bytes, str]] = {}
 
 
 class OrderTemplate:
-    """What a New Order says beside its id, side, size, price and symbol."""
+    """The translated fields of a New Order, other than ClOrdID, side, size, price and symbol."""
 
     def __init__(self, fields: Fields, options: bool) -> None:
         for name, harmless in NOT_OFFERED.items():
@@ -74,9 +83,9 @@ class OrderTemplate:
         self.instructions = cboe_codes.from_wire(stated, options)
         self.tif = cboe_codes.tif_of(fields.get("TimeInForce", ""), options)
         self.stop = checked_price(fields.get("StopPx", 0))
-        self.floor: int = fields.get("MaxFloor", 0)
+        self.max_floor: int = fields.get("MaxFloor", 0)
         self.locate: str = fields.get("LocateReqd", "")
-        # Lockouts are of the whole firm, so the other letters have nothing to lift.
+        # A lockout always covers the whole firm, so the other RiskReset letters have no effect.
         self.unlocks = "F" in reset
         self.suffix: str = fields.get("SymbolSfx", "")
         self.maturity: int = fields.get("MaturityDate", 0)
@@ -92,7 +101,7 @@ class OrderTemplate:
         root = _symbols.get(raw)
         if root is None:
             root = cboe_codes.symbol_of(text_of(raw))
-            remember(_symbols, raw, root)
+            cache_put(_symbols, raw, root)
         if not root:
             raise TranslationError("Symbol is required", Reason.UNKNOWN_SYMBOL)
         if self.maturity or self.strike or self.put_or_call:
@@ -100,13 +109,17 @@ class OrderTemplate:
         return cboe_codes.symbol_of(root, self.suffix) if self.suffix else root
 
 
-class Shape:
-    """Cuts New Orders that have the same bitfields at their price and their symbol."""
+class NewOrderSplitter:
+    """Splits a New Order with given bitfields in one `unpack` call.
+
+    The values are ClOrdID, Side, OrderQty, the optional fields before Price, Price, the fields
+    between Price and Symbol, Symbol, and the fields after Symbol.
+    """
 
     def __init__(self, bits: bytes) -> None:
         spans = [0, 0, 0]
         price = symbol = "0s"
-        for field in chosen(NEW_ORDER_BITS, bits).fields:
+        for field in optional_fields(NEW_ORDER_BITS, bits).fields:
             at = NEW_ORDER_BITS.positions[field.name]
             if field.name == "Price":
                 price = field.code()
@@ -123,12 +136,15 @@ class Shape:
         self.priced = price != "0s"
 
 
-_shapes: Final[dict[tuple[bytes, bool], Shape]] = {}
-_styles: Final[dict[tuple[Shape, bytes, bytes, bytes, bool], OrderTemplate]] = {}
+_splitters: Final[dict[tuple[bytes, bool], NewOrderSplitter]] = {}
+_templates: Final[dict[tuple[NewOrderSplitter, bytes, bytes, bytes, bool], OrderTemplate]] = {}
 
 
 class OrderReader:
-    """Raises BoeError for a message whose length is wrong; anything else is a `Reject`."""
+    """Translates one port's order messages.
+
+    A message of the wrong length raises BoeError. Any other invalid message becomes a `Reject`.
+    """
 
     def __init__(self, port: str, options: bool) -> None:
         self.port = port
@@ -136,37 +152,41 @@ class OrderReader:
 
     def new(self, message: bytes, in_seq_num: int, into: list[Request]) -> None:
         try:
-            shape = self._shape(message)
-            if len(message) != shape.size:
+            splitter = self._splitter(message)
+            if len(message) != splitter.size:
                 decode(message, exact=True)
-            values = shape.unpack(message)
-            price: int = values[4] if shape.priced else NO_PRICE
-            key = (shape, values[3], values[5], values[7], price == NO_PRICE)
-            flags = _styles.get(key)
-            if flags is None:
-                flags = OrderTemplate(decode(message), self.options)
-                remember(_styles, key, flags)
+            values = splitter.unpack(message)
+            price: int = values[4] if splitter.priced else NO_PRICE
+            key = (splitter, values[3], values[5], values[7], price == NO_PRICE)
+            template = _templates.get(key)
+            if template is None:
+                template = OrderTemplate(decode(message), self.options)
+                cache_put(_templates, key, template)
             terms = OrderTerms(
                 self.port,
                 checked_id(text_of(values[0]), "ClOrdID"),
-                flags.symbol(values[6]),
-                cboe_codes.side_of(text_of(values[1]), flags.locate),
+                template.symbol(values[6]),
+                cboe_codes.side_of(text_of(values[1]), template.locate),
                 checked_size(values[2]),
                 checked_price(price),
-                flags.tif,
-                flags.instructions,
-                flags.stop,
-                flags.floor,
+                template.tif,
+                template.instructions,
+                template.stop,
+                template.max_floor,
             )
         except TranslationError as error:
-            into.append(self.refusal(RequestType.NEW, NEW_ORDER, message, in_seq_num, error))
+            into.append(self.reject(RequestType.NEW, NEW_ORDER, message, in_seq_num, error))
             return
-        if flags.unlocks:
+        if template.unlocks:
             into.append(RiskReset())
         into.append(NewOrder(terms, in_seq_num))
 
     def cancel(self, message: bytes, in_seq_num: int) -> Request:
-        """It has no id of its own, so it takes its order's: a cancel with none is unsolicited."""
+        """Translate a Cancel Order, which has no ClOrdID of its own in BOE.
+
+        The request takes the order's ClOrdID, because a cancel with no id would count as
+        unsolicited.
+        """
         try:
             if len(message) == 31 and message[30] == 0:  # no optional fields
                 original_id = text_of(message[10:30])
@@ -179,7 +199,7 @@ class OrderReader:
                 self.port, fields["OrigClOrdID"], fields["OrigClOrdID"], "", in_seq_num
             )
         except TranslationError as error:
-            return self.refusal(RequestType.CANCEL, CANCEL_ORDER, message, in_seq_num, error)
+            return self.reject(RequestType.CANCEL, CANCEL_ORDER, message, in_seq_num, error)
 
     def modify(self, message: bytes, in_seq_num: int) -> Request:
         try:
@@ -205,9 +225,9 @@ class OrderReader:
                 order_type=cboe_codes.ORDER_TYPES.get(order_type),
             )
         except TranslationError as error:
-            return self.refusal(RequestType.REPLACE, MODIFY_ORDER, message, in_seq_num, error)
+            return self.reject(RequestType.REPLACE, MODIFY_ORDER, message, in_seq_num, error)
 
-    def refusal(
+    def reject(
         self,
         action: RequestType,
         layout: Layout,
@@ -231,18 +251,18 @@ class OrderReader:
             echo=pass_through.pack(fields, list(fields)),
         )
 
-    def _shape(self, message: bytes) -> Shape:
+    def _splitter(self, message: bytes) -> NewOrderSplitter:
         key = (bits_of(NEW_ORDER, message), self.options)
-        shape = _shapes.get(key)
-        if shape is None:
+        splitter = _splitters.get(key)
+        if splitter is None:
             read_fields(NEW_ORDER, message, self.options)
-            shape = Shape(key[0])
-            remember(_shapes, key, shape)
-        return shape
+            splitter = NewOrderSplitter(key[0])
+            cache_put(_splitters, key, splitter)
+        return splitter
 
 
 def read_fields(layout: Layout, message: bytes, options: bool) -> Fields:
-    """A message with a bit that its market does not allow is refused, whatever its length."""
+    """Decode a message. A bit that the market forbids is rejected before the length is checked."""
     table = layout.bits
     if table is not None:
         allowed = table.options if options else table.equities

@@ -1,4 +1,8 @@
-"""The outbound half of a BOE session: numbering, keeping, replaying and answering."""
+"""The outbound half of a BOE session: it numbers, stores, sends and replays messages.
+
+Reports of order events are sequenced and stored, even while the member is logged out. Rejects and
+the acknowledgments of quotes, purges and risk resets are unsequenced, and are never replayed.
+"""
 
 from typing import Final
 
@@ -10,8 +14,8 @@ from ports.boe import layouts, purges, quotes
 from ports.boe.codec import Fields, encode
 from ports.boe.layouts import UNIT, Layout
 from ports.boe.recovery import Recovery
-from ports.boe.replay_store import Kept, read_kept, write_kept
-from ports.boe.reports import Reporter, fit, layout_for
+from ports.boe.replay_store import StoredReports, decode_stored, encode_stored
+from ports.boe.reports import Reporter, fit_text, layout_for
 from ports.order_entry.session import Session
 from ports.order_entry.session_requests import PurgeRequest, ResendRequest
 from risk.requests import BulkMessage
@@ -19,7 +23,7 @@ from risk.requests import BulkMessage
 REPLAY_COMPLETE: Final = encode(layouts.REPLAY_COMPLETE, {})
 
 
-class Output(Session):
+class OutboundSession(Session):
     def __init__(self, spec: PortSpec, rulebook: Rulebook) -> None:
         super().__init__()
         self.reuses_ids = True  # a ClOrdID need be unique among live orders only
@@ -29,10 +33,11 @@ class Output(Session):
         self.recovery = Recovery()
         self.wire: list[bytes] = []
         self.sent_at = 0
-        # Purges under way whose member wants one answer, and not one for each order.
-        self.quiet_purges = 0
+        # The number of purges in progress whose member asked for one acknowledgment in place of an
+        # Order Cancelled for each order.
+        self.single_ack_purges = 0
         self.replaying = False
-        self._kept: Kept = []
+        self._stored: StoredReports = []
         self._first_out = 1
 
     def write(self, message: bytes, wall_ns: int) -> None:
@@ -40,7 +45,7 @@ class Output(Session):
             self.wire.append(message)
             self.sent_at = wall_ns
 
-    def answer(self, layout: Layout, fields: Fields, wall_ns: int) -> None:
+    def send_unsequenced(self, layout: Layout, fields: Fields, wall_ns: int) -> None:
         fields["TransactionTime"] = wall_ns
         self.write(self.reporter.unsequenced(layout, fields), wall_ns)
 
@@ -48,11 +53,11 @@ class Output(Session):
         if event.in_seq_num:
             self.recovery.answered(event.in_seq_num)
         layout = layout_for(event)
-        if layout is None or (self.quiet_purges and _is_purged(event)):
+        if layout is None or (self.single_ack_purges and _is_purged(event)):
             return
         sequence = self.next_out
         self.next_out = sequence + 1
-        self._kept.append((sequence, event))
+        self._stored.append((sequence, event))
         if self.logged_on:
             self.write(self.reporter.report(layout, event, sequence), wall_ns)
 
@@ -63,7 +68,7 @@ class Output(Session):
         if reject.action is RequestType.QUOTE:
             self.write(quotes.rejection(reject, wall_ns), wall_ns)
         elif self.logged_on:
-            self.write(self.reporter.refusal(reject, wall_ns), wall_ns)
+            self.write(self.reporter.reject(reject, wall_ns), wall_ns)
 
     def acknowledge_bulk(
         self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int
@@ -72,11 +77,11 @@ class Output(Session):
         self.write(quotes.acknowledgment(bulk, answers, wall_ns), wall_ns)
 
     def purged(self, request: PurgeRequest, count: int, wall_ns: int) -> None:
-        if request.echo == purges.ONCE and self.quiet_purges:
-            self.quiet_purges -= 1
+        if request.echo == purges.ONCE and self.single_ack_purges:
+            self.single_ack_purges -= 1
         if request.echo != purges.EACH_ORDER:
             fields = {"MassCancelID": request.purge_id, "CancelledOrderCount": count}
-            self.answer(layouts.MASS_CANCEL_ACKNOWLEDGMENT, fields, wall_ns)
+            self.send_unsequenced(layouts.MASS_CANCEL_ACKNOWLEDGMENT, fields, wall_ns)
 
     def log_out(self, text: str, wall_ns: int, end_of_day: bool) -> None:
         self.close("E" if end_of_day else "A", text, wall_ns)
@@ -85,7 +90,7 @@ class Output(Session):
         units = [{"UnitNumber": UNIT, "UnitSequence": self.next_out - 1}]
         fields = {
             "LogoutReason": reason,
-            "LogoutReasonText": fit(text),
+            "LogoutReasonText": fit_text(text),
             "LastReceivedSequenceNumber": self.next_in - 1,
             "Units": units if self.next_out > 1 else [],
         }
@@ -96,7 +101,7 @@ class Output(Session):
         if resend_data.startswith(b"8=FIX"):
             return b""  # an earlier release let a port change its protocol during the day
         messages: list[bytes] = []
-        for sequence, event in read_kept(resend_data):
+        for sequence, event in decode_stored(resend_data):
             layout = layout_for(event)
             if layout is not None and request.first <= sequence <= request.last:
                 messages.append(self.reporter.report(layout, event, sequence))
@@ -109,13 +114,13 @@ class Output(Session):
         return REPLAY_COMPLETE
 
     def drain(self) -> tuple[int, bytes, bytes]:
-        drained = (self._first_out, write_kept(self._kept), b"".join(self.wire))
+        drained = (self._first_out, encode_stored(self._stored), b"".join(self.wire))
         self.wire = []
         self.number_from(self.next_out)
         return drained
 
     def number_from(self, next_out: int) -> None:
-        self._kept = []
+        self._stored = []
         self._first_out = self.next_out = next_out
 
 

@@ -1,10 +1,10 @@
-"""Fields that change nothing here, and travel with an order only to be told back to its member."""
+"""Fields that do not affect an order's handling, and are stored only to be returned in reports."""
 
 from typing import Final
 
 from msgspec import json
 
-from ports.boe.codec import Fields, remember
+from ports.boe.codec import Fields, cache_put
 
 _unpacked: Final[dict[str, Fields]] = {}
 
@@ -19,5 +19,5 @@ def unpack(echo: str) -> Fields:
     fields = _unpacked.get(echo)
     if fields is None:
         fields = json.decode(echo) if echo.startswith('{"') else {}
-        remember(_unpacked, echo, fields)
+        cache_put(_unpacked, echo, fields)
     return fields

@@ -1,4 +1,4 @@
-"""BOE as the port task sees it."""
+"""BOE for the port task: a logon reader for new connections, and a session for each port."""
 
 from exchange.model.events import PortSpec
 from exchange.rules.rulebooks import Rulebook

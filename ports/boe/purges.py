@@ -1,4 +1,4 @@
-"""Purge Orders. A filter that cannot be honoured is refused: too much must never be cancelled."""
+"""Purge Orders. An unsupported filter is rejected, so that no purge cancels more than was asked."""
 
 from typing import Final
 
@@ -8,13 +8,14 @@ from ports.boe.layouts import UNIT
 from ports.order_entry.cboe_codes import TranslationError, symbol_of
 from ports.order_entry.session_requests import PurgeRequest
 
-# How a purge is answered; `PurgeRequest.echo` holds the letter.
+# The acknowledgment style, from MassCancelInst. `PurgeRequest.echo` holds the letter.
 EACH_ORDER: Final = "M"
 ONCE: Final = "S"
 BOTH: Final = "B"
 
-# What each character of MassCancelInst may be; the first of each is the default. Options add
-# two: there are no complex orders, and none outlives the day, but GTD orders cannot be spared.
+# The values allowed for each character of MassCancelInst, with the default first. The last two
+# characters are for options only. There are no complex orders and no order outlives the day, but a
+# purge cannot exempt GTD orders.
 _CHOICES: Final = ("AF", "MSB", "NL", "BS", "C")
 _LEGACY: Final = {"1": "AM", "2": "FM", "3": "AS", "4": "FS"}
 
@@ -24,7 +25,7 @@ def read_purge(fields: Fields, firm: str, in_seq_num: int, options: bool) -> Pur
     symbol = symbol_of(fields.get("Symbol", ""), fields.get("SymbolSfx", ""))
     purge_id: str = fields.get("MassCancelID", "")
     unit, mpid = fields.get("MatchingUnit", 0), firm[:4]
-    faults = {
+    checks = {
         "RiskGroupID": fields["RiskGroups"],
         "RiskRoot": fields.get("RiskRoot"),
         f"MatchingUnit {unit}": unit not in (0, UNIT),
@@ -36,8 +37,8 @@ def read_purge(fields: Fields, firm: str, in_seq_num: int, options: bool) -> Pur
         "MassCancelInst L needs F": lock == "L" and scope != "F",
         "a lockout of one Symbol": lock == "L" and symbol,
     }
-    for detail, at_fault in faults.items():
-        if at_fault:
+    for detail, failed in checks.items():
+        if failed:
             raise TranslationError(detail)
     if fields.get("SymbolSfx") and not fields.get("Symbol"):
         raise TranslationError("SymbolSfx without Symbol", Reason.UNKNOWN_SYMBOL)

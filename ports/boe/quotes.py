@@ -22,7 +22,7 @@ from ports.boe.orders import ECHOED, ID, MAX_ORDER_QTY, checked_price
 from ports.order_entry.cboe_codes import symbol_of
 from risk.requests import BulkMessage
 
-# PostingInstruction: is it Post Only, and what becomes of a quote that would lock.
+# For each PostingInstruction: whether it is Post Only, and how a locking quote is handled.
 POSTING: Final = {
     "P": (True, SlideMode.ONCE),
     "R": (True, SlideMode.CANCEL_BACK),
@@ -61,7 +61,7 @@ def read_quotes(
     fields: Fields, port: str, in_seq_num: int, rulebook: Rulebook
 ) -> BulkMessage | Reject:
     quotes: list[Fields] = fields["Quotes"]
-    faults = [
+    checks = [
         (not rulebook.options, "F", Reason.UNSUPPORTED, "bulk messages are for options"),
         (not ID.fullmatch(fields["QuoteUpdateID"]), "Q", Reason.INVALID_ID, "QuoteUpdateID"),
         (not 0 < len(quotes) <= rulebook.max_bulk_entries, "L", Reason.UNSUPPORTED, "QuoteCnt"),
@@ -76,8 +76,8 @@ def read_quotes(
         (any(quote["Side"] not in _SIDES for quote in quotes), "s", Reason.UNSUPPORTED, "Side"),
         (any(q["OpenClose"] not in "OCN" for q in quotes), "o", Reason.UNSUPPORTED, "OpenClose"),
     ]
-    for at_fault, letter, reason, detail in faults:
-        if at_fault:
+    for failed, letter, reason, detail in checks:
+        if failed:
             reject = reject_for(fields, port, in_seq_num, reason)
             return replace(reject, detail=detail, echo=f'{{"QuoteRejectReason":"{letter}"}}')
     post_only, slide = POSTING[fields["PostingInstruction"]]

@@ -1,20 +1,21 @@
-"""The form in which sequenced messages are kept in the journal: each number with its event.
+"""How the journal stores sequenced messages for replay: as sequence numbers with their events.
 
-A replayed message carries the return fields of the login that asks for it, so the bytes that were
-first sent would not do. Not compiled: msgspec needs the type as an object.
+A replayed message carries the return fields chosen by the login that requests the replay, so the
+original bytes cannot be reused. This module is not compiled, because msgspec needs the type as a
+runtime object.
 """
 
 from exchange.journal import codec
 from exchange.model.events import OrderEvent
 
-Kept = list[tuple[int, OrderEvent]]
+StoredReports = list[tuple[int, OrderEvent]]
 
-_DECODER = codec.decoder(Kept)
-
-
-def write_kept(kept: Kept) -> bytes:
-    return codec.encode(kept) if kept else b""
+_DECODER = codec.decoder(StoredReports)
 
 
-def read_kept(data: bytes) -> Kept:
+def encode_stored(reports: StoredReports) -> bytes:
+    return codec.encode(reports) if reports else b""
+
+
+def decode_stored(data: bytes) -> StoredReports:
     return _DECODER.decode(data) if data else []

@@ -1,4 +1,4 @@
-"""Events and refusals as BOE messages, with the return fields that a login chose."""
+"""Writes order events and rejects as BOE messages, with the return fields chosen at login."""
 
 import struct
 from typing import Final
@@ -9,7 +9,7 @@ from exchange.model.reasons import Reason
 from exchange.rules.reason_codes import REASON_CODES, reason_text
 from exchange.rules.rulebooks import Rulebook
 from ports.boe import layouts, pass_through, return_fields
-from ports.boe.codec import Fields, chosen, encode, remember
+from ports.boe.codec import Fields, cache_put, encode, optional_fields
 from ports.boe.fields import PRICE, Field
 from ports.boe.layouts import HEADER_SIZE, START, UNIT, Layout
 from ports.boe.orders import TOO_LARGE
@@ -35,7 +35,7 @@ _REJECTS: Final = {
 
 
 def layout_for(event: OrderEvent) -> Layout | None:
-    """The message that tells of this event; None if members are not told."""
+    """Return the layout of the message that reports this event, or None if it is not reported."""
     event_type = event.event_type
     if (
         event_type is OrderEventType.PLACED or event_type is OrderEventType.POSTED_AWAY
@@ -44,15 +44,15 @@ def layout_for(event: OrderEvent) -> Layout | None:
     return (_QUOTE_REPORTS if event.terms.instructions.bulk else _ORDER_REPORTS).get(event_type)
 
 
-def fit(text: str) -> str:
+def fit_text(text: str) -> str:
     """As much of a text as a 60-byte field takes, in printable ASCII."""
     if not (text.isascii() and text.isprintable()):
         text = "".join([char if " " <= char <= "~" else "?" for char in text])
     return text[:60]
 
 
-class Source:
-    """One value of a message. Exactly one of the three is used."""
+class ValueSource:
+    """Where one value of a message comes from: the order's terms, the event, or fixed bytes."""
 
     def __init__(self, of_terms: OfTerms | None, of_event: OfEvent | None, fixed: bytes) -> None:
         self.of_terms = of_terms
@@ -60,17 +60,17 @@ class Source:
         self.fixed = fixed
 
 
-class Template:
+class ReportTemplate:
     """One kind of message with one choice of return fields, packed in a single call."""
 
     def __init__(self, layout: Layout, bits: bytes, rulebook: Rulebook) -> None:
         self._of_terms = return_fields.of_terms(rulebook.options)
         self._of_event = return_fields.of_event(rulebook)
-        self._sources: list[Source] = []
+        self._sources: list[ValueSource] = []
         body = self._add(layout.fixed)
         if layout.bits is not None:
-            self._sources.append(Source(None, None, bytes([len(bits)]) + bits))
-            body += f"{1 + len(bits)}s" + self._add(chosen(layout.bits, bits).fields)
+            self._sources.append(ValueSource(None, None, bytes([len(bits)]) + bits))
+            body += f"{1 + len(bits)}s" + self._add(optional_fields(layout.bits, bits).fields)
         length = struct.calcsize(f"<{body}") + HEADER_SIZE - 2
         self._start = struct.pack("<2sHBB", START, length, layout.code, UNIT)
         self._pack = struct.Struct(f"<6sI{body}").pack
@@ -78,7 +78,9 @@ class Template:
     def _add(self, fields: list[Field]) -> str:
         codes = ""
         for field in fields:
-            source = Source(self._of_terms.get(field.name), self._of_event.get(field.name), b"")
+            source = ValueSource(
+                self._of_terms.get(field.name), self._of_event.get(field.name), b""
+            )
             if source.of_terms is None and source.of_event is None:
                 codes += f"{field.size}x"
             else:
@@ -99,17 +101,17 @@ class Template:
         return self._pack(*values)
 
 
-_templates: Final[dict[tuple[int, bytes, str], Template]] = {}
+_templates: Final[dict[tuple[int, bytes, str], ReportTemplate]] = {}
 _OF_TERMS: Final = {options: return_fields.of_terms(options) for options in (False, True)}
 
 
 class Reporter:
-    """Writes for one login. `bits` has the return bitfields of each message type."""
+    """Writes the reports for one login. `bits` has the return bitfields by message type."""
 
     def __init__(self, rulebook: Rulebook, bits: dict[int, bytes]) -> None:
         self._rulebook = rulebook
         self._bits = bits
-        self._templates: dict[int, Template] = {}
+        self._templates: dict[int, ReportTemplate] = {}
 
     def report(self, layout: Layout, event: OrderEvent, sequence: int) -> bytes:
         template = self._templates.get(layout.code)
@@ -117,19 +119,19 @@ class Reporter:
             template = self._templates[layout.code] = self._template(layout)
         return template.fill_in(event, sequence)
 
-    def refusal(self, reject: Reject, wall_ns: int) -> bytes:
+    def reject(self, reject: Reject, wall_ns: int) -> bytes:
         layout, reason_field = _REJECTS[reject.action]
         fields = dict(pass_through.unpack(reject.echo))
         if reject.terms is not None and layout.bits is not None:
             table = _OF_TERMS[self._rulebook.options]
-            for field in chosen(layout.bits, self._bits.get(layout.code, b"")).fields:
+            for field in optional_fields(layout.bits, self._bits.get(layout.code, b"")).fields:
                 if field.name in table:
                     fields[field.name] = _fitted(table[field.name](reject.terms), field)
         client_id = reject.original_id if reject.action is RequestType.CANCEL else reject.client_id
         fields["TransactionTime"] = reject.time or wall_ns
         fields["ClOrdID"] = return_fields.raw(client_id).decode("latin-1")[:20]
         fields[reason_field] = self._letter(reject)
-        fields["Text"] = fit(reason_text(reject.reason, reject.detail, reject.set_by))
+        fields["Text"] = fit_text(reason_text(reject.reason, reject.detail, reject.set_by))
         return self.unsequenced(layout, fields)
 
     def unsequenced(self, layout: Layout, fields: Fields) -> bytes:
@@ -141,18 +143,18 @@ class Reporter:
             return "A" if self._rulebook.options else "C"
         return "M" if reject.detail == TOO_LARGE else REASON_CODES[reject.reason].letter
 
-    def _template(self, layout: Layout) -> Template:
+    def _template(self, layout: Layout) -> ReportTemplate:
         bits = self._bits.get(layout.code, b"")
         key = (layout.code, bits, self._rulebook.name)
         template = _templates.get(key)
         if template is None:
-            template = Template(layout, bits, self._rulebook)
-            remember(_templates, key, template)
+            template = ReportTemplate(layout, bits, self._rulebook)
+            cache_put(_templates, key, template)
         return template
 
 
 def _fitted(value: int | bytes, field: Field) -> int | str:
-    """A refused order's terms may be anything: what has no room is sent as zero."""
+    """Fit a rejected order's value to a field: truncate text, and zero a number that overflows."""
     if isinstance(value, bytes):
         return value[: field.size].decode("latin-1")
     fits = value.bit_length() < 64 if field.kind == PRICE else 0 <= value < 1 << 8 * field.size

@@ -1,4 +1,4 @@
-"""Where each outbound field's value comes from. One that is in neither table is sent as zero."""
+"""Where each outbound field's value comes from. A field in neither table is sent as zero."""
 
 import re
 from collections.abc import Callable
@@ -30,7 +30,7 @@ _TIFS: Final = {tif: letter.encode() for tif, letter in cboe_codes.TIF_LETTERS.i
 _LIQUIDITIES: Final = {liquidity: liquidity.value.encode() for liquidity in Liquidity}
 _OSI_TAIL: Final = re.compile(r"\d{6}[CP]\d{8}$")
 
-# The name in `dialect.Instructions` of each field that is an instruction.
+# The attribute of `cboe_codes.WireInstructions` for each BOE field that is an instruction.
 INSTRUCTIONS: Final = {
     "Capacity": "capacity",
     "ExecInst": "exec_inst",

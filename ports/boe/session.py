@@ -1,4 +1,16 @@
-"""The inbound half of a BOE session: login, sequence numbers, heartbeats and logout."""
+"""The inbound half of a BOE session: login, sequence numbers, heartbeats and logout.
+
+A `BoeSession` owns one port's sequence numbers and unread input. It lasts across connections, does
+no I/O, and is given the time by its caller. Its base class, in `output`, writes the answers.
+
+Invariants:
+- Inbound sequence numbers only rise. A member may skip numbers or send 0, but a repeated or lower
+  number ends the session.
+- A numbered request that is in the journal is not entered again after a crash (see `recovery`).
+- A login, a logout or a protocol violation takes effect only after all earlier requests are
+  answered. Until then, `read` stops and sets `stalled`.
+- Requests that arrive during a replay are rejected.
+"""
 
 from typing import Final
 
@@ -11,10 +23,10 @@ from exchange.rules.rulebooks import Rulebook
 from ports.boe import layouts, purges, quotes
 from ports.boe.codec import HEADER, BoeError, decode, encode, message_end
 from ports.boe.layouts import INBOUND
-from ports.boe.login import Login, LoginError, read_login, refused
+from ports.boe.login import Login, LoginError, login_rejected, read_login
 from ports.boe.orders import OrderReader, read_fields
-from ports.boe.output import REPLAY_COMPLETE, Output
-from ports.boe.reports import Reporter, fit
+from ports.boe.output import REPLAY_COMPLETE, OutboundSession
+from ports.boe.reports import Reporter, fit_text
 from ports.order_entry.cboe_codes import TranslationError
 from ports.order_entry.session_requests import Request, ResendRequest, RiskReset
 
@@ -26,25 +38,25 @@ _NEW: Final = layouts.NEW_ORDER.code
 _CANCEL: Final = layouts.CANCEL_ORDER.code
 _MODIFY: Final = layouts.MODIFY_ORDER.code
 _ACTIONS: Final = {_NEW: RequestType.NEW, _CANCEL: RequestType.CANCEL, _MODIFY: RequestType.REPLACE}
-_PASS_NO_BOOK: Final = (layouts.PURGE_ORDERS.code, layouts.RESET_RISK.code)
-_OF_THE_SESSION: Final = (
+_ANSWERED_WITHOUT_A_BOOK: Final = (layouts.PURGE_ORDERS.code, layouts.RESET_RISK.code)
+_SESSION_MESSAGES: Final = (
     layouts.LOGIN_REQUEST.code,
     layouts.LOGOUT_REQUEST.code,
     layouts.CLIENT_HEARTBEAT.code,
 )
 
 
-class BoeSession(Output):
-    def __init__(self, spec: PortSpec, rulebook: Rulebook, longest: int) -> None:
+class BoeSession(OutboundSession):
+    def __init__(self, spec: PortSpec, rulebook: Rulebook, max_message_bytes: int) -> None:
         super().__init__(spec, rulebook)
         self._orders = OrderReader(spec.name, rulebook.options)
-        self._longest = longest
+        self._max_message_bytes = max_message_bytes
         self._input = b""
-        self._heard_at = 0
+        self._received_at = 0
 
     def connect(self, wall_ns: int) -> None:
         self.disconnect()
-        self._heard_at = self.sent_at = wall_ns
+        self._received_at = self.sent_at = wall_ns
 
     def disconnect(self) -> None:
         self.logged_on = self.closing = self.stalled = self.replaying = False
@@ -54,7 +66,7 @@ class BoeSession(Output):
     def feed(self, data: bytes, wall_ns: int) -> None:
         if data and not self.closing:
             self._input += data
-            self._heard_at = wall_ns
+            self._received_at = wall_ns
 
     def read(self, wall_ns: int, settled: bool) -> list[Request]:
         if settled:
@@ -64,16 +76,18 @@ class BoeSession(Output):
         self.stalled = self.recovery.is_full()
         try:
             while not self.closing and not self.stalled:
-                end = message_end(data, at, self._longest)
+                end = message_end(data, at, self._max_message_bytes)
                 if not end:
                     break
-                if self.logged_on and data[at + 4] not in _OF_THE_SESSION:
+                if self.logged_on and data[at + 4] not in _SESSION_MESSAGES:
                     self._take_request(data[at:end], requests, wall_ns)
                 else:
-                    self._take_own(data[at:end], requests, wall_ns, settled and not requests)
+                    self._take_session_message(
+                        data[at:end], requests, wall_ns, settled and not requests
+                    )
                 at = at if self.stalled else end
         except BoeError as error:
-            # The requests ahead of a violation are answered first; it is then read again.
+            # Earlier requests are answered first. The offending message is then read again.
             self.stalled = not settled or len(requests) > 0
             if not self.stalled:
                 self._violation(str(error), wall_ns)
@@ -81,13 +95,13 @@ class BoeSession(Output):
         return requests
 
     def deadline(self) -> int:
-        return min(self.sent_at + HEARTBEAT_NS, self._heard_at + SILENCE_NS)
+        return min(self.sent_at + HEARTBEAT_NS, self._received_at + SILENCE_NS)
 
     def tick(self, wall_ns: int, listening: bool) -> None:
         if not listening:
-            self._heard_at = wall_ns
-        if wall_ns >= self._heard_at + SILENCE_NS:
-            self._heard_at = wall_ns
+            self._received_at = wall_ns
+        if wall_ns >= self._received_at + SILENCE_NS:
+            self._received_at = wall_ns
             self.close("!", "nothing received for 5 seconds", wall_ns)
         if wall_ns >= self.sent_at + HEARTBEAT_NS:
             self.write(_HEARTBEAT, wall_ns)
@@ -112,7 +126,9 @@ class BoeSession(Output):
             self.number_from(next_out)
         self.next_out = next_out
 
-    def _take_own(self, message: bytes, into: list[Request], wall_ns: int, settled: bool) -> None:
+    def _take_session_message(
+        self, message: bytes, into: list[Request], wall_ns: int, settled: bool
+    ) -> None:
         code = message[4]
         if self.logged_on and code == layouts.CLIENT_HEARTBEAT.code:
             decode(message, exact=True)
@@ -149,23 +165,25 @@ class BoeSession(Output):
 
     def _violation(self, text: str, wall_ns: int) -> None:
         if not self.logged_on:
-            self.wire.append(refused("M", text))
+            self.wire.append(login_rejected("M", text))
         self.close("!", text, wall_ns)
 
     def _take_request(self, message: bytes, into: list[Request], wall_ns: int) -> None:
-        """A member may skip numbers, or put 0 on everything, but may never go back."""
-        number: int = HEADER.unpack_from(message)[4]
-        if 0 < number < self.next_in:
-            raise BoeError(f"sequence number {number} is not above {self.next_in - 1}")
+        """Check a request's sequence number, and translate the request unless it is a repeat."""
+        seq_num: int = HEADER.unpack_from(message)[4]
+        if 0 < seq_num < self.next_in:
+            raise BoeError(f"sequence number {seq_num} is not above {self.next_in - 1}")
         recovery = self.recovery
-        if not recovery.is_recorded(number):
-            self._translate(message, number, into, wall_ns)
-        elif not recovery.is_repeat(number, message):
-            self._translate(message, 0, into, wall_ns)  # its number has an outcome already
-        if number:
+        if not recovery.is_recorded(seq_num):
+            self._translate(message, seq_num, into, wall_ns)
+        elif not recovery.is_repeat(seq_num, message):
+            # This is a new request under a number that the journal already has, so it is
+            # unnumbered.
+            self._translate(message, 0, into, wall_ns)
+        if seq_num:
             if self.next_in < recovery.after:
-                recovery.passed(number)
-            self.next_in = number + 1
+                recovery.passed(seq_num)
+            self.next_in = seq_num + 1
 
     def _translate(
         self, message: bytes, in_seq_num: int, into: list[Request], wall_ns: int
@@ -174,7 +192,7 @@ class BoeSession(Output):
         if self.replaying and code in _ACTIONS:
             error = TranslationError("", Reason.DURING_REPLAY)
             into.append(
-                self._orders.refusal(_ACTIONS[code], INBOUND[code], message, in_seq_num, error)
+                self._orders.reject(_ACTIONS[code], INBOUND[code], message, in_seq_num, error)
             )
         elif code == _NEW:
             self._orders.new(message, in_seq_num, into)
@@ -191,7 +209,7 @@ class BoeSession(Output):
         else:
             raise BoeError(f"unknown message type 0x{code:02X}")
         self.recovery.entered(in_seq_num, message)
-        if code in _PASS_NO_BOOK:
+        if code in _ANSWERED_WITHOUT_A_BOOK:
             self.recovery.answered(in_seq_num)
 
     def _quotes(self, message: bytes, in_seq_num: int) -> Request:
@@ -211,13 +229,13 @@ class BoeSession(Output):
         except TranslationError as error:
             answer = {
                 "PurgeRejectReason": REASON_CODES[error.reason].letter,
-                "Text": fit(reason_text(error.reason, error.detail)),
+                "Text": fit_text(reason_text(error.reason, error.detail)),
                 "MassCancelID": purge_id,
             }
-            self.answer(layouts.PURGE_REJECTED, answer, wall_ns)
+            self.send_unsequenced(layouts.PURGE_REJECTED, answer, wall_ns)
             return
         if purge.echo == purges.ONCE:
-            self.quiet_purges += 1
+            self.single_ack_purges += 1
         into.append(purge)
 
     def _reset_risk(self, message: bytes, into: list[Request], wall_ns: int) -> None:
@@ -227,4 +245,4 @@ class BoeSession(Output):
         if result == "Y" and "F" in letters:
             into.append(RiskReset())
         answer = {"RiskStatusID": fields["RiskStatusID"], "RiskResetResult": result}
-        self.answer(layouts.RESET_RISK_ACKNOWLEDGMENT, answer, wall_ns)
+        self.send_unsequenced(layouts.RESET_RISK_ACKNOWLEDGMENT, answer, wall_ns)

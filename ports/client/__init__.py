@@ -1,6 +1,10 @@
-"""The Python client. Of its names, only those below and those of `feed` are public.
+"""The Python client. Only the names exported here and by `feed` are public.
 
-It may import the protocols and `ports.order_entry`, but neither `ports.http` nor `ports.server`.
+`client` is the user's interface. `link` runs it on a trio stream, and `core`, `fix_core` and
+`boe_core` are the sessions, which do no I/O. The `feed` modules read PITCH.
+
+This package may import the protocols, `ports.order_entry` and `ports.system`, but neither
+`ports.http` nor `ports.server`.
 """
 
 from ports.client.client import Client

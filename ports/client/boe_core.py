@@ -11,8 +11,8 @@ from ports.boe.codec import Fields, decode, encode, message_end
 from ports.boe.layouts import OUTBOUND, UNIT
 from ports.boe.quotes import ENTRY_REFUSALS, MESSAGE_REFUSALS, quote_id
 from ports.client.boe_requests import encode_request
-from ports.client.core import UNANSWERED, Core, Request, Sent
-from ports.client.ledger import Known
+from ports.client.core import UNANSWERED, Core, PendingRequest, Request
+from ports.client.ledger import KnownOrder
 from ports.client.reports import Report, ReportKind, dollars
 from ports.order_entry import cboe_codes
 from risk.requests import BulkMessage, ReplaceRequest
@@ -37,7 +37,8 @@ _QUOTE_RESULTS: Final[dict[str, ReportKind]] = {
     "d": "replaced",
     "U": "cancelled",
 }
-# A cancel has a letter and no text. Where reasons share a letter, the commonest stands for all.
+# Order Cancelled has a reason code and no text. A code shared by several reasons maps to the
+# commonest of them.
 _CANCEL_REASONS: Final = {ground.letter: reason for reason, ground in REASON_CODES.items()} | {
     "U": Reason.USER,
     "A": Reason.DISCONNECT,
@@ -54,10 +55,11 @@ _MESSAGE_REASONS: Final = {letter: why.value for why, letter in MESSAGE_REFUSALS
 class BoeCore(Core):
     def _log_on(self, now: int) -> None:
         self._received_up_to = 0
-        # The cancels and replaces that await an answer: by the ClOrdID that they name, and by
-        # their order's first, for a replace may rename it, or fail to, while they are on their way.
-        self._changes: dict[str, list[Sent]] = {}
-        self._changes_of: dict[str, list[Sent]] = {}
+        # Unanswered cancels and replaces, indexed by the OrigClOrdID that they state and by their
+        # order's first ClOrdID. Both are needed because an earlier replace may or may not change
+        # the order's ClOrdID while they are in flight.
+        self._changes: dict[str, list[PendingRequest]] = {}
+        self._changes_of: dict[str, list[PendingRequest]] = {}
         for sent in self.pending.values():
             self._await_change(sent)
         units = [{"UnitNumber": UNIT, "UnitSequence": self.next_in - 1}] if self.resumes else []
@@ -78,17 +80,17 @@ class BoeCore(Core):
     def _heartbeat(self, now: int) -> None:
         self._write(encode(layouts.CLIENT_HEARTBEAT, {}), now)
 
-    def _encode(self, request: Request, known: Known) -> bytes:
+    def _encode(self, request: Request, known: KnownOrder) -> bytes:
         return encode_request(request, known, self.options)
 
-    def _transmit(self, sent: Sent, now: int) -> None:
-        if not sent.number:
+    def _transmit(self, sent: PendingRequest, now: int) -> None:
+        if not sent.seq_num:
             self._await_change(sent)
-        sent.number = self.next_out
+        sent.seq_num = self.next_out
         self.next_out += 1
-        self._write(sent.body[:6] + sent.number.to_bytes(4, "little") + sent.body[10:], now)
+        self._write(sent.body[:6] + sent.seq_num.to_bytes(4, "little") + sent.body[10:], now)
 
-    def _await_change(self, sent: Sent) -> None:
+    def _await_change(self, sent: PendingRequest) -> None:
         if isinstance(sent.request, CancelOrder | ReplaceRequest):
             self._changes.setdefault(sent.request.original_id, []).append(sent)
             self._changes_of.setdefault(sent.known.order, []).append(sent)
@@ -124,7 +126,9 @@ class BoeCore(Core):
             self._catch_up(now)
         elif code == layouts.LOGOUT.code:
             self.resumes = fields["LogoutReason"] != "E"  # numbers start again each day
-            self.end("logged out" if self._leaving else fields["LogoutReasonText"] or "logged out")
+            self.end(
+                "logged out" if self._logging_out else fields["LogoutReasonText"] or "logged out"
+            )
 
     def _take_login(self, fields: Fields) -> None:
         if fields["LoginResponseStatus"] != "A":
@@ -139,10 +143,12 @@ class BoeCore(Core):
         self.resumes = True
 
     def _catch_up(self, now: int) -> None:
-        """Refusals are not replayed, so a request that was received may never get its answer.
+        """After the replay, resend the requests that the exchange did not receive.
 
-        Nor are the answers to quotes, and after a crash the exchange may have a later request than
-        the last that it owns to. Quotes are not sent again, for they could be filled twice.
+        Rejects are not replayed, so a received request that is still pending is reported as
+        unanswered. So is every pending quote. Quote acknowledgments are not replayed either, and
+        after a crash the exchange may have requests beyond its LastReceivedSequenceNumber, so a
+        resent quote could be filled twice.
         """
         self._give_up(self._received_up_to + 1)
         for sent in [
@@ -151,9 +157,9 @@ class BoeCore(Core):
             self._refused(sent.id, UNANSWERED)
         self._changes, self._changes_of = {}, {}
         for sent in self.pending.values():
-            sent.number = 0
+            sent.seq_num = 0
             self._transmit(sent, now)
-        self.ready = not self._leaving
+        self.ready = not self._logging_out
 
     def _take_report(self, kind: ReportKind, fields: Fields) -> None:
         get = fields.get
@@ -188,11 +194,14 @@ class BoeCore(Core):
         elif kind != "restated":
             request_id, previous_id = client_id, fields["OrigClOrdID"]
             self._stop_awaiting(self.pending.get(request_id))
-        self._tell(report, request_id, previous_id)
+        self._emit(report, request_id, previous_id)
 
     def _cancel_answered(self, client_id: str, letter: str) -> str:
-        """Order Cancelled names no request. A replace too can end in it: one to a size that is
-        already filled, one past the rate limit, or a re-marking that the rulebook cancels."""
+        """Return the id of the request that an Order Cancelled answers, which BOE does not state.
+
+        A replace can also end in a cancel: if its size is already filled, if it exceeds the rate
+        limit, or if it changes the sale marking in a way that the rulebook cancels.
+        """
         waiting = self._changes_of.get(self.ledger.find(client_id).order)
         if not waiting or (letter != "U" and isinstance(waiting[0].request, CancelOrder)):
             return ""
@@ -203,8 +212,8 @@ class BoeCore(Core):
         cancels = [sent for sent in waiting if isinstance(sent.request, CancelOrder)]
         return self._stop_awaiting(next(iter(cancels or waiting), None))
 
-    def _stop_awaiting(self, sent: Sent | None) -> str:
-        """Returns its id, if it is a cancel or a replace."""
+    def _stop_awaiting(self, sent: PendingRequest | None) -> str:
+        """Remove a cancel or replace from both indexes and return its id. Otherwise return ""."""
         if sent is None or not isinstance(sent.request, CancelOrder | ReplaceRequest):
             return ""
         for index, key in (

@@ -14,7 +14,7 @@ from ports.boe.codec import Fields, encode
 from ports.boe.quotes import POSTING
 from ports.boe.return_fields import INSTRUCTIONS
 from ports.client.core import Request, restate
-from ports.client.ledger import Known
+from ports.client.ledger import KnownOrder
 from ports.order_entry import cboe_codes
 from risk.requests import BulkMessage, ReplaceRequest
 
@@ -25,7 +25,7 @@ _PRICE: Final = struct.Struct("<q")
 _CANCEL: Final = encode(layouts.CANCEL_ORDER, {})
 
 
-def encode_request(request: Request, known: Known, options: bool) -> bytes:
+def encode_request(request: Request, known: KnownOrder, options: bool) -> bytes:
     try:
         if isinstance(request, NewOrder):
             return _new(request.terms, options)
@@ -66,7 +66,7 @@ def _new_form(
     tif: TimeInForce,
     instructions: OrderInstructions,
     stop: int,
-    floor: int,
+    max_floor: int,
     options: bool,
 ) -> tuple[bytes, bytes, bytes]:
     """A New Order's bytes before its fixed fields, between those and its price, and after."""
@@ -78,7 +78,7 @@ def _new_form(
         "OrdType": cboe_codes.order_type_of(like),
         "TimeInForce": cboe_codes.TIF_LETTERS[tif],
         "StopPx": stop,
-        "MaxFloor": floor,
+        "MaxFloor": max_floor,
     }
     fields = {name: value for name, value in fields.items() if value} | {"Price": NO_PRICE}
     message = encode(layouts.NEW_ORDER, fields)
@@ -101,7 +101,7 @@ def _instrument(symbol: str, options: bool) -> Fields:
     }
 
 
-def _modify(replace_request: ReplaceRequest, known: Known, options: bool) -> Fields:
+def _modify(replace_request: ReplaceRequest, known: KnownOrder, options: bool) -> Fields:
     if (
         replace_request.symbol is not None
         or replace_request.tif is not None

@@ -72,7 +72,7 @@ class Client:
 
     @property
     def numbers(self) -> Numbers:
-        """Where the session stands. Reports that are received but unread count as had."""
+        """The session's next sequence numbers. Reports count as received even if unread."""
         return Numbers(self._core.next_out, self._core.next_in)
 
     async def buy(
@@ -168,6 +168,6 @@ class Client:
         return known.client_id
 
     def _new_id(self) -> str:
-        """The microsecond, so that a process that is started again repeats no id."""
+        """Make an id from the time in microseconds, so that a restarted process repeats no id."""
         self._last_id = max(self._last_id + 1, self._link.now() // 1000)
         return f"{self._last_id:X}"

@@ -17,7 +17,7 @@ from typing import Final
 
 from exchange.model.commands import CancelOrder, NewOrder
 from exchange.model.prices import NO_PRICE
-from ports.client.ledger import Known, Ledger
+from ports.client.ledger import KnownOrder, Ledger
 from ports.client.reports import Disconnected, Numbers, Report, ReportKind
 from ports.order_entry import cboe_codes
 from risk.requests import BulkMessage, ReplaceRequest
@@ -29,17 +29,19 @@ SECOND: Final = 1_000_000_000
 UNANSWERED: Final = "unanswered"
 
 
-class Sent:
+class PendingRequest:
     """A request that awaits its answer, and the order that it concerns."""
 
-    __slots__ = ("body", "expected", "id", "known", "number", "request", "time")
+    __slots__ = ("body", "expected", "id", "known", "request", "seq_num", "time")
 
-    def __init__(self, request_id: str, request: Request, known: Known, expected: Known) -> None:
+    def __init__(
+        self, request_id: str, request: Request, known: KnownOrder, expected: KnownOrder
+    ) -> None:
         self.id = request_id
         self.request = request
         self.known = known
         self.expected = expected
-        self.number = self.time = 0
+        self.seq_num = self.time = 0
         self.body = b""
 
 
@@ -57,32 +59,32 @@ class Core:
         self.comp_id = comp_id
         self.options = options
         self.next_out, self.next_in = numbers or (1, 1)
-        self.resumes = numbers is not None  # else the next logon asks for nothing that it missed
+        self.resumes = numbers is not None  # if False, the next logon requests no replay
         self.ready = False  # logged on, and caught up
-        self.ended = "not connected"  # why; empty while the connection is in use
-        self.pending: dict[str, Sent] = {}  # by request id, in the order sent
+        self.ended = "not connected"  # the reason; empty while the connection is in use
+        self.pending: dict[str, PendingRequest] = {}  # by request id, in the order sent
         self.ledger = Ledger()
         self._input = b""
         self._output: list[bytes] = []
         self._reports: list[Report] = []
-        self._sent_at = self._heard_at = 0
-        self._leaving = False
+        self._sent_at = self._received_at = 0
+        self._logging_out = False
 
-    # How long it may be silent itself, and how long it waits for a silent exchange.
+    # The interval between the client's heartbeats, and how long the exchange may be silent.
     heartbeat_ns = SECOND
-    patience_ns = 30 * SECOND
+    timeout_ns = 30 * SECOND
 
     def connect(self, now: int, reset: bool = False) -> None:
-        """`reset` gives up what was missed, and starts from the exchange's present numbers."""
+        """Log on. `reset` skips missed reports, and starts from the exchange's current numbers."""
         self.disconnect()
         self.ended = ""
-        self._heard_at = now
+        self._received_at = now
         self.resumes = self.resumes and not reset
         self._log_on(now)
 
     def disconnect(self) -> None:
         self.end("the connection closed")
-        self._leaving = False
+        self._logging_out = False
         self._input = b""
         self._output = []
 
@@ -110,7 +112,7 @@ class Core:
             and None in (request.size, request.price)
         ):
             raise ValueError(f"order {known.order} is not known here, so state its size and price")
-        sent = Sent(request_id, request, known, expected)
+        sent = PendingRequest(request_id, request, known, expected)
         sent.body = self._encode(request, expected)
         if isinstance(request, NewOrder):
             sent.known = self.ledger.sent(request.terms)
@@ -119,7 +121,7 @@ class Core:
         return request_id
 
     def receive(self, data: bytes, now: int) -> list[Report]:
-        self._heard_at = now
+        self._received_at = now
         if not self.ended:
             try:
                 self._input = self._read(self._input + data, now)
@@ -129,18 +131,18 @@ class Core:
         return reports
 
     def deadline(self) -> int:
-        return min(self._sent_at + self.heartbeat_ns, self._heard_at + self.patience_ns)
+        return min(self._sent_at + self.heartbeat_ns, self._received_at + self.timeout_ns)
 
     def tick(self, now: int) -> None:
-        if now >= self._heard_at + self.patience_ns:
+        if now >= self._received_at + self.timeout_ns:
             self.end("the exchange has gone silent")
         elif now >= self._sent_at + self.heartbeat_ns and not self.ended:
             self._heartbeat(now)
 
     def log_out(self, now: int) -> None:
-        """Asks to leave. `ended` is set once the exchange has agreed."""
-        if not self.ended and not self._leaving:
-            self._leaving = True
+        """Request a logout. `ended` is set when the exchange confirms it."""
+        if not self.ended and not self._logging_out:
+            self._logging_out = True
             self.ready = False
             self._log_out(now)
 
@@ -149,8 +151,11 @@ class Core:
         self._output = []
         return data
 
-    def _order_of(self, request: Request) -> tuple[Known, Known]:
-        """As it is, and as it will be if the request names a replace that awaits its answer."""
+    def _order_of(self, request: Request) -> tuple[KnownOrder, KnownOrder]:
+        """Return the request's order as it is now, and as it is expected to be.
+
+        The two differ if the request names the ClOrdID of a replace that is still unanswered.
+        """
         original_id = (
             request.original_id if isinstance(request, ReplaceRequest | CancelOrder) else ""
         )
@@ -173,8 +178,8 @@ class Core:
         self._output.append(message)
         self._sent_at = now
 
-    def _tell(self, report: Report, request_id: str = "", previous_id: str = "") -> None:
-        """Hand on what happened to an order, as the answer to `request_id` if that is pending."""
+    def _emit(self, report: Report, request_id: str = "", previous_id: str = "") -> None:
+        """Queue a report, marked as the answer to `request_id` if that request is pending."""
         sent = self.pending.pop(request_id, None)
         if sent is not None:
             report.answers = request_id
@@ -184,7 +189,7 @@ class Core:
         self._reports.append(report)
 
     def _refused(self, request_id: str, text: str, sequence: int = 0) -> None:
-        """`text` begins with the reason word."""
+        """Report that a request was refused. `text` begins with the reason word."""
         sent = self.pending.get(request_id)
         if sent is not None and isinstance(sent.request, BulkMessage):
             entries = sent.request.entries
@@ -209,7 +214,7 @@ class Core:
             return
         for terms, (kind, order_id, text) in zip(sent.request.entries, results, strict=True):
             quote_id = terms.client_id
-            known = Known(quote_id, terms.symbol, terms.side, terms.size, terms.price)
+            known = KnownOrder(quote_id, terms.symbol, terms.side, terms.size, terms.price)
             if kind != "refused":
                 known.filled = 0 if kind == "accepted" else self.ledger.find(quote_id).filled
                 known.order_id, known.leaves = order_id, terms.size
@@ -221,7 +226,8 @@ class Core:
             self._reports.append(report)
 
     def _give_up(self, below: int) -> None:
-        for sent in [sent for sent in self.pending.values() if sent.number < below]:
+        """Report each pending request with a sequence number under `below` as unanswered."""
+        for sent in [sent for sent in self.pending.values() if sent.seq_num < below]:
             self._refused(sent.id, UNANSWERED)
 
     # Each protocol supplies the rest.
@@ -235,10 +241,10 @@ class Core:
     def _heartbeat(self, now: int) -> None:
         raise NotImplementedError
 
-    def _encode(self, request: Request, known: Known) -> bytes:
+    def _encode(self, request: Request, known: KnownOrder) -> bytes:
         raise NotImplementedError
 
-    def _transmit(self, sent: Sent, now: int) -> None:
+    def _transmit(self, sent: PendingRequest, now: int) -> None:
         raise NotImplementedError
 
     def _read(self, data: bytes, now: int) -> bytes:
@@ -246,8 +252,8 @@ class Core:
         raise NotImplementedError
 
 
-def restate(replace_request: ReplaceRequest, known: Known) -> tuple[int, int, str]:
-    """Both protocols want a replace's size, price and OrdType even where they do not change."""
+def restate(replace_request: ReplaceRequest, known: KnownOrder) -> tuple[int, int, str]:
+    """Return a replace's size, price and OrdType, which both protocols need even if unchanged."""
     size = known.size if replace_request.size is None else replace_request.size
     price = known.price if replace_request.price is None else replace_request.price
     if known.pegged and replace_request.price != NO_PRICE:

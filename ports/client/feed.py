@@ -21,11 +21,11 @@ __all__ = ["Feed", "Order", "Status", "Trade"]
 
 Address = tuple[str, int]
 
-_MEND_SECONDS: Final = 0.05
+_RECOVERY_SECONDS: Final = 0.05
 _HEARTBEAT_SECONDS: Final = 1.0
 _RECONNECT_SECONDS: Final = 0.25
 _SILENCE_SECONDS: Final = 10.0
-_BUFFER_BYTES: Final = 8 << 20  # the system cuts it to its own most
+_BUFFER_BYTES: Final = 8 << 20  # the kernel reduces this to its own maximum
 _DATAGRAMS_PER_TURN: Final = 64
 _BROKEN: Final = (OSError, trio.BrokenResourceError, trio.TooSlowError, codec.PitchError)
 _REFUSALS: Final = {"N": "wrong username or password", "B": "the session is in use"}
@@ -50,10 +50,11 @@ class Status(NamedTuple):
 
 
 class Feed:
-    """`name` and `password` are a port's, for the gap and spin servers; loopback needs none.
+    """Reads the PITCH feed, recovers lost messages, and keeps the displayed book.
 
-    `on_message` is called with each message's fields, once and in order. A spin comes as a Unit
-    Clear and then the image.
+    `name` and `password` are a port's credentials, for the gap and spin servers. A reader on
+    loopback needs none. `on_message` is called with each message's fields, once and in order. A
+    spin is delivered as a Unit Clear followed by the image.
     """
 
     def __init__(
@@ -91,7 +92,7 @@ class Feed:
                     for address, line in ((gap, self._core.gap), (spin, self._core.spin)):
                         if address is not None:
                             await tasks.start(self._keep_connected, line, address, tls)
-                    tasks.start_soon(self._keep_mending)
+                    tasks.start_soon(self._keep_recovering)
                     yield self
                     tasks.cancel_scope.cancel()
         except BaseExceptionGroup as group:
@@ -105,7 +106,7 @@ class Feed:
 
     @property
     def sequence(self) -> int:
-        """Of the last message in the book."""
+        """The sequence number of the last message applied to the book."""
         return codec.on_wire(self._core.next - 1)
 
     async def until(self, holds: Callable[[], object] = lambda: True) -> None:
@@ -128,7 +129,7 @@ class Feed:
         return list(sizes.items())
 
     def status(self, symbol: str) -> Status:
-        """S, suspended, until the feed says otherwise."""
+        """Return a symbol's trading status, which is S (suspended) until the feed reports one."""
         return Status(*self._core.book.statuses.get(self._core.feed_symbol(symbol), ("S", False)))
 
     def trades(self) -> list[Trade]:
@@ -138,15 +139,15 @@ class Feed:
         arrived.clear()
         return trades
 
-    def _mend(self) -> None:
+    def _recover(self) -> None:
         self._core.mend(trio.current_time())
         self._changed.notify_all()
 
-    async def _keep_mending(self) -> None:
+    async def _keep_recovering(self) -> None:
         while True:
-            await trio.sleep(_MEND_SECONDS)
+            await trio.sleep(_RECOVERY_SECONDS)
             if not self.current:
-                self._mend()
+                self._recover()
 
     async def _listen(self, udp: socket.socket, resent: bool) -> None:
         while True:
@@ -154,7 +155,7 @@ class Feed:
             with suppress(BlockingIOError):
                 for _ in range(_DATAGRAMS_PER_TURN):
                     self._core.datagram(udp.recv(0xFFFF), resent)
-            self._mend()
+            self._recover()
 
     async def _keep_connected(
         self,
@@ -167,7 +168,7 @@ class Feed:
         stream = await self._log_in(line, address, tls)
         task_status.started()
         while True:
-            await self._converse(line, stream)
+            await self._run_session(line, stream)
             while not line.up:
                 await trio.sleep(_RECONNECT_SECONDS)
                 with suppress(OSError, LogonRefused):
@@ -192,7 +193,7 @@ class Feed:
             raise LogonRefused(_REFUSALS.get(line.refused, "no Login Response came"))
         return stream
 
-    async def _converse(self, line: Line, stream: trio.abc.Stream) -> None:
+    async def _run_session(self, line: Line, stream: trio.abc.Stream) -> None:
         try:
             async with trio.open_nursery() as tasks:
                 tasks.start_soon(self._write, line, stream)
@@ -201,7 +202,7 @@ class Feed:
                         self._core.receive(line, data)
                     except codec.PitchError:
                         break
-                    self._mend()
+                    self._recover()
                 tasks.cancel_scope.cancel()
         finally:
             self._core.closed(line)

@@ -1,10 +1,11 @@
-"""Puts a PITCH feed in order, whatever the network did to it. No I/O; times are seconds.
+"""Puts PITCH messages in sequence and recovers lost ones. No I/O; times are in seconds.
 
-Messages beyond a gap are held. A small gap is asked of the gap proxy; a large or stubborn one,
-and a late join, take a spin. A Unit Clear needs neither, for the whole book follows it.
+Messages beyond a gap are held. A small gap is requested from the Gap Request Proxy. A large gap, a
+gap whose requests keep failing, and a late join use a spin. A Unit Clear needs no recovery, because
+the whole book follows it.
 
-A number lower than expected is a repeat, or the start of a new day whose End of Session was
-lost. The two are told apart by whether the message is the one that had that number before.
+A sequence number lower than expected is either a duplicate, or the start of a new day whose End of
+Session was lost. It is a duplicate if the message equals the one that had that number before.
 """
 
 from collections import deque
@@ -18,7 +19,7 @@ from ports.pitch.symbol_mapping import alias
 
 _REQUEST: Final = 100  # the most messages that one gap request may name
 _LARGE_GAP: Final = 2_000
-_RETRY_SECONDS: Final = 0.1  # doubled each time that it brings nothing
+_RETRY_SECONDS: Final = 0.1  # doubled after each retry that recovers nothing
 _TRIES: Final = 4
 _HELD: Final = 1_000_000
 _REMEMBERED: Final = 100_000
@@ -35,9 +36,9 @@ class Line:
 
     def open(self, session: str, name: str, password: str) -> None:
         self.up, self.refused, self.frames, self.unsent = False, "", codec.Frames(), []
-        self.say(layouts.LOGIN, session, name, "", password)
+        self.send_message(layouts.LOGIN, session, name, "", password)
 
-    def say(self, layout: layouts.Layout, *values: int | str) -> None:
+    def send_message(self, layout: layouts.Layout, *values: int | str) -> None:
         self.unsent.append(codec.packet(0, 0, [codec.encode(layout, *values)]))
 
     def drain(self) -> bytes:
@@ -74,7 +75,7 @@ class FeedCore:
         return self.next > max(self._highest, 1)
 
     def feed_symbol(self, symbol: str) -> str:
-        """For a symbol as it is configured, as the feed spells it, or an option's OSI symbol."""
+        """Return the feed's symbol for a configured symbol, a feed symbol or an OSI symbol."""
         for name in (symbol, canonical(symbol)):
             if name in self.book.statuses:
                 return name
@@ -83,7 +84,7 @@ class FeedCore:
         return mapped or (alias(name) if alias(name) in self.book.statuses else name)
 
     def datagram(self, data: bytes, resent: bool = False) -> None:
-        """`resent`: it came on a channel that carries retransmissions only."""
+        """Process a datagram. `resent` says that its channel carries only retransmissions."""
         try:
             unit, sequence, messages = codec.split_packet(data)
         except codec.PitchError:
@@ -161,7 +162,7 @@ class FeedCore:
             self._mapped[str(mapping["OSISymbol"]).replace(" ", "")] = str(mapping["FeedSymbol"])
 
     def mend(self, now: float) -> None:
-        """Ask for what is missing."""
+        """Send a Gap Request or a Spin Request if messages are missing."""
         if self.current or self._spinning:
             return
         if self.next <= self._asked_to and now >= self._retry_at:
@@ -172,11 +173,11 @@ class FeedCore:
             wanted = self._offered if self._offered >= self.next else self._highest
             if wanted:
                 self._spinning, self._image_is_stale = True, False
-                self.spin.say(layouts.SPIN_REQUEST, codec.on_wire(wanted))
+                self.spin.send_message(layouts.SPIN_REQUEST, codec.on_wire(wanted))
         elif self.gap.up:
-            self._ask(now)
+            self._request_gap(now)
 
-    def _ask(self, now: float) -> None:
+    def _request_gap(self, now: float) -> None:
         if self._asked_to < self.next:
             self._retry_at = now + _RETRY_SECONDS * 2 ** min(self._tries, _TRIES + 1)
         number = max(self.next, self._asked_to + 1)
@@ -188,10 +189,12 @@ class FeedCore:
             if number == first:
                 number += 1
             else:
-                self.gap.say(layouts.GAP_REQUEST, codec.UNIT, codec.on_wire(first), number - first)
+                self.gap.send_message(
+                    layouts.GAP_REQUEST, codec.UNIT, codec.on_wire(first), number - first
+                )
 
     def receive(self, line: Line, data: bytes) -> None:
-        """Bytes from the gap or the spin server. Raises PitchError if they are no packets."""
+        """Process bytes from the gap or spin server. Raises PitchError if they are malformed."""
         for message in line.frames.feed(data):
             code = message[1]
             if code == layouts.LOGIN_RESPONSE.code:
@@ -199,7 +202,7 @@ class FeedCore:
                 line.refused = "" if line.up else chr(message[2])
                 if line.up and line is self.spin:
                     self._spinning = True
-                    line.say(layouts.DEFINITION_REQUEST, 0)
+                    line.send_message(layouts.DEFINITION_REQUEST, 0)
             elif line is self.spin:
                 self._from_spin(message)
             elif code == layouts.GAP_RESPONSE.code and message[9:10] != b"A":

@@ -9,9 +9,9 @@ from exchange.model.enums import Side, TimeInForce
 from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 from exchange.model.prices import NO_PRICE, format_price
 from ports.client.core import Request, restate
-from ports.client.ledger import Known
+from ports.client.ledger import KnownOrder
 from ports.fix import tags
-from ports.fix.values import Stamp
+from ports.fix.values import TimestampWriter
 from ports.order_entry import cboe_codes
 from risk.requests import BulkMessage, ReplaceRequest
 
@@ -24,7 +24,7 @@ MESSAGE_TYPES: Final = {
     BulkMessage: tags.MASS_QUOTE,
 }
 _HANDL_INST: Final = 21
-_EXPIRY: Final = Stamp()
+_EXPIRY: Final = TimestampWriter()
 
 
 def join(fields: Iterable[Field]) -> str:
@@ -40,7 +40,7 @@ def _text(value: str | int) -> str:
     return value
 
 
-def encode_request(request: Request, known: Known, options: bool) -> bytes:
+def encode_request(request: Request, known: KnownOrder, options: bool) -> bytes:
     """All but TransactTime, which is added as it is sent."""
     if isinstance(request, NewOrder):
         body = _new(request.terms, options)
@@ -78,14 +78,18 @@ def _new(terms: OrderTerms, options: bool) -> str:
 
 @lru_cache(maxsize=4096)
 def _instructions(
-    tif: TimeInForce | None, instructions: OrderInstructions, stop: int, floor: int, options: bool
+    tif: TimeInForce | None,
+    instructions: OrderInstructions,
+    stop: int,
+    max_floor: int,
+    options: bool,
 ) -> str:
     stated = cboe_codes.to_wire(instructions, options)
     plain = cboe_codes.to_wire(PLAIN_INSTRUCTIONS, options)
     fields: list[Field] = [
         (tags.TIME_IN_FORCE, cboe_codes.TIF_LETTERS[tif] if tif else ""),
         (tags.STOP_PX, _price(stop)),
-        (tags.MAX_FLOOR, floor or None),
+        (tags.MAX_FLOOR, max_floor or None),
         (tags.CAPACITY, stated.capacity),
         (tags.EXEC_INST, stated.exec_inst),
         (tags.EX_DESTINATION, stated.ex_destination),
@@ -105,7 +109,7 @@ def _instructions(
     return join(fields)
 
 
-def _replace(replace_request: ReplaceRequest, known: Known, options: bool) -> str:
+def _replace(replace_request: ReplaceRequest, known: KnownOrder, options: bool) -> str:
     size, price, order_type = restate(replace_request, known)
     fields: list[Field] = [
         (_HANDL_INST, 1),

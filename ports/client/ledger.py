@@ -12,7 +12,7 @@ from ports.client.reports import Report, dollars
 _FINISHED_KEPT: Final = 10_000
 
 
-class Known:
+class KnownOrder:
     __slots__ = (
         "client_id", "filled", "leaves", "order", "order_id", "pegged", "price", "side", "size",
         "stop", "symbol",
@@ -30,12 +30,14 @@ class Known:
 
 class Ledger:
     def __init__(self) -> None:
-        self.orders: dict[str, Known] = {}  # by first and by present ClOrdID
-        self._finished: deque[Known] = deque()
+        self.orders: dict[str, KnownOrder] = {}  # by first and by present ClOrdID
+        self._finished: deque[KnownOrder] = deque()
 
-    def sent(self, terms: OrderTerms) -> Known:
-        """A new order. It does not displace a live one, for it will be refused as a duplicate."""
-        known = Known(terms.client_id, terms.symbol, terms.side, terms.size, terms.price)
+    def sent(self, terms: OrderTerms) -> KnownOrder:
+        """Record a new order. A live order with the same ClOrdID stays: the new one will be
+        refused.
+        """
+        known = KnownOrder(terms.client_id, terms.symbol, terms.side, terms.size, terms.price)
         known.stop = terms.stop
         known.pegged = terms.instructions.peg is not PegType.NONE
         live = self.orders.get(terms.client_id)
@@ -43,8 +45,8 @@ class Ledger:
             self.orders[terms.client_id] = known
         return known
 
-    def find(self, client_id: str) -> Known:
-        return self.orders.get(client_id) or Known(client_id, "", None, 0, NO_PRICE)
+    def find(self, client_id: str) -> KnownOrder:
+        return self.orders.get(client_id) or KnownOrder(client_id, "", None, 0, NO_PRICE)
 
     def update(self, report: Report, previous_id: str = "") -> None:
         """Learn from a report, and fill in what its protocol left out."""
@@ -68,14 +70,16 @@ class Ledger:
         if not known.leaves:
             self.finish(known)
 
-    def adopt(self, report: Report) -> Known:
-        """An order that another client entered, as it was before this report."""
-        known = Known(report.client_id, report.symbol, report.side, report.size, _price(report))
+    def adopt(self, report: Report) -> KnownOrder:
+        """Start tracking an order that another client entered, in its state before this report."""
+        known = KnownOrder(
+            report.client_id, report.symbol, report.side, report.size, _price(report)
+        )
         known.filled = report.filled - report.fill_size
         self.orders[known.order] = known
         return known
 
-    def describe(self, report: Report, known: Known) -> None:
+    def describe(self, report: Report, known: KnownOrder) -> None:
         report.order = known.order
         report.client_id = known.client_id
         report.order_id = known.order_id
@@ -86,7 +90,7 @@ class Ledger:
         report.leaves = known.leaves
         report.filled = known.filled
 
-    def finish(self, known: Known) -> None:
+    def finish(self, known: KnownOrder) -> None:
         self._finished.append(known)
         if len(self._finished) > _FINISHED_KEPT:
             oldest = self._finished.popleft()

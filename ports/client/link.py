@@ -1,4 +1,4 @@
-"""Runs a client core on a trio stream: reading, writing, heartbeats, and who waits for what."""
+"""Runs a client core on a trio stream, and delivers each answer to the task that awaits it."""
 
 import ssl
 import time
@@ -32,7 +32,7 @@ class Link:
         self._epoch = 0
         self._open = False
         self._awaited: dict[str, Awaited] = {}
-        self._news = trio.Event()
+        self._changed = trio.Event()
         self._written = trio.Event()
 
     def _trio_clock(self) -> int:
@@ -51,7 +51,7 @@ class Link:
                 self.core.connect(self.now(), reset)
                 nursery.start_soon(self._read, stream)
                 nursery.start_soon(self._write, stream)
-                nursery.start_soon(self._keep_time)
+                nursery.start_soon(self._run_timers)
                 await self._until(lambda: self.core.ready)
                 if not self.core.ready:
                     raise LogonRefused(self.core.ended)
@@ -106,7 +106,7 @@ class Link:
 
     async def _until(self, holds: Callable[[], bool]) -> None:
         while not holds() and not self.core.ended:
-            await self._news.wait()
+            await self._changed.wait()
 
     async def _log_out(self) -> None:
         self.core.log_out(self.now())
@@ -139,7 +139,7 @@ class Link:
                 self.core.end(f"the connection broke: {error.__cause__}")
                 self._wake()
 
-    async def _keep_time(self) -> None:
+    async def _run_timers(self) -> None:
         while not self.core.ended:
             await trio.sleep(max((self.core.deadline() - self.now()) / SECOND, 0.001))
             self.core.tick(self.now())
@@ -158,8 +158,8 @@ class Link:
 
     def _wake(self) -> None:
         self._written.set()
-        self._news.set()
-        self._news = trio.Event()
+        self._changed.set()
+        self._changed = trio.Event()
         if self.core.ended:
             for awaited in self._awaited.values():
                 awaited.done.set()

@@ -1,4 +1,4 @@
-"""What a client is told, in the same form over either protocol."""
+"""The client's reports and errors, which have the same form over FIX and BOE."""
 
 from decimal import Decimal
 from functools import lru_cache

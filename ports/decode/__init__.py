@@ -1,4 +1,4 @@
 """Reads FIX, BOE and PITCH from logs, hex and packet captures, for `gatebook decode`.
 
-It may import any folder of `ports` except `cli`.
+This package may import any folder of `ports` except `cli`.
 """

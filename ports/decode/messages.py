@@ -24,7 +24,7 @@ _PITCH_HEADER: Final = 8
 
 @dataclass
 class Decoded:
-    """A message, or with `error` set, why some bytes are none."""
+    """A decoded message or, if `error` is set, the reason that some bytes could not be decoded."""
 
     protocol: str
     type: str = ""
@@ -57,10 +57,10 @@ def _fix(text: str, separator: str) -> Decoded:
             pairs[-1] = (pairs[-1][0], pairs[-1][1] + separator + piece)
     kind = dict(pairs).get("35", "")
     named: list[tuple[str, Value]] = [(TAG_NAMES.get(tag, tag), value) for tag, value in pairs]
-    return Decoded("FIX", MESSAGE_NAMES.get(kind, f"MsgType {kind}"), named, _fix_fault(pairs))
+    return Decoded("FIX", MESSAGE_NAMES.get(kind, f"MsgType {kind}"), named, _checksum_error(pairs))
 
 
-def _fix_fault(pairs: list[tuple[str, str]]) -> str:
+def _checksum_error(pairs: list[tuple[str, str]]) -> str:
     if pairs[-1][0] != "10":
         return "it ends before its CheckSum"
     text = "".join(f"{tag}={value}\x01" for tag, value in pairs[:-1])
@@ -112,7 +112,7 @@ def detect(data: bytes) -> str:
         return "FIX"
     if data.startswith(START):
         return "BOE"
-    # PITCH has no mark, but its messages' lengths must add up to the header's.
+    # PITCH has no start marker, but its messages' lengths must add up to the header's length.
     length, at = int.from_bytes(data[:2], "little"), _PITCH_HEADER
     if len(data) < _PITCH_HEADER:
         return ""
@@ -126,7 +126,7 @@ def detect(data: bytes) -> str:
 
 
 class Stream:
-    """One direction of a connection. After a fault it looks for the next message's start."""
+    """Decodes one direction of a connection. After an error it resumes at the next message."""
 
     def __init__(self) -> None:
         self.protocol = ""
@@ -161,7 +161,7 @@ class Stream:
 
 
 def _end(protocol: str, data: bytes, at: int) -> int:
-    """0 if the message has not all arrived."""
+    """Return the end of the message at `at`, or 0 if it is incomplete."""
     if protocol == "BOE":
         return boe.message_end(data, at)
     if protocol == "FIX":

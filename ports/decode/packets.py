@@ -131,24 +131,26 @@ def _packet(time: int, ip: bytes) -> Packet | None:
 class Reassembly:
     """One direction of a TCP connection, in order and with nothing twice."""
 
-    _MOST_HELD: Final = 256
+    _MAX_HELD: Final = 256
 
     def __init__(self, sequence: int) -> None:
         self._next = sequence
         self._early: dict[int, bytes] = {}
 
     def add(self, sequence: int, payload: bytes) -> Iterator[bytes | None]:
-        """What can now be read. None stands for bytes that the capture missed."""
+        """Add a segment, and yield the bytes now in order. None marks bytes missing from the
+        capture.
+        """
         start = self._next + (sequence - self._next + 2**31) % 2**32 - 2**31  # numbers wrap
         if len(payload) > len(self._early.get(start, b"")):
             self._early[start] = payload
-        return self.release(self._MOST_HELD)
+        return self.release(self._MAX_HELD)
 
-    def release(self, most_held: int = 0) -> Iterator[bytes | None]:
+    def release(self, max_held: int = 0) -> Iterator[bytes | None]:
         while self._early:
             start = min(self._early)
             if start > self._next:
-                if len(self._early) <= most_held:
+                if len(self._early) <= max_held:
                     return
                 self._next = start
                 yield None

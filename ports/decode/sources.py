@@ -1,4 +1,4 @@
-"""Tells a capture from a log, hex or raw bytes, and reads the messages in it."""
+"""Detects whether input is a packet capture, a log, hex or raw bytes, and reads its messages."""
 
 import gzip
 import io
@@ -31,23 +31,23 @@ def read_messages(file: io.BufferedReader, name: str) -> Iterator[Decoded]:
             file = io.BufferedReader(gzip.GzipFile(fileobj=file))
         head = file.peek(_CHUNK)
         if is_capture(head):
-            yield from _named(_capture(file), name)
+            yield from _with_file_name(_capture(file), name)
         elif detect(head) in ("BOE", "PITCH") or (head.startswith(b"8=FIX") and b"\n" not in head):
-            yield from _unbroken(file, head)
+            yield from _raw_stream(file, head)
         else:
             yield from read_lines(text_files.read_lines(file, name))
     except (gzip.BadGzipFile, zlib.error, EOFError):
         raise InputError(f"{name}: the gzip data is damaged or cut short") from None
 
 
-def _named(messages: Iterator[Decoded], name: str) -> Iterator[Decoded]:
+def _with_file_name(messages: Iterator[Decoded], name: str) -> Iterator[Decoded]:
     try:
         yield from messages
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
-def _unbroken(file: io.BufferedReader, head: bytes) -> Iterator[Decoded]:
+def _raw_stream(file: io.BufferedReader, head: bytes) -> Iterator[Decoded]:
     """Bytes as they were on the wire; or a single line of FIX with some other separator."""
     if head.startswith(b"8=FIX") and b"\x01" not in head:
         yield from read_lines(file.read(text_files.MAX_BYTES).decode("latin-1").split("\n"))
@@ -59,22 +59,22 @@ def _unbroken(file: io.BufferedReader, head: bytes) -> Iterator[Decoded]:
 
 
 def read_lines(lines: Iterable[str]) -> Iterator[Decoded]:
-    """FIX is found anywhere in a line. Lines of hex run on from one another. Others are passed."""
+    """Decode FIX found anywhere in a line, and hex, which may span lines. Skip other lines."""
     stream, number, dumping = Stream(), 0, False
     for number, line in enumerate(lines, 1):
         if FIX_START.search(line):
-            yield from _placed(fix_in_line(line), line=number)
+            yield from _with_location(fix_in_line(line), line=number)
             continue
         line = line.lower().rstrip()
         dump = _DUMPS[0].fullmatch(line) or _DUMPS[1].fullmatch(line)
         if dump or not (dumping and _DUMP_END.fullmatch(line)):
             digits = _HEX_TRIMMINGS.sub("", dump[1] if dump else line.partition("#")[0])
             if _HEX.fullmatch(digits):
-                yield from _placed(stream.feed(bytes.fromhex(digits)), line=number)
+                yield from _with_location(stream.feed(bytes.fromhex(digits)), line=number)
             elif _HEX.fullmatch(digits + "0") and (stream.protocol or digits.startswith("baba")):
                 yield Decoded("hex", error="an odd number of digits", where={"line": number})
         dumping = dump is not None
-    yield from _placed(stream.finish(), line=number)
+    yield from _with_location(stream.finish(), line=number)
 
 
 def _capture(file: io.BufferedReader) -> Iterator[Decoded]:
@@ -83,18 +83,20 @@ def _capture(file: io.BufferedReader) -> Iterator[Decoded]:
         key = (packet.source, packet.target)
         where = {"time": show_time(packet.time), "from": packet.source, "to": packet.target}
         if packet.sequence is None:
-            if detect(packet.payload):  # other traffic is no fault of the capture
+            if detect(packet.payload):  # other UDP traffic is skipped without an error
                 stream = Stream()
-                yield from _placed([*stream.feed(packet.payload), *stream.finish()], **where)
+                yield from _with_location([*stream.feed(packet.payload), *stream.finish()], **where)
             continue
         if packet.opens and key in flows:
-            yield from _placed(_close(*flows.pop(key)), **where)
+            yield from _with_location(_close(*flows.pop(key)), **where)
         if key not in flows:
             flows[key] = (Reassembly(packet.sequence), Stream())
         reassembly, stream = flows[key]
-        yield from _placed(_feed(stream, reassembly.add(packet.sequence, packet.payload)), **where)
+        yield from _with_location(
+            _feed(stream, reassembly.add(packet.sequence, packet.payload)), **where
+        )
     for (source, target), flow in flows.items():
-        yield from _placed(_close(*flow), **{"from": source, "to": target})
+        yield from _with_location(_close(*flow), **{"from": source, "to": target})
 
 
 def _feed(stream: Stream, pieces: Iterator[bytes | None]) -> Iterator[Decoded]:
@@ -111,7 +113,7 @@ def _close(reassembly: Reassembly, stream: Stream) -> Iterator[Decoded]:
     yield from stream.finish()
 
 
-def _placed(messages: Iterable[Decoded], **where: str | int) -> Iterator[Decoded]:
+def _with_location(messages: Iterable[Decoded], **where: str | int) -> Iterator[Decoded]:
     for message in messages:
         message.where = where
         yield message

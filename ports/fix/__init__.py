@@ -1,8 +1,9 @@
-"""FIX 4.2 in Cboe's dialect, with no I/O. `protocol` is the way in.
+"""FIX 4.2 in Cboe's dialect, with no I/O. The engine's entry point is `protocol`.
 
-Inbound bytes are cut by `framing`, split by `message` and checked by `validation` against
-`dictionary`. `session` applies the session rules and hands the rest to its `application`, which
-for a member is `trading`. Everything outbound is numbered and kept by `outbox`.
+`framing` cuts inbound bytes into messages, `message` splits each into fields, and `validation`
+checks the fields against `dictionary`. `session` applies the session rules and passes application
+messages to an `application`, which for a member's port is `trading`. `outbox` numbers each outbound
+message and keeps a copy for resends.
 
-It may import `ports.order_entry` and `ports.config`, but not the engine.
+This package may import `ports.order_entry` and `ports.config`, but not the engine.
 """

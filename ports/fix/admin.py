@@ -1,4 +1,4 @@
-"""The rejects of the session layer, and the faults that end a session."""
+"""Session-level rejects, the checks on a Logon, and the errors that end a session."""
 
 from typing import Final, NamedTuple
 
@@ -9,23 +9,24 @@ from ports.fix.message import Field, Message, SessionReject
 from ports.fix.outbox import Outbox
 from ports.fix.values import CLOCK_TOLERANCE, SECOND
 
-# A reply goes back the way its message came: OnBehalfOf fields become DeliverTo, and the reverse.
-_WAY_BACK: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
+# A reply reverses third-party routing: OnBehalfOf fields become DeliverTo, and the reverse.
+_REVERSE_ROUTING: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
 _UNSUPPORTED_TYPE: Final = 3
 
 
 class SessionError(NamedTuple):
-    """Ends the session with a Logout, after a Reject if there is a flaw to name."""
+    """An error that ends the session with a Logout. Any `session_reject` is sent first."""
 
     text: str
     session_reject: SessionReject | None = None
 
 
 def clock_offset(sent: int, wall_ns: int) -> int:
-    """What to add to our steady time to agree with a member: nothing, or the system clock's step.
+    """Return the nanoseconds to add to the exchange's clock so that it agrees with a member's.
 
-    A member's clock agrees with ours if the step was an error, and with the system's if it was a
-    correction.
+    The exchange's clock does not follow a step of the system clock. If the step was a correction,
+    the member's SendingTime (`sent`) agrees with the system clock, and the offset is the step.
+    Otherwise the offset is 0.
     """
     step = system_step()
     return step if abs(step) > SECOND and abs(sent - wall_ns - step) < abs(sent - wall_ns) else 0
@@ -36,9 +37,9 @@ def find_session_error(
 ) -> SessionError | None:
     if message.get(tags.BEGIN_STRING) != BEGIN_STRING:
         return SessionError("Incorrect BeginString")
-    if message.number < 0:
+    if message.seq_num < 0:
         return SessionError("MsgSeqNum is missing or is not a number")
-    # A field that is absent or malformed is an ordinary flaw, found by `validation`.
+    # An absent or malformed field does not end the session: `validation` rejects the message.
     sender, target = message.get(tags.SENDER_COMP_ID), message.get(tags.TARGET_COMP_ID)
     if sender not in ("", member) or target not in ("", comp_id):
         return SessionError(f"this session is from {member} to {comp_id}", validation.WRONG_COMP_ID)
@@ -51,8 +52,8 @@ def find_session_error(
 
 
 def logon_problem(message: Message) -> str:
-    """Why a message with no fault is still no valid Logon, or ""."""
-    if message.kind != tags.LOGON:
+    """Return why a message that has no `SessionError` is not a valid Logon, or "" if it is."""
+    if message.msg_type != tags.LOGON:
         return "the first message is not a Logon"
     if message.session_reject is not None:
         return f"{message.session_reject.text} ({message.session_reject.tag})"
@@ -60,12 +61,13 @@ def logon_problem(message: Message) -> str:
         return "EncryptMethod must be 0"
     if message.integer(tags.HEART_BT_INT) < 0:
         return "HeartBtInt must not be negative"
-    if words := bounds.too_long(message, tags.SENDER_SUB_ID, tags.TARGET_SUB_ID):
-        return words
-    return "" if message.number > 0 else "MsgSeqNum must be at least 1"
+    if text := bounds.too_long(message, tags.SENDER_SUB_ID, tags.TARGET_SUB_ID):
+        return text
+    return "" if message.seq_num > 0 else "MsgSeqNum must be at least 1"
 
 
 def sub_ids(logon: Message) -> list[Field]:
+    """Return the outbound SubID fields: the Logon's, with sender and target swapped."""
     swaps = {tags.TARGET_SUB_ID: tags.SENDER_SUB_ID, tags.SENDER_SUB_ID: tags.TARGET_SUB_ID}
     return _swapped(logon, swaps)
 
@@ -76,21 +78,21 @@ def _swapped(message: Message, swaps: dict[int, int]) -> list[Field]:
 
 def reject(outbox: Outbox, message: Message, session_reject: SessionReject, wall_ns: int) -> None:
     fields = {
-        tags.REF_SEQ_NUM: message.number,
+        tags.REF_SEQ_NUM: message.seq_num,
         tags.TEXT: session_reject.text,
         tags.REF_TAG_ID: session_reject.tag,
-        tags.REF_MSG_TYPE: message.kind or None,
+        tags.REF_MSG_TYPE: message.msg_type or None,
         tags.SESSION_REJECT_REASON: session_reject.reason,
     }
     stated = [(tag, str(value)) for tag, value in fields.items() if value is not None]
-    outbox.send(tags.REJECT, _swapped(message, _WAY_BACK) + stated, wall_ns)
+    outbox.send(tags.REJECT, _swapped(message, _REVERSE_ROUTING) + stated, wall_ns)
 
 
-def reject_type(outbox: Outbox, message: Message, text: str, wall_ns: int) -> None:
+def business_reject(outbox: Outbox, message: Message, text: str, wall_ns: int) -> None:
     fields = [
-        (tags.REF_SEQ_NUM, str(message.number)),
+        (tags.REF_SEQ_NUM, str(message.seq_num)),
         (tags.TEXT, text),
-        (tags.REF_MSG_TYPE, message.kind),
+        (tags.REF_MSG_TYPE, message.msg_type),
         (tags.BUSINESS_REJECT_REASON, str(_UNSUPPORTED_TYPE)),
     ]
-    outbox.send(tags.BUSINESS_REJECT, _swapped(message, _WAY_BACK) + fields, wall_ns)
+    outbox.send(tags.BUSINESS_REJECT, _swapped(message, _REVERSE_ROUTING) + fields, wall_ns)

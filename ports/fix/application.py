@@ -1,4 +1,4 @@
-"""What the session layer needs of the business above it."""
+"""The interface between the FIX session layer and the application layer above it."""
 
 from mypy_extensions import i64, mypyc_attr
 
@@ -12,7 +12,7 @@ from risk.requests import BulkMessage
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Application:
-    """As it stands, one that supports no message."""
+    """The base application, which rejects every application message as unsupported."""
 
     def __init__(self, outbox: Outbox) -> None:
         self.outbox = outbox
@@ -20,22 +20,26 @@ class Application:
     def recognise(
         self, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64
     ) -> Request | None:
-        """A short cut: the request in a frame, if it is sure to be valid and has this number."""
+        """The fast path: translate the frame `data[start:end]` without parsing it in full.
+
+        Return None unless the frame is certainly valid and its MsgSeqNum is `number`.
+        """
         return None
 
     def receive(self, message: Message, wall_ns: int) -> list[Request]:
-        """A business message with no flaw, in its turn."""
-        if message.kind != tags.BUSINESS_REJECT:  # or two engines could reject each other for ever
-            admin.reject_type(self.outbox, message, "Unsupported Message Type", wall_ns)
+        """Translate a valid application message that has the expected MsgSeqNum."""
+        # Or two engines could reject each other for ever.
+        if message.msg_type != tags.BUSINESS_REJECT:
+            admin.business_reject(self.outbox, message, "Unsupported Message Type", wall_ns)
         return []
 
-    def renumbered(self) -> None:
-        """Inbound numbers seen so far may come again, for other messages."""
+    def on_seq_nums_reset(self) -> None:
+        """Forget inbound sequence numbers, which the member may now use for other messages."""
 
     def report(self, event: OrderEvent, number: int, wall_ns: int) -> None:
         raise NotImplementedError
 
-    def refuse(self, reject: Reject, number: int, wall_ns: int) -> None:
+    def reject(self, reject: Reject, number: int, wall_ns: int) -> None:
         raise NotImplementedError
 
     def acknowledge(self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int) -> None:

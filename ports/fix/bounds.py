@@ -1,8 +1,9 @@
-"""The bound on a field's length, so that nothing that we keep, echo or log grows with a message.
+"""The limit on a field's length, which bounds everything that is stored, echoed or logged.
 
-A longer value is cut as soon as its message is parsed, and ends in a mark that leaves it past the
-bound. So it equals no valid id, and reads as no number, symbol or instruction. A request is refused
-if such a value is one that would be acted on or sent back, and the refusal has only the cut text.
+A longer value is truncated as soon as its message is parsed, and gets a suffix that keeps it over
+the limit. A truncated value therefore equals no valid id, and is not a valid number, symbol or
+instruction. A request is rejected if such a value would be acted on or echoed, and the reject
+carries only the truncated text.
 """
 
 from typing import Final
@@ -10,13 +11,13 @@ from typing import Final
 from ports.fix import tags
 from ports.fix.message import Section
 
-LONGEST_VALUE: Final = 64
+MAX_VALUE_LENGTH: Final = 64
 _CUT_MARK: Final = "..."
 # A password is only compared, and must be whole for that. Tag 96, RawData, may carry one.
 _NEVER_CUT: Final = (tags.PASSWORD, 96)
 
-# Text that is sent back as it came, and that no later check would refuse.
-_RETURNED: Final = {
+# Fields that are echoed to the member unchanged, and whose length no later check limits.
+_ECHOED: Final = {
     tags.CL_ORD_ID: "ClOrdID",
     tags.TEST_REQ_ID: "TestReqID",
     tags.SENDER_SUB_ID: "SenderSubID",
@@ -29,21 +30,21 @@ _RETURNED: Final = {
 
 
 def cut(value: str) -> str:
-    return value if len(value) <= LONGEST_VALUE else value[:LONGEST_VALUE] + _CUT_MARK
+    return value if len(value) <= MAX_VALUE_LENGTH else value[:MAX_VALUE_LENGTH] + _CUT_MARK
 
 
 def cut_fields(section: Section) -> None:
     for tag, value in section.fields.items():
-        if len(value) > LONGEST_VALUE and tag not in _NEVER_CUT:
+        if len(value) > MAX_VALUE_LENGTH and tag not in _NEVER_CUT:
             section.fields[tag] = cut(value)
     for entries in section.groups.values():
         for entry in entries:
             cut_fields(entry)
 
 
-def too_long(section: Section, *returned: int) -> str:
-    """Words for the first of these fields that is past the bound, or "" if none is."""
-    for tag in returned:
-        if len(section.get(tag)) > LONGEST_VALUE:
-            return f"{_RETURNED[tag]} of more than {LONGEST_VALUE} characters"
+def too_long(section: Section, *echoed: int) -> str:
+    """Return the reject text for the first of these fields that is too long, or "" if none is."""
+    for tag in echoed:
+        if len(section.get(tag)) > MAX_VALUE_LENGTH:
+            return f"{_ECHOED[tag]} of more than {MAX_VALUE_LENGTH} characters"
     return ""

@@ -1,4 +1,4 @@
-"""The facts of FIX 4.2 that validation needs, with Cboe's additions, for the messages we read."""
+"""The FIX 4.2 data dictionary, with Cboe's additions, for the messages that members send."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from ports.fix import tags
 
 @dataclass(frozen=True)
 class Layout:
-    """The fields of a message or of a group's entry; in an entry the first opens it."""
+    """The fields of a message or of a repeating group's entry. An entry starts with `delimiter`."""
 
     required: tuple[int, ...] = ()
     optional: tuple[int, ...] = ()
@@ -20,7 +20,7 @@ class Layout:
         self.allowed.update(self.required, self.optional, self.groups)
 
     @property
-    def opener(self) -> int:
+    def delimiter(self) -> int:
         return (self.required or self.optional)[0]
 
 
@@ -28,8 +28,8 @@ def _tags(text: str) -> tuple[int, ...]:
     return tuple(map(int, text.split()))
 
 
-# Fields that would change an order's handling and are not offered: the name, and the values
-# that ask for nothing.
+# Unsupported fields that would change an order's handling. Each has its name, and the values that
+# are accepted because they request nothing.
 NOT_OFFERED: Final[dict[int, tuple[str, tuple[str, ...]]]] = {
     15: ("Currency", ("USD",)),
     62: ("ValidUntilTime", ()),

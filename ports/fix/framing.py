@@ -11,20 +11,20 @@ BEGIN_STRING: Final = "FIX.4.2"
 HEAD: Final = b"8=FIX.4.2\x019="
 TRAILER_BYTES: Final = 7
 
-# What `frame_end` gives in place of an end.
+# The results of `frame_end` when it finds no whole, valid message.
 INCOMPLETE: Final = 0
 GARBLED: Final = -1
 TOO_LARGE: Final = -2
 
 _START: Final = b"8=FIX"
 _OUR_START: Final[i64] = read_i64_le(HEAD, 0)
-_LONGEST_FIELD: Final = 24  # of the first two
+_LONGEST_FIELD: Final = 24  # bytes in BeginString or BodyLength
 _HEADS: Final = [b"%b%d\x01" % (HEAD, length) for length in range(1000)]
 _TRAILERS: Final = [b"10=%03d\x01" % total for total in range(256)]
 
 
 def frame_end(data: bytes, start: i64, limit: i64) -> i64:
-    """The end of the message at `start`, if its length and checksum are right."""
+    """Return the end of the message at `start`, or else INCOMPLETE, GARBLED or TOO_LARGE."""
     end = _stated_end(data, start)
     if end <= 0:
         return end
@@ -71,10 +71,10 @@ def _field_end(data: bytes, start: i64) -> i64:
 
 
 def skip_garbled(data: bytes, start: i64, limit: i64) -> i64:
-    """Where to look next, or INCOMPLETE if that cannot be told yet.
+    """Return where to resume after a garbled message, or INCOMPLETE if more bytes are needed.
 
-    A message that states a length takes all up to the first checksum from there on, as in
-    other engines, so that text within it is not taken for a message.
+    As in other FIX engines, a message that states a BodyLength is skipped up to the first CheckSum
+    at or after that length, so that text inside it is not mistaken for a message.
     """
     stated = _stated_end(data, start)
     if stated > 0:
@@ -99,7 +99,7 @@ def write_frame(out: BytesWriter, body: bytes) -> None:
 
 
 def split_frames(data: bytes) -> list[bytes]:
-    """Messages that `write_frame` wrote, one by one."""
+    """Split the output of `write_frame` into its messages."""
     frames = []
     start: i64 = 0
     while (end := _stated_end(data, start)) > 0:

@@ -1,4 +1,4 @@
-"""When a heartbeat or a test request is due, and when a silent member is given up."""
+"""When a Heartbeat or a TestRequest is due, and when a silent member is disconnected."""
 
 from typing import Final
 
@@ -9,32 +9,35 @@ NEVER: Final = 2**62 - 1
 
 class HeartbeatTimer:
     def __init__(self) -> None:
-        self._interval = 0  # 0: no heartbeats, as FIX allows
-        self._patience = 0
-        self._last_heard = 0
-        self.testing = False  # a TestRequest is out
+        self._interval_ns = 0  # 0: no heartbeats, as FIX allows
+        self._timeout_ns = 0
+        self._last_received_ns = 0
+        self.test_request_pending = False  # sent, and nothing received since
 
     def start(self, seconds: int, wall_ns: int) -> None:
-        self._interval = seconds * SECOND
-        self._patience = self._interval * 6 // 5  # a fifth more for the journey
-        self.hear(wall_ns)
+        self._interval_ns = seconds * SECOND
+        self._timeout_ns = self._interval_ns * 6 // 5  # 20% is allowed for transmission
+        self.on_received(wall_ns)
 
-    def hear(self, wall_ns: int) -> None:
-        self._last_heard = wall_ns
-        self.testing = False
+    def on_received(self, wall_ns: int) -> None:
+        self._last_received_ns = wall_ns
+        self.test_request_pending = False
 
-    def silence_ends(self) -> int:
-        """The time of the TestRequest or, once that is out, of giving up."""
-        if not self._interval:
+    def receive_deadline(self) -> int:
+        """Return when to send a TestRequest or, if one is pending, when to disconnect."""
+        if not self._interval_ns:
             return NEVER
-        return min(NEVER, self._last_heard + self._patience * (2 if self.testing else 1))
+        return min(
+            NEVER,
+            self._last_received_ns + self._timeout_ns * (2 if self.test_request_pending else 1),
+        )
 
-    def test(self, wall_ns: int) -> None:
+    def on_test_request_sent(self, wall_ns: int) -> None:
         # However late the TestRequest is, the member gets its full time to answer.
-        self._last_heard = wall_ns - self._patience
-        self.testing = True
+        self._last_received_ns = wall_ns - self._timeout_ns
+        self.test_request_pending = True
 
     def heartbeat_due(self, last_sent: int) -> int:
-        if self.testing or not self._interval:
+        if self.test_request_pending or not self._interval_ns:
             return NEVER
-        return min(NEVER, last_sent + self._interval)
+        return min(NEVER, last_sent + self._interval_ns)

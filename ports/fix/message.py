@@ -15,7 +15,7 @@ _TAG: Final = re.compile(r"0|-?[1-9][0-9]{0,8}")  # one spelling for each, with 
 
 
 class SessionReject(NamedTuple):
-    """Grounds for a session-level Reject."""
+    """The contents of a session-level Reject (35=3)."""
 
     text: str
     reason: int | None = None  # SessionRejectReason, where FIX 4.2 has one
@@ -36,7 +36,7 @@ class Section:
         return self.fields.get(tag) == "Y"
 
     def integer(self, tag: int) -> int:
-        """INVALID if it is absent, negative or no number."""
+        """Return the field as an integer, or INVALID if it is absent, negative or not a number."""
         raw = self.get(tag).encode("latin-1")
         return read_int(raw, 0, len(raw))
 
@@ -48,8 +48,8 @@ class Section:
 class Message(Section):
     frame: bytes = b""
     pairs: list[Field] = field(default_factory=list)  # every field, in order
-    kind: str = ""
-    number: int = INVALID
+    msg_type: str = ""
+    seq_num: int = INVALID
     session_reject: SessionReject | None = None
 
 
@@ -58,7 +58,10 @@ def parse_time(text: str) -> int:
 
 
 def split(frame: bytes) -> Message | None:
-    """None for a garbled message. The groups and the flaw are left to `validation`."""
+    """Split a frame into fields, or return None if it is garbled.
+
+    `validation` fills in `groups` and `session_reject` afterwards.
+    """
     pairs: list[Field] = []
     pieces = iter(frame.decode("latin-1").split("\x01")[:-1])
     for piece in pieces:
@@ -71,8 +74,8 @@ def split(frame: bytes) -> Message | None:
         pairs.append((tag, value))
     if pairs[2][0] != tags.MSG_TYPE or pairs[-1][0] != tags.CHECK_SUM:
         return None
-    message = Message(dict(reversed(pairs)), frame=frame, pairs=pairs, kind=pairs[2][1])
-    message.number = message.integer(tags.MSG_SEQ_NUM)
+    message = Message(dict(reversed(pairs)), frame=frame, pairs=pairs, msg_type=pairs[2][1])
+    message.seq_num = message.integer(tags.MSG_SEQ_NUM)
     return message
 
 

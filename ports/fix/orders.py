@@ -1,4 +1,4 @@
-"""A valid order message, as a request to the gate."""
+"""Translates a validated order, cancel, replace or status message into a request."""
 
 from typing import Final
 
@@ -19,7 +19,7 @@ from ports.order_entry.session_requests import Request, StatusRequest
 from risk.requests import ReplaceRequest
 
 BAD_SIZE: Final = -1
-LONGEST_ACCOUNT: Final = 64
+MAX_ACCOUNT_LENGTH: Final = 64
 SERIES_TAGS: Final = frozenset(
     (tags.MATURITY_MONTH_YEAR, tags.MATURITY_DAY, tags.PUT_OR_CALL, tags.STRIKE_PRICE)
 )
@@ -28,7 +28,7 @@ ACTIONS: Final = {
     tags.CANCEL_REQUEST: RequestType.CANCEL,
     tags.REPLACE_REQUEST: RequestType.REPLACE,
 }
-_ZERO_IS_PER_VALUE: Final = (
+_ZERO_IS_A_VALUE: Final = (
     (tags.PEG_DIFFERENCE, "peg_offset"),
     (tags.MIN_QTY, "min_size"),
     (tags.DISPLAY_RANGE, "display_range"),
@@ -37,17 +37,17 @@ _CUSTOMER_OR_FIRM: Final = {"0": "C", "1": "F"}
 
 
 def translate(message: Message, port: str, options: bool) -> list[Request]:
-    action = ACTIONS[message.kind]
+    action = ACTIONS[message.msg_type]
     client_id, original_id = message.get(tags.CL_ORD_ID), message.get(tags.ORIG_CL_ORD_ID)
     symbol = canonical(message.get(tags.SYMBOL))
     try:
         symbol = symbol_in(message)
         check_offered(message)
         if action is RequestType.NEW:
-            return [NewOrder(_terms(message, port, symbol, options), message.number)]
+            return [NewOrder(_terms(message, port, symbol, options), message.seq_num)]
         if action is RequestType.REPLACE:
-            return [_amend(message, port, symbol, options)]
-        return [CancelOrder(port, client_id, original_id, symbol, message.number)]
+            return [_replace_request(message, port, symbol, options)]
+        return [CancelOrder(port, client_id, original_id, symbol, message.seq_num)]
     except TranslationError as error:
         cancels = action is RequestType.REPLACE and message.flag(tags.CANCEL_ORIG_ON_REJECT)
         reject = Reject(
@@ -58,7 +58,7 @@ def translate(message: Message, port: str, options: bool) -> list[Request]:
             error.reason,
             error.detail,
             original_id=original_id,
-            in_seq_num=message.number,
+            in_seq_num=message.seq_num,
             echo=message.get(tags.SIDE),
             cancel_on_reject=cancels,
         )
@@ -66,9 +66,9 @@ def translate(message: Message, port: str, options: bool) -> list[Request]:
 
 
 def status_request(message: Message) -> StatusRequest:
-    """Its echo is the side and symbol, which even the answer for an unknown order must have."""
+    """Put Side and Symbol in `echo`, because even the report of an unknown order needs them."""
     echo = message.get(tags.SIDE) + message.get(tags.SYMBOL)
-    return StatusRequest(message.get(tags.CL_ORD_ID), message.number, echo)
+    return StatusRequest(message.get(tags.CL_ORD_ID), message.seq_num, echo)
 
 
 def _terms(message: Message, port: str, symbol: str, options: bool) -> OrderTerms:
@@ -80,19 +80,28 @@ def _terms(message: Message, port: str, symbol: str, options: bool) -> OrderTerm
     cboe_codes.check_order_type(message.get(tags.ORD_TYPE), price, stop, instructions.peg)
     cboe_codes.check_expiry(tif, instructions.expire_at)
     size = size_in(message, tags.ORDER_QTY) or 0
-    floor = size_in(message, tags.MAX_FLOOR) or 0
+    max_floor = size_in(message, tags.MAX_FLOOR) or 0
     return OrderTerms(
-        port, message.get(tags.CL_ORD_ID), symbol, side, size, price, tif, instructions, stop, floor
+        port,
+        message.get(tags.CL_ORD_ID),
+        symbol,
+        side,
+        size,
+        price,
+        tif,
+        instructions,
+        stop,
+        max_floor,
     )
 
 
-def _amend(message: Message, port: str, symbol: str, options: bool) -> ReplaceRequest:
+def _replace_request(message: Message, port: str, symbol: str, options: bool) -> ReplaceRequest:
     order_type, tif = message.get(tags.ORD_TYPE), message.get(tags.TIME_IN_FORCE)
     instructions, restated = cboe_codes.restated_instructions(
         instructions_in(message, options), options
     )
-    # A zero is a value too: it may not differ from the order's own.
-    restated += tuple([name for tag, name in _ZERO_IS_PER_VALUE if tag in message.fields])
+    # An explicit zero also restates a field, so it must match the order's own value.
+    restated += tuple([name for tag, name in _ZERO_IS_A_VALUE if tag in message.fields])
     price = cboe_codes.replace_price(order_type, _price_or_zero_in(message, tags.PRICE))
     if (
         order_type != cboe_codes.PEGGED
@@ -104,7 +113,7 @@ def _amend(message: Message, port: str, symbol: str, options: bool) -> ReplaceRe
         port,
         message.get(tags.CL_ORD_ID),
         message.get(tags.ORIG_CL_ORD_ID),
-        message.number,
+        message.seq_num,
         size=size_in(message, tags.ORDER_QTY),
         price=price,
         side=cboe_codes.side_of(message.get(tags.SIDE), message.get(tags.LOCATE_REQD)),
@@ -130,8 +139,8 @@ def instructions_in(section: Section, options: bool) -> WireInstructions:
     capacity = section.get(tags.CAPACITY)
     if options and not capacity:
         capacity = _CUSTOMER_OR_FIRM.get(section.get(tags.CUSTOMER_OR_FIRM), "")
-    if len(section.get(tags.ACCOUNT)) > LONGEST_ACCOUNT:
-        raise TranslationError(f"Account of more than {LONGEST_ACCOUNT} characters")
+    if len(section.get(tags.ACCOUNT)) > MAX_ACCOUNT_LENGTH:
+        raise TranslationError(f"Account of more than {MAX_ACCOUNT_LENGTH} characters")
     return WireInstructions(
         capacity=capacity,
         exec_inst=section.get(tags.EXEC_INST),

@@ -1,4 +1,8 @@
-"""Numbers and frames what a session sends. One buffer is both the journal's copy and the wire's."""
+"""Numbers and frames a session's outbound messages.
+
+Each message is written once, to one buffer. All of the buffer goes to the journal for resends, and
+the part that was written while the outbox was open also goes to the socket.
+"""
 
 from collections.abc import Sequence
 from typing import Final
@@ -7,105 +11,106 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from ports.fix.framing import split_frames, write_frame
-from ports.fix.values import SOH, Stamp, write_int, write_text
+from ports.fix.values import SOH, TimestampWriter, write_int, write_text
 from ports.order_entry.session import Session
 
 Fields = Sequence[tuple[int, str | int]]
 
-SENDING_TIME: Final = Stamp()
-_NOWHERE: Final = -1
+SENDING_TIME: Final = TimestampWriter()
+_NOT_SENDING: Final = -1
 
 
 class Outbox:
-    def __init__(self, numbers: Session, sender: str, target: str) -> None:
-        self._numbers = numbers
+    def __init__(self, session: Session, sender: str, target: str) -> None:
+        self._session = session
         self._sender = b"\x0149=%b\x0152=" % _encode(sender)
         self._target = b"\x0156=%b" % _encode(target)
         self._address = self._target
         self._body = BytesWriter()
-        self._kept = BytesWriter()
-        self._first = numbers.next_out
-        self._wire_from: i64 = _NOWHERE  # what is kept from here on is also to be sent
-        self._unsent = b""  # goes before that
+        self._resend_data = BytesWriter()
+        self._first = session.next_out
+        # The offset in `_resend_data` from which messages also go to the socket.
+        self._wire_from: i64 = _NOT_SENDING
+        self._unsent = b""  # bytes for the socket that precede that offset
         self.last_sent = 0
         self.clock_offset: i64 = (
             0  # added to each SendingTime, after the system's clock has stepped
         )
 
-    def address(self, sub_ids: Fields) -> None:
+    def set_sub_ids(self, sub_ids: Fields) -> None:
         out = BytesWriter()
         write_fields(out, sub_ids)
         self._address = self._target + out.getvalue()
 
-    def begin(self, kind: bytes, wall_ns: int) -> BytesWriter:
+    def begin(self, msg_type: bytes, wall_ns: int) -> BytesWriter:
         """Start the next message. Write each field with a SOH before it, then call `finish`."""
         self.last_sent = wall_ns
-        return self._header(kind, self._numbers.next_out, wall_ns)
+        return self._header(msg_type, self._session.next_out, wall_ns)
 
     def finish(self) -> None:
-        self._frame(self._kept)
-        self._numbers.next_out += 1
+        self._frame(self._resend_data)
+        self._session.next_out += 1
 
-    def send(self, kind: str, fields: Fields, wall_ns: int) -> None:
-        write_fields(self.begin(kind.encode(), wall_ns), fields)
+    def send(self, msg_type: str, fields: Fields, wall_ns: int) -> None:
+        write_fields(self.begin(msg_type.encode(), wall_ns), fields)
         self.finish()
 
-    def again(
-        self, kind: bytes, number: int, first_sent: bytes, fields: bytes, wall_ns: int
+    def frame_poss_dup(
+        self, msg_type: bytes, seq_num: int, first_sent: bytes, fields: bytes, wall_ns: int
     ) -> bytes:
-        """A possible duplicate under an old number. It is not kept."""
-        self._header(kind, number, wall_ns).write(b"\x0143=Y\x01122=" + first_sent + fields)
+        """Frame a message with PossDupFlag and its original MsgSeqNum. No copy is stored."""
+        self._header(msg_type, seq_num, wall_ns).write(b"\x0143=Y\x01122=" + first_sent + fields)
         out = BytesWriter()
         self._frame(out)
         return out.getvalue()
 
     def open(self) -> None:
-        """From now on messages are sent as well as kept."""
-        if self._wire_from == _NOWHERE:
-            self._wire_from = len(self._kept)
+        """Start sending messages to the socket as well as storing them."""
+        if self._wire_from == _NOT_SENDING:
+            self._wire_from = len(self._resend_data)
 
     def close(self) -> None:
-        """What has been written is still sent; what follows is only kept."""
-        if self._wire_from != _NOWHERE:
-            self._unsent += self._kept.getvalue()[self._wire_from :]
-            self._wire_from = _NOWHERE
+        """Only store later messages. Messages that are already written are still sent."""
+        if self._wire_from != _NOT_SENDING:
+            self._unsent += self._resend_data.getvalue()[self._wire_from :]
+            self._wire_from = _NOT_SENDING
 
-    def hang_up(self) -> None:
-        self._wire_from = _NOWHERE
+    def disconnect(self) -> None:
+        self._wire_from = _NOT_SENDING
         self._unsent = b""
 
     def renumber(self, next_out: int) -> None:
-        """Messages whose numbers will be used again are no longer kept."""
-        was_open = self._wire_from != _NOWHERE
+        """Set the next MsgSeqNum, and discard stored messages whose numbers will be reused."""
+        was_open = self._wire_from != _NOT_SENDING
         self.close()
-        frames = split_frames(self._kept.getvalue())
-        self._kept = BytesWriter()
+        frames = split_frames(self._resend_data.getvalue())
+        self._resend_data = BytesWriter()
         for frame in frames:
-            if number_of(frame) < next_out:
-                self._kept.write(frame)
-        if not len(self._kept):
+            if seq_num_of(frame) < next_out:
+                self._resend_data.write(frame)
+        if not len(self._resend_data):
             self._first = next_out
-        self._numbers.next_out = next_out
+        self._session.next_out = next_out
         if was_open:
             self.open()
 
     def drain(self) -> tuple[int, bytes, bytes]:
-        first, resend_data, wire = self._first, self._kept.getvalue(), self._unsent
-        if self._wire_from != _NOWHERE:
+        first, resend_data, wire = self._first, self._resend_data.getvalue(), self._unsent
+        if self._wire_from != _NOT_SENDING:
             wire = wire + resend_data[self._wire_from :] if wire or self._wire_from else resend_data
             self._wire_from = 0
-        self._first = self._numbers.next_out
-        self._kept = BytesWriter()  # a new one, so that a quiet port holds no large buffer
+        self._first = self._session.next_out
+        self._resend_data = BytesWriter()  # a new one, so that a quiet port holds no large buffer
         self._unsent = b""
         return first, resend_data, wire
 
-    def _header(self, kind: bytes, number: i64, wall_ns: i64) -> BytesWriter:
+    def _header(self, msg_type: bytes, seq_num: i64, wall_ns: i64) -> BytesWriter:
         body = self._body
         body.truncate(0)
         body.write(b"35=")
-        body.write(kind)
+        body.write(msg_type)
         body.write(b"\x0134=")
-        write_int(body, number)
+        write_int(body, seq_num)
         body.write(self._sender)
         SENDING_TIME.write(body, wall_ns + self.clock_offset)
         body.write(self._address)
@@ -124,8 +129,8 @@ def write_fields(out: BytesWriter, fields: Fields) -> None:
         write_text(out, str(value))
 
 
-def number_of(frame: bytes) -> int:
-    """The MsgSeqNum of one of our own messages, where it is the fourth field."""
+def seq_num_of(frame: bytes) -> int:
+    """Return the MsgSeqNum of a message that `Outbox` wrote, in which it is the fourth field."""
     return int(frame.split(b"\x01", 4)[3][3:])
 
 

@@ -10,14 +10,14 @@ from ports.config.model import ResourceLimits
 from ports.fix import admin, framing, tags, validation
 from ports.fix.outbox import Outbox
 from ports.fix.session import FixSession
-from ports.fix.trading import Trading
+from ports.fix.trading import TradingApplication
 from ports.order_entry.session import LogonReader, ProtocolError, Session
 from ports.order_entry.session_requests import Logon, LogonRejectReason
 
 _SENDER: Final = re.compile(rb"\x0149=([^\x01]{1,64})\x01")
-_AFRESH: Final = re.compile(rb"\x01(34=0*1|141=Y)\x01")
-# FIX asks for silence here: a Logout would use a number of a session that is not the caller's,
-# or that it is about to resume.
+_STARTS_AT_ONE: Final = re.compile(rb"\x01(34=0*1|141=Y)\x01")
+# FIX requires no reply in these cases. A Logout would consume a sequence number of a session that
+# is not the member's, or that the member is about to resume.
 _UNANSWERED: Final = (
     LogonRejectReason.UNKNOWN_PORT,
     LogonRejectReason.IN_USE,
@@ -30,7 +30,7 @@ def logon_reader(comp_id: str, limits: ResourceLimits) -> LogonReader:
 
 
 def session(spec: PortSpec, comp_id: str, limits: ResourceLimits, rulebook: Rulebook) -> Session:
-    trading = partial(Trading, spec=spec, rulebook=rulebook)
+    trading = partial(TradingApplication, spec=spec, rulebook=rulebook)
     return FixSession(spec, comp_id, limits.message_bytes, trading)
 
 
@@ -58,7 +58,7 @@ class FixLogonReader(LogonReader):
         problem = session_error.text if session_error is not None else admin.logon_problem(message)
         if problem:
             raise ProtocolError(problem)
-        # The password was typed as text, whose hash was taken of UTF-8.
+        # The stored hash is of the password's UTF-8 bytes, but fields are decoded as Latin-1.
         password = message.get(tags.PASSWORD).encode("latin-1").decode("utf-8", "replace")
         return Logon(member, password)
 
@@ -66,12 +66,12 @@ class FixLogonReader(LogonReader):
         return b"" if why in _UNANSWERED else self._logout(data, why.value, wall_ns)
 
     def _logout(self, data: bytes, text: str, wall_ns: int) -> bytes:
-        """Nothing, unless the caller is starting its numbers afresh.
+        """Return a Logout, or no bytes unless the member is starting its sequence numbers at 1.
 
-        QuickFIX counts any Logout as the next message of its session, whatever number it bears.
-        A member that is resuming would so pass over the first report that it has missed.
+        QuickFIX counts any Logout as the next message of its session, whatever its MsgSeqNum. A
+        member that is resuming a session would therefore skip the first report that it missed.
         """
-        if not _AFRESH.search(data.partition(b"\x0110=")[0] + b"\x01"):
+        if not _STARTS_AT_ONE.search(data.partition(b"\x0110=")[0] + b"\x01"):
             return b""
         sender = _SENDER.search(data)
         member = sender.group(1).decode("latin-1") if sender else "UNKNOWN"

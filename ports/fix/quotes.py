@@ -44,7 +44,7 @@ _SIDES: Final = (
 )
 
 
-class _Place(NamedTuple):
+class _EntryPosition(NamedTuple):
     """Where a quote entry stood in its message. `BulkMessage.echo` is a list of these."""
 
     set_id: str
@@ -56,7 +56,7 @@ class _Place(NamedTuple):
 def translate(message: Message, port: str) -> BulkMessage | Reject:
     bulk_id = message.get(tags.QUOTE_ID)
     quotes: list[OrderTerms] = []
-    places = []
+    positions = []
     try:
         _check_lengths(message, tags.QUOTE_ID)
         instructions = _instructions(message)
@@ -68,24 +68,28 @@ def translate(message: Message, port: str) -> BulkMessage | Reject:
                 _check_lengths(entry, tags.QUOTE_ENTRY_ID)
                 sides = _sides(message, entry, port, _series(entry, root), instructions)
                 quotes += sides
-                places.append(_Place(set_id, root, entry.get(tags.QUOTE_ENTRY_ID), len(sides)))
+                positions.append(
+                    _EntryPosition(set_id, root, entry.get(tags.QUOTE_ENTRY_ID), len(sides))
+                )
         if not quotes:
             raise TranslationError("a MassQuote with no entry")
     except TranslationError as error:
         reason, detail = error.reason, error.detail
         return Reject(
-            RequestType.QUOTE, port, bulk_id, "", reason, detail, in_seq_num=message.number
+            RequestType.QUOTE, port, bulk_id, "", reason, detail, in_seq_num=message.seq_num
         )
-    return BulkMessage(port, bulk_id, quotes, message.number, msgspec.json.encode(places).decode())
+    return BulkMessage(
+        port, bulk_id, quotes, message.seq_num, msgspec.json.encode(positions).decode()
+    )
 
 
-def _check_lengths(section: Section, *returned: int) -> None:
-    if words := bounds.too_long(section, *returned):
-        raise TranslationError(words, Reason.INVALID_ID)
+def _check_lengths(section: Section, *echoed: int) -> None:
+    if text := bounds.too_long(section, *echoed):
+        raise TranslationError(text, Reason.INVALID_ID)
 
 
 def _instructions(message: Message) -> OrderInstructions:
-    # No id tells a repeated quote from a new one, and one that has filled would enter again.
+    # No id distinguishes a resent quote from a new one, so a filled quote could be entered again.
     if message.flag(tags.POSS_RESEND):
         raise TranslationError("PossResend on a MassQuote")
     stated = orders.instructions_in(message, options=True)
@@ -153,30 +157,30 @@ def acknowledge(
 
 
 def _entry_answers(bulk: BulkMessage, answers: list[OrderResponse]) -> list[tuple[int, str | int]]:
-    places = msgspec.json.decode(bulk.echo, type=list[_Place])
-    sets = [list(some) for _, some in groupby(places, lambda p: (p.set_id, p.underlying))]
+    positions = msgspec.json.decode(bulk.echo, type=list[_EntryPosition])
+    sets = [list(entries) for _, entries in groupby(positions, lambda p: (p.set_id, p.underlying))]
     fields: list[tuple[int, str | int]] = [(tags.NO_QUOTE_SETS, len(sets))]
     at = 0
-    for some in sets:
+    for entries in sets:
         fields += [
-            (tags.QUOTE_SET_ID, some[0].set_id),
-            (tags.UNDERLYING_SYMBOL, some[0].underlying),
+            (tags.QUOTE_SET_ID, entries[0].set_id),
+            (tags.UNDERLYING_SYMBOL, entries[0].underlying),
         ]
-        fields += [(tags.TOT_QUOTE_ENTRIES, len(some)), (tags.NO_QUOTE_ENTRIES, len(some))]
-        for place in some:
+        fields += [(tags.TOT_QUOTE_ENTRIES, len(entries)), (tags.NO_QUOTE_ENTRIES, len(entries))]
+        for position in entries:
             fields += [
-                (tags.QUOTE_ENTRY_ID, place.entry_id),
+                (tags.QUOTE_ENTRY_ID, position.entry_id),
                 (tags.SYMBOL, bulk.entries[at].symbol),
             ]
-            refused = [a for a in answers[at : at + place.sides] if isinstance(a, Reject)]
+            refused = [a for a in answers[at : at + position.sides] if isinstance(a, Reject)]
             if refused:
                 fields.append((tags.QUOTE_ENTRY_REJECT_REASON, _code(refused[0])))
-            at += place.sides
+            at += position.sides
     return fields
 
 
-def refuse(outbox: Outbox, reject: Reject, wall_ns: int) -> None:
-    """A MassQuote that could not be translated."""
+def write_reject(outbox: Outbox, reject: Reject, wall_ns: int) -> None:
+    """Send the Quote Acknowledgement that rejects a whole MassQuote."""
     fields: list[tuple[int, str | int]] = [
         (tags.QUOTE_ID, reject.client_id),
         (tags.QUOTE_ACK_STATUS, _REJECTED),

@@ -1,4 +1,4 @@
-"""A refusal as an ExecutionReport or an OrderCancelReject."""
+"""Writes a `Reject` as an ExecutionReport or an OrderCancelReject."""
 
 from typing import Final
 
@@ -36,16 +36,18 @@ _CXL_EXCHANGE_OPTION: Final = 2
 _Fields = dict[int, str | int]
 
 
-def write_reject(outbox: Outbox, reject: Reject, number: int, is_copy: bool, wall_ns: int) -> None:
+def write_reject(
+    outbox: Outbox, reject: Reject, event_seq: int, is_copy: bool, wall_ns: int
+) -> None:
     if reject.action in (RequestType.CANCEL, RequestType.REPLACE):
-        kind, fields = tags.CANCEL_REJECT, _cancel_reject(reject)
+        msg_type, fields = tags.CANCEL_REJECT, _cancel_reject(reject)
     else:
-        kind, fields = tags.EXECUTION_REPORT, _order_reject(reject, number)
+        msg_type, fields = tags.EXECUTION_REPORT, _order_reject(reject, event_seq)
     fields[tags.TRANSACT_TIME] = TRANSACT_TIME.text(reject.time or wall_ns)
     fields[tags.TEXT] = text_of(reject.reason, reject.detail, reject.set_by)
     if is_copy:
         fields[tags.ORIG_COMP_ID] = reject.port
-    outbox.send(kind, list(fields.items()), wall_ns)
+    outbox.send(msg_type, list(fields.items()), wall_ns)
 
 
 def unknown_status(outbox: Outbox, request: StatusRequest, wall_ns: int) -> None:
@@ -62,7 +64,7 @@ def _rejected(client_id: str, symbol: str, side: str, reason: Reason) -> _Fields
         tags.CL_ORD_ID: client_id,
         tags.ORDER_ID: _NO_ORDER,
         tags.SYMBOL: symbol,
-        # A copy of another protocol's refusal has that protocol's echo.
+        # In a drop copy of a BOE reject, the echo is BOE's and is not a Side.
         tags.SIDE: side if len(side) == 1 and "1" <= side <= "9" else _UNDISCLOSED_SIDE,
         tags.LEAVES_QTY: 0,
         tags.CUM_QTY: 0,
@@ -71,11 +73,11 @@ def _rejected(client_id: str, symbol: str, side: str, reason: Reason) -> _Fields
     }
 
 
-def _order_reject(reject: Reject, number: int) -> _Fields:
+def _order_reject(reject: Reject, event_seq: int) -> _Fields:
     terms = reject.terms
     side = SIDE_LETTERS[terms.side] if terms else reject.echo
     fields = _rejected(reject.client_id, reject.symbol, side, reject.reason)
-    fields |= {tags.EXEC_TRANS_TYPE: 0, tags.EXEC_ID: number}
+    fields |= {tags.EXEC_TRANS_TYPE: 0, tags.EXEC_ID: event_seq}
     if terms:
         fields[tags.ORD_TYPE] = order_type_of(terms)
         if terms.size >= 0:

@@ -1,7 +1,8 @@
-"""Answers a ResendRequest from what the journal kept.
+"""Answers a ResendRequest from the messages stored in the journal.
 
-Business messages go again as possible duplicates. Each run of anything else, or of numbers that
-are not on record, becomes one gap fill. `ResendRequest.first` is the lowest number not yet covered.
+Application messages are resent with PossDupFlag. Each run of administrative messages, or of numbers
+that are not stored, becomes one SequenceReset-GapFill. `ResendRequest.first` advances, so that it
+is always the lowest number not yet covered.
 """
 
 import re
@@ -13,7 +14,7 @@ from ports.fix.outbox import SENDING_TIME, Outbox
 from ports.order_entry.session_requests import ResendRequest
 
 # The header as `Outbox` writes it, and then the fields that are sent again as they were.
-_OURS: Final = re.compile(
+_STORED_MESSAGE: Final = re.compile(
     rb".*?\x0135=(\w+)\x0134=(\d+)\x0149=[^\x01]*\x0152=([^\x01]*)(?:\x015[067]=[^\x01]*)*"
     rb"(.*)\x0110=\d{3}\x01",
     re.DOTALL,
@@ -25,14 +26,14 @@ def resend(outbox: Outbox, request: ResendRequest, resend_data: bytes, wall_ns: 
         return b""  # an earlier release let a port change its protocol during the day
     wire = []
     for frame in split_frames(resend_data):
-        found = _OURS.fullmatch(frame)
+        found = _STORED_MESSAGE.fullmatch(frame)
         assert found, "the journal holds only what the outbox wrote"
         kind, digits, first_sent, fields = found.groups()
-        number = int(digits)
-        if request.first <= number <= request.last and kind.decode() not in tags.ADMINISTRATIVE:
-            wire.append(fill_gap(outbox, request, number, wall_ns))
-            wire.append(outbox.again(kind, number, first_sent, fields, wall_ns))
-            request.first = number + 1
+        seq_num = int(digits)
+        if request.first <= seq_num <= request.last and kind.decode() not in tags.ADMINISTRATIVE:
+            wire.append(fill_gap(outbox, request, seq_num, wall_ns))
+            wire.append(outbox.frame_poss_dup(kind, seq_num, first_sent, fields, wall_ns))
+            request.first = seq_num + 1
     return b"".join(wire)
 
 
@@ -43,4 +44,4 @@ def fill_gap(outbox: Outbox, request: ResendRequest, until: int, wall_ns: int) -
     request.first = until
     fields = b"\x0136=%d\x01123=Y" % until
     sent = SENDING_TIME.text(wall_ns + outbox.clock_offset).encode()
-    return outbox.again(b"4", first, sent, fields, wall_ns)
+    return outbox.frame_poss_dup(b"4", first, sent, fields, wall_ns)

@@ -1,4 +1,4 @@
-"""An order's events as ExecutionReports. Tags are spelt out here, where each byte counts."""
+"""Writes order events as ExecutionReports. For speed, tags are byte literals here."""
 
 from collections import deque
 from typing import Final
@@ -14,10 +14,10 @@ from exchange.model.reasons import Reason
 from exchange.rules.reason_codes import REASON_CODES, reason_text
 from exchange.rules.rulebooks import Rulebook
 from ports.fix.outbox import Outbox
-from ports.fix.values import Stamp, write_base36, write_int, write_price, write_text
+from ports.fix.values import TimestampWriter, write_base36, write_int, write_price, write_text
 from ports.order_entry.cboe_codes import contra_broker
 
-TRANSACT_TIME: Final = Stamp()
+TRANSACT_TIME: Final = TimestampWriter()
 
 # ExecType and OrdStatus.
 NEW: Final = b"0"
@@ -61,11 +61,12 @@ class Reporter:
         self._outbox = outbox
         self._rulebook = rulebook
         self._own_broker = rulebook.contra_broker
-        self._copies = copies  # a drop port's reports name the port that they are of
+        # A drop copy names the order's own port in OrigCompID.
+        self._copies = copies
         # The gate knows the ClOrdIDs of orders and replaces, but not those of cancels.
         self.recent_cancels: deque[str] = deque(maxlen=_RECENT_CANCELS)
 
-    def report(self, event: OrderEvent, number: int, wall_ns: int) -> None:
+    def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
         event_type, terms = event.event_type, event.terms
         status = status_of(event.status, event.filled)
         if event_type is OrderEventType.ACCEPTED:
@@ -93,7 +94,7 @@ class Reporter:
         ):
             _write_if_held_back(out, event)
         out.write(b"\x0120=0\x0117=")
-        write_int(out, number)
+        write_int(out, event_seq)
         self._finish(out, event, terms)
 
     def status(self, order: OrderEvent, wall_ns: int) -> None:
@@ -123,7 +124,7 @@ class Reporter:
     def _answer(
         self, exec_type: bytes, status: bytes, event: OrderEvent, terms: OrderTerms, wall_ns: int
     ) -> BytesWriter:
-        """Under the request's own ClOrdID, if there was a request and it had one."""
+        """Begin a report under the ClOrdID of the request that caused it, or else the order's."""
         request_id = event.other_client_id
         if request_id:
             self.recent_cancels.append(request_id)

@@ -1,13 +1,22 @@
 """The FIX 4.2 session layer, as an acceptor.
 
-A message meets these in order:
+A `FixSession` owns one port's sequence numbers, unread input and heartbeat timer. It lasts across
+connections, does no I/O, and is given the time by its caller.
 
-1. If it is garbled it is passed over, and uses no number.
-2. A fault (wrong BeginString, CompID or SendingTime) ends the session.
-3. A Logon, Logout, ResendRequest or SequenceReset-Reset is acted on whatever its number.
-4. A number too high is held, and the gap asked for. A number too low ends the session, unless
-   the message is a possible duplicate.
-5. In its turn it is rejected if it has a flaw, and else acted on. Either way it uses its number.
+Invariants:
+- Application messages become requests in MsgSeqNum order, and each number is processed once.
+- Every outbound message is numbered and stored, whether or not the member is logged on.
+- The reply to a Logon, Logout, TestRequest, ResendRequest or status request follows the answers to
+  all earlier requests. Until those are written, `read` stops and sets `stalled`.
+
+An inbound message goes through these steps:
+1. A garbled message is ignored, and consumes no sequence number.
+2. A wrong BeginString, CompID or SendingTime ends the session.
+3. A Logon, Logout, ResendRequest or SequenceReset-Reset is processed even across a gap.
+4. If MsgSeqNum is too high, the message is held and a ResendRequest is sent. If MsgSeqNum is too
+   low, the session ends, unless the message has PossDupFlag.
+5. A message with the expected MsgSeqNum is processed, or gets a Reject if it is invalid. In both
+   cases it consumes its number.
 """
 
 from collections.abc import Callable
@@ -21,15 +30,15 @@ from ports.fix import admin, replay, tags, validation
 from ports.fix.application import Application
 from ports.fix.framing import GARBLED, INCOMPLETE, TOO_LARGE, frame_end, skip_garbled
 from ports.fix.heartbeat import NEVER, HeartbeatTimer
-from ports.fix.inbound import Inbound
+from ports.fix.inbound import InboundSequence
 from ports.fix.message import Message, SessionReject
 from ports.fix.outbox import Outbox
 from ports.order_entry.session import Session
 from ports.order_entry.session_requests import Request, ResendRequest, StatusRequest
 from risk.requests import BulkMessage
 
-# What these bring about must follow the answers to all earlier requests.
-_WAITS: Final = frozenset(
+# The replies to these messages must follow the answers to all earlier requests.
+_WAITS_FOR_ANSWERS: Final = frozenset(
     (tags.LOGON, tags.LOGOUT, tags.TEST_REQUEST, tags.RESEND_REQUEST, tags.STATUS_REQUEST)
 )
 
@@ -50,7 +59,7 @@ class FixSession(Session):
         self._data = b""
         self._at: i64 = 0
         self._heartbeat = HeartbeatTimer()
-        self._inbound = Inbound(self)
+        self._inbound = InboundSequence(self)
         self._outbox = Outbox(self, comp_id, spec.name)
         self._application = application(self._outbox)
 
@@ -63,19 +72,20 @@ class FixSession(Session):
         self.logged_on = self.closing = self.stalled = False
         self._data, self._at = b"", 0
         self._inbound.forget_gap()
-        self._outbox.hang_up()
+        self._outbox.disconnect()
 
     def feed(self, data: bytes, wall_ns: int) -> None:
         if not self.closing:
             self._data = self._data[self._at :] + data if self._at < len(self._data) else data
             self._at = 0
-            self._heartbeat.hear(wall_ns)
+            self._heartbeat.on_received(wall_ns)
 
     def deadline(self) -> int:
         if self.closing or not self.logged_on:
             return NEVER
         return min(
-            self._heartbeat.silence_ends(), self._heartbeat.heartbeat_due(self._outbox.last_sent)
+            self._heartbeat.receive_deadline(),
+            self._heartbeat.heartbeat_due(self._outbox.last_sent),
         )
 
     def tick(self, wall_ns: int, listening: bool) -> None:
@@ -83,14 +93,14 @@ class FixSession(Session):
             return
         heartbeat = self._heartbeat
         if not listening:
-            heartbeat.hear(wall_ns)
-        if wall_ns < heartbeat.silence_ends():
+            heartbeat.on_received(wall_ns)
+        if wall_ns < heartbeat.receive_deadline():
             if wall_ns >= heartbeat.heartbeat_due(self._outbox.last_sent):
                 self._outbox.send(tags.HEARTBEAT, (), wall_ns)
-        elif heartbeat.testing:
-            self._close()  # the line is taken to be dead, so FIX asks for no Logout
+        elif heartbeat.test_request_pending:
+            self._close()  # the connection is presumed dead, so FIX requires no Logout
         else:
-            heartbeat.test(wall_ns)
+            heartbeat.on_test_request_sent(wall_ns)
             self._outbox.send(tags.TEST_REQUEST, [(tags.TEST_REQ_ID, "TEST")], wall_ns)
 
     def log_out(self, text: str, wall_ns: int, end_of_day: bool) -> None:
@@ -110,8 +120,8 @@ class FixSession(Session):
         inbound = self._inbound
         self.stalled = False
         while not (self.closing or self.stalled):
-            if inbound.must_ask:
-                gap = [(tags.BEGIN_SEQ_NO, inbound.ask()), (tags.END_SEQ_NO, 0)]
+            if inbound.resend_request_due:
+                gap = [(tags.BEGIN_SEQ_NO, inbound.begin_resend_request()), (tags.END_SEQ_NO, 0)]
                 self._outbox.send(tags.RESEND_REQUEST, gap, wall_ns)
             if inbound.early and self.next_in in inbound.early:
                 self._read_early(requests, wall_ns, settled and not requests)
@@ -123,13 +133,13 @@ class FixSession(Session):
         message = self._inbound.early[self.next_in]
         if message is None:
             self._inbound.advance()
-        elif message.kind in _WAITS and not settled:
+        elif message.msg_type in _WAITS_FOR_ANSWERS and not settled:
             self.stalled = True
         else:
-            requests.extend(self._in_turn(message, wall_ns))
+            requests.extend(self._process_in_sequence(message, wall_ns))
 
     def _read_frame(self, requests: list[Request], wall_ns: int, settled: bool) -> bool:
-        """False if more bytes are needed."""
+        """Process the next frame in the input. Return False if more bytes are needed."""
         data, start = self._data, self._at
         end = frame_end(data, start, self._message_bytes)
         if end <= 0:
@@ -143,17 +153,17 @@ class FixSession(Session):
                 return True
         message = validation.parse(data[start:end])
         if message is None:
-            self._inbound.doubt()
+            self._inbound.on_garbled()
         else:
             session_error = admin.find_session_error(message, self._member, self._comp_id, wall_ns)
             sent = message.time(tags.SENDING_TIME)
             if session_error is None and sent > 0:
                 self._outbox.clock_offset = admin.clock_offset(sent, wall_ns)
             ends = session_error is not None or self._is_too_low(message)
-            if not settled and (ends or message.kind in _WAITS):
+            if not settled and (ends or message.msg_type in _WAITS_FOR_ANSWERS):
                 self.stalled = True
                 return True
-            requests.extend(self._arrive(message, session_error, wall_ns))
+            requests.extend(self._dispatch(message, session_error, wall_ns))
         self._at = end
         return True
 
@@ -163,7 +173,7 @@ class FixSession(Session):
             if following == INCOMPLETE:
                 return False
             self._at = following
-            self._inbound.doubt()
+            self._inbound.on_garbled()
         elif problem == TOO_LARGE and settled:
             self.log_out(f"message too large: at most {self._message_bytes} bytes", wall_ns, False)
         else:
@@ -171,61 +181,61 @@ class FixSession(Session):
         return True
 
     def _is_too_low(self, message: Message) -> bool:
-        return message.number < self.next_in and not message.flag(tags.POSS_DUP_FLAG)
+        return message.seq_num < self.next_in and not message.flag(tags.POSS_DUP_FLAG)
 
-    def _arrive(
+    def _dispatch(
         self, message: Message, session_error: admin.SessionError | None, wall_ns: int
     ) -> list[Request]:
-        kind, sound = message.kind, message.session_reject is None
+        msg_type, is_valid = message.msg_type, message.session_reject is None
         resent = message.flag(tags.POSS_DUP_FLAG)
         if session_error is not None:
-            self._end_for(message, session_error, wall_ns)
+            self._log_out_for_error(message, session_error, wall_ns)
         elif not self.logged_on or (
-            kind == tags.LOGON and message.flag(tags.RESET_SEQ_NUM_FLAG) and not resent
+            msg_type == tags.LOGON and message.flag(tags.RESET_SEQ_NUM_FLAG) and not resent
         ):
             self._log_on(message, wall_ns)
-        elif sound and kind == tags.LOGOUT and not resent:
-            self._use_if_next(message)
+        elif is_valid and msg_type == tags.LOGOUT and not resent:
+            self._consume_if_next(message)
             self.log_out("", wall_ns, False)
-        elif sound and kind == tags.RESEND_REQUEST:
-            self._use_or_hold(message, wall_ns)
+        elif is_valid and msg_type == tags.RESEND_REQUEST:
+            self._consume_or_hold(message, wall_ns)
             return self._resend_request(message, wall_ns)
-        elif sound and kind == tags.SEQUENCE_RESET and not message.flag(tags.GAP_FILL_FLAG):
-            self._skip_ahead(message, self.next_in, wall_ns)
-        elif message.number > self.next_in:
-            self._inbound.hold(message.number, message, wall_ns)
-        elif message.number == self.next_in:
-            return self._in_turn(message, wall_ns)
+        elif is_valid and msg_type == tags.SEQUENCE_RESET and not message.flag(tags.GAP_FILL_FLAG):
+            self._apply_new_seq_no(message, self.next_in, wall_ns)
+        elif message.seq_num > self.next_in:
+            self._inbound.hold(message.seq_num, message, wall_ns)
+        elif message.seq_num == self.next_in:
+            return self._process_in_sequence(message, wall_ns)
         elif resent:
             self._duplicate(message, wall_ns)
         else:
-            self._too_low(message, self.next_in, wall_ns)
+            self._log_out_too_low(message, self.next_in, wall_ns)
         return []
 
-    def _in_turn(self, message: Message, wall_ns: int) -> list[Request]:
+    def _process_in_sequence(self, message: Message, wall_ns: int) -> list[Request]:
         self._inbound.advance()
-        kind = message.kind
+        msg_type = message.msg_type
         if message.session_reject is not None:
             admin.reject(self._outbox, message, message.session_reject, wall_ns)
-        elif kind not in tags.ADMINISTRATIVE:
+        elif msg_type not in tags.ADMINISTRATIVE:
             return self._application.receive(message, wall_ns)
-        elif kind == tags.TEST_REQUEST:
+        elif msg_type == tags.TEST_REQUEST:
             answer = [(tags.TEST_REQ_ID, message.get(tags.TEST_REQ_ID))]
             self._outbox.send(tags.HEARTBEAT, answer, wall_ns)
-        elif kind == tags.SEQUENCE_RESET:
-            self._skip_ahead(message, message.number + 1, wall_ns)
-        elif kind == tags.LOGON and not message.flag(tags.POSS_DUP_FLAG):
+        elif msg_type == tags.SEQUENCE_RESET:
+            self._apply_new_seq_no(message, message.seq_num + 1, wall_ns)
+        elif msg_type == tags.LOGON and not message.flag(tags.POSS_DUP_FLAG):
             admin.reject(self._outbox, message, SessionReject("Already logged on"), wall_ns)
         return []
 
-    def _use_if_next(self, message: Message) -> None:
-        if message.number == self.next_in:
+    def _consume_if_next(self, message: Message) -> None:
+        if message.seq_num == self.next_in:
             self._inbound.advance()
 
-    def _use_or_hold(self, message: Message, wall_ns: int) -> None:
-        if message.number > self.next_in:
-            self._inbound.hold(message.number, None, wall_ns)
-        self._use_if_next(message)
+    def _consume_or_hold(self, message: Message, wall_ns: int) -> None:
+        if message.seq_num > self.next_in:
+            self._inbound.hold(message.seq_num, None, wall_ns)
+        self._consume_if_next(message)
 
     # The administrative messages.
 
@@ -237,10 +247,10 @@ class FixSession(Session):
         asks_reset = message.flag(tags.RESET_SEQ_NUM_FLAG)
         if asks_reset or self._reset_on_logon:
             self.set_seq_nums(1, 1)
-        self._outbox.address(admin.sub_ids(message))
+        self._outbox.set_sub_ids(admin.sub_ids(message))
         expected = self.inbound_position()[0]
-        if message.number < expected:
-            self._too_low(message, expected, wall_ns)
+        if message.seq_num < expected:
+            self._log_out_too_low(message, expected, wall_ns)
             return
         seconds = message.integer(tags.HEART_BT_INT)
         fields = [(tags.ENCRYPT_METHOD, "0"), (tags.HEART_BT_INT, str(seconds))]
@@ -250,7 +260,7 @@ class FixSession(Session):
         self._heartbeat.start(seconds, wall_ns)
         self._outbox.open()
         self._outbox.send(tags.LOGON, fields, wall_ns)
-        self._use_or_hold(message, wall_ns)
+        self._consume_or_hold(message, wall_ns)
 
     def _resend_request(self, message: Message, wall_ns: int) -> list[Request]:
         first, last = message.integer(tags.BEGIN_SEQ_NO), message.integer(tags.END_SEQ_NO)
@@ -260,31 +270,36 @@ class FixSession(Session):
             tag = tags.END_SEQ_NO if 0 <= first <= newest else tags.BEGIN_SEQ_NO
             admin.reject(self._outbox, message, validation.OUT_OF_RANGE._replace(tag=tag), wall_ns)
             return []
-        # Whatever comes next, our own ResendRequest included, follows what is sent again.
+        # Stop reading, so that the resent messages precede all later output, even a ResendRequest.
         self.stalled = True
         return [ResendRequest(max(first, 1), last)]
 
-    def _skip_ahead(self, message: Message, lowest: int, wall_ns: int) -> None:
-        number = message.integer(tags.NEW_SEQ_NO)
-        if number < lowest:
+    def _apply_new_seq_no(self, message: Message, lowest: int, wall_ns: int) -> None:
+        seq_num = message.integer(tags.NEW_SEQ_NO)
+        if seq_num < lowest:
             admin.reject(self._outbox, message, validation.OUT_OF_RANGE, wall_ns)
-        elif number > self.next_in:
-            self._inbound.move_to(number)
+        elif seq_num > self.next_in:
+            self._inbound.move_to(seq_num)
 
     def _duplicate(self, message: Message, wall_ns: int) -> None:
         if message.session_reject is not None:
             if message.session_reject.tag == tags.ORIG_SENDING_TIME:
                 admin.reject(self._outbox, message, message.session_reject, wall_ns)
-        elif message.kind == tags.SEQUENCE_RESET and 0 < self._inbound.asked_from <= message.number:
-            # A gap fill that we asked for may start at a number we have, and reach past it.
-            self._skip_ahead(message, 0, wall_ns)
+        elif (
+            message.msg_type == tags.SEQUENCE_RESET
+            and 0 < self._inbound.resend_begin <= message.seq_num
+        ):
+            # A requested gap fill may start at a number already received, and extend past it.
+            self._apply_new_seq_no(message, 0, wall_ns)
 
-    def _too_low(self, message: Message, expected: int, wall_ns: int) -> None:
-        text = f"MsgSeqNum too low, expecting {expected} but received {message.number}"
+    def _log_out_too_low(self, message: Message, expected: int, wall_ns: int) -> None:
+        text = f"MsgSeqNum too low, expecting {expected} but received {message.seq_num}"
         self.log_out(text, wall_ns, False)
 
-    def _end_for(self, message: Message, session_error: admin.SessionError, wall_ns: int) -> None:
-        self._use_if_next(message)
+    def _log_out_for_error(
+        self, message: Message, session_error: admin.SessionError, wall_ns: int
+    ) -> None:
+        self._consume_if_next(message)
         if session_error.session_reject is not None:
             admin.reject(self._outbox, message, session_error.session_reject, wall_ns)
         self.log_out(session_error.text, wall_ns, False)
@@ -293,16 +308,20 @@ class FixSession(Session):
 
     def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
         if self.next_out == 1:
-            self._spare_first_number(wall_ns)
+            self._skip_first_seq_num(wall_ns)
         self._application.report(event, event_seq, wall_ns)
 
     def reject(self, reject: Reject, event_seq: int, wall_ns: int) -> None:
         if self.next_out == 1:
-            self._spare_first_number(wall_ns)
-        self._application.refuse(reject, event_seq, wall_ns)
+            self._skip_first_seq_num(wall_ns)
+        self._application.reject(reject, event_seq, wall_ns)
 
-    def _spare_first_number(self, wall_ns: int) -> None:
-        """A member whose first logon is refused takes that Logout for message 1."""
+    def _skip_first_seq_num(self, wall_ns: int) -> None:
+        """Use MsgSeqNum 1 for a Heartbeat, so that no report stored before a logon has that number.
+
+        A member whose first Logon is rejected counts the Logout as message 1, and would never
+        request a report with that number.
+        """
         if not self.logged_on:
             self._outbox.send(tags.HEARTBEAT, (), wall_ns)
 
@@ -323,10 +342,10 @@ class FixSession(Session):
     def drain(self) -> tuple[int, bytes, bytes]:
         return self._outbox.drain()
 
-    # The numbers.
+    # Sequence numbers.
 
     def inbound_position(self) -> tuple[int, tuple[int, ...]]:
-        return self._inbound.unread()
+        return self._inbound.position()
 
     def restore(self, record: PortRecord) -> None:
         self._inbound.start_at(record.next_in, record.missing)
@@ -337,5 +356,5 @@ class FixSession(Session):
             self.was_reset = True
         if next_in != self.next_in or next_in == 1:
             self._inbound.start_at(next_in, ())
-            self._application.renumbered()
+            self._application.on_seq_nums_reset()
         self._outbox.renumber(next_out)

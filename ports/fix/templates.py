@@ -1,10 +1,10 @@
-"""The short cut for orders, cancels and replaces that look like an earlier one.
+"""The fast path for orders, cancels and replaces that resemble an earlier message.
 
-A member's messages differ in a few values only: the number, times, ids, symbol, size and price.
-A message with those values blanked out is its *shape*. The first of each shape takes the long
-way, through `validation` and `orders`; the request that came of it is the model for the later
-ones, of which only the blanks are left to check. So no rule is written twice, and whatever is
-in the least unusual takes the long way too.
+A member's messages differ in only a few values: MsgSeqNum, times, ids, symbol, size and price. Here
+those fields are the *blanks*, and a message without their values is its *skeleton*. The first
+message with a given skeleton takes the full path through `validation` and `orders`. The resulting
+request becomes the template for later messages, in which only the blanks need checking. No rule is
+written twice, because any unusual message also takes the full path.
 """
 
 from sys import intern
@@ -18,7 +18,7 @@ from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
 from exchange.model.symbols import canonical
 from ports.fix import tags
-from ports.fix.bounds import LONGEST_VALUE
+from ports.fix.bounds import MAX_VALUE_LENGTH
 from ports.fix.dictionary import DATA_LENGTHS
 from ports.fix.framing import TRAILER_BYTES
 from ports.fix.message import Message
@@ -28,9 +28,9 @@ from ports.order_entry.session_requests import Request
 from risk.requests import ReplaceRequest
 
 MAX_TEMPLATES: Final = 64  # on one port
-_LONGEST_FRAME: Final = 512
+_MAX_FRAME_BYTES: Final = 512
 _MAX_SYMBOLS: Final = 50_000
-_LONGEST_VALUE: Final[i64] = LONGEST_VALUE
+_MAX_VALUE_LENGTH: Final[i64] = MAX_VALUE_LENGTH
 _ZERO: Final = 48
 _NINE: Final = 57
 _EQUALS: Final = 61
@@ -51,15 +51,15 @@ _TAG_LIMIT: Final = 64
 _IS_BLANK: Final = bytes([tag in _BLANKS for tag in range(_TAG_LIMIT)])
 
 # With any of these, a blank's meaning depends on other fields, or a SOH may not end a field.
-_NO_MODEL: Final = frozenset(
+_NO_TEMPLATE: Final = frozenset(
     (tags.POSS_DUP_FLAG, tags.POSS_RESEND, tags.SYMBOL_SFX, *SERIES_TAGS, *DATA_LENGTHS)
 )
 
 _SYMBOLS: Final[dict[bytes, str]] = {}
 
 
-class _Model:
-    def fill(self, blanks: "_Blanks", number: int) -> Request:
+class _Template:
+    def fill(self, blanks: "_Blanks", seq_num: int) -> Request:
         raise NotImplementedError
 
 
@@ -72,13 +72,13 @@ class _Blanks:
         self.symbol = ""
         self.size: i64 = 0
         self.price: i64 = 0
-        self._shape = BytesWriter()
+        self._skeleton = BytesWriter()
         self._times = TimeReader()
 
-    def read(self, data: bytes, at: i64, end: i64, number: i64, wall_ns: i64) -> bytes:
-        """The frame's shape; or nothing, if a blank holds anything but a plain, good value."""
-        shape = self._shape
-        shape.truncate(0)
+    def read(self, data: bytes, at: i64, end: i64, seq_num: i64, wall_ns: i64) -> bytes:
+        """Return the frame's skeleton, or b"" if any blank holds an unusual or invalid value."""
+        skeleton = self._skeleton
+        skeleton.truncate(0)
         self.size = self.price = 0
         end -= TRAILER_BYTES
         while at < end:
@@ -91,31 +91,33 @@ class _Blanks:
                 tag = tag * 10 + units - _ZERO
                 start += 1
             if 0 < tag < _TAG_LIMIT and _IS_BLANK[tag] and data[start - 1] == _EQUALS:
-                shape.append(data[at])
-                shape.append(data[at + 1])
-                shape.append(_EQUALS)  # which tells a blank from a garbled field
+                skeleton.append(data[at])
+                skeleton.append(data[at + 1])
+                skeleton.append(_EQUALS)  # this distinguishes a blank from a garbled field
                 at = start
                 while data[at] != SOH:
                     at += 1
-                if at == start or not self._note(tag, data, start, at, number, wall_ns):
+                if at == start or not self._read_blank(tag, data, start, at, seq_num, wall_ns):
                     return b""
             else:
                 while (byte := data[at]) != SOH:
-                    shape.append(byte)
+                    skeleton.append(byte)
                     at += 1
-            shape.append(SOH)
+            skeleton.append(SOH)
             at += 1
-        return shape.getvalue()
+        return skeleton.getvalue()
 
-    def _note(self, tag: i64, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64) -> bool:
+    def _read_blank(
+        self, tag: i64, data: bytes, start: i64, end: i64, seq_num: i64, wall_ns: i64
+    ) -> bool:
         if tag == tags.MSG_SEQ_NUM:
-            return end - start <= 18 and read_int(data, start, end) == number
+            return end - start <= 18 and read_int(data, start, end) == seq_num
         if tag == tags.SENDING_TIME:
             sent = self._times.read(data, start, end)
             return sent > 0 and -CLOCK_TOLERANCE <= sent - wall_ns <= CLOCK_TOLERANCE
         if tag == tags.TRANSACT_TIME:
             return self._times.read(data, start, end) > 0
-        if end - start > _LONGEST_VALUE:
+        if end - start > _MAX_VALUE_LENGTH:
             return False
         if tag == tags.ORDER_QTY:
             size = read_decimal(data, start, end)
@@ -143,16 +145,16 @@ def _symbol(raw: bytes) -> str:
     return symbol
 
 
-class _NewModel(_Model):
+class _NewTemplate(_Template):
     def __init__(self, terms: OrderTerms) -> None:
         self._port = terms.port
         self._side = terms.side
         self._tif = terms.tif
         self._instructions = terms.instructions
         self._stop = terms.stop
-        self._floor = terms.max_floor
+        self._max_floor = terms.max_floor
 
-    def fill(self, blanks: _Blanks, number: int) -> Request:
+    def fill(self, blanks: _Blanks, seq_num: int) -> Request:
         terms = OrderTerms(
             self._port,
             blanks.client_id,
@@ -163,82 +165,82 @@ class _NewModel(_Model):
             self._tif,
             self._instructions,
             self._stop,
-            self._floor,
+            self._max_floor,
         )
-        return NewOrder(terms, number)
+        return NewOrder(terms, seq_num)
 
 
-class _CancelModel(_Model):
+class _CancelTemplate(_Template):
     def __init__(self, port: str) -> None:
         self._port = port
 
-    def fill(self, blanks: _Blanks, number: int) -> Request:
-        return CancelOrder(self._port, blanks.client_id, blanks.original_id, blanks.symbol, number)
+    def fill(self, blanks: _Blanks, seq_num: int) -> Request:
+        return CancelOrder(self._port, blanks.client_id, blanks.original_id, blanks.symbol, seq_num)
 
 
-class _ReplaceModel(_Model):
+class _ReplaceTemplate(_Template):
     def __init__(self, replace_request: ReplaceRequest) -> None:
         self._port = replace_request.port
         self._price = replace_request.price
         self._side = replace_request.side
         self._stop = replace_request.stop
-        self._floor = replace_request.max_floor
+        self._max_floor = replace_request.max_floor
         self._tif = replace_request.tif
         self._instructions = replace_request.instructions
         self._restated = replace_request.restated
-        self._or_cancel = replace_request.cancel_on_reject
+        self._cancel_on_reject = replace_request.cancel_on_reject
         self._order_type = replace_request.order_type
 
-    def fill(self, blanks: _Blanks, number: int) -> Request:
+    def fill(self, blanks: _Blanks, seq_num: int) -> Request:
         return ReplaceRequest(
             self._port,
             blanks.client_id,
             blanks.original_id,
-            number,
+            seq_num,
             int(blanks.size) or None,
             int(blanks.price) or self._price,
             self._side,
             self._stop,
-            self._floor,
+            self._max_floor,
             blanks.symbol,
             self._tif,
             self._instructions,
             self._restated,
-            self._or_cancel,
+            self._cancel_on_reject,
             self._order_type,
         )
 
 
 class TemplateCache:
-    """One port's. A shape includes the CompIDs, so it is good on no other."""
+    """The templates of one port. A skeleton includes the CompIDs, so ports cannot share one."""
 
     def __init__(self) -> None:
-        self._models: dict[bytes, _Model] = {}
+        self._templates: dict[bytes, _Template] = {}
         self._blanks = _Blanks()
 
     def recognise(
-        self, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64
+        self, data: bytes, start: i64, end: i64, seq_num: i64, wall_ns: i64
     ) -> Request | None:
-        if end - start > _LONGEST_FRAME:
+        if end - start > _MAX_FRAME_BYTES:
             return None
-        model = self._models.get(self._blanks.read(data, start, end, number, wall_ns))
-        return None if model is None else model.fill(self._blanks, number)
+        template = self._templates.get(self._blanks.read(data, start, end, seq_num, wall_ns))
+        return None if template is None else template.fill(self._blanks, seq_num)
 
     def learn(self, message: Message, request: Request, wall_ns: int) -> None:
         frame = message.frame
-        if len(frame) > _LONGEST_FRAME or not _NO_MODEL.isdisjoint(message.fields):
+        if len(frame) > _MAX_FRAME_BYTES or not _NO_TEMPLATE.isdisjoint(message.fields):
             return
-        model = _model_of(request)
-        shape = self._blanks.read(frame, 0, len(frame), message.number, wall_ns)
-        if shape and model is not None:
-            if len(self._models) >= MAX_TEMPLATES:
-                del self._models[next(iter(self._models))]
-            self._models[shape] = model
+        template = _template_of(request)
+        skeleton = self._blanks.read(frame, 0, len(frame), message.seq_num, wall_ns)
+        if skeleton and template is not None:
+            if len(self._templates) >= MAX_TEMPLATES:
+                del self._templates[next(iter(self._templates))]
+            self._templates[skeleton] = template
 
 
-def _model_of(request: Request) -> _Model | None:
+def _template_of(request: Request) -> _Template | None:
     if isinstance(request, NewOrder):
-        return _NewModel(request.terms)
+        return _NewTemplate(request.terms)
     if isinstance(request, CancelOrder):
-        return _CancelModel(request.port)
-    return _ReplaceModel(request) if isinstance(request, ReplaceRequest) else None
+        return _CancelTemplate(request.port)
+    return _ReplaceTemplate(request) if isinstance(request, ReplaceRequest) else None

@@ -1,4 +1,4 @@
-"""The application of a member's port: orders in, reports out. A drop port only sends copies."""
+"""The FIX application layer of a port: requests in, reports out. A drop port only sends."""
 
 from typing import Final
 
@@ -21,7 +21,7 @@ from risk.requests import BulkMessage
 _MAX_RESENDS: Final = 8192  # far more than a port has unanswered
 
 
-class Trading(Application):
+class TradingApplication(Application):
     def __init__(self, outbox: Outbox, spec: PortSpec, rulebook: Rulebook) -> None:
         super().__init__(outbox)
         self._port = spec.name
@@ -29,7 +29,7 @@ class Trading(Application):
         self._options = rulebook.options
         self._templates = TemplateCache()
         self._reporter = Reporter(outbox, rulebook, self._is_drop)
-        self._resends: dict[int, None] = {}  # the latest inbound numbers that had PossResend
+        self._poss_resends: dict[int, None] = {}  # the latest inbound numbers that had PossResend
 
     def recognise(
         self, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64
@@ -39,15 +39,15 @@ class Trading(Application):
         )
 
     def receive(self, message: Message, wall_ns: int) -> list[Request]:
-        kind = message.kind
-        if self._is_drop and kind != tags.BUSINESS_REJECT:
-            admin.reject_type(self.outbox, message, "a drop port takes no requests", wall_ns)
+        msg_type = message.msg_type
+        if self._is_drop and msg_type != tags.BUSINESS_REJECT:
+            admin.business_reject(self.outbox, message, "a drop port takes no requests", wall_ns)
             return []
-        if kind in orders.ACTIONS:
+        if msg_type in orders.ACTIONS:
             return self._order(message, wall_ns)
-        if kind == tags.STATUS_REQUEST:
+        if msg_type == tags.STATUS_REQUEST:
             return [orders.status_request(message)]
-        if kind == tags.MASS_QUOTE:
+        if msg_type == tags.MASS_QUOTE:
             return [quotes.translate(message, self._port)]
         return super().receive(message, wall_ns)
 
@@ -55,35 +55,35 @@ class Trading(Application):
         requests = orders.translate(message, self._port, self._options)
         request = requests[0]
         # The gate checks the id of a new order or a replace, but lets every cancel pass.
-        if isinstance(request, CancelOrder) and (words := bounds.too_long(message, tags.CL_ORD_ID)):
-            requests = [_reject_for(request, words)]
+        if isinstance(request, CancelOrder) and (text := bounds.too_long(message, tags.CL_ORD_ID)):
+            requests = [_reject_for(request, text)]
         self._templates.learn(message, requests[0], wall_ns + self.outbox.clock_offset)
         if message.flag(tags.POSS_RESEND):
-            if len(self._resends) >= _MAX_RESENDS:
-                del self._resends[next(iter(self._resends))]
-            self._resends[message.number] = None
+            if len(self._poss_resends) >= _MAX_RESENDS:
+                del self._poss_resends[next(iter(self._poss_resends))]
+            self._poss_resends[message.seq_num] = None
         return requests
 
-    def renumbered(self) -> None:
-        self._resends.clear()
+    def on_seq_nums_reset(self) -> None:
+        self._poss_resends.clear()
         self._reporter.recent_cancels.clear()
 
     def report(self, event: OrderEvent, number: int, wall_ns: int) -> None:
         self._reporter.report(event, number, wall_ns)
 
-    def refuse(self, reject: Reject, number: int, wall_ns: int) -> None:
+    def reject(self, reject: Reject, number: int, wall_ns: int) -> None:
         if self._needs_no_answer(reject):
             return
         if reject.action is RequestType.QUOTE and not self._is_drop:
-            quotes.refuse(self.outbox, reject, wall_ns)
+            quotes.write_reject(self.outbox, reject, wall_ns)
         else:
             rejects.write_reject(self.outbox, reject, number, self._is_drop, wall_ns)
 
     def _needs_no_answer(self, reject: Reject) -> bool:
-        if self._is_drop or reject.in_seq_num not in self._resends:
+        if self._is_drop or reject.in_seq_num not in self._poss_resends:
             return False
         is_cancel = reject.action is RequestType.CANCEL
-        # The first sending has its answer, which a reject would seem to take back.
+        # The original request was answered, and a reject would appear to contradict that answer.
         cancelled = is_cancel and reject.client_id in self._reporter.recent_cancels
         return cancelled or reject.reason is Reason.DUPLICATE_ID
 
@@ -97,14 +97,14 @@ class Trading(Application):
             self._reporter.status(order, wall_ns)
 
 
-def _reject_for(cancel: CancelOrder, words: str) -> Reject:
+def _reject_for(cancel: CancelOrder, text: str) -> Reject:
     return Reject(
         RequestType.CANCEL,
         cancel.port,
         cancel.client_id,
         cancel.symbol,
         Reason.INVALID_ID,
-        words,
+        text,
         original_id=cancel.original_id,
         in_seq_num=cancel.in_seq_num,
     )

@@ -27,7 +27,7 @@ class _SessionRejectError(Exception):
 
 
 def parse(frame: bytes) -> Message | None:
-    """A frame as a message, with its flaw if it has one. None if it is garbled."""
+    """Parse a frame, and set `session_reject` if it is invalid. Return None if it is garbled."""
     message = split(frame)
     if message is not None:
         try:
@@ -35,28 +35,29 @@ def parse(frame: bytes) -> Message | None:
         except _SessionRejectError as error:
             message.session_reject = error.session_reject
         bounds.cut_fields(message)
-        message.kind = bounds.cut(message.kind)
+        message.msg_type = bounds.cut(message.msg_type)
     return message
 
 
 def _check(message: Message) -> None:
     rest = deque(message.pairs)
     header = _take(rest, HEADER)
-    kind = message.kind
-    if kind not in dictionary.MESSAGE_TYPES and not kind.startswith("U"):  # U: private types
+    msg_type = message.msg_type
+    # U: private types.
+    if msg_type not in dictionary.MESSAGE_TYPES and not msg_type.startswith("U"):
         raise _SessionRejectError(INVALID_TYPE)
-    layout = dictionary.BODIES.get(kind)
-    body = _take(rest, layout) if layout else _pass_over(rest)
+    layout = dictionary.BODIES.get(msg_type)
+    body = _take(rest, layout) if layout else _take_unchecked(rest)
     _check_trailer(rest, layout)
     _check_required(header, HEADER)
-    # Engines differ on whether a gap fill has an OrigSendingTime, and nothing hangs on it.
-    resent = header.flag(tags.POSS_DUP_FLAG) and kind != tags.SEQUENCE_RESET
+    # FIX engines differ on whether a gap fill has an OrigSendingTime, so none is required.
+    resent = header.flag(tags.POSS_DUP_FLAG) and msg_type != tags.SEQUENCE_RESET
     if resent and tags.ORIG_SENDING_TIME not in header.fields:
         raise _SessionRejectError(MISSING, tags.ORIG_SENDING_TIME)
     if layout:
         _check_required(body, layout)
-    if kind == tags.TEST_REQUEST and (words := bounds.too_long(body, tags.TEST_REQ_ID)):
-        raise _SessionRejectError(OUT_OF_RANGE._replace(text=words), tags.TEST_REQ_ID)
+    if msg_type == tags.TEST_REQUEST and (text := bounds.too_long(body, tags.TEST_REQ_ID)):
+        raise _SessionRejectError(OUT_OF_RANGE._replace(text=text), tags.TEST_REQ_ID)
     message.groups = body.groups
     message.fields = header.fields | body.fields
 
@@ -67,7 +68,7 @@ def _take(rest: deque[Field], layout: Layout, is_entry: bool = False) -> Section
     while rest and rest[0][0] in layout.allowed:
         tag, value = rest[0]
         if tag in section.fields:
-            if is_entry and tag == layout.opener:
+            if is_entry and tag == layout.delimiter:
                 break
             raise _SessionRejectError(REPEATED, tag)
         rest.popleft()
@@ -80,7 +81,7 @@ def _take(rest: deque[Field], layout: Layout, is_entry: bool = False) -> Section
 
 def _take_group(rest: deque[Field], layout: Layout, tag: int, count: int) -> list[Section]:
     entries = []
-    while rest[0][0] == layout.opener:
+    while rest[0][0] == layout.delimiter:
         entries.append(_take(rest, layout, is_entry=True))
         _check_required(entries[-1], layout)
     if len(entries) != count:
@@ -88,8 +89,8 @@ def _take_group(rest: deque[Field], layout: Layout, tag: int, count: int) -> lis
     return entries
 
 
-def _pass_over(rest: deque[Field]) -> Section:
-    """The body of a type that we do not read, which the application turns down as a whole."""
+def _take_unchecked(rest: deque[Field]) -> Section:
+    """Take the body of an unsupported message type, which the application rejects as a whole."""
     section = Section()
     while rest[0][0] not in TRAILER and rest[0][0] not in HEADER.allowed:
         section.fields.setdefault(*rest.popleft())

@@ -14,7 +14,7 @@ CLOCK_TOLERANCE: Final = 120 * SECOND  # between a SendingTime and our clock
 _ZERO: Final = 48
 _POINT: Final = 46
 _DOLLAR: Final = 10_000
-_LARGEST: Final = 10**17  # one more digit still fits an i64, which wraps without a word
+_LARGEST: Final = 10**17  # one more digit still fits an i64, which overflows silently
 _LAST_YEAR: Final = 2100  # later times are read as in this year, to stay within an i64
 _MONTH_DAYS: Final = bytes((0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31))
 _BASE_36: Final = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -22,7 +22,7 @@ _EVEN_BYTES: Final = 0x00FF00FF00FF00FF
 
 
 def read_int(data: bytes, start: i64, end: i64) -> i64:
-    """Digits and nothing else, or INVALID."""
+    """Read an unsigned integer. Return INVALID unless every byte is a digit."""
     if start >= end:
         return INVALID
     number: i64 = 0
@@ -37,7 +37,7 @@ def read_int(data: bytes, start: i64, end: i64) -> i64:
 
 
 def read_decimal(data: bytes, start: i64, end: i64) -> i64:
-    """In ten-thousandths. INVALID if it is signed, finer than that, huge, or no number."""
+    """Read a decimal in ten-thousandths. INVALID if signed, too fine, too large or malformed."""
     point = start
     while point < end and data[point] != _POINT:
         point += 1
@@ -160,7 +160,7 @@ def write_price(out: BytesWriter, price: i64) -> None:
 
 
 def write_text(out: BytesWriter, text: str) -> None:
-    """Text from any port stays one field: what FIX cannot carry becomes a question mark."""
+    """Write text as one field: "?" replaces a character that FIX cannot carry, and "" is NONE."""
     length: i64 = len(text)
     if not length:
         out.write(b"NONE")
@@ -172,7 +172,7 @@ def write_text(out: BytesWriter, text: str) -> None:
             out.write(b"?")
 
 
-class Stamp:
+class TimestampWriter:
     """Writes UTC timestamps to the millisecond, remembering the last second's text."""
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
 """What FIX and BOE share: the session interface, its requests, and Cboe's field codes.
 
-It does no I/O. It may import `ports.config`, but no protocol and not the engine.
+This package does no I/O. It may import `ports.config`, but no protocol and not the engine.
 """

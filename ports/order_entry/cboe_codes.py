@@ -1,7 +1,7 @@
-"""Cboe's letters for an order's instructions, which FIX and BOE share, in both directions.
+"""Translates an order's instructions to and from Cboe's codes, which FIX and BOE share.
 
-A value that is not offered, or that makes no sense beside another, raises `TranslationError` with
-the field's name. Nothing that would change an order's handling is ever dropped in silence.
+A value that is unsupported, or that conflicts with another, raises `TranslationError` with the
+field's name. An instruction that would change an order's handling is never silently ignored.
 """
 
 from collections.abc import Mapping
@@ -63,7 +63,7 @@ ORDER_TYPES: Final = {
     STOP_LIMIT: OrderType.STOP_LIMIT,
     PEGGED: OrderType.PEGGED,
 }
-_MAX_SYMBOL_LENGTH: Final = 32  # as stated; it bounds the cache
+_MAX_SYMBOL_LENGTH: Final = 32  # before normalising; this bounds the cache
 
 SIDE_LETTERS: Final = {Side.BUY: "1", Side.SELL: "2", Side.SHORT: "5", Side.EXEMPT: "6"}
 TIF_LETTERS: Final = {
@@ -136,7 +136,7 @@ _VENUE_LETTERS: Final = (
     | {"BZX": "Z", "GEMX": "g", "MRX": "m"},
 )
 
-# The fields of `OrderInstructions` that each instruction speaks of.
+# The fields of `OrderInstructions` that each wire instruction sets.
 _FIELDS_BY_INSTRUCTION: Final = {
     "capacity": ("capacity",),
     "exec_inst": ("iso", "peg"),
@@ -217,7 +217,7 @@ def order_type_of(terms: OrderTerms) -> str:
 
 @lru_cache(maxsize=4096)
 def from_wire(stated: WireInstructions, options: bool) -> OrderInstructions:
-    """A new order's handling. Equal instructions share one instance."""
+    """Translate and check a new order's instructions. Equal results share one instance."""
     instructions = _translate(stated, options)
     _check_conflicts(stated, instructions)
     return PLAIN_INSTRUCTIONS if instructions == PLAIN_INSTRUCTIONS else instructions
@@ -226,8 +226,9 @@ def from_wire(stated: WireInstructions, options: bool) -> OrderInstructions:
 def restated_instructions(
     stated: WireInstructions, options: bool
 ) -> tuple[OrderInstructions, tuple[str, ...]]:
-    """For a replace, which may restate any part: `ReplaceRequest.instructions` and
-    `ReplaceRequest.restated`.
+    """Translate a replace's instructions, and name the fields that the replace stated.
+
+    The results are `ReplaceRequest.instructions` and `ReplaceRequest.restated`.
     """
     names = (
         name

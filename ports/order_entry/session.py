@@ -1,10 +1,12 @@
-"""What the port task needs of a protocol. A protocol translates, and decides nothing.
+"""The interface between a port and its protocol. A protocol translates, and decides nothing.
 
-A `LogonReader` reads a connection's first message and says which port it is for. From then on that
-port's `Session` has the bytes. A session outlives its connections: it numbers and keeps reports
-while nobody is logged on. Neither does any I/O, and both are told the time (`now`, wall-clock
-nanoseconds). What a session writes leaves only once the journal has it: `drain` is called in
-each commit, and its bytes are sent when that commit is safe.
+A `LogonReader` reads a connection's first message and says which port it is for. That port's
+`Session` then receives all the connection's bytes. A session outlives its connections: it numbers
+and stores reports while nobody is logged on. Neither class does I/O, and the caller supplies the
+time as `wall_ns`.
+
+A session's output is sent only after the journal has it. Each commit calls `drain`, and the bytes
+go to the socket once that commit is durable.
 """
 
 from exchange.journal.records import PortRecord
@@ -30,11 +32,11 @@ class ProtocolError(Exception):
 
 class LogonReader:
     def read_logon(self, data: bytes, wall_ns: int) -> Logon | None:
-        """Look at all that has arrived. None: not yet a whole message. Raises ProtocolError."""
+        """Read the logon from all bytes so far. None if it is incomplete. Raises ProtocolError."""
         raise NotImplementedError
 
     def reject_logon(self, data: bytes, why: LogonRejectReason, wall_ns: int) -> bytes:
-        """What to tell a refused connection, outside any session; may be nothing."""
+        """Return the reply to a rejected logon, which belongs to no session and may be empty."""
         raise NotImplementedError
 
 
@@ -65,11 +67,12 @@ class Session:
         raise NotImplementedError
 
     def read(self, wall_ns: int, settled: bool) -> list[Request]:
-        """The requests in what was fed. Each has used its inbound number.
+        """Return the requests in the bytes fed so far. Each has consumed its sequence number.
 
-        `settled` says that every earlier request has been answered. A message that must follow
-        those answers (a logout, a test request, a resend or status request) is taken only when
-        that holds and this call has returned nothing before it; else `stalled` is set.
+        `settled` says that every earlier request has been answered. Some messages must follow those
+        answers: a logout, and a test, resend or status request. Such a message is processed only if
+        `settled` is true and this call has found no request before it. Otherwise reading stops and
+        `stalled` is set, and the caller must call again once the port is settled.
         """
         raise NotImplementedError
 
@@ -86,7 +89,7 @@ class Session:
         raise NotImplementedError
 
     def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
-        """Tell the member, if this is something to tell. `event_seq` is unique to the event."""
+        """Report an event, if the protocol has a message for it. `event_seq` is unique to it."""
         raise NotImplementedError
 
     def reject(self, reject: Reject, event_seq: int, wall_ns: int) -> None:
@@ -99,9 +102,11 @@ class Session:
         raise NotImplementedError
 
     def status(self, request: StatusRequest, order: OrderEvent | None, wall_ns: int) -> None:
+        """Answer a status request. `order` is None if the order is unknown."""
         raise NotImplementedError
 
     def purged(self, request: PurgeRequest, count: int, wall_ns: int) -> None:
+        """Acknowledge a finished purge, which cancelled `count` orders."""
         raise NotImplementedError
 
     def resend(self, request: ResendRequest, resend_data: bytes, wall_ns: int) -> bytes:
@@ -115,17 +120,20 @@ class Session:
         raise NotImplementedError
 
     def drain(self) -> tuple[int, bytes, bytes]:
-        """Since the last call or reset: the first outbound number, what to keep, what to send."""
+        """Take the output since the last call or reset.
+
+        Return its first sequence number, the data to store for resends, and the bytes to send.
+        """
         raise NotImplementedError
 
     def extra_state(self) -> bytes:
-        """State to record beside the numbers."""
+        """Return protocol state for the journal to record with the sequence numbers."""
         return b""
 
     def inbound_position(self) -> tuple[int, tuple[int, ...]]:
-        """The number after the highest one read, and the lower ones still to be asked for.
+        """Return the sequence number after the highest one read, and the lower ones still missing.
 
-        There are such only after `restore`, until the member has sent them again.
+        Numbers are missing only after `restore`, until the member has resent them.
         """
         return self.next_in, ()
 
@@ -134,5 +142,5 @@ class Session:
         raise NotImplementedError
 
     def set_seq_nums(self, next_in: int, next_out: int) -> None:
-        """For the operator and the day's roll."""
+        """Set both sequence numbers, at the operator's request or when the trading day rolls."""
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""What a session hands to its port, beside the orders that go to the gate."""
+"""The requests that a session passes to its port, other than orders for the gate."""
 
 from enum import StrEnum
 
@@ -25,7 +25,7 @@ class LogonRejectReason(StrEnum):
 class StatusRequest(Struct):
     client_id: str
     in_seq_num: int = 0
-    echo: str = ""  # a protocol's own
+    echo: str = ""  # opaque data that the protocol needs for its answer
 
 
 class PurgeRequest(Struct):
@@ -45,7 +45,7 @@ class RiskReset(Struct):
 
 
 class ResendRequest(Struct):
-    """Send outbound numbers `first` to `last` again. `first` is the session's to move on."""
+    """Resend outbound messages `first` to `last`. The session advances `first` as it goes."""
 
     first: int
     last: int

@@ -1,4 +1,5 @@
-"""Cboe's Multicast PITCH depth of book: the codec, the publisher, and gap and spin servers.
+"""Cboe's Multicast PITCH depth of book: the codec, the publisher, and the gap and spin servers.
 
-It may import `ports.order_entry` and `ports.config`, but not the engine.
+This package does no I/O; `ports.server` has the sockets. It may import `ports.order_entry` and
+`ports.config`, but not the engine.
 """

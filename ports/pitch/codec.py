@@ -14,7 +14,7 @@ HEADER: Final = Struct("<HBBI")
 HEADER_SIZE: Final = 8
 HEADER_NAME: Final = "Sequenced Unit Header"
 UNKNOWN: Final = "Unknown"
-UNIT: Final = 1  # every symbol's
+UNIT: Final = 1  # all symbols are on one unit
 LAST_SEQUENCE: Final = 0xFFFF_FFFF
 
 # An MTU of 1,500 less the IPv6 and UDP headers.
@@ -24,11 +24,11 @@ _REG_SHO_AT: Final = 15
 
 
 class PitchError(ValueError):
-    """Bytes that are no packet, or values that fit no message."""
+    """The bytes are not a valid packet, or the values do not fit their message."""
 
 
 def on_wire(number: int) -> int:
-    """Messages are counted without end; on the wire 1 follows 4,294,967,295."""
+    """Convert an unbounded message count to a sequence number, in which 1 follows 4,294,967,295."""
     return (number - 1) % LAST_SEQUENCE + 1 if number else 0
 
 
@@ -39,13 +39,13 @@ def from_wire(sequence: int, near: int) -> int:
 
 
 def packet(unit: int, sequence: int, messages: list[bytes]) -> bytes:
-    """With no messages, a heartbeat."""
+    """Build one packet. A packet with no messages is a heartbeat."""
     body = b"".join(messages)
     return HEADER.pack(HEADER_SIZE + len(body), len(messages), unit, sequence) + body
 
 
 def packets(unit: int, first: int, messages: list[bytes]) -> list[bytes]:
-    """As few datagrams as hold these, numbered from `first`; unsequenced if that is 0."""
+    """Pack messages into the fewest datagrams, numbered from `first`, or unsequenced if it is 0."""
     made: list[bytes] = []
     start = 0
     while start < len(messages):
@@ -60,7 +60,7 @@ def packets(unit: int, first: int, messages: list[bytes]) -> list[bytes]:
 
 
 def split_packet(data: bytes) -> tuple[int, int, list[bytes]]:
-    """Its unit, its sequence number and its messages."""
+    """Return a packet's unit, sequence number and messages. Raises PitchError."""
     if len(data) < HEADER_SIZE:
         raise PitchError(f"a packet of {len(data)} bytes is shorter than its 8-byte header")
     length, count, unit, sequence = HEADER.unpack_from(data)
@@ -122,7 +122,7 @@ def decode_packet(data: bytes) -> list[Fields]:
 
 
 def decode_message(message: bytes) -> Fields:
-    """One of `split_packet`'s. Messages may grow, so bytes past the known fields are ignored."""
+    """Decode a message from `split_packet`. Cboe may append fields, so extra bytes are ignored."""
     layout = BY_CODE.get(message[1])
     if layout is None:
         return {"type": UNKNOWN, "MessageType": message[1], "Data": message[2:].hex()}

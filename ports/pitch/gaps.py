@@ -1,4 +1,4 @@
-"""The gap request proxy: asked over TCP, it sends old messages again over UDP. No I/O."""
+"""The Gap Request Proxy, which takes requests over TCP and retransmits over UDP. No I/O."""
 
 from typing import Final
 
@@ -18,7 +18,7 @@ class Allowance:
         self._used = dict.fromkeys(_ALLOWED, (0, 0))  # the period, and the count in it
 
     def take(self, day: int, now: float) -> str:
-        """A, or the Status of the allowance that is used up."""
+        """Count one request. Return Status "A", or the Status for the allowance that is used up."""
         used = {}
         for status, period in (("D", day), ("M", int(now // 60)), ("S", int(now))):
             last, count = self._used[status]
@@ -31,7 +31,7 @@ class Allowance:
 
 class GapProxy:
     def __init__(self, publisher: Publisher) -> None:
-        self.present: set[Identity] = set()
+        self.logged_in: set[Identity] = set()
         self.wanted: list[tuple[int, int, int]] = []  # the day, the first number, and the end
         self._publisher = publisher
         self._allowances: dict[Identity, Allowance] = {}  # they outlive a connection
@@ -40,7 +40,7 @@ class GapProxy:
         return GapSession(self, admit, now)
 
     def request(self, identity: Identity, unit: int, sequence: int, count: int, now: float) -> str:
-        """The Status of the Gap Response."""
+        """Queue a Gap Request if it is allowed, and return the Status for the Gap Response."""
         sequencer, day = self._publisher.sequencer, self._publisher.day
         first = codec.from_wire(sequence, sequencer.next)
         if unit != codec.UNIT:
@@ -63,21 +63,21 @@ class GapProxy:
         datagrams, done = [], 0
         for day, first, end in wanted:
             if day == self._publisher.day:
-                datagrams += self._publisher.sequencer.again(max(first, done), end)
+                datagrams += self._publisher.sequencer.retransmit(max(first, done), end)
                 done = max(done, end)
         return datagrams
 
 
 class GapSession(RecoverySession):
     def __init__(self, proxy: GapProxy, admit: Admit, now: float) -> None:
-        super().__init__(proxy.present, admit, now)
+        super().__init__(proxy.logged_in, admit, now)
         self._proxy = proxy
 
     def handle(self, request: codec.Fields, now: float) -> None:
         if request["type"] == layouts.GAP_REQUEST.name and self.identity is not None:
             unit, sequence, count = (int(request[key]) for key in ("Unit", "Sequence", "Count"))
             status = self._proxy.request(self.identity, unit, sequence, count, now)
-            self.say(layouts.GAP_RESPONSE, unit, sequence, count, status)
+            self.send_message(layouts.GAP_RESPONSE, unit, sequence, count, status)
             self.due = now + 1
 
     def each_second(self) -> None:

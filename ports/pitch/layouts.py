@@ -23,7 +23,7 @@ class Field:
 
 
 class Layout:
-    """`pack` and `unpack` are the quick way: the length, the type, then `fields` as sent."""
+    """One message type. `pack` and `unpack` are the fast path: length, type, then `fields`."""
 
     def __init__(self, code: int, name: str, description: str) -> None:
         always, _, appended = description.partition("+")

@@ -1,18 +1,18 @@
-"""What the feed has told the public so far, and the way back to what it had told earlier."""
+"""The book as the feed has published it, and its earlier states, which spins are served from."""
 
 from __future__ import annotations
 
 from exchange.model.events import AuctionEvent
-from ports.pitch.symbol_mapping import Name
+from ports.pitch.symbol_mapping import FeedSymbol
 
 
-class Shown:
-    """The public part of an order. Never changed, so that older pictures can share it."""
+class DisplayedOrder:
+    """The public part of an order. It is never modified, so that spin images can share it."""
 
     def __init__(
         self,
         feed_id: int,
-        name: Name,
+        name: FeedSymbol,
         buy: bool,
         price: int,
         size: int,
@@ -27,61 +27,66 @@ class Shown:
         self.priority = priority
         self.customer = customer  # an options Priority Customer, who fills first at a price
 
-    def resized(self, size: int) -> Shown:
-        return Shown(
+    def resized(self, size: int) -> DisplayedOrder:
+        return DisplayedOrder(
             self.feed_id, self.name, self.buy, self.price, size, self.priority, self.customer
         )
 
 
-class Mark:
-    """A past moment of a picture. Taking one copies no order: it notes them as they change."""
+class SpinImage:
+    """The published book as of one sequence number.
 
-    def __init__(self, picture: Picture, sequence: int, time: int) -> None:
+    Taking an image copies no orders. Instead, `before` records an order's old state when the order
+    first changes, and `newer` leads to the changes after the next image.
+    """
+
+    def __init__(self, published: PublishedBook, sequence: int, time: int) -> None:
         self.sequence = sequence
         self.time = time
-        self.statuses = picture.statuses.copy()
-        self.auctions = picture.auctions.copy()
-        self.before: dict[int, Shown | None] = {}  # of orders changed up to the next mark
-        self.newer: Mark | None = None
+        self.statuses = published.statuses.copy()
+        self.auctions = published.auctions.copy()
+        self.before: dict[int, DisplayedOrder | None] = {}  # old states, until the next image
+        self.newer: SpinImage | None = None
 
 
-class Picture:
+class PublishedBook:
     def __init__(self) -> None:
-        self.orders: dict[int, Shown] = {}  # by the exchange's order id
-        self.statuses: dict[Name, str] = {}  # TradingStatus and RegSHOAction
-        self.auctions: dict[Name, AuctionEvent] = {}  # the latest figures of those to come
-        self.latest: Mark | None = None  # None while nobody can ask for the past
+        self.orders: dict[int, DisplayedOrder] = {}  # by the exchange's order id
+        self.statuses: dict[FeedSymbol, str] = {}  # TradingStatus and RegSHOAction
+        # The latest update of each coming auction.
+        self.auctions: dict[FeedSymbol, AuctionEvent] = {}
+        self.latest: SpinImage | None = None  # None while no spin session is logged in
 
-    def put(self, order_id: int, shown: Shown | None) -> None:
+    def put(self, order_id: int, displayed: DisplayedOrder | None) -> None:
         latest = self.latest
         if latest is not None and order_id not in latest.before:
             latest.before[order_id] = self.orders.get(order_id)
-        if shown is None:
+        if displayed is None:
             del self.orders[order_id]
         else:
-            self.orders[order_id] = shown
+            self.orders[order_id] = displayed
 
-    def mark(self, sequence: int, time: int) -> Mark:
+    def take_image(self, sequence: int, time: int) -> SpinImage:
         latest = self.latest
         if latest is not None and latest.sequence == sequence:
             return latest
-        mark = self.latest = Mark(self, sequence, time)
+        image = self.latest = SpinImage(self, sequence, time)
         if latest is not None:
-            latest.newer = mark
-        return mark
+            latest.newer = image
+        return image
 
-    def in_queue_order(self, mark: Mark | None) -> list[Shown]:
-        """The orders at a mark, or else now, oldest timestamp first."""
-        before: dict[int, Shown | None] = {}
-        while mark is not None:
-            for order_id, shown in mark.before.items():
-                before.setdefault(order_id, shown)
-            mark = mark.newer
+    def in_queue_order(self, image: SpinImage | None) -> list[DisplayedOrder]:
+        """Return the orders in an image, or the current orders if it is None, in time priority."""
+        before: dict[int, DisplayedOrder | None] = {}
+        while image is not None:
+            for order_id, displayed in image.before.items():
+                before.setdefault(order_id, displayed)
+            image = image.newer
         orders = [order for order_id, order in self.orders.items() if order_id not in before]
-        orders += [shown for shown in before.values() if shown is not None]
+        orders += [displayed for displayed in before.values() if displayed is not None]
         orders.sort(key=_priority)
         return orders
 
 
-def _priority(shown: Shown) -> int:
-    return shown.priority
+def _priority(displayed: DisplayedOrder) -> int:
+    return displayed.priority

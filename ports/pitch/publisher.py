@@ -1,8 +1,9 @@
-"""Journaled events in, PITCH datagrams out. No I/O.
+"""Turns journaled events into PITCH datagrams. No I/O.
 
-An event holds its order's state afterwards. The publisher compares the public part of that with
-what it last told, and sends the difference, so it needs no rule for each kind of order. Nothing
-but `Shown` reaches a message, and that has no owner, no marking and no undisplayed size.
+An order event holds the order's state after the event. The publisher compares the public part of
+that state with what it last published and sends the difference, so it needs no rule for each order
+type. Messages about resting orders are built only from `DisplayedOrder`, which has no owner, no
+short sale marking and no undisplayed size.
 """
 
 from typing import Final
@@ -15,9 +16,9 @@ from exchange.model.order_terms import OrderTerms
 from exchange.rules.instrument import Instrument
 from exchange.rules.rulebooks import Rulebook
 from ports.pitch import codec, layouts, messages
-from ports.pitch.published_book import Picture, Shown
+from ports.pitch.published_book import DisplayedOrder, PublishedBook
 from ports.pitch.sequencer import Sequencer
-from ports.pitch.symbol_mapping import Name, Names
+from ports.pitch.symbol_mapping import FeedSymbol, FeedSymbols
 
 # The TradingStatus of a stock, and of an option.
 _STATUSES: Final = {
@@ -35,42 +36,43 @@ class Publisher:
     def __init__(self, rules: Rulebook) -> None:
         self.rules = rules
         self.options = rules.options
-        self.names = Names(rules.options)
-        self.picture = Picture()
+        self.names = FeedSymbols(rules.options)
+        self.published = PublishedBook()
         self.sequencer = Sequencer(1, 0)
-        self.day = 0  # its index
-        self._with_auctions: set[Name] = set()
+        self.day = 0  # the trading day's index
+        self._with_auctions: set[FeedSymbol] = set()
         self._datagrams: list[bytes] = []
-        self._lifted: set[int] = set()  # off the book, but on the feed until the outcome is known
-        self._printed = 0  # the last trade that was told
+        # Off the book, but on the feed until the outcome is known.
+        self._pending_deletes: set[int] = set()
+        self._last_match_id = 0  # of the last trade published
 
     def load(self, book: BookState) -> None:
-        """Take in a book as it stands, and tell nothing: `begin` does."""
+        """Load a book's current state without publishing it. `begin` publishes it."""
         self._list(book.instrument.listing)
         name = self.names.by_symbol[book.symbol]
         self.day = max(self.day, book.day.index)
-        self.picture.statuses[name] = self._letters(
+        self.published.statuses[name] = self._status_letters(
             name, book.phase, book.halted, book.breaker_days
         )
         for order in book.orders.values():
             if order.displayed_size:
                 feed_id, price = order.feed_id or order.id, order.display_price or order.price
-                shown = self._shown(
+                displayed = self._displayed_order(
                     feed_id, order.terms, price, order.displayed_size, order.priority
                 )
-                self.picture.put(order.id, shown)
+                self.published.put(order.id, displayed)
 
     def begin(self, first: int, time: int) -> list[bytes]:
-        """Number from `first`, and tell the whole picture after a Unit Clear."""
+        """Start numbering at `first`, and publish a Unit Clear followed by the whole book."""
         sequencer = self.sequencer = Sequencer(first, time)
-        picture, at = self.picture, sequencer.offset(time)
-        picture.latest = None
-        told = sequencer.waiting
-        told.append(codec.encode(layouts.UNIT_CLEAR, at))
-        for name, letters in picture.statuses.items():
-            told.append(messages.status(at, name, letters, self.options))
-        for order in picture.in_queue_order(None):
-            told.append(messages.add(at, order))
+        published, time_offset = self.published, sequencer.offset(time)
+        published.latest = None
+        outgoing = sequencer.waiting
+        outgoing.append(codec.encode(layouts.UNIT_CLEAR, time_offset))
+        for name, letters in published.statuses.items():
+            outgoing.append(messages.status(time_offset, name, letters, self.options))
+        for order in published.in_queue_order(None):
+            outgoing.append(messages.add(time_offset, order))
         return sequencer.flush()
 
     def publish(self, events: list[Event], time: int) -> list[bytes]:
@@ -86,7 +88,7 @@ class Publisher:
                 self._list(event)
             elif isinstance(event, TradingDay) and event.index > self.day:
                 self._roll(event, time)
-        self._delete_lifted(time)
+        self._send_pending_deletes(time)
         datagrams, self._datagrams = self._datagrams, []
         return datagrams + self.sequencer.flush()
 
@@ -94,75 +96,84 @@ class Publisher:
         if event.fill is not None:
             self._fill(event, event.fill)
         order_id = event.order_id
-        old = self.picture.orders.get(order_id)
+        old = self.published.orders.get(order_id)
         if old is not None and event.event_type is OrderEventType.LIFTED:
-            self._lifted.add(order_id)
+            self._pending_deletes.add(order_id)
             return
-        if self._lifted:
-            self._lifted.discard(order_id)
-        new: Shown | None = None
+        if self._pending_deletes:
+            self._pending_deletes.discard(order_id)
+        new: DisplayedOrder | None = None
         if event.displayed_size:
             feed_id, price, extras = order_id, event.price, event.extras
             if extras is not None:
                 feed_id, price = extras.feed_id or feed_id, extras.display_price or price
-            new = self._shown(feed_id, event.terms, price, event.displayed_size, event.priority)
+            new = self._displayed_order(
+                feed_id, event.terms, price, event.displayed_size, event.priority
+            )
         self._change(order_id, old, new, event.time)
 
-    def _shown(
+    def _displayed_order(
         self, feed_id: int, terms: OrderTerms, price: int, size: int, priority: int
-    ) -> Shown:
+    ) -> DisplayedOrder:
         name = self.names.by_symbol[terms.symbol]
         customer = self.options and terms.instructions.capacity == "C"
-        return Shown(feed_id, name, terms.side is Side.BUY, price, size, priority, customer)
+        return DisplayedOrder(
+            feed_id, name, terms.side is Side.BUY, price, size, priority, customer
+        )
 
-    def _change(self, order_id: int, old: Shown | None, new: Shown | None, time: int) -> None:
+    def _change(
+        self, order_id: int, old: DisplayedOrder | None, new: DisplayedOrder | None, time: int
+    ) -> None:
         sequencer = self.sequencer
-        told = sequencer.waiting
+        outgoing = sequencer.waiting
         if old is not None and new is not None and old.feed_id == new.feed_id:
             keeps = new.priority == old.priority
             if not keeps or new.price != old.price or new.size > old.size:
-                told.append(messages.modify(sequencer.offset(time), new, keeps))
+                outgoing.append(messages.modify(sequencer.offset(time), new, keeps))
             elif new.size < old.size:
-                told.append(messages.reduce(sequencer.offset(time), old, old.size - new.size))
+                outgoing.append(messages.reduce(sequencer.offset(time), old, old.size - new.size))
             else:
                 return
         elif old is None and new is None:
             return
         else:
             if old is not None:
-                told.append(messages.delete(sequencer.offset(time), old))
+                outgoing.append(messages.delete(sequencer.offset(time), old))
             if new is not None:
-                told.append(messages.add(sequencer.offset(time), new))
-        self.picture.put(order_id, new)
+                outgoing.append(messages.add(sequencer.offset(time), new))
+        self.published.put(order_id, new)
 
     def _fill(self, event: OrderEvent, fill: Fill) -> None:
-        """Each trade is told once: against displayed size if it took any."""
-        if fill.liquidity is Liquidity.REMOVED or fill.match_id == self._printed:
+        """Publish each trade once: as Order Executed if it took displayed size, else as a Trade."""
+        if fill.liquidity is Liquidity.REMOVED or fill.match_id == self._last_match_id:
             return
-        self._delete_lifted(event.time)  # or the trade might seem to pass their old prices
-        orders = self.picture.orders
+        # Delete those orders first, or the trade could appear to go through their old prices.
+        self._send_pending_deletes(event.time)
+        orders = self.published.orders
         order = orders.get(event.order_id) if fill.from_display else None
         if order is None and fill.liquidity is Liquidity.AUCTION and fill.contra_id in orders:
             return  # the seller's side follows
-        self._printed = fill.match_id
-        at = self.sequencer.offset(event.time)
+        self._last_match_id = fill.match_id
+        time_offset = self.sequencer.offset(event.time)
         if order is None:
-            message = messages.trade(at, self.names.by_symbol[event.terms.symbol], fill)
+            message = messages.trade(time_offset, self.names.by_symbol[event.terms.symbol], fill)
         else:
-            message = messages.executed(at, order, fill, event.displayed_size)
-            self.picture.put(
+            message = messages.executed(time_offset, order, fill, event.displayed_size)
+            self.published.put(
                 event.order_id,
                 order.resized(event.displayed_size) if event.displayed_size else None,
             )
         self.sequencer.waiting.append(messages.with_condition(message) if self.options else message)
 
-    def _delete_lifted(self, time: int) -> None:
-        if self._lifted:
-            for order_id in sorted(self._lifted):
-                self._change(order_id, self.picture.orders[order_id], None, time)
-            self._lifted.clear()
+    def _send_pending_deletes(self, time: int) -> None:
+        if self._pending_deletes:
+            for order_id in sorted(self._pending_deletes):
+                self._change(order_id, self.published.orders[order_id], None, time)
+            self._pending_deletes.clear()
 
-    def _letters(self, name: Name, phase: Phase, halted: bool, breaker_days: int) -> str:
+    def _status_letters(
+        self, name: FeedSymbol, phase: Phase, halted: bool, breaker_days: int
+    ) -> str:
         status = _STATUSES[phase][1 if self.options else 0]
         if halted and status not in "SH":
             status = "Q" if self.options or name in self._with_auctions else "H"
@@ -170,8 +181,8 @@ class Publisher:
 
     def _symbol(self, event: SymbolEvent) -> None:
         name = self.names.by_symbol[event.symbol]
-        old = self.picture.statuses.get(name, "  ")
-        new = self._letters(name, event.phase, event.halted, event.breaker_days)
+        old = self.published.statuses.get(name, "  ")
+        new = self._status_letters(name, event.phase, event.halted, event.breaker_days)
         if new == old:
             return
         steps = [new]
@@ -180,20 +191,20 @@ class Publisher:
         elif self.options and new[0] == "T":
             steps.insert(0, "R" + new[1])  # the opening rotation
         if new[0] != old[0]:
-            self.picture.auctions.pop(name, None)
-        self.picture.statuses[name] = new
-        at = self.sequencer.offset(event.time)
+            self.published.auctions.pop(name, None)
+        self.published.statuses[name] = new
+        time_offset = self.sequencer.offset(event.time)
         for letters in steps:
-            self.sequencer.waiting.append(messages.status(at, name, letters, self.options))
+            self.sequencer.waiting.append(messages.status(time_offset, name, letters, self.options))
 
     def _auction(self, event: AuctionEvent) -> None:
         name = self.names.by_symbol[event.symbol]
         if event.indicative:
-            self.picture.auctions[name] = event
+            self.published.auctions[name] = event
         else:
-            self.picture.auctions.pop(name, None)
-        at = self.sequencer.offset(event.time)
-        self.sequencer.waiting.append(messages.auction(at, name, event))
+            self.published.auctions.pop(name, None)
+        time_offset = self.sequencer.offset(event.time)
+        self.sequencer.waiting.append(messages.auction(time_offset, name, event))
 
     def _list(self, listing: Listing) -> None:
         if listing.symbol not in self.names.by_symbol:
@@ -206,10 +217,10 @@ class Publisher:
                 )
 
     def _roll(self, day: TradingDay, time: int) -> None:
-        """Numbers start at 1 each day. Books that have yet to roll are told again, as they are."""
-        self._delete_lifted(time)
+        """Start a new day at sequence 1. Books that have not rolled are republished unchanged."""
+        self._send_pending_deletes(time)
         sequencer = self.sequencer
         sequencer.waiting.append(codec.encode(layouts.END_OF_SESSION, sequencer.offset(time)))
         self.day = day.index
-        self.picture.auctions.clear()
+        self.published.auctions.clear()
         self._datagrams += sequencer.flush() + self.begin(1, sequencer.time)

@@ -1,4 +1,4 @@
-"""Numbers a unit's messages, tells the time before them, and keeps them for gap requests."""
+"""Numbers a unit's messages, inserts Time messages, and stores messages for gap requests."""
 
 from typing import Final
 
@@ -25,7 +25,12 @@ class Sequencer:
         self._recent: list[bytes] = []  # since the last whole block
 
     def offset(self, time: int) -> int:
-        """The TimeOffset of the next message. Books finish out of order; the feed's time rises."""
+        """Return the next message's TimeOffset, first queueing a Time message if a second has
+        begun.
+
+        Events from different books can arrive out of time order, but the feed's time never goes
+        back.
+        """
         if time > self.time:
             self.time = time
         if self.time - self._second >= SECOND:
@@ -59,7 +64,7 @@ class Sequencer:
     def oldest(self) -> int:
         return max(self._first, self.next - HISTORY)
 
-    def again(self, first: int, end: int) -> list[bytes]:
+    def retransmit(self, first: int, end: int) -> list[bytes]:
         """The datagrams of the messages from `first` up to `end`, as far as they are kept."""
         first, end = max(first, self.oldest()), min(end, self.next)
         block, skip = divmod(first - self._first, _BLOCK)

@@ -12,7 +12,10 @@ _BASE_62: Final = digits + ascii_letters
 
 
 def alias(symbol: str, attempt: int = 0) -> str:
-    """Six characters that a restart repeats. No symbol starts in lower case, as these do."""
+    """Return a six-character alias that is the same after a restart.
+
+    An alias starts with a lower-case letter, so it cannot equal a real symbol.
+    """
     number = int.from_bytes(blake2b(f"{symbol} {attempt}".encode(), digest_size=8).digest(), "big")
     number, first = divmod(number, 26)
     name = ascii_lowercase[first]
@@ -22,7 +25,7 @@ def alias(symbol: str, attempt: int = 0) -> str:
     return name
 
 
-class Name:
+class FeedSymbol:
     """A feed symbol, padded for each width of field; `six` is empty if it does not fit."""
 
     def __init__(self, text: str) -> None:
@@ -31,13 +34,13 @@ class Name:
         self.six = self.eight[:6] if len(text) <= 6 else b""
 
 
-class Names:
+class FeedSymbols:
     def __init__(self, options: bool) -> None:
         self.options = options
-        self.by_symbol: dict[str, Name] = {}
+        self.by_symbol: dict[str, FeedSymbol] = {}
         self.mappings: dict[str, bytes] = {}  # Symbol Mapping messages, by feed symbol
 
-    def add(self, listing: Listing) -> Name:
+    def add(self, listing: Listing) -> FeedSymbol:
         """Every options series is mapped, and any other symbol that needs an alias."""
         symbol = text = listing.symbol
         if len(symbol) > (6 if self.options else 8):
@@ -51,5 +54,5 @@ class Names:
             root = series[:-15].strip()[:6]
             osi = (root.ljust(6) + series[-15:]) if root else symbol[:21]
             self.mappings[text] = encode(SYMBOL_MAPPING, text, osi, "N", root)
-        name = self.by_symbol[symbol] = Name(text)
+        name = self.by_symbol[symbol] = FeedSymbol(text)
         return name

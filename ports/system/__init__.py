@@ -1,4 +1,4 @@
-"""What the process needs of its host: listening sockets, logs and exception groups.
+"""What the process needs from its host: sockets, logs, standard streams and exception groups.
 
-Nothing here knows of orders. It may import `ports.config` and `ports.inputs`.
+Nothing here knows about orders. This package may import `ports.config` and `ports.inputs`.
 """

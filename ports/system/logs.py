@@ -44,7 +44,7 @@ class Formatter(logging.Formatter):
 
 
 def _cut(value: object) -> object:
-    """A client's text may be as long as its message."""
+    """Truncate a long value, because a client's text may be as long as its whole message."""
     if isinstance(value, str) and len(value) > LONGEST_VALUE:
         return f"{value[:LONGEST_VALUE]}... ({len(value):,} characters)"
     return value
@@ -56,7 +56,7 @@ def _quoted(text: str) -> str:
 
 
 def configure(form: str = "text", level: int = logging.INFO) -> None:
-    """For a process that serves. From now on no line of its output can hold it up or end it."""
+    """Set up a server's logging. Afterwards, writing output cannot block or end the process."""
     formatter = Formatter(form)
 
     def notice(count: int) -> str:

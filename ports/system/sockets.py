@@ -25,8 +25,8 @@ MAX_HTTP_FILES: Final = 576
 _FEWEST_HTTP_FILES: Final = 8
 _ACCEPTS_PER_TURN: Final = 64
 _RETRY_SECONDS: Final = 0.1
-_COMPLAINT_SECONDS: Final = 10
-_BACKLOG: Final = 0xFFFF  # the system cuts it to its own most
+_WARNING_SECONDS: Final = 10
+_BACKLOG: Final = 0xFFFF  # the kernel reduces this to its own maximum
 _OPEN_FILES: Final = (1 << 20, 65_536, 10_240)  # macOS refuses more than the last
 _BPF_RETURN: Final = 6
 _SO_ATTACH_REUSEPORT_CBPF: Final = 51
@@ -73,9 +73,10 @@ def join_address(host: str, port: int) -> str:
 
 
 def bind(name: str, listener: Listener, take_over: bool = False) -> socket.socket:
-    """A listening TCP socket. A host name that has both kinds of address gets its IPv4 one.
+    """Return a listening TCP socket. IPv4 is preferred if the host name has both kinds of address.
 
-    `take_over` is for a gateway, whose last primary may be frozen with the address in its hands.
+    `take_over` is for a cluster's gateway, whose previous primary may be frozen and still bound to
+    the address.
     """
     try:
         found = socket.getaddrinfo(listener.host, listener.port, type=socket.SOCK_STREAM)
@@ -125,7 +126,7 @@ class _Acceptor(trio.abc.Listener[trio.SocketStream]):
         self._address = join_address(*bound.getsockname()[:2])
         self._socket = bound
         self._may_use_reserve = may_use_reserve
-        self._complained_at = -inf
+        self._warned_at = -inf
         self._attempts = 0
         bound.setblocking(False)
 
@@ -140,18 +141,18 @@ class _Acceptor(trio.abc.Listener[trio.SocketStream]):
                 if self._may_use_reserve or accepted.fileno() < first_reserved_file():
                     return trio.SocketStream(trio.socket.from_stdlib_socket(accepted))
                 accepted.close()
-                self._complain(f"the limit of {_file_limit():,} open files is near; see ulimit -n")
+                self._warn(f"the limit of {_file_limit():,} open files is near; see ulimit -n")
             except BlockingIOError:
                 await trio.lowlevel.wait_readable(self._socket)
             except ConnectionError:
                 continue  # that client has gone already
             except OSError as error:
-                self._complain(error.strerror or str(error))
+                self._warn(error.strerror or str(error))
                 await trio.sleep(_RETRY_SECONDS)
 
-    def _complain(self, why: str) -> None:
-        if trio.current_time() >= self._complained_at + _COMPLAINT_SECONDS:
-            self._complained_at = trio.current_time()
+    def _warn(self, why: str) -> None:
+        if trio.current_time() >= self._warned_at + _WARNING_SECONDS:
+            self._warned_at = trio.current_time()
             log.warning("connections are refused", extra={"address": self._address, "why": why})
 
     async def aclose(self) -> None:
@@ -164,9 +165,10 @@ class _Acceptor(trio.abc.Listener[trio.SocketStream]):
 def trio_listener(
     bound: socket.socket, context: ssl.SSLContext | None, may_use_reserve: bool = False
 ) -> trio.abc.Listener[trio.abc.Stream]:
-    """Its streams have TCP_NODELAY. A TLS handshake waits for the first read, and its timeout.
+    """Wrap a bound socket as a trio listener whose streams have TCP_NODELAY.
 
-    A caller that gives `may_use_reserve` must itself keep within `http_files` connections.
+    The TLS handshake happens during the first read, so that read's timeout covers it. A caller that
+    sets `may_use_reserve` must keep its own connections within `http_files`.
     """
     plain = _Acceptor(bound, may_use_reserve)
     return trio.SSLListener(plain, context, https_compatible=True) if context else plain

@@ -1,8 +1,8 @@
-"""Standard output and error for a process that must go on whatever becomes of them.
+"""Standard output and error that can never block or end the process.
 
-A pipe that nobody reads, a paused terminal, a full disk and a closed descriptor all cost only
-lines, which are counted. The descriptors are not made non-blocking, because that setting is
-shared with the shell and with every other process that has them. A thread does the waiting.
+With an unread pipe, a paused terminal, a full disk or a closed descriptor, lines are dropped and
+counted. The descriptors are not made non-blocking, because that setting is shared with the shell
+and every other process that has them. A thread does the blocking writes instead.
 """
 
 import atexit
@@ -119,7 +119,7 @@ def never_wait(notice: Notice) -> None:
 
 
 def _fill_closed_descriptors() -> None:
-    """Else the journal would be given the number 2, and an error message would be written in it."""
+    """Open /dev/null on closed descriptors 0 to 2, so that the journal cannot become stderr."""
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)

@@ -11,7 +11,7 @@ SECOND = 10**9
 START = 1_798_038_000 * SECOND  # 2026-12-23 15:00:00 UTC
 
 
-class Bench(FixMember):
+class FixHarness(FixMember):
     """`write` and the methods built on it return the requests that the session made."""
 
     def __init__(self, session=None, venue="edgx", sender="F1", target="EDGX", **spec):
@@ -73,6 +73,6 @@ class Bench(FixMember):
 
 
 def logged_on(**settings):
-    bench = Bench(**settings)
+    bench = FixHarness(**settings)
     assert [reply[35] for reply in bench.log_on()] == ["A"]
     return bench

@@ -8,7 +8,7 @@ from ports.fix.dictionary import HEADER, TRAILER
 from ports.fix.session import FixSession
 from ports.order_entry.session import ProtocolError
 from ports.order_entry.session_requests import LogonRejectReason
-from support.fix_harness import SECOND, Bench
+from support.fix_harness import SECOND, FixHarness
 from support.fix_scripts import play
 
 
@@ -18,12 +18,14 @@ class Echo(Application):
         self.seen = set()
 
     def receive(self, message, now):
-        if message.kind not in "Dd":
+        if message.msg_type not in "Dd":
             return super().receive(message, now)
         if not (message.flag(97) and message.get(11) in self.seen):
             self.seen.add(message.get(11))
             envelope = (HEADER.allowed | TRAILER) - {97}
-            self.outbox.send(message.kind, [f for f in message.pairs if f[0] not in envelope], now)
+            self.outbox.send(
+                message.msg_type, [f for f in message.pairs if f[0] not in envelope], now
+            )
         return []
 
 
@@ -84,5 +86,5 @@ def test_every_script_passes(shared, subtests):
     for script in scripts:
         with subtests.test(script.name):
             spec = PortSpec("TW42", "ALPHA", reset_on_logon=True)
-            bench = Bench(FixSession(spec, "ISLD", ResourceLimits().message_bytes, Echo))
+            bench = FixHarness(FixSession(spec, "ISLD", ResourceLimits().message_bytes, Echo))
             play(script, lambda bench=bench: Connection(bench))

@@ -16,7 +16,7 @@ from ports.fix.validation import parse
 from ports.fix.values import INVALID, checksum, read_time
 from ports.order_entry.session import ProtocolError
 from support.fix_client import frame
-from support.fix_harness import SECOND, START, Bench, logged_on
+from support.fix_harness import SECOND, START, FixHarness, logged_on
 
 TIME = "20261223-15:00:00"
 BODIES = [
@@ -113,7 +113,7 @@ def test_the_short_cut_agrees_with_the_long_way():
 
 def test_the_second_of_a_shape_does_take_the_short_cut():
     for kind, body in BODIES[:4]:
-        bench, shapes = Bench(), TemplateCache()
+        bench, shapes = FixHarness(), TemplateCache()
         first = parse(bench.encode(kind, body))
         shapes.learn(first, translate(first, "F1", False)[0], START)
         second = bench.encode(kind, body.replace("ACME", "ZETA").replace("38=", "38=1"))

@@ -18,7 +18,7 @@ from ports.order_entry.session_requests import (
     StatusRequest,
 )
 from support.fix_client import frame, take_messages
-from support.fix_harness import SECOND, Bench, logged_on
+from support.fix_harness import SECOND, FixHarness, logged_on
 
 ORDER = "11=a|21=1|55=ACME|54=1|60=20261223-15:00:00|38=100|40=2|44=5|"
 
@@ -38,21 +38,21 @@ def tell(bench, client_id="a", reason=Reason.MAX_SHARES, inbound=0):
 
 
 def restarted(next_in, missing, member_next):
-    bench = Bench()
+    bench = FixHarness()
     bench.session.restore(PortRecord("F1", next_in, 5, 5, missing=missing))
     bench.next_out = member_next
     return bench
 
 
 def test_the_logon_reply_is_spelt_out():
-    (reply,) = Bench().log_on("141=Y")
+    (reply,) = FixHarness().log_on("141=Y")
     assert reply.frame == frame(
         "35=A|34=1|49=EDGX|52=20261223-15:00:00.000|56=F1|98=0|108=30|141=Y"
     )
 
 
 def test_sub_ids_are_sent_back_swapped():
-    bench = Bench()
+    bench = FixHarness()
     bench.session.connect(bench.time)
     bench.send("A", "50=DESK|57=TEST|98=0|108=30")
     tell(bench)
@@ -226,7 +226,7 @@ def test_silence_does_not_count_while_the_port_is_not_listening():
 
 
 def test_an_interval_of_zero_turns_heartbeats_off():
-    bench = Bench()
+    bench = FixHarness()
     bench.log_on(heartbeat=0)
     bench.wait(100_000)
     assert (bench.replies(), bench.session.closing) == ([], False)
@@ -333,7 +333,7 @@ class TestGreeter:
     greeter = protocol.logon_reader("EDGX", ResourceLimits())
 
     def test_it_waits_for_the_whole_logon(self):
-        bench = Bench()
+        bench = FixHarness()
         logon = bench.encode("A", "98=0|108=30|554=" + "sésame".encode().decode("latin-1"))
         assert all(
             self.greeter.read_logon(logon[:n], bench.time) is None for n in range(len(logon))
@@ -342,7 +342,7 @@ class TestGreeter:
 
     @pytest.mark.parametrize("fields", ["98=1|108=30", "98=0|108=-1", "98=0", "98=0|108=30|55=A"])
     def test_an_invalid_logon_is_turned_down(self, fields):
-        bench = Bench()
+        bench = FixHarness()
         with pytest.raises(ProtocolError):
             self.greeter.read_logon(bench.encode("A", fields), bench.time)
 
@@ -352,20 +352,20 @@ class TestGreeter:
             self.greeter.read_logon(data, SECOND)
 
     def test_a_wrong_password_is_told_why(self):
-        bench = Bench()
+        bench = FixHarness()
         logon = bench.encode("A", "98=0|108=30")
         reply = self.greeter.reject_logon(logon, LogonRejectReason.WRONG_PASSWORD, bench.time)
         assert take_messages(reply)[0][0].pick(35, 56, 58) == ("5", "F1", "wrong password")
 
     @pytest.mark.parametrize("why", LogonRejectReason)
     def test_a_member_that_is_resuming_is_sent_nothing_that_it_could_count(self, why):
-        bench = Bench()
+        bench = FixHarness()
         bench.next_out = 11
         logon = bench.encode("A", "98=0|108=30") + frame("35=0|34=1")
         assert self.greeter.reject_logon(logon, why, bench.time) == b""
 
     def test_a_member_that_asks_for_a_reset_is_told_why(self):
-        bench = Bench()
+        bench = FixHarness()
         bench.next_out = 11
         logon = bench.encode("A", "98=0|108=30|141=Y")
         reply = self.greeter.reject_logon(logon, LogonRejectReason.LOCKED_OUT, bench.time)

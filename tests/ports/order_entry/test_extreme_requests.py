@@ -17,15 +17,15 @@ from ports.boe.login import read_login
 from ports.boe.recovery import MAX_OVERTAKING
 from ports.engine import gate_errors
 from ports.fix import admin
-from ports.fix.bounds import LONGEST_VALUE
+from ports.fix.bounds import MAX_VALUE_LENGTH
 from ports.server.connection import serve_connection
 from support import boe_messages as boe
 from support import extremes
 from support.fix_client import stamp
-from support.fix_harness import SECOND, Bench, logged_on
+from support.fix_harness import SECOND, FixHarness, logged_on
 from support.small_market import connected, market, queue, running
 
-FITS, TOO_LONG = "x" * LONGEST_VALUE, "x" * (LONGEST_VALUE + 1)
+FITS, TOO_LONG = "x" * MAX_VALUE_LENGTH, "x" * (MAX_VALUE_LENGTH + 1)
 MASS_QUOTE = "117={}|296=1|302={}|311={}|304=1|295=1|299={}|55=ACME|132=1|134=1"
 
 
@@ -68,7 +68,7 @@ def test_a_test_request_id_is_returned_whole_or_rejected_by_name():
 def test_a_logon_with_a_long_sub_id_is_refused_by_name(tag, name):
     answers = []
     for value in (FITS, TOO_LONG):
-        bench = Bench()
+        bench = FixHarness()
         bench.session.connect(bench.time)
         bench.send("A", f"{tag}={value}|98=0|108=30")
         answers += [reply.pick(35, 58) for reply in bench.replies()]

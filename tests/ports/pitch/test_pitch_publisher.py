@@ -4,7 +4,7 @@ from exchange.model.enums import PegType, RoutingStrategy, Side, SlideMode
 from exchange.model.events import Listing
 from exchange.rules.trading_hours import eastern_to_ns
 from ports.pitch.codec import decode_message
-from ports.pitch.symbol_mapping import Names, alias
+from ports.pitch.symbol_mapping import FeedSymbols, alias
 from support.feed_market import DATE, open_market
 
 SIZES = ("Quantity", "ExecutedQuantity", "CanceledQuantity", "RemainingQuantity", "Price")
@@ -235,6 +235,6 @@ async def test_options_have_their_own_forms_and_mapped_symbols(mock_clock):
 
 
 def test_two_symbols_never_share_an_alias():
-    names = Names(options=True)
+    names = FeedSymbols(options=True)
     names.mappings[alias("ACME-CALL")] = b"another's"
     assert names.add(Listing("ACME-CALL")).text == alias("ACME-CALL", 1) != alias("ACME-CALL")

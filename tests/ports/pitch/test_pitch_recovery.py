@@ -110,8 +110,10 @@ def test_the_last_million_messages_are_kept():
         unit.waiting += [encode(layouts.TIME, thousand)] * 1000
         unit.flush()
     assert unit.oldest() == 2007
-    assert numbered(unit.again(1, 2009)) == dict.fromkeys((2007, 2008), encode(layouts.TIME, 2))
-    assert unit.again(7, 107) == []
+    assert numbered(unit.retransmit(1, 2009)) == dict.fromkeys(
+        (2007, 2008), encode(layouts.TIME, 2)
+    )
+    assert unit.retransmit(7, 107) == []
 
 
 async def test_a_spin_gives_the_book_as_it_was_at_the_number_asked(mock_clock):
@@ -145,7 +147,7 @@ async def test_a_spin_gives_the_book_as_it_was_at_the_number_asked(mock_clock):
         assert caller.ask(layouts.SPIN_REQUEST, 6)[0] == ("Spin Response", 9, 1, "A")
         assert caller.ask(layouts.DEFINITION_REQUEST, 1)[0][-1] == "O"
         caller.visit.close()
-        assert market.feed.publisher.picture.latest is None
+        assert market.feed.publisher.published.latest is None
 
 
 @pytest.mark.parametrize("servers", [{"gap": False}, {"spin": False}])

@@ -14,9 +14,9 @@ from exchange.model.events import Listing, OrderEvent, PortSpec
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.engine import spill
 from ports.pitch import codec, layouts
-from ports.pitch.published_book import Shown
+from ports.pitch.published_book import DisplayedOrder
 from ports.pitch.publisher import Publisher
-from ports.pitch.spins import SMALL_PICTURE, SpinServer
+from ports.pitch.spins import SMALL_IMAGE_ORDERS, SpinServer
 from ports.server.connection import FAREWELL_SECONDS, STALLED_SECONDS, serve_connection
 from ports.server.feed_pacing import BURST_BYTES, BYTES_PER_SECOND, Pacer
 from support import boe_messages as boe
@@ -282,14 +282,16 @@ async def test_the_feed_spreads_a_burst_and_keeps_its_order(autojump_clock, nurs
     assert sent[-1][1] == b"later"
 
 
-@pytest.mark.parametrize(("count", "at_once"), [(SMALL_PICTURE, 3), (SMALL_PICTURE + 1, 1)])
+@pytest.mark.parametrize(
+    ("count", "at_once"), [(SMALL_IMAGE_ORDERS, 3), (SMALL_IMAGE_ORDERS + 1, 1)]
+)
 def test_spins_of_a_large_picture_wait_for_each_other(count, at_once):
     publisher = Publisher(RULEBOOKS["edgx"])
     publisher.publish([Listing("ACME", 100_000)], 0)
     publisher.begin(1, 0)
     name = publisher.names.by_symbol["ACME"]
     for number in range(count):
-        publisher.picture.put(number, Shown(number, name, True, 100, 1, number, False))
+        publisher.published.put(number, DisplayedOrder(number, name, True, 100, 1, number, False))
     server = SpinServer(publisher)
     visits = [server.open_session(lambda *_: True, 0.0) for _ in range(3)]
     for number, session in enumerate(visits):
