@@ -11,11 +11,10 @@ from exchange.model.errors import InputError
 from ports.cli import risk_report, risk_sheet, risk_staff
 from ports.cli.group import one_line
 from ports.cli.remote import Json, Remote, connected, connection_options, money, part
+from ports.cli.risk_common import firm_path, show_dry_run, target_path, value_text
 from ports.inputs.list_report import ListReport
 from ports.inputs.symbol_lists import load_list
 from risk.settings import SYMBOL_LISTS
-
-_LISTED = 8  # a longer list is cut short in a table
 
 
 @click.group("risk")
@@ -31,52 +30,27 @@ for subcommand in (*risk_sheet.COMMANDS, *risk_staff.COMMANDS, *risk_report.COMM
     command.add_command(subcommand)
 
 
-def _path(remote: Remote, target: str | None) -> str:
-    """With no target, the caller's own firm."""
-    scope, _, name = (target or "").partition(":")
-    if scope in ("firm", "port") and name:
-        return f"/v1/{scope}s/{part(name)}"
-    me = remote.ask("GET", "/v1/me")
-    name = me["name"] if target is None else target
-    is_port = any(port["name"] == name for firm in me["firms"] for port in firm["ports"])
-    if is_port and any(firm["name"] == name for firm in me["firms"]):
-        if target is not None:
-            raise InputError(f"{name} is a firm and a port; write firm:{name} or port:{name}")
-        is_port = False
-    return f"/v1/{'ports' if is_port else 'firms'}/{part(name)}"
-
-
-def _firm_path(remote: Remote, firm: str | None) -> str:
-    name = remote.ask("GET", "/v1/me")["name"] if firm is None else firm.removeprefix("firm:")
-    return f"/v1/firms/{part(name)}"
-
-
 @command.command()
 @click.argument("target", required=False)
 @connected
 def show(remote: Remote, target: str | None) -> None:
     """The settings that bind TARGET, and who set each."""
-    _show(remote, remote.ask("GET", f"{_path(remote, target)}/risk"))
+    _show(remote, remote.ask("GET", f"{target_path(remote, target)}/risk"))
 
 
 def _show(remote: Remote, risk: Json) -> None:
     rows = [
-        (name, _value(value), ", ".join(map(_source, risk["set_by"][name])), _looser(risk, name))
+        (
+            name,
+            value_text(value),
+            ", ".join(map(_source, risk["set_by"][name])),
+            _looser(risk, name),
+        )
         for name, value in risk["effective"].items()
     ]
     remote.table(risk, ("Setting", "Effective", "Set by", "Looser, and not in effect"), rows)
     if risk["killed_by"]:
         remote.remark(f"The kill switch is on, set by {' and '.join(risk['killed_by'])}.")
-
-
-def _value(value: object, cut: bool = False) -> str:
-    if value is None:
-        return ""
-    if not isinstance(value, list):
-        return f"{value:,}" if isinstance(value, int | float) else str(value)
-    count = "" if cut else f" {len(value) - _LISTED:,}"
-    more = f" and{count} more" if len(value) > _LISTED else ""
-    return ", ".join(value[:_LISTED]) + more or "(an empty list)"
 
 
 def _source(source: Json) -> str:
@@ -86,7 +60,7 @@ def _source(source: Json) -> str:
 def _looser(risk: Json, name: str) -> str:
     effective = risk["effective"][name]
     return ", ".join(
-        f"{_value(layer[name])} by {author}"
+        f"{value_text(layer[name])} by {author}"
         for layers in (risk["layers"], risk["inherited"])
         for author, layer in layers.items()
         if name in layer and layer[name] != effective and not isinstance(effective, list)
@@ -106,13 +80,15 @@ def set_(remote: Remote, target: str, settings: tuple[str, ...], dry_run: bool) 
     max_shares=null clears a setting.
     """
     changes, files = _changes(settings)
-    risk = remote.ask("PATCH", f"{_path(remote, target)}/risk", changes, dry_run=dry_run or None)
+    risk = remote.ask(
+        "PATCH", f"{target_path(remote, target)}/risk", changes, dry_run=dry_run or None
+    )
     _add_file_reports(risk, files)
     _show(remote, risk)
     for name, report in risk.get("lists", {}).items():
         remote.remark(f"{name}: {msgspec.convert(report, ListReport).summary()}.")
     if dry_run and not remote.as_json:
-        _show_dry_run(remote, risk["dry_run"])
+        show_dry_run(remote, risk["dry_run"])
     for warning in risk.get("warnings", []):
         click.echo(f"warning: {one_line(warning)}", err=True)
 
@@ -156,21 +132,6 @@ def _names_a_file(value: str) -> bool:
     return not value.isupper() and os.path.isfile(value)  # noqa: PTH113 (it raises no OSError)
 
 
-def _show_dry_run(remote: Remote, run: Json) -> None:
-    day = "today's" if run["complete"] else "today's first"
-    click.echo()
-    remote.remark(
-        f"Nothing was changed. Of {day} {run['checked']:,} accepted orders and replaces, "
-        f"it would have refused {run['refused']:,}."
-    )
-    if run["orders"]:
-        rows = [
-            (row["time"][11:23], row["port"], row["client_id"], row["order"], row["reason"])
-            for row in run["orders"]
-        ]
-        remote.table(run, ("Time", "Port", "Id", "Order", "Reason"), rows)
-
-
 @command.command("try")
 @click.argument("port")
 @click.argument("side", type=click.Choice([side.value for side in Side], case_sensitive=False))
@@ -203,7 +164,7 @@ def try_(remote: Remote, port: str, price: str, **order: object) -> None:
 @connected
 def kill(remote: Remote, firm: str) -> None:
     """Refuse FIRM's orders and cancel its open ones. Returns once none is open."""
-    switch = remote.ask("POST", f"{_firm_path(remote, firm)}/kill")
+    switch = remote.ask("POST", f"{firm_path(remote, firm)}/kill")
     remote.say(switch, f"{switch['firm']} is stopped, and has no open orders.")
 
 
@@ -212,7 +173,7 @@ def kill(remote: Remote, firm: str) -> None:
 @connected
 def release(remote: Remote, firm: str) -> None:
     """Lift the kill switch that you set on FIRM."""
-    switch = remote.ask("DELETE", f"{_firm_path(remote, firm)}/kill")
+    switch = remote.ask("DELETE", f"{firm_path(remote, firm)}/kill")
     others = " and ".join(switch["killed_by"])
     state = f"is still stopped by {others}" if others else "may trade again"
     remote.say(switch, f"{switch['firm']} {state}.")
@@ -226,7 +187,7 @@ def cancel(remote: Remote, target: str, symbol: str | None) -> None:
     """Cancel TARGET's open orders. It may go on trading."""
     if symbol == "":
         raise InputError("--symbol is empty; leave it out to cancel in every symbol")
-    done = remote.ask("DELETE", f"{_path(remote, target)}/orders", symbol=symbol)
+    done = remote.ask("DELETE", f"{target_path(remote, target)}/orders", symbol=symbol)
     remote.say(done, f"Cancelled {done['cancelled']:,}.")
 
 
@@ -237,7 +198,7 @@ def cancel(remote: Remote, target: str, symbol: str | None) -> None:
 @connected
 def orders(remote: Remote, target: str | None, symbol: str | None, limit: int) -> None:
     """TARGET's open orders, newest first."""
-    found = remote.items(f"{_path(remote, target)}/orders", limit, symbol=symbol)
+    found = remote.items(f"{target_path(remote, target)}/orders", limit, symbol=symbol)
     heads = ("Port", "Id", "Symbol", "Side", ">Size", ">Leaves", ">Limit", ">Working", "State")
     rows = [
         (
@@ -256,35 +217,10 @@ def orders(remote: Remote, target: str | None, symbol: str | None, limit: int) -
 @connected
 def exposure(remote: Remote, firm: str | None) -> None:
     """FIRM's exposure against its limits, with that of its participants and ports."""
-    whole = remote.ask("GET", f"{_firm_path(remote, firm)}/exposure")
+    whole = remote.ask("GET", f"{firm_path(remote, firm)}/exposure")
     amounts = ("gross", "gross_limit", "net", "net_limit")
     rows = [
         (f"{one['scope']} {one['name']}", *(money(one[key]) for key in amounts), one["open_orders"])
         for one in (whole, *whole["participants"], *whole["ports"])
     ]
     remote.table(whole, ("", ">Gross", ">Limit", ">Net", ">Limit", ">Open orders"), rows)
-
-
-@command.command()
-@click.argument("firm", required=False)
-@click.option("--limit", type=click.IntRange(1), default=100, show_default=True)
-@click.option("--csv", "as_csv", is_flag=True, help="Print all of it, for a spreadsheet.")
-@connected
-def audit(remote: Remote, firm: str | None, limit: int, as_csv: bool) -> None:
-    """Every change and refused attempt that concerns FIRM, newest first."""
-    path = f"{_firm_path(remote, firm)}/audit"
-    if as_csv:
-        click.echo(remote.send("GET", f"{path}.csv"), nl=False)
-        return
-    entries = remote.items(path, limit)
-    rows = [
-        (
-            entry["time"][:19].replace("T", " "),
-            entry["author"],
-            entry["what"],
-            *(_value(entry[key], entry["cut"]) for key in ("old", "new")),
-            entry["refused"],
-        )
-        for entry in entries
-    ]
-    remote.table(entries, ("Time", "Who", "What", "Old", "New", "Refused"), rows)

@@ -2,54 +2,38 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Annotated, Any, Final, Literal
+from typing import Any, Final, Literal
 
 import msgspec
 import trio
 from litestar import Response, get, patch, put
 from litestar.exceptions import HTTPException
-from litestar.params import FromPath, JSONBody, QueryParameter
+from litestar.params import FromPath, JSONBody
 from msgspec import Struct
 
-from exchange.journal.records import Record
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.events import SettingValue
 from exchange.model.shared_lists import fingerprint
-from exchange.rules.trading_hours import SECOND
 from ports.http.bodies import MAX_LIST_BYTES
 from ports.http.context import Call
-from ports.http.rows import OrderNews, order_news
+from ports.http.dry_run import DryRun, DryRunFlag, dry_run_of
 from ports.inputs.list_report import ListReport
 from ports.inputs.symbol_lists import LoadedList, load_upload
 from risk import settings
 from risk.cautions import change_warnings
 from risk.layers import Layer, Layers, Target
 from risk.settings_change import Edit, SettingsChange
-from risk.whatif import WhatIf
 
 _PATHS: Final = ["/v1/ports/{port:str}/risk", "/v1/firms/{firm:str}/risk"]
 _MATCHED_AT_ONCE: Final = 250  # entries, between two turns of the exchange's other tasks
 _UPLOADS: Final = trio.lowlevel.RunVar[tuple[trio.CapacityLimiter, dict[str, trio.Lock]]]("uploads")
-
-DryRunFlag = Annotated[
-    bool, QueryParameter(description="Change nothing, and say what it would refuse")
-]
 
 
 class Source(Struct):
     author: str
     scope: Scope
     name: str
-
-
-class DryRun(Struct):
-    checked: int  # today's accepted orders and replaces
-    refused: int
-    by_reason: dict[str, int]
-    orders: list[OrderNews]  # the latest, newest first
-    complete: bool  # False if the day was too long to read to its end
 
 
 class Risk(Struct, omit_defaults=True):
@@ -124,7 +108,7 @@ async def _change(
     if dry_run:
         require_version()
         answer = _answer(request, _risk(request, _proposed(request, values)))
-        answer.content.dry_run = await _dry_run(request, values)
+        answer.content.dry_run = await dry_run_of(request, [Edit(request.place, values)])
     else:
         await request.engine.risk_admin.settings.change(
             request.caller, *request.place, raw, precondition=require_version
@@ -197,25 +181,6 @@ def _proposed(request: Call, values: dict[str, SettingValue]) -> Layers:
     change = SettingsChange(request.gate, request.caller, [Edit(request.place, values)])
     next(change.prepare())  # the first step drafts the edit
     return change.draft
-
-
-async def _dry_run(request: Call, values: dict[str, SettingValue]) -> DryRun:
-    engine, reader = request.engine, request.site.reader
-    second = int(SECOND * engine.clock.speed)
-    trial = WhatIf(engine.gate, second, request.caller, [Edit(request.place, values)])
-
-    def play(records: Iterable[Record]) -> None:
-        for record in records:
-            trial.play(record.events)
-
-    _, complete = await reader.study(reader.records_from(engine.day_roll.day_position), play)
-    return DryRun(
-        trial.checked,
-        trial.by_reason.total(),
-        {reason.value: count for reason, count in trial.by_reason.items()},
-        [order_news(engine.gate.directory, 0, reject) for reject in reversed(trial.rejects)],
-        complete,
-    )
 
 
 ROUTES: Final = [read_risk, change_risk, upload_list]

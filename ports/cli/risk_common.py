@@ -1,0 +1,55 @@
+"""What the `gatebook risk` commands share: the routes of targets, and how values are printed."""
+
+from typing import Final
+
+import click
+
+from exchange.model.errors import InputError
+from ports.cli.remote import Json, Remote, part
+
+_LISTED: Final = 8  # a longer list is cut short in a table
+
+
+def target_path(remote: Remote, target: str | None) -> str:
+    """The route of a port, a firm or `*`. With no target, it is the caller's own firm."""
+    scope, _, name = (target or "").partition(":")
+    if scope in ("firm", "port") and name:
+        return f"/v1/{scope}s/{part(name)}"
+    me = remote.ask("GET", "/v1/me")
+    name = me["name"] if target is None else target
+    is_port = any(port["name"] == name for firm in me["firms"] for port in firm["ports"])
+    if is_port and any(firm["name"] == name for firm in me["firms"]):
+        if target is not None:
+            raise InputError(f"{name} is a firm and a port; write firm:{name} or port:{name}")
+        is_port = False
+    return f"/v1/{'ports' if is_port else 'firms'}/{part(name)}"
+
+
+def firm_path(remote: Remote, firm: str | None) -> str:
+    name = remote.ask("GET", "/v1/me")["name"] if firm is None else firm.removeprefix("firm:")
+    return f"/v1/firms/{part(name)}"
+
+
+def value_text(value: object, cut: bool = False) -> str:
+    if value is None:
+        return ""
+    if not isinstance(value, list):
+        return f"{value:,}" if isinstance(value, int | float) else str(value)
+    count = "" if cut else f" {len(value) - _LISTED:,}"
+    more = f" and{count} more" if len(value) > _LISTED else ""
+    return ", ".join(value[:_LISTED]) + more or "(an empty list)"
+
+
+def show_dry_run(remote: Remote, run: Json) -> None:
+    day = "today's" if run["complete"] else "today's first"
+    click.echo()
+    remote.remark(
+        f"Nothing was changed. Of {day} {run['checked']:,} accepted orders and replaces, "
+        f"it would have refused {run['refused']:,}."
+    )
+    if run["orders"]:
+        rows = [
+            (row["time"][11:23], row["port"], row["client_id"], row["order"], row["reason"])
+            for row in run["orders"]
+        ]
+        remote.table(run, ("Time", "Port", "Id", "Order", "Reason"), rows)

@@ -1,0 +1,49 @@
+"""The dry run of a change of risk settings, for the routes that make such changes."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from litestar.params import QueryParameter
+from msgspec import Struct
+
+from exchange.journal.records import Record
+from exchange.rules.trading_hours import SECOND
+from ports.http.context import Call
+from ports.http.rows import OrderNews, order_news
+from risk.settings_change import Edit
+from risk.whatif import WhatIf
+
+DryRunFlag = Annotated[
+    bool, QueryParameter(description="Change nothing, and say what it would refuse")
+]
+TodayFlag = Annotated[
+    bool, QueryParameter(description="Only until the day's roll, when the lasting value returns")
+]
+
+
+class DryRun(Struct):
+    checked: int  # today's accepted orders and replaces
+    refused: int
+    by_reason: dict[str, int]
+    orders: list[OrderNews]  # the latest, newest first
+    complete: bool  # False if the day was too long to read to its end
+
+
+async def dry_run_of(request: Call, edits: list[Edit]) -> DryRun:
+    """Which of today's orders the caller's edits would have refused. Nothing changes."""
+    engine, reader = request.engine, request.site.reader
+    second = int(SECOND * engine.clock.speed)
+    trial = WhatIf(engine.gate, second, request.caller, edits)
+
+    def play(records: Iterable[Record]) -> None:
+        for record in records:
+            trial.play(record.events)
+
+    _, complete = await reader.study(reader.records_from(engine.day_roll.day_position), play)
+    return DryRun(
+        trial.checked,
+        trial.by_reason.total(),
+        {reason.value: count for reason, count in trial.by_reason.items()},
+        [order_news(engine.gate.directory, 0, reject) for reject in reversed(trial.rejects)],
+        complete,
+    )
