@@ -16,6 +16,7 @@ from exchange.runtime.notifier import Notifier
 from ports.client.feed_core import FeedCore, Line
 from ports.client.reports import LogonRefused
 from ports.pitch import codec
+from ports.system.exception_groups import unwrap_single
 
 __all__ = ["Feed", "Order", "Status", "Trade"]
 
@@ -96,7 +97,7 @@ class Feed:
                     yield self
                     tasks.cancel_scope.cancel()
         except BaseExceptionGroup as group:
-            error = _alone(group)
+            error = unwrap_single(group, nested=True)
             raise error from error.__cause__
 
     @property
@@ -242,13 +243,6 @@ def _subscribe(address: Address, interface: str) -> socket.socket:
         udp.close()
         raise
     return udp
-
-
-def _alone(error: BaseException) -> BaseException:
-    """The reader's tasks are its own affair: an exception comes out as it was raised."""
-    while isinstance(error, BaseExceptionGroup) and len(error.exceptions) == 1:
-        error = error.exceptions[0]
-    return error
 
 
 def _dollars(price: int) -> Decimal:

@@ -11,6 +11,7 @@ import trio
 
 from ports.client.core import SECOND, Core, Request
 from ports.client.reports import Disconnected, LogonRefused, Report, ReportsDropped
+from ports.system.exception_groups import unwrap_single
 
 UNREAD_REPORTS: Final = 100_000
 _LOGOUT_SECONDS: Final = 5
@@ -59,10 +60,7 @@ class Link:
                 await self._log_out()
                 nursery.cancel_scope.cancel()
         except BaseExceptionGroup as group:
-            # The tasks are this class's own affair: the caller's exception stays as it was raised.
-            if len(group.exceptions) > 1:
-                raise
-            error = group.exceptions[0]
+            error = unwrap_single(group)
             raise error from error.__cause__
         finally:
             self._open = False

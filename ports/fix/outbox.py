@@ -33,9 +33,8 @@ class Outbox:
         self._wire_from: i64 = _NOT_SENDING
         self._unsent = b""  # bytes for the socket that precede that offset
         self.last_sent = 0
-        self.clock_offset: i64 = (
-            0  # added to each SendingTime, after the system's clock has stepped
-        )
+        # Added to each SendingTime, after the system clock has stepped.
+        self.clock_offset: i64 = 0
 
     def set_sub_ids(self, sub_ids: Fields) -> None:
         out = BytesWriter()

@@ -42,7 +42,7 @@ class Publisher:
         self.day = 0  # the trading day's index
         self._with_auctions: set[FeedSymbol] = set()
         self._datagrams: list[bytes] = []
-        # Off the book, but on the feed until the outcome is known.
+        # Orders that have left the book, but stay on the feed until their outcome is known.
         self._pending_deletes: set[int] = set()
         self._last_match_id = 0  # of the last trade published
 

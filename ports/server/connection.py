@@ -1,4 +1,23 @@
-"""The port task: one for each connection. It reads, decodes, and runs the gate."""
+"""The port task: one for each FIX or BOE connection, and the first step on an order's path.
+
+The task owns the connection's socket and `SendQueue`. From an accepted logon until the connection
+ends, it also has sole use of one `Port` and that port's `Session`; both outlive the connection. It
+feeds bytes to the session and passes the resulting requests to `Port.accept`, which runs the risk
+gate and queues the accepted requests for their books. One child task writes the send queue to the
+socket, and another runs the timers.
+
+Invariants:
+- A port has at most one connection. A new logon waits until the previous connection's cancel on
+  disconnect, and any day roll, have finished.
+- Requests reach the gate in the order in which the member sent them.
+- No report is sent before it is in the journal. Live output enters the send queue from a durable
+  commit, and resends are read from the journal.
+- Input is bounded. Each read takes at most `_READ_BYTES`, and reading pauses while the port has
+  `limits.in_flight` unanswered requests. A member is not timed out for silence during a pause.
+- A slow reader does not hold up the exchange. After a logout it keeps its port for at most
+  `PORT_RELEASE_SECONDS`, and the rest of its output is sent without the port.
+- The port is released exactly once, however the connection ends.
+"""
 
 import logging
 import os
@@ -22,17 +41,20 @@ from ports.system.socket_queue import has_ended, queued_bytes
 
 log: Final = logging.getLogger(__name__)
 
-# One read is one turn, so this bounds how long a port that floods keeps the others waiting.
+# The task yields after each read, so this bounds how long a flooding port delays the others.
 _READ_BYTES: Final = 32 * 1024
-_GRACE_SECONDS: Final = 0.25  # for the end of a port's last connection to be noticed
+_GRACE_SECONDS: Final = 0.25  # time to notice that a port's previous connection has ended
 _TICK_SECONDS: Final = 1 / 64
-# For a member to read the last of its output. After that its port is freed, and the rest follows.
-FAREWELL_SECONDS: Final = 2.0
-# A member that is behind, or is being logged out, is cut off if it reads nothing for this long.
-# They are counted one by one, so that a long turn of our own is not held against it.
+# How long a member may keep its port while it reads its final output. After that the port is
+# released, and the remaining output is sent without it.
+PORT_RELEASE_SECONDS: Final = 2.0
+# A member that is behind, or is being logged out, is disconnected if it reads nothing for this
+# long. The seconds are counted one at a time, so that a pause in the exchange is not blamed on the
+# member.
 STALLED_SECONDS: Final = 5
-_MAX_LINGER_SECONDS: Final = 60.0  # for it to read what has reached its own machine
-_MAX_REUSED_BYTES: Final = 64 * 1024 * 1024  # of one resend's reading, kept for those behind it
+_MAX_LINGER_SECONDS: Final = 60.0  # for a member to read output that its own host has received
+# Journal records that one resend read are reused for queued resends, up to this size.
+_MAX_REUSED_BYTES: Final = 64 * 1024 * 1024
 _CONNECTION_LOST: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 
 
@@ -55,11 +77,14 @@ async def serve_connection(
 async def _read_logon(
     engine: Engine, stream: trio.abc.Stream, listener: str, host: str
 ) -> tuple[Port, bytes] | None:
-    """The port that the first message is for, now taken, and all that has been read."""
+    """Read and check the logon. Return its port and all bytes read, or None if it is rejected.
+
+    The port is free on return. The caller must claim it before its next checkpoint.
+    """
     logon_reader, limits = protocols.logon_reader(listener, engine.config), engine.config.limits
-    crowded = engine.logons.connections > limits.connections
+    too_many = engine.logons.connections > limits.connections
     data, logon, reply, why = b"", None, b"", "no logon in time"
-    with trio.move_on_after(_GRACE_SECONDS if crowded else limits.logon_seconds):
+    with trio.move_on_after(_GRACE_SECONDS if too_many else limits.logon_seconds):
         try:
             while logon is None:
                 more = await stream.receive_some(_READ_BYTES)
@@ -72,7 +97,7 @@ async def _read_logon(
     if logon is not None:
         reject_reason = (
             LogonRejectReason.TOO_MANY
-            if crowded
+            if too_many
             else await _check_logon(engine, logon, listener, host)
         )
         if reject_reason is None:
@@ -81,7 +106,7 @@ async def _read_logon(
         reply = logon_reader.reject_logon(data, reject_reason, engine.clock.wall_ns())
     log.warning("logon refused", extra={"port": logon and logon.port, "peer": host, "why": why})
     if reply:
-        with trio.move_on_after(FAREWELL_SECONDS):
+        with trio.move_on_after(PORT_RELEASE_SECONDS):
             await stream.send_all(reply)
     return None
 
@@ -89,7 +114,10 @@ async def _read_logon(
 async def _check_logon(
     engine: Engine, logon: Logon, listener: str, host: str
 ) -> LogonRejectReason | None:
-    """If there is none, the port is free, and there has been no checkpoint since it was."""
+    """Return the reason to reject a logon, or None to accept it.
+
+    None means that the port is free, and no other task has run since that was checked.
+    """
     port = engine.ports.get(logon.port)
     if port is None or port.retired or protocols.LISTENERS.get(port.spec.protocol) != listener:
         return LogonRejectReason.UNKNOWN_PORT
@@ -98,7 +126,7 @@ async def _check_logon(
         return reject_reason
     with trio.move_on_after(_GRACE_SECONDS):
         await engine.notifier.wait_until(lambda: port.hang_up is None)
-    # Cancel on disconnect ends, and the day rolls, before a new session sees anything.
+    # Cancel on disconnect, and any day roll, must finish before a new session starts.
     with trio.move_on_after(engine.config.limits.logon_seconds):
         await engine.notifier.wait_until(
             lambda: (
@@ -113,7 +141,7 @@ async def _check_logon(
 
 
 async def _close_gracefully(stream: trio.abc.Stream) -> None:
-    """Closing with input unread would reset the connection, and could lose our last words."""
+    """Discard unread input before closing, or the TCP reset could lose the last messages sent."""
     if isinstance(stream, trio.SocketStream):
         await stream.send_eof()
         with trio.move_on_after(_GRACE_SECONDS):
@@ -133,28 +161,28 @@ class _Connection:
         self._stream = stream
         self._socket = stream.socket.fileno() if isinstance(stream, trio.SocketStream) else -1
         self._send_queue = SendQueue(
-            stream, engine.config.limits.unread_bytes, self._cut_off, self._wake
+            stream, engine.config.limits.unread_bytes, self._cut_off, self._wake_timers
         )
         self._spans = port.resend_spans
-        # What the last resend read, for those that wait behind it.
+        # The spans and records that the last resend read, for the resends queued behind it.
         self._last_read: tuple[list[ResendSpan], list[PortRecord]] | None = None
         self._wall_ns = engine.clock.wall_ns
         self._cancel_scope = trio.CancelScope()
         self._reading = trio.CancelScope()
         self._sleep_scope = trio.CancelScope()
         self._has_port = True
-        self._heard_at = -inf  # of the last input that came after the port was freed
+        self._last_input_at = -inf  # when input last arrived after the port was released
         self._timer_due = 0
         self._listening = True
         self._logged_on = False
         self._close_reason = "the exchange has stopped"
 
     async def run(self, data: bytes, host: str) -> None:
+        """Claim the port and serve the connection. `data` is what was read with the logon."""
         port = self._port
-        if port.name in self._engine.port_lifecycle.closing_connections:
-            self._engine.port_lifecycle.closing_connections[port.name](
-                "the member has connected again"
-            )
+        closing_connections = self._engine.port_lifecycle.closing_connections
+        if port.name in closing_connections:
+            closing_connections[port.name]("the member has connected again")
         port.in_use, port.send_queue, port.hang_up = True, self._send_queue, self._hang_up
         self._session.connect(self._wall_ns())
         log.info("connected", extra={"port": port.name, "peer": host})
@@ -165,37 +193,38 @@ class _Connection:
                     tasks.start_soon(self._run_timers, name=f"time {port.name}")
                     with self._reading:
                         await self._read(data)
-                    while await self._receive():  # input that is left unread resets a connection
-                        self._heard_at = trio.current_time()
+                    while await self._receive():  # unread input would cause a TCP reset
+                        self._last_input_at = trio.current_time()
         finally:
             self._send_queue.close()
-            self._free_port()
-            if self._engine.port_lifecycle.closing_connections.get(port.name) == self._cut_off:
-                del self._engine.port_lifecycle.closing_connections[port.name]
+            self._release_port()
+            if closing_connections.get(port.name) == self._cut_off:
+                del closing_connections[port.name]
                 self._engine.notifier.notify_all()
             log.info("disconnected", extra={"port": port.name, "why": self._close_reason})
 
-    def _free_port(self) -> None:
+    def _release_port(self) -> None:
         if self._has_port:
             self._has_port = False
             self._reading.cancel()
             self._port.disconnect()
             self._engine.port_lifecycle.after_disconnect(self._port, self._logged_on)
 
-    def _begin_farewell(self) -> None:
-        """Send the rest without the port, so that no roll or cancel waits for a slow reader."""
+    def _release_port_and_finish_sending(self) -> None:
+        """Release the port while sending, so that no day roll or cancel waits for a slow reader."""
         if self._has_port:
             if self._session.closing:
                 self._close_reason = "logged out"
-            self._spans = list(self._spans)  # the port's own index starts again at a roll
+            self._spans = list(self._spans)  # copied, because a day roll clears the port's index
             self._engine.port_lifecycle.closing_connections[self._port.name] = self._cut_off
             self._send_queue.hurry()
-            self._free_port()
+            self._release_port()
 
     def _cut_off(self, why: str) -> None:
         self._hang_up(why, 0)
 
     def _hang_up(self, why: str, seconds: float) -> None:
+        """End the connection within `seconds`. `why` is the reason to log."""
         self._close_reason = why or self._close_reason
         self._cancel_scope.deadline = min(
             self._cancel_scope.deadline, trio.current_time() + seconds
@@ -203,7 +232,7 @@ class _Connection:
         if not seconds:
             self._cancel_scope.cancel()
 
-    def _wake(self) -> None:
+    def _wake_timers(self) -> None:
         self._sleep_scope.cancel()
 
     async def _read(self, data: bytes) -> None:
@@ -219,17 +248,19 @@ class _Connection:
                 self._listening = True
             data = await self._receive()
         self._close_reason = "closed by the member"
-        # A member may close its half and still read the answers.
+        # A member may shut down its sending side and still read the answers.
         await engine.notifier.wait_until(port.is_settled)
         await engine.wait_durable()
         self._send_queue.send(EndOfOutput())
 
     async def _take_requests(self) -> None:
+        """Pass every complete request in the session's input to the port."""
         context, port, session = self._engine.port_context, self._port, self._session
         self._listening = False
         while True:
             if self._send_queue.is_behind():
-                # Its requests, cancels above all, are still read, but no faster than it reads.
+                # A member that is behind can still send requests, which matters most for cancels,
+                # but only at the pace at which it reads.
                 await self._send_queue.written.wait()
             if context.paused or context.committing:
                 await context.until_open()
@@ -247,12 +278,12 @@ class _Connection:
             self._sleep_scope.cancel()
 
     async def _receive(self) -> bytes:
-        """Empty once the member has gone."""
+        """Read from the member. Return b"" once the connection has ended."""
         try:
             if self._socket < 0:
                 return bytes(await self._stream.receive_some(_READ_BYTES))
             while True:
-                # Waiting first saves the read that would find nothing, and takes our turn.
+                # Waiting first avoids a read that would find nothing, and lets other tasks run.
                 await trio.lowlevel.wait_readable(self._socket)
                 try:
                     return os.read(self._socket, _READ_BYTES)
@@ -267,8 +298,8 @@ class _Connection:
             if self._has_port and self._session.closing:
                 self._close_reason = "logged out"
             if queued_bytes(self._stream) > 0 or not self._has_port:
-                self._begin_farewell()
-                await self._until_delivered()
+                self._release_port_and_finish_sending()
+                await self._wait_until_delivered()
         except JournalError as error:
             log.error("cannot send again: %s", error, extra={"port": self._port.name})
             self._close_reason = "the journal could not be read"
@@ -280,12 +311,12 @@ class _Connection:
     async def _resend(self, request: ResendRequest) -> None:
         where = resend_index.covering(self._spans, request.first, request.last)
         if self._last_read is not None and self._last_read[0] == where:
-            await self._send_again(request, self._last_read[1])
+            await self._resend_records(request, self._last_read[1])
         else:
             read: list[PortRecord] = []
             size, self._last_read = 0, None
             async for records in self._engine.journal.read_outbound(self._port.name, where):
-                await self._send_again(request, records)
+                await self._resend_records(request, records)
                 size += sum(len(record.resend_data) for record in records)
                 read += records
                 if size > _MAX_REUSED_BYTES:
@@ -295,14 +326,18 @@ class _Connection:
         if self._send_queue.resends <= 1:
             self._last_read = None
 
-    async def _send_again(self, request: ResendRequest, records: list[PortRecord]) -> None:
+    async def _resend_records(self, request: ResendRequest, records: list[PortRecord]) -> None:
         for record in records:
             if record.first_out <= request.last and record.next_out > request.first:
                 again = self._session.resend(request, record.resend_data, self._wall_ns())
                 await self._send_queue.write_now(again)
 
-    async def _until_delivered(self) -> None:
-        """A closed socket answers a heartbeat with a reset, and drops what it has yet to send."""
+    async def _wait_until_delivered(self) -> None:
+        """Keep the socket open until the member has received its output.
+
+        A closed socket would answer the member's next heartbeat with a TCP reset, and discard the
+        bytes not yet sent.
+        """
         if isinstance(self._stream, trio.SocketStream):
             await self._stream.send_eof()
         queued, idle_seconds = 0, 0.0
@@ -316,46 +351,46 @@ class _Connection:
             await trio.sleep(_TICK_SECONDS)
         # A member that still sends heartbeats has not yet read as far as its logout.
         with trio.move_on_after(_MAX_LINGER_SECONDS if queued <= 0 else 0):
-            while trio.current_time() < self._heard_at + FAREWELL_SECONDS:
-                with trio.move_on_at(self._heard_at + FAREWELL_SECONDS):
+            while trio.current_time() < self._last_input_at + PORT_RELEASE_SECONDS:
+                with trio.move_on_at(self._last_input_at + PORT_RELEASE_SECONDS):
                     await trio.sleep_forever()
 
     async def _run_timers(self) -> None:
-        """The session's heartbeats and timeouts, and the watch on a member that is behind."""
+        """Run the session's heartbeats and timeouts, and disconnect a member that stops reading."""
         session, send_queue = self._session, self._send_queue
-        next_look = free_port_at = inf
+        next_stall_check = release_port_at = inf
         stalled_seconds = 0
         while True:
             now = trio.current_time()
             if send_queue.ending and self._has_port:
-                free_port_at = min(free_port_at, now + FAREWELL_SECONDS)
-            if now >= free_port_at:
-                free_port_at = inf
-                self._begin_farewell()
+                release_port_at = min(release_port_at, now + PORT_RELEASE_SECONDS)
+            if now >= release_port_at:
+                release_port_at = inf
+                self._release_port_and_finish_sending()
             if not (send_queue.ending or send_queue.is_behind()):
-                next_look, stalled_seconds = inf, 0
-            elif next_look == inf or now >= next_look:
-                next_look = now + 1
+                next_stall_check, stalled_seconds = inf, 0
+            elif next_stall_check == inf or now >= next_stall_check:
+                next_stall_check = now + 1
                 stalled_seconds = stalled_seconds + 1 if send_queue.has_stalled() else 0
                 if stalled_seconds >= STALLED_SECONDS:
                     self._cut_off(f"output unread for {STALLED_SECONDS} seconds")
-            due = min(self._next_alarm(now), next_look, free_port_at)
+            due = min(self._next_session_timer(now), next_stall_check, release_port_at)
             with trio.move_on_at(due) as self._sleep_scope:
                 await trio.sleep_forever()
             if self._has_port and not session.closing and self._wall_ns() >= session.deadline():
-                # A member that is behind may not have come to our test request yet.
+                # A member that is behind may not have read the test request yet.
                 listening = self._listening and not (send_queue.is_behind() or self._has_unread())
                 session.tick(self._wall_ns(), listening)
                 self._port.mark_dirty()
 
-    def _next_alarm(self, now: float) -> float:
+    def _next_session_timer(self, now: float) -> float:
         if not self._has_port or self._session.closing:
             return inf
         self._timer_due = self._session.deadline()
-        # On a grid, so that the heartbeats of thousands of sessions share a few commits.
+        # Round up to a tick, so that the heartbeats of thousands of sessions share a few commits.
         due = now + max(0, self._timer_due - self._wall_ns()) / SECOND
         return (due // _TICK_SECONDS + 1) * _TICK_SECONDS
 
     def _has_unread(self) -> bool:
-        """A member is not silent if it is we who are behind."""
+        """Whether input is waiting, in which case the member must not be counted as silent."""
         return isinstance(self._stream, trio.SocketStream) and self._stream.socket.is_readable()

@@ -33,11 +33,11 @@ _MAPPINGS_PER_PACKET: Final = 38
 _SEND_BUFFER_BYTES: Final = 4 << 20
 _READ_BYTES: Final = 4096
 _CONNECTION_LOST: Final = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
-_ANYONE: Final = PortSpec("", "")  # has no password, so it is let in from loopback only
+_ANYONE: Final = PortSpec("", "")  # has no password, so it is accepted from loopback only
 
 
 class Sender:
-    """It never waits: what the system has no room for is lost, as on any network."""
+    """Sends UDP datagrams without blocking. A datagram that the kernel has no room for is lost."""
 
     def __init__(self, name: str, to: Listener, interface: str) -> None:
         self.address = sockets.join_address(to.host, to.port)
@@ -62,7 +62,8 @@ class Sender:
             raise InputError(f"listen.{name}: cannot send to {self.address}: {error}") from None
 
     def send(self, datagram: bytes) -> None:
-        if datagram[4:8] != b"\0\0\0\0":  # a mapping is no heartbeat: it shows no gap
+        # An unsequenced packet cannot reveal a gap, so it does not postpone the heartbeat.
+        if datagram[4:8] != b"\0\0\0\0":
             self.sent_at = trio.current_time()
         self.pacer.send(datagram)
 
@@ -80,7 +81,7 @@ async def serve_feed(
     listen: Mapping[str, Listener],
     task_status: trio.TaskStatus[dict[str, str]] = trio.TASK_STATUS_IGNORED,
 ) -> None:
-    """Run until cancelled. Reports its addresses once the opening picture has gone out."""
+    """Run the feed until cancelled. Report its addresses once the initial book has been sent."""
     with ExitStack() as opened:
         acceptors = {
             name: opened.enter_context(
@@ -89,7 +90,7 @@ async def serve_feed(
             for name in ("gap", "spin")
             if name in listen
         }
-        # Multicast leaves by the interface at which its readers reach those servers.
+        # Send multicast on the interface through which readers reach the gap and spin servers.
         hosts = [
             listening.getsockname()[0]
             for listening in acceptors.values()
@@ -102,7 +103,7 @@ async def serve_feed(
                 opened.enter_context(senders[name].socket)
         live = senders["pitch"]
         publisher = await start_publishing(engine, live.send)
-        service = _Service(engine, publisher, senders.get("pitch_gap", live))
+        servers = _RecoveryServers(engine, publisher, senders.get("pitch_gap", live))
         addresses = {name: sender.address for name, sender in senders.items()}
         async with trio.open_nursery() as tasks:
             for name, listening in acceptors.items():
@@ -110,10 +111,10 @@ async def serve_feed(
                 accepting = sockets.trio_listener(
                     listening.dup(), sockets.tls_context(name, listen[name])
                 )
-                tasks.start_soon(trio.serve_listeners, partial(service.serve, name), [accepting])
+                tasks.start_soon(trio.serve_listeners, partial(servers.serve, name), [accepting])
             for sender in senders.values():
                 tasks.start_soon(sender.pacer.run)
-            tasks.start_soon(service.retransmit)
+            tasks.start_soon(servers.retransmit)
             tasks.start_soon(_send_heartbeats, publisher, live)
             tasks.start_soon(_each_second, publisher, live, senders.get("pitch_gap"))
             task_status.started(addresses)
@@ -126,13 +127,16 @@ async def _send_heartbeats(publisher: Publisher, live: Sender) -> None:
             live.send(publisher.sequencer.heartbeat())
 
 
-async def _each_second(publisher: Publisher, live: Sender, resent: Sender | None) -> None:
-    """The gap channel's heartbeat, and the next stretch of the loop of Symbol Mappings."""
+async def _each_second(publisher: Publisher, live: Sender, gap_sender: Sender | None) -> None:
+    """Each second, send the gap channel's heartbeat and the next batch of Symbol Mappings."""
     mappings: list[bytes] = []
     while True:
         await trio.sleep(_HEARTBEAT_SECONDS)
-        if resent is not None and trio.current_time() >= resent.sent_at + _HEARTBEAT_SECONDS:
-            resent.send(codec.packet(codec.UNIT, 0, []))
+        if (
+            gap_sender is not None
+            and trio.current_time() >= gap_sender.sent_at + _HEARTBEAT_SECONDS
+        ):
+            gap_sender.send(codec.packet(codec.UNIT, 0, []))
         mappings = mappings or list(publisher.names.mappings.values())
         count = max(
             len(publisher.names.mappings) // _MAPPING_PASS_SECONDS + 1, _MAPPINGS_PER_PACKET
@@ -142,11 +146,11 @@ async def _each_second(publisher: Publisher, live: Sender, resent: Sender | None
         del mappings[:count]
 
 
-class _Service:
-    def __init__(self, engine: Engine, publisher: Publisher, resent: Sender) -> None:
+class _RecoveryServers:
+    def __init__(self, engine: Engine, publisher: Publisher, gap_sender: Sender) -> None:
         self._engine = engine
-        self._resent = resent
-        self._asked = Notifier()
+        self._gap_sender = gap_sender
+        self._gap_requested = Notifier()
         self._gaps = GapProxy(publisher)
         self._spins = SpinServer(publisher)
 
@@ -160,10 +164,10 @@ class _Service:
 
     async def retransmit(self) -> None:
         while True:
-            await self._asked.wait_until(lambda: bool(self._gaps.wanted))
+            await self._gap_requested.wait_until(lambda: bool(self._gaps.wanted))
             await trio.sleep(MERGE_SECONDS)
             for datagram in self._gaps.retransmit():
-                self._resent.send(datagram)
+                self._gap_sender.send(datagram)
 
     async def serve(self, name: str, stream: trio.abc.Stream) -> None:
         """One connection to the "gap" or "spin" server."""
@@ -175,7 +179,7 @@ class _Service:
                 if logons.connections <= self._engine.config.limits.connections:
                     server = self._gaps if name == "gap" else self._spins
                     session = server.open_session(partial(self._admit, host), self._now())
-                    await _Connection(session, stream, self._now, self._asked).run()
+                    await _Connection(session, stream, self._now, self._gap_requested).run()
                     log.info("%s session ended", name, extra={"peer": host, "why": session.ended})
         finally:
             logons.connections -= 1
@@ -188,13 +192,13 @@ class _Connection:
         session: RecoverySession,
         stream: trio.abc.Stream,
         now: Callable[[], float],
-        asked: Notifier,
+        gap_requested: Notifier,
     ) -> None:
         self._session = session
         self._stream = stream
         self._now = now
-        self._asked = asked
-        self._heard = Notifier()
+        self._gap_requested = gap_requested
+        self._received = Notifier()
 
     async def run(self) -> None:
         try:
@@ -217,14 +221,14 @@ class _Connection:
                 return
             else:
                 with trio.move_on_after(max(session.due - self._now(), 0.001)):
-                    await self._heard.wait()
+                    await self._received.wait()
 
     async def _read(self) -> None:
         session = self._session
         with suppress(*_CONNECTION_LOST):
             while not session.ended and (data := await self._stream.receive_some(_READ_BYTES)):
                 session.receive(bytes(data), self._now())
-                self._heard.notify_all()
-                self._asked.notify_all()
+                self._received.notify_all()
+                self._gap_requested.notify_all()
         session.ended = session.ended or "closed by the client"
-        self._heard.notify_all()
+        self._received.notify_all()

@@ -12,7 +12,7 @@ import trio
 
 from exchange.runtime.notifier import Notifier
 
-BURST_BYTES: Final = 64 * 1024  # that leave with no pause; a reader's default buffer holds more
+BURST_BYTES: Final = 64 * 1024  # sent without a pause; less than a reader's default buffer
 BYTES_PER_SECOND: Final = 12_500_000  # 100 Mb/s, or about 400,000 messages
 MAX_WAITING_BYTES: Final = 64 * 1024 * 1024  # past this, datagrams leave without waiting
 
@@ -43,7 +43,7 @@ class Pacer:
         self._filled.notify_all()
 
     async def run(self) -> None:
-        """When it is cancelled, what still waits is sent at once."""
+        """Send waiting datagrams at the paced rate. On cancellation, send the rest at once."""
         try:
             while True:
                 await self._filled.wait_until(lambda: self._waiting)
@@ -58,7 +58,7 @@ class Pacer:
     def _refill(self) -> None:
         now = trio.current_time()
         earned = (now - self._allowed_at) * BYTES_PER_SECOND
-        # After a long turn of the exchange's, a feed that has fallen behind must catch up.
+        # After a pause in the exchange, allow a larger burst so that the feed catches up.
         most = max(BURST_BYTES, min(earned, self._waiting_bytes / 16))
         self._allowance, self._allowed_at = min(self._allowance + earned, most), now
 

@@ -1,8 +1,8 @@
-"""Joins a publisher to a running engine, and carries its numbering over a restart.
+"""Connects a PITCH publisher to a running engine, and keeps its numbering across a restart.
 
-A reader throws away numbers that it has passed, so within a day they must never go back. They
-are reserved on disk a block at a time, before any is used. A clean stop gives back the rest of
-the block, and a crash leaves it as a gap, which the Unit Clear after it makes harmless.
+A reader discards sequence numbers that it has already passed, so within a day they must never go
+back. Numbers are reserved on disk a block at a time, before any is used. A clean stop releases the
+rest of the block. A crash leaves it as a gap, which is harmless because a Unit Clear follows.
 """
 
 import logging
@@ -35,11 +35,11 @@ class _ReservedSeqNums:
     def first(self, day: int) -> int:
         return max(self._free, 1) if day == self._day else 1
 
-    def cover(self, day: int, end: int) -> None:
+    def reserve(self, day: int, end: int) -> None:
         if day != self._day or end > self._free:
-            self.keep(day, end + _BLOCK)
+            self.save(day, end + _BLOCK)
 
-    def keep(self, day: int, free: int) -> None:
+    def save(self, day: int, free: int) -> None:
         self._day, self._free = day, free
         try:
             self._disk.write_atomically(NUMBERS_FILE, [b"%d %d\n" % (day, free)])
@@ -48,12 +48,12 @@ class _ReservedSeqNums:
 
 
 async def start_publishing(engine: Engine, send: Callable[[bytes], None]) -> Publisher:
-    """Tell the books as they stand, and from then on each record. `send` must not wait."""
+    """Publish the books' current state, and then each journal record. `send` must not block."""
     publisher = Publisher(engine.rules)
     numbers = _ReservedSeqNums(engine.journal.disk)
 
-    # The books may be trading. Events are outcomes, so those of this moment, laid over what
-    # was seen in each book, give its state as the journal now has it.
+    # The books may be trading while they are loaded. Each event holds its order's resulting state,
+    # so applying the events recorded meanwhile brings every book up to date with the journal.
     meanwhile: list[Record] = []
     engine.market.watchers.append(meanwhile.append)
     try:
@@ -65,7 +65,7 @@ async def start_publishing(engine: Engine, send: Callable[[bytes], None]) -> Pub
         publisher.publish(record.events, record.time)
 
     def send_all(datagrams: list[bytes]) -> None:
-        numbers.cover(publisher.day, publisher.sequencer.next)
+        numbers.reserve(publisher.day, publisher.sequencer.next)
         for datagram in datagrams:
             send(datagram)
 
@@ -75,7 +75,7 @@ async def start_publishing(engine: Engine, send: Callable[[bytes], None]) -> Pub
         if engine.port_context.stopping and any(
             isinstance(event, Stopped) for event in record.events
         ):
-            numbers.keep(publisher.day, publisher.sequencer.next)
+            numbers.save(publisher.day, publisher.sequencer.next)
 
     send_all(publisher.begin(numbers.first(publisher.day), engine.clock.market_ns()))
     engine.market.watchers.append(watch)

@@ -1,4 +1,4 @@
-"""The engine, with its listeners round it."""
+"""Starts and stops the server: the engine, its listeners and the feed."""
 
 import gc
 import logging
@@ -22,7 +22,7 @@ from ports.system import sockets
 
 log = logging.getLogger(__name__)
 
-# The engine waits for its members to be logged out. This is for their sockets to close.
+# The time allowed for sockets to close, after the engine has logged its members out.
 _CLOSING_SECONDS: Final = 0.5
 _CLOCK_CHECK_SECONDS: Final = 5
 
@@ -38,13 +38,13 @@ async def serve(
     clock: Clock | None = None,
     task_status: trio.TaskStatus[Server] = trio.TASK_STATUS_IGNORED,
 ) -> None:
-    """Say where it listens, and run until SIGINT or SIGTERM."""
+    """Print the listening addresses, and run until SIGINT or SIGTERM."""
     with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
         async with open_server(config, clock) as server:
             print(announcement(config, server.addresses), flush=True)
             market_time = to_eastern(server.engine.clock.market_ns()).isoformat(timespec="seconds")
             log.info("started", extra={"data": config.data, "market_time": market_time})
-            gc.freeze()  # all this lives as long as the process, so no collection need look at it
+            gc.freeze()  # these objects last as long as the process, so collections can skip them
             task_status.started(server)
             number = await anext(signals)
             log.info("stopping", extra={"signal": signal.Signals(number).name})
@@ -57,16 +57,17 @@ async def open_server(
     clock: Clock | None = None,
     opener: Callable[[], AbstractAsyncContextManager[Engine]] | None = None,
 ) -> AsyncIterator[Server]:
-    """Leaving it stops the listeners, then the engine, then the connections, then the feed.
+    """Run the server for the duration of the block.
 
-    In that order everything that was accepted is answered, and the answers reach the members.
-    `opener` gives another engine than the usual one: a cluster's gateway.
+    Leaving the block stops the listeners, then the engine, then the connections, then the feed. In
+    that order, every accepted request is answered and the answers reach the members. `opener`
+    supplies a different engine, such as a cluster's gateway.
     """
     sockets.raise_file_limit()
     for name, listener in config.listen.items():
         sockets.tls_context(name, listener)  # fail before the journal is touched
     if "http" in config.listen:
-        import_module("ports.http.server")  # slow, so not while members trade
+        import_module("ports.http.server")  # a slow import, so it is done before members trade
     async with trio.open_nursery() as feed:
         async with trio.open_nursery() as connections:
             opened = open_engine(config, clock=clock) if opener is None else opener()
@@ -138,7 +139,7 @@ async def _connect(engine: Engine, protocol: str, stream: trio.abc.Stream) -> No
 
 
 async def _report_clock_steps() -> None:
-    """The exchange's times do not follow a step, so the operator must hear that the two differ."""
+    """Warn the operator when the system clock steps, because the exchange's clock does not."""
     reported = 0
     while True:
         await trio.sleep(_CLOCK_CHECK_SECONDS)

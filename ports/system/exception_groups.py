@@ -10,3 +10,14 @@ def leaf_exceptions(error: BaseException) -> Iterator[BaseException]:
             yield from leaf_exceptions(inner)
     else:
         yield error
+
+
+def unwrap_single(error: BaseException, nested: bool = False) -> BaseException:
+    """Return the only exception in a group, so that a caller does not see an internal nursery.
+
+    A group of several exceptions is returned as it is. `nested` also unwraps groups inside groups.
+    """
+    if not isinstance(error, BaseExceptionGroup) or len(error.exceptions) > 1:
+        return error
+    inner: BaseException = error.exceptions[0]
+    return unwrap_single(inner, nested) if nested else inner

@@ -76,7 +76,7 @@ def event(kind=OrderEventType.ACCEPTED, terms=None, **changes):
     return OrderEvent(kind, 7, terms, **fields | changes)
 
 
-class Wired:
+class BoeHarness:
     """A session with no port behind it."""
 
     def __init__(self, venue="edgx", **spec):
@@ -90,14 +90,14 @@ class Wired:
 
     def logged_in(self, *groups):
         self.log_in(*groups)
-        assert types(self.told()) == ["Login Response", "Replay Complete"]
+        assert types(self.replies()) == ["Login Response", "Replay Complete"]
         return self
 
     def send(self, data, settled=True, now=0):
         self.session.feed(data, now)
         return self.session.read(now, settled)
 
-    def told(self):
+    def replies(self):
         _, kept, wire = self.session.drain()
         self.kept.append(kept)
         return split(wire)[0]

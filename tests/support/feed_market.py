@@ -51,13 +51,13 @@ class Market:
         )
         await self.enter(NewOrder(terms))
 
-    async def amend(self, old, new, **changes):
+    async def replace(self, old, new, **changes):
         await self.enter(ReplaceRequest("P", new, old, **changes))
 
     async def cancel(self, name):
         await self.enter(CancelOrder("P", f"{name}-cancel", name))
 
-    def told(self, *names):
+    def published(self, *names):
         """What has come since the last call, but for the time: each type, and these fields."""
         decoded = [codec.decode_message(message) for message in self.messages]
         self.messages.clear()

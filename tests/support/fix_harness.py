@@ -73,6 +73,6 @@ class FixHarness(FixMember):
 
 
 def logged_on(**settings):
-    bench = FixHarness(**settings)
-    assert [reply[35] for reply in bench.log_on()] == ["A"]
-    return bench
+    harness = FixHarness(**settings)
+    assert [reply[35] for reply in harness.log_on()] == ["A"]
+    return harness

@@ -29,13 +29,13 @@ protocol = "boe"
 async def test_a_finished_orders_id_may_be_used_again(autojump_clock):
     async with open_market("boe") as market:
         a = await market.raw("A")
-        told = await a.ask(boe.new(1) + boe.new(2))
-        assert (told[1]["type"], told[1]["OrderRejectReason"]) == ("Order Rejected", "D")
+        replies = await a.ask(boe.new(1) + boe.new(2))
+        assert (replies[1]["type"], replies[1]["OrderRejectReason"]) == ("Order Rejected", "D")
         assert types(await a.ask(boe.cancel(3))) == ["Order Cancelled"]
         assert types(await a.ask(boe.new(4))) == ["Order Acknowledgment"]
-        told = await a.ask(boe.modify(5, "A1", OrderQty=50, Price=50_000) + boe.LOGOUT)
-        assert types(told) == ["Order Modified", "Logout"]
-        assert told[1]["Units"] == [{"UnitNumber": 1, "UnitSequence": 4}]
+        replies = await a.ask(boe.modify(5, "A1", OrderQty=50, Price=50_000) + boe.LOGOUT)
+        assert types(replies) == ["Order Modified", "Logout"]
+        assert replies[1]["Units"] == [{"UnitNumber": 1, "UnitSequence": 4}]
 
 
 async def test_a_reserve_refill_is_restated_with_its_new_id(autojump_clock):
@@ -59,9 +59,9 @@ async def test_a_purge_cancels_the_firms_orders_in_a_symbol(
         a, a2, b = [await market.raw(name) for name in ("A", "A2", "B")]
         for member in (a, a2, b):
             await member.ask(boe.new(1) + boe.new(2, "X1", Symbol="XYZ"))
-        told = await a.ask(boe.purge(3, "A" + letter, Symbol="ACME"))
-        assert types(told[:cancels]) == ["Order Cancelled"] * cancels
-        assert [answer["CancelledOrderCount"] for answer in told[cancels:]] == counts
+        replies = await a.ask(boe.purge(3, "A" + letter, Symbol="ACME"))
+        assert types(replies[:cancels]) == ["Order Cancelled"] * cancels
+        assert [answer["CancelledOrderCount"] for answer in replies[cancels:]] == counts
         assert [cancel["ClOrdID"] for cancel in await a2.ask()] == ["A1"]
         assert await b.ask() == []
 
@@ -70,8 +70,8 @@ async def test_a_lockout_lasts_until_a_risk_reset(autojump_clock):
     async with open_market("boe") as market:
         a = await market.raw("A")
         await a.ask(boe.new(1))
-        told = await a.ask(boe.purge(2, "FSL", ClearingFirm="ALPH"))
-        assert [answer["CancelledOrderCount"] for answer in told] == [1]
+        replies = await a.ask(boe.purge(2, "FSL", ClearingFirm="ALPH"))
+        assert [answer["CancelledOrderCount"] for answer in replies] == [1]
         (refused,) = await a.ask(boe.new(3))
         assert (refused["OrderRejectReason"], refused["Text"][:6]) == ("f", "killed")
         assert types(await a.ask(boe.new(4, RiskReset="F"))) == ["Order Acknowledgment"]
@@ -101,11 +101,11 @@ async def test_quotes_are_acknowledged_and_executed_under_their_latest_id(autoju
 async def test_an_order_sent_with_the_login_is_rejected_during_replay(autojump_clock):
     async with open_market("boe") as market:
         await (await market.raw("A")).ask(boe.new(1) + boe.LOGOUT)
-        told = await Raw(market.stream()).ask(boe.login(name="A") + boe.new(2, "A2"))
-        assert [one["OrderRejectReason"] for one in told if one["type"] == "Order Rejected"] == [
+        replies = await Raw(market.stream()).ask(boe.login(name="A") + boe.new(2, "A2"))
+        assert [one["OrderRejectReason"] for one in replies if one["type"] == "Order Rejected"] == [
             "y"
         ]
-        rest = [name for name in types(told) if name != "Order Rejected"]
+        rest = [name for name in types(replies) if name != "Order Rejected"]
         assert rest == ["Login Response", "Order Acknowledgment", "Replay Complete"]
 
 
@@ -140,11 +140,13 @@ class Member:
         self.socket.sendall(login)
 
     def until(self, name):
-        told = []
-        while name not in types(told[-1:]):
+        replies = []
+        while name not in types(replies[-1:]):
             head = self.file.read(4)
-            told.append(codec.decode(head + self.file.read(int.from_bytes(head[2:], "little") - 2)))
-        return [message for message in told if message["type"] != "Server Heartbeat"]
+            replies.append(
+                codec.decode(head + self.file.read(int.from_bytes(head[2:], "little") - 2))
+            )
+        return [message for message in replies if message["type"] != "Server Heartbeat"]
 
     def close(self):
         self.file.close()

@@ -35,21 +35,21 @@ from ports.order_entry.session_requests import (
 )
 from risk.requests import ReplaceRequest
 from support import boe_messages as boe
-from support.boe_messages import SECOND, Wired, mangled, types
+from support.boe_messages import SECOND, BoeHarness, mangled, types
 
 LOGON_READER = protocol.logon_reader("EDGX", ResourceLimits())
 
 
 def answer_to(message, venue="edgx", *groups):
-    wired = Wired(venue).logged_in(*groups)
-    for request in wired.send(message):
-        wired.session.reject(request, 1, 0)
-    (answer,) = wired.told()
-    assert not wired.session.closing
+    harness = BoeHarness(venue).logged_in(*groups)
+    for request in harness.send(message):
+        harness.session.reject(request, 1, 0)
+    (answer,) = harness.replies()
+    assert not harness.session.closing
     return answer
 
 
-def test_the_greeter_waits_for_a_whole_login():
+def test_the_logon_reader_waits_for_a_whole_login():
     login = boe.login(password="secret")
     assert all(LOGON_READER.read_logon(login[:cut], 0) is None for cut in range(len(login)))
     assert LOGON_READER.read_logon(login + b"more", 0) == Logon("B1", "secret")
@@ -64,7 +64,7 @@ def test_a_first_message_that_is_no_login_is_malformed(first):
     assert codec.decode(raised.value.reply)["LoginResponseStatus"] == "M"
 
 
-def test_each_turnaway_has_a_status():
+def test_each_logon_reject_reason_has_a_status():
     replies = [codec.decode(LOGON_READER.reject_logon(b"", why, 0)) for why in LogonRejectReason]
     assert [reply["LoginResponseStatus"] for reply in replies] == list("NNNBDDD")
     assert replies[0] == replies[1]
@@ -81,20 +81,20 @@ def test_each_turnaway_has_a_status():
     ],
 )
 def test_a_login_that_cannot_be_met_is_refused(groups, status, text):
-    wired = Wired()
-    wired.log_in(*groups)
-    (response,) = wired.told()
+    harness = BoeHarness()
+    harness.log_in(*groups)
+    (response,) = harness.replies()
     assert (response["LoginResponseStatus"], response["Units"]) == (status, [])
     assert text in response["LoginResponseText"]
-    assert wired.session.closing
-    assert not wired.session.logged_on
+    assert harness.session.closing
+    assert not harness.session.logged_on
 
 
 def test_the_response_echoes_the_groups():
     groups = [boe.units(0), {"type": "Return Bitfields", "MessageType": 0x40, "Bitfields": "0000"}]
-    wired = Wired()
-    wired.log_in(*groups)
-    response = wired.told()[0]
+    harness = BoeHarness()
+    harness.log_in(*groups)
+    response = harness.replies()[0]
     assert response["ParamGroups"] == groups
     assert response["Units"] == [{"UnitNumber": 1, "UnitSequence": 0}]
 
@@ -145,9 +145,9 @@ def test_requests_are_read_whole_or_byte_by_byte():
             7,
         ),
     ]
-    assert Wired().logged_in().send(data) == expected
-    wired = Wired().logged_in()
-    assert [request for byte in data for request in wired.send(bytes([byte]))] == expected
+    assert BoeHarness().logged_in().send(data) == expected
+    harness = BoeHarness().logged_in()
+    assert [request for byte in data for request in harness.send(bytes([byte]))] == expected
 
 
 @pytest.mark.parametrize(
@@ -192,7 +192,7 @@ def test_every_optional_field_can_be_present_and_unset(venue):
     legal = NEW_ORDER_BITS.equities if venue == "edgx" else NEW_ORDER_BITS.options
     fields = {"Bitfields": legal.to_bytes(10, "little").hex()}
     message = boe.new(1, Capacity="A" if venue == "edgx" else "F", **fields)
-    (request,) = Wired(venue).logged_in().send(message)
+    (request,) = BoeHarness(venue).logged_in().send(message)
     assert (request.terms.symbol, request.terms.price) == ("ACME", 50_000)
 
 
@@ -207,37 +207,39 @@ def test_every_permitted_field_can_be_returned(venue):
         }
         for code in layouts.OUTBOUND
     ]
-    wired = Wired(venue).logged_in(*groups)
+    harness = BoeHarness(venue).logged_in(*groups)
     stated = {"Capacity": "F" if options else "P", "EchoText": "mine", "ClearingFirm": "ABCD"}
-    (request,) = wired.send(boe.new(1, Account="X", **stated))
+    (request,) = harness.send(boe.new(1, Account="X", **stated))
     for kind in (
         OrderEventType.ACCEPTED,
         OrderEventType.REPLACED,
         OrderEventType.REPRICED,
         OrderEventType.CANCELLED,
     ):
-        wired.session.report(boe.event(kind, request.terms), 1, 0)
+        harness.session.report(boe.event(kind, request.terms), 1, 0)
     reject = Reject(RequestType.NEW, "B1", "A1", "ACME", Reason.KILLED, terms=request.terms)
-    wired.session.reject(reject, 1, 0)
-    told = wired.told()
-    assert [message["SequenceNumber"] for message in told] == [1, 2, 3, 4, 0]
-    for message in told:
+    harness.session.reject(reject, 1, 0)
+    replies = harness.replies()
+    assert [message["SequenceNumber"] for message in replies] == [1, 2, 3, 4, 0]
+    for message in replies:
         assert (message["EchoText"], message["ClearingFirm"]) == ("mine", "ABCD")
         assert (message["Account"], message["Price"], message["OrderQty"]) == ("X", 50_000, 100)
 
 
 def test_a_refused_orders_number_that_has_no_room_is_returned_as_zero():
-    wired = Wired().logged_in(boe.returning(layouts.ORDER_REJECTED, "OrderQty MaxFloor Price"))
+    harness = BoeHarness().logged_in(
+        boe.returning(layouts.ORDER_REJECTED, "OrderQty MaxFloor Price")
+    )
     terms = OrderTerms("B1", "A1", "ACME", Side.BUY, 2**32, 2**63, max_floor=-1)
-    wired.session.reject(Reject(RequestType.NEW, "B1", "A1", "", Reason.RATE, terms=terms), 1, 0)
-    (told,) = wired.told()
-    assert (told["OrderQty"], told["MaxFloor"], told["Price"]) == (0, 0, 0)
+    harness.session.reject(Reject(RequestType.NEW, "B1", "A1", "", Reason.RATE, terms=terms), 1, 0)
+    (replies,) = harness.replies()
+    assert (replies["OrderQty"], replies["MaxFloor"], replies["Price"]) == (0, 0, 0)
 
 
 def test_a_purge_names_its_symbol_and_lockout():
     data = boe.purge(1, "A", Symbol="brk", SymbolSfx="b") + boe.purge(2, "FSL", ClearingFirm="ALPH")
     expected = [PurgeRequest("P1", "BRK.B", False, 1, "M"), PurgeRequest("P1", "", True, 2, "S")]
-    assert Wired().logged_in().send(data) == expected
+    assert BoeHarness().logged_in().send(data) == expected
 
 
 @pytest.mark.parametrize(
@@ -263,85 +265,85 @@ def test_a_bad_quote_update_is_rejected_whole(changes, letter):
     ],
 )
 def test_a_violation_ends_the_session_once_earlier_requests_are_answered(bad, text):
-    wired = Wired().logged_in()
-    assert len(wired.send(boe.new(1) + bad)) == 1
-    assert wired.send(b"", settled=False) == []
-    assert (wired.session.stalled, wired.told()) == (True, [])
-    assert wired.send(boe.new(9)) == []
-    (logout,) = wired.told()
+    harness = BoeHarness().logged_in()
+    assert len(harness.send(boe.new(1) + bad)) == 1
+    assert harness.send(b"", settled=False) == []
+    assert (harness.session.stalled, harness.replies()) == (True, [])
+    assert harness.send(boe.new(9)) == []
+    (logout,) = harness.replies()
     assert (logout["LogoutReason"], logout["LastReceivedSequenceNumber"]) == ("!", 1)
     assert text in logout["LogoutReasonText"]
-    assert wired.session.closing
+    assert harness.session.closing
 
 
 def test_heartbeats_and_silence():
-    wired = Wired().logged_in()
-    assert wired.session.deadline() == SECOND
-    wired.session.tick(SECOND, True)
-    assert types(wired.told()) == ["Server Heartbeat"]
-    wired.session.tick(9 * SECOND, False)
-    wired.send(boe.HEARTBEAT, now=10 * SECOND)
-    wired.session.tick(15 * SECOND - 1, True)
-    assert set(types(wired.told())) == {"Server Heartbeat"}
-    wired.session.tick(15 * SECOND, True)
-    assert (types(wired.told()), wired.session.closing) == (["Logout"], True)
+    harness = BoeHarness().logged_in()
+    assert harness.session.deadline() == SECOND
+    harness.session.tick(SECOND, True)
+    assert types(harness.replies()) == ["Server Heartbeat"]
+    harness.session.tick(9 * SECOND, False)
+    harness.send(boe.HEARTBEAT, now=10 * SECOND)
+    harness.session.tick(15 * SECOND - 1, True)
+    assert set(types(harness.replies())) == {"Server Heartbeat"}
+    harness.session.tick(15 * SECOND, True)
+    assert (types(harness.replies()), harness.session.closing) == (["Logout"], True)
 
 
 def test_replay_has_the_new_logins_fields_and_refuses_orders_meanwhile():
-    wired = Wired().logged_in(boe.returning(layouts.ORDER_ACKNOWLEDGMENT, "Side"))
-    wired.session.report(boe.event(), 1, 0)
-    wired.session.report(boe.event(), 2, 0)
-    wired.told()
-    wired.session.disconnect()
-    wired.session.report(boe.event(), 3, 0)
-    assert wired.told() == []
-    (replay,) = wired.log_in(boe.units(1), boe.returning(layouts.ORDER_ACKNOWLEDGMENT, "Price"))
+    harness = BoeHarness().logged_in(boe.returning(layouts.ORDER_ACKNOWLEDGMENT, "Side"))
+    harness.session.report(boe.event(), 1, 0)
+    harness.session.report(boe.event(), 2, 0)
+    harness.replies()
+    harness.session.disconnect()
+    harness.session.report(boe.event(), 3, 0)
+    assert harness.replies() == []
+    (replay,) = harness.log_in(boe.units(1), boe.returning(layouts.ORDER_ACKNOWLEDGMENT, "Price"))
     assert replay == ResendRequest(2, 3)
-    assert types(wired.told()) == ["Login Response"]
-    assert wired.send(boe.new(1))[0].reason is Reason.DURING_REPLAY
-    *again, end = wired.replay(replay)
+    assert types(harness.replies()) == ["Login Response"]
+    assert harness.send(boe.new(1))[0].reason is Reason.DURING_REPLAY
+    *again, end = harness.replay(replay)
     assert [(one["SequenceNumber"], one["Price"], "Side" in one) for one in again] == [
         (number, 50_000, False) for number in (2, 3)
     ]
     assert end["type"] == "Replay Complete"
-    assert isinstance(wired.send(boe.new(2))[0], NewOrder)
+    assert isinstance(harness.send(boe.new(2))[0], NewOrder)
 
 
 def test_a_member_that_lost_its_state_can_decline_replay():
-    wired = Wired()
-    wired.session.report(boe.event(), 1, 0)
-    assert wired.log_in(boe.units(only_listed=1)) == []
-    assert wired.told()[0]["Units"] == [{"UnitNumber": 1, "UnitSequence": 1}]
-    assert wired.log_in() == [ResendRequest(1, 1)]
+    harness = BoeHarness()
+    harness.session.report(boe.event(), 1, 0)
+    assert harness.log_in(boe.units(only_listed=1)) == []
+    assert harness.replies()[0]["Units"] == [{"UnitNumber": 1, "UnitSequence": 1}]
+    assert harness.log_in() == [ResendRequest(1, 1)]
 
 
 def test_reset_on_logon_starts_both_numbers_again():
-    wired = Wired(reset_on_logon=True).logged_in()
-    wired.send(boe.new(5))
-    wired.session.report(boe.event(), 1, 0)
-    assert wired.log_in(boe.units(1)) == []
-    assert (wired.session.next_in, wired.session.next_out) == (1, 1)
+    harness = BoeHarness(reset_on_logon=True).logged_in()
+    harness.send(boe.new(5))
+    harness.session.report(boe.event(), 1, 0)
+    assert harness.log_in(boe.units(1)) == []
+    assert (harness.session.next_in, harness.session.next_out) == (1, 1)
 
 
 def crashed():
     """Requests 1 and 3 are recorded; 2 was still on its way to its book."""
-    before = Wired().logged_in()
+    before = BoeHarness().logged_in()
     before.send(boe.new(1, "A1") + boe.new(2, "A2") + boe.new(3, "A3"))
     for inbound in (1, 3):
         before.session.report(boe.event(in_seq_num=inbound), inbound, 0)
-    after = Wired()
+    after = BoeHarness()
     after.session.restore(PortRecord("B1", 4, 1, 3, b"", (2,), before.session.extra_state()))
     assert after.session.inbound_position() == (4, (2,))
     after.log_in(boe.units(2))
-    assert after.told()[0]["LastReceivedSequenceNumber"] == 1
+    assert after.replies()[0]["LastReceivedSequenceNumber"] == 1
     return after
 
 
 def test_after_a_crash_a_recorded_request_is_not_entered_twice():
-    wired = crashed()
-    requests = wired.send(boe.new(2, "A2") + boe.new(3, "A3") + boe.new(4, "A4"))
+    harness = crashed()
+    requests = harness.send(boe.new(2, "A2") + boe.new(3, "A3") + boe.new(4, "A4"))
     assert [request.terms.client_id for request in requests] == ["A2", "A4"]
-    assert wired.session.inbound_position() == (5, ())
+    assert harness.session.inbound_position() == (5, ())
 
 
 def test_after_a_crash_another_request_under_a_recorded_number_is_not_lost():
@@ -368,13 +370,13 @@ def test_mangled_input_gets_an_answer_and_never_an_exception(venue):
     everything["Bitfields"] = permitted(0x26, venue != "edgx").to_bytes(17, "little").hex()
     outcomes = set()
     for _ in range(1500):
-        wired = Wired(venue)
-        wired.session.connect(0)
-        wired.send(mangled(rng, boe.login(boe.units(0), everything)))
-        assert types(wired.told())[:1] in ([], ["Login Response"])
-        wired.log_in(everything)
+        harness = BoeHarness(venue)
+        harness.session.connect(0)
+        harness.send(mangled(rng, boe.login(boe.units(0), everything)))
+        assert types(harness.replies())[:1] in ([], ["Login Response"])
+        harness.log_in(everything)
         data = mangled(rng, rng.choice(samples))
-        for request in wired.send(data) + wired.send(b""):
+        for request in harness.send(data) + harness.send(b""):
             outcomes.add(type(request).__name__)
             if isinstance(request, NewOrder):
                 terms = request.terms
@@ -382,8 +384,8 @@ def test_mangled_input_gets_an_answer_and_never_an_exception(venue):
                     RequestType.NEW, "B1", terms.client_id, "", Reason.RATE, terms=terms
                 )
             if isinstance(request, Reject):
-                wired.session.reject(request, 1, 0)
-        outcomes.update(types(wired.told()))
+                harness.session.reject(request, 1, 0)
+        outcomes.update(types(harness.replies()))
         try:
             codec.decode(data)
         except codec.BoeError:

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.parametrize("protocol", ["fix", "boe"])
 EXPIRY = datetime(2026, 6, 1, 19, 0, 0, 250_000, tzinfo=UTC)
 
 
-def story(reports):
+def summary(reports):
     return [(report.kind, report.order, report.leaves, report.filled) for report in reports]
 
 
@@ -42,7 +42,7 @@ async def test_an_order_from_entry_to_cancel(protocol, autojump_clock):
         late = await a.cancel(bid)
         assert (late.ok, late.reason) == (False, "too-late")
         reports = a.unread()
-        assert story(reports) == [
+        assert summary(reports) == [
             ("accepted", "b1", 300, 0),
             ("fill", "b1", 200, 100),
             ("replaced", "b1", 200, 100),
@@ -67,7 +67,7 @@ async def test_refusals_and_cancels_have_reason_words(protocol, autojump_clock):
         assert (await a.sell("ACME", 7, 6, client_id="s1")).reason == "duplicate-id"
         assert (await a.replace(offer, price="5.001")).reason == "invalid-price"
         await b.buy("ACME", 40, 5)
-        assert story([await a.replace(offer, size=40)]) == [("cancelled", "s1", 0, 40)]
+        assert summary([await a.replace(offer, size=40)]) == [("cancelled", "s1", 0, 40)]
         await a.buy("ACME", 100, 4, tif="ioc")
         await trio.sleep(0.1)
         last = a.unread()[-1]
@@ -155,12 +155,12 @@ async def test_bulk_quotes_are_answered_entry_by_entry(protocol, autojump_clock)
     async with open_market(protocol, "edgx-options") as market:
         async with market.on("A") as a, market.on("B") as b:
             first = await a.quote([Quote("XYZ", "buy", 10, 1), Quote("XYZ", "sell", 10, "1.105")])
-            assert story(first) == [("accepted", "XYZ:B", 10, 0), ("refused", "XYZ:S", 0, 0)]
+            assert summary(first) == [("accepted", "XYZ:B", 10, 0), ("refused", "XYZ:S", 0, 0)]
             assert first[1].reason == "invalid-price"
             await b.sell("XYZ", 4, 1)
             await a.quote([Quote("XYZ", "buy", 5, 1)])
             await a.quote([Quote("XYZ", "buy", 0)])
-        assert story(a.unread()[2:]) == [
+        assert summary(a.unread()[2:]) == [
             ("fill", "XYZ:B", 6, 4),
             ("replaced", "XYZ:B", 5, 4),
             ("cancelled", "XYZ:B", 0, 4),
@@ -202,13 +202,13 @@ async def test_reconnecting_brings_exactly_what_was_missed(protocol, autojump_cl
         async with market.on("A") as a:
             await a.buy("ACME", 300, 5, client_id="b1")
             await market.engine.operator.drop_connection("A")
-            assert story([report async for report in a]) == [("accepted", "b1", 300, 0)]
+            assert summary([report async for report in a]) == [("accepted", "b1", 300, 0)]
         await b.sell("ACME", 100, 5)
         await b.sell("ACME", 50, 5)
         a = a if same_process else market.client("A", numbers=a.numbers)
         async with a.over(market.stream()):
             missed = a.unread()
-            assert story(missed) == [("fill", "b1", 200, 100), ("fill", "b1", 150, 150)]
+            assert summary(missed) == [("fill", "b1", 200, 100), ("fill", "b1", 150, 150)]
             assert (await a.replace(missed[0], size=200)).leaves == 50
         async with a.over(market.stream()):
             assert [report.kind for report in a.unread()] == ["replaced"]
@@ -225,7 +225,7 @@ async def test_a_request_that_never_arrived_is_sent_again_once(protocol, autojum
         await trio.sleep(0.1)
         async with a.over(market.stream()):
             await a.buy("ACME", 3, 5, client_id="b3")
-        assert story(a.unread()) == [("accepted", f"b{size}", size, 0) for size in (1, 2, 3)]
+        assert summary(a.unread()) == [("accepted", f"b{size}", size, 0) for size in (1, 2, 3)]
 
 
 async def test_a_skipped_number_does_no_harm(protocol, autojump_clock):

@@ -32,23 +32,26 @@ class Echo(Application):
 class Connection:
     """Does for one connection what the port task does."""
 
-    def __init__(self, bench):
-        self.bench = bench
+    def __init__(self, harness):
+        self.harness = harness
         self.state = "greeting"
         self.inbox = []
 
     def time(self):
-        return self.bench.time
+        return self.harness.time
 
     def write(self, data):
         if self.state == "greeting":
             self.state = "open" if self._admits(data) else "closed"
         if self.state == "open":
-            self.bench.write(data)
+            self.harness.write(data)
             self._collect()
 
     def _admits(self, data):
-        logon_reader, session = protocol.logon_reader("ISLD", ResourceLimits()), self.bench.session
+        logon_reader, session = (
+            protocol.logon_reader("ISLD", ResourceLimits()),
+            self.harness.session,
+        )
         try:
             logon = logon_reader.read_logon(data, self.time())
         except ProtocolError as error:
@@ -62,21 +65,21 @@ class Connection:
         return True
 
     def _collect(self):
-        self.inbox += self.bench.replies()
-        if self.bench.session.closing:
+        self.inbox += self.harness.replies()
+        if self.harness.session.closing:
             self.close()
 
     def receive(self):
         started = self.time()
         while self.state == "open" and not self.inbox:
             assert self.time() - started < 10 * SECOND, "nothing came"
-            self.bench.wait(0.1)
+            self.harness.wait(0.1)
             self._collect()
         return self.inbox.pop(0) if self.inbox else None
 
     def close(self):
         if self.state == "open":
-            self.bench.session.disconnect()
+            self.harness.session.disconnect()
         self.state = "closed"
 
 
@@ -86,5 +89,5 @@ def test_every_script_passes(shared, subtests):
     for script in scripts:
         with subtests.test(script.name):
             spec = PortSpec("TW42", "ALPHA", reset_on_logon=True)
-            bench = FixHarness(FixSession(spec, "ISLD", ResourceLimits().message_bytes, Echo))
-            play(script, lambda bench=bench: Connection(bench))
+            harness = FixHarness(FixSession(spec, "ISLD", ResourceLimits().message_bytes, Echo))
+            play(script, lambda harness=harness: Connection(harness))

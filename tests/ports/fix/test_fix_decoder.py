@@ -74,11 +74,11 @@ def mangled(rng, data):
     return bytes(data)
 
 
-def in_pieces(rng, bench, data, longest):
+def in_pieces(rng, harness, data, longest):
     requests, at = [], 0
     while at < len(data):
         size = rng.randint(1, longest)
-        requests += bench.write(data[at : at + size])
+        requests += harness.write(data[at : at + size])
         at += size
     return requests
 
@@ -95,7 +95,7 @@ def test_how_bytes_are_cut_makes_no_difference(seed):
     assert seed or whole.session.next_in == 22
 
 
-def test_the_short_cut_agrees_with_the_long_way():
+def test_the_fast_path_agrees_with_the_full_path():
     rng = random.Random(1)
     taken = 0
     for _ in range(1200):
@@ -111,12 +111,12 @@ def test_the_short_cut_agrees_with_the_long_way():
     assert 100 < taken < 1100
 
 
-def test_the_second_of_a_shape_does_take_the_short_cut():
+def test_a_repeated_skeleton_takes_the_fast_path():
     for kind, body in BODIES[:4]:
-        bench, shapes = FixHarness(), TemplateCache()
-        first = parse(bench.encode(kind, body))
+        harness, shapes = FixHarness(), TemplateCache()
+        first = parse(harness.encode(kind, body))
         shapes.learn(first, translate(first, "F1", False)[0], START)
-        second = bench.encode(kind, body.replace("ACME", "ZETA").replace("38=", "38=1"))
+        second = harness.encode(kind, body.replace("ACME", "ZETA").replace("38=", "38=1"))
         (expected,) = translate(parse(second), "F1", False)
         assert shapes.recognise(second, 0, len(second), 2, START) == expected
         assert shapes.recognise(second, 0, len(second), 3, START) is None
@@ -125,16 +125,16 @@ def test_the_second_of_a_shape_does_take_the_short_cut():
 @pytest.mark.parametrize("seed", range(4))
 def test_every_reply_to_odd_input_is_well_formed(seed):
     rng = random.Random(seed)
-    bench, logon_reader = logged_on(), protocol.logon_reader("EDGX", ResourceLimits())
+    harness, logon_reader = logged_on(), protocol.logon_reader("EDGX", ResourceLimits())
     kinds = set()
     for _ in range(600):
-        if bench.session.closing or bench.session.next_in > 1000:
-            bench = logged_on()
+        if harness.session.closing or harness.session.next_in > 1000:
+            harness = logged_on()
         kind, body = rng.choice([*BODIES, ("A", "98=0|108=30|141=Y"), ("5", "58=bye")])
-        data = with_odd_field(rng, kind, body, bench.session.next_in)
+        data = with_odd_field(rng, kind, body, harness.session.next_in)
         data = mangled(rng, data) if rng.random() < 0.2 else data
-        in_pieces(rng, bench, data, longest=400)
-        for reply in bench.replies():
+        in_pieces(rng, harness, data, longest=400)
+        for reply in harness.replies():
             kinds.add(reply[35])
             assert all(value for _, value in reply.pairs), reply
         try:
@@ -147,19 +147,19 @@ def test_every_reply_to_odd_input_is_well_formed(seed):
 @pytest.mark.parametrize(
     "chunk",
     [
-        lambda bench, n: random.Random(n).randbytes(20_000),
-        lambda bench, n: b"8=FIX.4.2\x019=16000\x01" + b"x" * 20_000,
-        lambda bench, n: b"8=FIX" + b"x" * 20_000,
-        lambda bench, n: bench.encode("0", "112=" + "x" * 15_000, number=n + 5),
+        lambda harness, n: random.Random(n).randbytes(20_000),
+        lambda harness, n: b"8=FIX.4.2\x019=16000\x01" + b"x" * 20_000,
+        lambda harness, n: b"8=FIX" + b"x" * 20_000,
+        lambda harness, n: harness.encode("0", "112=" + "x" * 15_000, number=n + 5),
     ],
     ids=["noise", "no trailer", "no separator", "early"],
 )
 def test_memory_is_bounded(chunk):
-    bench = logged_on()
+    harness = logged_on()
     tracemalloc.start()
     try:
         for n in range(100):
-            bench.write(chunk(bench, n))
+            harness.write(chunk(harness, n))
         assert tracemalloc.get_traced_memory()[0] < 1_000_000
     finally:
         tracemalloc.stop()

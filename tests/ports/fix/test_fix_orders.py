@@ -32,8 +32,8 @@ def ask(fields="", kind="D", venue="edgx"):
     stated = {"11": "a", "21": "1", "55": "ACME", "54": "1", "38": "100", "40": "2", "44": "5"}
     stated |= {"60": "20261223-15:00:00"} | dict(f.split("=") for f in fields.split("|") if f)
     text = "|".join(f"{tag}={value}" for tag, value in stated.items() if value != "-")
-    bench = logged_on(venue=venue)
-    (first,), (second,) = bench.send(kind, text), bench.send(kind, text)
+    harness = logged_on(venue=venue)
+    (first,), (second,) = harness.send(kind, text), harness.send(kind, text)
     assert (first.in_seq_num, second.in_seq_num) == (2, 3)
     assert first == replace(second, in_seq_num=2)
     return first
@@ -127,7 +127,7 @@ def test_terms(fields, name, value):
         ("59=6|126=20261223-15:00:01.5", OrderInstructions(expire_at=START + 3 * SECOND // 2)),
     ],
 )
-def test_handling_in_both_directions(fields, how):
+def test_instructions_in_both_directions(fields, how):
     assert ask(fields).terms.instructions == how
     assert from_wire(to_wire(how, False), False) == how
 
@@ -262,10 +262,10 @@ def test_a_mass_quote():
     ],
 )
 def test_a_mass_quote_may_be_refused_as_a_whole(fields, name):
-    bench = logged_on(venue="edgx-options")
-    (reject,) = bench.send("i", fields)
+    harness = logged_on(venue="edgx-options")
+    (reject,) = harness.send("i", fields)
     assert isinstance(reject, Reject)
-    bench.session.reject(reject, 1, bench.time)
-    (answer,) = bench.replies()
+    harness.session.reject(reject, 1, harness.time)
+    (answer,) = harness.replies()
     assert answer.pick(35, 117, 297) == ("b", "q1", "5")
     assert name in answer[58]

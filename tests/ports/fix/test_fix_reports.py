@@ -28,14 +28,14 @@ RESTING = OrderEvent(
 PERMITTED = OrderExtras(status_reason=Reason.PERMITTED_PRICE)
 
 
-def told(**changes):
-    bench = logged_on()
-    bench.session.report(replace(RESTING, **changes), 99, bench.time)
-    return bench.replies()
+def reported(**changes):
+    harness = logged_on()
+    harness.session.report(replace(RESTING, **changes), 99, harness.time)
+    return harness.replies()
 
 
 def test_an_acknowledgement_is_spelt_out():
-    assert told()[0].frame == frame(
+    assert reported()[0].frame == frame(
         "35=8|34=2|49=EDGX|52=20261223-15:00:00.000|56=F1|150=0|39=0|11=s1|20=0|17=99|37=11|"
         "55=ACME|54=5|38=300|40=2|44=5.00|151=300|14=0|6=0|60=20261223-14:59:59.750"
     )
@@ -43,7 +43,7 @@ def test_an_acknowledgement_is_spelt_out():
 
 def test_a_fill():
     fill = Fill(36**2, 200, 50_150, Liquidity.ROUTED, 0, venue="NASDAQ")
-    (report,) = told(
+    (report,) = reported(
         event_type=OrderEventType.FILL,
         fill=fill,
         leaves=0,
@@ -109,7 +109,7 @@ def test_a_fill():
     ],
 )
 def test_what_a_report_says(changes, expected):
-    (report,) = told(**changes)
+    (report,) = reported(**changes)
     assert {tag: report.get(tag) for tag in expected} == expected
 
 
@@ -121,7 +121,7 @@ def test_a_held_request_is_reported_as_pending(request_number, pending):
             CancelOrder("F1", "c", "s1", gate_seq=8),
         )
     )
-    (report,) = told(
+    (report,) = reported(
         event_type=OrderEventType.HELD, gate_seq=request_number, other_client_id="c", extras=held
     )
     assert report.pick(150, 39, 11, 41) == (pending, pending, "c", "s1")
@@ -139,14 +139,14 @@ def test_a_held_request_is_reported_as_pending(request_number, pending):
     ],
 )
 def test_the_rest_is_silent(kind):
-    assert told(event_type=kind) == []
+    assert reported(event_type=kind) == []
 
 
 def test_a_copy_names_its_port_and_another_protocols_text_stays_text():
-    bench = logged_on(sender="COPY", protocol="drop")
+    harness = logged_on(sender="COPY", protocol="drop")
     reject = Reject(RequestType.NEW, "B1", "a\x0135=5€", "", Reason.INVALID_ID, echo="\x00\x01")
-    bench.session.reject(reject, 5, bench.time)
-    bench.session.report(RESTING, 6, bench.time)
-    refused, accepted = bench.replies()
+    harness.session.reject(reject, 5, harness.time)
+    harness.session.report(RESTING, 6, harness.time)
+    refused, accepted = harness.replies()
     assert refused.pick(150, 11, 55, 54, 9688) == ("8", "a?35=5?", "NONE", "7", "B1")
     assert accepted.pick(56, 9688) == ("COPY", "F1")

@@ -44,9 +44,9 @@ async def test_an_id_at_the_bound_is_whole_and_a_longer_one_is_never_taken_for_i
         assert await queue(engine) == [FITS]
 
 
-def test_the_short_cut_takes_no_id_past_the_bound():
-    bench = logged_on()
-    kinds = [type(bench.cancel(name, "a", "1", "ACME")[0]) for name in ("c", FITS, TOO_LONG)]
+def test_the_fast_path_takes_no_id_past_the_bound():
+    harness = logged_on()
+    kinds = [type(harness.cancel(name, "a", "1", "ACME")[0]) for name in ("c", FITS, TOO_LONG)]
     assert kinds == [CancelOrder, CancelOrder, Reject]
 
 
@@ -56,10 +56,10 @@ def test_text_that_is_not_kept_may_be_long():
 
 
 def test_a_test_request_id_is_returned_whole_or_rejected_by_name():
-    bench = logged_on()
-    bench.send("1", f"112={FITS}")
-    bench.send("1", f"112={TOO_LONG}")
-    heartbeat, reject = bench.replies()
+    harness = logged_on()
+    harness.send("1", f"112={FITS}")
+    harness.send("1", f"112={TOO_LONG}")
+    heartbeat, reject = harness.replies()
     assert heartbeat[112] == FITS
     assert reject.pick(35, 371, 58) == ("3", "112", "TestReqID of more than 64 characters")
 
@@ -68,10 +68,10 @@ def test_a_test_request_id_is_returned_whole_or_rejected_by_name():
 def test_a_logon_with_a_long_sub_id_is_refused_by_name(tag, name):
     answers = []
     for value in (FITS, TOO_LONG):
-        bench = FixHarness()
-        bench.session.connect(bench.time)
-        bench.send("A", f"{tag}={value}|98=0|108=30")
-        answers += [reply.pick(35, 58) for reply in bench.replies()]
+        harness = FixHarness()
+        harness.session.connect(harness.time)
+        harness.send("A", f"{tag}={value}|98=0|108=30")
+        answers += [reply.pick(35, 58) for reply in harness.replies()]
     assert answers == [("A", None), ("5", f"{name} of more than 64 characters")]
 
 
@@ -79,10 +79,10 @@ def test_a_logon_with_a_long_sub_id_is_refused_by_name(tag, name):
     ("at", "name"), list(enumerate(["QuoteID", "QuoteSetID", "UnderlyingSymbol", "QuoteEntryID"]))
 )
 def test_a_mass_quote_with_a_long_id_is_refused_by_name(at, name):
-    bench, values = logged_on(venue="edgx-options"), [FITS] * 4
-    assert not isinstance(bench.send("i", MASS_QUOTE.format(*values))[0], Reject)
+    harness, values = logged_on(venue="edgx-options"), [FITS] * 4
+    assert not isinstance(harness.send("i", MASS_QUOTE.format(*values))[0], Reject)
     values[at] = TOO_LONG
-    (reject,) = bench.send("i", MASS_QUOTE.format(*values))
+    (reject,) = harness.send("i", MASS_QUOTE.format(*values))
     assert reject.detail == f"{name} of more than 64 characters"
 
 
@@ -94,25 +94,25 @@ def test_a_boe_login_whose_answer_would_not_fit_is_refused():
 
 
 def test_a_boe_port_stops_reading_while_too_many_requests_have_overtaken_one():
-    wired = boe.Wired().logged_in()
-    wired.send(b"".join(boe.cancel(n) for n in range(1, MAX_OVERTAKING + 1)), settled=False)
+    boe_harness = boe.BoeHarness().logged_in()
+    boe_harness.send(b"".join(boe.cancel(n) for n in range(1, MAX_OVERTAKING + 1)), settled=False)
     for number in range(2, MAX_OVERTAKING + 1):
-        wired.session.recovery.answered(number)
-    assert wired.send(boe.cancel(MAX_OVERTAKING + 1), settled=False)
-    wired.session.recovery.answered(MAX_OVERTAKING + 1)
-    assert not wired.send(boe.cancel(MAX_OVERTAKING + 2), settled=False)
-    assert wired.send(b"", settled=True)
+        boe_harness.session.recovery.answered(number)
+    assert boe_harness.send(boe.cancel(MAX_OVERTAKING + 1), settled=False)
+    boe_harness.session.recovery.answered(MAX_OVERTAKING + 1)
+    assert not boe_harness.send(boe.cancel(MAX_OVERTAKING + 2), settled=False)
+    assert boe_harness.send(b"", settled=True)
 
 
 @pytest.mark.parametrize("follows", [False, True])
 def test_after_the_system_clock_steps_a_member_may_keep_either_time(monkeypatch, follows):
     step = 3600 * SECOND
     monkeypatch.setattr(admin, "system_step", lambda: step)
-    bench = logged_on()
-    theirs = stamp(bench.time + step * follows)
-    bench.now = lambda: theirs
-    bench.send("1", "112=a")
-    (reply,) = bench.replies()
+    harness = logged_on()
+    theirs = stamp(harness.time + step * follows)
+    harness.now = lambda: theirs
+    harness.send("1", "112=a")
+    (reply,) = harness.replies()
     assert reply.pick(35, 52) == ("0", theirs + ".000")
 
 

@@ -74,9 +74,9 @@ ONLY_ON_FIX = ("PegDifference", "MinQty")
 def over_fix(original_id, fields):
     text = f"11=new|41={original_id}|21=1|55=ACME|54=1|38=400|60=20261223-15:00:00|"
     text += "|".join(f"{TAGS[name]}={value}" for name, value in fields.items())
-    bench = logged_on()
-    bench.send("G", text)
-    return bench.send("G", text)[0]  # the second of a shape takes the decoder's short cut
+    harness = logged_on()
+    harness.send("G", text)
+    return harness.send("G", text)[0]  # a repeated message takes the fast path
 
 
 def over_boe(original_id, fields):

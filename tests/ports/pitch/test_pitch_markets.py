@@ -111,7 +111,7 @@ async def test_through_random_markets(seed, mock_clock):
 
 
 @pytest.mark.parametrize("seed", range(4))
-async def test_every_trade_is_told_once_at_its_price(seed, mock_clock):
+async def test_every_trade_is_published_once_at_its_price(seed, mock_clock):
     types, fills = Counter(), {}
 
     def watch(record):
@@ -127,8 +127,8 @@ async def test_every_trade_is_told_once_at_its_price(seed, mock_clock):
         engine.watchers.append(watch)
         await trade(engine, Flow(Random(seed), "bzx", STOCKS), feed, 300)
     assert types[layouts.EXECUTED.code]
-    told = [(match_id, (size, price)) for _, size, price, match_id in reader.book.trades]
-    assert told == list(fills.items())
+    published = [(match_id, (size, price)) for _, size, price, match_id in reader.book.trades]
+    assert published == list(fills.items())
 
 
 async def test_the_feed_may_start_while_the_books_trade(mock_clock):

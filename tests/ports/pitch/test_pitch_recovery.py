@@ -15,7 +15,7 @@ from ports.server.feed_publishing import NUMBERS_FILE
 from support.feed_market import Market, clock_at, feed_config, open_market
 
 
-class Caller:
+class RecoveryClient:
     def __init__(self, server, session="0001", password="secret", now=0.0):
         self.now = now
         self.visit = server.open_session(lambda _, given: given == "secret", now)
@@ -51,15 +51,19 @@ def numbered(datagrams):
 async def test_logins(kind, mock_clock):
     async with open_market() as market:
         server = kind(market.feed.publisher)
-        first, twin, wrong = Caller(server), Caller(server), Caller(server, "0002", "guess")
-        assert [caller.greeting[0][1] for caller in (first, twin, wrong)] == ["A", "B", "N"]
-        assert [bool(caller.visit.ended) for caller in (first, twin, wrong)] == [False, True, True]
+        first, twin, wrong = (
+            RecoveryClient(server),
+            RecoveryClient(server),
+            RecoveryClient(server, "0002", "guess"),
+        )
+        assert [client.greeting[0][1] for client in (first, twin, wrong)] == ["A", "B", "N"]
+        assert [bool(client.visit.ended) for client in (first, twin, wrong)] == [False, True, True]
         twin.visit.close()
-        assert Caller(server).greeting[0][1] == "B"
+        assert RecoveryClient(server).greeting[0][1] == "B"
         first.visit.close()
-        assert Caller(server).greeting[0][1] == "A"
+        assert RecoveryClient(server).greeting[0][1] == "A"
 
-        rude = Caller(server, password=None)
+        rude = RecoveryClient(server, password=None)
         assert rude.ask(layouts.GAP_REQUEST, 1, 1, 1) == []
         assert rude.visit.ended == "the first message is no Login"
 
@@ -67,11 +71,11 @@ async def test_logins(kind, mock_clock):
 async def test_silence_ends_a_connection(mock_clock):
     async with open_market() as market:
         proxy = GapProxy(market.feed.publisher)
-        silent, nameless = Caller(proxy), Caller(proxy, password=None)
+        silent, nameless = RecoveryClient(proxy), RecoveryClient(proxy, password=None)
         silent.visit.tick(9)
         assert (silent.visit.drain(), silent.visit.ended) == (bytes([8, 0, 0, 0, 0, 0, 0, 0]), "")
-        for caller in (silent, nameless):
-            caller.visit.tick(10)
+        for client in (silent, nameless):
+            client.visit.tick(10)
         assert (silent.visit.ended, nameless.visit.ended) == ("no heartbeat came", "no Login came")
 
 
@@ -80,7 +84,7 @@ async def test_gap_requests_are_judged_and_served_once(mock_clock):
         await fill_book(market, 300)
         sent = dict(enumerate(market.opening + market.messages, 1))
         proxy = GapProxy(market.feed.publisher)
-        caller = Caller(proxy)
+        client = RecoveryClient(proxy)
         for request, status in {
             (2, 1, 1): "I",
             (1, 1, 101): "C",
@@ -90,7 +94,7 @@ async def test_gap_requests_are_judged_and_served_once(mock_clock):
             (1, 150, 60): "A",
             (1, 303, 1): "A",
         }.items():
-            assert caller.ask(layouts.GAP_REQUEST, *request) == [("Gap Response", *request, status)]
+            assert client.ask(layouts.GAP_REQUEST, *request) == [("Gap Response", *request, status)]
         datagrams = proxy.retransmit()
         assert numbered(datagrams) == {n: sent[n] for n in (*range(100, 210), 303)}
         assert sum(datagram[2] for datagram in datagrams) == 111
@@ -122,31 +126,31 @@ async def test_a_spin_gives_the_book_as_it_was_at_the_number_asked(mock_clock):
 
     async with open_market() as market:
         await fill_book(market, 3)
-        caller = Caller(SpinServer(market.feed.publisher))
-        assert caller.greeting[1:] == [("Spin Image Available", 6)]
-        await market.amend("o0", "bigger", size=500)
+        client = RecoveryClient(SpinServer(market.feed.publisher))
+        assert client.greeting[1:] == [("Spin Image Available", 6)]
+        await market.replace("o0", "bigger", size=500)
         await market.cancel("o1")
-        assert caller.wait() == [("Spin Image Available", 8)]
+        assert client.wait() == [("Spin Image Available", 8)]
         await market.cancel("bigger")
 
-        then = caller.ask(layouts.SPIN_REQUEST, 6)
+        then = client.ask(layouts.SPIN_REQUEST, 6)
         assert [answer[0] for answer in then[1:3]] == ["Time", "Trading Status"]
         assert (then[0], then[-1]) == (("Spin Response", 6, 3, "A"), ("Spin Finished", 6))
         assert sizes(then) == [100, 101, 102]
-        between = caller.ask(layouts.SPIN_REQUEST, 7)
+        between = client.ask(layouts.SPIN_REQUEST, 7)
         assert (between[0], sizes(between)) == (("Spin Response", 8, 2, "A"), [102, 500])
 
-        assert caller.ask(layouts.SPIN_REQUEST, 9) == []
-        assert caller.ask(layouts.SPIN_REQUEST, 9) == [("Spin Response", 9, 0, "S")]
-        assert sizes(caller.wait()) == [102]
-        assert caller.ask(layouts.SPIN_REQUEST, 10) == []
-        assert caller.wait()[-1] == ("Spin Response", 10, 0, "O")
+        assert client.ask(layouts.SPIN_REQUEST, 9) == []
+        assert client.ask(layouts.SPIN_REQUEST, 9) == [("Spin Response", 9, 0, "S")]
+        assert sizes(client.wait()) == [102]
+        assert client.ask(layouts.SPIN_REQUEST, 10) == []
+        assert client.wait()[-1] == ("Spin Response", 10, 0, "O")
 
         for _ in range(10):
-            caller.wait()
-        assert caller.ask(layouts.SPIN_REQUEST, 6)[0] == ("Spin Response", 9, 1, "A")
-        assert caller.ask(layouts.DEFINITION_REQUEST, 1)[0][-1] == "O"
-        caller.visit.close()
+            client.wait()
+        assert client.ask(layouts.SPIN_REQUEST, 6)[0] == ("Spin Response", 9, 1, "A")
+        assert client.ask(layouts.DEFINITION_REQUEST, 1)[0][-1] == "O"
+        client.visit.close()
         assert market.feed.publisher.published.latest is None
 
 
@@ -225,13 +229,13 @@ async def test_mangled_input_raises_nothing_in_a_server_or_the_reader(mock_clock
         await fill_book(market, 5)
         reader, ended = FeedCore(), 0
         for round_ in range(200):
-            caller = Caller(random.choice([GapProxy, SpinServer])(market.feed.publisher))
+            client = RecoveryClient(random.choice([GapProxy, SpinServer])(market.feed.publisher))
             for _ in range(20):
                 reader.datagram(noise())
                 reader.mend(round_)
-                caller.visit.receive(noise(), caller.now)
-                caller.wait()
-            ended += bool(caller.visit.ended)
-            caller.visit.close()
+                client.visit.receive(noise(), client.now)
+                client.wait()
+            ended += bool(client.visit.ended)
+            client.visit.close()
         assert 0 < ended < 200
         assert reader.garbled

@@ -17,7 +17,7 @@ from ports.pitch import codec, layouts
 from ports.pitch.published_book import DisplayedOrder
 from ports.pitch.publisher import Publisher
 from ports.pitch.spins import SMALL_IMAGE_ORDERS, SpinServer
-from ports.server.connection import FAREWELL_SECONDS, STALLED_SECONDS, serve_connection
+from ports.server.connection import PORT_RELEASE_SECONDS, STALLED_SECONDS, serve_connection
 from ports.server.feed_pacing import BURST_BYTES, BYTES_PER_SECOND, Pacer
 from support import boe_messages as boe
 from support.fix_client import take_messages
@@ -140,7 +140,7 @@ async def test_a_slow_reader_gets_the_days_last_reports_and_does_not_hold_up_the
             *reports, logout = take_messages(await read_slowly(member.stream))[0]
     assert [report[150] for report in reports] == ["4"] * COUNT
     assert logout.pick(35, 58) == ("5", "end of day")
-    assert rolled_at[0] - start <= FAREWELL_SECONDS + 0.1 < 10 < trio.current_time() - start
+    assert rolled_at[0] - start <= PORT_RELEASE_SECONDS + 0.1 < 10 < trio.current_time() - start
 
 
 async def test_a_resend_that_is_under_way_at_the_roll_is_finished(autojump_clock):
@@ -285,7 +285,7 @@ async def test_the_feed_spreads_a_burst_and_keeps_its_order(autojump_clock, nurs
 @pytest.mark.parametrize(
     ("count", "at_once"), [(SMALL_IMAGE_ORDERS, 3), (SMALL_IMAGE_ORDERS + 1, 1)]
 )
-def test_spins_of_a_large_picture_wait_for_each_other(count, at_once):
+def test_spins_of_a_large_book_wait_for_each_other(count, at_once):
     publisher = Publisher(RULEBOOKS["edgx"])
     publisher.publish([Listing("ACME", 100_000)], 0)
     publisher.begin(1, 0)

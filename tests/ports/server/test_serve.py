@@ -23,7 +23,7 @@ cancel_on_disconnect = false
 """
 
 
-def refusal(folder, config, *flags):
+def startup_error(folder, config, *flags):
     (folder / "other.toml").write_text(config)
     result = run_command("ports.cli", "serve", folder / "other.toml", *flags)
     assert result.stdout == ""
@@ -92,11 +92,11 @@ def test_a_restart_after_a_kill_has_the_same_port_and_the_same_orders(tmp_path):
 
 def test_a_second_server_is_refused_its_folder_and_its_address(tmp_path):
     with Server(tmp_path, CONFIG) as server:
-        status, line = refusal(tmp_path, server.config.read_text())
+        status, line = startup_error(tmp_path, server.config.read_text())
         assert status == 1
         assert str(server.data) in line
         taken = f'data = "other"\n{CONFIG}[listen]\nfix = {server.port()}'
-        assert refusal(tmp_path, taken) == (
+        assert startup_error(tmp_path, taken) == (
             2,
             f"Error: listen.fix: cannot listen on 127.0.0.1:{server.port()}: "
             "the address is in use; stop what has it, or choose another port",
@@ -143,6 +143,6 @@ def test_fix_over_tls(tmp_path):
 def test_a_bad_certificate_is_named_before_anything_is_written(tmp_path):
     for name in ("cert.pem", "key.pem"):
         (tmp_path / name).write_text("not PEM")
-    status, line = refusal(tmp_path, CONFIG + TLS)
+    status, line = startup_error(tmp_path, CONFIG + TLS)
     assert (status, (tmp_path / "data").exists()) == (2, False)
     assert "must be a PEM certificate" in line
