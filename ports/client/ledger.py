@@ -34,9 +34,7 @@ class Ledger:
         self._finished: deque[KnownOrder] = deque()
 
     def sent(self, terms: OrderTerms) -> KnownOrder:
-        """Record a new order. A live order with the same ClOrdID stays: the new one will be
-        refused.
-        """
+        """Record a new order. It never displaces a live one, as a duplicate ClOrdID is refused."""
         known = KnownOrder(terms.client_id, terms.symbol, terms.side, terms.size, terms.price)
         known.stop = terms.stop
         known.pegged = terms.instructions.peg is not PegType.NONE

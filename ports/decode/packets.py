@@ -138,9 +138,7 @@ class Reassembly:
         self._early: dict[int, bytes] = {}
 
     def add(self, sequence: int, payload: bytes) -> Iterator[bytes | None]:
-        """Add a segment, and yield the bytes now in order. None marks bytes missing from the
-        capture.
-        """
+        """Add a segment, and yield the bytes now in order. None stands for uncaptured bytes."""
         start = self._next + (sequence - self._next + 2**31) % 2**32 - 2**31  # numbers wrap
         if len(payload) > len(self._early.get(start, b"")):
             self._early[start] = payload

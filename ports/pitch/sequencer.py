@@ -25,8 +25,7 @@ class Sequencer:
         self._recent: list[bytes] = []  # since the last whole block
 
     def offset(self, time: int) -> int:
-        """Return the next message's TimeOffset, first queueing a Time message if a second has
-        begun.
+        """Return the next message's TimeOffset. A new second first queues a Time message.
 
         Events from different books can arrive out of time order, but the feed's time never goes
         back.
