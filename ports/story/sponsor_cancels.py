@@ -17,7 +17,7 @@ from exchange.rules.reason_codes import REASON_CODES
 from ports.story.explain import Life, explain
 
 MAX_REMEMBERED: Final = 20_000  # cancels; past this the oldest are forgotten
-_NOTE: Final = re.compile(r"cancel order .* on port (\S+), by request (.*)")
+_NOTE: Final = re.compile(r"cancel order \S* on port (.*), by request (.*)")
 
 
 def cancel_note(port: str, original_id: str, client_id: str) -> str:

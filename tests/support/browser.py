@@ -10,6 +10,10 @@ PATIENCE_MS = 20_000
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 
 
+def token(name):
+    return f"secret-of-{name}"
+
+
 @contextmanager
 def open_chromium():
     """Playwright keeps an asyncio loop running meanwhile, so no trio test may run inside this."""
@@ -83,7 +87,8 @@ class Console:
 _FAKE_FETCH = """
 const real = fetch, answers = new Map(), streams = [];
 window.fake = { asked: [], delay: 0, waiting: 0, linked: () => streams.length > 0 };
-fake.say = (topics) => streams.at(-1).enqueue(`data: ${JSON.stringify({ topics })}\\n\\n`);
+fake.say = (topics) =>
+  streams.at(-1).enqueue(`data: ${JSON.stringify({ topics, quiet: fake.quiet })}\\n\\n`);
 window.fetch = async (url, options) => {
   if (url === "v1/stream") {
     const lines = new ReadableStream({ start: (stream) => streams.push(stream) });

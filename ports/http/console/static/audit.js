@@ -1,13 +1,20 @@
 // Each change and each refused attempt: who, when, and the values before and after.
 
+import { auditWords } from "./audit_words.js";
 import { path } from "./parts/api.js";
 import { h, panel, tag } from "./parts/dom.js";
-import { dayAndTime } from "./parts/format.js";
+import { plainError } from "./parts/errors.js";
+import { dayAndTime, plural } from "./parts/format.js";
 import { csvButton } from "./parts/forms.js";
 import { pagedTable } from "./parts/table.js";
 import { valueWords } from "./risk/words.js";
 
-const value = (entry, side) => entry.setting && valueWords(entry.setting, entry[side]);
+/** A long list comes cut short, with its true length beside it. */
+function value(entry, side) {
+  const length = entry[`${side}_count`];
+  if (length > entry[side]?.length) return plural(length, "symbol");
+  return entry.setting && valueWords(entry.setting, entry[side]);
+}
 
 const COLUMNS = [
   ["Time", (entry) => dayAndTime(entry.time), "muted wide-only"],
@@ -20,8 +27,8 @@ const COLUMNS = [
 function what(entry) {
   return [
     h("div.by.narrow-only", dayAndTime(entry.time)),
-    entry.what,
-    entry.refused && [" ", tag("refused", "bad"), " ", entry.refused],
+    auditWords(entry),
+    entry.refused && [" ", tag("refused", "bad"), " ", plainError(entry.refused)],
     entry.setting && h("div.narrow-only", `${value(entry, "old")} → `, h("strong", value(entry, "new"))),
   ];
 }

@@ -4,7 +4,8 @@ import { auditPage } from "./audit.js";
 import { marketPage } from "./market/page.js";
 import { operatorPage } from "./operator/page.js";
 import { ordersPage } from "./orders/page.js";
-import { get, session } from "./parts/api.js";
+import { get, path, session } from "./parts/api.js";
+import { forgetDrafts } from "./parts/drafts.js";
 import { Scope, followStream } from "./parts/live.js";
 import { riskPage } from "./risk/page.js";
 import { shell } from "./shell.js";
@@ -16,12 +17,12 @@ const OPERATORS_PAGES = { operator: operatorPage, market: marketPage, audit: aud
 let sessionScope = new Scope();
 let showPage = () => {};
 
-async function signIn(token) {
+async function signIn(token, firstPage) {
   const scope = newSessionScope();
   session.token = token;
   try {
     const me = await get("v1/me", {}, scope.signal);
-    if (!scope.signal.aborted) enter(scope, me);
+    if (!scope.signal.aborted) enter(scope, me, firstPage);
   } catch (error) {
     if (!scope.signal.aborted) askForToken(error.message);
   }
@@ -46,7 +47,18 @@ function signOut(message = "") {
   askForToken(message);
 }
 
-function enter(scope, me) {
+/** The address and the drafts of one user mean nothing to the next. */
+function forgetOtherUser(name) {
+  if ((sessionStorage.getItem("user") ?? name) !== name) {
+    forgetDrafts();
+    history.replaceState(null, "", location.pathname);
+  }
+  sessionStorage.setItem("user", name);
+}
+
+function enter(scope, me, firstPage) {
+  forgetOtherUser(me.name);
+  if (firstPage) history.replaceState(null, "", path`#/${firstPage}`);
   const pages = me.role === "operator" ? OPERATORS_PAGES : FIRMS_PAGES;
   const frame = shell(scope, me, Object.keys(pages), () => signOut());
   let page = new Scope(scope);
@@ -70,21 +82,20 @@ function decoded(part) {
   }
 }
 
-/** Returns the token in a sign-in link's fragment, and removes it from the address bar. */
-function extractLinkToken() {
-  if (!location.hash.startsWith("#token=")) return "";
+/** Follows a link such as /?page=market#token=TOKEN, and removes the token from the address bar. */
+function signInByLink() {
+  if (!location.hash.startsWith("#token=")) return false;
+  const firstPage = new URLSearchParams(location.search).get("page");
   const token = decoded(location.hash.slice("#token=".length));
   history.replaceState(null, "", location.pathname);
-  return token;
+  signIn(token, firstPage);
+  return true;
 }
 
-addEventListener("hashchange", () => {
-  const token = extractLinkToken();
-  if (token) signIn(token);
-  else showPage();
-});
+addEventListener("hashchange", () => signInByLink() || showPage());
 session.onRefused = () => signOut("The exchange does not accept this token.");
 
-const token = extractLinkToken() || session.token;
-if (token) signIn(token);
-else askForToken();
+if (!signInByLink()) {
+  if (session.token) signIn(session.token);
+  else askForToken();
+}

@@ -1,18 +1,20 @@
 // What surrounds every page: the tabs, who is signed in, and whether the page is live.
 
+import { alertBanner, killBanner } from "./banners.js";
 import { get } from "./parts/api.js";
 import { button, h, redraw, tag } from "./parts/dom.js";
-import { capital } from "./parts/format.js";
+import { capital, setTradingDate } from "./parts/format.js";
 import { themeButton } from "./parts/theme.js";
 
-const LINK_WORDS = { connecting: "Connecting", live: "Live", lost: "Not live" };
+const LINK_WORDS = { connecting: "Connecting", live: "Live", slowed: "Live, up to 6 s behind", lost: "Not live" };
+const HIDDEN_POLL_MS = 15000;
 
 /** The signed-in user with its firms and ports, fetched once and shared by all pages. */
 class Me {
   #followers = new Set();
 
   constructor(now) {
-    this.now = now;
+    this.set(now);
   }
 
   follow(scope, draw) {
@@ -23,6 +25,7 @@ class Me {
 
   set(now) {
     this.now = now;
+    setTradingDate(now.date);
     this.#followers.forEach((draw) => draw(now));
   }
 }
@@ -32,8 +35,12 @@ export function shell(scope, first, pages, signOut) {
   const tabs = pages.map((name) => h("a", { href: `#/${name}` }, capital(name)));
   const day = h("span.day");
   const link = h("span.link", { role: "status" });
-  const lost = h("div.banner", { role: "alert", hidden: true });
-  const killed = h("div", { role: "alert" });
+  const lost = h("div.banner.warn", { role: "alert", hidden: true });
+  const title = { alert: "", page: "" };
+  const showTitle = (parts) => {
+    const { alert, page } = Object.assign(title, parts);
+    document.title = [alert, page, first.name, "Gatebook"].filter(Boolean).join(" · ");
+  };
   const main = h("main");
   const role = first.sponsor ? `sponsored by ${first.sponsor}` : first.role;
   const element = h("div.shell",
@@ -43,21 +50,23 @@ export function shell(scope, first, pages, signOut) {
       day, link,
       h("span.who", h("strong", first.name), role !== first.name && h("span.muted", ` ${role}`)),
       h("span.row", themeButton(), button("Sign out", signOut, "quiet"))),
-    lost, killed, main);
+    h("div.banners", lost, killBanner(scope, me), alertBanner(scope, me, (alert) => showTitle({ alert }))),
+    main);
 
-  scope.watch(["day", "ports"], (signal) => get("v1/me", {}, signal), (now) => me.set(now));
+  const refresh = scope.watch(["day", "ports"], (signal) => get("v1/me", {}, signal), (now) => me.set(now));
+  // A hidden tab has no stream, but its title must still show new alerts.
+  const poll = setInterval(() => document.hidden && first.firms.length && refresh(), HIDDEN_POLL_MS);
+  scope.onEnd(() => clearInterval(poll));
   me.follow(scope, (now) => {
     redraw(day, [now.venue, now.date, now.phase], ([venue, date, phase]) => [
       h("span.muted", `${venue.toUpperCase()} ${date} `), tag(phase),
     ]);
-    redraw(killed, now.firms.filter((firm) => firm.killed_by.length).map(killNotice), (notices) =>
-      notices.map((words) => h("div.banner.bad", words)));
   });
   addEventListener("keydown", (event) => tabFor(event, tabs)?.click(), { signal: scope.signal });
 
   function show(name, content) {
     const focused = main.contains(document.activeElement) && document.activeElement.dataset.key;
-    document.title = `${capital(name)} · ${first.name} · Gatebook`;
+    showTitle({ page: capital(name) });
     tabs.forEach((tab, i) => (tab.ariaCurrent = pages[i] === name ? "page" : null));
     main.className = name;
     main.replaceChildren(h("h1.unseen", capital(name)), ...content);
@@ -74,10 +83,6 @@ export function shell(scope, first, pages, signOut) {
 
   showLink("connecting");
   return { element, me, show, showLink };
-}
-
-function killNotice(firm) {
-  return `${firm.name} is stopped by the kill switch of ${firm.killed_by.join(" and ")}.`;
 }
 
 /** A digit key selects a tab, unless the user is typing in a field or a dialog. */

@@ -3,7 +3,7 @@
 import { get, path } from "../parts/api.js";
 import { chart } from "../parts/chart.js";
 import { figure, h, note, panel, redraw, tag } from "../parts/dom.js";
-import { count, price, time, wallSeconds } from "../parts/format.js";
+import { count, isToday, price, time, wallSeconds } from "../parts/format.js";
 import { table } from "../parts/table.js";
 import { ladder } from "./ladder.js";
 import { change, symbolsPanel } from "./symbols.js";
@@ -21,21 +21,21 @@ const LINES = [
 const TRADE_COLUMNS = [
   ["Time", (trade) => time(trade.time), "muted"],
   ["Price", (trade) => price(trade.price), "number"],
-  ["Size", (trade) => count(trade.size), "number"],
+  ["Size", (trade) => [trade.odd_lot && h("span.muted", "odd lot "), count(trade.size)], "number"],
   ["Where", (trade) => (trade.away ? h("span.muted", "away") : "here"), "number"],
 ];
 
 export function marketPage(page, me, symbol) {
   const view = h("div.stack");
-  const show = (chosen) => view.replaceChildren(...symbolView(page, chosen));
+  const show = (chosen) => view.replaceChildren(...symbolView(page, me, chosen));
   if (symbol) show(symbol);
   return [symbolsPanel(page, symbol, show), view];
 }
 
-function symbolView(page, symbol) {
+function symbolView(page, me, symbol) {
   const route = path`v1/symbols/${symbol}`;
   const [heading, depth, trades] = [h("div.title"), h("div.scroll"), h("div.scroll.short")];
-  const prices = chart(page, { title: `${symbol}’s sales`, lines: LINES, format: price, empty: "No sales yet." });
+  const prices = chart(page, { title: `${symbol}’s sales`, lines: LINES, format: price, empty: "No last sale today." });
   const columns = h("div.halves",
     panel("Depth", h("span.muted", "Displayed orders"), depth),
     h("div.stack", panel("Price", null, prices.element), panel("Trades", null, trades)));
@@ -45,16 +45,30 @@ function symbolView(page, symbol) {
     columns.hidden = true;
     redraw(heading, null, () => note(`${symbol} is not traded here.`));
   };
+  let [listed, charted] = [null, null];
+
+  function drawSales() {
+    const tradesTable = () => (listed.length ? table(TRADE_COLUMNS, listed) : note("No trades yet."));
+    if (listed) redraw(trades, [listed, me.now.date], tradesTable);
+    if (!charted) return;
+    // Only today's round lots are last sales, and so only they can trip the breaker.
+    const lastSales = charted.trades.filter((sale) => !sale.odd_lot && isToday(sale.time));
+    const point = (sale) => [wallSeconds(sale.time), sale.price, charted.close, charted.trigger_price];
+    prices.show(lastSales.map(point).reverse());
+  }
+
+  me.follow(page, drawSales);
   page.watch(["market", "day", "orders"], load({ depth: DEPTH, trades: LISTED_TRADES }), (market) => {
     const { time: _, trades: sales, ...state } = market;
     columns.hidden = false;
     redraw(heading, state, summary);
     redraw(depth, state, ladder);
-    redraw(trades, sales, () => (sales.length ? table(TRADE_COLUMNS, sales) : note("No trades yet.")));
+    listed = sales;
+    drawSales();
   }, { refused });
   page.watch(["market", "day"], load({ depth: 0, trades: CHARTED_TRADES }), (market) => {
-    const point = (sale) => [wallSeconds(sale.time), sale.price, market.close, market.trigger_price];
-    prices.show(market.trades.map(point).reverse());
+    charted = market;
+    drawSales();
   }, { pauseMs: CHART_PAUSE_MS });
   return [heading, columns];
 }

@@ -3,7 +3,8 @@
 import { stateTags } from "../market/page.js";
 import { get, path, post } from "../parts/api.js";
 import { button, field, figure, h, input, numberInput, panel, redraw } from "../parts/dom.js";
-import { price, typedCount, typedNumber } from "../parts/format.js";
+import { keepDraft } from "../parts/drafts.js";
+import { price, typedCount, typedPrice } from "../parts/format.js";
 import { confirm, form, submit } from "../parts/forms.js";
 import { refreshNow } from "../parts/live.js";
 
@@ -26,8 +27,10 @@ const WHOLE_MARKET = [
 export function symbolPanel(page) {
   const symbol = input({ "aria-label": "Symbol", size: 10, class: "upper" });
   const state = h("div.body");
-  const switches = h("div.row");
+  // Each switch has two buttons that never change places, so a second click cannot undo the first.
+  const switches = Object.fromEntries(Object.entries(SWITCHES).map(([name, [words]]) => [name, submit(words, name)]));
   let chosen = "";
+  let quotingVenues = [];
   let begun = false;
 
   /** Loads the symbol that best matches the typed text. The controls name it, and act on it alone. */
@@ -47,37 +50,71 @@ export function symbolPanel(page) {
     chosen = market?.symbol ?? "";
     controls.hidden = !market;
     redraw(state, market && { ...market, time: null }, () => (market ? summary(market) : "No such symbol."));
-    redraw(switches, [market?.halted ? "resume" : "halt", market?.breaker ? "off" : "on"], (names) =>
-      names.map((name, i) => h("button", { value: name, "data-key": `switch ${i}` }, SWITCHES[name][0])));
+    if (!market) return;
+    quotingVenues = market.away.map(({ venue }) => venue);
+    const isSet = { halt: market.halted, resume: !market.halted, on: market.breaker, off: !market.breaker };
+    Object.entries(switches).forEach(([name, control]) => (control.disabled = isSet[name]));
   }
 
   async function act(action, body) {
-    await post(path`v1/symbols/${chosen}/${action}`, body);
+    const market = await post(path`v1/symbols/${chosen}/${action}`, body);
     refresh();
+    return market;
   }
 
-  const quote = (typed) => act("quote", {
-    venue: typed.venue,
-    bid: typedNumber(typed.bid), bid_size: typedCount(typed.bid_size),
-    ask: typedNumber(typed.ask), ask_size: typedCount(typed.ask_size),
-  });
-  const sale = (typed) => act("sale", { price: typedNumber(typed.price), size: typedCount(typed.size) });
+  async function quote(typed) {
+    const venue = typed.venue.trim().toUpperCase();
+    const body = {
+      venue,
+      bid: typedPrice(typed.bid, "Bid"), bid_size: typedCount(typed.bid_size, "Bid size"),
+      ask: typedPrice(typed.ask, "Offer"), ask_size: typedCount(typed.ask_size, "Offer size"),
+    };
+    const known = (await get("v1/venues")).map((one) => one.venue);
+    if (known.includes(venue) || quotingVenues.includes(venue)) await act("quote", body);
+    else confirmNewVenue(page, venue, known, () => act("quote", body));
+  }
+
+  async function sale(typed) {
+    const size = typedCount(typed.size, "Sale size");
+    const { lot } = await act("sale", { price: typedPrice(typed.price, "Sale price"), size });
+    return size < lot ? `Reported as an odd lot. A last sale needs at least ${lot}.` : "";
+  }
+
+  async function setClose(typed) {
+    await act("close", { price: typedPrice(typed.close, "The close") });
+  }
+
+  async function flip(_, name) {
+    await act(...SWITCHES[name].slice(1));
+  }
+
+  const draftForm = (send, fields) => keepDraft(send.name, form(".body.apart", send, fields));
   const number = (words, name, placeholder) => field(words, numberInput({ name, placeholder, required: !placeholder }));
   const controls = h("div", { hidden: true },
-    form(".body", (_, name) => act(...SWITCHES[name].slice(1)), switches),
-    form(".body.apart", quote, h("div.fields",
+    form(".body", flip, h("div.fields", Object.values(switches))),
+    draftForm(quote, h("div.fields",
       number("Bid", "bid", "none"), number("Bid size", "bid_size", LOT),
       number("Offer", "ask", "none"), number("Offer size", "ask_size", LOT),
       field("Away venue", input({ name: "venue", value: "NYSE", required: true, class: "upper" })),
       submit("Set the quote"))),
-    form(".body.apart", sale, h("div.fields",
+    draftForm(sale, h("div.fields",
       number("Sale price", "price"), number("Sale size", "size", LOT), submit("Report an away sale"))),
-    form(".body.apart", (typed) => act("close", { price: typedNumber(typed.close) }), h("div.fields",
+    draftForm(setClose, h("div.fields",
       number("The listing market's close", "close"), submit("Set the official close"))));
 
   const refresh = page.watch(["market", "day"], load, draw, { pauseMs: 900 });
   symbol.addEventListener("input", refresh);
   return panel("One symbol", symbol, state, controls);
+}
+
+function confirmNewVenue(page, venue, known, act) {
+  confirm(page, {
+    title: `Make a new venue, ${venue}?`,
+    words: `${venue} is not a known venue. Its quote would count in the NBBO, and orders would be routed to it. `
+      + `The known venues are ${known.join(", ")}.`,
+    verb: "Make the venue",
+    act,
+  });
 }
 
 function summary(market) {

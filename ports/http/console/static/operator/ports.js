@@ -11,8 +11,8 @@ export function portsPanel(page) {
     topics: ["ports"],
     source: () => ["v1/ports"],
     columns: [
-      ["Port", (port) => [connection(port.connected), " ", h("strong", port.name)]],
-      ["Firm", (port) => port.owner],
+      ["Port", (port) => [connection(port.connected), " ", h("strong", port.name), h("div.by.narrow-only", port.owner)], "prose"],
+      ["Firm", (port) => port.owner, "wide-only"],
       ["Protocol", (port) => port.protocol.toUpperCase(), "wide-only"],
       ["Next in", (port) => count(port.next_in), "number"],
       ["Next out", (port) => count(port.next_out), "number"],
@@ -30,7 +30,7 @@ function manage(page, port) {
   const route = path`v1/ports/${port.name}`;
 
   async function setNumbers(typed) {
-    const body = { next_in: typedCount(typed.next_in), next_out: typedCount(typed.next_out) };
+    const body = { next_in: typedCount(typed.next_in, "Next in"), next_out: typedCount(typed.next_out, "Next out") };
     const now = await send("PUT", `${route}/sequence`, { body });
     return `Next in is ${now.next_in}, and next out ${now.next_out}.`;
   }
@@ -41,8 +41,9 @@ function manage(page, port) {
   }
 
   async function fault(_, action) {
-    await post(`${route}/${action}`);
-    return action === "skip" ? "One outbound number is skipped." : "The connection is dropped.";
+    const answer = await post(`${route}/${action}`);
+    if (action === "skip") return "One outbound number is skipped.";
+    return answer.was_connected ? "The connection is dropped." : `${port.name} is not connected; nothing was dropped.`;
   }
 
   const seconds = h("input", { name: "seconds", type: "number", step: "any", required: true, value: port.delay_seconds });

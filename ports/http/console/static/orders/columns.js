@@ -11,6 +11,14 @@ const limit = (row) => row.side && (row.price === null ? "market" : price(row.pr
 const isRepriced = (row) => row.working_price !== null && row.working_price !== row.price;
 const state = (row) => [row.state, isRepriced(row) && h("span.warn", ` at ${price(row.working_price)}`)];
 
+export const TIFS = {
+  day: "Day", ioc: "IOC", fok: "FOK", rho: "Regular hours", open: "On open", close: "On close",
+};
+
+const instructions = (row) => [
+  TIFS[row.tif] ?? row.tif.toUpperCase(), row.stop !== null && `stop ${price(row.stop)}`, row.hidden && "Hidden",
+].filter(Boolean).join(", ");
+
 const WHEN = ["Time", (row) => time(row.time), "muted wide-only"];
 const PORT = ["Port", (row) => [row.port, h("span.muted", ` ${row.firm}`)], "wide-only"];
 const ID = ["Order id", (row) => [
@@ -28,6 +36,7 @@ export const openColumns = (buttons) => [
   WHEN, PORT, ID, ...TERMS,
   ["Order", (row) => [row.order, h("div.by", `${count(row.leaves)} left, `, state(row))], "prose narrow-only"],
   ["Left", (row) => count(row.leaves), "number wide-only"],
+  ["Terms", instructions, "wide-only"],
   ["State", state, "wide-only grow"],
   [h("span.unseen", "Actions"), buttons, "actions"],
 ];
@@ -49,11 +58,11 @@ function setting({ setting: name, on, limit: value }) {
   return `; ${name}${amount === undefined ? "" : ` is ${amount}`}${on && ` on ${on}`}`;
 }
 
+export const refusalWords = (row) => `${row.reason}${row.set_by && ` (set by ${row.set_by})`}: ${row.words}${setting(row)}`;
+
 export function detail(row) {
   if (row.fill_size) return `${count(row.fill_size)} at ${price(row.fill_price)}, ${count(row.leaves)} left`;
-  if (row.event === "refused") {
-    return `${row.reason}${row.set_by && ` (set by ${row.set_by})`}: ${row.words}${setting(row)}`;
-  }
+  if (row.event === "refused") return refusalWords(row);
   const working = row.leaves > 0 && isRepriced(row) && `works at ${price(row.working_price)}`;
   return [working, row.words].filter(Boolean).join(": ");
 }

@@ -4,16 +4,17 @@ import { path } from "../parts/api.js";
 import { checkbox, field, h, input, options, panel, redraw, select } from "../parts/dom.js";
 import { csvButton } from "../parts/forms.js";
 import { pagedTable } from "../parts/table.js";
+import { orderButtons } from "./actions.js";
 import { ACTIVITY_COLUMNS, openColumns } from "./columns.js";
 import { showStory } from "./story.js";
-import { orderButtons, ticketPanel } from "./ticket.js";
+import { ticketPanel } from "./ticket.js";
 
 const EVENTS = [
   ["", "All events"],
   ["refused", "Refusals"],
   ["fill", "Fills"],
   ["new", "New orders"],
-  ["replaced,repriced", "Replaced or re-priced"],
+  ["replaced,repriced,repriced-on-entry", "Replaced or re-priced"],
   ["cancel", "Cancels"],
 ];
 
@@ -34,16 +35,18 @@ export function ordersPage(page, me) {
     return [`${route}/${list}`, { participants, ...query }];
   };
   const shared = { topics: ["orders"], open: (row) => showStory(page, row), paused: () => pause.firstChild.checked };
+  const openFilter = () => ({ symbol: symbol.value.trim() });
+  const activityFilter = () => ({ ...openFilter(), event: event.value, search: search.value.trim() });
   const open = pagedTable(page, {
     ...shared,
-    source: () => source("orders", { symbol: symbol.value.trim() }),
+    source: () => source("orders", openFilter()),
     columns: openColumns((order) => orderButtons(page, me.now, order)),
     key: (order) => order.order_id,
     empty: "No open orders.",
   });
   const activity = pagedTable(page, {
     ...shared,
-    source: () => source("blotter", { symbol: symbol.value.trim(), event: event.value, search: search.value }),
+    source: () => source("blotter", activityFilter()),
     columns: ACTIVITY_COLUMNS,
     key: (row) => row.number,
     empty: "Nothing to show. Orders, fills and refusals appear here as they happen.",
@@ -53,12 +56,14 @@ export function ordersPage(page, me) {
   [whose, symbol].forEach((control) => control.addEventListener("input", restartBoth));
   [event, search].forEach((control) => control.addEventListener("input", activity.restart));
   pause.addEventListener("input", () => pause.firstChild.checked || restartBoth());
-  const save = (list) => csvButton(page, () => source(`${list}.csv`));
+  const save = (list, filter) => csvButton(page, () => source(`${list}.csv`, filter()));
+  // When the day rolls, the rows on show gain their dates.
+  me.follow(page, () => [open, activity].forEach((list) => list.redraw()));
   return [
     h("div.stack",
       h("div.row.filters", field("Orders of", whose), field("Symbol", symbol), pause),
-      panel("Open orders", [open.pager, save("orders")], open.element),
-      panel("Activity", [event, search, activity.pager, save("blotter")], activity.element)),
+      panel("Open orders", [open.pager, save("orders", openFilter)], open.element),
+      panel("Activity", [event, search, activity.pager, save("blotter", activityFilter)], activity.element)),
     ticketPanel(page, me),
   ];
 }

@@ -1,6 +1,7 @@
 // Calls to the public API. The token is kept for this tab alone, and sent only as a header.
 
 import { h } from "./dom.js";
+import { plainError } from "./errors.js";
 
 export const session = {
   get token() {
@@ -39,7 +40,7 @@ export async function call(method, route, { query = {}, body, version, signal } 
   if (response.ok) return response;
   if (response.status === 401 && token === session.token) session.onRefused();
   const refusal = await response.json().catch(() => ({}));
-  throw new ApiError(refusal.error ?? `The exchange answered ${response.status}.`, response.status);
+  throw new ApiError(plainError(refusal.error ?? "The exchange could not answer."), response.status);
 }
 
 export const send = async (method, route, options) => (await call(method, route, options)).json();
@@ -50,7 +51,11 @@ export const post = (route, body) => send("POST", route, { body });
 
 /** A link cannot carry the token, so the file is fetched first. */
 export async function download(route, query) {
-  const href = URL.createObjectURL(await (await call("GET", route, { query })).blob());
-  h("a", { href, download: route.split("/").pop() }).click();
+  saveFile(route.split("/").pop(), await (await call("GET", route, { query })).blob());
+}
+
+export function saveFile(name, blob) {
+  const href = URL.createObjectURL(blob);
+  h("a", { href, download: name }).click();
   URL.revokeObjectURL(href);
 }

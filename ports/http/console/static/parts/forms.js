@@ -4,6 +4,13 @@ import { download } from "./api.js";
 import { button, h } from "./dom.js";
 import { Scope } from "./live.js";
 
+// The first click of a double-click can change what is under the pointer, so the second is dropped.
+addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("button:not(.repeats), tr.opens")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true });
+
 /** `act(values, name of the button)` may return a message. A thrown error's message is shown too. */
 export function form(selector, act, ...children) {
   const outcome = h("p.outcome", { role: "status" });
@@ -51,13 +58,13 @@ export function csvButton(page, source) {
   return button("CSV", () => download(...source()).catch(failed));
 }
 
-/** The focus starts on Close, so that a stray Enter does no harm. */
-export function confirm(page, { title, words, verb, act }) {
+/** The focus starts on Close, so that a stray Enter does no harm. `progress(scope)` adds content. */
+export function confirm(page, { title, words, verb, act, progress }) {
   dialog(page, title, (scope) => {
     const go = async () => {
       await act();
       scope.end();
     };
-    return form(".body", go, h("p", words), h("div.row", submit(verb, "", "danger")));
+    return form(".body", go, h("p", words), progress?.(scope), h("div.row", submit(verb, "", "danger")));
   });
 }

@@ -9,11 +9,13 @@ const MIN_PAUSE_MS = 200;
 
 // A slow answer means a busy exchange, so each fetch delays the next by a multiple of its own
 // duration, within bounds. An idle watch saves up `burstMs` of credit, and so refreshes at once.
+// None of this applies while the stream says that the exchange is quiet.
 const PACE = { factor: 200, minMs: 1000, maxMs: 6000, burstMs: 12000 };
 
 const watches = new Set();
 const failing = new Set();
 let stream = "connecting";
+let isQuiet = false;
 let showLink = () => {};
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -36,7 +38,7 @@ export class Scope {
     this.signal.addEventListener("abort", cleanUp);
   }
 
-  /** Calls draw(await load(signal)) now, and after each change. Returns a function that refreshes. */
+  /** Calls draw(await load(signal, userAsked)) now, and after each change. Returns a function that refreshes. */
   watch(topics, load, draw, { pauseMs = MIN_PAUSE_MS, refused } = {}) {
     const watch = new Watch(topics, { load, draw, refused, pauseMs, signal: this.signal });
     watches.add(watch);
@@ -45,7 +47,7 @@ export class Scope {
       if (failing.delete(watch)) updateLinkState();
     });
     watch.refresh();
-    return () => watch.refresh();
+    return () => watch.refresh(true);
   }
 }
 
@@ -54,6 +56,7 @@ class Watch {
   #busy = false;
   #stale = false;
   #due = -Infinity;
+  #userAsked = false;
 
   constructor(topics, job) {
     this.topics = topics;
@@ -65,8 +68,15 @@ class Watch {
     else this.refresh();
   }
 
+  /** Ends a pause that was earned while the exchange was busy. */
+  endPause() {
+    this.#due = -Infinity;
+    if (this.#busy) this.refresh();
+  }
+
   /** A later refresh, such as for a new filter, supersedes this one, whose answer is dropped. */
-  async refresh() {
+  async refresh(userAsked = false) {
+    this.#userAsked ||= userAsked;
     const turn = ++this.#turn;
     const current = () => turn === this.#turn && !this.job.signal.aborted;
     const began = performance.now();
@@ -81,6 +91,7 @@ class Watch {
   }
 
   #pause(began, now) {
+    if (isQuiet) return this.job.pauseMs;
     const cost = Math.min(PACE.maxMs, Math.max(PACE.minMs, PACE.factor * (now - began)));
     this.#due = Math.min(now, Math.max(this.#due, now - PACE.burstMs)) + cost;
     return Math.max(this.job.pauseMs, this.#due - now);
@@ -88,8 +99,9 @@ class Watch {
 
   async #fetch(current) {
     const { load, draw, refused, signal } = this.job;
-    const outcome = await load(signal).then((data) => ({ data }), (error) => ({ error }));
+    const outcome = await load(signal, this.#userAsked).then((data) => ({ data }), (error) => ({ error }));
     if (!current()) return;
+    if (!outcome.error) this.#userAsked = false;
     const isRefusal = outcome.error?.status >= 400 && outcome.error.status < 500;
     if (outcome.error && !isRefusal) failing.add(this);
     else failing.delete(this);
@@ -101,7 +113,7 @@ class Watch {
 
 /** Shows the effect of the user's own action without waiting for the stream. */
 export function refreshNow(...topics) {
-  watching(topics).forEach((watch) => watch.refresh());
+  watching(topics).forEach((watch) => watch.refresh(true));
 }
 
 function watching(topics) {
@@ -123,11 +135,12 @@ export async function followStream(signal, show) {
       await new Promise((onVisible) => addEventListener("visibilitychange", onVisible, { once: true }));
       continue;
     }
-    await listen(signal, (topics) => {
+    await listen(signal, ({ topics, quiet }) => {
+      if (quiet && stream === "slowed") watches.forEach((watch) => watch.endPause());
+      isQuiet = quiet;
       // The first message has every topic, and after a gap every watch refreshes at once.
-      if (stream === "lost") refreshNow(...topics);
-      else watching(topics).forEach((watch) => watch.changed());
-      setState("live");
+      watching(topics).forEach((watch) => (stream === "lost" ? watch.refresh() : watch.changed()));
+      setState(quiet === false ? "slowed" : "live");
     });
     if (!document.hidden) {
       setState("lost");
@@ -137,7 +150,7 @@ export async function followStream(signal, show) {
 }
 
 /** Returns when the stream ends, breaks or falls silent. */
-async function listen(signal, onTopics) {
+async function listen(signal, onMessage) {
   const connection = new Scope({ signal });
   addEventListener("visibilitychange", () => connection.end(), { signal: connection.signal });
   let watchdog = setTimeout(() => connection.end(), SILENCE_MS);
@@ -151,7 +164,7 @@ async function listen(signal, onTopics) {
     watchdog = setTimeout(() => connection.end(), SILENCE_MS);
     const messages = (unread + value).split("\n\n");
     unread = messages.pop();
-    messages.forEach((message) => onTopics(JSON.parse(message.replace(/^data:/, "")).topics));
+    messages.forEach((message) => onMessage(JSON.parse(message.replace(/^data:/, ""))));
   }
   clearTimeout(watchdog);
   connection.end();

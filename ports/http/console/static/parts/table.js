@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { button, h, note, redraw } from "./dom.js";
-import { count } from "./format.js";
+import { count, isToday } from "./format.js";
 
 const PAGE_ROWS = 50;
 
@@ -33,7 +33,7 @@ export function liveTable({ columns, key, empty, open }) {
     for (const item of items) {
       const row = rows.get(key(item));
       row.item = item;
-      redraw(row, item, () => cells(columns, item));
+      redraw(row, [item, item.time && isToday(item.time)], () => cells(columns, item));
       if (row === next) next = row.nextSibling;
       else body.insertBefore(row, next);
     }
@@ -74,12 +74,10 @@ export function pagedTable(scope, { topics, source, paused = () => false, ...lay
   const { element, show } = liveTable(layout);
   const pager = h("span.row");
   let cursors = []; // one for each page after the first, up to the page that is shown
-  let userAsked = false;
   let shown = null;
 
-  async function load(signal) {
+  async function load(signal, userAsked) {
     if (paused() && shown && !userAsked) return shown;
-    userAsked = false;
     const [route, query] = source();
     return get(route, { ...query, limit: PAGE_ROWS, cursor: cursors.at(-1) }, signal);
   }
@@ -89,18 +87,17 @@ export function pagedTable(scope, { topics, source, paused = () => false, ...lay
     show(page.items);
     redraw(pager, [page.total, page.next !== null, cursors.length], ([total, more, depth]) => [
       total > 0 && h("span.muted", `${count(total)} in all`),
-      depth > 0 && button("Previous", () => goToPage(cursors.slice(0, -1))),
-      more && button("Next", () => shown.next !== cursors.at(-1) && goToPage([...cursors, shown.next])),
+      depth > 0 && button("Previous", () => goToPage(cursors.slice(0, -1)), "repeats"),
+      more && button("Next", () => shown.next !== cursors.at(-1) && goToPage([...cursors, shown.next]), "repeats"),
     ]);
   }
 
   function goToPage(pageCursors) {
     cursors = pageCursors;
-    userAsked = true;
     element.scrollTop = 0;
     refresh();
   }
 
   const refresh = scope.watch(topics, load, draw);
-  return { element, pager, restart: () => goToPage([]) };
+  return { element, pager, restart: () => goToPage([]), redraw: () => shown && draw(shown) };
 }

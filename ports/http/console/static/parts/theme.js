@@ -17,7 +17,7 @@ export function themeButton() {
     else localStorage.setItem("theme", dark ? "dark" : "light");
     apply();
   };
-  return button("Theme", flip, "quiet");
+  return button("Theme", flip, "quiet.repeats");
 }
 
 system.addEventListener("change", apply);

@@ -1,9 +1,9 @@
 // One editor for each form of setting. Each has:
-//   element             what the user sees
-//   show(mine, locked)  the caller's own value, and the sponsor's values, which it cannot loosen
-//   typed()             what is on the screen now, as the API takes it; null clears the setting
+//   element                      what the user sees
+//   show(mine, locked, inForce)  the caller's own value, the sponsor's values, and the strictest of all
+//   typed()                      what is on the screen now, as the API takes it; null clears the setting
 
-import { button, checkbox, h, input } from "../parts/dom.js";
+import { button, checkbox, fill, h, input, tag } from "../parts/dom.js";
 import { exact, plural } from "../parts/format.js";
 import { BLOCKS, MARKET_ORDERS, label } from "./words.js";
 
@@ -11,28 +11,35 @@ const MAX_TYPED_SYMBOLS = 30;
 
 export const lock = (author) => h("span.lock", `locked by ${author}`);
 
+/** With no value of the caller's own, the selected card is the one in force. A click makes it own. */
 function choiceEditor({ name, choices }) {
-  const radios = choices.map((value) => h("input", { type: "radio", name, value }));
-  const locks = choices.map(() => h("span"));
+  const radios = choices.map((value, i) => h("input", { type: "radio", name, value, onclick: () => choose(i) }));
+  const marks = choices.map(() => h("span.marks"));
   const labels = choices.map((value, i) => {
     const [words, detail] = MARKET_ORDERS[value];
-    return h("label.choice", radios[i], h("span", h("strong", words), h("span.muted", detail), locks[i]));
+    return h("label.choice", radios[i], h("span", h("strong", words), h("span.muted", detail), marks[i]));
   });
+  const element = h("div.choices", { role: "radiogroup", "aria-label": label(name) }, labels);
   let loosestAllowed = 0;
+  let own = null;
+
+  function choose(i) {
+    own = i > loosestAllowed ? choices[i] : null;
+    element.dispatchEvent(new Event("input", { bubbles: true }));
+  }
+
   return {
-    element: h("div.choices", { role: "radiogroup", "aria-label": label(name) }, labels),
-    show(mine, locked) {
+    element,
+    show(mine, locked, inForce) {
       loosestAllowed = Math.max(0, ...locked.map(({ value }) => choices.indexOf(value)));
+      own = choices.indexOf(mine) > loosestAllowed ? mine : null;
       radios.forEach((radio, i) => {
         radio.disabled = i < loosestAllowed;
-        locks[i].replaceChildren(i < loosestAllowed ? lock(locked[0].author) : "");
+        fill(marks[i], radio.disabled && lock(locked[0].author), choices[i] === inForce && tag("in force", "good"));
       });
-      radios[Math.max(loosestAllowed, choices.indexOf(mine))].checked = true;
+      radios[choices.indexOf(own ?? inForce ?? choices[0])].checked = true;
     },
-    typed() {
-      const chosen = radios.findIndex((radio) => radio.checked);
-      return chosen > loosestAllowed ? choices[chosen] : null;
-    },
+    typed: () => own,
   };
 }
 
@@ -42,13 +49,14 @@ function blocksEditor({ name, choices }) {
   let own = [];
   return {
     element: h("div.blocks", { role: "group", "aria-label": label(name) }, labels),
-    show(mine, locked) {
+    show(mine, locked, inForce) {
       own = mine ?? [];
       for (const box of boxes) {
         box.disabled = locked.some(({ value }) => value.includes(box.value));
         box.checked = box.disabled || own.includes(box.value);
-        box.parentNode.querySelector(".lock")?.remove();
+        box.parentNode.querySelector(".lock, .tag")?.remove();
         if (box.disabled) box.parentNode.append(lock(locked[0].author));
+        else if (!box.checked && inForce?.includes(box.value)) box.parentNode.append(tag("in force", "good"));
       }
     },
     typed() {
@@ -62,7 +70,7 @@ function numberEditor({ name }) {
   const box = input({ "aria-label": label(name), inputmode: "decimal", class: "number" });
   return {
     element: box,
-    show: (mine) => (box.value = mine === null ? "" : exact(mine)),
+    show: (mine) => (box.value = typeof mine === "number" ? exact(mine) : (mine ?? "")),
     typed: () => box.value.trim() || null,
   };
 }

@@ -5,6 +5,7 @@ import { chart } from "../parts/chart.js";
 import { figure, h, panel, redraw, tag, withBar } from "../parts/dom.js";
 import { compact, count, dollars, time, wallSeconds } from "../parts/format.js";
 import { pagedTable } from "../parts/table.js";
+import { alertLimitWords, alertTone } from "./words.js";
 
 const HISTORY_PAUSE_MS = 3000;
 
@@ -15,43 +16,35 @@ const LINES = [
   { label: "Net limit", colour: "second", dashed: true },
 ];
 
-const tone = (percent) => (percent >= 90 ? "bad" : percent >= 70 ? "warn" : "");
-
 const ALERT_COLUMNS = [
   ["Time", (alert) => time(alert.time), "muted"],
-  ["Reached", (alert) => tag(`${alert.percent}%`, tone(alert.percent))],
-  ["Of", (alert) => `${alert.name}’s ${alert.setting.replace("_", " ")}`, "prose"],
+  ["Reached", (alert) => tag(`${alert.percent}%`, alertTone(alert.percent))],
+  ["Of", alertLimitWords, "prose"],
   ["Exposure", (alert) => dollars(alert.exposure), "number"],
   ["Limit", (alert) => dollars(alert.limit), "number wide-only"],
 ];
 
-export function exposurePanels(page, place) {
+export function exposurePanels(page, me, place) {
   const route = path`v1/firms/${place.firm}`;
   const meters = h("div.body");
   const title = `${place.firm}’s exposure today`;
   const history = chart(page, {
     title, lines: LINES, format: dollars, tick: compact, fromZero: true, empty: "No exposure yet today.",
   });
-  let firm = null;
-  let points = [];
 
   // A net limit binds either way, so the chart has the size of the net and not its sign.
-  function drawHistory() {
-    if (!firm || !points.some((point) => point.gross)) return history.show([]);
-    history.show(points.map(({ time, gross, net }) => (
-      [wallSeconds(time), gross, firm.gross_limit, Math.abs(net), firm.net_limit])));
+  function drawHistory(points) {
+    if (!points.some((point) => point.gross)) return history.show([]);
+    history.show(points.map((point) => (
+      [wallSeconds(point.time), point.gross, point.gross_limit, Math.abs(point.net), point.net_limit])));
   }
 
-  page.watch(["exposure"], (signal) => get(`${route}/exposure`, {}, signal), (answer) => {
-    firm = answer;
+  page.watch(["exposure"], (signal) => get(`${route}/exposure`, {}, signal), (firm) => {
     const port = place.scope === "port" && firm.ports.find(({ name }) => name === place.name);
-    redraw(meters, firm, () => (port ? portMeters(port, firm) : firmMeters(firm)));
-    drawHistory();
+    redraw(meters, firm, () => [port ? portMeters(port, firm) : firmMeters(firm), sponsorMeters(me, firm)]);
   });
-  page.watch(["exposure", "day"], (signal) => get(`${route}/exposure/history`, {}, signal), (answer) => {
-    points = answer;
-    drawHistory();
-  }, { pauseMs: HISTORY_PAUSE_MS });
+  page.watch(["exposure", "day"], (signal) => get(`${route}/exposure/history`, {}, signal), drawHistory,
+    { pauseMs: HISTORY_PAUSE_MS });
   const alerts = pagedTable(page, {
     topics: ["alerts"],
     source: () => [`${route}/alerts`],
@@ -72,8 +65,18 @@ function firmMeters(firm) {
 
 /** A port with no limit of its own is still bound by its firm's. */
 function portMeters(port, firm) {
+  return [ownMeters(port), wholeFirmMeters(firm)];
+}
+
+/** A sponsor's limits on itself bind its participants too, though only the sponsor may read them. */
+function sponsorMeters(me, { sponsor }) {
+  if (sponsor) return (sponsor.gross_limit ?? sponsor.net_limit) !== null && wholeFirmMeters(sponsor);
+  return me.sponsor && h("p.by", `Any credit limit that ${me.sponsor} sets on itself binds these orders too. `
+    + `Only ${me.sponsor} can see how much of it is used.`);
+}
+
+function wholeFirmMeters(firm) {
   return [
-    ownMeters(port),
     grossMeter(`All of ${firm.name}, gross`, firm),
     meter(`All of ${firm.name}, net`, firm.net, firm.net_limit, dollars),
   ];
@@ -99,5 +102,5 @@ function meter(words, used, limit, format) {
   const against = limit !== null && ` of ${format(limit)} · ${percent}%`;
   return h("div.meter",
     h("span", words), h("span", h("strong", format(used)), h("span.muted", against)),
-    limit !== null && withBar(h(`div.track.${tone(percent)}`), share));
+    limit !== null && withBar(h(`div.track.${alertTone(percent)}`), share));
 }

@@ -17,6 +17,6 @@ export function riskPage(page, me, scope = "firm", name = me.now.name) {
   }
   const columns = h("div.halves",
     settingsPanel(page, me.now, place),
-    h("div.stack", exposurePanels(page, place)));
+    h("div.stack", exposurePanels(page, me.now, place)));
   return [tree, h("div.stack", killSwitchBar(page, me, place), columns)];
 }

@@ -1,11 +1,15 @@
 // Before a change is saved: what it is, and which of today's orders it would have refused.
 
 import { send } from "../parts/api.js";
-import { fill, h } from "../parts/dom.js";
+import { button, fill, h } from "../parts/dom.js";
+import { plainError } from "../parts/errors.js";
 import { count, plural, time } from "../parts/format.js";
 import { dialog, form, submit } from "../parts/forms.js";
 import { table } from "../parts/table.js";
-import { label, valueWords } from "./words.js";
+import { showLists } from "./lists.js";
+import { SYMBOL_LISTS, label, valueWords } from "./words.js";
+
+const MAX_NAMED = 10;
 
 const CONFLICT = "Not saved: someone changed these settings after you began. "
   + "Close this to see their change, then review yours again.";
@@ -23,7 +27,7 @@ export function review(page, change) {
   const { place, method, route, body, version, done } = change;
   dialog(page, `Change ${place.scope} ${place.name}`, (scope) => {
     const summary = h("div.scroll", changeTable(change));
-    const trial = h("div", h("p.muted", "Trying it on today’s orders…"));
+    const trial = h("div.trial", h("p.muted", "Trying it on today’s orders…"));
     const save = submit("Save", "", "primary");
 
     function refused(error) {
@@ -34,7 +38,7 @@ export function review(page, change) {
 
     function tried(after) {
       fill(summary, changeTable(change, after));
-      fill(trial, loadWords(after), trialWords(after.dry_run));
+      fill(trial, listChanges(scope, change, after), loadWords(after), trialWords(after.dry_run));
     }
 
     function saved(after) {
@@ -55,7 +59,31 @@ export function review(page, change) {
 export function loadWords({ lists = {}, warnings = [] }) {
   const read = ([name, report]) => h("p.muted", `${label(name)}: read ${plural(report.read, "symbol")}`,
     report.column && ` from the column “${report.column}”`, ".");
-  return [Object.entries(lists).map(read), warnings.map((text) => h("p.warn.load-warning", text))];
+  return [Object.entries(lists).map(read), warnings.map((text) => h("p.warn.load-warning", plainError(text)))];
+}
+
+/** For each list in the change: what it adds and removes, and a way to read each part of the report. */
+function listChanges(scope, { me, risk, values }, after) {
+  const own = (answer, name) => answer.layers[me.name]?.[name] ?? [];
+  const without = (items, others) => {
+    const excluded = new Set(others);
+    return items.filter((item) => !excluded.has(item));
+  };
+  const lineWords = ({ line, text, symbol, reason }) => `line ${line}: ${text ?? `${symbol}, ${reason}`}`;
+  return Object.keys(values).filter((name) => SYMBOL_LISTS.includes(name)).map((name) => {
+    const report = after.lists?.[name] ?? {};
+    const parts = [
+      { name: "Added", items: without(own(after, name), own(risk, name)) },
+      { name: "Removed", items: without(own(risk, name), own(after, name)) },
+      { name: "Passed over", heading: "Line", items: report.passed_over?.map(lineWords), total: report.passed_over_count },
+      { name: "Left out", heading: "Line", items: report.left_out?.map(lineWords), total: report.left_out_count },
+      { name: "Not traded here", items: report.unmatched, total: report.unmatched_count },
+    ].filter((part) => part.items?.length);
+    return parts.map((part) => h("p.list-change",
+      h("strong", `${part.name} (${count(part.total ?? part.items.length)})`),
+      `: ${part.items.slice(0, MAX_NAMED).join(", ")}`,
+      part.items.length > MAX_NAMED && ["… ", button("Open…", () => showLists(scope, label(name), [part]), "small")]));
+  });
 }
 
 function changeTable({ me, risk, values }, after) {

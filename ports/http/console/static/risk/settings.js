@@ -2,7 +2,9 @@
 
 import { call, get, path } from "../parts/api.js";
 import { button, fill, h, note, panel, redraw } from "../parts/dom.js";
+import { settingsDrafts } from "../parts/drafts.js";
 import { editorFor, lock } from "./editors.js";
+import { showLists } from "./lists.js";
 import { loadWords, review } from "./review.js";
 import { label, valueWords } from "./words.js";
 
@@ -36,11 +38,22 @@ export function settingsPanel(page, me, place) {
     if (adoptNextVersion) version = latest.version;
     adoptNextVersion = false;
     if (!rows.length) {
-      rows = forms.map((setting) => new Row(setting, me, place, upload));
+      rows = forms.map((setting) => new Row(page, setting, me, place, upload));
       fill(body, layout(rows));
+      restoreDraft();
     }
     showAll((row) => !row.edited);
   }
+
+  function restoreDraft() {
+    const draft = settingsDrafts.get(place.route);
+    if (!draft) return;
+    version = draft.version;
+    rows.filter((row) => row.name in draft.values).forEach((row) => row.restore(latest.risk, draft.values[row.name]));
+  }
+
+  const editedValues = () => Object.fromEntries(
+    rows.filter((row) => row.edited).map((row) => [row.name, row.editor.typed()]));
 
   function showAll(resets) {
     rows.forEach((row) => row.show(latest.risk, resets(row)));
@@ -50,14 +63,22 @@ export function settingsPanel(page, me, place) {
   function showEdits() {
     rows.forEach((row) => row.element.classList.toggle("edited", row.edited));
     footer.hidden = !rows.some((row) => row.edited);
-    if (footer.hidden) version = latest.version;
+    if (footer.hidden) {
+      version = latest.version;
+      settingsDrafts.delete(place.route);
+    } else {
+      settingsDrafts.set(place.route, { version, values: editedValues() });
+    }
     notice.textContent = version === latest.version ? "" : "Someone changed these settings meanwhile.";
   }
 
   function openReview(request, changed) {
     const done = (saved, answer) => {
-      if (saved) changed.forEach((row) => row.accept());
-      if (saved) fill(report, loadWords(answer));
+      if (saved) {
+        changed.forEach((row) => row.accept());
+        fill(report, loadWords(answer));
+        showEdits();
+      }
       adoptNextVersion = true;
       refresh();
     };
@@ -72,7 +93,7 @@ export function settingsPanel(page, me, place) {
   function onsubmit(event) {
     event.preventDefault();
     const edited = rows.filter((row) => row.edited);
-    const values = Object.fromEntries(edited.map((row) => [row.name, row.editor.typed()]));
+    const values = editedValues();
     if (edited.length) openReview({ method: "PATCH", route, body: values, values }, edited);
   }
 
@@ -91,8 +112,9 @@ class Row {
   #shown; // what the editor held when it was last set
   #inForce = h("div");
 
-  constructor(setting, me, place, upload) {
-    Object.assign(this, { me, place, name: setting.name, wide: WIDE_FORMS.includes(setting.form) });
+  constructor(page, setting, me, place, upload) {
+    Object.assign(this, { page, me, place, name: setting.name, isList: setting.form === "symbols" });
+    this.wide = WIDE_FORMS.includes(setting.form);
     this.editor = editorFor(setting, upload);
     const title = h("span.name", { title: `${this.name} refuses ${setting.refuses}` }, label(this.name));
     this.element = h(`div.setting.${this.wide ? "wide" : ""}`, { "data-setting": this.name },
@@ -109,16 +131,39 @@ class Row {
   }
 
   show(risk, reset) {
-    const { name, me, place } = this;
-    const sources = [...values(risk.layers, name, place.name), ...values(risk.inherited, name, place.firm, true)];
+    const { name, me } = this;
+    const sources = this.#sources(risk);
     const ports = risk.on_ports?.[name];
     redraw(this.#inForce, [risk.effective[name], sources, ports],
       () => [this.#describe(risk, sources), ports && portLinks(ports)]);
     if (reset) {
-      const locked = sources.filter(({ author }) => author === me.sponsor);
-      this.editor.show(risk.layers[me.name]?.[name] ?? null, locked);
+      this.#showEditor(risk, risk.layers[me.name]?.[name] ?? null);
       this.accept();
     }
+  }
+
+  /** Shows an unsaved value as an edit of what is saved now. */
+  restore(risk, typed) {
+    this.show(risk, true);
+    this.#showEditor(risk, typed);
+  }
+
+  #showEditor(risk, mine) {
+    const locked = this.#sources(risk).filter(({ author }) => author === this.me.sponsor);
+    this.editor.show(mine, locked, risk.effective[this.name]);
+  }
+
+  #sources(risk) {
+    const { name, place } = this;
+    return [...values(risk.layers, name, place.name), ...values(risk.inherited, name, place.firm, true)];
+  }
+
+  #openButton(risk, sources) {
+    const lists = [
+      { name: "In force", items: risk.effective[this.name] },
+      ...sources.map(({ author, on, value }) => ({ name: `Set by ${author} on ${on}`, items: value })),
+    ];
+    return button("Open…", () => showLists(this.page, `${label(this.name)} of ${this.place.name}`, lists), "small");
   }
 
   /** The value in force with who set it, then the values of others that it overrides. */
@@ -133,6 +178,7 @@ class Row {
     const others = sources.filter((one) => !binds(one) && (one.inherited || one.author !== me.name));
     return [
       h("strong", valueWords(name, risk.effective[name])),
+      this.isList && [" ", this.#openButton(risk, sources)],
       sources.filter(binds).map((source) => [" ", h("span.by", who(source))]),
       others.map((source) => h("div.by", `${valueWords(name, source.value)} `, who(source))),
     ];

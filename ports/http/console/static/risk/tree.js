@@ -2,6 +2,7 @@
 
 import { path } from "../parts/api.js";
 import { connection, h, panel, redraw, tag } from "../parts/dom.js";
+import { settingsDrafts } from "../parts/drafts.js";
 
 export function treePanel(page, me, place) {
   const tree = h("nav.list", { "aria-label": "Firms and ports" });
@@ -9,7 +10,8 @@ export function treePanel(page, me, place) {
   function link(scope, name, ...content) {
     const href = path`#/risk/${scope}/${name}`;
     const here = scope === place.scope && name === place.name;
-    return h("a", { href, "data-key": href, "aria-current": here && "true" }, content);
+    const unsaved = !here && settingsDrafts.has(path`v1/${scope}s/${name}`) && tag("unsaved", "warn.end");
+    return h("a", { href, "data-key": href, "aria-current": here && "true" }, content, unsaved);
   }
 
   function portBranch(port) {

@@ -11,6 +11,8 @@ export const MARKET_ORDERS = {
   reject: ["Refuse market orders", "Market-on-open and market-on-close still pass."],
 };
 
+export const SYMBOL_LISTS = ["restricted", "easy_to_borrow"];
+
 export const BLOCKS = {
   "short-sales": "Short sales",
   iso: "ISOs",
@@ -43,8 +45,15 @@ const SETTINGS = {
   net_limit: ["Net credit limit", inDollars],
 };
 
-export const label = (setting) => SETTINGS[setting]?.[0] ?? setting;
+export const label = (setting) => (Object.hasOwn(SETTINGS, setting) ? SETTINGS[setting][0] : setting);
 
 export function valueWords(setting, value) {
   return value === null || value === undefined ? "not set" : (SETTINGS[setting]?.[1] ?? String)(value);
+}
+
+export const alertTone = (percent) => (percent >= 90 ? "bad" : percent >= 70 ? "warn" : "");
+
+/** An alert always names the firm, even when the limit is on a port. */
+export function alertLimitWords({ firm, scope, name, setting }) {
+  return `${firm}’s ${setting.replace("_", " ")}${scope === "port" ? ` on port ${name}` : ""}`;
 }

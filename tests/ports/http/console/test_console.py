@@ -1,13 +1,8 @@
-"""The console in a real Chromium, against a real server.
-
-The server is shared, so each test has a sponsor, a participant, a port and a symbol of its own.
-"""
+"""The console in a real Chromium, against a real server."""
 
 import re
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
-from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -16,95 +11,10 @@ import trio.testing
 from playwright.sync_api import expect
 
 from bench.peers import pages
-from support.browser import Console, ScriptedPage, open_chromium
+from support.browser import ScriptedPage, token
 from support.fix_client import FixClient
-from support.server import Server, digest
 
-NAME_SETS = 20
 BUY, SELL, SHORT = "1", "2", "5"
-NUMBERS = count()
-
-
-def token(name):
-    return f"secret-of-{name}"
-
-
-def config():
-    tables = [
-        f'[listen]\nfix = 0\nhttp = 0\n[operator]\ntoken_sha256 = "{digest(token("operator"))}"'
-    ]
-    tables += [
-        f"""
-        [symbols.ACME{n}]
-        close = 5.50
-        [members.ALPHA{n}]
-        token_sha256 = "{digest(token(f"ALPHA{n}"))}"
-        [participants.FUND{n}]
-        sponsor = "ALPHA{n}"
-        token_sha256 = "{digest(token(f"FUND{n}"))}"
-        [ports.F{n}]
-        owner = "FUND{n}"
-        cancel_on_disconnect = false
-        reset_on_logon = true
-        """
-        for n in range(NAME_SETS)
-    ]
-    return "\n".join(tables)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with open_chromium() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("console"), config()) as server:
-        yield server
-
-
-@pytest.fixture
-def names():
-    n = next(NUMBERS)
-    return SimpleNamespace(sponsor=f"ALPHA{n}", fund=f"FUND{n}", port=f"F{n}", symbol=f"ACME{n}")
-
-
-@pytest.fixture
-def sign_in(browser, server):
-    consoles = []
-
-    def open_console(name):
-        consoles.append(Console(browser, server.url, token(name)))
-        return consoles[-1]
-
-    yield open_console
-    for console in consoles:
-        console.page.close()
-    for console in consoles:
-        assert console.complaints == []
-        assert [url for url in console.urls if not url.startswith(server.url)] == []
-        assert [url for url in console.urls if "secret" in url] == []
-    assert "secret" not in server.log
-
-
-@pytest.fixture
-def api(server):
-    with httpx.Client(base_url=f"{server.url}/v1", trust_env=False) as client:
-
-        def call(name, method, path, **body):
-            headers = {"Authorization": f"Bearer {token(name)}"}
-            answer = client.request(method, path, headers=headers, json=body or None)
-            return answer.raise_for_status().json()
-
-        yield call
-
-
-@pytest.fixture
-def fix(server, names):
-    with FixClient(server.port(), names.port) as client:
-        client.log_on(heartbeat=300)
-        yield client
 
 
 def test_a_sponsor_sets_the_check_and_the_next_market_order_is_refused(sign_in, names, fix):
@@ -210,7 +120,7 @@ def test_a_list_is_uploaded_and_a_bad_value_is_named(sign_in, api, names, tmp_pa
 
     console.page.get_by_label("Gross credit limit").fill("-5")
     console.page.keyboard.press("Enter")
-    expect(console.dialog).to_contain_text("gross_limit must not be negative")
+    expect(console.dialog).to_contain_text("Gross credit limit must not be negative")
     expect(console.page.get_by_role("button", name="Save")).to_be_disabled()
     saved = api(names.sponsor, "GET", f"/firms/{names.sponsor}/risk")
     assert saved["effective"] == {"restricted": ["BRK.B", "NA"]}
