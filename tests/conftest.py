@@ -1,4 +1,7 @@
 import os
+import re
+import resource
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,32 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+LIMITS_PAGE = Path(__file__).parents[1] / "docs" / "limits.md"
+LIMIT_TESTS = set(re.findall(r"`(test_\w+)`", LIMITS_PAGE.read_text("utf-8")))
+MEMORY_HEADROOM_BYTES = 1 << 30
+
+
+@pytest.fixture
+def memory_cap():
+    """Caps the address space of the test, and of each process that it starts. Gives the cap.
+
+    The cap is a fixed amount above what the process has now, which depends on the earlier tests.
+    """
+    pages = int(Path("/proc/self/statm").read_text().split()[0])
+    cap = pages * resource.getpagesize() + MEMORY_HEADROOM_BYTES
+    soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+    if soft != resource.RLIM_INFINITY:
+        cap = min(cap, soft)
+    resource.setrlimit(resource.RLIMIT_AS, (cap, hard))
+    yield cap
+    resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
+
+
+@pytest.fixture(autouse=True)
+def _cap_the_tests_of_limits(request):
+    if request.node.originalname in LIMIT_TESTS and sys.platform == "linux":
+        request.getfixturevalue("memory_cap")
 
 
 @pytest.fixture(scope="session")
