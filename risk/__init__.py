@@ -1,4 +1,5 @@
-"""The gate: settings and their layers, who may set what, the checks, exposure. No I/O.
+"""The pre-trade risk gate: the settings and their layers, the checks, and exposure.
 
-It may import `exchange`, but nothing of `ports`.
+Start at `gate.py`, which decides each request with the checks of `checks.py`. Nothing here does
+I/O or waits. This package may import `exchange`, but nothing of `ports`.
 """

@@ -11,13 +11,13 @@ ALERT_PERCENTS: Final = (50, 70, 90, 100)
 
 
 class AlertThreshold:
-    """Watches one credit limit. Each level sounds once a day, and again under a new limit."""
+    """The next alert on one credit limit. Each level alerts once a day, or once per new limit."""
 
     def __init__(self, setting: str) -> None:
         self.setting = setting
         self.limit = NO_LIMIT
-        self.alerted_percent = 0  # the highest percentage so far
-        self.next_at = 0  # the exposure at which it sounds next; 0 if it will not sound again
+        self.alerted_percent = 0  # the highest level that has alerted
+        self.next_at = 0  # the exposure at which the next alert is due; 0 if there is none
 
     def arm(self, limit: int, alerted_percent: int) -> None:
         self.limit, self.alerted_percent, self.next_at = limit, alerted_percent, 0
@@ -29,7 +29,11 @@ class AlertThreshold:
 
 
 class Account:
-    """Amounts are in 1/10,000 dollar. A member's include its participants'; its counts do not."""
+    """The exposure and the order counts of one port or firm.
+
+    Amounts are in 1/10,000 dollar. A member's amounts include those of its participants, but its
+    counts of open orders, rate and duplicates do not.
+    """
 
     def __init__(self, scope: Scope, name: str, firm: str) -> None:
         self.scope = scope
@@ -54,13 +58,13 @@ class Account:
         self._last_price = 0
         self._last_stop = 0
         self.answered_run = DuplicateRun()  # as of the last order that has been answered
-        self.answered_number = 0  # of that order
+        self.answered_gate_seq = 0  # of that order
 
     def gross(self) -> int:
         return self.open_buys + self.bought + self.open_sells + self.sold
 
     def net(self) -> int:
-        """Buys less sells; the limit is on its size."""
+        """Buys less sells. The net limit applies to the absolute value."""
         return self.open_buys + self.bought - self.open_sells - self.sold
 
     def set_limits(self, limits: EffectiveLimits) -> None:
@@ -86,7 +90,7 @@ class Account:
         self._in_window += 1
 
     def duplicate_count(self, terms: OrderTerms) -> int:
-        """How many equal orders in a row this one would make."""
+        """How many equal orders in a row there would be, with this order."""
         equal = (
             terms.price == self._last_price
             and terms.size == self._last_size
@@ -102,10 +106,10 @@ class Account:
         self._last_price, self._last_stop = terms.price, terms.stop
 
     def has_counted(self) -> bool:
-        """Has it counted any request, now or before a restart?"""
+        """Whether this account has counted any request, in this run or before a restart."""
         return self._window_end > 0
 
-    def limits_counts(self) -> bool:
+    def has_count_limit(self) -> bool:
         return self.limits.max_rate != NO_LIMIT or self.limits.max_duplicates != NO_LIMIT
 
     def run(self) -> DuplicateRun:

@@ -1,4 +1,9 @@
-"""The risk checks (EDGX 11.10, Interpretations and Policies .01 to .03). None changes anything."""
+"""The risk checks (EDGX 11.10, Interpretations and Policies .01 to .03).
+
+Each check returns the breach that it finds, or None, and changes nothing. The Market Order Check
+is in two parts: `order_type` rejects what the gate can decide alone, and `auction_only` marks an
+order that the book must reject unless it joins an auction.
+"""
 
 from typing import Final
 
@@ -16,7 +21,7 @@ from risk.accounts import Account
 from risk.effective_limits import NO_LIMIT, EffectiveLimits, LimitBreach
 from risk.tracked_orders import PortRiskState, TrackedOrder
 
-_HUNDRED_PERCENT: Final = 100 * DOLLAR  # 100%, in the 1/10,000 in which percentages are kept
+_HUNDRED_PERCENT: Final = 100 * DOLLAR  # percentages are kept in units of 1/10,000, as prices are
 
 
 def is_checked_market_order(terms: OrderTerms, flags: OrderFlags, prices: ReferencePrices) -> bool:
@@ -29,7 +34,7 @@ def is_checked_market_order(terms: OrderTerms, flags: OrderFlags, prices: Refere
 def auction_only(
     limits: EffectiveLimits, terms: OrderTerms, flags: OrderFlags, prices: ReferencePrices
 ) -> LimitBreach | None:
-    """For a market order that passed: its refusal, should it find no auction to join.
+    """The breach for which the book must reject this market order, unless it joins an auction.
 
     The gate cannot know the phase that the book will be in, so the book decides.
     """
@@ -86,7 +91,7 @@ def single_order(
     prices: ReferencePrices,
     notional: int,
 ) -> LimitBreach | None:
-    """Size, price and symbol. A value at the limit passes."""
+    """The limits on one order's size, value, price and symbol. A value at the limit passes."""
     size, instrument = terms.size, prices.instrument
     if size > limits.max_shares:
         return limits.breach("max_shares")
@@ -122,7 +127,7 @@ def _price_collar(
 
 
 def _is_short(side: Side) -> bool:
-    """Short exempt is exempt from the price test, not from the need to borrow."""
+    """A short exempt sale is exempt from the price test, but its shares must be borrowed."""
     return side is Side.SHORT or side is Side.EXEMPT
 
 
@@ -137,6 +142,7 @@ def rate(port_risk: PortRiskState, market_ns: int) -> LimitBreach | None:
 
 
 def counts(account: Account, terms: OrderTerms, adds_one: bool) -> LimitBreach | None:
+    """The limits on duplicates and open orders. `adds_one` is False for a replace."""
     limits = account.limits
     if limits.max_duplicates != NO_LIMIT and account.duplicate_count(terms) > limits.max_duplicates:
         return limits.breach("max_duplicates")
@@ -155,10 +161,10 @@ def exchange_bounds(port_risk: PortRiskState, notional: int, change: int) -> Rej
 
 
 def credit(port_risk: PortRiskState, buy: bool, change: int, valued: bool) -> LimitBreach | None:
-    """Would this change of open notional take exposure above a limit?
+    """The credit limit that this change of open notional would breach, or None.
 
     An order that brings net exposure nearer to zero passes the net limit wherever that stands.
-    One that cannot be `valued` passes no limit.
+    An order that is not `valued`, because it has no price to go by, breaches any limit.
     """
     for account in port_risk.credit_accounts:
         limits = account.limits

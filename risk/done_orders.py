@@ -1,6 +1,6 @@
 """Order ids that no longer name an open order, and what became of each order.
 
-They are asked about rarely and there are many, so each is one flat object. Kept as tracked orders,
+There are many and they are rarely read, so each is one flat object. Kept as tracked orders,
 with their terms and boxed integers, they would push the open orders out of the processor's cache.
 """
 
@@ -34,7 +34,7 @@ class DoneOrder:
         self._tif, self._instructions, self._stop = terms.tif, terms.instructions, terms.stop
 
     def terms(self, port: str) -> OrderTerms:
-        """As much of them as a status report tells."""
+        """The part of the order's terms that a status report needs."""
         return OrderTerms(
             port,
             self._client_id,
@@ -49,7 +49,7 @@ class DoneOrder:
 
 
 class DoneOrders:
-    """At least the last SPENT_IDS, and at most twice as many, so memory stays flat all day."""
+    """Keeps the last MAX_DONE_ORDERS ids, and at most twice as many, so memory stays flat."""
 
     def __init__(self) -> None:
         self._newer: dict[str, DoneOrder] = {}

@@ -1,4 +1,4 @@
-"""Effective settings, laid out so that a check is a comparison."""
+"""The settings in force on a port or a firm, as plain fields, so that a check is a comparison."""
 
 from typing import Final
 
@@ -49,7 +49,7 @@ class EffectiveLimits:
         return None
 
     def breach(self, setting: str, entry: str = "", reason: Reason = Reason.NONE) -> "LimitBreach":
-        """For `block`, `entry` is the word at fault, which says whose layer it was."""
+        """A breach of `setting`. For `block`, `entry` is the word that stopped the order."""
         sources = self.effective[setting].sources
         source = sources[0]
         for candidate in reversed(sources):
@@ -66,7 +66,7 @@ class EffectiveLimits:
 
 
 class LimitBreach(RejectCause):
-    """A refusal by a setting, or by the kill switch."""
+    """A rejection by a setting or by the kill switch, with who set it and where."""
 
     def __init__(self, reason: Reason) -> None:
         super().__init__(reason)
@@ -74,8 +74,8 @@ class LimitBreach(RejectCause):
         self.target = ""  # see `target_words`
         self.limit: int | str | None = None
 
-    def objection(self) -> ConditionalReject:
-        """This refusal, for the book to give if it finds that it applies."""
+    def as_conditional_reject(self) -> ConditionalReject:
+        """This breach in the form that travels with a command, or on a `Reject`."""
         return ConditionalReject(self.reason, self.set_by, self.setting, self.target, self.limit)
 
 

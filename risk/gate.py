@@ -1,4 +1,17 @@
-"""The gate: each request is checked, and what it needs is reserved, in one synchronous step."""
+"""The gate, which decides whether a member's request may go on to its symbol's book.
+
+A port's task calls `Gate.admit` for each request. The result is a command for the book or a
+`Reject`. Both go through the symbol's channel, so a port's answers in one symbol stay in order.
+
+The gate owns every firm's settings, exposure and open orders. It keeps these invariants:
+
+- A request is checked, and its credit reserved, in one step with no checkpoint. So two ports
+  cannot both spend the last of a limit.
+- Credit is released only by an outcome that the book has recorded (`ledger.py`).
+- A cancel, and a replace that only reduces size, pass every limit.
+- The gate never waits for a book. Where the answer depends on the book's state, the command
+  carries a `ConditionalReject`, and the book uses it if the condition holds.
+"""
 
 from typing import Final
 
@@ -32,14 +45,14 @@ MAX_CLIENT_ID_LENGTH: Final = 64
 
 class Gate(Registry):
     def __init__(self, day: TradingDay, rate_window_ns: int, max_open_orders: int) -> None:
-        """`rate_window_ns` is how much of the market's time passes in a real one."""
+        """`rate_window_ns` is the market time that passes in one real second, for `max_rate`."""
         super().__init__(day)
         self._rate_window_ns = rate_window_ns
         self._max_open_orders = max_open_orders
         self._flags_cache = OrderFlagsCache()
 
     def symbol_of(self, port_risk: PortRiskState, request: OrderRequest) -> str:
-        """Whose channel the request, or its refusal, will go through."""
+        """The symbol whose channel will carry the request, or its reject."""
         if type(request) is NewOrder:
             return request.terms.symbol
         order = port_risk.find(request.original_id)
@@ -48,7 +61,10 @@ class Gate(Registry):
     def admit(
         self, port_risk: PortRiskState, request: OrderRequest, gate_seq: int, market_ns: int
     ) -> AnyMessage:
-        """The command for the book, or a `Reject`."""
+        """Check a request and reserve its credit. Return the command for the book, or a `Reject`.
+
+        `gate_seq` numbers the request, and becomes the id of a new order.
+        """
         if type(request) is NewOrder:
             return self._admit_new(port_risk, request, gate_seq, market_ns)
         if type(request) is CancelOrder:
@@ -56,7 +72,7 @@ class Gate(Registry):
         if isinstance(request, ReplaceRequest):
             return self._admit_replace(port_risk, request, gate_seq, market_ns)
         order = port_risk.find(request.original_id)
-        # The protocol has refused it already. Only the gate knows which order it concerns.
+        # The session has already rejected the request, but only the gate knows its order.
         cancels = request.cancel_on_reject and _check_changeable(order, request.original_id) is None
         order_id = 0 if order is None else order.id
         return replace(request, gate_seq=gate_seq, order_id=order_id, cancel_on_reject=cancels)
@@ -64,7 +80,7 @@ class Gate(Registry):
     def try_order(
         self, port_risk: PortRiskState, terms: OrderTerms, market_ns: int
     ) -> RejectCause | None:
-        """Would a new order pass? Nothing changes but the valuation in `terms`."""
+        """Why a new order would be rejected, or None. Only the valuation in `terms` changes."""
         flags = self._flags_cache.flags_for(terms.instructions)
         prices = self.reference_prices.get(terms.symbol)
         return _check_client_id(port_risk, terms.client_id) or self._check_new_order(
@@ -90,7 +106,7 @@ class Gate(Registry):
         )
 
     def auction_only(self, port_risk: PortRiskState, terms: OrderTerms) -> LimitBreach | None:
-        """If an order that passed is let in for an auction alone: its refusal if there is none."""
+        """See `checks.auction_only`."""
         flags = self._flags_cache.flags_for(terms.instructions)
         prices = self.reference_prices[terms.symbol]
         return checks.auction_only(port_risk.limits, terms, flags, prices)
@@ -117,7 +133,7 @@ class Gate(Registry):
         terms.valuation_price = valuation.entry_value(
             terms, flags, prices, market_ns < self.day_opens
         )
-        terms.reserved = terms.valuation_price > 0 and port_risk.limits_value()
+        terms.reserved = terms.valuation_price > 0 and port_risk.has_value_limit()
         if old is None and port_risk.account.open_orders >= self._max_open_orders:
             return RejectCause(Reason.OPEN_ORDERS, f"a port may have {self._max_open_orders}")
         notional = change = terms.size * valuation.unit_value(terms) * prices.instrument.multiplier
@@ -125,7 +141,7 @@ class Gate(Registry):
         if old is not None:
             if not old.bulk:
                 change = old.open_notional(terms)
-                # Its fills may have been at a higher price than the new one.
+                # The order's fills count too, and may have been above the new price.
                 notional = max(notional, old.notional * old.multiplier + change) if valued else 0
             change -= old.exposure
         return (
@@ -162,19 +178,19 @@ class Gate(Registry):
         flags: OrderFlags,
         prices: ReferencePrices,
         gate_seq: int,
-        counts: bool,
+        counts_as_open: bool,
     ) -> None:
         if flags.prevents_match:
-            oneself = (
+            same_party = (
                 port_risk.member
                 if terms.instructions.prevent_level == "X"
                 else port_risk.spec.owner
             )
-            terms.instructions = replace(terms.instructions, prevent_key=oneself)
+            terms.instructions = replace(terms.instructions, prevent_key=same_party)
         self._count_duplicate(port_risk, terms, gate_seq)
         order = TrackedOrder(gate_seq, terms, prices.instrument.multiplier, flags.bulk)
         order.may_rise = valuation.can_rise(flags.route, prices.instrument)
-        self.ledger.open(port_risk, order, counts)
+        self.ledger.open(port_risk, order, counts_as_open)
 
     def _admit_new(
         self, port_risk: PortRiskState, request: NewOrder, gate_seq: int, market_ns: int
@@ -202,12 +218,15 @@ class Gate(Registry):
     ) -> None:
         check = self.auction_only(port_risk, command.terms)
         if check is not None:
-            command.auction_only_by, command.auction_only_reject = check.set_by, check.objection()
+            command.auction_only_by, command.auction_only_reject = (
+                check.set_by,
+                check.as_conditional_reject(),
+            )
 
     def _admit_cancel(
         self, port_risk: PortRiskState, request: CancelOrder, gate_seq: int
     ) -> AnyMessage:
-        """A cancel passes every check."""
+        """No limit stops a cancel. It is rejected only if its order is unknown or finished."""
         order = port_risk.find(request.original_id)
         cause = _check_changeable(order, request.original_id)
         if order is not None and cause is None:
@@ -220,7 +239,7 @@ class Gate(Registry):
         self, port_risk: PortRiskState, request: ReplaceRequest, gate_seq: int, market_ns: int
     ) -> AnyMessage:
         order = port_risk.find(request.original_id)
-        # A replace that is sent twice must be told so, whatever has become of its order since.
+        # A replace that is sent twice is rejected as a duplicate, even if its order has finished.
         new_id = request.client_id != request.original_id
         cause = _check_client_id(port_risk, request.client_id) if new_id else None
         cause = cause or _check_changeable(order, request.original_id)
@@ -237,15 +256,15 @@ class Gate(Registry):
         if too_fast is not None:
             # As at Cboe: past the rate limit a replace acts as a cancel.
             cancel.in_seq_num, cancel.reason = request.in_seq_num, Reason.RATE
-            cancel.breach_reject = too_fast.objection()
+            cancel.breach_reject = too_fast.as_conditional_reject()
             return self._admit_cancel(port_risk, cancel, gate_seq)
 
         flags = self._flags_cache.flags_for(old.instructions)
         prices = self.reference_prices[old.symbol]
         reduces = replaces.only_reduces_size(old, new)
-        id_will_do = new_id or (reduces and port_risk.reuses_ids)
+        id_is_valid = new_id or (reduces and port_risk.reuses_ids)
         cause = (
-            (None if id_will_do else RejectCause(Reason.DUPLICATE_ID))
+            (None if id_is_valid else RejectCause(Reason.DUPLICATE_ID))
             or replaces.validate(
                 old, new, request, order.elected_stop, flags, prices.instrument.options
             )
@@ -269,7 +288,10 @@ class Gate(Registry):
             self._count_duplicate(port_risk, new, gate_seq)
             overfill = checks.fills_before_replace(port_risk, order, new)
             if overfill is not None:
-                command.filled_at_most, command.overfill_reject = order.filled, overfill.objection()
+                command.filled_at_most, command.overfill_reject = (
+                    order.filled,
+                    overfill.as_conditional_reject(),
+                )
         order.pending_replaces = (
             [command] if order.pending_replaces is None else [*order.pending_replaces, command]
         )
@@ -285,11 +307,11 @@ class Gate(Registry):
         gate_seq: int,
         market_ns: int,
     ) -> AnyMessage:
-        """One entry of a bulk message.
+        """Check one entry of a bulk message, and return its command or a `Reject`.
 
-        Its size is the size to leave open, so the quote that it replaces may yet fill on top of
-        it. Both are held meanwhile; if credit covers only one, the book is told to refuse it
-        should that happen.
+        An entry states the size to leave open, so the quote that it replaces may fill first and
+        the new size be open as well. Credit is reserved for both until the book answers. If the
+        credit covers only one, the book rejects the entry should the old quote fill first.
         """
         prices, old = self.reference_prices.get(terms.symbol), port_risk.quotes.get(terms.client_id)
         command = BulkQuote(terms, in_seq_num, gate_seq)
@@ -317,7 +339,8 @@ class Gate(Registry):
         reduces = old is not None and terms.price == old.terms.price and terms.size < old.leaves
         if cause is None:
             cause = self._check_limits(port_risk, terms, flags, prices, market_ns, old)
-            if cause is not None and reduces:  # only the book knows whether it still does
+            if cause is not None and reduces:
+                # Only the book knows whether the entry still reduces the quote when it arrives.
                 command.objection, command.set_by = cause.reason, cause.set_by
                 command.breach_reject = _setting_behind(cause)
                 cause = None
@@ -328,7 +351,10 @@ class Gate(Registry):
             worth = terms.size * valuation.unit_value(terms) * old.multiplier
             overfill = checks.credit(port_risk, old.buy, worth, True)
             if overfill is not None:
-                command.filled_at_most, command.overfill_reject = old.filled, overfill.objection()
+                command.filled_at_most, command.overfill_reject = (
+                    old.filled,
+                    overfill.as_conditional_reject(),
+                )
                 command.replaced_id = old.id
         self._reserve(port_risk, terms, flags, prices, gate_seq, old is None)
         return command
@@ -341,6 +367,7 @@ def _check_client_id(port_risk: PortRiskState, client_id: str) -> RejectCause | 
 
 
 def _check_changeable(order: TrackedOrder | None, client_id: str) -> RejectCause | None:
+    """Why the order cannot be cancelled or replaced under this id, or None if it can."""
     if order is None:
         return RejectCause(Reason.UNKNOWN_ORDER)
     if not order.leaves:
@@ -393,4 +420,4 @@ def _cancel_reject(
 
 
 def _setting_behind(cause: RejectCause) -> ConditionalReject | None:
-    return cause.objection() if isinstance(cause, LimitBreach) else None
+    return cause.as_conditional_reject() if isinstance(cause, LimitBreach) else None

@@ -12,18 +12,19 @@ from risk.tracked_orders import PortRiskState, TrackedOrder
 
 class Ledger:
     def __init__(self) -> None:
-        self.alerts: list[ExposureAlert] = []  # for the next commit to stamp and take away
+        self.alerts: list[ExposureAlert] = []  # the next commit gives them a time and takes them
         self.counts = RecordedCounts()
 
-    def open(self, port_risk: PortRiskState, order: TrackedOrder, counts: bool) -> None:
+    def open(self, port_risk: PortRiskState, order: TrackedOrder, counts_as_open: bool) -> None:
+        """Start to track an order that has passed the gate, and reserve its credit."""
         port_risk.open[order.id] = order
         if not order.bulk:
             port_risk.by_client_id[order.terms.client_id] = order
-        self._count(port_risk, order, counts)
+        self._count(port_risk, order, counts_as_open)
         self.update_exposure(port_risk, order)
 
     def update_exposure(self, port_risk: PortRiskState, order: TrackedOrder) -> None:
-        """Bring what is held for an order to what is due. Doing so twice does nothing more."""
+        """Reserve exactly what the order can still trade. A second call changes nothing."""
         change = order.required_exposure() - order.exposure
         if not change:
             return
@@ -33,7 +34,7 @@ class Ledger:
                 account.open_buys += change
             else:
                 account.open_sells += change
-        # Only now, so that no failure here leaves totals that disagree.
+        # Alerts come after all the totals, so that a failure cannot leave totals that disagree.
         for account in port_risk.credit_accounts:
             self.check_alerts(account)
 
@@ -65,6 +66,7 @@ class Ledger:
         self.update_exposure(port_risk, order)
 
     def apply(self, port_risk: PortRiskState, event: OrderEvent) -> None:
+        """Apply an outcome that the book has recorded: an acceptance, fill, replace or cancel."""
         order = port_risk.open[event.order_id]
         event_type = event.event_type
         update_from_event(order, event, event_type)
@@ -92,7 +94,7 @@ class Ledger:
             del port_risk.quotes[order.terms.client_id]
 
     def _apply_fill(self, port_risk: PortRiskState, order: TrackedOrder, event: OrderEvent) -> None:
-        """Add a fill. `update_exposure` follows, and only then are the totals looked at."""
+        """Add a fill to the totals. The caller then releases the credit that was reserved."""
         fill, symbol = event.fill, order.terms.symbol
         assert fill is not None
         executed = port_risk.executed.get(symbol)
@@ -109,9 +111,7 @@ class Ledger:
     def _apply_bulk_quote(
         self, port_risk: PortRiskState, order: TrackedOrder, event: OrderEvent
     ) -> None:
-        """Each bulk entry has a `TrackedOrder`, which goes once it turns out to have changed an old
-        one.
-        """
+        """Each entry is tracked as a new order, which is dropped if it updated an older quote."""
         if event.event_type is OrderEventType.ACCEPTED:
             port_risk.quotes[order.terms.client_id] = order
             self._count(port_risk, order, True)
@@ -119,14 +119,16 @@ class Ledger:
             self._close(port_risk, port_risk.open[event.gate_seq])
 
     def _end_replace(
-        self, port_risk: PortRiskState, order: TrackedOrder, gate_seq: int, won: bool
+        self, port_risk: PortRiskState, order: TrackedOrder, gate_seq: int, accepted: bool
     ) -> None:
-        out = order.pending_replaces or []
-        for replace in out:
+        pending = order.pending_replaces or []
+        for replace in pending:
             if replace.gate_seq == gate_seq:
-                order.pending_replaces = [other for other in out if other is not replace] or None
+                order.pending_replaces = [
+                    other for other in pending if other is not replace
+                ] or None
                 old_id, new_id = replace.original_id, replace.terms.client_id
-                if won and new_id != old_id:
+                if accepted and new_id != old_id:
                     port_risk.mark_done(old_id, order)
                 elif new_id != old_id and port_risk.by_client_id.get(new_id) is order:
                     del port_risk.by_client_id[new_id]

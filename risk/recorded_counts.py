@@ -11,24 +11,27 @@ class RecordedCounts:
     """
 
     def __init__(self) -> None:
-        self.unanswered: dict[int, list[tuple[Account, DuplicateRun]]] = {}  # by request number
+        self.unanswered: dict[int, list[tuple[Account, DuplicateRun]]] = {}  # by gate_seq
         self.changed: dict[Account, None] = {}
 
     def note(self, account: Account) -> None:
+        """Have the next commit record this account's counts."""
         self.changed[account] = None
 
     def start(self, account: Account) -> None:
-        """A limit was set, and it binds what has been counted so far."""
+        """Start to record an account on which a limit was set, with what it has counted so far."""
         account.answered_run = account.run()
         self.note(account)
 
-    def passed(self, account: Account, number: int) -> None:
-        self.unanswered.setdefault(number, []).append((account, account.run()))
+    def passed(self, account: Account, gate_seq: int) -> None:
+        """An order passed the gate. Keep the run that it made, until the book answers."""
+        self.unanswered.setdefault(gate_seq, []).append((account, account.run()))
 
-    def answered(self, number: int) -> None:
-        for account, run in self.unanswered.pop(number, []):
-            if number > account.answered_number:
-                account.answered_number, account.answered_run = number, run
+    def answered(self, gate_seq: int) -> None:
+        """The book answered an order, so the run that the order made may be recorded."""
+        for account, run in self.unanswered.pop(gate_seq, []):
+            if gate_seq > account.answered_gate_seq:
+                account.answered_gate_seq, account.answered_run = gate_seq, run
                 self.note(account)
 
     def take(self) -> tuple[RiskCounts, ...]:

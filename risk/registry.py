@@ -14,15 +14,17 @@ from risk.tracked_orders import PortRiskState
 
 
 class Registry:
+    """The gate's state, which `Gate` extends with the decisions on requests."""
+
     def __init__(self, day: TradingDay) -> None:
         self.day = day
-        self.day_opens = day.open  # read for every order, and a struct's field is slower to read
+        self.day_opens = day.open  # a copy, because every order reads it and a struct is slower
         self.directory = Directory()
         self.layers = Layers()
         self.ledger = Ledger()
         self.reference_prices: dict[str, ReferencePrices] = {}
         self.symbol_index = SymbolIndex(self.reference_prices)
-        self.accounts: dict[str, Account] = {}  # the firms'; a port's is in its `PortRiskState`
+        self.accounts: dict[str, Account] = {}  # by firm; a port's is in its `PortRiskState`
         self.port_risks: dict[str, PortRiskState] = {}
         self.kill_switches: dict[str, list[str]] = {}  # by firm: who has set its kill switch
         self.next_gate_seq = 1
@@ -79,7 +81,7 @@ class Registry:
     def set_account_limits(self, account: Account, limits: EffectiveLimits) -> None:
         account.set_limits(limits)
         self.ledger.check_alerts(account)
-        if account.limits_counts() and account.has_counted():
+        if account.has_count_limit() and account.has_counted():
             self.ledger.counts.start(account)
 
     def refresh_firm(self, name: str) -> None:

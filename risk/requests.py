@@ -36,15 +36,16 @@ class BulkMessage(
     # The keys under which these fields are stored.
     rename={"in_seq_num": "inbound"},
 ):
-    """An options bulk message. Each entry has `instructions.bulk`; its `client_id` names the
-    quote.
+    """An options bulk message.
+
+    Each entry has `instructions.bulk` set, and its `client_id` names the quote.
     """
 
     port: str
     bulk_id: str
     entries: list[OrderTerms]
     in_seq_num: int = 0
-    echo: str = ""  # a protocol's own
+    echo: str = ""  # what the protocol wants back in its answer
 
 
 # A protocol passes on a `Reject` for a request that it could not translate.

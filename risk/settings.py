@@ -100,18 +100,20 @@ def _symbols(restricting: bool) -> Callable[[object], list[str]]:
 
 
 def _in_either(one: list[str], other: list[str]) -> list[str]:
-    """A symbol that both lists have keeps the first list's spelling."""
+    """The union of two lists. A symbol that is in both keeps the first list's spelling."""
     known = set(map(list_keys, one))
     return sorted({*one, *(entry for entry in other if list_keys(entry) not in known)})
 
 
 def _in_both(one: list[str], other: list[str]) -> list[str]:
-    """For showing, in the first list's spelling. The gate matches each layer's list by itself."""
+    """The intersection of two lists, for display only: the gate checks each list by itself."""
     known = {key for entry in other for key in list_keys(entry)}
     return [entry for entry in one if not known.isdisjoint(list_keys(entry))]
 
 
 class ValueType(NamedTuple):
+    """How a kind of value is read from a user, combined across layers, and shown as JSON."""
+
     name: str
     read: Callable[[object], SettingValue]
     stricter: Callable[[Any, Any], SettingValue]
@@ -127,14 +129,14 @@ _CHOICE: Final = ValueType(
     lambda one, other: max(one, other, key=MARKET_ORDERS.index),
 )
 _BLOCKS: Final = ValueType("blocks", _blocks, lambda one, other: sorted({*one, *other}))
-_BARRED: Final = ValueType("symbols", _symbols(restricting=True), _in_either)
-_ALLOWED: Final = ValueType("symbols", _symbols(restricting=False), _in_both)
+_RESTRICTED: Final = ValueType("symbols", _symbols(restricting=True), _in_either)
+_BORROWABLE: Final = ValueType("symbols", _symbols(restricting=False), _in_both)
 
 
 class Setting(NamedTuple):
     form: ValueType
-    reason: Reason  # NONE: each word of `block` has its own
-    refuses: str
+    reason: Reason  # NONE for `block`, where each word has a reason of its own
+    refuses: str  # for help texts
 
 
 SETTINGS: Final = {
@@ -145,8 +147,10 @@ SETTINGS: Final = {
     "price_collar_percent": Setting(_PERCENT, Reason.PRICE_COLLAR, "a limit further through"),
     "price_collar_dollars": Setting(_DOLLARS, Reason.PRICE_COLLAR, "a limit further through"),
     "max_adv_percent": Setting(_PERCENT, Reason.ADV, "one order above this share of daily volume"),
-    "restricted": Setting(_BARRED, Reason.RESTRICTED_SYMBOL, "orders in these symbols"),
-    "easy_to_borrow": Setting(_ALLOWED, Reason.NOT_EASY_TO_BORROW, "short sales in other symbols"),
+    "restricted": Setting(_RESTRICTED, Reason.RESTRICTED_SYMBOL, "orders in these symbols"),
+    "easy_to_borrow": Setting(
+        _BORROWABLE, Reason.NOT_EASY_TO_BORROW, "short sales in other symbols"
+    ),
     "max_duplicates": Setting(_COUNT, Reason.DUPLICATE_ORDER, "more equal orders in a row"),
     "max_rate": Setting(_COUNT, Reason.RATE, "more orders in a second"),
     "max_open_orders": Setting(_COUNT, Reason.OPEN_ORDERS, "one more open order"),
@@ -156,7 +160,7 @@ SETTINGS: Final = {
 
 
 def parse(name: str, raw: object) -> SettingValue:
-    """A value from JSON, TOML or a command line. None clears the setting."""
+    """Read a value from JSON, TOML or a command line, or raise InputError. None clears it."""
     if name not in SETTINGS:
         near = get_close_matches(name[:80], SETTINGS, 1)
         hint = f"did you mean {near[0]}?" if near else f"the settings are {', '.join(SETTINGS)}"
@@ -168,5 +172,5 @@ def parse(name: str, raw: object) -> SettingValue:
 
 
 def show(name: str, value: SettingValue) -> object:
-    """As JSON: dollars and percentages as people write them."""
+    """A stored value as JSON, with dollars and percentages as people write them."""
     return None if value is None else SETTINGS[name].form.show(value)

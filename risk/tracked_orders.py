@@ -1,4 +1,4 @@
-"""The gate's own table of a port's orders."""
+"""The gate's record of each port's orders, which it keeps so that it never has to ask a book."""
 
 from typing import Final
 
@@ -14,10 +14,10 @@ from risk.accounts import Account
 from risk.done_orders import DoneOrder, DoneOrders
 from risk.effective_limits import NO_LIMIT, EffectiveLimits
 
-_MAX_REPLACE_CHAIN: Final = 32  # of replaces, through which a finished order's old id is followed
+_MAX_REPLACE_CHAIN: Final = 32  # how many replaces back a finished order's old id is still found
 
 
-# Out of the garbage collector's sight when compiled, so that a million cause it no pause.
+# When compiled, these are not tracked by the garbage collector, so a million cause no pause.
 @mypyc_attr(acyclic=True)
 class TrackedOrder:
     """An order as of its last recorded outcome, and the exposure that is held for it."""
@@ -28,8 +28,8 @@ class TrackedOrder:
         self.multiplier = multiplier
         self.buy = terms.side is Side.BUY
         self.bulk = bulk
-        self.acknowledged = False  # until then it is only on its way to the book
-        self.counted = False  # among the open orders
+        self.acknowledged = False  # False while the order is on its way to the book
+        self.counted = False  # whether it counts towards max_open_orders
         self.status = OrderStatus.OPEN
         self.leaves = terms.size
         self.filled = 0
@@ -40,10 +40,10 @@ class TrackedOrder:
         self.time = 0
         self.elected_stop = 0
         self.exposure = 0
-        self.pending_replaces: list[ReplaceOrder] | None = None  # those that are out
+        self.pending_replaces: list[ReplaceOrder] | None = None  # not yet answered
 
     def open_notional(self, terms: OrderTerms) -> int:
-        """Its open notional if a replace to these terms took effect now."""
+        """The order's open notional if a replace to these terms took effect now."""
         return self._leaves_under(terms) * self._value_under(terms) * self.multiplier
 
     def worst_open_notional(self, terms: OrderTerms) -> int:
@@ -90,7 +90,7 @@ class TrackedOrder:
         return due
 
     def terms_for_id(self, client_id: str) -> OrderTerms | None:
-        """Its terms, or those of a replace that is out, by ClOrdID. None: that id is spent."""
+        """The terms of the order, or of its pending replace, with this ClOrdID; else None."""
         if self.pending_replaces is not None:
             for replace in reversed(self.pending_replaces):
                 if replace.terms.client_id == client_id:
@@ -98,7 +98,7 @@ class TrackedOrder:
         return self.terms if self.terms.client_id == client_id else None
 
     def as_event(self) -> OrderEvent:
-        """For a status report. The gate does not know its place in the book."""
+        """The order as an event, for a status report. Its place in the book is left at zero."""
         return OrderEvent(
             OrderEventType.PLACED,
             self.id,
@@ -117,7 +117,7 @@ class TrackedOrder:
 
 
 class PortRiskState:
-    """A port as the gate sees it."""
+    """What the gate keeps for one port: its limits, its accounts and its orders."""
 
     def __init__(self, spec: PortSpec, firm: Account, sponsor: Account | None) -> None:
         self.spec = spec
@@ -128,18 +128,18 @@ class PortRiskState:
             [self.account, firm] if sponsor is None else [self.account, firm, sponsor]
         )
         self.member = spec.owner if sponsor is None else sponsor.name
-        self.limits = EffectiveLimits({})  # the port's and the firm's together
+        self.limits = EffectiveLimits({})  # the strictest of the port's, firm's and default
         self.killed_by = ""
         self.reuses_ids = True
 
         self.open: dict[int, TrackedOrder] = {}
-        self.by_client_id: dict[str, TrackedOrder] = {}  # open orders, and replaces that are out
+        self.by_client_id: dict[str, TrackedOrder] = {}  # open orders and pending replaces
         self.quotes: dict[str, TrackedOrder] = {}
         self.done_orders = DoneOrders()
         self.executed: dict[str, ExecutedTotals] = {}
 
-    def limits_value(self) -> bool:
-        """Does a notional or credit limit bind this port's orders?"""
+    def has_value_limit(self) -> bool:
+        """Whether a notional or credit limit binds this port's orders."""
         for account in self.credit_accounts:
             if account.limits.gross_limit != NO_LIMIT or account.limits.net_limit != NO_LIMIT:
                 return True
@@ -184,7 +184,7 @@ class PortRiskState:
         return None
 
     def mark_done(self, client_id: str, order: TrackedOrder) -> None:
-        """An id no longer names an open order: that is finished, or has a new id."""
+        """Retire an id, because its order has finished or has been replaced under a new id."""
         self.by_client_id.pop(client_id, None)
         time, price, filled, notional = order.time, order.price, order.filled, order.notional
         done = DoneOrder(order.id, order.terms, order.status, time, price, filled, notional)

@@ -1,4 +1,4 @@
-"""Which of the day's orders would a setting have refused?
+"""The dry run of a change of settings, which finds today's orders that it would have refused.
 
 The day's recorded requests are put to a scratch gate that has the proposed values and no others.
 An order that it refuses takes up no credit and no count from then on. All else is as it was:
@@ -154,7 +154,7 @@ class WhatIf:
     def _check_auction_only(
         self, port_risk: PortRiskState, event: OrderEvent, check: ConditionalReject
     ) -> None:
-        """The book decides these: one that did not wait for an auction would have been refused."""
+        """The book would have rejected this market order, unless it waited for an auction."""
         if self._joined_an_auction(event):
             return
         reject = _reject_for(event, Reason.MARKET_ORDER_CHECK).by_setting(check)

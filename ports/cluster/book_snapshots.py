@@ -1,4 +1,4 @@
-"""Looking at a book that is in another process."""
+"""Copying a book's state in a matching unit, so that a gateway can show the book."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ from ports.cluster.messages import BookSnapshot
 
 
 def take(book: BookState, token: int) -> BookSnapshot:
-    """Have the book tell all that it holds, aside from its real events."""
+    """Have the book describe all of its orders and state, as events that are not journaled."""
     events, untold, book.events = book.events, book.last_sale_unreported, []
     book.emit_symbol_event()
     for order in book.orders.values():

@@ -23,12 +23,12 @@ FSYNC_SETTINGS: Final = {
 }
 _CONNECTIONS: Final = 256  # a role waits on one for each of its peers
 
-# It logs a traceback for each connection that fails. The store says so once.
+# coredis logs a traceback for each failed connection. The store logs the outage once.
 logging.getLogger("coredis").setLevel(logging.CRITICAL)
 
 
 def shown(url: str) -> str:
-    """Without any password."""
+    """The url with any password removed, for a message."""
     scheme, _, rest = url.partition("://")
     return f"{scheme}://{rest.rpartition('@')[2].partition('?')[0]}"
 

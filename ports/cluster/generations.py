@@ -20,7 +20,7 @@ class Generation(NamedTuple):
     units: int
 
     def role(self, unit: int) -> str:
-        """As the unit's keys name it."""
+        """The unit's name in its Valkey keys."""
         return f"unit-{unit}" if self.number == 1 else f"unit-{unit}.{self.number}"
 
     def roles(self) -> list[str]:
@@ -32,7 +32,7 @@ class Placement:
     current: Generation
     symbols: str  # `cluster.symbols`, as `listed` gives it
     retired: list[Generation]  # oldest first
-    stamps: dict[int, int]  # by unit: the first of its ids that no retired unit has used
+    stamps: dict[int, int]  # by unit: its first id that no retired unit has used
     unsettled: bool  # a migration has begun and not ended
 
     def names(self) -> dict[str, str]:
@@ -48,7 +48,7 @@ class Placement:
 
     def fields(self) -> dict[str, str]:
         return {
-            # No plain number, so that a release that knows of no generations refuses to start.
+            # This is not a plain number, so a release that has no generations refuses to start.
             "cluster.units": f"{self.current.units} in generation {self.current.number}",
             "cluster.symbols": self.symbols,
             "retired": json.dumps(self.retired),
@@ -61,7 +61,7 @@ def listed(cluster: ClusterConfig) -> str:
 
 
 def placement(state: dict[str, bytes], cluster: ClusterConfig) -> Placement:
-    """What the layout's state records; or, before the first start, what `cluster` asks for."""
+    """The placement that Valkey records or, before the first start, the one in `cluster`."""
     units, _, number = state.get("cluster.units", b"").partition(b" in generation ")
     return Placement(
         Generation(int(number or 1), int(units or cluster.units)),

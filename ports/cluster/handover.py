@@ -1,4 +1,4 @@
-"""What retired units leave to their successors, and the records with which those begin."""
+"""Divides the retired units' books among the new units, and makes each one's first records."""
 
 import time
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ def divide(estates: list[JournalState], cluster: ClusterConfig) -> dict[int, Jou
 
 
 def records(share: JournalState, venue: str) -> Iterator[Record]:
-    """The books as they stand, between a `AuditNote` and a `Stopped`, which no unit writes itself.
+    """The books as they stand, between an `AuditNote` and a `Stopped`, which no unit writes itself.
 
     Orders are stamped again, in the order that they had. A timestamp from another unit's range
     might be above all that this one will give, and so put a later order ahead at a restart.
@@ -43,7 +43,7 @@ def records(share: JournalState, venue: str) -> Iterator[Record]:
     for order in orders:
         if order.priority:
             order.priority, stamp = stamp, stamp + 1
-        # It is no second fill, and no second answer.
+        # Without these fields, the event cannot be read as a second fill or a second answer.
         order.event_type, order.fill, order.reason = OrderEventType.PLACED, None, Reason.NONE
         order.gate_seq, order.in_seq_num, order.other_client_id = 0, 0, ""
     events: list[Event] = [

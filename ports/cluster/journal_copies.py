@@ -1,4 +1,4 @@
-"""What a reading command is pointed at: a data folder, or a configuration file in its place."""
+"""Finds the journals for a command that reads them, given a data folder or a configuration."""
 
 import tempfile
 from collections.abc import Iterator

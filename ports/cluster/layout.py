@@ -25,7 +25,7 @@ UNIT_BITS: Final = 35
 
 _LAYOUT: Final = key(LAYOUT, "state")
 _FORMAT: Final = "format"  # a field of that state; format version 1 has none
-# ARGV: a gateway's name. Its index, which it keeps for good.
+# ARGV: a gateway's name. Returns the gateway's index, which never changes.
 _ENROL: Final = """
 local field = 'gateway:' .. ARGV[1]
 if redis.call('HEXISTS', KEYS[1], field) == 0 then
@@ -70,7 +70,7 @@ class Layout:
         return unit_of(self.cluster, symbol)
 
     async def require_current(self, store: Store) -> None:
-        """For one that has just taken a lease: it may have been paused through a migration."""
+        """Check the layout again after taking a lease, in case a migration has run meanwhile."""
         if _settled(await store.state(LAYOUT), self.cluster).current != self.placed.current:
             raise InputError("the books have been moved since this process started; start it again")
 
@@ -142,7 +142,7 @@ def _disagreement(field: str, ours: str, theirs: str, cluster: ClusterConfig) ->
 
 
 def require_readable(state: dict[str, bytes]) -> None:
-    """Roles' messages to each other carry no version, so the layout's state has it for all."""
+    """Messages between roles carry no format version, so the layout's state records it."""
     version = int(state.get(_FORMAT, 1))
     if version not in frames.READABLE_VERSIONS:
         raise JournalError(
@@ -185,7 +185,10 @@ async def agree(store: Store, config: Config, now: int) -> Layout:
 
 
 def gateway_config(config: Config, name: str) -> Config:
-    """A gateway's share. A participant goes with its sponsor, so credit needs no lock."""
+    """A gateway's part of the configuration.
+
+    A participant is at its sponsor's gateway, so a credit check needs no lock across processes.
+    """
     cluster = config.cluster
     assert cluster is not None
     firms = [
@@ -202,7 +205,7 @@ def gateway_config(config: Config, name: str) -> Config:
 
 
 def unit_config(config: Config, number: int) -> Config:
-    """A unit's share, which is some symbols."""
+    """A unit's part of the configuration, which has only that unit's symbols."""
     cluster = config.cluster
     assert cluster is not None
     symbols = [entry for entry in config.symbols if unit_of(cluster, entry.symbol) == number]

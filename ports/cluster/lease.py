@@ -25,7 +25,7 @@ log: Final = logging.getLogger(__name__)
 
 _LOOK_SECONDS: Final = 0.1
 _RENEW_SECONDS: Final = LEASE_SECONDS / 5
-_RECOVERY_BYTES_PER_SECOND: Final = 2 << 20  # far slower than it is
+_RECOVERY_BYTES_PER_SECOND: Final = 2 << 20  # a safe guess, far below the real speed
 _SCRATCH: Final = "copy-"
 
 
@@ -70,7 +70,7 @@ async def primary(
                 await mirror.share_small_files()
                 await store.renew(role, mirror.fence, holder, 0.001)  # a standby need not wait
         except Exception as error:
-            # One that wakes after a takeover may trip over what was meant for its successor.
+            # A primary that wakes after a takeover may fail on data meant for its successor.
             if mirror.fence:
                 with trio.move_on_after(PATIENCE_SECONDS):
                     await mirror.require_fence()
@@ -98,7 +98,10 @@ async def _stand_by(mirror: Mirror, holder: str) -> None:
 
 
 def _lease_seconds(mirror: Mirror) -> float:
-    """Recovery has no checkpoint. On a short lease, two could oust each other for ever."""
+    """The lease must outlast recovery, which has no checkpoint at which to renew it.
+
+    On a short lease, two recovering processes could take the role from each other for ever.
+    """
     if mirror.recovered.is_set():
         return LEASE_SECONDS
     return 2 * LEASE_SECONDS + mirror.recovery_bytes() / _RECOVERY_BYTES_PER_SECOND
@@ -122,7 +125,7 @@ def make_folder(path: Path) -> None:
 
 @contextmanager
 def _scratch(data: Path | None, role: str) -> Iterator[Path]:
-    """A folder for this process's copy. It is locked, so those of dead processes can be told."""
+    """A folder for this process's copy. Its lock shows whether the process is still alive."""
     if data is not None:
         make_folder(data)
         for old in data.glob(f"{_SCRATCH}*/journal"):

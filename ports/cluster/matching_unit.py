@@ -69,7 +69,7 @@ class MatchingUnit:
         self._notes += [] if state.day else [self._day]
         self._moved: set[str] = set()
         self._prices: dict[str, Prices] = {}
-        self._symbols = state.symbols  # the last event of each
+        self._symbols = state.symbols  # each symbol's last event
         self._routing = self._clock_jumped = False
         self.ready = journal.mirror.recovered
         self._host = BookHost(
@@ -95,7 +95,7 @@ class MatchingUnit:
             tasks.start_soon(self._watch, gateway, name=f"watch {gateway.role}")
 
     def _publish(self, events: list[Event]) -> None:
-        """They are one book's. A refusal moves no price, and may name any symbol."""
+        """Take one book's events. A reject moves no price, and may name any symbol."""
         for event in events:
             if isinstance(event, OrderEvent | SymbolEvent | AwayQuote | Sale):
                 self._moved.add(
@@ -163,7 +163,7 @@ class MatchingUnit:
                 channel.put(for_book)
 
     def _for_book(self, gateway: Subscriber, command: Command) -> AnyMessage | None:
-        """Deal with what is meant for the unit itself."""
+        """Carry out a command that is for the unit itself, and not for one of its books."""
         if isinstance(command, Listing):
             gateway.owe(command.symbol)  # a gateway that starts has no prices yet
             if command.symbol not in self.books.channels:
@@ -210,7 +210,7 @@ class MatchingUnit:
             gateway.recorded = gateway.done
 
     def _reprice(self, symbol: str) -> bool:
-        """True if its prices are not as they were."""
+        """Return whether the symbol's reference prices have changed."""
         prices, before = self.books.channels[symbol].reference_prices, self._prices.get(symbol)
         self._prices[symbol] = Prices(
             symbol, prices.nbb, prices.nbo, prices.last, prices.close, prices.breaker, prices.halted

@@ -5,7 +5,7 @@ from exchange.model.events import Event, Forwarded, OrderEvent, SymbolEvent
 
 
 class Commands(Message):
-    time: int  # the market's; every role's clock keeps up with the furthest on
+    time: int  # market time; each role moves its clock up to the latest that it has seen
     batches: list[Forwarded]
 
 

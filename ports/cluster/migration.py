@@ -1,7 +1,7 @@
 """`gatebook cluster migrate`: hand a stopped cluster's books to a new generation of units.
 
 Nothing that the old units or the gateways have written is changed, and what is written for the
-new units counts only from the last step. So an attempt that is cut short leaves only litter.
+new units counts only from the last step. So an attempt that is cut short leaves only unused keys.
 """
 
 import tempfile
@@ -53,7 +53,7 @@ class Moved(NamedTuple):
 
 
 async def migrate(config: Config) -> Moved | None:
-    """None if the books are already where the configuration wants them."""
+    """Move the books. Return None if they are already where the configuration wants them."""
     cluster = config.cluster
     assert cluster is not None
     async with open_store(cluster, config.durability) as store:
@@ -99,7 +99,7 @@ async def _require_free(store: Store, name: str, role: str) -> None:
 async def _take(store: Store, role: str) -> int:
     """Raise the fence, so that a primary that was only paused cannot write again."""
     while not (fence := await store.acquire(role, holder_name(), _MOMENT)):
-        await trio.sleep(10 * _MOMENT)  # it may be another attempt's
+        await trio.sleep(10 * _MOMENT)  # the lease may be held by another migration
         await _require_free(store, role, role)
     return fence
 
@@ -131,7 +131,7 @@ async def _attempt(store: Store, cluster: ClusterConfig) -> Moved | None:
         for gateway in gateways:
             unread = await _unread(store, gateway, old.current, estates)
             await _readdress(store, gateway, fences[gateway], unread, heirs, cluster)
-        for role, fence in fences.items():  # a release that knows of no migration does not give up
+        for role, fence in fences.items():  # a unit of an older release would not stop by itself
             if int((await store.state(role))["fence"]) != fence:
                 raise FencedError(role)
     except (InputError, JournalError):

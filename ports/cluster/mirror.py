@@ -32,7 +32,7 @@ class Mirror(FolderDisk):
         self.fence = 0  # above 0 once this process is the primary
         self.end = 0
         self.messages: dict[str, bytes] = {}  # for peers, to go with the next record
-        self.recovered = trio.Event()  # it has added a record
+        self.recovered = trio.Event()  # set once this process has added a record
         self._synced = Notifier()
         self._unsynced: Entry | None = None
         self._small_files: dict[str, bytes] = {}
@@ -40,7 +40,7 @@ class Mirror(FolderDisk):
     # As a standby.
 
     async def follow(self) -> None:
-        """Copy what is new."""
+        """Copy the records that are new in the stream."""
         while entries := await self.store.read(self.role, "journal", self.end):
             for entry in entries:
                 if self.end and entry.position - len(entry.data) != self.end:
@@ -86,7 +86,7 @@ class Mirror(FolderDisk):
             if not found or found[0][:2] != (position, last + 1):
                 if (await self.store.state(self.role)).get("snapshot") == state["snapshot"]:
                     raise lost(self.role)
-                await self.follow()  # a newer one has taken its place
+                await self.follow()  # a newer snapshot has taken its place
                 return
             parts.append(found[0].data)
         older = snapshot.newest(self)

@@ -36,13 +36,13 @@ class Link:
 
     def __init__(self, role: str) -> None:
         self.role = role
-        self.consumed = 0  # of the unit's stream
+        self.consumed = 0  # the position reached in the unit's stream
         self.sent = 0  # positions in the gateway's own journal
         self.done = 0
         self.routing = False
         self.heard_at = trio.current_time()
-        self.present = True  # somebody holds its lease
-        self.missing = False  # nobody has for so long that nothing waits for it any more
+        self.present = True  # some process holds the unit's lease
+        self.missing = False  # absent for so long that nothing waits for the unit any more
         self._unanswered: deque[tuple[int, list[Forwarded]]] = deque()
 
     def sending(self, position: int, batches: list[Forwarded]) -> None:
@@ -55,7 +55,7 @@ class Link:
             self._unanswered.popleft()
 
     def take_unanswered(self) -> Iterator[tuple[str, int]]:
-        """The port and number of each request that it has yet to answer, each only once."""
+        """The port and gate_seq of each request that the unit has yet to answer, once each."""
         while self._unanswered:
             for batch in self._unanswered.popleft()[1]:
                 for command in batch.commands:
@@ -100,7 +100,7 @@ class RemoteBooks(Books):
             self.channels[batch.symbol].mark_finished(batch.commands)  # type: ignore[arg-type]
 
     async def send_and_wait(self, symbols: list[str], command: AnyMessage) -> None:
-        """It does not wait for a missing unit, which will find the command when it returns."""
+        """A missing unit is not waited for. It will find the command when it returns."""
         tokens = []
         if isinstance(command, Query) and any(self.link_of[symbol].missing for symbol in symbols):
             raise InputError(_LOST, "symbol")
@@ -135,7 +135,7 @@ class RemoteBooks(Books):
             )
 
     def clock_moved(self) -> None:
-        """The units learn of it with the next command."""
+        """The units get the new time with the next command."""
 
 
 class RemoteAway:

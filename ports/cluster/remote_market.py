@@ -61,12 +61,12 @@ class RemoteMarket:
 
         self.links = dict(enumerate(map(Link, layout.placed.current.roles()), 1))
         size = parts.config.limits.channel_batches, parts.config.limits.batch_commands
-        first_token = journal.mirror.fence << 32  # an earlier primary's may yet be answered
+        first_token = journal.mirror.fence << 32  # above any query of an earlier primary
         self.books = RemoteBooks(context, self.links, size, first_token)
         self.away = RemoteAway(context, self.links)
         self.watchers: list[Callable[[Record], None]] = []
         self.started = False
-        self._day_to_follow: TradingDay | None = None  # that another gateway has begun
+        self._day_to_follow: TradingDay | None = None  # a day that another gateway has begun
         self._rolling_to = 0  # the index of the latest such day
         self._answers_in = 0  # the commit that holds the latest answers
         parts.committer.write_watchers.append(self._forward_commands)
@@ -128,7 +128,7 @@ class RemoteMarket:
             self._journal.mirror.messages[link.role] = codec.encode(Commands(record.time, batches))
 
     async def _follow(self, retired: list[Link]) -> None:
-        """What retired units left unread comes before anything that their successors say."""
+        """Read what retired units had sent, before anything that their successors send."""
         for link in retired:
             while await self._read(link, 0):
                 pass
@@ -142,7 +142,7 @@ class RemoteMarket:
             await self._read(link, 1.0)
 
     async def _read(self, link: Link, seconds: float) -> bool:
-        """False if nothing came."""
+        """Read the unit's next messages, and return False if none came."""
         mirror = self._journal.mirror
         entries = await mirror.store.read(link.role, f"to:{mirror.role}", link.consumed, seconds)
         for entry in entries:
@@ -195,7 +195,7 @@ class RemoteMarket:
         )
 
     def _show_market(self, time: int, events: list[Event]) -> None:
-        """What comes from a unit is in that unit's journal already."""
+        """The events that came from a unit are in that unit's journal already."""
         for watcher in self.watchers:
             watcher(Record(self._clock.wall_ns(), time, 0, 0, 0, events, []))
 
@@ -215,7 +215,7 @@ class RemoteMarket:
             if left:
                 link.heard_at = max(link.heard_at, now + min(0, left - LEASE_SECONDS))
             elif now - looked > LEASE_SECONDS and not link.missing:
-                link.heard_at = now  # Valkey was away, or this process was: no fault of the unit's
+                link.heard_at = now  # Valkey or this process was away, so the unit is not to blame
             looked, link.present = now, left > 0
             self._set_missing(link, now - link.heard_at >= MISSING_SECONDS)
             self._notifier.notify_all()
@@ -227,7 +227,7 @@ class RemoteMarket:
     async def _trim(self, link: Link) -> None:
         mirror, consumed = self._journal.mirror, link.consumed
         await self._committer.wait_durable()
-        await mirror.require_fence()  # or these are a successor's answers
+        await mirror.require_fence()  # otherwise these answers may be for a successor
         await mirror.store.trim(link.role, f"to:{mirror.role}", consumed + 1)
 
     def _set_missing(self, link: Link, missing: bool) -> None:
@@ -241,6 +241,6 @@ class RemoteMarket:
             self._stop_waiting(link)
 
     def _stop_waiting(self, link: Link) -> None:
-        """Its requests will be answered when it returns. Until then they must hold up no port."""
+        """A missing unit answers when it returns. Until then its requests must hold up no port."""
         for port, number in link.take_unanswered():
             self._ports[port].outstanding.pop(number, None)

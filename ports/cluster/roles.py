@@ -100,7 +100,7 @@ class _Process:
     async def _serve(self, announcement: str) -> None:
         self.serving = True
         print(announcement, flush=True)
-        gc.freeze()  # all this lives as long as the tenure, so no collection need look at it
+        gc.freeze()  # these objects live as long as the role, so the collector can skip them
         await self.stop.wait()
 
 

@@ -1,4 +1,4 @@
-"""Who holds each role, and how far behind everyone is. It only reads."""
+"""`gatebook cluster status`: who holds each role, and how far behind each process is."""
 
 from functools import partial
 
@@ -23,7 +23,7 @@ class RoleStatus(Struct):
     lease_seconds: float
     fence: int  # how many times the role has been taken
     journal_bytes: int
-    lag_messages: int  # that its peers have sent it, and that it has not yet cleared away
+    lag_messages: int  # messages from peers that the role has not yet cleared away
     standbys: list[Standby]
 
 

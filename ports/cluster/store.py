@@ -143,7 +143,7 @@ class Store:
         return {name.decode(): value for name, value in fields.items()}
 
     async def lease_left(self, role: str) -> float:
-        """In seconds; 0 if nobody holds it."""
+        """The time left on a role's lease, in seconds; 0 if nobody holds the lease."""
         left: int = await self.call(lambda: self.client.pttl(key(role, "lease")))
         return max(0, left) / 1000
 
@@ -165,7 +165,7 @@ class Store:
         await self._fenced(_SET, role, [], [fence, field, value])
 
     async def set_together(self, role: str, fence: int, fields: dict[str, str]) -> None:
-        """All or none, and as safely as a record."""
+        """Set all of these fields or none, as durably as a record."""
         await self._fenced(_SET, role, [], [fence, *chain(*fields.items())], self._replicas)
 
     async def append(

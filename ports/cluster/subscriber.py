@@ -9,15 +9,15 @@ class Subscriber:
     def __init__(self, role: str, index: int, has_feed: bool, done: int) -> None:
         self.role = role
         self.index = index
-        self.has_feed = has_feed  # then it needs everyone's orders, and may miss nothing
+        self.has_feed = has_feed  # a feed needs every order event, and may miss none
         self.waiting: list[tuple[int, Commands]] = []
-        self.done = done  # in its stream
+        self.done = done  # the position reached in the gateway's stream
         self.recorded = done
         self.pictures: list[BookSnapshot] = []
         # While nobody runs it, it gets only what becomes of its own orders, so that its stream
         # does not grow with the others' trading. It gets each symbol's state when it is back.
         self.listens = True
-        self.behind = True  # it is yet to hear the time, or whether anything is being routed
+        self.behind = True  # the gateway has yet to get the time and the routing state
         self._owed: set[str] = set()
 
     def owe(self, symbol: str) -> None:
@@ -29,7 +29,7 @@ class Subscriber:
     def share(
         self, events: list[Event], moved: list[str], latest: dict[str, SymbolEvent]
     ) -> tuple[list[Event], list[str]]:
-        """Its share of one commit: events, and the symbols whose prices it needs."""
+        """The gateway's part of one commit: events, and the symbols whose prices it needs."""
         theirs = [event for event in events if self._wants(event)]
         if not self.listens:
             self._owed.update(moved, (e.symbol for e in events if isinstance(e, SymbolEvent)))

@@ -122,7 +122,7 @@ class Supervisor:
         self._running = trio.CancelScope()
 
     async def run(self) -> None:
-        """Until SIGINT, SIGTERM or SIGHUP, or until a process fails."""
+        """Run every role until SIGINT, SIGTERM or SIGHUP, or until a process fails."""
         _require_own_addresses(self._config)
         await self._supervise(self._run_roles)
 
@@ -165,7 +165,7 @@ class Supervisor:
     async def _run_roles(self, tasks: trio.Nursery) -> None:
         cluster = self._cluster
         async with open_store(cluster, self._config.durability) as store:
-            # One error, not one each.
+            # Report one error, and not one for each process.
             await layout.agree(store, self._config, self._clock.market_ns())
         flags = {layout.unit_role(n): f"--unit={n}" for n in range(1, cluster.units + 1)}
         flags |= {layout.gateway_role(name): f"--gateway={name}" for name in cluster.gateways}
@@ -192,7 +192,7 @@ class Supervisor:
             )
         given = valkey.configuration(url, self._folder, self._config.durability)
         make_folder(self._folder)
-        self._guard.lock()  # Valkey does not, and two would spoil one append-only file
+        self._guard.lock()  # Valkey takes no lock, and two servers would spoil one file
         program = valkey.binary(self._folder)
         child = self._add(tasks, _Child(_VALKEY, [str(program), "-"], given))
         while child.process is None or not await valkey.answers(address):  # noqa: ASYNC110
@@ -214,7 +214,7 @@ class Supervisor:
 
 
 def _require_own_addresses(config: Config) -> None:
-    """Gateways bind so that a standby can take over, and so would not notice a clash."""
+    """Check the addresses here, since gateways share theirs with standbys and see no clash."""
     assert config.cluster is not None
     owners: dict[tuple[str, int], str] = {}
     for gateway, listen in config.cluster.gateways.items():

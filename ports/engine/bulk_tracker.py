@@ -1,4 +1,4 @@
-"""Bulk messages on their way: each entry goes to its own book, and one answer comes back."""
+"""Tracks unanswered bulk messages: each entry goes to its own book, and one answer goes back."""
 
 from typing import Final
 
@@ -18,7 +18,7 @@ class OpenBulk:
     def __init__(self, bulk: BulkMessage, answers: dict[int, OrderResponse]) -> None:
         self.bulk = bulk
         self.answers = answers  # by entry
-        self.next_entry = 0  # to go through the gate
+        self.next_entry = 0  # the index of the next entry to check
 
     def is_answered(self) -> bool:
         return len(self.answers) == len(self.bulk.entries)
@@ -33,7 +33,7 @@ def _is_of(answer: OrderResponse, entries: list[OrderTerms], index: int) -> bool
 
 
 class BulkTracker:
-    """Answered entries are journaled until all are, so that a restart repeats none of them."""
+    """Answered entries are journaled until all are answered, so that a restart repeats none."""
 
     def __init__(self, market_keeps_requests: bool) -> None:
         # Where unanswered entries outlive a crash, a message passes the gate whole, in one record,
@@ -60,7 +60,7 @@ class BulkTracker:
         return answers if same and len(answers) < len(bulk.entries) else {}
 
     def answer(self, gate_seq: int, answer: OrderResponse) -> OpenBulk | None:
-        """The bulk message that this answers an entry of, if any."""
+        """Note the answer to an entry, and return the entry's bulk message; None if no entry."""
         if gate_seq not in self.entries:
             return None
         owner, index = self.entries.pop(gate_seq)
@@ -70,7 +70,7 @@ class BulkTracker:
         return owner
 
     def save(self) -> bytes:
-        """In a cluster their entries outlive the gateway, so its successor must answer them."""
+        """Encode the open messages. In a cluster, the next gateway must answer them."""
         if not self.open or not self._saves_whole:
             return b""
         due: dict[OpenBulk, dict[int, int]] = {owner: {} for owner in self.open}

@@ -46,7 +46,7 @@ class DayRoll:
         self._sleep_scope = trio.CancelScope()
 
     async def advance_to(self, moment: int) -> None:
-        """Move the market's clock on, letting all settle at each point of the day on the way."""
+        """Move the market's clock on, and wait for the books at each open, close and cut-off."""
         try:
             while (market_ns := self._clock.market_ns()) < moment:
                 self._clock.jump_to(min(t for t in (*self._stops(), moment) if t > market_ns))
@@ -82,7 +82,7 @@ class DayRoll:
             await context.background_tasks.run_to_completion(lambda: self._roll(day))
 
     async def _roll(self, day: TradingDay) -> None:
-        """Members get the day's last reports, are logged out, and start again from 1."""
+        """Members get the day's last reports and are logged out. Their numbers restart at 1."""
         ports = self._ports.values()
         for port in list(ports):
             await self._context.notifier.wait_until(port.is_settled)

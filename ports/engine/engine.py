@@ -36,6 +36,7 @@ from ports.engine.port import Port, PortContext
 from ports.engine.port_lifecycle import PortLifecycle
 from ports.engine.record_writer import RecordWriter
 from ports.engine.risk_admin import RiskAdmin
+from ports.system.exception_groups import unwrap_single
 from risk.gate import Gate
 
 log: Final = logging.getLogger(__name__)
@@ -169,9 +170,8 @@ async def run_engine(
             await _stop(engine)
             tasks.cancel_scope.cancel()
     except BaseExceptionGroup as group:
-        if len(group.exceptions) > 1:
-            raise
-        raise group.exceptions[0] from group.exceptions[0].__cause__
+        error = unwrap_single(group)
+        raise error from error.__cause__
     finally:
         journal.close()
 

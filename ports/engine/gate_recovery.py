@@ -41,7 +41,7 @@ def restore(gate: Gate, state: JournalState) -> None:
     unlimited = []
     for counts in state.counts.values():
         account = gate.account(counts.scope, counts.name)
-        if account.limits_counts():
+        if account.has_count_limit():
             account.restore_counts(counts)
         else:
             unlimited.append(account)
@@ -89,7 +89,7 @@ def _reopen(gate: Gate, port_risk: PortRiskState, event: OrderEvent) -> None:
 def _reserve_again(
     gate: Gate, port_risk: PortRiskState, command: NewOrder | ReplaceOrder | BulkQuote
 ) -> None:
-    """In a cluster, what is in a unit's stream will be answered whatever became of its gateway."""
+    """In a cluster, a request in a unit's stream is answered even if its gateway crashed."""
     terms = command.terms
     if not isinstance(command, ReplaceOrder):
         if terms.size:

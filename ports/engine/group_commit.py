@@ -61,8 +61,7 @@ class GroupCommitter:
         self._ports = ports
         self._writer = writer
         self._work = port_context.commit_wanted
-        # How many of the port context's events the ports have had already, and how many were
-        # answers.
+        # How many of the waiting events have gone to the ports, and how many of those were answers.
         self._distributed = 0
         self._answers = 0
 
@@ -71,7 +70,7 @@ class GroupCommitter:
         return bool(context.events) or bool(context.dirty_ports) or bool(context.gate.ledger.alerts)
 
     def _is_due(self) -> bool:
-        """Ports that have only read can wait for the outcomes, which their actors will bring."""
+        """If ports have only read requests so far, the commit waits for the books' outcomes."""
         awaits_actors = self.queued_batches.count and not self.port_context.events
         return (
             self.has_work() and self.commits_written == self.commits_durable and not awaits_actors
@@ -81,7 +80,7 @@ class GroupCommitter:
         return not self.has_work() and self.commits_written == self.commits_durable
 
     def publish(self, events: list[Event]) -> None:
-        """For actors. With no fsync to wait for, the last to finish commits without a wake-up."""
+        """Take a book's events. Without fsync, the last busy actor makes the commit itself."""
         self.port_context.events += events
         self.queued_batches.uncommitted = len(self.port_context.events)
         is_large = len(self.port_context.events) > _LARGE_COMMIT_EVENTS
@@ -119,8 +118,9 @@ class GroupCommitter:
         context.committing = False
 
     def _write(self) -> Commit:
-        """Should this fail, `commits_written` stays ahead of `commits_durable` and nothing is ever
-        written again.
+        """Write one record, and return the reports that must wait until it is durable.
+
+        If this fails, `commits_written` stays ahead of `commits_durable`, so no commit follows.
         """
         self.commits_written += 1
         context, queued_batches = self.port_context, self.queued_batches
@@ -190,6 +190,7 @@ class GroupCommitter:
         alerts.clear()
 
     def _release(self, commit: Commit) -> None:
+        """Send the reports of a record that is now durable."""
         for send_queue, items in commit.deliveries:
             for item in items:
                 send_queue.send(item)
@@ -201,7 +202,7 @@ class GroupCommitter:
         self.port_context.notifier.notify_all()
 
     async def wait_durable(self) -> None:
-        """Wait until all that has happened so far is safe."""
+        """Wait until all that has happened so far is in the journal."""
         target = self.commits_written + (1 if self.has_work() else 0)
         self._work.notify_all()
         await trio.lowlevel.checkpoint()

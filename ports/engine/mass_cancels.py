@@ -1,8 +1,8 @@
 """Cancelling many orders at once, for a kill, a mass cancel, a purge or a disconnect.
 
-Each port's requests are carried out in order, by one task. It keeps a list of the port's orders by
-symbol, to which it adds only the orders that are new since the last request. So a request costs
-what it cancels, however many orders are open, and entering an order does no work for the list.
+Each port's requests are carried out in order, by one task. The task lists the port's orders by
+symbol, and adds only the orders that are new since the last request. So a request costs what it
+cancels, however many orders are open, and entering an order does no work for the list.
 
 Each cancel goes behind its order in the same channel, so it cannot overtake the order.
 """
@@ -60,22 +60,22 @@ class _PortOrders:
     """A port's open orders by symbol, oldest first, and the requests that wait to cancel them."""
 
     def __init__(self, port_risk: PortRiskState) -> None:
-        self.door = port_risk
+        self.port_risk = port_risk
         self.requests: list[MassCancel] = []
         self.busy = False
         self.by_symbol: dict[str, deque[TrackedOrder]] = defaultdict(deque)
         self.size = 0
-        self._newest = 0  # no order with a higher id is listed
+        self._newest_id = 0  # no order with a higher id is listed
 
-    async def catch_up(self, next_number: int) -> int:
+    async def catch_up(self, next_gate_seq: int) -> int:
         """List the orders that are new, and return how many there were."""
-        open_orders = self.door.open
+        open_orders = self.port_risk.open
         if self.size > 2 * len(open_orders) + _SPARE_ENTRIES:
             self.by_symbol.clear()
-            self.size = self._newest = 0
-        # A door has its orders in the order in which the gate numbered them.
-        new_ids = list(takewhile(self._newest.__lt__, reversed(open_orders)))
-        self._newest = next_number - 1
+            self.size = self._newest_id = 0
+        # A port's open orders are in the order in which the gate numbered them.
+        new_ids = list(takewhile(self._newest_id.__lt__, reversed(open_orders)))
+        self._newest_id = next_gate_seq - 1
         for count, order_id in enumerate(reversed(new_ids), 1):
             order = open_orders.get(order_id)
             if order is not None:
@@ -92,19 +92,20 @@ class _PortOrders:
 
 
 class MassCancels:
-    """Kills have one of these to themselves, so that they wait for no other mass cancel."""
+    """Carries out mass cancels. Kills have their own instance, so they wait for no other cancel."""
 
     def __init__(
         self, port_context: PortContext, committer: GroupCommitter, books: Books, share: int
     ) -> None:
-        """`share` is how many of a channel's batches its cancels may fill, beside members'."""
-        self.steps = 0  # orders and ports looked at, ever
+        """`share` is how many batches of cancels may wait in one symbol's channel at a time."""
+        self.steps = 0  # orders and ports looked at so far, by which tests measure cost
         self._context = port_context
         self._committer = committer
         self._books = books
         self._share = max(share, 1)
         self._ports: dict[str, _PortOrders] = {}
-        self._batches: dict[str, deque[int]] = defaultdict(deque)  # ours, in each symbol's channel
+        self._waiting: deque[_PortOrders] = deque()  # whose task has yet to run
+        self._batches: dict[str, deque[int]] = defaultdict(deque)  # of cancels, by symbol
 
     def start(self, ports: Iterable[str], reason: Reason, symbol: str = "") -> MassCancel:
         """The work is a background task, so that it goes on if its caller goes away."""
@@ -128,9 +129,13 @@ class MassCancels:
         orders.requests.append(request)
         if not orders.busy:
             orders.busy = True
-            self._context.background_tasks.start(lambda: self._work(orders))
+            self._waiting.append(orders)
+            self._context.background_tasks.start(self._work)
 
-    async def _work(self, orders: _PortOrders) -> None:
+    async def _work(self) -> None:
+        # Trio runs new tasks in random order. Each takes the port that has waited longest, so that
+        # a scenario's cancels come out in the same order every time.
+        orders = self._waiting.popleft()
         while orders.requests:
             requests, orders.requests = orders.requests, []
             await self._carry_out(orders, requests)
@@ -141,16 +146,18 @@ class MassCancels:
         listed = await orders.catch_up(self._context.gate.next_gate_seq)
         self.steps += listed
         symbols: dict[str, None] = {}
-        pulled = [await self._cancel_orders(orders, request, symbols) for request in requests]
+        cancelled_orders = [
+            await self._cancel_orders(orders, request, symbols) for request in requests
+        ]
         await self._books.send_and_wait(list(symbols), Timer())
         await self._committer.wait_durable()
 
         survivors: list[TrackedOrder] = []
-        for request, tracked_orders in zip(requests, pulled, strict=True):
+        for request, tracked_orders in zip(requests, cancelled_orders, strict=True):
             for first in range(0, len(tracked_orders), _ORDERS_PER_CHECKPOINT):
                 some = tracked_orders[first : first + _ORDERS_PER_CHECKPOINT]
                 cancelled = sum(order.status is OrderStatus.CANCELLED for order in some)
-                request.cancelled[orders.door.spec.owner] += cancelled
+                request.cancelled[orders.port_risk.spec.owner] += cancelled
                 survivors += [order for order in some if order.leaves]
                 if len(some) == _ORDERS_PER_CHECKPOINT:
                     await trio.lowlevel.checkpoint()
@@ -165,16 +172,16 @@ class MassCancels:
         self, orders: _PortOrders, request: MassCancel, symbols: dict[str, None]
     ) -> list[TrackedOrder]:
         """Symbols take turns, so that one full channel holds up the cancels of no other."""
-        pulled: list[TrackedOrder] = []
+        cancelled_orders: list[TrackedOrder] = []
         due = deque([request.symbol] if request.symbol else orders.by_symbol)
         steps_at_checkpoint = self.steps
         while due:
             for _ in range(len(due)):
                 symbol = due.popleft()
-                count = len(pulled)
-                if not self._cancel_some(orders, request, symbol, pulled):
+                count = len(cancelled_orders)
+                if not self._cancel_some(orders, request, symbol, cancelled_orders):
                     due.append(symbol)
-                if len(pulled) > count:
+                if len(cancelled_orders) > count:
                     symbols[symbol] = None
                 if self.steps - steps_at_checkpoint >= _CANCELS_PER_CHECKPOINT:
                     await trio.lowlevel.checkpoint()
@@ -182,10 +189,14 @@ class MassCancels:
             await self._context.notifier.wait_until(
                 lambda: not due or any(map(self._has_room, due))
             )
-        return pulled
+        return cancelled_orders
 
     def _cancel_some(
-        self, orders: _PortOrders, request: MassCancel, symbol: str, pulled: list[TrackedOrder]
+        self,
+        orders: _PortOrders,
+        request: MassCancel,
+        symbol: str,
+        cancelled_orders: list[TrackedOrder],
     ) -> bool:
         """True once the request has no more to cancel in this symbol."""
         tracked_orders = orders.by_symbol.get(symbol)
@@ -199,19 +210,19 @@ class MassCancels:
                 if not self._has_room(symbol):
                     break
                 self._send(symbol, UnsolicitedCancel(tracked_orders[0].id, request.reason))
-                pulled.append(tracked_orders[0])
+                cancelled_orders.append(tracked_orders[0])
             tracked_orders.popleft()
             orders.size -= 1
             self.steps += 1
         return False
 
     def _has_room(self, symbol: str) -> bool:
-        channel, ours = self._books.channels[symbol], self._batches[symbol]
+        channel, own_batches = self._books.channels[symbol], self._batches[symbol]
         if channel.open_batch is not None:
             return True
-        while ours and ours[0] <= channel.batches_finished:
-            ours.popleft()
-        return len(ours) < self._share and channel.has_spare_room()
+        while own_batches and own_batches[0] <= channel.batches_finished:
+            own_batches.popleft()
+        return len(own_batches) < self._share and channel.has_spare_room()
 
     def _send(self, symbol: str, cancel: UnsolicitedCancel) -> None:
         channel = self._books.channels[symbol]

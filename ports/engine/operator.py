@@ -101,27 +101,27 @@ class Operator:
 
     # The market.
 
-    def check(self, news: AwayQuote | Sale) -> None:
-        self._require_book(news.symbol)
-        checks.market_data(news)
+    def check(self, market_data: AwayQuote | Sale) -> None:
+        self._require_book(market_data.symbol)
+        checks.market_data(market_data)
 
-    async def play(self, news: list[AwayQuote | Sale]) -> None:
-        """Away quotes and sales, in order: all of them, or on InputError none."""
+    async def play(self, market_data: list[AwayQuote | Sale]) -> None:
+        """Apply away quotes and sales in order. If one is wrong, none is applied."""
         most = checks.MAX_PLAYED
-        require(len(news) <= most, "events", f"must be at most {most:,} at a time")
-        for item in news:
+        require(len(market_data) <= most, "events", f"must be at most {most:,} at a time")
+        for item in market_data:
             self.check(item)
-        venues = self._venues | {item.venue for item in news if isinstance(item, AwayQuote)}
+        venues = self._venues | {item.venue for item in market_data if isinstance(item, AwayQuote)}
         most = checks.MAX_AWAY_VENUES
         require(len(venues) <= most, "venue", f"would be one more than {most}")
         self._venues = venues
 
         async def send_all() -> None:
-            for item in news:
+            for item in market_data:
                 await self._books.send(item.symbol, item)
 
-        await (self._background.run_to_completion(send_all) if len(news) > 1 else send_all())
-        await self._wait_for_books(list(dict.fromkeys(item.symbol for item in news)))
+        await (self._background.run_to_completion(send_all) if len(market_data) > 1 else send_all())
+        await self._wait_for_books(list(dict.fromkeys(item.symbol for item in market_data)))
 
     async def quote(
         self, symbol: str, venue: str, bid: int, bid_size: int, ask: int, ask_size: int
@@ -129,7 +129,7 @@ class Operator:
         await self.play([AwayQuote(symbol, venue, bid, bid_size, ask, ask_size)])
 
     async def sale(self, symbol: str, price: int, size: int | None = None) -> None:
-        """With no size, a round lot."""
+        """Report a sale at an away venue. The default size is a round lot."""
         prices = self._gate.reference_prices.get(symbol)
         lot = 1 if prices is None else prices.instrument.lot
         await self.play([Sale(symbol, price, lot if size is None else size)])
@@ -148,7 +148,7 @@ class Operator:
         return await self._books.query(symbol, lambda book: book.official_close > 0)
 
     async def set_breaker(self, symbol: str, on: bool) -> None:
-        """An options venue has no breaker, and stays without."""
+        """Turn the short sale breaker on or off. On an options venue this does nothing."""
         self._require_book(symbol)
         note = f"breaker {'on' if on else 'off'} in {symbol}"
         await self._send_and_wait(symbol, SetBreaker(bool(on)), note)
@@ -203,7 +203,7 @@ class Operator:
         self._background.nursery.start_soon(run, name="move the clock")
         await done.wait()
 
-    # Who and what there is.
+    # Symbols, firms and ports.
 
     async def add_symbol(self, listing: Listing) -> None:
         checks.listing(listing, self._rules)
@@ -229,7 +229,7 @@ class Operator:
         await self._define(Firm(name, sponsor, token_sha256, added=True), f"add firm {name}")
 
     async def replace_token(self, name: str, token_sha256: str) -> None:
-        """A firm's, or under OPERATOR the operator's own."""
+        """Replace a firm's token, or the operator's own if `name` is OPERATOR."""
         firms = self._gate.directory.firms
         require(name in firms, "firm", "is not known")
         await self._define(replace(firms[name], token_sha256=token_sha256), f"new token for {name}")
@@ -266,7 +266,7 @@ class Operator:
         return port, port.session
 
     async def set_seq_nums(self, name: str, next_in: int | None, next_out: int | None) -> None:
-        """None leaves a number as it is."""
+        """Set a session's next sequence numbers. None leaves a number as it is."""
         port, session = self._port_with_session(name)
         for field, number in (("next_in", next_in), ("next_out", next_out)):
             if number is not None:
@@ -282,7 +282,7 @@ class Operator:
         await self._committer.wait_durable()
 
     async def skip_seq_num(self, name: str) -> None:
-        """The member sees a gap before the next message."""
+        """Skip an outbound number, so that the member sees a gap before the next message."""
         port, session = self._port_with_session(name)
         await self._context.notifier.wait_until(
             lambda: port.is_settled() and port not in port.port_context.dirty_ports
@@ -290,7 +290,7 @@ class Operator:
         await self.set_seq_nums(name, None, session.next_out + 1)
 
     async def drop_connection(self, name: str) -> None:
-        """Cut it with no logout, and return once the port is free."""
+        """Cut a port's connection with no logout, and return once the port is free."""
         port, _ = self._port_with_session(name)
         self._note(f"drop the connection of {name}", port.spec.owner)
         hang_up = port.hang_up

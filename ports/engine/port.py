@@ -44,8 +44,8 @@ from risk.gate import Gate
 from risk.requests import BulkMessage, ReplaceRequest
 from risk.tracked_orders import PortRiskState
 
-_REQUESTS_AT_ONCE: Final = 4096  # that `enter` puts in a port's backlog
-_MESSAGES_PER_PIECE: Final = 1024  # that a large commit keeps together, for a resend to read
+_REQUESTS_AT_ONCE: Final = 4096  # how many `enter` puts in a port's backlog at a time
+_MESSAGES_PER_PIECE: Final = 1024  # a large commit stores reports in pieces, for resends
 
 # Carries out a purge or a risk reset that a member sent over its own port.
 ControlHandler = Callable[["Port", PurgeRequest | RiskReset], None]
@@ -70,8 +70,8 @@ class PortContext:
         self._clock = clock
         self.paused = False  # while the day rolls, and for good once the exchange stops
         self.stopping = False
-        # While a large commit is made in slices. No request is read or checked meanwhile, since
-        # the gate would see some of the record's outcomes and not the others.
+        # True while a large commit is made in slices. No request is read or checked meanwhile,
+        # since the gate would see some of the record's outcomes and not the others.
         self.committing = False
         self._resumed = Notifier()
 
@@ -102,7 +102,7 @@ class PortContext:
         self._resumed.notify_all()
 
     async def until_open(self) -> None:
-        """Wait until requests are taken. Those who wait for a roll are not woken by its commits."""
+        """Wait until the exchange takes requests again, after a roll or a large commit."""
         while self.paused or self.committing:
             await (self._resumed if self.paused else self.notifier).wait()
 
@@ -122,17 +122,18 @@ class Port:
         self.risk = risk
         self.spec = risk.spec
         self.name = risk.spec.name
-        self.session = session  # None on a port with no wire
-        self.drop_copies: list[Port] = []  # the drop ports that get its reports too
+        self.session = session  # None on a direct port, which has no protocol
+        self.drop_copies: list[Port] = []  # the drop ports that also get this port's reports
         self.retired = False  # no longer in the configuration
 
         self.send_queue: SendQueue | None = None  # while connected
-        self.hang_up: Callable[[str, float], None] | None = None  # why, and in how many seconds
+        # Ends the connection. It takes the reason, and the seconds left to send what is waiting.
+        self.hang_up: Callable[[str, float], None] | None = None
         self.in_use = False  # from a logon until its disconnect has been dealt with
-        self.delay_seconds = 0.0  # the operator's, for members who test their own code
+        self.delay_seconds = 0.0  # set by the operator, for members who test their own code
 
-        self.outstanding: dict[int, int] = {}  # unanswered request numbers, to inbound numbers
-        self.purges: dict[int, int] = {}  # the same, of the purges among them
+        self.outstanding: dict[int, int] = {}  # each unanswered request's in_seq_num, by gate_seq
+        self.purges: dict[int, int] = {}  # the same, for the purges among those requests
         # The requests that a crash would lose, and that the member would have to send again.
         self._unsaved = self.purges if market_keeps_requests else self.outstanding
         self.resend_spans: list[ResendSpan] = []
@@ -145,14 +146,15 @@ class Port:
         self._deferred: list[tuple[OrderResponse, int]] = []
         self._dirty = False
         self._forget_ids = False
-        self.only_answers = True  # of what the next commit has for it
-        self._pieces: list[tuple[int, int, bytes]] = []  # first and next number, and what is kept
+        self.only_answers = True  # whether all of the next commit's output was asked for
+        # Each piece has its first and next sequence number, and the data for a resend.
+        self._pieces: list[tuple[int, int, bytes]] = []
         self._records: list[PortRecord] = []
         self._send_items: list[SendItem] = []
         if session is not None:
             risk.reuses_ids = session.reuses_ids
 
-    # In.
+    # Requests.
 
     async def enter(self, requests: Sequence[Request]) -> None:
         """Pass requests through the gate, waiting for room where a book's channel is full."""
@@ -257,15 +259,15 @@ class Port:
             self.outstanding[reject.gate_seq] = bulk.in_seq_num
             self._send(None, reject, market_ns)
             return True
-        owner = self._bulks.begin(bulk)
-        for index in range(owner.next_entry, len(bulk.entries)):
-            if index not in owner.answers:
+        open_bulk = self._bulks.begin(bulk)
+        for index in range(open_bulk.next_entry, len(bulk.entries)):
+            if index not in open_bulk.answers:
                 channel = context.channels.by_symbol.get(bulk.entries[index].symbol)
                 if channel is not None and not channel.has_room() and self._bulks.may_pause:
                     return False
                 gate_seq = context.gate.take_gate_seq()
                 self.outstanding[gate_seq] = bulk.in_seq_num
-                self._bulks.entries[gate_seq] = owner, index
+                self._bulks.entries[gate_seq] = open_bulk, index
                 terms = bulk.entries[index]
                 try:
                     entry = context.gate.admit_bulk_quote(
@@ -276,7 +278,7 @@ class Port:
                         RequestType.QUOTE, terms, bulk.in_seq_num, gate_seq, error
                     )
                 self._send(channel, entry, market_ns)
-            owner.next_entry = index + 1
+            open_bulk.next_entry = index + 1
         return True
 
     def _handle_session_request(
@@ -302,7 +304,7 @@ class Port:
         self._bulks.restore(())
         self._forget_ids = True
 
-    # Out. The committer calls these while it makes a commit.
+    # Reports. The committer calls these while it makes a commit.
 
     def mark_dirty(self) -> None:
         """The session has read or written something, so the next commit must include it."""
@@ -312,7 +314,7 @@ class Port:
             self.port_context.request_commit()
 
     def on_outcome(self, event: OrderResponse, gate_seq: int, event_seq: int, wall_ns: int) -> None:
-        """An outcome for this port. `gate_seq` is 0 unless it is an answer."""
+        """Report an outcome. `gate_seq` is that of the request that it answers, or else 0."""
         if gate_seq:
             self.outstanding.pop(gate_seq, None)
         else:
@@ -323,13 +325,13 @@ class Port:
         if not self._bulks.open:
             self.report(event, event_seq, wall_ns)
             return
-        owner = self._bulks.answer(gate_seq, event)
-        if owner is None:
+        open_bulk = self._bulks.answer(gate_seq, event)
+        if open_bulk is None:
             self._deferred.append((event, event_seq))  # so that fills follow their acknowledgment
-        elif owner.is_answered():
+        elif open_bulk.is_answered():
             if self.session is not None:
-                answers = [owner.answers[index] for index in range(len(owner.answers))]
-                self.session.acknowledge_bulk(owner.bulk, answers, wall_ns)
+                answers = [open_bulk.answers[index] for index in range(len(open_bulk.answers))]
+                self.session.acknowledge_bulk(open_bulk.bulk, answers, wall_ns)
             self._report_deferred(wall_ns)
         self.mark_dirty()
 
@@ -348,7 +350,7 @@ class Port:
         self._deferred.clear()
 
     def set_aside_piece(self) -> None:
-        """Between the slices of a large commit, so that no buffer or resend has all of it."""
+        """Between the slices of a large commit, end a piece, so that no buffer holds all of it."""
         session = self.session
         assert session is not None
         set_aside_to = self._pieces[-1][1] if self._pieces else self.recorded_out
@@ -394,7 +396,7 @@ class Port:
         self._pieces.clear()
 
     def prepare_commit(self, wall_ns: int) -> tuple[list[PortRecord], list[SendItem]]:
-        """What to record for this port, and what to send once that is safe."""
+        """What to record for this port, and what to send once that record is durable."""
         self._report_deferred(wall_ns)
         self._collect_output()
         if self.session is not None and self.session.closing:
@@ -402,9 +404,9 @@ class Port:
         if self.send_queue is not None:
             self.send_queue.only_answers = self.only_answers
         self.only_answers = True
-        sealed = self._records, self._send_items
+        output = self._records, self._send_items
         self._records, self._send_items, self._dirty = [], [], False
-        return sealed
+        return output
 
     def disconnect(self) -> None:
         assert self.session is not None

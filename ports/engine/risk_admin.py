@@ -52,7 +52,7 @@ class RiskAdmin:
         self.cancels = MassCancels(port_context, committer, books, channel_batches // 4)
         self._unconfirmed: dict[tuple[str, str], _Kill] = {}  # by author and firm
         self._purges_in_a_row: dict[tuple[str, str], MassCancel] = {}  # by firm and symbol
-        self._last_purge = 0  # its number
+        self._last_purge = 0  # the gate_seq of the last purge
 
     async def change_settings(
         self,
@@ -67,7 +67,7 @@ class RiskAdmin:
         await self.settings.change(author, scope, name, raw, by, today)
 
     async def kill(self, author: str, firm: str, by: Attribution = NOBODY) -> int:
-        """Block the firm at once, and return when nothing of it is open, with how much was."""
+        """Block the firm at once, wait until it has no open order, and return how many it had."""
         await self._auditor.require_control(author, Scope.FIRM, firm, f"kill {firm}", by)
         kill = self._kill(author, firm, by)
         ports = self._gate.directory.ports_of(firm, True)
@@ -76,7 +76,7 @@ class RiskAdmin:
         return count
 
     def _kill(self, author: str, firm: str, by: Attribution = NOBODY) -> _Kill:
-        """The block comes first, then the cancels, and last what the kill can do without."""
+        """Block first and cancel next, so that a later failure cannot leave the firm trading."""
         is_new = author not in self._gate.kill_switches.get(firm, [])
         self._set_kill_switch(author, firm, True, by)
         kill = self._enforce(author, firm)
@@ -114,7 +114,7 @@ class RiskAdmin:
         kill.confirmed.set()
 
     async def release(self, author: str, firm: str, by: Attribution = NOBODY) -> None:
-        """Only the firm that set a switch lifts it."""
+        """Lift the kill switch that `author` set. A switch that another firm set stays on."""
         await self._auditor.require_control(author, Scope.FIRM, firm, f"release {firm}", by)
         killers = self._gate.killed_by(firm)
         if killers and author not in killers:
@@ -142,7 +142,7 @@ class RiskAdmin:
     ) -> int:
         """Cancel a port's or a firm's own orders, and return how many that cancelled.
 
-        Routed ones are cancelled as they come back, and are not waited for.
+        Routed orders are cancelled as they come back, and are not waited for.
         """
         what = f"cancel all of {scope.value} {name}{symbol and f' in {symbol}'}"
         await self._auditor.require_control(author, scope, name, what, by)
@@ -155,7 +155,7 @@ class RiskAdmin:
         return sum(cancels.cancelled.values())
 
     def handle_port_request(self, port: Port, request: PurgeRequest | RiskReset) -> None:
-        """A firm's controls on itself, asked for over its own order entry."""
+        """Carry out a purge or a risk reset that a firm sent over FIX or BOE."""
         firm = port.spec.owner
         if isinstance(request, RiskReset):
             self._release_kill_switch(firm, firm)

@@ -49,16 +49,15 @@ class SendQueue:
         give_up: Callable[[str], None],
         watch: Callable[[], None],
     ) -> None:
-        """`give_up` is told why. `watch` is called as the member falls behind, and at the
-        `EndOfOutput`.
+        """`give_up` is called with the reason when the member must be cut off.
+
+        `watch` is called when the member falls behind, and at the `EndOfOutput`.
         """
         self.ending = False
         self.writes = 0  # how many have finished
         self.written = Notifier()
-        self.resends = 0  # that are waiting or under way
-        self.only_answers = (
-            False  # whether the commit being sent has nothing that was not asked for
-        )
+        self.resends = 0  # how many resends are waiting or under way
+        self.only_answers = False  # whether all of the commit being sent was asked for
         self._stream = stream
         # A plain socket is written to at once, which saves waking the writer.
         self._socket = stream.socket.fileno() if isinstance(stream, trio.SocketStream) else -1
@@ -81,7 +80,7 @@ class SendQueue:
         self._open = True
 
     def close(self) -> None:
-        """The socket's number may be another's from now on."""
+        """Stop writing to the socket, whose descriptor may now be given to another file."""
         self._open = False
         self._waiting.clear()
         self._in_memory = self.resends = 0
@@ -164,7 +163,7 @@ class SendQueue:
         self._give_up(why)
 
     async def write(self, resend: Callable[[ResendRequest], Awaitable[None]]) -> None:
-        """Send what waits, in order, until `EndOfOutput`. A resend so holds back live output."""
+        """Send what waits, in order, until `EndOfOutput`. Live output waits behind a resend."""
         while True:
             while not self._waiting:
                 await self._not_empty.wait()
@@ -215,7 +214,7 @@ class SendQueue:
         return data
 
     async def write_now(self, data: bytes) -> None:
-        """For the writer's task alone, which includes a resend."""
+        """Write past the queue. Only the writer's task may call this, as a resend does."""
         at = 0
         while at < len(data):
             self._writing = True
