@@ -87,7 +87,7 @@ class WhatIf:
         port_risks = self._gate.port_risks
         for event in events:
             if isinstance(event, OrderEvent):
-                if event.terms.port in port_risks:
+                if event.terms.port in port_risks and event.terms.symbol in self._live_prices:
                     self._outcome(port_risks[event.terms.port], event)
             elif isinstance(event, Reject):
                 if event.port in port_risks and event.action is not RequestType.CANCEL:

@@ -1,7 +1,7 @@
 """The dry run of a change of risk settings, for the routes that make such changes."""
 
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, Final
 
 from litestar.params import QueryParameter
 from msgspec import Struct
@@ -12,6 +12,8 @@ from ports.http.context import Call
 from ports.http.rows import OrderNews, order_news
 from risk.settings_change import Edit
 from risk.whatif import WhatIf
+
+_MAX_CATCH_UP_BYTES: Final = 32 << 20
 
 DryRunFlag = Annotated[
     bool, QueryParameter(description="Change nothing, and say what it would refuse")
@@ -39,7 +41,12 @@ async def dry_run_of(request: Call, edits: list[Edit]) -> DryRun:
         for record in records:
             trial.play(record.events)
 
-    _, complete = await reader.study(reader.records_from(engine.day_roll.day_position), play)
+    end = engine.journal.position
+    day = reader.records_in(range(engine.day_roll.day_position, end))
+    _, complete = await reader.study(day, play)
+    # Orders that were sent before the request may have been accepted only while the day was read.
+    if complete and 0 < engine.journal.position - end <= _MAX_CATCH_UP_BYTES:
+        await reader.study(reader.records_from(end), play)
     return DryRun(
         trial.checked,
         trial.by_reason.total(),

@@ -38,15 +38,15 @@ class _Reading:
         self._running = running
 
     def __iter__(self) -> Iterator[Record]:
-        done_orders, began = 0.0, time.monotonic()
+        used_seconds, began = 0.0, time.monotonic()
         for record in self._records:
             yield record
             if record.next_gate_seq > self._next_number:
                 return
             if time.monotonic() - began > min(_SLICE_SECONDS, PATIENCE_SECONDS):
-                done_orders += trio.from_thread.run(self._give_way, began)
+                used_seconds += trio.from_thread.run(self._give_way, began)
                 began = time.monotonic()
-                if done_orders > PATIENCE_SECONDS:
+                if used_seconds > PATIENCE_SECONDS:
                     self.complete = False
                     return
 
