@@ -6,11 +6,11 @@ import trio.testing
 
 from exchange.model.commands import NewOrder
 from exchange.model.errors import InputError
-from exchange.model.events import Listing, OrderEvent, Reject
+from exchange.model.events import Listing, OrderEvent, PortSpec, Reject
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
 from ports.boe.orders import MAX_ORDER_QTY
 from ports.config.model import ResourceLimits
-from ports.engine import send_queue
+from ports.engine import group_commit, send_queue
 from ports.engine.send_queue import Pause, SendQueue
 from ports.fix.inbound import EARLY_BYTES
 from ports.server import feed_pacing
@@ -21,6 +21,7 @@ from support import boe_messages as boe
 from support.direct_market import open_direct_market, verdict
 from support.fix_client import frame
 from support.fix_harness import logged_on
+from support.server import digest
 from support.small_market import Member, connected, enter, market, order, running
 
 
@@ -204,3 +205,36 @@ async def test_the_packets_that_wait_for_the_feed(mock_clock, monkeypatch):
     assert sent[1:] == []
     pacer.send(b"!")
     assert sent[1:] == [b"ten bytes."]
+
+
+@pytest.mark.parametrize(("failures", "is_locked_out"), [(4, False), (5, True)])
+async def test_the_wrong_passwords_before_a_lockout(autojump_clock, failures, is_locked_out):
+    port = PortSpec("P", "ALPHA", password_sha256=digest("right"))
+    async with running(market(ports=[port], durability="write")) as engine:
+
+        async def logs_on(password):
+            async with connected(engine, "P") as member:
+                return (await member.log_on(f"141=Y|554={password}|"))[35] == "A"
+
+        first_failure = trio.current_time()
+        assert not any([await logs_on("wrong") for _ in range(failures)])
+        await trio.sleep_until(first_failure + 59.9)
+        assert await logs_on("right") == (not is_locked_out)
+        await trio.sleep_until(first_failure + 60.1)
+        assert await logs_on("right")
+
+
+@pytest.mark.parametrize(("events", "sliced"), [(10, 0), (11, 1)])
+async def test_the_events_of_a_commit_that_does_not_yield(monkeypatch, events, sliced):
+    calls, in_slices = [], group_commit.GroupCommitter._distribute_in_slices
+
+    async def count_call(committer):
+        calls.append(committer)
+        await in_slices(committer)
+
+    monkeypatch.setattr(group_commit, "_LARGE_COMMIT_EVENTS", 10)
+    monkeypatch.setattr(group_commit.GroupCommitter, "_distribute_in_slices", count_call)
+    async with running(market(durability="write")) as engine:
+        calls.clear()
+        await enter(engine, "A", *(order("A", f"o{n}") for n in range(events)))
+        assert len(calls) == sliced

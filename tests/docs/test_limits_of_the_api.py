@@ -2,20 +2,23 @@
 
 import threading
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 import trio
 from trio.testing import wait_all_tasks_blocked
 
 from exchange.journal.disk import MemoryDisk
+from exchange.journal.records import Record
+from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR
-from ports.http import admission, bodies, context, journal_queries
+from ports.http import admission, bodies, context, errors, journal_queries
 from ports.http.routes import admin, audit, settings, symbols
 from ports.http.shares import Holder, Turns
 from risk.whatif import MAX_REJECTS_LISTED
 from support.api import open_api
 from support.raw_http import head, open_raw
-from support.small_market import enter, order
+from support.small_market import enter, market, order, running
 
 RESTRICTED = "/v1/firms/FUND/risk/restricted"
 
@@ -134,3 +137,32 @@ async def test_the_symbols_in_an_audit_entry(excess):
         await api.ask("FUND", "PATCH", "/v1/firms/FUND/risk", {"restricted": listed})
         (entry,) = await api.items("FUND", "/v1/firms/FUND/audit")
     assert (len(entry["new"]), bool(entry.get("cut"))) == (audit.MAX_LISTED, bool(excess))
+
+
+@pytest.mark.parametrize("excess", [0, 1])
+async def test_the_length_of_an_error(monkeypatch, excess):
+    text = "x" * (errors.LONGEST_ERROR + excess)
+
+    async def refuse(*_):
+        raise InputError(text)
+
+    async with open_api() as api:
+        monkeypatch.setattr(api.engine.operator, "next_day", refuse)
+        error = (await api.send(OPERATOR, "POST", "/v1/next-day")).json()["error"]
+    assert (error == text) == (not excess)
+    assert error.startswith("x" * 100) and len(error) <= errors.LONGEST_ERROR
+
+
+@pytest.mark.parametrize("excess", [0, 1])
+async def test_the_time_for_which_a_question_reads(monkeypatch, excess):
+    clock = SimpleNamespace(seconds=0)
+    monkeypatch.setattr(journal_queries, "time", SimpleNamespace(monotonic=lambda: clock.seconds))
+
+    def a_record_each_second():
+        for _ in range(journal_queries.PATIENCE_SECONDS + excess):
+            clock.seconds += 1
+            yield Record(0, 0, 0, 0, 0, [], [])
+
+    async with running(market()) as engine:
+        _, complete = await journal_queries.Reader(engine).study(a_record_each_second(), list)
+    assert complete == (not excess)
