@@ -8,6 +8,7 @@ from exchange.model.risk_counts import DuplicateRun, RiskCounts
 from risk.effective_limits import NO_LIMIT, EffectiveLimits
 
 ALERT_PERCENTS: Final = (50, 70, 90, 100)
+LIMITS_ON_TOTALS: Final = ("gross_limit", "net_limit", "max_open_orders")
 
 
 class AlertThreshold:
@@ -66,6 +67,12 @@ class Account:
     def net(self) -> int:
         """Buys less sells. The net limit applies to the absolute value."""
         return self.open_buys + self.bought - self.open_sells - self.sold
+
+    def use_of(self, setting: str) -> int:
+        """The total that one of `LIMITS_ON_TOTALS` is compared with."""
+        if setting == "max_open_orders":
+            return self.open_orders
+        return self.gross() if setting == "gross_limit" else abs(self.net())
 
     def set_limits(self, limits: EffectiveLimits) -> None:
         self.limits = limits

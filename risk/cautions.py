@@ -1,8 +1,11 @@
-"""Warnings about settings that are valid, but that bind less than their author may think."""
+"""Warnings about settings that are valid, but that may not do what their author expects."""
 
 from typing import Final
 
 from exchange.model.enums import Scope
+from exchange.model.events import SettingValue
+from exchange.model.prices import DOLLAR
+from risk.accounts import LIMITS_ON_TOTALS, Account
 from risk.layers import Layer, Target
 from risk.registry import Registry
 
@@ -12,6 +15,7 @@ NET_WITHOUT_GROSS: Final = (
 )
 _NET_WARNING: Final = [f"net_limit: {NET_WITHOUT_GROSS}"]
 _COVER_PARTICIPANTS: Final = ("gross_limit", "net_limit")
+_MAX_FIRMS_NAMED: Final = 5
 
 
 def change_warnings(gate: Registry, author: str, target: Target, change: Layer) -> list[str]:
@@ -19,7 +23,55 @@ def change_warnings(gate: Registry, author: str, target: Target, change: Layer) 
     return [
         *_net_without_gross(gate, author, target, change),
         *_not_for_participants(gate, target, change),
+        *_below_present_use(gate, author, target, change),
     ]
+
+
+def _below_present_use(gate: Registry, author: str, target: Target, change: Layer) -> list[str]:
+    """A limit does not cancel open orders, so a firm can be past a new limit from the start."""
+    warnings = []
+    for setting in LIMITS_ON_TOTALS:
+        if setting not in change:
+            continue
+        limit, accounts = _newly_limited(gate, author, target, setting, change[setting])
+        if not isinstance(limit, int):
+            continue
+        past = [account for account in accounts if account.use_of(setting) > limit]
+        if not past:
+            continue
+        named = "; ".join(
+            f"{one.scope.value} {one.name}, {_amount(setting, one.use_of(setting))}"
+            for one in past[:_MAX_FIRMS_NAMED]
+        )
+        more = len(past) - _MAX_FIRMS_NAMED
+        warnings.append(
+            f"{setting}: {_amount(setting, limit)} is below the present exposure of {named}"
+            f"{f'; and {more:,} more' if more > 0 else ''}. Open orders stay, and orders that"
+            " add to the exposure are refused"
+        )
+    return warnings
+
+
+def _newly_limited(
+    gate: Registry, author: str, target: Target, setting: str, value: SettingValue
+) -> tuple[SettingValue, list[Account]]:
+    """The limit that a new value brings into force, and the accounts that it applies to."""
+    scope, name = target
+    if scope is Scope.DEFAULT:
+        return value, [
+            gate.accounts[firm]
+            for firm in gate.directory.participants(name)
+            if setting not in gate.layers.at((Scope.FIRM, firm)).get(author, {})
+        ]
+    if value is None and scope is Scope.FIRM and gate.directory.firms[name].sponsor == author:
+        value = gate.layers.at((Scope.DEFAULT, author)).get(author, {}).get(setting)
+    return value, [gate.account(scope, name)]
+
+
+def _amount(setting: str, amount: int) -> str:
+    if setting == "max_open_orders":
+        return f"{amount:,} open"
+    return f"${amount / DOLLAR:,.2f}".removesuffix(".00")
 
 
 def _not_for_participants(gate: Registry, target: Target, change: Layer) -> list[str]:

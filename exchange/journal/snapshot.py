@@ -77,6 +77,7 @@ class _Summary(Message):
     resend_spans: dict[str, list[ResendSpan]]
     counts: tuple[RiskCounts, ...] = ()
     lists: StoredLists | None = None  # of `latest` and then `audit_trail`, as one run of events
+    refusals: dict[str, int] | None = None
 
 
 def newest(disk: Disk) -> int:
@@ -139,6 +140,7 @@ def _restore_summary(state: JournalState, summary: _Summary) -> None:
     state.done_orders = {port: OrderedDict(pairs) for port, pairs in summary.done_orders.items()}
     state.executed = {(totals.port, totals.symbol): totals.read() for totals in summary.executed}
     state.counts = {(counts.scope, counts.name): counts for counts in summary.counts}
+    state.refusals = summary.refusals or {}
     state.ports = {record.port: record for record in summary.ports}
     state.resend_spans = summary.resend_spans
 
@@ -177,6 +179,7 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         state.resend_spans,
         tuple(state.counts.values()),
         long_lists,
+        state.refusals,
     )
     yield frames.FILE_HEADER
     yield frames.frame(codec.encode(summary))

@@ -54,6 +54,7 @@ class JournalState:
         self.kill_switches: dict[tuple[str, str], KillSwitchChanged] = {}
         self.audit_trail = AuditTrail()
         self.alerts: list[ExposureAlert] = []
+        self.refusals: dict[str, int] = {}  # today's, by port
         self.counts: dict[tuple[str, str], RiskCounts] = {}  # by scope and name
 
         self.symbols: dict[str, SymbolEvent] = {}
@@ -87,11 +88,13 @@ class JournalState:
                 self._order(event)
             elif isinstance(event, Reject):
                 self.unanswered.pop(event.gate_seq, None)
+                self.refusals[event.port] = self.refusals.get(event.port, 0) + 1
             elif isinstance(event, TradingDay):
                 self.day, self.day_position = event, position
                 self.done_orders.clear()
                 self.executed.clear()
                 self.alerts.clear()
+                self.refusals.clear()
                 self.counts.clear()
             else:
                 self.keep_latest(event)

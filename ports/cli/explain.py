@@ -48,7 +48,7 @@ def _print_story(life: Life) -> None:
         for verb, limits in (("passed", moment.passed), ("in force:", moment.in_force)):
             for limit in limits or ():
                 setting = f"{limit.setting}={limit.value}, set by {limit.set_by} on {limit.on}"
-                _line(f"{verb} {setting}", limit.rule)
+                _line(f"{verb} {setting}{', for that day only' * limit.today}", limit.rule)
         _line(moment.words, moment.rule)
     filled = f", with {life.filled} filled" if life.filled and life.state != "filled" else ""
     click.echo(f"It is {life.state}{filled}.\n")

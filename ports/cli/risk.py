@@ -8,10 +8,19 @@ import msgspec
 
 from exchange.model.enums import Side, TimeInForce
 from exchange.model.errors import InputError
-from ports.cli import risk_report, risk_sheet, risk_staff
+from ports.cli import risk_overview, risk_report, risk_sheet, risk_staff
 from ports.cli.group import one_line
-from ports.cli.remote import Json, Remote, connected, connection_options, money, part
-from ports.cli.risk_common import firm_path, show_dry_run, target_path, value_text
+from ports.cli.remote import (
+    Json,
+    Remote,
+    connected,
+    connection_options,
+    money,
+    note_option,
+    part,
+    today_option,
+)
+from ports.cli.risk_common import firm_path, settings_path, show_dry_run, target_path, value_text
 from ports.inputs.list_report import ListReport
 from ports.inputs.symbol_lists import load_list
 from risk.settings import SYMBOL_LISTS
@@ -23,10 +32,16 @@ def command(**_: object) -> None:
     """A member's risk controls, on a running exchange.
 
     A TARGET is a firm or a port; write firm:NAME or port:NAME if both have that name.
+    For `show` and `set`, the TARGET '*' is your default for all the firms that you sponsor.
     """
 
 
-for subcommand in (*risk_sheet.COMMANDS, *risk_staff.COMMANDS, *risk_report.COMMANDS):
+for subcommand in (
+    risk_overview.overview,
+    *risk_sheet.COMMANDS,
+    *risk_staff.COMMANDS,
+    *risk_report.COMMANDS,
+):
     command.add_command(subcommand)
 
 
@@ -35,7 +50,7 @@ for subcommand in (*risk_sheet.COMMANDS, *risk_staff.COMMANDS, *risk_report.COMM
 @connected
 def show(remote: Remote, target: str | None) -> None:
     """The settings that bind TARGET, and who set each."""
-    _show(remote, remote.ask("GET", f"{target_path(remote, target)}/risk"))
+    _show(remote, remote.ask("GET", settings_path(remote, target)))
 
 
 def _show(remote: Remote, risk: Json) -> None:
@@ -49,19 +64,30 @@ def _show(remote: Remote, risk: Json) -> None:
         for name, value in risk["effective"].items()
     ]
     remote.table(risk, ("Setting", "Effective", "Set by", "Looser, and not in effect"), rows)
+    for one in risk.get("today", []):
+        value, lasting = (value_text(one[key]) or "not set" for key in ("value", "lasting"))
+        remote.remark(
+            f"For today only, {one['setting']} is {value} ({_source(one)})."
+            f" At the day's roll it returns to: {lasting}."
+        )
+    for name, firms in risk.get("replaced_on", {}).items():
+        remote.remark(f"Your own {name} on the firm replaces the default for {value_text(firms)}.")
     if risk["killed_by"]:
         remote.remark(f"The kill switch is on, set by {' and '.join(risk['killed_by'])}.")
 
 
 def _source(source: Json) -> str:
+    if source["scope"] == "default":
+        return f"{source['author']} on its default *"
     return f"{source['author']} on {source['scope']} {source['name']}"
 
 
 def _looser(risk: Json, name: str) -> str:
     effective = risk["effective"][name]
+    default = {"the sponsor's default": risk.get("default", {})}
     return ", ".join(
         f"{value_text(layer[name])} by {author}"
-        for layers in (risk["layers"], risk["inherited"])
+        for layers in (risk["layers"], risk["inherited"], default)
         for author, layer in layers.items()
         if name in layer and layer[name] != effective and not isinstance(effective, list)
     )
@@ -71,17 +97,33 @@ def _looser(risk: Json, name: str) -> str:
 @click.argument("target")
 @click.argument("settings", metavar="SETTING=VALUE...", nargs=-1, required=True)
 @click.option("--dry-run", is_flag=True, help="Only list today's orders that it would refuse.")
+@today_option
+@note_option
 @connected
-def set_(remote: Remote, target: str, settings: tuple[str, ...], dry_run: bool) -> None:
+def set_(
+    remote: Remote,
+    target: str,
+    settings: tuple[str, ...],
+    dry_run: bool,
+    today: bool,
+    note: str | None,
+) -> None:
     """Change your own layer on TARGET: all of it, or none.
 
     \b
     max_shares=5000  block=iso,short-sales  restricted=@list.csv
     max_shares=null clears a setting.
+
+    The TARGET '*' (in quotes) is your default for the firms that you sponsor, now or later.
     """
     changes, files = _changes(settings)
     risk = remote.ask(
-        "PATCH", f"{target_path(remote, target)}/risk", changes, dry_run=dry_run or None
+        "PATCH",
+        settings_path(remote, target),
+        changes,
+        dry_run=dry_run or None,
+        today=today or None,
+        note=note,
     )
     _add_file_reports(risk, files)
     _show(remote, risk)
@@ -154,6 +196,8 @@ def try_(remote: Remote, port: str, price: str, **order: object) -> None:
         return
     by = f" set by {trial['set_by']}" if trial["set_by"] else ""
     setting = f" Stopped by {trial['setting']},{by} on {trial['on']}." if trial["setting"] else ""
+    if "limit" in trial:
+        setting += f" Its value is {value_text(trial['limit'])}."
     why = f"{trial['reason']}: {trial['words']}{'' if setting or not by else ',' + by}"
     remote.say(trial, f"It would be refused: {why}.{setting}")
     click.get_current_context().exit(1)
@@ -161,19 +205,21 @@ def try_(remote: Remote, port: str, price: str, **order: object) -> None:
 
 @command.command()
 @click.argument("firm")
+@note_option
 @connected
-def kill(remote: Remote, firm: str) -> None:
+def kill(remote: Remote, firm: str, note: str | None) -> None:
     """Refuse FIRM's orders and cancel its open ones. Returns once none is open."""
-    switch = remote.ask("POST", f"{firm_path(remote, firm)}/kill")
+    switch = remote.ask("POST", f"{firm_path(remote, firm)}/kill", note=note)
     remote.say(switch, f"{switch['firm']} is stopped, and has no open orders.")
 
 
 @command.command()
 @click.argument("firm")
+@note_option
 @connected
-def release(remote: Remote, firm: str) -> None:
+def release(remote: Remote, firm: str, note: str | None) -> None:
     """Lift the kill switch that you set on FIRM."""
-    switch = remote.ask("DELETE", f"{firm_path(remote, firm)}/kill")
+    switch = remote.ask("DELETE", f"{firm_path(remote, firm)}/kill", note=note)
     others = " and ".join(switch["killed_by"])
     state = f"is still stopped by {others}" if others else "may trade again"
     remote.say(switch, f"{switch['firm']} {state}.")
@@ -182,12 +228,13 @@ def release(remote: Remote, firm: str) -> None:
 @command.command()
 @click.argument("target")
 @click.option("--symbol", help="Only in this symbol.")
+@note_option
 @connected
-def cancel(remote: Remote, target: str, symbol: str | None) -> None:
+def cancel(remote: Remote, target: str, symbol: str | None, note: str | None) -> None:
     """Cancel TARGET's open orders. It may go on trading."""
     if symbol == "":
         raise InputError("--symbol is empty; leave it out to cancel in every symbol")
-    done = remote.ask("DELETE", f"{target_path(remote, target)}/orders", symbol=symbol)
+    done = remote.ask("DELETE", f"{target_path(remote, target)}/orders", symbol=symbol, note=note)
     remote.say(done, f"Cancelled {done['cancelled']:,}.")
 
 
@@ -224,3 +271,7 @@ def exposure(remote: Remote, firm: str | None) -> None:
         for one in (whole, *whole["participants"], *whole["ports"])
     ]
     remote.table(whole, ("", ">Gross", ">Limit", ">Net", ">Limit", ">Open orders"), rows)
+    for one in (whole, *whole["participants"]):
+        sources = one.get("limit_sources", {}).items()
+        if names := [name for name, source in sources if source["on"].startswith("default")]:
+            remote.remark(f"From the sponsor's default, for {one['name']}: {', '.join(names)}.")

@@ -8,10 +8,22 @@ from exchange.model.errors import InputError
 from ports.cli.remote import Json, Remote, part
 
 _LISTED: Final = 8  # a longer list is cut short in a table
+_NOT_A_FIRM: Final = (
+    "* is the default, which only `show` and `set` take. Name a firm: a sponsor's own name"
+    " covers its participants in `kill`, `exposure` and `audit`"
+)
+
+
+def settings_path(remote: Remote, target: str | None) -> str:
+    """The route of the settings on a port, a firm, or `*`, which is the caller's default."""
+    firm_or_port = "/v1/firms/*" if target in ("*", "firm:*") else target_path(remote, target)
+    return f"{firm_or_port}/risk"
 
 
 def target_path(remote: Remote, target: str | None) -> str:
-    """The route of a port, a firm or `*`. With no target, it is the caller's own firm."""
+    """The route of a port or a firm. With no target, it is the caller's own firm."""
+    if target == "*":
+        raise InputError(_NOT_A_FIRM)
     scope, _, name = (target or "").partition(":")
     if scope in ("firm", "port") and name:
         return f"/v1/{scope}s/{part(name)}"
@@ -26,6 +38,8 @@ def target_path(remote: Remote, target: str | None) -> str:
 
 
 def firm_path(remote: Remote, firm: str | None) -> str:
+    if firm == "*":
+        raise InputError(_NOT_A_FIRM)
     name = remote.ask("GET", "/v1/me")["name"] if firm is None else firm.removeprefix("firm:")
     return f"/v1/firms/{part(name)}"
 

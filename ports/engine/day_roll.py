@@ -95,6 +95,7 @@ class DayRoll:
         self._gate.roll(day)
         self._risk_admin.new_day()
         self._committer.alerts.clear()
+        self._committer.refusals.clear()
         for port in ports:
             if port.session is not None:
                 port.session.set_seq_nums(1, 1)

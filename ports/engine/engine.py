@@ -67,6 +67,7 @@ class Engine:
         self.logons = LogonGuard(config.limits)
         self.audit_trail = state.audit_trail
         self.alerts = state.alerts  # today's
+        self.refusals = state.refusals  # today's, by port
 
         day = state.day or reconcile.first_day(config, clock.market_ns())
         self.gate = Gate(day, int(SECOND * clock.speed), config.limits.open_orders)
@@ -76,7 +77,9 @@ class Engine:
         )
         sequencer = IdSequencer(state.next_match, config.seed)
         writer = RecordWriter(journal, sequencer, state.next_event_seq)
-        committer = self.committer = GroupCommitter(context, self.ports, writer, self.alerts)
+        committer = self.committer = GroupCommitter(
+            context, self.ports, writer, self.alerts, self.refusals
+        )
         self.watchers = committer.watchers
         self.stats = committer.stats
 

@@ -47,6 +47,7 @@ class GroupCommitter:
         ports: dict[str, Port],
         writer: RecordWriter,
         alerts: list[ExposureAlert],
+        refusals: dict[str, int],
     ) -> None:
         self.port_context = port_context
         self.journal = writer.journal
@@ -55,6 +56,7 @@ class GroupCommitter:
         self.watchers: list[Callable[[Record], None]] = []  # called once a record is durable
         self.write_watchers: list[Callable[[Record], None]] = []  # called as it is written
         self.alerts = alerts  # today's
+        self.refusals = refusals  # today's, by port
         self.commits_written = 0
         self.commits_durable = 0
         self.position = 0  # of the last record
@@ -176,6 +178,7 @@ class GroupCommitter:
                 reject = events[index] = event.with_status(ledger.apply_reject(port.risk, event))
                 port.on_outcome(reject, event.gate_seq, event_seq, wall_ns)
                 stats.rejects[event.reason] = stats.rejects.get(event.reason, 0) + 1
+                self.refusals[event.port] = self.refusals.get(event.port, 0) + 1
                 answers += 1
             event_seq += 1
         self._distributed = end

@@ -11,6 +11,7 @@ from exchange.rules.reason_codes import citation
 from exchange.rules.rulebooks import Rulebook
 from ports.story.refusals import as_seen_by, may_read, possible_settings
 from ports.story.wording import change_words
+from risk.directory import target_words
 from risk.replaces import only_reduces_size
 
 _CREDIT: Final = ("gross_limit", "net_limit")
@@ -26,8 +27,9 @@ class Limit(Struct):
     setting: str
     value: str
     set_by: str
-    on: str  # `port F1` or `firm FUND`
+    on: str  # `port F1`, `firm FUND` or `default * of ALPHA`
     rule: str
+    today: bool = False  # the value was set for that day only
 
 
 class SettingHistory:
@@ -78,6 +80,7 @@ class SettingHistory:
                 change.author,
                 _target(change),
                 citation(rulebook, _TOPICS.get(change.setting, "risk")),
+                change.today,
             )
             for change in self._latest(port, gate_seq)
             if change.new is not None
@@ -108,16 +111,20 @@ class SettingHistory:
     def _latest(self, port: str, gate_seq: int) -> list[SettingChanged]:
         """A change applies to every request with a higher `gate_seq`, whenever it was recorded."""
         firm = self.owner(port)
-        own = ((Scope.PORT, port), (Scope.FIRM, firm))
-        sponsor = (Scope.FIRM, self._sponsors.get(firm, ""))
+        sponsor = self._sponsors.get(firm, "")
+        own = ((Scope.PORT, port), (Scope.FIRM, firm), (Scope.DEFAULT, sponsor))
         latest = {}
         for change in self._changes:
             where = (change.scope, change.name)
-            binds = where in own or (where == sponsor and change.setting in _CREDIT)
+            binds = where in own or (where == (Scope.FIRM, sponsor) and change.setting in _CREDIT)
             if binds and change.gate_seq < gate_seq:
                 latest[where, change.author, change.setting] = change
+        # The sponsor's value on the firm takes the place of its default, unless it is a list.
+        for (where, author, setting), change in list(latest.items()):
+            if where == (Scope.FIRM, firm) and isinstance(change.new, int | str):
+                latest.pop(((Scope.DEFAULT, sponsor), author, setting), None)
         return list(latest.values())
 
 
 def _target(change: SettingChanged) -> str:
-    return f"{change.scope} {change.name}"
+    return target_words(change.scope, change.name)

@@ -4,6 +4,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from exchange.model.enums import Scope
 from exchange.model.events import Reject
 from exchange.model.reasons import Reason
 from risk import settings
@@ -24,9 +25,12 @@ def may_read(reader: str | None, on: str, port: str, owner: str) -> bool:
     """Return whether `reader`, who controls `owner`'s `port`, may see a value that is set on `on`.
 
     A sponsor's credit limits on itself also apply to its participants, but only the sponsor may
-    read them. A `reader` of None has access to the journal itself, and so may see everything.
+    read them. A default may be read by every firm that it binds. A `reader` of None has access to
+    the journal itself, and so may see everything.
     """
-    return reader is None or on in (f"port {port}", f"firm {owner}", f"firm {reader}")
+    if reader is None or on.startswith(Scope.DEFAULT):
+        return True
+    return on in (f"port {port}", f"firm {owner}", f"firm {reader}")
 
 
 def as_seen_by(reader: str | None, reject: Reject, owner: str) -> Reject:

@@ -16,8 +16,14 @@ from ports.http.context import Call
 from ports.http.export import csv_file
 from ports.http.history import sample_of
 from ports.http.values import PAGE, Cursor, Limit, Page, Participants, dollars, moment, page_of
-from risk.accounts import Account
+from risk.accounts import LIMITS_ON_TOTALS, Account
+from risk.directory import target_words
 from risk.effective_limits import NO_LIMIT
+
+
+class LimitSource(Struct):
+    set_by: str
+    on: str  # "port F1", "firm FUND" or "default * of ALPHA"
 
 
 class Exposure(Struct):
@@ -33,6 +39,7 @@ class Exposure(Struct):
     sold: float
     open_orders: int
     max_open_orders: int | None
+    limit_sources: dict[str, LimitSource]  # for each of the three limits that is set
 
 
 class FirmExposure(Exposure):
@@ -92,6 +99,11 @@ def _dollar_limit(limit: int) -> float | None:
 
 def _exposure(account: Account) -> Exposure:
     limits = account.limits
+    sources = {
+        setting: limits.effective[setting].sources[0]
+        for setting in LIMITS_ON_TOTALS
+        if setting in limits.effective
+    }
     return Exposure(
         account.scope,
         account.name,
@@ -105,6 +117,10 @@ def _exposure(account: Account) -> Exposure:
         dollars(account.sold),
         account.open_orders,
         None if limits.max_open_orders == NO_LIMIT else limits.max_open_orders,
+        {
+            setting: LimitSource(source.author, target_words(source.scope, source.name))
+            for setting, source in sources.items()
+        },
     )
 
 

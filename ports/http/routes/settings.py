@@ -1,79 +1,114 @@
 """Reading and changing risk settings, and asking beforehand what a change would do."""
 
-import hashlib
 from collections import defaultdict
 from typing import Any, Final, Literal
 
-import msgspec
 import trio
 from litestar import Response, get, patch, put
-from litestar.exceptions import HTTPException
+from litestar.exceptions import HTTPException, PermissionDeniedException
 from litestar.params import FromPath, JSONBody
-from msgspec import Struct
 
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
-from exchange.model.events import SettingValue
-from exchange.model.shared_lists import fingerprint
 from ports.http.bodies import MAX_LIST_BYTES
-from ports.http.context import Call
-from ports.http.dry_run import DryRun, DryRunFlag, dry_run_of
+from ports.http.context import Call, NoteParameter
+from ports.http.dry_run import DryRunFlag, TodayFlag, dry_run_of
+from ports.http.risk_view import Risk, risk_view, version
 from ports.inputs.list_report import ListReport
 from ports.inputs.symbol_lists import LoadedList, load_upload
 from risk import settings
 from risk.cautions import change_warnings
-from risk.layers import Layer, Layers, Target
+from risk.layers import Layers, Target
 from risk.settings_change import Edit, SettingsChange
 
 _PATHS: Final = ["/v1/ports/{port:str}/risk", "/v1/firms/{firm:str}/risk"]
+_DEFAULT_PATH: Final = "/v1/firms/*/risk"
 _MATCHED_AT_ONCE: Final = 250  # entries, between two turns of the exchange's other tasks
 _UPLOADS: Final = trio.lowlevel.RunVar[tuple[trio.CapacityLimiter, dict[str, trio.Lock]]]("uploads")
 
 
-class Source(Struct):
-    author: str
-    scope: Scope
-    name: str
-
-
-class Risk(Struct, omit_defaults=True):
-    effective: dict[str, Any]
-    layers: dict[str, dict[str, Any]]  # by author
-    inherited: dict[str, dict[str, Any]]  # on a port, the layers on its firm
-    set_by: dict[str, list[Source]]
-    killed_by: list[str]
-    dry_run: DryRun | None = None
-    on_ports: dict[str, list[str]] = {}  # on a firm, its ports that have a value too, by setting
-    lists: dict[str, ListReport] = {}  # after a change, what was read for each list in it
-    warnings: list[str] = []  # after a change, what its author should know
+ListName = FromPath[Literal["restricted", "easy_to_borrow"]]
 
 
 @get(_PATHS)
 async def read_risk(request: Call) -> Response[Risk]:
     """The effective settings, each layer, and who set each effective value. It has an ETag."""
-    return _answer(request, _risk(request, request.gate.layers))
+    return _answer(request, request.place, request.gate.layers)
 
 
 @patch(_PATHS)
 async def change_risk(
-    request: Call, data: JSONBody[dict[str, Any]], dry_run: DryRunFlag = False
+    request: Call,
+    data: JSONBody[dict[str, Any]],
+    dry_run: DryRunFlag = False,
+    today: TodayFlag = False,
+    note: NoteParameter = "",
 ) -> Response[Risk]:
     """Change the caller's layer; null clears a setting. With If-Match, 412 after a newer change."""
-    return await _change(request, data, dry_run)
+    return await _change(request, request.place, data, dry_run, today)
 
 
 @put([f"{path}/{{setting:str}}" for path in _PATHS], request_max_body_size=MAX_LIST_BYTES)
 async def upload_list(
     request: Call,
-    setting: FromPath[Literal["restricted", "easy_to_borrow"]],
+    setting: ListName,
     dry_run: DryRunFlag = False,
+    today: TodayFlag = False,
+    note: NoteParameter = "",
 ) -> Response[Risk]:
     """Replace a list in the caller's layer. The body is the file, as a spreadsheet saves it."""
+    return await _upload(request, request.place, setting, dry_run, today)
+
+
+@get(_DEFAULT_PATH)
+async def read_default(request: Call) -> Response[Risk]:
+    """The caller's default for its participants, present and future. It has an ETag."""
+    return _answer(request, _own_default(request), request.gate.layers)
+
+
+@patch(_DEFAULT_PATH)
+async def change_default(
+    request: Call,
+    data: JSONBody[dict[str, Any]],
+    dry_run: DryRunFlag = False,
+    today: TodayFlag = False,
+    note: NoteParameter = "",
+) -> Response[Risk]:
+    """Change the caller's default. Its value on a firm replaces the default, but lists add up."""
+    return await _change(request, _own_default(request), data, dry_run, today)
+
+
+@put(f"{_DEFAULT_PATH}/{{setting:str}}", request_max_body_size=MAX_LIST_BYTES)
+async def upload_default_list(
+    request: Call,
+    setting: ListName,
+    dry_run: DryRunFlag = False,
+    today: TodayFlag = False,
+    note: NoteParameter = "",
+) -> Response[Risk]:
+    """Replace a list in the caller's default. The body is the file, as a spreadsheet saves it."""
+    return await _upload(request, _own_default(request), setting, dry_run, today)
+
+
+def _own_default(request: Call) -> Target:
+    caller = request.caller
+    if sponsor := request.gate.directory.firms[caller].sponsor:
+        raise PermissionDeniedException(
+            f"not-permitted: * is a sponsor's default for its participants, and {caller} cannot"
+            f" sponsor, being a participant of {sponsor}. The settings of firm {caller} show the"
+            " default that binds it"
+        )
+    return Scope.DEFAULT, caller
+
+
+async def _upload(
+    request: Call, target: Target, setting: str, dry_run: bool, today: bool
+) -> Response[Risk]:
     try:
         loaded = await _read_upload(request.caller, await request.body(), setting)
     except InputError as error:
         raise InputError(str(error), setting) from None
-    return await _change(request, {setting: loaded.symbols}, dry_run, loaded.report)
+    return await _change(request, target, {setting: loaded.symbols}, dry_run, today, loaded.report)
 
 
 async def _read_upload(firm: str, body: bytes, setting: str) -> LoadedList:
@@ -88,7 +123,12 @@ async def _read_upload(firm: str, body: bytes, setting: str) -> LoadedList:
 
 
 async def _change(
-    request: Call, raw: dict[str, Any], dry_run: bool, of_file: ListReport | None = None
+    request: Call,
+    target: Target,
+    raw: dict[str, Any],
+    dry_run: bool,
+    today: bool,
+    of_file: ListReport | None = None,
 ) -> Response[Risk]:
     # A file's symbols were checked in a thread as they were read.
     values = raw if of_file else {name: settings.parse(name, value) for name, value in raw.items()}
@@ -100,20 +140,21 @@ async def _change(
     wanted = request.headers.get("if-match", "*").replace("W/", "").split(",")
 
     def require_version() -> None:
-        if not {"*", _version(request)} & {tag.strip(' "') for tag in wanted}:
+        if not {"*", version(request.gate, target)} & {tag.strip(' "') for tag in wanted}:
             raise HTTPException("the settings have changed since you read them", status_code=412)
 
     warnings = [text for name, report in reports.items() for text in report.warnings(name)]
-    warnings += change_warnings(request.gate, request.caller, request.place, values)
+    warnings += change_warnings(request.gate, request.caller, target, values)
     if dry_run:
         require_version()
-        answer = _answer(request, _risk(request, _proposed(request, values)))
-        answer.content.dry_run = await dry_run_of(request, [Edit(request.place, values)])
+        edit = Edit(target, values)
+        answer = _answer(request, target, _proposed(request, edit, today))
+        answer.content.dry_run = await dry_run_of(request, [edit])
     else:
         await request.engine.risk_admin.settings.change(
-            request.caller, *request.place, raw, precondition=require_version
+            request.caller, *target, raw, request.attribution, today, require_version
         )
-        answer = _answer(request, _risk(request, request.gate.layers))
+        answer = _answer(request, target, request.gate.layers)
     answer.content.lists, answer.content.warnings = reports, warnings
     return answer
 
@@ -125,62 +166,16 @@ async def _matched(request: Call, name: str, entries: list[str], report: ListRep
     return report
 
 
-def _places(request: Call) -> list[Target]:
-    """Where the layers that bind it sit."""
-    firm = Scope.FIRM, request.gate.directory.firm_at(*request.place)
-    return list(dict.fromkeys([request.place, firm]))
+def _answer(request: Call, target: Target, layers: Layers) -> Response[Risk]:
+    etag = f'"{version(request.gate, target)}"'
+    return Response(risk_view(request.gate, target, layers), headers={"ETag": etag})
 
 
-def _version(request: Call) -> str:
-    layers = [
-        {
-            author: {setting: fingerprint(value) for setting, value in layer.items()}
-            for author, layer in request.gate.layers.at(place).items()
-        }
-        for place in _places(request)
-    ]
-    return hashlib.sha256(msgspec.json.encode(layers, order="sorted")).hexdigest()[:20]
-
-
-def _answer(request: Call, risk: Risk) -> Response[Risk]:
-    return Response(risk, headers={"ETag": f'"{_version(request)}"'})
-
-
-def _risk(request: Call, layers: Layers) -> Risk:
-    places = _places(request)
-    firm = places[-1][1]
-    found = layers.effective(places, request.gate.directory.responsible_member(firm))
-    effective = {name: found[name] for name in settings.SETTINGS if name in found}
-    return Risk(
-        {name: settings.show(name, one.value) for name, one in effective.items()},
-        _shown(layers.at(places[0])),
-        _shown(layers.at(places[1])) if len(places) > 1 else {},
-        {name: [Source(*source[:3]) for source in one.sources] for name, one in effective.items()},
-        request.gate.killed_by(firm),
-        on_ports=_on_ports(request, firm) if len(places) == 1 else {},
-    )
-
-
-def _on_ports(request: Call, firm: str) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for port in request.gate.directory.ports_of(firm, False):
-        layers = request.gate.layers.at((Scope.PORT, port)).values()
-        for name in sorted({name for layer in layers for name in layer}):
-            found.setdefault(name, []).append(port)
-    return found
-
-
-def _shown(layers: dict[str, Layer]) -> dict[str, dict[str, Any]]:
-    return {
-        author: {name: settings.show(name, value) for name, value in layer.items()}
-        for author, layer in layers.items()
-    }
-
-
-def _proposed(request: Call, values: dict[str, SettingValue]) -> Layers:
-    change = SettingsChange(request.gate, request.caller, [Edit(request.place, values)])
+def _proposed(request: Call, edit: Edit, today: bool) -> Layers:
+    change = SettingsChange(request.gate, request.caller, [edit], today)
     next(change.prepare())  # the first step drafts the edit
     return change.draft
 
 
 ROUTES: Final = [read_risk, change_risk, upload_list]
+DEFAULT_ROUTES: Final = [read_default, change_default, upload_default_list]
