@@ -6,6 +6,7 @@ import trio
 from exchange.journal import snapshot
 from exchange.journal.disk import MemoryDisk
 from exchange.model.events import Firm
+from ports.config.model import ResourceLimits
 from ports.http.routes import overview
 from support.api import config, open_api
 
@@ -70,12 +71,13 @@ async def test_a_control_is_lacking_until_it_binds_every_port():
 @pytest.mark.parametrize("from_snapshot", [False, True])
 async def test_refusals_and_kills_outlive_a_restart_and_refusals_end_at_the_roll(from_snapshot):
     disk = MemoryDisk()
-    async with open_api(disk) as api:
+    async with open_api(disk, limits=ResourceLimits(segment_bytes=4096)) as api:
         await api.ask("ALPHA", "POST", "/v1/firms/FUND/kill")
         for port in ("F1", "F2", "H1"):
             await api.order(port, "buy", 100, 10)
-    if from_snapshot:
-        snapshot.take(disk, api.engine.journal.position)
+        after_refusals = api.engine.journal.position
+        while from_snapshot and snapshot.newest(disk) < after_refusals:
+            await api.order("B1", "buy", 100, 1)
     async with open_api(disk) as api:
         await api.order("F1", "buy", 100, 10)
         fund = await row_of(api, "FUND")
