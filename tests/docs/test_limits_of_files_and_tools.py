@@ -5,6 +5,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+import trio
 
 from bench.audit import bid_history, report
 from bench.audit.credit import Commit
@@ -12,7 +13,7 @@ from exchange.journal.disk import MemoryDisk
 from exchange.journal.reader import read_records
 from exchange.model.errors import InputError
 from ports.client import feed_book
-from ports.cluster import layout
+from ports.cluster import layout, remote_market
 from ports.cluster.connecting import open_store
 from ports.config.model import ClusterConfig
 from ports.inputs import symbol_lists, text_files
@@ -21,6 +22,7 @@ from ports.inputs.spreadsheets import LONGEST_CELL, Bounds, split_rows
 from ports.inputs.taq import read_trades
 from ports.pitch import codec, layouts
 from ports.story.explain import MAX_LIVES, explain
+from support import cluster as cluster_support
 from support.small_market import enter, market, order, running
 from support.valkey_server import Valkey
 
@@ -110,6 +112,17 @@ async def test_the_units_and_gateways_of_a_cluster(valkey, kind):
         with pytest.raises(InputError, match="there may be 64 units"):
             await layout.agree(store, config(layout.MAX_OF_A_KIND + 1), 0)
         assert await layout.agree(store, config(layout.MAX_OF_A_KIND), 0)
+
+
+async def test_the_wait_for_an_absent_unit(valkey):
+    async with cluster_support.open_roles(cluster_support.market(valkey)) as roles:
+        await roles.start(1, 2, "main")
+        link = roles.running["main"].market.links[1]
+        await roles.crash(1)
+        await cluster_support.until(lambda: not link.present)
+        link.heard_at = trio.current_time() - (remote_market.MISSING_SECONDS - 1)
+        await cluster_support.until(lambda: link.missing)
+        assert trio.current_time() - link.heard_at >= remote_market.MISSING_SECONDS
 
 
 def test_the_trades_that_a_feed_reader_keeps():

@@ -14,7 +14,7 @@ from ports.engine import group_commit, send_queue
 from ports.engine.send_queue import Pause, SendQueue
 from ports.fix.inbound import EARLY_BYTES
 from ports.server import feed_pacing
-from ports.server.connection import serve_connection
+from ports.server.connection import PORT_RELEASE_SECONDS, serve_connection
 from risk import settings
 from risk.gate import MAX_CLIENT_ID_LENGTH
 from support import boe_messages as boe
@@ -238,3 +238,16 @@ async def test_the_events_of_a_commit_that_does_not_yield(monkeypatch, events, s
         calls.clear()
         await enter(engine, "A", *(order("A", f"o{n}") for n in range(events)))
         assert len(calls) == sliced
+
+
+async def test_the_wait_for_a_logged_out_member(autojump_clock):
+    async with running(market(durability="write")) as engine, trio.open_nursery() as tasks:
+        ours, theirs = trio.testing.lockstep_stream_pair()
+        tasks.start_soon(serve_connection, engine, theirs, "fix", "127.0.0.1")
+        await Member(engine, "A", ours, 1).log_on()
+        tasks.start_soon(engine.operator.next_day)  # The member never reads its Logout.
+        await trio.sleep(PORT_RELEASE_SECONDS - 0.1)
+        assert engine.ports["A"].in_use
+        await trio.sleep(0.2)
+        assert not engine.ports["A"].in_use
+        await ours.aclose()
