@@ -39,6 +39,8 @@ def test_each_credit_refusal_names_its_setting_and_place(sign_in, api, names):
 def test_a_port_shows_its_firms_choice_and_edits_survive_a_click_elsewhere(sign_in, api, names):
     api(names.sponsor, "PATCH", f"/firms/{names.fund}/risk", market_orders="reject")
     console = sign_in(names.sponsor).go(names.port)
+    expect(console.page.get_by_label("Refuse market orders")).to_be_checked()
+    console.page.get_by_label("Allow market orders").click()  # a port cannot loosen its firm's
     expect(console.page.locator(".choice:has(:checked)")).to_have_text(
         re.compile("Refuse market orders.*in force")
     )

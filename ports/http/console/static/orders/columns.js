@@ -36,8 +36,8 @@ export const openColumns = (buttons) => [
   WHEN, PORT, ID, ...TERMS,
   ["Order", (row) => [row.order, h("div.by", `${count(row.leaves)} left, `, state(row))], "prose narrow-only"],
   ["Left", (row) => count(row.leaves), "number wide-only"],
-  ["Terms", instructions, "wide-only"],
-  ["State", state, "wide-only grow"],
+  ["Terms", instructions, "prose wide-only grow"],
+  ["State", state, "wide-only"],
   [h("span.unseen", "Actions"), buttons, "actions"],
 ];
 

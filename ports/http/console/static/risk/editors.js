@@ -22,9 +22,11 @@ function choiceEditor({ name, choices }) {
   const element = h("div.choices", { role: "radiogroup", "aria-label": label(name) }, labels);
   let loosestAllowed = 0;
   let own = null;
+  let selectedWhenUnset = null; // the card in force, if the caller has saved no value
 
   function choose(i) {
     own = i > loosestAllowed ? choices[i] : null;
+    if (own === null && selectedWhenUnset) selectedWhenUnset.checked = true;
     element.dispatchEvent(new Event("input", { bubbles: true }));
   }
 
@@ -37,7 +39,9 @@ function choiceEditor({ name, choices }) {
         radio.disabled = i < loosestAllowed;
         fill(marks[i], radio.disabled && lock(locked[0].author), choices[i] === inForce && tag("in force", "good"));
       });
-      radios[choices.indexOf(own ?? inForce ?? choices[0])].checked = true;
+      const selected = radios[choices.indexOf(own ?? inForce ?? choices[0])];
+      selected.checked = true;
+      selectedWhenUnset = own === null ? selected : null;
     },
     typed: () => own,
   };

@@ -3,7 +3,7 @@
 import { send } from "../parts/api.js";
 import { button, fill, h } from "../parts/dom.js";
 import { plainError } from "../parts/errors.js";
-import { count, plural, time } from "../parts/format.js";
+import { count, plural, someOf, time } from "../parts/format.js";
 import { dialog, form, submit } from "../parts/forms.js";
 import { table } from "../parts/table.js";
 import { showLists } from "./lists.js";
@@ -81,8 +81,9 @@ function listChanges(scope, { me, risk, values }, after) {
     ].filter((part) => part.items?.length);
     return parts.map((part) => h("p.list-change",
       h("strong", `${part.name} (${count(part.total ?? part.items.length)})`),
-      `: ${part.items.slice(0, MAX_NAMED).join(", ")}`,
-      part.items.length > MAX_NAMED && ["… ", button("Open…", () => showLists(scope, label(name), [part]), "small")]));
+      // The parts of the report have a `total`, and the warnings below name their first entries.
+      !part.total && `: ${someOf(part.items, MAX_NAMED)}`,
+      " ", button("Open…", () => showLists(scope, label(name), [part]), "small")));
   });
 }
 
