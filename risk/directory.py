@@ -1,7 +1,7 @@
 """Who is who, and who may control whom (SEC Rule 15c3-5: the broker with access is in control)."""
 
 from exchange.model.enums import Scope
-from exchange.model.events import OPERATOR, Firm, PortSpec
+from exchange.model.events import OPERATOR, Firm, PortSpec, StaffUser
 
 
 class NotPermittedError(Exception):
@@ -18,6 +18,8 @@ class Directory:
         self.firms: dict[str, Firm] = {}  # the operator's token is here too, under OPERATOR
         self.ports: dict[str, PortSpec] = {}
         self._token_holders: dict[str, str] = {}  # by the token's SHA-256
+        self._users: dict[str, dict[str, StaffUser]] = {}  # by firm and name
+        self._users_by_token: dict[str, StaffUser] = {}  # by the token's SHA-256
         self._participants: dict[str, list[str]] = {}
         self._ports_of: dict[str, list[str]] = {}
 
@@ -27,10 +29,33 @@ class Directory:
         self.firms[firm.name] = firm
         self._token_holders[firm.token_sha256] = firm.name
 
-    def holder_of_token(self, token_sha256: str) -> str:
-        """A firm or OPERATOR; "" if the token is unknown or has been replaced."""
-        name = self._token_holders.get(token_sha256, "")
-        return name if name and self.firms[name].token_sha256 == token_sha256 else ""
+    def credential(self, token_sha256: str) -> Firm | StaffUser | None:
+        """The firm, operator or named user that holds a token now, if any does."""
+        firm = self.firms.get(self._token_holders.get(token_sha256, ""))
+        if firm is not None and firm.token_sha256 == token_sha256:
+            return firm
+        return self._users_by_token.get(token_sha256)
+
+    def set_user(self, user: StaffUser) -> None:
+        """Add a named user, or remove the user if `user` has no token."""
+        users = self._users.setdefault(user.firm, {})
+        before = users.pop(user.name, None)
+        if before is not None:
+            del self._users_by_token[before.token_sha256]
+        if user.token_sha256:
+            users[user.name] = user
+            self._users_by_token[user.token_sha256] = user
+
+    def users_of(self, firm: str) -> list[StaffUser]:
+        return list(self._users.get(firm, {}).values())
+
+    def may_read_attribution(self, reader: str, author: str) -> bool:
+        """Whether `reader` may see which of the author's users made a change, and the note.
+
+        A sponsor answers for its participants, so it may see theirs. The staff and the reasons of
+        a sponsor, or of the operator, are internal.
+        """
+        return reader == author or self.may_control(reader, Scope.FIRM, author)
 
     def add_port(self, spec: PortSpec) -> None:
         self.ports[spec.name] = spec

@@ -84,6 +84,20 @@ class AuditTrail:
         entries = [event for author in self._by_author.values() for event in author.entries]
         return sorted(entries, key=lambda event: event.gate_seq)
 
+    def complete_after(self, authors: Set[str], refused_too: bool) -> int | None:
+        """Return the time after which none of these authors' entries has been dropped.
+
+        Return None if the authors are all below their bound, and so have lost no entry.
+        """
+        times = [
+            author.entries[0].time
+            for (name, refused), author in self._by_author.items()
+            if name in authors
+            and (refused_too or not refused)
+            and len(author.entries) >= MAX_AUDIT_ENTRIES
+        ]
+        return max(times, default=None)
+
     def by_or_about(self, authors: Set[str], subjects: Set[Subject]) -> list[AuditEvent]:
         """Return the entries by these authors or about these subjects, newest first.
 

@@ -36,6 +36,7 @@ from ports.engine.port import Port, PortContext
 from ports.engine.port_lifecycle import PortLifecycle
 from ports.engine.record_writer import RecordWriter
 from ports.engine.risk_admin import RiskAdmin
+from ports.engine.staff_admin import StaffAdmin
 from ports.system.exception_groups import unwrap_single
 from risk.gate import Gate
 
@@ -91,6 +92,7 @@ class Engine:
         self._idle = IdleWatch(context, market, self.ports)
 
         self.auditor = Auditor(context, committer, self.audit_trail)
+        self.staff = StaffAdmin(context, committer, self.auditor)
         self.risk_admin = RiskAdmin(
             context, committer, market.books, self.auditor, config.limits.channel_batches
         )
@@ -123,6 +125,7 @@ class Engine:
             self.port_lifecycle,
             self.auditor,
             self.day_roll,
+            self.staff,
         )
 
     async def wait_durable(self) -> None:

@@ -1,4 +1,4 @@
-"""Restores the gate's orders, exposure, settings and kill switches from the journal."""
+"""Restores the gate's orders, exposure, settings, kill switches and users from the journal."""
 
 from exchange.journal.state import JournalState
 from exchange.model.commands import BulkQuote, NewOrder, ReplaceOrder
@@ -14,6 +14,8 @@ from risk.tracked_orders import PortRiskState, TrackedOrder
 def restore(gate: Gate, state: JournalState) -> None:
     """The gate must already have its firms, ports and symbols."""
     gate.next_gate_seq = state.next_gate_seq
+    for user in state.staff.values():
+        gate.directory.set_user(user)
     for symbol in state.delisted.intersection(gate.reference_prices):
         gate.reference_prices[symbol].delisted = True
     for port, done_orders in state.done_orders.items():

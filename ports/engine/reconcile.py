@@ -38,9 +38,11 @@ def reconcile(config: Config, state: JournalState, wall_ns: int, market_ns: int)
     `wall_ns` is the wall clock's time, and `market_ns` is the market's.
     """
     day = require_applicable(config, state, market_ns)
+    tokens_before = {name: firm.token_sha256 for name, firm in state.firms.items()}
     return [
         Started(wall_ns, config.venue),
         *firms.apply_firms(config, state),
+        *firms.remove_users_of_old_tokens(state, tokens_before, wall_ns),
         *firms.apply_ports(config, state),
         *symbols.apply_listings(config.symbols, state, day if config.cluster is None else None),
         *symbols.apply_removals(config.symbols, state),

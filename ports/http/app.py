@@ -13,19 +13,22 @@ from litestar.types import Message, ReceiveMessage, Scope
 
 from ports.http import errors
 from ports.http.access import (
+    ONLY_ASKS,
     STOPS_TRADING,
     admit,
     firms_only,
+    firms_own_token,
     identify,
     in_control,
     known_parameters,
     operator_only,
     signed_in,
+    within_role,
 )
 from ports.http.admission import CURRENT_CLAIM, Claim, Resources
 from ports.http.bodies import MAX_BYTES
 from ports.http.console.routes import ROUTES as CONSOLE
-from ports.http.context import CALLER, CLAIM, SITE, Call, Site
+from ports.http.context import CLAIM, CREDENTIAL, SITE, Call, Site, firm_of
 from ports.http.protocol import Conversation, Headers
 from ports.http.reference import ReferencePage
 from ports.http.routes import (
@@ -45,11 +48,16 @@ from ports.http.routes import (
     story,
     stream,
     symbols,
+    users,
 )
 from ports.http.shares import NO_TOKEN, holder_of
 from ports.http.slashes import hide_slashes, restore_slashes
 
 _INTERRUPTED: Final = "the exchange is stopping or has too many connections; nothing was changed"
+_USER_REMOVED: Final = (
+    "the user was removed while this request was under way; the audit trail shows what it changed"
+)
+_ONLY_ASK: Final = (order_ticket.try_order,)
 _STOP_TRADING: Final = (kill_switch.kill, market.halt, market.halt_market)
 _HEADERS: Final = {b"cache-control": b"no-store", b"x-content-type-options": b"nosniff"}
 
@@ -61,6 +69,7 @@ _SECTIONS: Final[dict[str, tuple[list[Any], list[Any]]]] = {
     "Stopping": (kill_switch.ROUTES, [in_control]),
     "Orders": ([*orders.ROUTES, *story.ROUTES, *order_ticket.ROUTES], [in_control]),
     "Exposure and audit": ([*exposure.ROUTES, *audit.ROUTES], [in_control]),
+    "Named users": (users.ROUTES, [firms_own_token]),
     "The operator": (
         [*market.ROUTES, *admin.ROUTES, *monitoring.ROUTES, audit.operators_audit],
         [operator_only],
@@ -74,7 +83,9 @@ def build_routes() -> Litestar:
     guarded = []
     for tag, (handlers, guards) in _SECTIONS.items():
         for handler in handlers:
-            handler.guards = [restore_slashes, signed_in, *guards, known_parameters, admit]
+            handler.guards = [restore_slashes, signed_in, within_role, *guards]
+            handler.guards += [known_parameters, admit]
+            handler.opt[ONLY_ASKS] = handler in _ONLY_ASK
             handler.opt[STOPS_TRADING] = handler in _STOP_TRADING
             handler.tags, handler.security = [tag], [{"bearer": []}]
         guarded += handlers
@@ -105,22 +116,30 @@ class Api:
     async def answer(self, conversation: Conversation, request: h11.Request) -> None:
         """A request can be interrupted until `admit` finds that it is about to change something."""
         connection, directory = conversation.connection, self._site.engine.gate.directory
-        caller = identify(directory, dict(request.headers).get(b"authorization", b""))
+        credential = identify(directory, dict(request.headers).get(b"authorization", b""))
+        caller = firm_of(credential)
         if caller:
             connection.holder = holder_of(directory, caller)
         claim = Claim(self._resources, conversation, connection.holder if caller else NO_TOKEN)
-        scope = _scope(request, conversation, {SITE: self._site, CALLER: caller, CLAIM: claim})
+        state = {SITE: self._site, CREDENTIAL: credential, CLAIM: claim}
+        scope = _scope(request, conversation, state)
         hide_slashes(scope)
+        call = Call(scope)
         outer_claim = CURRENT_CLAIM.set(claim)
         try:
-            with connection.interruptible() as block:
+            with (
+                call.engine.staff.until_removed(call.staff_user) as as_user,
+                connection.interruptible() as block,
+            ):
+                channel = _Channel(conversation, call, block, request.method == b"HEAD")
                 await self._resources.pace(claim.holder)
-                channel = _Channel(conversation, Call(scope), block, request.method == b"HEAD")
                 await self._routes(scope, channel.receive, channel.send)
         finally:
             CURRENT_CLAIM.reset(outer_claim)
             claim.release()
-        if not conversation.has_begun_answer:
+        if as_user.cancel_called:
+            await channel.end_for_removed_user()
+        elif not conversation.has_begun_answer:
             await conversation.refuse(503, _INTERRUPTED)
 
 
@@ -159,6 +178,7 @@ class _Channel:
         self._head_only = head_only
         self._has_given_body = False
         self._answered = trio.Event()
+        self._is_between_parts = False  # part of the body has been sent whole, and more is due
         self._status = 0
         self._headers: Headers = []
 
@@ -177,12 +197,27 @@ class _Channel:
             self._status, self._headers = message["status"], given + usual
         elif message["type"] == "http.response.body":
             body, more = message["body"], message.get("more_body", False)
+            self._is_between_parts = False
             if not self._conversation.has_begun_answer:
                 await self._begin(body, more)
             elif not self._head_only:
                 await self._conversation.continue_answer(body, more)
+            self._is_between_parts = more and not self._head_only
             if not more:
                 self._answered.set()
+
+    async def end_for_removed_user(self) -> None:
+        """End the answer and the connection, after the route has been cancelled.
+
+        An event stream ends properly. A download is broken off, so that it cannot pass for whole.
+        """
+        conversation = self._conversation
+        conversation.connection.close_soon()
+        is_event_stream = b"text/event-stream" in dict(self._headers).get(b"content-type", b"")
+        if not conversation.has_begun_answer:
+            await conversation.refuse(401, _USER_REMOVED, [(b"www-authenticate", b"Bearer")])
+        elif is_event_stream and self._is_between_parts:
+            await conversation.continue_answer(b"", more=False)
 
     async def _begin(self, body: bytes, more: bool) -> None:
         call = self._call

@@ -13,7 +13,7 @@ from litestar.params import QueryParameter
 
 from exchange.journal.records import Record
 from exchange.model.enums import Scope
-from exchange.model.events import OPERATOR
+from exchange.model.events import OPERATOR, Firm, StaffUser
 from exchange.model.symbols import canonical
 from exchange.rules.instrument import ReferencePrices
 from ports.engine.auditor import Attribution
@@ -31,10 +31,10 @@ log: Final = logging.getLogger(__name__)
 
 # Keys of the ASGI scope's `state`.
 SITE: Final = "site"
-CALLER: Final = "caller"
-USER: Final = "user"
+CREDENTIAL: Final = "credential"
 CLAIM: Final = "claim"
 
+MAX_NOTE_LENGTH: Final = 500  # characters
 NoteParameter = Annotated[
     str, QueryParameter(description="The reason for the change, kept in the audit trail")
 ]
@@ -109,6 +109,12 @@ async def open_site(engine: Engine) -> AsyncIterator[Site]:
         engine.watchers.remove(site.watch)
 
 
+def firm_of(credential: Firm | StaffUser | None) -> str:
+    if credential is None:
+        return ""
+    return credential.firm if isinstance(credential, StaffUser) else credential.name
+
+
 class Call(Request[Any, Any, Any]):
     @property
     def site(self) -> Site:
@@ -116,19 +122,31 @@ class Call(Request[Any, Any, Any]):
         return site
 
     @property
+    def credential(self) -> Firm | StaffUser | None:
+        """The holder of the request's token when the request began; None with no valid token."""
+        credential: Firm | StaffUser | None = self.scope["state"][CREDENTIAL]
+        return credential
+
+    @property
+    def staff_user(self) -> StaffUser | None:
+        return self.credential if isinstance(self.credential, StaffUser) else None
+
+    @property
     def caller(self) -> str:
-        """A firm, or OPERATOR; "" with no valid token."""
-        return str(self.scope["state"][CALLER])
+        """The firm for which the token acts, or OPERATOR; "" with no valid token."""
+        return firm_of(self.credential)
 
     @property
     def user(self) -> str:
         """The named user whose token this is; "" for a firm's own token or the operator's."""
-        return str(self.scope["state"].get(USER, ""))
+        return self.staff_user.name if self.staff_user else ""
 
     @property
     def attribution(self) -> Attribution:
         """Who makes this change and why. A route that uses it declares `note: NoteParameter`."""
-        return Attribution(self.user, self.query_params.get("note", "").strip())
+        note = self.query_params.get("note", "")
+        # A note that is too long is refused, and the record of that refusal leaves it out.
+        return Attribution(self.user, note.strip() if len(note) <= MAX_NOTE_LENGTH else "")
 
     @property
     def claim(self) -> Claim:

@@ -29,9 +29,8 @@ def answer(call: Call, error: Exception) -> Response[dict[str, Any]]:
     # The desk records what it refuses itself. A question that is only badly put is no attempt.
     attempt = status == 403 or (status in _AUDITED and call.method != "GET")
     if attempt and call.caller and not isinstance(error, NotPermittedError):
-        call.engine.auditor.note(
-            call.caller, call.gate.directory.firm_at(*call.place), _what(call), words
-        )
+        firm = call.gate.directory.firm_at(*call.place)
+        call.engine.auditor.note(call.caller, firm, _what(call), words, call.attribution)
     body = {"error": words, "field": field} if field else {"error": words}
     return Response(body, status_code=status, headers=_headers(call, error, status))
 

@@ -18,7 +18,7 @@ from ports.http.connections import Connection
 from ports.system.sockets import transport_of
 
 MAX_HEAD_BYTES: Final = 32 << 10
-MAX_TARGET_BYTES: Final = 4 << 10  # the path and the query
+MAX_TARGET_BYTES: Final = 8 << 10  # the path and the query; a note can take 6,000 when encoded
 IDLE_SECONDS: Final = 10  # for a request to begin; and as long again for the rest of its head
 WRITE_SECONDS: Final = 60
 
@@ -176,11 +176,11 @@ class Conversation:
     async def continue_answer(self, body: bytes, more: bool) -> None:
         await self._send(*_body_events(body, more))
 
-    async def refuse(self, status: int, words: str) -> None:
+    async def refuse(self, status: int, words: str, more_headers: Headers | None = None) -> None:
         """Answer in the API's own form, and have the connection closed."""
         body = json.dumps({"error": words}).encode()
         headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
-        await self.begin_answer(status, [*headers, _CLOSE], body, more=False)
+        await self.begin_answer(status, [*headers, *(more_headers or ()), _CLOSE], body, more=False)
 
     async def _send(self, *events: h11.Event) -> None:
         """If the client has gone or does not read, everything on this connection is cancelled."""

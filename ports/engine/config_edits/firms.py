@@ -15,6 +15,7 @@ from exchange.model.events import (
     OPERATOR,
     AuditEvent,
     AuditNote,
+    Event,
     Firm,
     KillSwitchChanged,
     PortSpec,
@@ -22,6 +23,7 @@ from exchange.model.events import (
     SettingValue,
 )
 from ports.config.model import Config
+from ports.engine.staff_admin import removal_words
 
 log: Final = logging.getLogger(__name__)
 
@@ -49,6 +51,27 @@ def apply_firms(config: Config, state: JournalState) -> list[Firm]:
     for firm in changed:
         state.keep_latest(firm)
     return changed
+
+
+def remove_users_of_old_tokens(
+    state: JournalState, tokens_before: dict[str, str], wall_ns: int
+) -> list[Event]:
+    """Remove the named users of each firm that has left the file or has a new token there.
+
+    The old token may have leaked, or the firm's name may have passed to another firm.
+    """
+    events: list[Event] = []
+    for user in list(state.staff.values()):
+        token_sha256 = state.firms[user.firm].token_sha256
+        if token_sha256 != tokens_before[user.firm]:
+            cause = f"the firm has {'a new' if token_sha256 else 'no'} token in the configuration"
+            what = removal_words(user, cause)
+            log.warning("%s", what)
+            removed = replace(user, token_sha256="")
+            state.keep_latest(removed)
+            note = AuditNote(wall_ns, _number(state), OPERATOR, user.firm, what)
+            events += [removed, _audit(state, note)]
+    return events
 
 
 def apply_ports(config: Config, state: JournalState) -> list[PortSpec]:

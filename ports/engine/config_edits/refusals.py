@@ -132,7 +132,13 @@ def _check_tokens(config: Config, state: JournalState) -> None:
             in_file[known.name] == known.configured_sha256 if known.name in in_file else known.added
         )
     }
+    users = {user.token_sha256: user for user in state.staff.values()}
     for firm in config.firms:
+        if (user := users.get(firm.token_sha256)) is not None:
+            raise _refusal(
+                f"{_table_of(firm)}.token_sha256",
+                f"is the token of {user.firm}'s user {user.name}; give {firm.name} one of its own",
+            )
         known = state.firms.get(firm.name)
         edited = known is None or known.configured_sha256 != firm.token_sha256
         if edited and holders.get(firm.token_sha256, firm.name) != firm.name:

@@ -1,163 +1,194 @@
-"""The audit trail, as far as it is the caller's to see."""
+"""The audit trail, as far as the caller may see it."""
 
-from collections.abc import Callable
-from typing import Any, Final
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Final, NamedTuple
 
 from litestar import get
+from litestar.params import QueryParameter
 from litestar.response import Stream
 from msgspec import Struct
 
 from exchange.model.enums import Scope
-from exchange.model.events import OPERATOR, AuditEvent, KillSwitchChanged, SettingChanged
-from exchange.model.shared_lists import SharedList
+from exchange.model.events import OPERATOR, AuditEvent, AuditNote, KillSwitchChanged, SettingChanged
+from exchange.rules.trading_hours import to_eastern
+from ports.engine.operator import admission_words
+from ports.http.audit_entries import DEFAULT, AuditEntry, EntryWriter, firm_concerned
+from ports.http.audit_filter import AuditFilter, read_filter
 from ports.http.context import Call
 from ports.http.export import csv_file
-from ports.http.values import PAGE, Cursor, Limit, Page, moment, page_by_key
-from risk import settings
+from ports.http.values import PAGE, Cursor, Limit, moment, page_by_key
 
-STRANGER: Final = "another firm"
-MAX_LISTED: Final = 200
-_MAX_NAMED: Final = 5
-_MAX_DIFFERENCES: Final = 4096
+MAX_LISTED: Final = 200  # symbols of one list in a page; the CSV has recent lists whole
 
-_differences: Final[dict[tuple[bytes, bytes], str]] = {}  # by the two lists' digests
+# The routes declare these for the API's reference. `read_filter` reads and checks them.
+FirmFilter = Annotated[
+    str, QueryParameter(name="firm", description="Only about this firm, or `*` for the default")
+]
+SettingFilter = Annotated[str, QueryParameter(description="Only changes of this setting")]
+UserFilter = Annotated[str, QueryParameter(description="Only by this named user")]
+FirstDay = Annotated[str, QueryParameter(name="from", description="The first day, as YYYY-MM-DD")]
+LastDay = Annotated[str, QueryParameter(name="to", description="The last day, as YYYY-MM-DD")]
 
 
-class AuditEntry(Struct):
-    number: int
-    time: str
-    author: str
-    firm: str | None  # whom it concerns, if that is the caller or its participant
-    what: str
-    setting: str | None = None
-    old: Any = None
-    new: Any = None
-    refused: str | None = None
-    cut: bool = (
-        False  # `old` and `new` are the heads of longer lists; the CSV has recent ones whole
-    )
-    on: str | None = None  # where a setting was changed: "port F1" or "firm FUND"
-    old_count: int | None = None  # the true length of a list, even if it is cut
-    new_count: int | None = None
+class AuditPage(Struct):
+    items: list[AuditEntry]
+    next: int | None  # give it as `cursor` for the following page
+    total: int
+    complete: bool  # False if older entries that were asked for may have left memory
+    warning: str | None  # says from when the trail is complete, if `complete` is False
+
+
+class _Selection(NamedTuple):
+    events: list[AuditEvent]  # newest first
+    writer: EntryWriter
+    warning: str | None
+    is_filtered: bool
 
 
 @get("/v1/firms/{firm:str}/audit")
-async def audit(request: Call, limit: Limit = PAGE, cursor: Cursor = None) -> Page[AuditEntry]:
+async def audit(
+    request: Call,
+    limit: Limit = PAGE,
+    cursor: Cursor = None,
+    about: FirmFilter = "",
+    setting: SettingFilter = "",
+    user: UserFilter = "",
+    first_day: FirstDay = "",
+    last_day: LastDay = "",
+) -> AuditPage:
     """Each change and refused attempt by or on the firm and its participants, newest first."""
-    return _page(request, _concerning(request), limit, cursor)
+    return _page(_firms_selection(request), limit, cursor)
 
 
 @get("/v1/firms/{firm:str}/audit.csv", media_type="text/csv")
-async def audit_csv(request: Call) -> Stream:
-    """All of the audit trail that is at hand, for a spreadsheet."""
-    return csv_file("audit", AuditEntry, _concerning(request), _show(request))
+async def audit_csv(
+    request: Call,
+    about: FirmFilter = "",
+    setting: SettingFilter = "",
+    user: UserFilter = "",
+    first_day: FirstDay = "",
+    last_day: LastDay = "",
+) -> Stream:
+    """The audit trail, for a spreadsheet.
+
+    If older entries may be missing, the header `Gatebook-Warning` says so. So does the last row of
+    a filtered file.
+    """
+    events, writer, warning, is_filtered = _firms_selection(request)
+    rows: list[AuditEvent | AuditEntry] = [*events]
+    if warning and is_filtered:
+        rows.append(AuditEntry(0, "", "", None, warning))
+    answer = csv_file(
+        "audit",
+        AuditEntry,
+        rows,
+        lambda row: row if isinstance(row, AuditEntry) else writer.entry(row),
+    )
+    if warning:
+        answer.set_header("Gatebook-Warning", warning)
+    return answer
 
 
 @get("/v1/audit")
 async def operators_audit(
-    request: Call, limit: Limit = PAGE, cursor: Cursor = None
-) -> Page[AuditEntry]:
+    request: Call,
+    limit: Limit = PAGE,
+    cursor: Cursor = None,
+    first_day: FirstDay = "",
+    last_day: LastDay = "",
+) -> AuditPage:
     """The operator's own changes and refused attempts, newest first."""
-    own = request.engine.audit_trail.by_or_about({OPERATOR}, set())
-    return _page(request, own, limit, cursor)
+    events = request.engine.audit_trail.by_or_about({OPERATOR}, set())
+    return _page(_select(request, events, {OPERATOR}, read_filter(request, ())), limit, cursor)
 
 
-def _page(
-    request: Call, events: list[AuditEvent], limit: int, cursor: int | None
-) -> Page[AuditEntry]:
+def _page(selection: _Selection, limit: int, cursor: int | None) -> AuditPage:
+    events, writer, warning, _ = selection
     keyed = (
         (event.gate_seq, event) for event in events if cursor is None or event.gate_seq < cursor
     )
-    page = page_by_key(keyed, limit, _show(request))
-    page.total = len(events)
+    page = page_by_key(keyed, limit, writer.entry)
     for entry in page.items:
         if any(isinstance(v, list) and len(v) > MAX_LISTED for v in (entry.old, entry.new)):
             entry.old, entry.new = (v and v[:MAX_LISTED] for v in (entry.old, entry.new))
             entry.cut = True
-    return page
+    return AuditPage(page.items, page.next, len(events), warning is None, warning)
 
 
-def _subject(request: Call, event: AuditEvent) -> str:
-    if isinstance(event, SettingChanged):
-        return request.gate.directory.firm_at(event.scope, event.name)
-    return event.firm
-
-
-def _concerning(request: Call) -> list[AuditEvent]:
-    """A sponsor's kill switch on itself concerns its participants, whom it stops."""
-    firms = set(request.firms_at_place(True))
-    member = request.gate.directory.responsible_member(request.place[1])
-    subjects = {(Scope.FIRM, firm) for firm in (*firms, member)}
+def _firms_selection(request: Call) -> _Selection:
+    """The events by or about the firm in the path and its participants that pass the filter."""
+    directory, firm = request.gate.directory, request.place[1]
+    firms, member = set(request.firms_at_place(True)), directory.responsible_member(firm)
+    wanted = read_filter(request, {*firms, DEFAULT})
+    subjects = {(Scope.FIRM, name) for name in (*firms, member)} | {(Scope.DEFAULT, member)}
     subjects |= {(Scope.PORT, port) for port in request.ports_at_place(True)}
-    return [
+    events = [
         event
         for event in request.engine.audit_trail.by_or_about(firms, subjects)
         if event.author in firms
-        or _subject(request, event) in firms
+        or firm_concerned(directory, event) in firms
+        # A sponsor's default binds its participants, and its kill switch on itself stops them.
+        or (isinstance(event, SettingChanged) and event.scope is Scope.DEFAULT)
         or (isinstance(event, KillSwitchChanged) and event.firm == member)
     ]
+    if firm != member:
+        events = list(_without_defaults_that_did_not_bind(request, firm, member, events))
+    return _select(request, events, {*firms, member, OPERATOR}, wanted)
 
 
-def _show(request: Call) -> Callable[[AuditEvent], AuditEntry]:
-    """Naming a stranger, or the firm that a refused path led to, would tell that it exists."""
-    directory, controlled = request.gate.directory, set(request.controlled_firms())
-    known = {OPERATOR, directory.responsible_member(request.caller), *controlled}
+def _without_defaults_that_did_not_bind(
+    request: Call, participant: str, sponsor: str, events: Iterable[AuditEvent]
+) -> Iterator[AuditEvent]:
+    """Leave out each change of the sponsor's default that did not bind the participant.
 
-    def show(event: AuditEvent) -> AuditEntry:
-        author = event.author if event.author in known else STRANGER
-        subject = _subject(request, event)
-        firm = subject if subject in controlled else None
-        entry = AuditEntry(event.gate_seq, moment(event.time), author, firm, _what(event))
-        if isinstance(event, SettingChanged):
-            entry.setting, entry.cut = event.setting, event.cut_from is not None
-            entry.old = settings.show(event.setting, event.old)
-            entry.new = settings.show(event.setting, event.new)
-            entry.on = f"{event.scope} {event.name}"
-            old_count, new_count = event.cut_from or (0, 0)
-            if isinstance(event.old, list):
-                entry.old_count = old_count or len(event.old)
-            if isinstance(event.new, list):
-                entry.new_count = new_count or len(event.new)
-        elif not isinstance(event, KillSwitchChanged):
-            entry.refused = event.refused or None
-        return entry
-
-    return show
+    Those are the changes from before its admission, and the changes of a number or a choice while
+    the sponsor had a value of that setting on the firm. `events` are newest first.
+    """
+    on_firm = Scope.FIRM, participant
+    replaced = set(request.gate.layers.at(on_firm).get(sponsor, ()))
+    is_admitted = True
+    for event in events:
+        if isinstance(event, AuditNote):
+            if event.author == OPERATOR and event.what == admission_words(participant):
+                is_admitted = False
+        elif isinstance(event, SettingChanged):
+            if event.scope is Scope.DEFAULT:
+                is_list = isinstance(event.old, list) or isinstance(event.new, list)
+                if not is_admitted or (event.setting in replaced and not is_list):
+                    continue
+            elif (event.scope, event.name) == on_firm and event.author == sponsor:
+                (replaced.discard if event.old is None else replaced.add)(event.setting)
+        yield event
 
 
-def _what(event: AuditEvent) -> str:
-    if isinstance(event, SettingChanged):
-        origin = ", from the configuration" if event.from_file else ""
-        return f"set {event.setting} on {event.scope} {event.name}{origin}{_difference(event)}"
-    if not isinstance(event, KillSwitchChanged):
-        return event.what
-    if event.confirmed:
-        return f"kill {event.firm}: nothing is open"
-    return f"{'kill' if event.killed else 'release'} {event.firm}"
+def _select(
+    request: Call, events: list[AuditEvent], authors: set[str], wanted: AuditFilter
+) -> _Selection:
+    """Apply the filter. It tests only what the caller may see, so it reveals nothing more."""
+    writer = EntryWriter(request.gate.directory, request.caller)
+    if wanted.firm:
+        events = [event for event in events if writer.firm(event) == wanted.firm]
+    if wanted.setting:
+        events = [
+            event
+            for event in events
+            if isinstance(event, SettingChanged) and event.setting == wanted.setting
+        ]
+    if wanted.user:
+        events = [event for event in events if writer.user(event).lower() == wanted.user]
+    events = [event for event in events if wanted.includes_time(event.time)]
+    return _Selection(events, writer, _warning(request, authors, wanted), wanted != AuditFilter())
 
 
-def _difference(change: SettingChanged) -> str:
-    """Two long lists cannot be compared by eye."""
-    if not isinstance(change.old, list) or not isinstance(change.new, list):
-        return ""
-    if change.cut_from is not None:
-        return "; from {:,} symbols to {:,}".format(*change.cut_from)
-    if isinstance(change.old, SharedList) and isinstance(change.new, SharedList):
-        # The same few long lists can fill a whole page of the trail.
-        key = change.old.digest, change.new.digest
-        if key not in _differences:
-            if len(_differences) == _MAX_DIFFERENCES:
-                _differences.clear()
-            _differences[key] = _added_and_removed(set(change.old), set(change.new))
-        return _differences[key]
-    return _added_and_removed(set(change.old), set(change.new))
-
-
-def _added_and_removed(old: set[str], new: set[str]) -> str:
-    return "".join(
-        f"; {verb} {', '.join(sorted(words)) if len(words) <= _MAX_NAMED else len(words)}"
-        for verb, words in (("added", new - old), ("removed", old - new))
-        if words
+def _warning(request: Call, authors: set[str], wanted: AuditFilter) -> str | None:
+    """Say so if entries in the wanted days may have left memory."""
+    # A refused attempt names no setting, so a lost one cannot matter to a filter by setting.
+    since = request.engine.audit_trail.complete_after(authors, refused_too=not wanted.setting)
+    if since is None or (wanted.first_day and wanted.first_day > to_eastern(since).date()):
+        return None
+    return (
+        f"Entries up to {moment(since)} may be missing, because only the newest are kept in memory."
+        " The journal has them all; see `gatebook risk report`."
     )
 
 

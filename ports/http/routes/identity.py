@@ -18,6 +18,9 @@ MAX_ALERTS: Final = 50
 _CHOICES: Final = {"market_orders": MARKET_ORDERS, "block": BLOCKS}
 
 
+FirmRole = Literal["member", "participant", "operator"]
+
+
 class PortNode(Struct):
     name: str
     protocol: str
@@ -35,7 +38,7 @@ class FirmNode(Struct):
 
 class Me(Struct):
     name: str
-    role: Literal["member", "participant", "operator"]
+    role: FirmRole | Literal["view", "control"]  # a named user's role, or else `firm_role`
     sponsor: str | None
     venue: str
     options: bool
@@ -45,6 +48,8 @@ class Me(Struct):
     firms: list[FirmNode]  # its own first
     alert_count: int  # today's credit alerts of those firms
     alerts: list[CreditAlert]  # the latest of them, newest first
+    user: str | None  # the named user whose token this is
+    firm_role: FirmRole
 
 
 class SettingForm(Struct):
@@ -64,9 +69,13 @@ async def me(request: Call) -> Me:
     engine, day, now = request.engine, request.gate.day, request.engine.clock.market_ns()
     sponsor = request.gate.directory.firms[request.caller].sponsor
     alerts = request.site.alerts.of(request.caller)
+    firm_role: FirmRole = (
+        "operator" if request.caller == OPERATOR else "participant" if sponsor else "member"
+    )
+    user = request.staff_user
     return Me(
         request.caller,
-        "operator" if request.caller == OPERATOR else "participant" if sponsor else "member",
+        firm_role if user is None else user.role.value,
         sponsor or None,
         engine.config.venue,
         engine.rules.options,
@@ -76,6 +85,8 @@ async def me(request: Call) -> Me:
         [_firm(request, firm) for firm in request.controlled_firms()],
         len(alerts),
         [credit_alert(alert) for alert in reversed(alerts[-MAX_ALERTS:])],
+        request.user or None,
+        firm_role,
     )
 
 

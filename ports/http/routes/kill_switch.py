@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from exchange.model.errors import InputError
 from exchange.model.symbols import canonical
-from ports.http.context import Call
+from ports.http.context import Call, NoteParameter
 
 
 class Switch(Struct):
@@ -24,20 +24,21 @@ class Cancelled(Struct):
 
 
 @post("/v1/firms/{firm:str}/kill", status_code=200)
-async def kill(request: Call, firm: FromPath[str]) -> Switch:
+async def kill(request: Call, firm: FromPath[str], note: NoteParameter = "") -> Switch:
     """Refuse the firm's orders and cancel its open ones. It answers once none is open."""
     # The switch is set before the first wait, which is for orders that are out at away venues.
     with request.claim.connection.interruptible():
-        return _switch(request, firm, await request.engine.risk_admin.kill(request.caller, firm))
+        cancelled = await request.engine.risk_admin.kill(request.caller, firm, request.attribution)
+        return _switch(request, firm, cancelled)
     raise ServiceUnavailableException(
         "the kill switch is set, but some orders were still open; ask again to wait for them"
     )
 
 
 @delete("/v1/firms/{firm:str}/kill", status_code=200)
-async def release(request: Call, firm: FromPath[str]) -> Switch:
+async def release(request: Call, firm: FromPath[str], note: NoteParameter = "") -> Switch:
     """Lift the caller's own kill switch on the firm."""
-    await request.engine.risk_admin.release(request.caller, firm)
+    await request.engine.risk_admin.release(request.caller, firm, request.attribution)
     return _switch(request, firm, 0)
 
 
@@ -47,13 +48,17 @@ def _switch(request: Call, firm: str, cancelled: int) -> Switch:
 
 
 @delete(["/v1/firms/{firm:str}/orders", "/v1/ports/{port:str}/orders"], status_code=200)
-async def mass_cancel(request: Call, symbol: FromQuery[str] = "") -> Cancelled:
+async def mass_cancel(
+    request: Call, symbol: FromQuery[str] = "", note: NoteParameter = ""
+) -> Cancelled:
     """Cancel the firm's own open orders, or the port's; with `symbol`, only in that one."""
     if symbol and canonical(symbol) not in request.gate.reference_prices:
         raise InputError(f"symbol {symbol!r:.40} is not traded here", "symbol")
     risk_admin = request.engine.risk_admin
     return Cancelled(
-        await risk_admin.mass_cancel(request.caller, *request.place, canonical(symbol))
+        await risk_admin.mass_cancel(
+            request.caller, *request.place, canonical(symbol), request.attribution
+        )
     )
 
 
