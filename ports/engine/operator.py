@@ -241,7 +241,10 @@ class Operator:
         await self._define(Firm(name, sponsor, token_sha256, added=True), admission_words(name), by)
 
     async def replace_token(self, name: str, token_sha256: str, by: Attribution = NOBODY) -> None:
-        """Replace a firm's token, or the operator's own if `name` is OPERATOR."""
+        """Replace a firm's token, or the operator's own if `name` is OPERATOR.
+
+        The firm's named users are removed, because whoever had the old token may have added some.
+        """
         firms = self._gate.directory.firms
         require(name in firms, "firm", "is not known")
         await self._define(

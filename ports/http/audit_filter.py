@@ -64,7 +64,7 @@ def _given_filters(request: Call) -> dict[str, str]:
             if not value.strip():
                 raise InputError(f"{name} is empty; give it a value, or leave it out", name)
             given[name] = value.strip()
-        elif name.lower() in _NOT_OFFERED or get_close_matches(name.lower(), _FILTERS, 1):
+        elif name.lower() in _NOT_OFFERED or get_close_matches(name.lower(), _FILTERS, 1, 0.75):
             words = f"{name!r:.80} is not a filter; the filters are {', '.join(_FILTERS)}"
             raise InputError(words, name[:80])
     return given

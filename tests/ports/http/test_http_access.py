@@ -5,13 +5,18 @@ import re
 
 import pytest
 
+from exchange.model.enums import StaffRole
 from exchange.model.events import OPERATOR
 from ports.http.app import build_routes
 from support.api import open_api, token
+from support.server import digest
 
 ORDER = {"symbol": "ACME", "side": "buy", "size": 100, "price": 9}
 CALLERS = ("FUND", "ALPHA", "HEDGE", "BETA", OPERATOR)
 ANYONE, CONTROL, OWNER, RUNNER = set(CALLERS), {"FUND", "ALPHA"}, {"FUND"}, {OPERATOR}
+FIRMS, MEMBERS = ANYONE - RUNNER, {"ALPHA", "BETA"}
+# Named users of a participant, of its sponsor, and of a stranger to both.
+STAFF = {f"{firm}-{role}": (firm, role) for firm in ("FUND", "ALPHA", "BETA") for role in StaffRole}
 PLACES = ("/v1/firms/{firm}", "/v1/ports/{port}")
 LISTS = ("orders", "orders.csv", "blotter", "blotter.csv", "story?order=mine", "risk")
 OF_FIRMS = (
@@ -39,6 +44,9 @@ ROUTES = [
     ("POST /v1/ports/{port}/orders", OWNER, ORDER),
     ("POST /v1/ports/{port}/replace", OWNER, {"original_id": "mine", "size": 50}),
     ("POST /v1/ports/{port}/cancel", CONTROL, {"original_id": "mine"}),
+    ("GET /v1/firms/{firm}/users", OWNER, None),
+    ("POST /v1/firms/{firm}/users", OWNER, {"name": "dana", "role": "view"}),
+    ("DELETE /v1/firms/{firm}/users/{name}", OWNER, None),
     *[(f"GET /v1/{end}", RUNNER, None) for end in ("firms", "ports", "venues", "stats", "audit")],
     ("GET /metrics", RUNNER, None),
     ("POST /v1/symbols/{symbol}/quote", RUNNER, {"bid": 9, "ask": 11}),
@@ -59,6 +67,7 @@ ROUTES = [
     ("POST /v1/firms/{firm}/token", RUNNER, None),
 ]
 NAMES = {"firm": "FUND", "port": "F1", "symbol": "ACME", "venue": "NYSE", "setting": "restricted"}
+NAMES["name"] = "dana"
 
 
 async def call(api, who, route, body, **names):
@@ -70,25 +79,78 @@ async def call(api, who, route, body, **names):
         return response.status_code, None if response.is_success else await response.aread()
 
 
-def test_the_table_has_every_route():
-    served = {
-        f"{method} {re.sub(':str', '', route.path)}"
+def handlers():
+    return {
+        f"{method} {route.path.replace(':str', '')}": handler
         for route in build_routes().routes
-        for method in route.methods - {"OPTIONS"}
-        if route.path.startswith(("/v1", "/metrics"))
+        for handler in route.route_handlers
+        for method in handler.http_methods - {"OPTIONS"}
     }
-    assert served == {route.partition("?")[0] for route, _, _ in ROUTES}
+
+
+def has_parameter(route, name):
+    return name in handlers()[route.partition("?")[0]].parsed_fn_signature.parameters
+
+
+async def add_staff(api):
+    for name, (firm, role) in STAFF.items():
+        await api.engine.staff.add(firm, name, role, digest(token(name)))
+
+
+def staff_may_call(name, route, allowed):
+    firm, role = STAFF[name]
+    only_asks = route.startswith("GET ") or route.endswith("/try")
+    return firm in allowed and "/users" not in route and (role == "control" or only_asks)
+
+
+def test_the_table_has_every_route():
+    """A route that is not in the table fails this, unless it only serves a page or `/health`."""
+    served = handlers()
+    public = {route for route, handler in served.items() if not handler.guards}
+    assert all(route.startswith("GET ") and "/v1" not in route for route in public)
+    assert served.keys() - public == {route.partition("?")[0] for route, _, _ in ROUTES}
 
 
 async def test_every_route_as_every_caller():
     async with open_api() as api:
         await api.order("F1", "buy", 100, 9, client_id="mine")
+        await add_staff(api)
         for route, allowed, body in ROUTES:
+            expected = {None: 401, "NOBODY": 401}
+            expected |= {who: 200 if staff_may_call(who, route, allowed) else 403 for who in STAFF}
+            expected |= {who: 200 if who in allowed else 403 for who in CALLERS}
+            got = {who: (await call(api, who, route, body))[0] for who in expected}
+            assert got == expected, route
+
+
+def changes(api):
+    return [
+        entry for entry in api.engine.audit_trail.entries() if not getattr(entry, "refused", "")
+    ]
+
+
+async def test_a_view_user_may_dry_run_and_no_spelling_of_it_changes_anything():
+    dry = ("true", "True", "TRUE", "1", "%74rue")
+    not_dry = ("false", "0", "", "yes", "on", "2", "1.0", "null", "%20true", "true&dry_run=false")
+    async with open_api() as api:
+        await add_staff(api)
+        before, with_dry_run = changes(api), 0
+        for route, allowed, body in ROUTES:
+            if route.startswith("GET ") or route.endswith("/try"):
+                continue
+            who = "ALPHA-view" if "ALPHA" in allowed else "FUND-view"
+            expected = {"true": 403}
+            if has_parameter(route, "dry_run"):
+                with_dry_run += 1
+                expected = dict.fromkeys(dry, 200) | dict.fromkeys(not_dry, 403)
             got = {
-                who: (await call(api, who, route, body))[0] for who in (None, "NOBODY", *CALLERS)
+                value: (await call(api, who, f"{route}?dry_run={value}", body))[0]
+                for value in expected
             }
-            expected = {who: 200 if who in allowed else 403 for who in CALLERS}
-            assert got == {None: 401, "NOBODY": 401} | expected, route
+            assert got == expected, route
+        assert with_dry_run >= 4 and changes(api) == before
+        refused = [entry for entry in api.engine.audit_trail.entries() if entry not in before]
+        assert {entry.user for entry in refused} == {"ALPHA-view", "FUND-view"}
 
 
 async def test_what_does_not_exist_looks_like_someone_elses():
