@@ -13,7 +13,7 @@ from ports.cli.risk_common import firm_path, value_text
 @click.group()
 @connection_options
 @click.pass_context
-def users(context: click.Context, **options: object) -> None:
+def users(context: click.Context, /, **options: object) -> None:
     """Manage the named users of your firm. This needs the firm's own token."""
     # A subcommand looks for connection options in its parent, so `risk`'s are passed down.
     outer = context.parent.params if context.parent else {}

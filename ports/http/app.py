@@ -121,7 +121,7 @@ class Api:
         if caller:
             connection.holder = holder_of(directory, caller)
         claim = Claim(self._resources, conversation, connection.holder if caller else NO_TOKEN)
-        state = {SITE: self._site, CREDENTIAL: credential, CLAIM: claim}
+        state: dict[str, object] = {SITE: self._site, CREDENTIAL: credential, CLAIM: claim}
         scope = _scope(request, conversation, state)
         hide_slashes(scope)
         call = Call(scope)

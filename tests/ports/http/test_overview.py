@@ -42,8 +42,13 @@ async def test_the_nearest_limit_may_be_of_any_kind_and_author(
         assert await ranking(api) == [("FUND", 80), ("HEDGE", 60), ("ALPHA", 50)]
         assert await ranking(api, "FUND") == [("FUND", 80)]
         assert (await row_of(api, "FUND"))["nearest"] == {
-            "setting": setting, "at": at, "used": limit * 0.8, "limit": limit,
-            "set_by": author, "on": on, "today": True,
+            "setting": setting,
+            "at": at,
+            "used": limit * 0.8,
+            "limit": limit,
+            "set_by": author,
+            "on": on,
+            "today": True,
         }
 
 
