@@ -24,7 +24,7 @@ COMPILED = {
     "exchange/runtime": "book_actor book_channel clock notifier",
     "risk": (
         "accounts checks done_orders effective_limits gate ledger recorded_counts"
-        " registry replaces settings_change symbol_lists tracked_orders valuation"
+        " registry replace_request replaces settings_change symbol_lists tracked_orders valuation"
     ),
     "ports/boe": (
         "bitfields codec fields layouts login orders output pass_through purges"

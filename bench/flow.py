@@ -26,7 +26,8 @@ from exchange.model.prices import CENT, MAX_PRICE
 from exchange.rules.instrument import Instrument
 from exchange.rules.rulebooks import RULEBOOKS
 from exchange.rules.trading_hours import MINUTE
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 from risk.settings import BLOCKS, MARKET_ORDERS
 
 AWAY: Final = ("NYSE", "ARCA", "NASDAQ")

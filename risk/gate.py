@@ -37,7 +37,8 @@ from risk import checks, replaces, valuation
 from risk.accounts import Account
 from risk.effective_limits import NO_LIMIT, LimitBreach
 from risk.registry import Registry
-from risk.requests import OrderRequest, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import OrderRequest
 from risk.tracked_orders import PortRiskState, TrackedOrder
 
 MAX_CLIENT_ID_LENGTH: Final = 64

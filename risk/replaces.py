@@ -9,7 +9,7 @@ from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 from exchange.rules.order_flags import OrderFlags
 from exchange.rules.validation import RejectCause, forbidden_change
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 
 
 def replaced_terms(old: OrderTerms, request: ReplaceRequest, elected_stop: int) -> OrderTerms:

@@ -53,17 +53,12 @@ class TrackedOrder:
         after. Yet if 99 shares fill while the replace is on its way, it can trade $18,910.
         """
         earlier_leaves, earlier_value = self.leaves, self.unit_value
-        for replace in self.pending_replaces or ():
-            earlier_leaves = max(earlier_leaves, self._leaves_under(replace.terms))
-            earlier_value = max(earlier_value, self._value_under(replace.terms))
-        return self._open_notional_after(terms, earlier_leaves, earlier_value)
-
-    def _open_notional_after(
-        self, terms: OrderTerms, earlier_leaves: int, earlier_value: int
-    ) -> int:
+        if self.pending_replaces is not None:
+            for replace in self.pending_replaces:
+                earlier_leaves = max(earlier_leaves, self._leaves_under(replace.terms))
+                earlier_value = max(earlier_value, self._value_under(replace.terms))
         leaves, value = self._leaves_under(terms), self._value_under(terms)
-        extra = min(leaves, earlier_leaves) * max(0, earlier_value - value)
-        return (leaves * value + extra) * self.multiplier
+        return _most_traded(leaves, value, earlier_leaves, earlier_value) * self.multiplier
 
     def _leaves_under(self, terms: OrderTerms) -> int:
         return max(0, self.leaves + terms.size - self.terms.size)
@@ -76,18 +71,17 @@ class TrackedOrder:
         """The most that the order can still trade, whichever of its replaces take effect."""
         if not self.leaves:
             return 0
-        due = self.leaves * self.unit_value * self.multiplier
+        most = self.leaves * self.unit_value
         if self.pending_replaces is None:
-            return due
+            return most * self.multiplier
         earlier_leaves, earlier_value = self.leaves, self.unit_value
         for replace in self.pending_replaces:
-            terms = replace.terms
-            # The book refuses a replace with `overfill` if any more shares fill before it.
+            leaves, value = self._leaves_under(replace.terms), self._value_under(replace.terms)
+            # The book rejects a replace that has `overfill_reject` if more shares fill before it.
             may_fill_first = earlier_leaves if replace.overfill_reject is None else 0
-            due = max(due, self._open_notional_after(terms, may_fill_first, earlier_value))
-            earlier_leaves = max(earlier_leaves, self._leaves_under(terms))
-            earlier_value = max(earlier_value, self._value_under(terms))
-        return due
+            most = max(most, _most_traded(leaves, value, may_fill_first, earlier_value))
+            earlier_leaves, earlier_value = max(earlier_leaves, leaves), max(earlier_value, value)
+        return most * self.multiplier
 
     def terms_for_id(self, client_id: str) -> OrderTerms | None:
         """The terms of the order, or of its pending replace, with this ClOrdID; else None."""
@@ -114,6 +108,13 @@ class TrackedOrder:
             filled=self.filled,
             notional=self.notional,
         )
+
+
+def _most_traded(leaves: int, value: int, earlier_leaves: int, earlier_value: int) -> int:
+    """The notional of `leaves` shares, of which some may first fill at an earlier, higher value."""
+    if earlier_value <= value:
+        return leaves * value
+    return leaves * value + min(leaves, earlier_leaves) * (earlier_value - value)
 
 
 class PortRiskState:

@@ -87,7 +87,7 @@ def open_value(event: OrderEvent, may_rise: bool) -> int:
         return terms.price or terms.valuation_price
     if terms.valuation_price and not may_rise and _is_displayed_at_its_limit(event):
         return event.price
-    return max(event.price, terms.price, terms.valuation_price)
+    return max(event.price, unit_value(terms))
 
 
 def can_rise(route: RoutingStrategy, instrument: Instrument) -> bool:

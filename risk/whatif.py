@@ -20,7 +20,7 @@ from exchange.rules.trading_hours import auction_cutoff
 from risk.effective_limits import NO_LIMIT
 from risk.gate import Gate
 from risk.layers import Layer
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 from risk.settings import SYMBOL_LISTS
 from risk.settings_change import Edit, apply_now
 from risk.symbol_lists import SymbolIndex

@@ -14,7 +14,8 @@ from exchange.model.order_ids import order_id_text
 from exchange.model.prices import DOLLAR, format_price
 from ports.client.core import UNANSWERED
 from ports.client.reports import Report
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 _KINDS: Final = {
     OrderEventType.ACCEPTED: "accepted",

@@ -26,7 +26,8 @@ from exchange.runtime.away_venues import VenueMode
 from ports.client.core import Request
 from ports.engine.engine import Engine
 from ports.story.wording import describe
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 _TURNS_TO_THE_GATE: Final = 12
 

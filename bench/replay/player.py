@@ -18,7 +18,8 @@ from exchange.model.events import Firm, Listing, OrderEvent, PortSpec, Reject
 from exchange.model.order_terms import OrderTerms
 from ports.config.model import Config
 from ports.engine.engine import Engine
-from risk.requests import OrderRequest, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import OrderRequest
 
 PORT: Final = "REPLAY"
 SYMBOL: Final = "REPLAY"

@@ -41,6 +41,7 @@ from exchange.model.commands import (
     TradingDay,
     UnsolicitedCancel,
 )
+from exchange.model.compiled import CompiledMessage
 from exchange.model.conditional_rejects import or_author
 from exchange.model.enums import OrderEventType, OrderStatus, Phase, RequestType
 from exchange.model.events import Event, OrderEvent, Reject, SymbolEvent
@@ -82,8 +83,7 @@ class Book:
         book, index = self.state, start
         while index < len(commands) and len(book.events) < max_events:
             command = commands[index]
-            is_long = type(command) is Resume or type(command) is TradingDay
-            if market_ns < book.wake_at and self._steps is None and not is_long:
+            if market_ns < book.wake_at and self._steps is None and not _is_long(command):
                 self._carry_out(command, market_ns)
             elif not self._take_steps(command, market_ns, max_events):
                 break
@@ -325,6 +325,13 @@ def _may_have_filled_more(order: Order | None, command: BulkQuote) -> bool:
     if order is None or (command.replaced_id and command.replaced_id != order.id):
         return True
     return order.filled > command.filled_at_most
+
+
+def _is_long(command: AnyMessage) -> bool:
+    """Whether the command may touch every order, and so is carried out in steps."""
+    if isinstance(command, CompiledMessage):  # an order, a cancel or a replace; the quickest test
+        return False
+    return type(command) is Resume or type(command) is TradingDay
 
 
 def _only_reduces_size(order: Order | None, terms: OrderTerms) -> bool:

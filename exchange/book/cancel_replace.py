@@ -90,12 +90,12 @@ def apply(book: BookState, order: Order, change: HeldRequest) -> bool:
     locked_in = order.status_reason is Reason.AUCTION and _past_cutoff(book, order.terms.tif)
     if type(change) is CancelOrder and not locked_in:
         book.cancel_on_request(order, change)
+    elif type(change) is ReplaceOrder and not locked_in:
+        return _replace(book, order, change)
     elif isinstance(change, UnsolicitedCancel):
         # Only the kill switch takes an order out of an auction after the cut-off.
         if not locked_in or change.reason is Reason.KILLED:
             book.cancel(order, change.reason)
-    elif isinstance(change, ReplaceOrder) and not locked_in:
-        return _replace(book, order, change)
     else:
         book.reject_change(change, Reason.PAST_CUTOFF)
     return False

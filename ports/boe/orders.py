@@ -29,7 +29,7 @@ from ports.boe.layouts import CANCEL_ORDER, MODIFY_ORDER, NEW_ORDER, Layout
 from ports.order_entry import cboe_codes
 from ports.order_entry.cboe_codes import TranslationError, WireInstructions
 from ports.order_entry.session_requests import Request, RiskReset
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 
 MAX_ORDER_QTY: Final = 999_999
 TOO_LARGE: Final = "OrderQty is above 999,999"

@@ -15,7 +15,8 @@ from ports.client.core import UNANSWERED, Core, PendingRequest, Request
 from ports.client.ledger import KnownOrder
 from ports.client.reports import Report, ReportKind, dollars
 from ports.order_entry import cboe_codes
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 _WANTED: Final = "Side Price Symbol SymbolSfx OrderQty OrigClOrdID LeavesQty WorkingPrice"
 _KINDS: Final[dict[int, ReportKind]] = {

@@ -16,7 +16,8 @@ from ports.boe.return_fields import INSTRUCTIONS
 from ports.client.core import Request, restate
 from ports.client.ledger import KnownOrder
 from ports.order_entry import cboe_codes
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 _SERIES: Final = re.compile(r"(.{1,6})(\d{6})([CP])(\d{8})")
 _POSTING_LETTERS: Final = {instructions: letter for letter, instructions in POSTING.items()}

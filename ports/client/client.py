@@ -17,7 +17,8 @@ from ports.client.fix_core import FixCore
 from ports.client.link import Link
 from ports.client.orders import Dollars, Instructions, Marking, Quote
 from ports.client.reports import Disconnected, Numbers, Report
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 CORES: Final[dict[str, type[Core]]] = {"fix": FixCore, "boe": BoeCore}
 

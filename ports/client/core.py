@@ -20,7 +20,8 @@ from exchange.model.prices import NO_PRICE
 from ports.client.ledger import KnownOrder, Ledger
 from ports.client.reports import Disconnected, Numbers, Report, ReportKind
 from ports.order_entry import cboe_codes
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 Request = NewOrder | ReplaceRequest | CancelOrder | BulkMessage
 

@@ -13,7 +13,8 @@ from ports.client.ledger import KnownOrder
 from ports.fix import tags
 from ports.fix.values import TimestampWriter
 from ports.order_entry import cboe_codes
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 Field = tuple[int, str | int | None]
 

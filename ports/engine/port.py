@@ -41,7 +41,8 @@ from ports.order_entry.session_requests import (
     StatusRequest,
 )
 from risk.gate import Gate
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 from risk.tracked_orders import PortRiskState
 
 _REQUESTS_AT_ONCE: Final = 4096  # how many `enter` puts in a port's backlog at a time

@@ -16,7 +16,7 @@ from ports.fix.values import read_decimal
 from ports.order_entry import cboe_codes
 from ports.order_entry.cboe_codes import TranslationError, WireInstructions
 from ports.order_entry.session_requests import Request, StatusRequest
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 
 BAD_SIZE: Final = -1
 MAX_ACCOUNT_LENGTH: Final = 64

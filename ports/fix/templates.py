@@ -25,7 +25,7 @@ from ports.fix.message import Message
 from ports.fix.orders import SERIES_TAGS
 from ports.fix.values import CLOCK_TOLERANCE, SOH, TimeReader, read_decimal, read_int
 from ports.order_entry.session_requests import Request
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 
 MAX_TEMPLATES: Final = 64  # on one port
 _MAX_FRAME_BYTES: Final = 512

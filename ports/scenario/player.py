@@ -21,7 +21,8 @@ from ports.scenario.steps import Step
 from ports.scenario.transport import PortRequest, Transport
 from risk import settings
 from risk.directory import NotPermittedError
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 MORNING = "10:00:00"
 

@@ -5,7 +5,8 @@ import trio
 from exchange.journal.records import Record
 from exchange.model.commands import CancelOrder, NewOrder
 from ports.engine.engine import Engine
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 
 PortRequest = NewOrder | ReplaceRequest | CancelOrder | BulkMessage
 

@@ -13,7 +13,7 @@ from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.config.model import Config
 from ports.engine.engine import open_engine
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 
 SPONSORS = {"ALPHA": "", "BETA": "", "FUND": "ALPHA", "HEDGE": "ALPHA", OPERATOR: ""}
 OWNERS = {"A1": "ALPHA", "B1": "BETA", "F1": "FUND", "F2": "FUND", "H1": "HEDGE"}

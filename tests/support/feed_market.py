@@ -15,7 +15,7 @@ from ports.config.model import Config
 from ports.engine.engine import open_engine
 from ports.pitch import codec
 from ports.testing.feeds import MemoryFeed
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 
 DATE = dt.date(2026, 3, 2)
 ACME = Listing("ACME", 55_000)

@@ -15,7 +15,7 @@ from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.client import Client, Numbers
 from ports.config.model import Config, ResourceLimits
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 from support.cluster import connected as connected_client
 from support.cluster import spread
 from support.small_market import MONDAY, connected, order, queue

@@ -31,7 +31,7 @@ from ports.http.rows import OrderNews, order_news, words_for
 from ports.http.values import Size, Text, read_limit_price
 from ports.story.sponsor_cancels import cancel_note
 from risk.effective_limits import LimitBreach
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 
 _UNANSWERED: Final = "the request was entered, but its book has not answered; see the blotter"
 _MAX_BOE_ID_LENGTH: Final = 20

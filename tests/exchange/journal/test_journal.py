@@ -16,7 +16,7 @@ from exchange.journal.records import PortRecord
 from exchange.model.commands import CancelOrder
 from exchange.model.enums import Scope
 from exchange.model.errors import JournalError
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 from support.small_market import connected, enter, market, order, queue, running
 
 FIRST = frames.file_name(frames.SEGMENT, 0)

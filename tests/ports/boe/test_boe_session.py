@@ -33,7 +33,7 @@ from ports.order_entry.session_requests import (
     ResendRequest,
     RiskReset,
 )
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 from support import boe_messages as boe
 from support.boe_messages import SECOND, BoeHarness, mangled, types
 

@@ -7,7 +7,8 @@ from exchange.model.enums import Side, TimeInForce
 from exchange.model.order_terms import OrderTerms
 from ports.client.boe_core import BoeCore
 from ports.client.orders import Quote, quote_terms
-from risk.requests import BulkMessage, ReplaceRequest
+from risk.replace_request import ReplaceRequest
+from risk.requests import BulkMessage
 from support.boe_market import open_market, wall
 
 

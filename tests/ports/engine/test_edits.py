@@ -13,7 +13,7 @@ from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.events import Listing, PortSpec, Reject
 from exchange.rules.trading_hours import eastern_to_ns
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 from support.edited_market import CONFIGURATION, busy_journal, copy_of, digest, edited, setup_of
 from support.small_market import MONDAY, connected, enter, order, queue, running
 

@@ -18,7 +18,7 @@ from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, Or
 from exchange.model.prices import BAD_PRICE, NO_PRICE
 from exchange.model.reasons import Reason
 from ports.order_entry.cboe_codes import from_wire, to_wire
-from risk.requests import ReplaceRequest
+from risk.replace_request import ReplaceRequest
 from support.fix_harness import SECOND, START, logged_on
 
 BOOK_ONLY = RoutingStrategy.BOOK_ONLY
