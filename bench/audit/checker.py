@@ -12,6 +12,7 @@ from bench.audit.settings import Settings
 from bench.audit.tables import VENUES
 from bench.audit.traded_limits import TradedLimits
 from bench.audit.values import same_but_for_size
+from bench.audit.values_for_today import ValuesForToday
 from exchange.journal.records import Record
 from exchange.model.commands import AwayQuote, Sale, TradingDay
 from exchange.model.enums import Liquidity, OrderEventType, Scope
@@ -55,12 +56,12 @@ class Checker:
         self._venue = VENUES["edgx"]
         self._day: TradingDay | None = None
         self._listings: dict[str, Listing] = {}
-        self._sponsors: dict[str, str] = {}
         self._markets: dict[str, Market] = {}
         self._answers = Answers(self.report)
         self._settings = Settings(self.report)
         self._credit = Credit(self.report, self._settings, self._open_orders)
         self._traded_limits = TradedLimits(self.report, self._settings)
+        self._values_for_today = ValuesForToday(self.report)
         self._bid_history = BidHistory()
         self._next_event_seq = 1
         self._next_gate_seq = 1
@@ -237,6 +238,7 @@ class Checker:
             if isinstance(event, SettingChanged):
                 self.report.counts["changes of settings"] += 1
                 self._settings.change(event)
+                self._values_for_today.change(event)
             elif isinstance(event, KillSwitchChanged):
                 self.report.counts["kills"] += event.confirmed
                 self._settings.switch(event, self._open_orders())
@@ -278,15 +280,17 @@ class Checker:
             self._day, self._settings.after_close_from = event, 0
             self._credit.new_day()
             self._traded_limits.new_day()
+            self._values_for_today.new_day()
             self._entries.clear()
         elif isinstance(event, Listing):
             self._listings[event.symbol] = event
             if event.symbol in self._markets:
                 self._redefine(self._markets[event.symbol], event)
         elif isinstance(event, Firm):
-            self._sponsors[event.name] = event.sponsor
+            self._settings.sponsors[event.name] = event.sponsor
         elif isinstance(event, PortSpec):
-            firms = [firm for firm in (event.owner, self._sponsors.get(event.owner)) if firm]
+            sponsor = self._settings.sponsors.get(event.owner)
+            firms = [firm for firm in (event.owner, sponsor) if firm]
             targets = [(Scope.PORT, event.name)] + [(Scope.FIRM, firm) for firm in firms]
             self._settings.targets[event.name] = targets
             self._credit.add_port(event.name)

@@ -1,7 +1,8 @@
 """Checks that no order passed a setting or a kill switch that was in force at its gate_seq.
 
 Each author's values are one layer, and the strictest layer wins. The checker does not merge layers
-as the gate does: it requires the order to pass every one.
+as the gate does: it requires the order to pass every one. A sponsor's default is one more layer
+on each of its participants, without the values that the sponsor has replaced on that firm.
 """
 
 from collections import deque
@@ -23,6 +24,7 @@ Target = tuple[Scope, str]
 Layers = dict[tuple[str, str], Any]  # values, by setting and author
 _KILLED = "killed"  # a kill switch is stored as if it were a setting
 _SYMBOL_LISTS = ("restricted", "easy_to_borrow")  # a symbol matches in any notation
+_ALWAYS_BIND = ("block", *_SYMBOL_LISTS)  # a value on the firm never replaces these in a default
 _MAX_VERSIONS = 4096
 # These rejects depend only on the order and the settings, so a wrong one can be detected.
 _CHECKABLE_REJECTS = frozenset(
@@ -44,6 +46,7 @@ class Settings:
         self._report = report
         # By port: the port itself, its firm, and the firm's sponsor if there is one.
         self.targets: dict[str, list[Target]] = {}
+        self.sponsors: dict[str, str] = {}  # by firm; "" for a member
         self.after_close_from = 0  # requests from this gate_seq on were read after the close
         self._versions: dict[Target, deque[tuple[int, Layers]]] = {}
         self._confirmed: dict[Target, int] = {}
@@ -53,6 +56,17 @@ class Settings:
 
     def at(self, target: Target, gate_seq: int) -> Layers:
         """Return the values that were in force on a port or firm for one request."""
+        own = self._set_on(target, gate_seq)
+        sponsor = self.sponsors.get(target[1]) if target[0] is Scope.FIRM else None
+        if not sponsor or (Scope.DEFAULT, sponsor) not in self._versions:
+            return own
+        return own | {
+            (setting, f"{sponsor}'s default"): value
+            for (setting, author), value in self._set_on((Scope.DEFAULT, sponsor), gate_seq).items()
+            if author == sponsor and (setting in _ALWAYS_BIND or (setting, sponsor) not in own)
+        }
+
+    def _set_on(self, target: Target, gate_seq: int) -> Layers:
         versions = self._versions.get(target)
         if versions is None:
             return {}
@@ -72,6 +86,10 @@ class Settings:
         return min(limits, default=inf)
 
     def change(self, event: SettingChanged) -> None:
+        is_own_default = event.author == event.name and not self.sponsors.get(event.name)
+        if event.scope is Scope.DEFAULT and not is_own_default:
+            text = f"{event.author} set {event.name}'s default, but is not that sponsoring member"
+            self._report.add(Rule.SETTING, text)
         self._set(
             (event.scope, event.name), event.gate_seq, (event.setting, event.author), event.new
         )

@@ -13,7 +13,7 @@ from typing import Final
 import trio
 from trio.testing import MockClock
 
-from bench.explore import report_checks, total_checks
+from bench.explore import report_checks, setting_changes, total_checks
 from bench.explore.failures import Check, Failure
 from bench.explore.history import History
 from bench.explore.member import Member
@@ -22,12 +22,10 @@ from bench.explore.simulated_exchange import SimulatedExchange
 from bench.explore.steps import Steps
 from bench.flow import AWAY
 from exchange.model.commands import Timer
-from exchange.model.events import SettingChanged
 from exchange.runtime.away_venues import VenueMode
 from ports.engine.engine import Engine
 from ports.system.exception_groups import leaf_exceptions
 from ports.testing.task_scheduler import seeded
-from risk import settings
 
 _TIMEOUT_SECONDS: Final = 200  # virtual time, longer than any session timeout
 _MAX_TURNS: Final = 300_000  # a run takes a few thousand
@@ -178,7 +176,8 @@ class _Simulation:
                 )
             else:
                 report_checks.check_member(member, history)
-        self._check_confirmations()
+        setting_changes.check_recorded(self._steps.changes, history)
+        setting_changes.check_in_force(engine, history)
         total_checks.check_kills(engine)
         total_checks.check_exposure(engine, history)
         total_checks.check_disconnects(engine, history, exchange.connected_at)
@@ -198,18 +197,6 @@ class _Simulation:
             await engine.books.query(symbol, lambda book: total_checks.check_book(book, history))
         for difference in await exchange.feed.differences():
             raise Failure(Check.FEED, difference)
-
-    def _check_confirmations(self) -> None:
-        recorded = [
-            (event.author, event.scope, event.name, event.setting, event.new)
-            for event in self._history.controls
-            if isinstance(event, SettingChanged)
-        ]
-        for author, scope, name, values in self._steps.confirmed:
-            for setting, raw in values.items():
-                if (author, scope, name, setting, settings.parse(setting, raw)) not in recorded:
-                    text = f"{author} was told that {setting} was set, and the journal has not"
-                    raise Failure(Check.REPORTS, text)
 
     def _sum_up(self, turns: int) -> None:
         run, exchange = self._run, self._exchange

@@ -13,6 +13,7 @@ import trio
 
 from bench.explore.member import Member
 from bench.explore.plan import FIRMS
+from bench.explore.setting_changes import Change, draw_change
 from bench.explore.simulated_exchange import SimulatedExchange
 from bench.flow import AWAY, Flow
 from exchange.model.commands import AwayQuote, CancelOrder, NewOrder
@@ -24,6 +25,7 @@ from exchange.rules.trading_hours import FOREVER, MINUTE, SECOND, phase_at, phas
 from exchange.rules.validation import validate_order
 from exchange.runtime.away_venues import VenueMode
 from ports.client.core import Request
+from ports.engine.auditor import Attribution
 from ports.engine.engine import Engine
 from ports.story.wording import describe
 from risk.replace_request import ReplaceRequest
@@ -37,8 +39,7 @@ class Steps:
         self.exchange = exchange
         self.random = random
         self.flow = Flow(random, exchange.plan.config.venue, exchange.plan.listings)
-        # The changes of settings that were confirmed to their authors.
-        self.confirmed: list[tuple[str, Scope, str, dict[str, object]]] = []
+        self.changes: list[Change] = []  # every change of settings that was asked for
         self._traders = [m for m in exchange.members.values() if m.spec.protocol != "drop"]
         self._member = self._traders[0]  # the member that the current step concerns
         # Each seed leaves out some kinds of step and favours others, so that rare pairs occur too.
@@ -136,18 +137,21 @@ class Steps:
     # Sponsors.
 
     def setting(self, engine: Engine) -> str:
-        author, name = self._author_and_firm()
-        scope, values = self.random.choice(list(Scope)), self.flow.setting()
-        if scope is Scope.PORT:
-            name = self.random.choice(engine.gate.directory.ports_of(name))
+        """A firm changes a port, a firm or its default, or several of them as a sheet does."""
+        author, firm = self._author_and_firm()
+        change = draw_change(self.flow, engine.gate.directory, author, firm, len(self.changes))
+        self.changes.append(change)
+        self.exchange.counts.update(change.kinds())
 
-        async def change(engine: Engine) -> None:
-            await engine.risk_admin.change_settings(author, scope, name, values)
+        async def apply(engine: Engine) -> None:
+            events = await engine.risk_admin.settings.apply(
+                author, change.edits, Attribution(note=change.note), change.today
+            )
             if not self.exchange.has_crashed:
-                self.confirmed.append((author, scope, name, values))
+                change.confirmed_values = len(events)
 
-        self.exchange.control(change)
-        return f"{author} sets {scope} {name} {values}"
+        self.exchange.control(apply)
+        return change.description
 
     def kill(self, engine: Engine) -> str:
         """Most kill switches are released at once, or little else would happen in the run."""

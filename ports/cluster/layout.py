@@ -200,6 +200,7 @@ def gateway_config(config: Config, name: str) -> Config:
     places = {(Scope.FIRM, firm.name) for firm in firms}
     ports = [port for port in config.ports if (Scope.FIRM, port.owner) in places]
     places |= {(Scope.PORT, port.name) for port in ports}
+    places |= {(Scope.DEFAULT, firm.name) for firm in firms}
     risk = {place: values for place, values in config.risk.items() if place in places}
     return replace(config, firms=firms, ports=ports, risk=risk, listen=cluster.gateways[name])
 

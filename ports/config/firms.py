@@ -13,9 +13,14 @@ from risk import settings
 
 _BOE_USERNAME_LENGTH: Final = 4
 _LIST_SETTINGS: Final = ("restricted", "easy_to_borrow")
-_SCOPES: Final = {"members": Scope.FIRM, "participants": Scope.FIRM, "ports": Scope.PORT}
+_RISK_TABLES: Final = (  # the section, the key in each of its entries, and what the key sets
+    ("members", "risk", Scope.FIRM),
+    ("members", "default_risk", Scope.DEFAULT),
+    ("participants", "risk", Scope.FIRM),
+    ("ports", "risk", Scope.PORT),
+)
 _KEYS: Final = {
-    "members": ("token_sha256", "risk", "gateway"),
+    "members": ("token_sha256", "risk", "default_risk", "gateway"),
     "participants": ("sponsor", "token_sha256", "risk"),
     "ports": (
         "owner",
@@ -100,14 +105,19 @@ def read_ports(top: ConfigTable, firms: list[Firm]) -> list[PortSpec]:
     return ports
 
 
+def risk_tables(top: ConfigTable) -> Iterator[tuple[Scope, str, ConfigTable]]:
+    """Yield every table of risk settings, with the scope and the name of its target."""
+    for section, key, scope in _RISK_TABLES:
+        for name, entry in entries(top, section):
+            yield scope, name, entry.table(key)
+
+
 def read_risk(top: ConfigTable) -> dict[tuple[Scope, str], dict[str, SettingValue]]:
     layers = {}
-    for section, scope in _SCOPES.items():
-        for name, entry in entries(top, section):
-            table = entry.table("risk")
-            table.allow(settings.SETTINGS)
-            if table.values:
-                layers[scope, name] = {key: _setting(table, key) for key in table}
+    for scope, name, table in risk_tables(top):
+        table.allow(settings.SETTINGS)
+        if table.values:
+            layers[scope, name] = {key: _setting(table, key) for key in table}
     return layers
 
 

@@ -26,7 +26,6 @@ log = logging.getLogger(__name__)
 # Among US shares only Berkshire's class A closes above this range, and almost none closes below it.
 HIGHEST_USUAL_CLOSE: Final = 20_000 * DOLLAR
 LOWEST_USUAL_CLOSE: Final = DOLLAR // 1000
-_SECTIONS: Final = {"members": Scope.FIRM, "participants": Scope.FIRM, "ports": Scope.PORT}
 
 Message = tuple[int, str]  # a logging level, and the text
 
@@ -93,27 +92,26 @@ def _risk_tables(top: ConfigTable, config: Config) -> Iterator[Message]:
     rules = RULEBOOKS[config.venue]
     index: SymbolIndex | None = None
     reported: set[tuple[Path, str]] = set()  # many ports may name one file
-    for section, scope in _SECTIONS.items():
-        for name, entry in firms.entries(top, section):
-            table, layer = entry.table("risk"), config.risk.get((scope, name), {})
-            if "net_limit" in layer and not _has_gross_limit(config, scope, name):
-                yield logging.WARNING, f"{table.name_of('net_limit')}: {NET_WITHOUT_GROSS}"
-            for setting in SYMBOL_LISTS:
-                symbols = layer.get(setting)
-                if not isinstance(symbols, list):
+    for scope, name, table in firms.risk_tables(top):
+        layer = config.risk.get((scope, name), {})
+        if "net_limit" in layer and not _has_gross_limit(config, scope, name):
+            yield logging.WARNING, f"{table.name_of('net_limit')}: {NET_WITHOUT_GROSS}"
+        for setting in SYMBOL_LISTS:
+            symbols = layer.get(setting)
+            if not isinstance(symbols, list):
+                continue
+            report, title = ListReport(len(symbols)), table.name_of(setting)
+            if isinstance(table.values[setting], str):
+                path = table.file_path(setting)
+                if (path, setting) in reported:
                     continue
-                report, title = ListReport(len(symbols)), table.name_of(setting)
-                if isinstance(table.values[setting], str):
-                    path = table.file_path(setting)
-                    if (path, setting) in reported:
-                        continue
-                    reported.add((path, setting))
-                    report, title = load_list(path, setting).report, f"{title}: {path}"
-                index = index or SymbolIndex(
-                    {one.symbol: ReferencePrices(Instrument(one, rules)) for one in config.symbols}
-                )
-                report.match(symbols, setting, index)
-                yield from _messages(report, title)
+                reported.add((path, setting))
+                report, title = load_list(path, setting).report, f"{title}: {path}"
+            index = index or SymbolIndex(
+                {one.symbol: ReferencePrices(Instrument(one, rules)) for one in config.symbols}
+            )
+            report.match(symbols, setting, index)
+            yield from _messages(report, title)
 
 
 def _has_gross_limit(config: Config, scope: Scope, name: str) -> bool:
@@ -122,6 +120,8 @@ def _has_gross_limit(config: Config, scope: Scope, name: str) -> bool:
 
     if has(scope, name):
         return True
+    if scope is Scope.DEFAULT:
+        return has(Scope.FIRM, name)
     if scope is Scope.PORT:
         ports = [port for port in config.ports if port.name == name]
         firm = ports[0].owner
@@ -130,4 +130,5 @@ def _has_gross_limit(config: Config, scope: Scope, name: str) -> bool:
         firm = name
     sponsor = next(one.sponsor for one in config.firms if one.name == firm)
     on_every_port = bool(ports) and all(has(Scope.PORT, port.name) for port in ports)
-    return on_every_port or has(Scope.FIRM, firm) or has(Scope.FIRM, sponsor)
+    above = (Scope.FIRM, firm), (Scope.FIRM, sponsor), (Scope.DEFAULT, sponsor)
+    return on_every_port or any(has(*target) for target in above)

@@ -5,25 +5,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from exchange.model.enums import Scope
 from exchange.model.errors import InputError
-from exchange.model.events import SettingValue
 from exchange.rules.round_lots import FIXED, ROUND_LOTS
 from exchange.rules.rulebooks import RULEBOOKS
 from ports.inputs.text_files import read_text
 from ports.scenario import order_lines, steps, tokens
+from ports.scenario.control_lines import FIRM_VERBS, read_control
 from ports.scenario.declarations import Declarations, read_listing
 from ports.scenario.expect_lines import read_expect
 from ports.scenario.market_lines import MARKET_WORDS, read_market_step
 from ports.scenario.steps import Case, Step
-from risk import settings
 
 MAX_LINES: Final = 500_000  # the lines before the first case count once for each case
 
 _SETUP_WORDS: Final = ("venue", "round-lots", "symbol", "member", "participant", "port")
 _OTHER_WORDS: Final = ("case", "expect", "together", "end")
 _PORT_VERBS: Final = (*order_lines.SIDES, "replace", "cancel", "bulk")
-_FIRM_VERBS: Final = ("set", "kill", "release", "mass-cancel")
 _NOT_IN_A_BLOCK: Final = (steps.Expect, steps.Restart, steps.AddSymbol)
 _LINE_END: Final = re.compile(r"\r\n|\r|\n")
 _INVISIBLE: Final = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
@@ -171,13 +168,13 @@ class _CaseReader:
         if verb in _PORT_VERBS:
             port = self.declared.port(first)
             return replace(self._port_step(port, verb, rest[1:]), sender=port)
-        if verb in _FIRM_VERBS:
+        if verb in FIRM_VERBS:
             author = self.declared.firm(first)
-            return replace(self._firm_step(author, verb, rest[1:]), sender=author)
+            return replace(read_control(author, verb, rest[1:], self.declared), sender=author)
         if first in self.declared.ports:
             raise tokens.unknown(verb, "request", _PORT_VERBS)
         if first in self.declared.firms:
-            raise tokens.unknown(verb, "control", _FIRM_VERBS)
+            raise tokens.unknown(verb, "control", FIRM_VERBS)
         known = (
             *_SETUP_WORDS,
             *MARKET_WORDS,
@@ -202,26 +199,3 @@ class _CaseReader:
             self.declared.labels[terms.client_id] = None
             self.traded.add(terms.symbol)
         return step
-
-    def _firm_step(self, author: str, verb: str, words: list[str]) -> Step:
-        if verb == "set":
-            return self._set(author, words)
-        if verb == "mass-cancel":
-            if not 1 <= len(words) <= 2:
-                raise InputError(f"write it as: {author} mass-cancel FIRM [SYMBOL]")
-            return steps.MassCancel(
-                self.declared.firm(words[0]), *map(self.declared.symbol, words[1:])
-            )
-        (firm,) = tokens.exactly(words, 1, f"{author} {verb} FIRM")
-        return steps.KillSwitch(self.declared.firm(firm), on=verb == "kill")
-
-    def _set(self, author: str, words: list[str]) -> Step:
-        usage = f"{author} set port|firm NAME SETTING=VALUE..."
-        where, name, *rest = tokens.at_least(words, 3, usage)
-        scope = tokens.lookup(where, "scope", {scope.value: scope for scope in Scope})
-        name = self.declared.port(name) if scope is Scope.PORT else self.declared.firm(name)
-        values: dict[str, SettingValue] = {
-            key: None if word == "none" else settings.parse(key, word)
-            for key, word in tokens.pairs(rest, settings.SETTINGS, "setting").items()
-        }
-        return steps.SetRisk(scope, name, values)

@@ -13,6 +13,7 @@ from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.reasons import Reason
 from exchange.rules.trading_hours import SECOND, day_after, eastern_to_ns
+from ports.engine.auditor import Attribution
 from ports.engine.engine import Engine
 from ports.scenario import steps
 from ports.scenario.checks import Exposure
@@ -98,23 +99,26 @@ class Player:
 
     async def _control(self, step: Step) -> None:
         risk_admin, author = self.engine.risk_admin, step.sender
+        by = Attribution(note=step.note if isinstance(step, steps.Control) else "")
         match step:
             case steps.SetRisk():
                 values = {name: settings.show(name, value) for name, value in step.values.items()}
-                await risk_admin.change_settings(author, step.scope, step.name, values)
+                await risk_admin.change_settings(
+                    author, step.scope, step.name, values, by, step.today
+                )
             case steps.MassCancel():
-                await risk_admin.mass_cancel(author, Scope.FIRM, step.firm, step.symbol)
+                await risk_admin.mass_cancel(author, Scope.FIRM, step.firm, step.symbol, by)
             case steps.KillSwitch(on=False):
-                await risk_admin.release(author, step.firm)
+                await risk_admin.release(author, step.firm, by)
             case steps.KillSwitch():
-                await self._kill(author, step.firm)
+                await self._kill(author, step.firm, by)
 
-    async def _kill(self, author: str, firm: str) -> None:
+    async def _kill(self, author: str, firm: str, by: Attribution) -> None:
         """Set the kill switch, and stop waiting for its confirmation once the exchange is idle.
 
         The confirmation waits for routed orders, which may return only in a later step.
         """
-        await self.engine.auditor.require_control(author, Scope.FIRM, firm, f"kill {firm}")
+        await self.engine.auditor.require_control(author, Scope.FIRM, firm, f"kill {firm}", by)
 
         async def stop_waiting() -> None:
             await self.engine.wait_idle()
@@ -122,7 +126,7 @@ class Player:
 
         async with trio.open_nursery() as racing:
             racing.start_soon(stop_waiting)
-            await self.engine.risk_admin.kill(author, firm)
+            await self.engine.risk_admin.kill(author, firm, by)
 
     async def _operate(self, step: Step) -> None:
         operator = self.engine.operator

@@ -53,20 +53,28 @@ class BulkQuotes(Step):
 
 
 @dataclass(frozen=True)
-class SetRisk(Step):
-    scope: Scope
-    name: str
-    values: dict[str, SettingValue]  # as `risk.settings.parse` gives them; None clears
+class Control(Step):
+    """A firm's use of its risk controls."""
+
+    note: str = field(default="", kw_only=True)  # the reason, for the audit trail
 
 
 @dataclass(frozen=True)
-class KillSwitch(Step):
+class SetRisk(Control):
+    scope: Scope
+    name: str
+    values: dict[str, SettingValue]  # as `risk.settings.parse` gives them; None clears
+    today: bool = False  # the values last until the day's roll
+
+
+@dataclass(frozen=True)
+class KillSwitch(Control):
     firm: str
     on: bool
 
 
 @dataclass(frozen=True)
-class MassCancel(Step):
+class MassCancel(Control):
     firm: str
     symbol: str = ""
 

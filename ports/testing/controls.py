@@ -8,6 +8,7 @@ from exchange.model.enums import Scope
 from exchange.model.symbols import canonical
 from exchange.rules.trading_hours import eastern_to_ns
 from ports.client.orders import Dollars, price_of, size_of
+from ports.engine.auditor import Attribution
 from ports.engine.engine import Engine
 from risk.directory import NotPermittedError
 
@@ -75,23 +76,37 @@ class Firm:
         self._risk_admin = engine.risk_admin
         self._name = name
 
-    async def set_port(self, port: str, **settings: object) -> None:
-        """Change the risk settings that this firm has put on a port. None clears a setting."""
-        with _permitted():
-            await self._risk_admin.change_settings(self._name, Scope.PORT, port, settings)
+    async def set_port(
+        self, port: str, *, today: bool = False, note: str = "", **settings: object
+    ) -> None:
+        """Change the risk settings that this firm has put on a port. None clears a setting.
 
-    async def set_firm(self, firm: str, **settings: object) -> None:
-        with _permitted():
-            await self._risk_admin.change_settings(self._name, Scope.FIRM, firm, settings)
+        With `today` the values last until the day's roll. `note` is kept in the audit trail.
+        """
+        await self._set(Scope.PORT, port, settings, today, note)
 
-    async def kill(self, firm: str) -> None:
+    async def set_firm(
+        self, firm: str, *, today: bool = False, note: str = "", **settings: object
+    ) -> None:
+        """As `set_port`, on a firm. The firm "*" is this member's default for its participants."""
+        scope, name = (Scope.DEFAULT, self._name) if firm == "*" else (Scope.FIRM, firm)
+        await self._set(scope, name, settings, today, note)
+
+    async def _set(
+        self, scope: Scope, name: str, settings: dict[str, object], today: bool, note: str
+    ) -> None:
+        by = Attribution(note=note)
+        with _permitted():
+            await self._risk_admin.change_settings(self._name, scope, name, settings, by, today)
+
+    async def kill(self, firm: str, *, note: str = "") -> None:
         """Set the kill switch on `firm`, and wait until it has no open orders."""
         with _permitted():
-            await self._risk_admin.kill(self._name, firm)
+            await self._risk_admin.kill(self._name, firm, Attribution(note=note))
 
-    async def release(self, firm: str) -> None:
+    async def release(self, firm: str, *, note: str = "") -> None:
         with _permitted():
-            await self._risk_admin.release(self._name, firm)
+            await self._risk_admin.release(self._name, firm, Attribution(note=note))
 
 
 @contextmanager
