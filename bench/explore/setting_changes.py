@@ -57,7 +57,7 @@ def draw_change(flow: Flow, directory: Directory, author: str, firm: str, number
 
 
 def check_recorded(changes: list[Change], history: History) -> None:
-    """A confirmed change must be in the journal, and any change must be there whole or not at all."""
+    """A confirmed change must be in the journal. Any other must be there whole or not at all."""
     recorded: dict[str, list[object]] = defaultdict(list)
     for event in history.controls:
         if isinstance(event, SettingChanged):

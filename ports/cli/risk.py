@@ -196,7 +196,7 @@ def try_(remote: Remote, port: str, price: str, **order: object) -> None:
         return
     by = f" set by {trial['set_by']}" if trial["set_by"] else ""
     setting = f" Stopped by {trial['setting']},{by} on {trial['on']}." if trial["setting"] else ""
-    if "limit" in trial:
+    if "limit" in trial and trial["on"].startswith("default"):
         setting += f" Its value is {value_text(trial['limit'])}."
     why = f"{trial['reason']}: {trial['words']}{'' if setting or not by else ',' + by}"
     remote.say(trial, f"It would be refused: {why}.{setting}")

@@ -61,9 +61,13 @@ def setting_of(reject: Reject) -> str:
 
 
 def shown_limit(reject: Reject) -> ShownLimit | None:
-    if reject.limit is None or reject.setting not in settings.SETTINGS:
+    return shown_value(reject.setting, reject.limit)
+
+
+def shown_value(setting: str, limit: int | str | None) -> ShownLimit | None:
+    if limit is None or setting not in settings.SETTINGS:
         return None
-    shown = settings.show(reject.setting, reject.limit)
+    shown = settings.show(setting, limit)
     return shown if isinstance(shown, int | float | str) else None
 
 

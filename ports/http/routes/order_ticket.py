@@ -29,6 +29,7 @@ from ports.http.bodies import Body
 from ports.http.context import Call
 from ports.http.rows import OrderNews, order_news, words_for
 from ports.http.values import Size, Text, read_limit_price
+from ports.story.refusals import ShownLimit, may_read, shown_value
 from ports.story.sponsor_cancels import cancel_note
 from risk.effective_limits import LimitBreach
 from risk.replace_request import ReplaceRequest
@@ -88,7 +89,8 @@ class Trial(Struct):
     rule: str = ""
     setting: str = ""
     set_by: str = ""
-    on: str = ""  # "port F1" or "firm FUND"
+    on: str = ""  # "port F1", "firm FUND" or "default * of ALPHA"
+    limit: ShownLimit | UnsetType = UNSET  # left out for a list, or if the caller may not know it
 
 
 @post("/v1/ports/{port:str}/try", status_code=200)
@@ -107,7 +109,13 @@ async def try_order(request: Call, port: FromPath[str], data: JSONBody[OrderBody
     setting, place = (cause.setting, cause.target) if isinstance(cause, LimitBreach) else ("", "")
     words = words_for(cause.reason, cause.detail)
     rule = citation(engine.rules, REASON_CODES[cause.reason].topic)
-    return Trial(False, False, cause.reason.value, words, rule, setting, cause.set_by, place)
+    trial = Trial(False, False, cause.reason.value, words, rule, setting, cause.set_by, place)
+    if isinstance(cause, LimitBreach) and may_read(
+        request.caller, place, port, port_risk.spec.owner
+    ):
+        limit = shown_value(setting, cause.limit)
+        trial.limit = UNSET if limit is None else limit
+    return trial
 
 
 def _book_reject_cause(

@@ -74,9 +74,21 @@ FAULTS = {
         "checker: rule-201",
     ),
     "a stale gate setting": Fault(
-        "risk/registry.py",
-        "if scope is Scope.PORT else self.directory.ports_of(name):",
-        "if scope is Scope.PORT else self.directory.ports_of(name)[:1]:",
+        "risk/settings_change.py",
+        "gate.directory.ports_of(firm)",
+        "gate.directory.ports_of(firm)[:1]",
+        "checker: setting",
+    ),
+    "a default that does not reach its participants": Fault(
+        "risk/settings_change.py",
+        "if (Scope.DEFAULT, self._author) in targets:",
+        "if False:",
+        "checker: (setting|credit|limit)",
+    ),
+    "a value for today that a restart makes lasting": Fault(
+        "ports/engine/gate_recovery.py",
+        "list(state.values_for_today.values()), True)",
+        "list(state.values_for_today.values()), False)",
         "checker: setting",
     ),
     "unanswered requests recorded as done": Fault(

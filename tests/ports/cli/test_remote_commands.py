@@ -194,3 +194,19 @@ def test_the_sponsors_walk_through(tmp_path):
                 told += (output := output_of(line, "would be refused" in shown))
                 assert shown in output
     assert "refused market-order-check (set by ALPHA)" in told
+
+
+def test_a_default_a_value_for_today_and_the_overview(run):
+    run("alpha", "risk set '*' max_open_orders=4 max_duplicates=0 --note 'house rule'")
+    shown = run("alpha", "risk set '*' max_open_orders=8 --today")
+    assert "max_open_orders is 8 (ALPHA on its default *)" in shown
+    assert "returns to: 4." in shown
+    assert re.search(r"max_open_orders +8 +ALPHA on its default \*", run("fund", "risk show"))
+    assert "default * of ALPHA. Its value is 0." in run("fund", "risk try F2 buy 1 ACME 10", 1)
+    assert "default, for FUND: max_open_orders" in run("alpha", "risk exposure")
+    assert re.search(r"FUND +0.0% .*0 of 8, from the default", run("alpha", "risk overview"))
+    firms = json.loads(run("alpha", "risk overview --json"))
+    assert [(one["firm"], one["used_percent"]) for one in firms] == [("FUND", 0), ("ALPHA", None)]
+    assert "cannot sponsor" in run("fund", "risk set '*' max_shares=1", 1)
+    assert "only `show` and `set`" in run("alpha", "risk kill '*'", 2)
+    run("alpha", "risk set '*' max_open_orders=null max_duplicates=null")

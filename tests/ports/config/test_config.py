@@ -196,3 +196,11 @@ def test_the_example_risk_settings_work_when_uncommented(read, tmp_path):
     CliRunner().invoke(main, ["init", str(tmp_path)])
     text = (tmp_path / "gatebook.toml").read_text().replace("# risk =", "risk =")
     assert read(text).risk.keys() == {(Scope.FIRM, "FUND"), (Scope.PORT, "F1")}
+
+
+def test_a_member_may_state_its_default_and_a_participant_may_not(read):
+    default = "default_risk = { max_shares = 500 }\n"
+    config = read(LEAST.replace("[ports", f"{default}[ports"))
+    assert config.risk == {(Scope.DEFAULT, "ALPHA"): {"max_shares": 500}}
+    with pytest.raises(InputError, match=r"participants\.FUND\.default_risk"):
+        read(f'{LEAST}[participants.FUND]\nsponsor = "ALPHA"\n{default}')

@@ -24,7 +24,9 @@ async def test_a_default_binds_and_every_view_says_so():
         answer = await api.order("F1", "buy", 100, 10, client_id="big")
         (line,) = await api.items("FUND", "/v1/ports/F1/blotter")
         (life,) = (await api.get("FUND", "/v1/ports/F1/story?order=big"))["lives"]
-        for view in (answer, line, life["moments"][-1]):
+        order = {"symbol": "ACME", "side": "buy", "size": 100, "price": 10}
+        trial = await api.ask("FUND", "POST", "/v1/ports/F1/try", order)
+        for view in (answer, trial, line, life["moments"][-1]):
             assert (view["setting"], view["on"], view["limit"]) == ("max_shares", ON_DEFAULT, 50)
         sources = (await api.get("FUND", "/v1/firms/FUND/exposure"))["limit_sources"]
         assert sources == {"gross_limit": {"set_by": "ALPHA", "on": ON_DEFAULT}}
@@ -114,3 +116,11 @@ async def test_warnings_of_a_value_that_misses_participants_or_is_below_exposure
         assert below in await warnings(FUND, gross_limit=None)
         assert below in await warnings(FUND, net_limit=999)
         assert "port F1, 1 open" in await warnings("/v1/ports/F1/risk", max_open_orders=0)
+
+
+async def test_a_trial_gives_the_sponsors_own_limit_only_to_the_sponsor():
+    async with open_api() as api:
+        await api.ask("ALPHA", "PATCH", "/v1/firms/ALPHA/risk", {"gross_limit": 999})
+        order = {"symbol": "ACME", "side": "buy", "size": 100, "price": 10}
+        assert (await api.ask("ALPHA", "POST", "/v1/ports/F1/try", order))["limit"] == 999
+        assert "limit" not in await api.ask("FUND", "POST", "/v1/ports/F1/try", order)

@@ -120,3 +120,17 @@ async def test_waiting_in_vain_ends(config, autojump_clock):
     with pytest.raises(TimeoutError, match="virtual time"):
         async with open_exchange(config):
             await trio.sleep_forever()
+
+
+async def test_a_default_with_a_raise_for_today(market, autojump_clock):
+    alpha = market.firm("ALPHA")
+    await alpha.set_firm("*", max_shares=100)
+    await alpha.set_port("BOE", max_rate=50, note="new algorithm")
+    await alpha.set_firm("FUND", max_shares=500, today=True)
+    assert (await (await market.client("FIX")).buy("ACME", 200, "5.00")).ok
+    await market.operator.next_day()
+    await market.operator.advance_to("10:00")
+    assert (await (await market.client("BOE")).buy("ACME", 200, "5.00")).reason == "max-shares"
+    assert "new algorithm" in [entry.note for entry in market.engine.audit_trail.entries()]
+    with pytest.raises(PermissionError):
+        await market.firm("FUND").set_firm("*", max_shares=500)
