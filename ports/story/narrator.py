@@ -24,6 +24,7 @@ from ports.story.away_prices import AwayPrices, Obstacle
 from ports.story.causes import Cause
 from ports.story.orders import HeldBack, OrderDescriber, left, where_filled
 from ports.story.wording import Line, printable, setting_words
+from risk.directory import target_words
 
 _AUCTIONS: Final = {
     AuctionType.OPEN: "opening",
@@ -174,21 +175,31 @@ def _auction(event: AuctionEvent) -> Line:
     return Line(f"{subject} matched {event.size} at {format_price(event.price)}")
 
 
+def _setting_change_words(event: SettingChanged) -> str:
+    author, setting, where = event.author, event.setting, target_words(event.scope, event.name)
+    value = "" if event.new is None else setting_words(setting, event.new)
+    if event.restores_lasting:
+        lasting = f"the lasting value, {value}, is back" if value else "it has no lasting value"
+        return f"{author}'s {setting} for today on {where} ended, and {lasting}"
+    change = f"set {setting} to {value}" if value else f"cleared its {setting}"
+    return f"{author} {change} on {where}{', for today' * event.today}"
+
+
+def _note_words(note: str) -> str:
+    return f" (note: {printable(note)})" if note else ""
+
+
 def _control(event: SettingChanged | KillSwitchChanged | AuditNote | ExposureAlert) -> list[Line]:
     match event:
         case SettingChanged():
-            where = f"{event.scope} {event.name}"
-            if event.new is None:
-                return [Line(f"{event.author} cleared its {event.setting} on {where}")]
-            value = setting_words(event.setting, event.new)
-            return [Line(f"{event.author} set {event.setting} to {value} on {where}")]
+            return [Line(_setting_change_words(event) + _note_words(event.note))]
         case KillSwitchChanged() if event.confirmed:
             return [Line(f"nothing of {event.firm}'s is open")]
         case KillSwitchChanged():
-            verb = "set" if event.killed else "lifted"
-            return [Line(f"{event.author} {verb} its kill switch on {event.firm}")]
+            verb, note = "set" if event.killed else "lifted", _note_words(event.note)
+            return [Line(f"{event.author} {verb} its kill switch on {event.firm}{note}")]
         case AuditNote():
             refused = f"; refused: {event.refused}" if event.refused else ""
-            return [Line(f"{event.author}: {event.what}{refused}")]
+            return [Line(f"{event.author}: {event.what}{_note_words(event.note)}{refused}")]
     limit = f"{event.setting} of {format_price(event.limit)}"
     return [Line(f"{event.scope} {event.name} has reached {event.percent}% of its {limit}")]

@@ -84,8 +84,14 @@ def _firm_fingerprints(request: Call) -> dict[str, object]:
     gate, recent, firms = request.gate, request.site.recent, request.controlled_firms()
     ports = [request.engine.ports[name] for name in gate.directory.ports_of(request.caller, True)]
     accounts = [*(gate.accounts[firm] for firm in firms), *(port.risk.account for port in ports)]
-    # An account gets a new `limits` object with each change of a setting.
-    risk = [account.limits for account in accounts], [gate.killed_by(firm) for firm in firms]
+    # An account gets a new `limits` object with each change of a setting. A default with no
+    # participants yet changes no account, so the version of the caller's own layers is added.
+    version = request.engine.risk_admin.settings.version(request.caller)
+    risk = (
+        [account.limits for account in accounts],
+        [gate.killed_by(firm) for firm in firms],
+        version,
+    )
     totals = [(a.open_orders, a.open_buys, a.open_sells, a.bought, a.sold) for a in accounts]
     alerts = len(request.site.alerts.of(request.caller))
     return {

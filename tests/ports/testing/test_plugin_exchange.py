@@ -131,6 +131,6 @@ async def test_a_default_with_a_raise_for_today(market, autojump_clock):
     await market.operator.next_day()
     await market.operator.advance_to("10:00")
     assert (await (await market.client("BOE")).buy("ACME", 200, "5.00")).reason == "max-shares"
-    assert "new algorithm" in [entry.note for entry in market.engine.audit_trail.entries()]
+    assert "new algorithm" in [entry.note for entry in market._engine.audit_trail.entries()]
     with pytest.raises(PermissionError):
         await market.firm("FUND").set_firm("*", max_shares=500)
