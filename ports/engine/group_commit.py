@@ -161,10 +161,12 @@ class GroupCommitter:
         """Give the events before `end` to the ledger and the ports, if they have not had them."""
         ledger, stats = self.port_context.gate.ledger, self.stats
         event_seq, answers = self._writer.next_event_seq + self._distributed, 0
+        port: Port | None = None
         for index in range(self._distributed, end):
             event = events[index]
             if isinstance(event, OrderEvent):
-                port = self._ports[event.terms.port]
+                if port is None or port.name is not event.terms.port:
+                    port = self._ports[event.terms.port]
                 gate_seq = event.gate_seq
                 event_type = event.event_type
                 ledger.apply(port.risk, event)

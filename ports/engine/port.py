@@ -317,7 +317,10 @@ class Port:
     def on_outcome(self, event: OrderResponse, gate_seq: int, event_seq: int, wall_ns: int) -> None:
         """Report an outcome. `gate_seq` is that of the request that it answers, or else 0."""
         if gate_seq:
-            self.outstanding.pop(gate_seq, None)
+            try:  # noqa: SIM105 (compiled, this is much quicker than `pop` or `suppress`)
+                del self.outstanding[gate_seq]
+            except KeyError:  # a held request is answered twice, as pending and then for good
+                pass
         else:
             self.only_answers = False
         for copy in self.drop_copies:

@@ -9,7 +9,7 @@ from mypy_extensions import i64
 from exchange.model.commands import ReplaceOrder
 from exchange.model.enums import OrderEventType, OrderStatus, PegType, Side
 from exchange.model.events import Fill, OrderEvent
-from exchange.model.order_terms import OrderTerms
+from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 from exchange.model.reasons import Reason
 from exchange.rules.reason_codes import REASON_CODES, reason_text
 from exchange.rules.rulebooks import Rulebook
@@ -65,6 +65,10 @@ class Reporter:
         self._copies = copies
         # The gate knows the ClOrdIDs of orders and replaces, but not those of cancels.
         self.recent_cancels: deque[str] = deque(maxlen=_RECENT_CANCELS)
+        # A struct's fields are slow to read, and the next order likely has the same instructions.
+        self._last_instructions: OrderInstructions = PLAIN_INSTRUCTIONS
+        self._pegged = False
+        self._account = ""
 
     def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
         event_type, terms = event.event_type, event.terms
@@ -150,7 +154,10 @@ class Reporter:
         out.write(b"\x0137=")
         write_base36(out, event.order_id, 1)
         limit: i64 = terms.price
-        _write_terms(out, terms, limit)
+        if terms.instructions is not self._last_instructions:
+            instructions = self._last_instructions = terms.instructions
+            self._pegged, self._account = instructions.peg is not PegType.NONE, instructions.account
+        _write_terms(out, terms, limit, self._pegged, self._account)
         working: i64 = event.price
         if working != limit and working > 0:
             out.write(b"\x019690=")
@@ -173,7 +180,9 @@ class Reporter:
         self._outbox.finish()
 
 
-def _write_terms(out: BytesWriter, terms: OrderTerms, limit: i64) -> None:
+def _write_terms(
+    out: BytesWriter, terms: OrderTerms, limit: i64, pegged: bool, account: str
+) -> None:
     out.write(b"\x0155=")
     write_text(out, terms.symbol)
     side = terms.side
@@ -184,8 +193,8 @@ def _write_terms(out: BytesWriter, terms: OrderTerms, limit: i64) -> None:
     else:
         out.write(b"\x0154=5\x0138=" if side is Side.SHORT else b"\x0154=6\x0138=")
     write_int(out, terms.size)
-    instructions, stop = terms.instructions, terms.stop
-    if instructions.peg is not PegType.NONE:
+    stop = terms.stop
+    if pegged:
         out.write(b"\x0140=P")
     elif stop:
         out.write(b"\x0140=4\x0199=" if limit else b"\x0140=3\x0199=")
@@ -195,7 +204,6 @@ def _write_terms(out: BytesWriter, terms: OrderTerms, limit: i64) -> None:
     if limit > 0:
         out.write(b"\x0144=")
         write_price(out, limit)
-    account = instructions.account
     if account:
         out.write(b"\x011=")
         write_text(out, account)
