@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, pairwise
 from typing import Final
 
 from exchange.journal import end_mark, frames, reader, snapshot
@@ -84,6 +84,34 @@ def require_segments(disk: Disk, mark: end_mark.EndMark | None) -> None:
     if mark is not None and mark.segment > segments[-1]:
         name = frames.file_name(frames.SEGMENT, mark.segment)
         raise end_mark.missing_segment(disk, name, f"{end_mark.FILE_NAME} names it")
+
+
+def warn_of_older_losses(disk: Disk, day_position: int) -> None:
+    """Log what is missing from the segments that a start does not read, by their names and sizes.
+
+    The snapshot holds the market's state, so trading can go on. But resends, stories and dry runs
+    read these segments, and the operator must learn of the loss before a member does.
+    """
+    segments = frames.positions(disk, frames.SEGMENT)
+    if segments and day_position < segments[0]:
+        _log.warning(
+            "today's records before %s are archived or missing, so their reports cannot be sent"
+            " again. To change that, put the earlier journal files back",
+            disk.describe(frames.file_name(frames.SEGMENT, segments[0])),
+        )
+    for first, following in pairwise(segments):
+        name = frames.file_name(frames.SEGMENT, first)
+        try:
+            missing_bytes = following - first - disk.size(name)
+        except FileNotFoundError:
+            continue  # `gatebook journal archive` has just moved it
+        if missing_bytes > 0:
+            _log.warning(
+                "%s bytes of records are missing between the end of %s and the next file. Resends,"
+                " stories and dry runs that need them will fail. Restore the files from a copy",
+                f"{missing_bytes:,}",
+                disk.describe(name),
+            )
 
 
 def _lacking_trailer(disk: Disk, first: int, following: int) -> tuple[str, int] | None:

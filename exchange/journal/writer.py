@@ -69,6 +69,8 @@ class Journal:
         disk = self.disk
         disk.lock()
         found = self._found = recovery.read(disk)
+        if self.marks_its_end:
+            recovery.warn_of_older_losses(disk, found.state.day_position)
         snapshot.remove_unfinished(disk)
         self._segment, self.position = found.segment, found.end
         self._name = frames.file_name(frames.SEGMENT, self._segment)

@@ -92,6 +92,27 @@ def test_a_folder_that_has_lost_every_segment_is_no_new_market(folder):
     assert_start_is_refused(folder, "every journal file is missing")
 
 
+@pytest.mark.parametrize(
+    ("index", "kept_bytes", "words"),
+    [
+        (0, None, "today's records before"),
+        (1, None, "bytes of records are missing"),
+        (1, 40, "bytes of records are missing"),
+    ],
+)
+def test_a_start_warns_of_a_loss_behind_the_snapshot(folder, caplog, index, kept_bytes, words):
+    snapshot.take(FolderDisk(folder), frames.positions(FolderDisk(folder), frames.SEGMENT)[-1])
+    assert write(FolderDisk(folder), 0) == 15
+    assert not caplog.text
+    path = segments(folder)[index]
+    if kept_bytes is None:
+        path.unlink()
+    else:
+        path.write_bytes(path.read_bytes()[:kept_bytes])
+    assert write(FolderDisk(folder), 0) == 15
+    assert words in caplog.text
+
+
 def test_the_advice_for_a_missing_segment_works(folder):
     newest = segments(folder)[-1]
     newest.write_bytes(b"")
