@@ -6,6 +6,7 @@ from typing import Annotated, Final
 from litestar.params import QueryParameter
 from msgspec import Struct
 
+from exchange.journal import frames
 from exchange.journal.records import Record
 from exchange.rules.trading_hours import SECOND
 from ports.http.context import Call
@@ -28,7 +29,7 @@ class DryRun(Struct):
     refused: int
     by_reason: dict[str, int]
     orders: list[OrderNews]  # the latest, newest first
-    complete: bool  # False if the day was too long to read to its end
+    complete: bool  # False if the day was too long to read, or its first records are archived
 
 
 async def dry_run_of(request: Call, edits: list[Edit]) -> DryRun:
@@ -47,10 +48,11 @@ async def dry_run_of(request: Call, edits: list[Edit]) -> DryRun:
     # Orders that were sent before the request may have been accepted only while the day was read.
     if complete and 0 < engine.journal.position - end <= _MAX_CATCH_UP_BYTES:
         await reader.study(reader.records_from(end), play)
+    oldest_kept = min(frames.positions(engine.journal.disk, frames.SEGMENT), default=0)
     return DryRun(
         trial.checked,
         trial.by_reason.total(),
         {reason.value: count for reason, count in trial.by_reason.items()},
         [order_news(engine.gate.directory, 0, reject) for reject in reversed(trial.rejects)],
-        complete,
+        complete and oldest_kept <= engine.day_roll.day_position,
     )
