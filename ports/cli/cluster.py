@@ -13,7 +13,7 @@ from rich.text import Text
 from exchange.model.errors import InputError, JournalError
 from exchange.runtime.clock import Clock
 from ports.cli.group import one_line
-from ports.cli.serve import clock_options, log_format_option, market_clock
+from ports.cli.serve import clock_options, ignore_user_signals, log_format_option, market_clock
 from ports.cluster import require_extra
 from ports.config.loader import load
 from ports.config.model import Config
@@ -60,6 +60,7 @@ def up(config: Path, standbys: int, start: str | None, speed: float, log_format:
         exchange_config = replace(exchange_config, hours="regular")
         serve.append(f"--clock={start}")
     logs.configure(log_format)
+    ignore_user_signals()
     from ports.cluster.supervisor import Supervisor
 
     trio.run(Supervisor(exchange_config, serve, standbys, clock).run)

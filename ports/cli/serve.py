@@ -78,6 +78,7 @@ def command(
     logs.configure(log_format)
     log_loads(config, exchange_config)
     _stop_at_hangup()
+    ignore_user_signals()
     gc.set_threshold(_YOUNG_OBJECTS)
     if exchange_config.cluster is None:
         trio.run(serve, exchange_config, clock)
@@ -92,6 +93,12 @@ def _stop_at_hangup() -> None:
     """A closed terminal stops the exchange as cleanly as SIGTERM does, unless nohup started it."""
     if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
+
+
+def ignore_user_signals() -> None:
+    """Log rotation often sends SIGUSR1 or SIGUSR2, which by default end a process at once."""
+    for number in (signal.SIGUSR1, signal.SIGUSR2):
+        signal.signal(number, signal.SIG_IGN)
 
 
 def market_clock(start: str | None, speed: float) -> Clock:

@@ -80,6 +80,8 @@ def test_a_server_short_of_files_with_an_unread_log_takes_a_kill_and_stops_at_a_
                 held.enter_context(client)
             if name != "http":
                 assert crowd[-1].recv(1) == b""
+        server.send_signal(signal.SIGUSR1)
+        server.send_signal(signal.SIGUSR2)
         url = "http://{}:{}/v1/firms/ALPHA/kill".format(*addresses["http"])
         signed = {"Authorization": "Bearer alpha"}
         answer = httpx.post(url, headers=signed, trust_env=False, verify=False, timeout=60)
