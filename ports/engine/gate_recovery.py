@@ -24,9 +24,9 @@ def restore(gate: Gate, state: JournalState) -> None:
             port_risk.mark_done(client_id, _tracked_order(gate, event))
     for order_id in sorted(state.orders):  # a port's open orders are in the order of their ids
         event = state.orders[order_id]
-        _reopen(gate, gate.port_risks[event.terms.port], event)
+        reopen(gate, gate.port_risks[event.terms.port], event)
     for command in state.unanswered.values():
-        _reserve_again(gate, gate.port_risks[command.terms.port], command)
+        reserve_again(gate, gate.port_risks[command.terms.port], command)
 
     for executed in state.executed.values():
         port_risk = gate.port_risks[executed.port]
@@ -75,7 +75,7 @@ def _unanswered_order(gate: Gate, order_id: int, terms: OrderTerms) -> TrackedOr
     return order
 
 
-def _reopen(gate: Gate, port_risk: PortRiskState, event: OrderEvent) -> None:
+def reopen(gate: Gate, port_risk: PortRiskState, event: OrderEvent) -> None:
     order = _tracked_order(gate, event)
     if event.extras is not None:
         order.pending_replaces = [
@@ -88,7 +88,7 @@ def _reopen(gate: Gate, port_risk: PortRiskState, event: OrderEvent) -> None:
     gate.ledger.open(port_risk, order, True)
 
 
-def _reserve_again(
+def reserve_again(
     gate: Gate, port_risk: PortRiskState, command: NewOrder | ReplaceOrder | BulkQuote
 ) -> None:
     """In a cluster, a request in a unit's stream is answered even if its gateway crashed."""
