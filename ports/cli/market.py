@@ -6,7 +6,7 @@ import click
 
 from exchange.model.symbols import canonical
 from ports.cli.play import play
-from ports.cli.remote import Json, Remote, connected, connection_options, money, part
+from ports.cli.remote import Json, Remote, connected, connection_options, money, note_option, part
 
 
 @click.group("market")
@@ -37,8 +37,10 @@ def _state(market: Json) -> str:
     return ", ".join(note for note in notes if note)
 
 
-def _act(remote: Remote, symbol: str, action: str, body: Json | None = None) -> None:
-    market = remote.ask("POST", f"{_symbol(symbol)}/{action}", body)
+def _act(
+    remote: Remote, symbol: str, action: str, body: Json | None = None, note: str | None = None
+) -> None:
+    market = remote.ask("POST", f"{_symbol(symbol)}/{action}", body, note=note)
     remote.say(market, _state(market))
 
 
@@ -108,14 +110,15 @@ def sale(remote: Remote, symbol: str, **sale: object) -> None:
 @command.command()
 @click.argument("symbol")
 @click.argument("price")
+@note_option
 @connected
-def close(remote: Remote, symbol: str, price: str) -> None:
+def close(remote: Remote, symbol: str, price: str, note: str | None) -> None:
     """Set the listing market's official close.
 
     After the open, PRICE is today's close, and becomes the prior close when the day rolls. Before
     the open, PRICE is the previous day's close, and becomes the prior close at once.
     """
-    market = remote.ask("POST", f"{_symbol(symbol)}/close", {"price": price})
+    market = remote.ask("POST", f"{_symbol(symbol)}/close", {"price": price}, note=note)
     if market["day"] == "today":
         given = f"today's official close is {money(market['official_close'])}"
         effect = "It becomes the prior close when the day rolls."
@@ -128,26 +131,29 @@ def close(remote: Remote, symbol: str, price: str) -> None:
 @command.command()
 @click.argument("symbol")
 @click.argument("state", type=click.Choice(["on", "off"], case_sensitive=False))
+@note_option
 @connected
-def sscb(remote: Remote, symbol: str, state: str) -> None:
+def sscb(remote: Remote, symbol: str, state: str, note: str | None) -> None:
     """Turn the short sale circuit breaker on or off."""
-    _act(remote, symbol, "sscb", {"on": state == "on"})
+    _act(remote, symbol, "sscb", {"on": state == "on"}, note=note)
 
 
 @command.command()
 @click.argument("symbol")
+@note_option
 @connected
-def halt(remote: Remote, symbol: str) -> None:
+def halt(remote: Remote, symbol: str, note: str | None) -> None:
     """Halt a symbol until it is resumed."""
-    _act(remote, symbol, "halt")
+    _act(remote, symbol, "halt", note=note)
 
 
 @command.command()
 @click.argument("symbol")
+@note_option
 @connected
-def resume(remote: Remote, symbol: str) -> None:
+def resume(remote: Remote, symbol: str, note: str | None) -> None:
     """End a symbol's halt."""
-    _act(remote, symbol, "resume")
+    _act(remote, symbol, "resume", note=note)
 
 
 @command.command("halt-all")
@@ -158,34 +164,38 @@ def resume(remote: Remote, symbol: str) -> None:
     show_default=True,
     help="The market-wide circuit breaker's level. Levels 1 and 2 last 15 minutes; 3 ends the day.",
 )
+@note_option
 @connected
-def halt_all(remote: Remote, level: int) -> None:
+def halt_all(remote: Remote, level: int, note: str | None) -> None:
     """Halt every symbol."""
-    remote.say(remote.ask("POST", "/v1/halt", {"level": level}), "The market is halted.")
+    remote.say(remote.ask("POST", "/v1/halt", {"level": level}, note=note), "The market is halted.")
 
 
 @command.command("resume-all")
+@note_option
 @connected
-def resume_all(remote: Remote) -> None:
+def resume_all(remote: Remote, note: str | None) -> None:
     """End every symbol's halt."""
-    remote.say(remote.ask("POST", "/v1/resume"), "The market is resumed.")
+    remote.say(remote.ask("POST", "/v1/resume", note=note), "The market is resumed.")
 
 
 @command.command("next-day")
+@note_option
 @connected
-def next_day(remote: Remote) -> None:
+def next_day(remote: Remote, note: str | None) -> None:
     """Roll to the next trading day."""
-    day = remote.ask("POST", "/v1/next-day")
+    day = remote.ask("POST", "/v1/next-day", note=note)
     remote.say(day, f"It is {day['date']}.")
 
 
 @command.command()
 @click.argument("venue")
 @click.argument("mode", type=click.Choice(["normal", "refuse", "silent"], case_sensitive=False))
+@note_option
 @connected
-def away(remote: Remote, venue: str, mode: str) -> None:
+def away(remote: Remote, venue: str, mode: str, note: str | None) -> None:
     """Make a simulated away venue refuse orders, stop answering, or work normally."""
-    answer = remote.ask("PUT", f"/v1/venues/{part(venue)}", {"mode": mode})
+    answer = remote.ask("PUT", f"/v1/venues/{part(venue)}", {"mode": mode}, note=note)
     remote.say(answer, f"{answer['venue']}: {answer['mode']}")
 
 
@@ -196,33 +206,41 @@ def away(remote: Remote, venue: str, mode: str) -> None:
 @click.option("--listing", help="The listing market.")
 @click.option("--adv", type=int, help="The average daily volume, in shares.")
 @click.option("--luld", type=int, help="The Limit Up-Limit Down tier: 1, 2, or 0 for no bands.")
+@note_option
 @connected
-def add_symbol(remote: Remote, **listing: object) -> None:
+def add_symbol(remote: Remote, note: str | None, **listing: object) -> None:
     """Add a symbol to the exchange."""
     stated = {name: value for name, value in listing.items() if value is not None}
-    market = remote.ask("POST", "/v1/symbols", stated)
+    market = remote.ask("POST", "/v1/symbols", stated, note=note)
     remote.say(market, _state(market))
 
 
 @command.command("add-firm")
 @click.argument("name")
 @click.option("--sponsor", help="Make the firm a sponsored participant of this member.")
+@note_option
 @connected
-def add_firm(remote: Remote, **firm: object) -> None:
+def add_firm(remote: Remote, note: str | None, **firm: object) -> None:
     """Admit a firm, and print its token."""
-    _show_token(remote, remote.ask("POST", "/v1/firms", firm))
+    _show_token(remote, remote.ask("POST", "/v1/firms", firm, note=note))
 
 
 @command.command()
 @click.argument("firm")
+@note_option
 @connected
-def token(remote: Remote, firm: str) -> None:
-    """Replace a firm's token, or the operator's. The old one stops working at once."""
-    _show_token(remote, remote.ask("POST", f"/v1/firms/{part(firm)}/token"))
+def token(remote: Remote, firm: str, note: str | None) -> None:
+    """Replace a firm's token, or the operator's. The old one stops working at once.
+
+    The firm's named users are removed, because whoever had the old token may have added some.
+    """
+    _show_token(remote, remote.ask("POST", f"/v1/firms/{part(firm)}/token", note=note))
 
 
 def _show_token(remote: Remote, issued: Json) -> None:
     remote.say(issued, f"{issued['name']}'s token, shown only now: {issued['token']}")
+    if removed := issued.get("users_removed"):
+        click.echo(f"The firm's named users were removed: {', '.join(removed)}.", err=True)
 
 
 @command.command("add-port")
@@ -248,10 +266,11 @@ def _show_token(remote: Remote, issued: Json) -> None:
     "--password-sha256",
     help="The password's SHA-256 digest. Without one, the port accepts only loopback connections.",
 )
+@note_option
 @connected
-def add_port(remote: Remote, **port: object) -> None:
+def add_port(remote: Remote, note: str | None, **port: object) -> None:
     """Open a port for the firm OWNER."""
-    _show_port(remote, remote.ask("POST", "/v1/ports", port))
+    _show_port(remote, remote.ask("POST", "/v1/ports", port, note=note))
 
 
 @command.command()
@@ -283,34 +302,42 @@ def _show_ports(remote: Remote, answer: object, ports: list[Json]) -> None:
 @click.argument("port")
 @click.option("--next-in", type=int, help="Set the next number that the exchange expects.")
 @click.option("--next-out", type=int, help="Set the next number that the exchange sends.")
+@note_option
 @connected
-def sequence(remote: Remote, port: str, **numbers: int | None) -> None:
+def sequence(remote: Remote, port: str, note: str | None, **numbers: int | None) -> None:
     """Show a port's sequence numbers, or set them."""
     path = f"/v1/ports/{part(port)}/sequence"
     changes = any(number is not None for number in numbers.values())
-    _show_port(remote, remote.ask("PUT", path, numbers) if changes else remote.ask("GET", path))
+    _show_port(
+        remote, remote.ask("PUT", path, numbers, note=note) if changes else remote.ask("GET", path)
+    )
 
 
 @command.command()
 @click.argument("port")
+@note_option
 @connected
-def disconnect(remote: Remote, port: str) -> None:
+def disconnect(remote: Remote, port: str, note: str | None) -> None:
     """Drop a port's connection, with no logout."""
-    _show_port(remote, remote.ask("POST", f"/v1/ports/{part(port)}/disconnect"))
+    _show_port(remote, remote.ask("POST", f"/v1/ports/{part(port)}/disconnect", note=note))
 
 
 @command.command()
 @click.argument("port")
 @click.argument("seconds", type=float)
+@note_option
 @connected
-def delay(remote: Remote, port: str, seconds: float) -> None:
+def delay(remote: Remote, port: str, seconds: float, note: str | None) -> None:
     """Delay a port's reports by SECONDS. 0 ends the delay."""
-    _show_port(remote, remote.ask("POST", f"/v1/ports/{part(port)}/delay", {"seconds": seconds}))
+    _show_port(
+        remote, remote.ask("POST", f"/v1/ports/{part(port)}/delay", {"seconds": seconds}, note=note)
+    )
 
 
 @command.command()
 @click.argument("port")
+@note_option
 @connected
-def skip(remote: Remote, port: str) -> None:
+def skip(remote: Remote, port: str, note: str | None) -> None:
     """Skip an outbound sequence number, so that the member sees a gap."""
-    _show_port(remote, remote.ask("POST", f"/v1/ports/{part(port)}/skip"))
+    _show_port(remote, remote.ask("POST", f"/v1/ports/{part(port)}/skip", note=note))

@@ -1,6 +1,5 @@
 """The operator's administration of symbols, firms, tokens, ports and sessions."""
 
-import secrets
 from decimal import Decimal
 from typing import Annotated, Final, Literal
 
@@ -16,9 +15,9 @@ from exchange.model.events import OPERATOR, Listing, PortSpec
 from exchange.model.reasons import Reason
 from exchange.model.symbols import AWAY_VENUES, canonical
 from ports.engine.port import Port
-from ports.http.access import digest
+from ports.http.access import new_token
 from ports.http.bodies import Body
-from ports.http.context import Call
+from ports.http.context import Call, NoteParameter
 from ports.http.routes.identity import is_connected
 from ports.http.routes.symbols import Market, market_view
 from ports.http.values import PAGE, Cursor, Limit, Page, Size, Text, page_of, read_price
@@ -80,6 +79,10 @@ class Issued(Struct):
     token: str | None  # shown only now
 
 
+class Reissued(Issued):
+    users_removed: list[str]
+
+
 class Session(Struct):
     name: str
     owner: str
@@ -96,14 +99,14 @@ class Disconnected(Session):
 
 
 @post("/v1/symbols", status_code=200)
-async def add_symbol(request: Call, data: JSONBody[SymbolBody]) -> Market:
+async def add_symbol(request: Call, data: JSONBody[SymbolBody], note: NoteParameter = "") -> Market:
     """List a new symbol."""
     listing = Listing(**asdict(data))
     listing.close = read_price(data.close, "close")
     listing.symbol, listing.listing = canonical(data.symbol), data.listing.upper()
     if listing.listing not in AWAY_VENUES:
         raise InputError(f"listing must be one of {', '.join(AWAY_VENUES)}", "listing")
-    await request.engine.operator.add_symbol(listing)
+    await request.engine.operator.add_symbol(listing, request.attribution)
     return await market_view(request, listing.symbol)
 
 
@@ -115,31 +118,39 @@ async def firms(request: Call, limit: Limit = PAGE, cursor: Cursor = None) -> Pa
 
 
 @post("/v1/firms", status_code=200)
-async def add_firm(request: Call, data: JSONBody[FirmBody]) -> Issued:
+async def add_firm(request: Call, data: JSONBody[FirmBody], note: NoteParameter = "") -> Issued:
     """Admit a member, or with `sponsor` a participant."""
     token, token_sha256 = _token(request, data)
-    await request.engine.operator.add_firm(data.name, data.sponsor or "", token_sha256)
+    await request.engine.operator.add_firm(
+        data.name, data.sponsor or "", token_sha256, request.attribution
+    )
     return Issued(data.name, token)
 
 
 @post("/v1/firms/{firm:str}/token", status_code=200)
 async def replace_token(
-    request: Call, firm: FromPath[str], data: JSONBody[TokenBody | None] = None
-) -> Issued:
-    """Replace a firm's token, or as `operator` the operator's. The old one stops at once."""
+    request: Call,
+    firm: FromPath[str],
+    data: JSONBody[TokenBody | None] = None,
+    note: NoteParameter = "",
+) -> Reissued:
+    """Replace a firm's token, or as `operator` the operator's. The old one stops at once.
+
+    The firm's named users are removed with it.
+    """
     if firm not in request.gate.directory.firms:
         raise PermissionDeniedException(Reason.NOT_PERMITTED.value)
     token, token_sha256 = _token(request, data or TokenBody())
-    await request.engine.operator.replace_token(firm, token_sha256)
-    return Issued(firm, token)
+    users = [user.name for user in request.gate.directory.users_of(firm)]
+    await request.engine.operator.replace_token(firm, token_sha256, request.attribution)
+    return Reissued(firm, token, users)
 
 
 def _token(request: Call, body: TokenBody) -> tuple[str | None, str]:
     if body.token_sha256 is None:
-        token = secrets.token_hex(24)
-        return token, digest(token.encode())
+        return new_token()
     given = body.token_sha256.lower()
-    if any(firm.token_sha256 == given for firm in request.gate.directory.firms.values()):
+    if request.gate.directory.credential(given) is not None:
         raise InputError("token_sha256 is in use; each holder needs its own", "token_sha256")
     return None, given
 
@@ -152,11 +163,11 @@ async def ports(request: Call, limit: Limit = PAGE, cursor: Cursor = None) -> Pa
 
 
 @post("/v1/ports", status_code=200)
-async def add_port(request: Call, data: JSONBody[PortBody]) -> Session:
+async def add_port(request: Call, data: JSONBody[PortBody], note: NoteParameter = "") -> Session:
     """Open a port for a firm."""
     spec = PortSpec(**asdict(data))
     spec.password_sha256 = (data.password_sha256 or "").lower()
-    await request.engine.operator.add_port(spec)
+    await request.engine.operator.add_port(spec, request.attribution)
     return _session(request.engine.ports[spec.name])
 
 
@@ -199,34 +210,40 @@ async def read_numbers(request: Call) -> Session:
 
 
 @put("/v1/ports/{port:str}/sequence")
-async def set_numbers(request: Call, data: JSONBody[NumbersBody]) -> Session:
+async def set_numbers(
+    request: Call, data: JSONBody[NumbersBody], note: NoteParameter = ""
+) -> Session:
     """Set either sequence number, or both."""
     port = await _settled_port(request)
-    await request.engine.operator.set_seq_nums(port.name, data.next_in, data.next_out)
+    await request.engine.operator.set_seq_nums(
+        port.name, data.next_in, data.next_out, request.attribution
+    )
     return _session(_port(request))
 
 
 @post("/v1/ports/{port:str}/disconnect", status_code=200)
-async def disconnect(request: Call) -> Disconnected:
+async def disconnect(request: Call, note: NoteParameter = "") -> Disconnected:
     """Drop the port's connection, with no logout."""
     port = _port(request)
     was_connected = port.hang_up is not None
-    await request.engine.operator.drop_connection(port.name)
+    await request.engine.operator.drop_connection(port.name, request.attribution)
     return Disconnected(**asdict(_session(port)), was_connected=was_connected)
 
 
 @post("/v1/ports/{port:str}/delay", status_code=200)
-async def delay(request: Call, data: JSONBody[DelayBody]) -> Session:
+async def delay(request: Call, data: JSONBody[DelayBody], note: NoteParameter = "") -> Session:
     """Hold back all that is sent to the port by this long; 0 ends it."""
-    await request.engine.operator.delay_reports(_port(request).name, data.seconds)
+    await request.engine.operator.delay_reports(
+        _port(request).name, data.seconds, request.attribution
+    )
     return _session(_port(request))
 
 
 @post("/v1/ports/{port:str}/skip", status_code=200)
-async def skip(request: Call) -> Session:
+async def skip(request: Call, note: NoteParameter = "") -> Session:
     """Skip an outbound sequence number, so that the member sees a gap."""
     port = await _settled_port(request)
-    await request.engine.operator.skip_seq_num(port.name)
+    await request.engine.operator.skip_seq_num(port.name, request.attribution)
     return _session(_port(request))
 
 

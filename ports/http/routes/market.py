@@ -16,7 +16,7 @@ from exchange.rules.instrument import Instrument
 from exchange.runtime.away_venues import VenueMode
 from ports.engine.operator_checks import MAX_PLAYED
 from ports.http.bodies import Body
-from ports.http.context import Call
+from ports.http.context import Call, NoteParameter
 from ports.http.routes.symbols import Market, market_view
 from ports.http.values import Size, Text, read_price
 
@@ -124,57 +124,67 @@ async def tape(request: Call, symbol: FromPath[str], data: JSONBody[TapeBody]) -
 
 
 @post("/v1/symbols/{symbol:str}/close", status_code=200)
-async def close(request: Call, symbol: FromPath[str], data: JSONBody[CloseBody]) -> Closed:
+async def close(
+    request: Call, symbol: FromPath[str], data: JSONBody[CloseBody], note: NoteParameter = ""
+) -> Closed:
     """Give the listing market's official close: today's, or before the open the previous day's."""
     symbol = request.reference_prices(symbol).instrument.symbol
     price = read_price(data.price, "price")
-    todays = await request.engine.operator.set_close(symbol, price)
+    todays = await request.engine.operator.set_close(symbol, price, request.attribution)
     return Closed(
         **asdict(await market_view(request, symbol)), day="today" if todays else "previous"
     )
 
 
 @post("/v1/symbols/{symbol:str}/sscb", status_code=200)
-async def breaker(request: Call, symbol: FromPath[str], data: JSONBody[BreakerBody]) -> Market:
+async def breaker(
+    request: Call, symbol: FromPath[str], data: JSONBody[BreakerBody], note: NoteParameter = ""
+) -> Market:
     """Turn the short sale circuit breaker on or off."""
     await request.engine.operator.set_breaker(
-        request.reference_prices(symbol).instrument.symbol, data.on
+        request.reference_prices(symbol).instrument.symbol, data.on, request.attribution
     )
     return await market_view(request, symbol)
 
 
 @post("/v1/symbols/{symbol:str}/halt", status_code=200)
-async def halt(request: Call, symbol: FromPath[str]) -> Market:
+async def halt(request: Call, symbol: FromPath[str], note: NoteParameter = "") -> Market:
     """Halt a symbol until it is resumed."""
-    await request.engine.operator.halt(request.reference_prices(symbol).instrument.symbol)
+    await request.engine.operator.halt(
+        request.reference_prices(symbol).instrument.symbol, request.attribution
+    )
     return await market_view(request, symbol)
 
 
 @post("/v1/symbols/{symbol:str}/resume", status_code=200)
-async def resume(request: Call, symbol: FromPath[str]) -> Market:
+async def resume(request: Call, symbol: FromPath[str], note: NoteParameter = "") -> Market:
     """End a symbol's halt."""
-    await request.engine.operator.resume(request.reference_prices(symbol).instrument.symbol)
+    await request.engine.operator.resume(
+        request.reference_prices(symbol).instrument.symbol, request.attribution
+    )
     return await market_view(request, symbol)
 
 
 @post("/v1/halt", status_code=200)
-async def halt_market(request: Call, data: JSONBody[HaltBody | None] = None) -> dict[str, bool]:
+async def halt_market(
+    request: Call, data: JSONBody[HaltBody | None] = None, note: NoteParameter = ""
+) -> dict[str, bool]:
     """Halt every symbol: for 15 minutes at levels 1 and 2, and for the day at level 3."""
-    await request.engine.operator.halt_market(data.level if data else 1)
+    await request.engine.operator.halt_market(data.level if data else 1, request.attribution)
     return {"halted": True}
 
 
 @post("/v1/resume", status_code=200)
-async def resume_market(request: Call) -> dict[str, bool]:
+async def resume_market(request: Call, note: NoteParameter = "") -> dict[str, bool]:
     """End every symbol's halt."""
-    await request.engine.operator.resume_market()
+    await request.engine.operator.resume_market(request.attribution)
     return {"halted": False}
 
 
 @post("/v1/next-day", status_code=200)
-async def next_day(request: Call) -> dict[str, str]:
+async def next_day(request: Call, note: NoteParameter = "") -> dict[str, str]:
     """Roll to the next trading day."""
-    await request.engine.operator.next_day()
+    await request.engine.operator.next_day(request.attribution)
     return {"date": request.gate.day.date}
 
 
@@ -186,12 +196,16 @@ async def venues(request: Call) -> list[Venue]:
 
 
 @put("/v1/venues/{venue:str}")
-async def set_venue(request: Call, venue: FromPath[str], data: JSONBody[ModeBody]) -> Venue:
+async def set_venue(
+    request: Call, venue: FromPath[str], data: JSONBody[ModeBody], note: NoteParameter = ""
+) -> Venue:
     """Make an away venue refuse orders, go silent, or behave. A restart makes it normal."""
     venue = venue.upper()
     if venue not in AWAY_VENUES:
         raise InputError(f"venue must be one of {', '.join(AWAY_VENUES)}", "venue")
-    request.engine.auditor.note(OPERATOR, "", f"away venue {venue}: {data.mode}")
+    request.engine.auditor.note(
+        OPERATOR, "", f"away venue {venue}: {data.mode}", by=request.attribution
+    )
     request.engine.away.set_mode(venue, data.mode)
     return Venue(venue, data.mode)
 

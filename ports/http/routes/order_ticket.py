@@ -26,7 +26,7 @@ from exchange.rules.reason_codes import REASON_CODES, citation
 from exchange.rules.validation import RejectCause
 from ports.engine.port import Port
 from ports.http.bodies import Body
-from ports.http.context import Call
+from ports.http.context import Call, NoteParameter
 from ports.http.rows import OrderNews, order_news, words_for
 from ports.http.values import Size, Text, read_limit_price
 from ports.story.refusals import ShownLimit, may_read, shown_value
@@ -156,15 +156,23 @@ async def replace_order(request: Call, port: FromPath[str], data: JSONBody[Repla
 
 
 @post("/v1/ports/{port:str}/cancel", status_code=200)
-async def cancel_order(request: Call, port: FromPath[str], data: JSONBody[CancelBody]) -> Answer:
-    """Cancel one order. A sponsor may cancel its participant's."""
+async def cancel_order(
+    request: Call, port: FromPath[str], data: JSONBody[CancelBody], note: NoteParameter = ""
+) -> Answer:
+    """Cancel one order. A sponsor may cancel its participant's.
+
+    The audit trail records a sponsor's cancel, and any cancel that has a note.
+    """
     trading_port = _trading_port(request, port)
     client_id = _client_id(trading_port, data.client_id, "client_id")
     cancel = CancelOrder(port, client_id, _client_id(trading_port, data.original_id, "original_id"))
     owner = trading_port.spec.owner
     if owner != request.caller:
-        note = cancel_note(port, cancel.original_id, client_id)
-        request.engine.auditor.note(request.caller, owner, note)
+        what = cancel_note(port, cancel.original_id, client_id)
+        request.engine.auditor.note(request.caller, owner, what, by=request.attribution)
+    elif note:
+        what = f"cancel own order {cancel.original_id} on port {port}"
+        request.engine.auditor.note(owner, owner, what, by=request.attribution)
     return await _submit(request, trading_port, cancel, client_id)
 
 

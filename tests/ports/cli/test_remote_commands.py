@@ -210,3 +210,20 @@ def test_a_default_a_value_for_today_and_the_overview(run):
     assert "cannot sponsor" in run("fund", "risk set '*' max_shares=1", 1)
     assert "only `show` and `set`" in run("alpha", "risk kill '*'", 2)
     run("alpha", "risk set '*' max_open_orders=null max_duplicates=null")
+
+
+def test_users_and_the_audit_trails_filters(run):
+    dana = json.loads(run("alpha", "risk --json users add dana --role control --note hired"))
+    assert re.search(r"dana +control", run(None, "risk --token alpha users list"))
+    run(dana["token"], "risk set F2 max_duplicates=77 --note 'a\nreason'")
+    run(dana["token"], "risk users add lee --role view", 1)
+    table = run("alpha", "risk audit FUND --user dana --setting max_duplicates --from 2020-01-01")
+    assert re.fullmatch(r"Time.*User +Note *\n.* 77 +dana +a\\nreason *\n", table)
+    assert "dana" not in run("alpha", "risk audit --csv --to 2020-01-01")
+    assert "did you mean max_shares" in run("alpha", "risk audit --setting max_share", 2)
+    assert "--user is empty" in run("alpha", "risk audit --user ''", 2)
+    run("alpha", "risk users remove dana --note left")
+    assert "does not know that token" in run(dana["token"], "risk show", 1)
+    assert json.loads(run("alpha", "risk audit --json --limit 1"))[0]["note"] == "left"
+    run("operator", "market away NYSE normal --note 'a drill'")
+    assert "over 500 characters" in run("operator", f"market halt ACME --note {'x' * 501}", 2)

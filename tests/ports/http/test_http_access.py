@@ -157,6 +157,23 @@ async def test_a_view_user_may_dry_run_and_no_spelling_of_it_changes_anything():
         assert {entry.user for entry in refused} == {"ALPHA-view", "FUND-view"}
 
 
+async def test_every_change_that_is_audited_takes_a_note_and_records_it_with_its_user():
+    async with open_api() as api:
+        await api.order("F1", "buy", 100, 9, client_id="mine")
+        await add_staff(api)
+        await api.ask("ALPHA", "POST", "/v1/firms/FUND/kill")  # so that there is one to release
+        for route, allowed, body in ROUTES:
+            if route.startswith("GET "):
+                continue
+            who = "ALPHA-control" if "ALPHA" in allowed else min(allowed)
+            takes_note, before = has_parameter(route, "note"), changes(api)
+            status, _ = await call(api, who, f"{route}?note=why" if takes_note else route, body)
+            added = [entry for entry in changes(api) if entry not in before]
+            assert (status, bool(added)) == (200, takes_note), route
+            expected = who if who in STAFF else "", "why"
+            assert not added or (added[0].user, added[0].note) == expected, route
+
+
 async def test_what_does_not_exist_looks_like_someone_elses():
     async with open_api() as api:
         for route, allowed, _ in ROUTES:
