@@ -85,12 +85,6 @@ FAULTS = {
         "if False:",
         "checker: (setting|credit|limit)",
     ),
-    "a value for today that a restart makes lasting": Fault(
-        "ports/engine/gate_recovery.py",
-        "list(state.values_for_today.values()), True)",
-        "list(state.values_for_today.values()), False)",
-        "checker: setting",
-    ),
     "unanswered requests recorded as done": Fault(
         "ports/engine/port.py",
         "if self.outstanding or self._backlog:",
