@@ -30,9 +30,9 @@ class Fault(NamedTuple):
 FAULTS = {
     "a checkpoint between check and reserve": Fault(
         "risk/ledger.py",
-        "        self._count(port_risk, order, counts)\n"
+        "        self._count(port_risk, order, counts_as_open)\n"
         "        self.update_exposure(port_risk, order)\n",
-        "        self._count(port_risk, order, counts)\n"
+        "        self._count(port_risk, order, counts_as_open)\n"
         "        async def reserve(): self.update_exposure(port_risk, order)\n"
         "        __import__('trio').lowlevel.spawn_system_task(reserve)\n",
         "checker: credit",
