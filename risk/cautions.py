@@ -6,7 +6,7 @@ from exchange.model.enums import Scope
 from exchange.model.events import SettingValue
 from exchange.model.prices import DOLLAR
 from risk.accounts import LIMITS_ON_TOTALS, Account
-from risk.layers import Layer, Target
+from risk.layers import Layer, Layers, Target
 from risk.registry import Registry
 
 NET_WITHOUT_GROSS: Final = (
@@ -21,9 +21,18 @@ _MAX_FIRMS_NAMED: Final = 5
 def change_warnings(gate: Registry, author: str, target: Target, change: Layer) -> list[str]:
     """The warnings for an author's change to its layer, which need not have been made yet."""
     return [
-        *_net_without_gross(gate, author, target, change),
-        *_not_for_participants(gate, target, change),
+        *coverage_warnings(gate, author, target, change, gate.layers),
         *_below_present_use(gate, author, target, change),
+    ]
+
+
+def coverage_warnings(
+    gate: Registry, author: str, target: Target, change: Layer, layers: Layers
+) -> list[str]:
+    """The warnings that a change binds less than it seems to. `layers` may be a draft."""
+    return [
+        *_net_without_gross(gate, author, target, change, layers),
+        *_not_for_participants(gate, target, change),
     ]
 
 
@@ -86,14 +95,16 @@ def _not_for_participants(gate: Registry, target: Target, change: Layer) -> list
     ]
 
 
-def _net_without_gross(gate: Registry, author: str, target: Target, change: Layer) -> list[str]:
+def _net_without_gross(
+    gate: Registry, author: str, target: Target, change: Layer, all_layers: Layers
+) -> list[str]:
     sets_net = change.get("net_limit") is not None
     clears_gross = "gross_limit" in change and change["gross_limit"] is None
     if not sets_net and not clears_gross:
         return []
 
     def has(setting: str, at: Target) -> bool:
-        layers = dict(gate.layers.at(at))
+        layers = dict(all_layers.at(at))
         if at == target:
             layers[author] = layers.get(author, {}) | change
         return any(layer.get(setting) is not None for layer in layers.values())

@@ -27,6 +27,14 @@ _TIMEOUT: Final = httpx.Timeout(120, connect=10)
 _PIPED_TABLE_WIDTH: Final = 10_000  # wide enough that no cell wraps
 
 
+class FaultsError(InputError):
+    """A file was refused, and `answer` lists each of its faults."""
+
+    def __init__(self, answer: Json) -> None:
+        super().__init__(str(answer["error"]))
+        self.answer = answer
+
+
 class Remote:
     """Calls the exchange's HTTP routes, and prints answers as text or, with `as_json`, as JSON."""
 
@@ -54,26 +62,28 @@ class Remote:
 
     def send(self, method: str, path: str, body: Json | None = None, **query: Any) -> bytes:
         """Make a request and return the answer's body. A failure raises an error for the user."""
+        content = None if body is None else json.dumps(body, separators=(",", ":")).encode()
+        return self.request(method, path, content, {}, **query).content
+
+    def request(
+        self, method: str, path: str, content: bytes | None, headers: dict[str, str], **query: Any
+    ) -> httpx.Response:
+        """As `send`, for a body of any bytes and with headers."""
         given = {name: value for name, value in query.items() if value not in (None, "")}
-        content = None if body is None else json.dumps(body, separators=(",", ":"))
         try:
-            response = self._client.request(method, path, content=content, params=given)
+            response = self._client.request(
+                method, path, content=content, params=given, headers=headers
+            )
         except (httpx.HTTPError, UnicodeError) as error:
             where = self._client.base_url.netloc.decode()
             raise click.ClickException(one_line(f"no answer from {where}: {error}")) from None
         if not response.is_success:
             raise _failure(response)
-        return response.content
+        return response
 
     def ask(self, method: str, path: str, body: Json | None = None, **query: Any) -> Json:
         """Make a request and return the answer's JSON."""
-        try:
-            answer: Json = json.loads(self.send(method, path, body, **query))
-        except json.JSONDecodeError:
-            raise click.ClickException(
-                "the server at that address is not Gatebook; check --url or GATEBOOK_URL"
-            ) from None
-        return answer
+        return json_of(self.send(method, path, body, **query))
 
     def items(self, path: str, max_items: int | None = None, **query: Any) -> list[Json]:
         """Fetch the items of a paged route, following its cursor."""
@@ -117,6 +127,16 @@ class Remote:
             click.echo(one_line(words))
 
 
+def json_of(content: bytes) -> Json:
+    try:
+        answer: Json = json.loads(content)
+    except ValueError:
+        raise click.ClickException(
+            "the server at that address is not Gatebook; check --url or GATEBOOK_URL"
+        ) from None
+    return answer
+
+
 def _tls_context(ca: Path) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=ca)
@@ -126,7 +146,10 @@ def _tls_context(ca: Path) -> ssl.SSLContext:
 
 def _failure(response: httpx.Response) -> Exception:
     try:
-        words = str(response.json()["error"])
+        answer = response.json()
+        words = str(answer["error"])
+        if "faults" in answer:
+            return FaultsError(answer)
     except (ValueError, KeyError, TypeError):
         words = f"HTTP status {response.status_code}"
     if response.status_code in (400, 413):

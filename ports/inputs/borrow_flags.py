@@ -8,9 +8,10 @@ import re
 from itertools import islice
 from typing import Final
 
+from ports.inputs.cells import Row
 from ports.inputs.list_layout import Sheet
 from ports.inputs.list_rows import EASY, HARD, NO, YES
-from ports.inputs.spreadsheets import Row, is_number, parse_number, with_pauses
+from ports.inputs.spreadsheets import is_number, parse_number, with_pauses
 
 _MANY_CELLS: Final = 100  # cells
 _SAMPLE_ROWS: Final = 1000  # rows

@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Final
 
 from exchange.model.errors import InputError
+from ports.inputs.cells import Row
 from ports.inputs.list_rows import (
     COMMENT,
     USUAL_TICKER,
@@ -22,7 +23,6 @@ from ports.inputs.list_rows import (
 )
 from ports.inputs.spreadsheets import (
     DELIMITERS,
-    Row,
     is_blank_value,
     is_number,
     split_rows,

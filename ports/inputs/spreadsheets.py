@@ -10,6 +10,7 @@ from itertools import chain, takewhile
 from typing import Final, NamedTuple, TypeVar
 
 from exchange.model.errors import InputError
+from ports.inputs.cells import Row
 from ports.inputs.text_files import read_chunks
 
 T = TypeVar("T")
@@ -46,14 +47,6 @@ _NUMBER: Final = {
     )
     for mark, group in (".,", ",.")
 }
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]  # each is trimmed; there is at least one, and the last is not blank
-
-    def cell(self, column: int | None) -> str:
-        return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
 class Bounds(NamedTuple):
@@ -101,7 +94,7 @@ def with_pauses(items: Iterable[T]) -> Iterator[T]:
 
 
 def split_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
-    """Yield the non-blank rows, each with the number of its last line."""
+    """Yield the non-blank rows, each with the number of its last line and no blank last cell."""
     for number, raw in with_pauses(_raw_rows(lines, delimiter)):
         cells = [_clean(cell) for cell in (with_pauses(raw) if len(raw) > _MANY_CELLS else raw)]
         while cells and not cells[-1]:
@@ -147,10 +140,13 @@ def _is_like_a_row(line: str, delimiter: str, width: int) -> bool:
     return line.count(delimiter) >= width and bool(_TICKER.fullmatch(line.partition(delimiter)[0]))
 
 
+def plain_text(cell: str) -> str:
+    """Trim a cell, remove invisible characters, and turn look-alike characters into ASCII."""
+    return (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
+
+
 def _clean(cell: str) -> str:
-    cell = cell.strip()[:LONGEST_CELL]
-    if not cell.isascii():
-        cell = cell.translate(_PLAIN).strip()
+    cell = plain_text(cell.strip()[:LONGEST_CELL])
     if not cell.startswith(("=", "'")):
         return cell
     forced = _FORCED_TEXT.fullmatch(cell)

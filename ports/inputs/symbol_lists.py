@@ -18,6 +18,8 @@ from exchange.model.events import Listing
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
 from exchange.model.symbols import list_keys
 from ports.inputs.borrow_flags import BorrowFlags
+from ports.inputs.cells import Row
+from ports.inputs.list_files import list_lines
 from ports.inputs.list_layout import Sheet, read_sheet
 from ports.inputs.list_report import ListReport
 from ports.inputs.list_rows import (
@@ -33,11 +35,9 @@ from ports.inputs.list_rows import (
 )
 from ports.inputs.spreadsheets import (
     Bounds,
-    Row,
     decimal_marks,
     is_number,
     parse_number,
-    sheet_lines,
     with_pauses,
 )
 from ports.inputs.text_files import MAX_BYTES, open_bytes
@@ -85,18 +85,18 @@ def read_symbols(path: Path) -> list[Listing]:
 def load_list(path: Path, setting: str) -> LoadedList:
     """As `read_list`, with a report of what was read and what was not."""
     with open_bytes(path) as raw:
-        return _load_list(sheet_lines(raw, str(path), LIST_BOUNDS), str(path), setting)
+        return _load_list(raw, str(path), setting)
 
 
 def load_upload(data: bytes, name: str, setting: str) -> LoadedList:
-    lines = sheet_lines(io.BufferedReader(io.BytesIO(data)), name, LIST_BOUNDS)
-    return _load_list(lines, name, setting)
+    return _load_list(io.BufferedReader(io.BytesIO(data)), name, setting)
 
 
 def load_symbols(path: Path) -> LoadedSymbols:
     with open_bytes(path) as raw:
-        sheet = read_sheet(sheet_lines(raw, str(path), SYMBOLS_BOUNDS), str(path))
-    report = _new_report(sheet)
+        lines, notes = list_lines(raw, str(path), SYMBOLS_BOUNDS)
+    sheet = read_sheet(lines, str(path))
+    report = _new_report(sheet, notes)
     _refuse_a_grid(sheet)
     # Only the cells that are read are kept.
     entries = [
@@ -127,14 +127,15 @@ def to_close(dollars: Decimal) -> int:
     return int((dollars * DOLLAR).to_integral_value(ROUND_HALF_UP))
 
 
-def _new_report(sheet: Sheet) -> ListReport:
+def _new_report(sheet: Sheet, notes: list[str]) -> ListReport:
     heading = sheet.header.cell(sheet.columns["symbol"]) if sheet.header else ""
-    return ListReport(column=heading[:80])
+    return ListReport(column=heading[:80], notes=notes)
 
 
-def _load_list(lines: list[str], name: str, setting: str) -> LoadedList:
+def _load_list(raw: io.BufferedReader, name: str, setting: str) -> LoadedList:
+    lines, notes = list_lines(raw, name, LIST_BOUNDS)
     sheet = read_sheet(list(lines), name)
-    report = _new_report(sheet)
+    report = _new_report(sheet, notes)
     flags = None
     if setting == "easy_to_borrow":
         sheet.along_a_row = sheet.along_a_row and not _is_one_flagged_symbol(sheet)

@@ -30,7 +30,7 @@ _NOT_TEXT: Final = {
     b"\xfd7zXZ": "an xz archive; unpack it",
     _GZIP: "gzipped twice; unpack it",
     b"PK\x03\x04": "a workbook or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook, .xls or encrypted; save it as CSV or plain .xlsx",
     b"%PDF-": "a PDF, not text",
 }
 
