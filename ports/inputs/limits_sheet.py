@@ -36,6 +36,7 @@ MAX_FAULTS_LISTED: Final = 10_000
 
 _MAX_FAULTS_IN_MESSAGE: Final = 100
 _MAX_SUGGESTIONS: Final = 10  # each one compares a name with all of the author's names
+_MAX_LINES_SEARCHED: Final = 100
 _BEFORE_A_SEPARATOR: Final = re.compile(r"\$?\d{1,3}")
 _AFTER_A_SEPARATOR: Final = re.compile(r"\d{3}(\.\d+)?")
 
@@ -95,8 +96,12 @@ class _Reader:
         self._faults: list[Fault] = []
         self._fault_count = 0
         self._short_rows: list[str] = []
-        self._widths = {len(row.cells) for row in table.rows}
         self._meanings = [meaning(cell) for cell in table.header.cells]
+        # A name may begin with #. A mistyped name of that kind must not pass for a comment.
+        self._has_comments = self._meanings[0] == FIRM and not any(
+            map(COMMENT.match, controlled.firms)
+        )
+        self._widths = {len(row.cells) for row in table.rows if not self._is_comment(row)}
         self._columns = self._read_headings()
         self._settings = {name: at for name, at in self._columns.items() if name in SETTINGS}
         numeric = [at for name, at in self._settings.items() if name in NUMBER_SETTINGS]
@@ -160,11 +165,7 @@ class _Reader:
             self._pass_over(row)
 
     def _is_comment(self, row: Row) -> bool:
-        first = row.cells[0]
-        if not COMMENT.match(first) or self._meanings[0] != FIRM:
-            return False
-        # A name may begin with #. A mistyped name of that kind must not pass for a comment.
-        return not any(COMMENT.match(firm) for firm in self._controlled.firms)
+        return self._has_comments and COMMENT.match(row.cells[0]) is not None
 
     def _read_row(self, row: Row) -> None:
         if not self._lines_up(row):
@@ -172,6 +173,8 @@ class _Reader:
         for at, cell in enumerate(row.cells):
             if cell and not self._table.header.cell(at):
                 self._fault(row, at, f"{cell[:40]!r} is in a column that has no heading")
+            elif "\n" in cell and self._has_swallowed_a_row(cell):
+                self._fault(row, at, "a quotation mark in this cell takes in the rows below it")
         if not any(row.cell(at) for at in self._columns.values()):
             return
         target = self._target(row)
@@ -190,6 +193,14 @@ class _Reader:
             column = self._columns[PORT if target[0] is Scope.PORT else FIRM]
             self._fault(row, column, f"{row.cell(column)} is also on row {first}")
         self._sheet.edits.append(Edit(target, values))
+
+    def _has_swallowed_a_row(self, cell: str) -> bool:
+        delimiter = self._table.delimiter
+        return bool(delimiter) and any(
+            line.count(delimiter) >= len(self._meanings) - 1
+            and line.partition(delimiter)[0] in self._controlled.firms
+            for line in cell.split("\n", _MAX_LINES_SEARCHED)[1:]
+        )
 
     def _is_readable(self, row: Row, at: int) -> bool:
         cell = row.cell(at)
