@@ -42,7 +42,7 @@ from exchange.model.commands import (
     UnsolicitedCancel,
 )
 from exchange.model.compiled import CompiledMessage
-from exchange.model.conditional_rejects import or_author
+from exchange.model.conditional_rejects import reject_or_fallback
 from exchange.model.enums import OrderEventType, OrderStatus, Phase, RequestType
 from exchange.model.events import Event, OrderEvent, Reject, SymbolEvent
 from exchange.model.order_terms import OrderTerms
@@ -71,7 +71,10 @@ class Book:
             bands.start(book, book.close)
 
     def handle(self, commands: list[AnyMessage], market_ns: int) -> list[Event]:
-        """Carry out all the commands, however many events they cause."""
+        """Carry out all the commands and return their events, however many there are.
+
+        This is for callers with no actor, such as tests. An actor calls `work` and `take_events`.
+        """
         self.work(commands, 0, market_ns, sys.maxsize)
         return self.take_events()
 
@@ -113,6 +116,7 @@ class Book:
         return True
 
     def _in_steps(self, command: AnyMessage, market_ns: int) -> Iterator[None]:
+        """Do the work that is due and then the command, yielding wherever a turn may end."""
         book, schedule = self.state, self._schedule
         if market_ns >= book.wake_at:
             yield from schedule.advance(market_ns)
@@ -157,12 +161,13 @@ class Book:
             return
         setting = None
         if reason is Reason.MARKET_ORDER_CHECK:
-            setting = or_author(command.auction_only_reject, reason, set_by)
+            setting = reject_or_fallback(command.auction_only_reject, reason, set_by)
         book.reject_terms(RequestType.NEW, terms, gate_seq, in_seq_num, reason, "", setting)
 
     def _accept(
         self, terms: OrderTerms, gate_seq: int, in_seq_num: int, auction_only: bool
     ) -> None:
+        """Accept a new order and enter it, unless the book has too many orders of its kind."""
         book = self.state
         flags = book.sequencer.flags_cache.flags_for(terms.instructions)
         if (flags.follows_nbbo or terms.stop) and (
@@ -213,7 +218,7 @@ class Book:
         if command.filled_at_most >= 0 and _may_have_filled_more(order, command):
             reason = Reason.CREDIT_LIMIT
         if command.objection is not Reason.NONE and not _only_reduces_size(order, terms):
-            breach = or_author(command.breach_reject, command.objection, command.set_by)
+            breach = reject_or_fallback(command.breach_reject, command.objection, command.set_by)
             book.reject_terms(
                 RequestType.QUOTE, terms, gate_seq, in_seq_num, breach.reason, "", breach
             )

@@ -10,15 +10,15 @@ from exchange.book.capacity import MAX_HELD
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.model.commands import CancelOrder, HeldRequest, ReplaceOrder, UnsolicitedCancel
-from exchange.model.conditional_rejects import or_author
+from exchange.model.conditional_rejects import reject_or_fallback
 from exchange.model.enums import OrderEventType, OrderStatus, Side, TimeInForce
 from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
-from exchange.rules.rulebooks import RemarkingEffect
+from exchange.rules.rulebooks import PriorityEffect
 from exchange.rules.trading_hours import auction_cutoff
 
 
-def remarking_effect(book: BookState, old: Side, new: Side) -> RemarkingEffect:
+def remarking_effect(book: BookState, old: Side, new: Side) -> PriorityEffect:
     """Look up what a change among long, short and short exempt does under this rulebook now."""
     rules = book.instrument.rules
     if not book.breaker_days:
@@ -34,10 +34,10 @@ def priority_after(book: BookState, old: OrderTerms, new: OrderTerms) -> Reason:
         return Reason.PRICE_CHANGED if new.price else Reason.TO_MARKET
     if new.size > old.size:
         return Reason.SIZE_UP
-    if new.stop != old.stop and book.instrument.rules.stop_change is RemarkingEffect.LOSES:
+    if new.stop != old.stop and book.instrument.rules.stop_change is PriorityEffect.LOSES:
         return Reason.STOP_CHANGED
     if new.side is not old.side:
-        loses = remarking_effect(book, old.side, new.side) is RemarkingEffect.LOSES
+        loses = remarking_effect(book, old.side, new.side) is PriorityEffect.LOSES
         return Reason.REMARKED if loses else Reason.KEPT_PRIORITY
     changes = new.size < old.size or new.max_floor != old.max_floor or new.stop != old.stop
     return Reason.KEPT_PRIORITY if changes else Reason.NO_CHANGE
@@ -110,7 +110,7 @@ def _replace(book: BookState, order: Order, change: ReplaceOrder) -> bool:
     reason, detail = _check_replace(book, order, change, terms)
     setting = None
     if reason is Reason.MARKET_ORDER_CHECK:
-        setting = or_author(change.auction_only_reject, reason, change.auction_only_by)
+        setting = reject_or_fallback(change.auction_only_reject, reason, change.auction_only_by)
     elif reason is Reason.NONE and change.overfill_reject and change.filled_at_most < order.filled:
         setting = change.overfill_reject
         reason, detail = setting.reason, "more has filled since it was checked"
@@ -136,7 +136,7 @@ def _check_replace(
         return Reason.INVALID_REPLACE, "the stop has been elected"
     if (
         new.side is not old.side
-        and remarking_effect(book, old.side, new.side) is RemarkingEffect.REFUSED
+        and remarking_effect(book, old.side, new.side) is PriorityEffect.REFUSED
     ):
         return Reason.INVALID_REPLACE, "a change of marking needs a new order"
     if change.auction_only_by and not entry.would_join_auction(book, new):

@@ -49,13 +49,12 @@ class Journal:
         self.fsync = fsync
         self.position = 0  # where the next record goes
         self._segment_bytes = segment_bytes
-        self._segment = 0
+        self._segment = 0  # the position at which the newest segment starts
         self._lists = ListWriter()
-        self._name = ""
-        self._last_record = 0
-        self._found: recovery.RecoveredJournal | None = (
-            None  # from `recover` until the first `append`
-        )
+        self._name = ""  # the file name of that segment
+        self._last_record = 0  # the position of the last record
+        # What `recover` read. It is kept until the first `append`.
+        self._found: recovery.RecoveredJournal | None = None
         self._end_mark: end_mark.Writer | None = None
         self._needs_trailer: tuple[str, int] | None = None  # a closed segment and its length
         self._marking_failed = False

@@ -18,6 +18,11 @@ class ConditionalReject(Struct, array_like=True, frozen=True, gc=False):
     limit: int | str | None = None
 
 
-def or_author(reject: ConditionalReject | None, reason: Reason, set_by: str) -> ConditionalReject:
-    """A command that was stored in format version 1 names only the setting's author."""
+def reject_or_fallback(
+    reject: ConditionalReject | None, reason: Reason, set_by: str
+) -> ConditionalReject:
+    """Return `reject`, or if it is None, a refusal with only the reason and the setting's author.
+
+    It is None in a command that was stored in format version 1.
+    """
     return ConditionalReject(reason, set_by) if reject is None else reject

@@ -7,7 +7,7 @@ from typing import Final
 from exchange.model.enums import RoutingStrategy
 
 
-class RemarkingEffect(Enum):
+class PriorityEffect(Enum):
     """What a change of marking or of stop price does to an order's priority."""
 
     KEEPS = "keeps"
@@ -22,11 +22,11 @@ class Rulebook:
     contra_broker: str
 
     # Re-marking among long, short and short exempt.
-    marking_breaker_off: RemarkingEffect = RemarkingEffect.KEEPS
-    marking_long_exempt: RemarkingEffect = RemarkingEffect.KEEPS  # under the breaker
-    marking_short: RemarkingEffect = RemarkingEffect.LOSES  # to or from short, under the breaker
+    marking_breaker_off: PriorityEffect = PriorityEffect.KEEPS
+    marking_long_exempt: PriorityEffect = PriorityEffect.KEEPS  # under the breaker
+    marking_short: PriorityEffect = PriorityEffect.LOSES  # to or from short, under the breaker
     cancels_short_below_permitted: bool = False
-    stop_change: RemarkingEffect = RemarkingEffect.KEEPS
+    stop_change: PriorityEffect = PriorityEffect.KEEPS
     # The venue's Market Order Check cannot refuse an order for an auction, so the setting `reject`
     # acts as `auctions-only`.
     check_passes_auction_orders: bool = False
@@ -124,24 +124,24 @@ RULEBOOKS: Final = {
             "miax-pearl",
             "PEARL",
             "PERL",
-            marking_long_exempt=RemarkingEffect.LOSES,
+            marking_long_exempt=PriorityEffect.LOSES,
             citations={"replace-priority": "MIAX Pearl 2616(a)"},
-            stop_change=RemarkingEffect.LOSES,
+            stop_change=PriorityEffect.LOSES,
         ),
         Rulebook(
             "iex",
             "IEX",
             "IEX",
-            marking_breaker_off=RemarkingEffect.REFUSED,
-            marking_long_exempt=RemarkingEffect.REFUSED,
-            marking_short=RemarkingEffect.REFUSED,
+            marking_breaker_off=PriorityEffect.REFUSED,
+            marking_long_exempt=PriorityEffect.REFUSED,
+            marking_short=PriorityEffect.REFUSED,
             citations={"marking": "IEX 11.190(d)(3) and (4)"},
         ),
         Rulebook(
             "nasdaq",
             "NASDAQ",
             "INET",
-            marking_short=RemarkingEffect.KEEPS,
+            marking_short=PriorityEffect.KEEPS,
             cancels_short_below_permitted=True,
             citations={
                 "marking": "Nasdaq Equity 4, Rule 4756(a)(3)",

@@ -8,7 +8,7 @@ from exchange.model.events import OrderResponse
 from exchange.model.order_terms import OrderTerms
 from risk.requests import BulkMessage
 
-# Each bulk message, its answers by entry, and its other entries by request number.
+# Each bulk message, its answers by entry, and its other entries by gate_seq.
 _SAVED: Final = codec.decoder(
     list[tuple[BulkMessage, dict[int, OneOf[OrderResponse]], dict[int, int]]]
 )
@@ -40,9 +40,9 @@ class BulkTracker:
         # and is saved whole. Elsewhere only its answers so far are saved.
         self._saves_whole = market_keeps_requests
         self.may_pause = not market_keeps_requests  # in mid-message, for room in a channel
-        self.entries: dict[int, tuple[OpenBulk, int]] = {}  # by request number
+        self.entries: dict[int, tuple[OpenBulk, int]] = {}  # by gate_seq
         self.open: list[OpenBulk] = []
-        self._recovered: dict[int, dict[int, OrderResponse]] = {}  # by inbound number
+        self._recovered: dict[int, dict[int, OrderResponse]] = {}  # by in_seq_num
 
     def begin(self, bulk: BulkMessage) -> OpenBulk:
         """Start on a bulk message, or go on with the one that was started last."""

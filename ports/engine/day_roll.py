@@ -55,7 +55,7 @@ class DayRoll:
                 await self._idle.wait()
                 await self._roll_if_due()
         finally:
-            # If the caller has gone, the calendar rolls the day that the clock has left.
+            # Wake `run_calendar`, which rolls the day if the caller was cancelled before the roll.
             self._sleep_scope.cancel()
 
     def _stops(self) -> tuple[int, ...]:
@@ -82,7 +82,7 @@ class DayRoll:
             await context.background_tasks.run_to_completion(lambda: self._roll(day))
 
     async def _roll(self, day: TradingDay) -> None:
-        """Members get the day's last reports and are logged out. Their numbers restart at 1."""
+        """Members get the day's last reports and are logged out. Sequence numbers restart at 1."""
         ports = self._ports.values()
         for port in list(ports):
             await self._context.notifier.wait_until(port.is_settled)

@@ -67,8 +67,8 @@ class Engine:
         self.ports: dict[str, Port] = {}
         self.logons = LogonGuard(config.limits)
         self.audit_trail = state.audit_trail
-        self.alerts = state.alerts  # today's
-        self.refusals = state.refusals  # today's, by port
+        self.alerts = state.alerts  # today's exposure alerts
+        self.refusals = state.refusals  # how many requests each port has had refused today
 
         day = state.day or reconcile.first_day(config, clock.market_ns())
         self.gate = Gate(day, int(SECOND * clock.speed), config.limits.open_orders)

@@ -1,6 +1,6 @@
 """The answer to a request on which the gate raised an exception.
 
-That is a bug of ours, but it must cost no more than the request. The refusal takes the usual way,
+That is a bug of ours, but it must cost no more than the request. The refusal takes the usual path,
 so the port is not left waiting for an answer, and the ledger frees whatever the gate had reserved.
 """
 

@@ -1,9 +1,9 @@
 """Group commit: no report leaves the exchange before its event is in the journal.
 
-The committer owns the journal's end and the numbering of events. One commit takes all the events
+The committer numbers the events and appends them to the journal. One commit takes all the events
 since the last commit, adjusts exposure by them, has the sessions number and encode their reports,
-and writes one record (`_write`). The reports wait until that record is durable, and only then go
-to the sockets (`_release`).
+and writes one record (`_write`). The reports wait until that record is durable, and only then go to
+the sockets (`_release`).
 
 Invariants:
 
@@ -33,10 +33,12 @@ _EVENTS_PER_SLICE: Final = 4096
 
 
 class Commit:
+    """A record that has been written, and the reports that wait until it is durable."""
+
     def __init__(self, record: Record, oldest_read_ns: int) -> None:
         self.record = record
         self.oldest_read_ns = oldest_read_ns
-        self.answers = 0
+        self.answers = 0  # how many requests the record answers
         self.deliveries: list[tuple[SendQueue, list[SendItem]]] = []
 
 
@@ -55,14 +57,14 @@ class GroupCommitter:
         self.stats = Stats()
         self.watchers: list[Callable[[Record], None]] = []  # called once a record is durable
         self.write_watchers: list[Callable[[Record], None]] = []  # called as it is written
-        self.alerts = alerts  # today's
-        self.refusals = refusals  # today's, by port
+        self.alerts = alerts  # today's exposure alerts
+        self.refusals = refusals  # how many requests each port has had refused today
         self.commits_written = 0
         self.commits_durable = 0
-        self.position = 0  # of the last record
+        self.position = 0  # where the last record starts; `journal.position` is where it ends
         self._ports = ports
-        self._writer = writer
-        self._work = port_context.commit_wanted
+        self._record_writer = writer
+        self._commit_wanted = port_context.commit_wanted
         # How many of the waiting events have gone to the ports, and how many of those were answers.
         self._distributed = 0
         self._answers = 0
@@ -72,7 +74,7 @@ class GroupCommitter:
         return bool(context.events) or bool(context.dirty_ports) or bool(context.gate.ledger.alerts)
 
     def _is_due(self) -> bool:
-        """If ports have only read requests so far, the commit waits for the books' outcomes."""
+        """Should a commit start? With no event yet, it waits for the books that have work."""
         awaits_actors = self.queued_batches.count and not self.port_context.events
         return (
             self.has_work() and self.commits_written == self.commits_durable and not awaits_actors
@@ -92,14 +94,15 @@ class GroupCommitter:
             or self.commits_written != self.commits_durable
             or is_large
         ):
-            self._work.notify_all()
+            self._commit_wanted.notify_all()
         elif self.has_work():
             self._release(self._write())
 
     async def run(self) -> None:
+        """Commit for ever: write a record, wait for the disk, and then send its reports."""
         while True:
             while not self._is_due():
-                await self._work.wait()
+                await self._commit_wanted.wait()
             if len(self.port_context.events) > _LARGE_COMMIT_EVENTS:
                 await self._distribute_in_slices()
             commit = self._write()
@@ -126,12 +129,12 @@ class GroupCommitter:
         """
         self.commits_written += 1
         context, queued_batches = self.port_context, self.queued_batches
-        queued_batches.count += 1  # so that this commit's own work does not ask for another
+        queued_batches.count += 1  # count as a batch, so that this commit asks for no other
         events, context.events = context.events, []
         queued_batches.uncommitted = 0
         wall_ns = context.wall_ns()
-        record = self._writer.new_record(events, wall_ns, context.market_ns())
-        ports = record.ports
+        record = self._record_writer.new_record(events, wall_ns, context.market_ns())
+        port_records = record.ports
         commit = Commit(record, context.oldest_read_ns or wall_ns)
         context.oldest_read_ns = 0
         self._distribute(events, len(events), wall_ns)
@@ -142,25 +145,27 @@ class GroupCommitter:
             record.counts = context.gate.ledger.counts.take()
         for port in context.dirty_ports:
             records, items = port.prepare_commit(wall_ns)
-            ports += records
+            port_records += records
             if port.send_queue is not None and items:
                 commit.deliveries.append((port.send_queue, items))
         context.dirty_ports.clear()
         queued_batches.count -= 1
 
-        self.position = self._writer.append(record)
+        self.position = self._record_writer.append(record)
         for watcher in self.write_watchers:
             watcher(record)
-        for sent in ports:
-            port = self._ports[sent.port]
-            resend_index.add_record(port.resend_spans, sent, port.recorded_out, self.position)
-            port.recorded_out = sent.next_out
+        for port_record in port_records:
+            port = self._ports[port_record.port]
+            resend_index.add_record(
+                port.resend_spans, port_record, port.recorded_out, self.position
+            )
+            port.recorded_out = port_record.next_out
         return commit
 
     def _distribute(self, events: list[Event], end: int, wall_ns: int) -> None:
         """Give the events before `end` to the ledger and the ports, if they have not had them."""
         ledger, stats = self.port_context.gate.ledger, self.stats
-        event_seq, answers = self._writer.next_event_seq + self._distributed, 0
+        event_seq, answers = self._record_writer.next_event_seq + self._distributed, 0
         port: Port | None = None
         for index in range(self._distributed, end):
             event = events[index]
@@ -209,7 +214,7 @@ class GroupCommitter:
     async def wait_durable(self) -> None:
         """Wait until all that has happened so far is in the journal."""
         target = self.commits_written + (1 if self.has_work() else 0)
-        self._work.notify_all()
+        self._commit_wanted.notify_all()
         await trio.lowlevel.checkpoint()
         while self.commits_durable < target:
             await self.port_context.notifier.wait()

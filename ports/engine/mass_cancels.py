@@ -35,7 +35,7 @@ class MassCancel:
     def __init__(self, reason: Reason, symbol: str, before: int) -> None:
         self.reason = reason
         self.symbol = symbol  # "" for all
-        self.before = before  # the gate's next number
+        self.before = before  # it covers the orders whose gate_seq is below this
         self.ports_left = 0
         self.cancelled: dict[str, int] = defaultdict(int)  # how many orders, by firm
         # Orders that outlived their cancel: routed, or past an auction's cut-off.

@@ -93,7 +93,11 @@ class Operator:
     async def _send_and_wait(
         self, symbol: str, command: AnyMessage, what: str, by: Attribution
     ) -> None:
-        """The note follows the wait for room in the channel, during which a caller may give up."""
+        """Send a command to a book, add it to the audit trail, and wait for the book.
+
+        The audit entry comes after the wait for room in the channel, because the caller may be
+        cancelled during that wait.
+        """
         await self._books.send(symbol, command)
         self._note(by, what)
         await self._wait_for_books([symbol])
@@ -291,7 +295,7 @@ class Operator:
         for field, number in (("next_in", next_in), ("next_out", next_out)):
             if number is not None:
                 checks.integer(number, field, 1, checks.LAST_SEQUENCE_NUMBER)
-        # What the session has written or is owed must be recorded under its old numbers.
+        # Reports that are written or still due must be journaled under the old sequence numbers.
         await self._context.notifier.wait_until(
             lambda: port.is_settled() and port not in port.port_context.dirty_ports
         )

@@ -16,7 +16,7 @@ from exchange.rules.trading_hours import MINUTE
 from ports.config.model import NAME
 from ports.inputs.symbol_lists import MAX_VOLUME
 
-# These three count what the configuration has too.
+# The next three limits include the configuration's own symbols, firms and ports.
 MAX_SYMBOLS: Final = 100_000
 MAX_FIRMS: Final = 10_000
 MAX_PORTS: Final = 20_000

@@ -9,7 +9,7 @@ Invariants:
 - Finding room in a book's channel, checking a request, reserving its exposure and enqueueing it are
   one step with no checkpoint. So two ports cannot both take the last of a credit limit.
 - A refusal goes through the symbol's channel too, so a port's answers for a symbol stay in order.
-- Every request that has a gate number gets exactly one answer. Until then it is `outstanding`.
+- Every request that has a `gate_seq` gets exactly one answer. Until then it is `outstanding`.
 - Nothing is sent from here. The committer takes the output, and sends it once it is journaled.
 """
 
@@ -137,18 +137,20 @@ class Port:
         self.purges: dict[int, int] = {}  # the same, for the purges among those requests
         # The requests that a crash would lose, and that the member would have to send again.
         self._unsaved = self.purges if market_keeps_requests else self.outstanding
-        self.resend_spans: list[ResendSpan] = []
-        self.recorded_out = 1
+        self.resend_spans: list[ResendSpan] = []  # where its reports are in the journal
+        self.recorded_out = 1  # the first outbound sequence number not yet in the journal
         self._backlog: list[Request] = []  # read, and not yet through the gate
-        self._next = 0
-        # A background task has taken the backlog over from a caller that has gone.
-        self._abandoned = False
+        self._backlog_index = 0  # of the next request to admit
+        # A background task has taken the backlog over from a caller that was cancelled.
+        self._draining_in_background = False
         self._bulks = BulkTracker(market_keeps_requests)
-        self._deferred: list[tuple[OrderResponse, int]] = []
+        # Reports that wait for a bulk message's acknowledgement, each with its event_seq.
+        self._deferred_reports: list[tuple[OrderResponse, int]] = []
         self._dirty = False
         self._forget_ids = False
-        self.only_answers = True  # whether all of the next commit's output was asked for
-        # Each piece has its first and next sequence number, and the data for a resend.
+        self.output_is_solicited = True  # all of the next commit's output answers requests
+        # Output taken from the session for the next commit. Each piece has its first and next
+        # sequence number, and the data for a resend.
         self._pieces: list[tuple[int, int, bytes]] = []
         self._records: list[PortRecord] = []
         self._send_items: list[SendItem] = []
@@ -168,15 +170,16 @@ class Port:
                     await self.drain_backlog()
             finally:
                 # What the port has taken is carried out even if the caller is cancelled.
-                if self._backlog and not self._abandoned:
-                    self._abandoned = True
-                    self.port_context.background_tasks.start(self._finish_backlog)
+                if self._backlog and not self._draining_in_background:
+                    self._draining_in_background = True
+                    self.port_context.background_tasks.start(self._drain_backlog_in_background)
 
-    async def _finish_backlog(self) -> None:
+    async def _drain_backlog_in_background(self) -> None:
         await self.drain_backlog()
-        self._abandoned = False
+        self._draining_in_background = False
 
     async def drain_backlog(self) -> None:
+        """Admit every waiting request, waiting for room in the channels as needed."""
         while not self._admit():
             await self.port_context.notifier.wait()
 
@@ -193,16 +196,21 @@ class Port:
         return done
 
     def is_settled(self) -> bool:
+        """Has every request that was read been answered?"""
         return not self.outstanding and not self._backlog
 
     def _admit(self) -> bool:
-        """There is no checkpoint here: room, check, reservation and enqueueing are one step."""
+        """Pass waiting requests through the gate. Return False if some must still wait.
+
+        There is no checkpoint here, so finding room, checking, reserving credit and enqueueing are
+        one step.
+        """
         context, port_risk, backlog = self.port_context, self.risk, self._backlog
         gate, market_ns = context.gate, context.market_ns()
         if context.committing:
             return not backlog
-        while self._next < len(backlog):
-            request = backlog[self._next]
+        while self._backlog_index < len(backlog):
+            request = backlog[self._backlog_index]
             if (
                 type(request) is NewOrder
                 or type(request) is CancelOrder
@@ -217,24 +225,25 @@ class Port:
                 except Exception as error:
                     command = gate_errors.reject_request(port_risk, request, gate_seq, error)
                 self.outstanding[gate_seq] = request.in_seq_num
-                self._send(channel, command, market_ns)
-                self._next += 1
+                self._enqueue(channel, command, market_ns)
+                self._backlog_index += 1
             elif isinstance(request, BulkMessage):
                 if not self._admit_bulk(request, market_ns):
                     break
-                self._next += 1
+                self._backlog_index += 1
             else:
-                self._next += 1
+                self._backlog_index += 1
                 self._handle_session_request(request)
-        if self._next == len(backlog):
+        if self._backlog_index == len(backlog):
             backlog.clear()
-            self._next = 0
-        elif self._next >= _REQUESTS_AT_ONCE:
-            del backlog[: self._next]
-            self._next = 0
+            self._backlog_index = 0
+        elif self._backlog_index >= _REQUESTS_AT_ONCE:
+            del backlog[: self._backlog_index]
+            self._backlog_index = 0
         return not backlog
 
-    def _send(self, channel: BookChannel | None, command: AnyMessage, market_ns: int) -> None:
+    def _enqueue(self, channel: BookChannel | None, command: AnyMessage, market_ns: int) -> None:
+        """Put a command in its book's channel. A refusal with no book to go to is recorded."""
         if channel is not None and (
             channel.reference_prices.available or not isinstance(command, Reject)
         ):
@@ -258,7 +267,7 @@ class Port:
                 gate_seq=context.gate.take_gate_seq(),
             )
             self.outstanding[reject.gate_seq] = bulk.in_seq_num
-            self._send(None, reject, market_ns)
+            self._enqueue(None, reject, market_ns)
             return True
         open_bulk = self._bulks.begin(bulk)
         for index in range(open_bulk.next_entry, len(bulk.entries)):
@@ -278,7 +287,7 @@ class Port:
                     entry = gate_errors.reject_terms(
                         RequestType.QUOTE, terms, bulk.in_seq_num, gate_seq, error
                     )
-                self._send(channel, entry, market_ns)
+                self._enqueue(channel, entry, market_ns)
             open_bulk.next_entry = index + 1
         return True
 
@@ -298,7 +307,7 @@ class Port:
         self.mark_dirty()
 
     def forget_ids(self) -> None:
-        """A session that starts afresh may use its old ids again."""
+        """Forget the ids of finished orders, since a session that starts afresh may reuse them."""
         if self.session is not None:
             self.session.was_reset = False
         self.risk.done_orders.clear()
@@ -322,16 +331,17 @@ class Port:
             except KeyError:  # a held request is answered twice, as pending and then for good
                 pass
         else:
-            self.only_answers = False
+            self.output_is_solicited = False
         for copy in self.drop_copies:
-            copy.only_answers = False
+            copy.output_is_solicited = False
             copy.report(event, event_seq, wall_ns)
         if not self._bulks.open:
             self.report(event, event_seq, wall_ns)
             return
         open_bulk = self._bulks.answer(gate_seq, event)
         if open_bulk is None:
-            self._deferred.append((event, event_seq))  # so that fills follow their acknowledgment
+            # A fill must follow the acknowledgement of its bulk message.
+            self._deferred_reports.append((event, event_seq))
         elif open_bulk.is_answered():
             if self.session is not None:
                 answers = [open_bulk.answers[index] for index in range(len(open_bulk.answers))]
@@ -349,19 +359,19 @@ class Port:
             self.mark_dirty()
 
     def _report_deferred(self, wall_ns: int) -> None:
-        for event, event_seq in self._deferred:
+        for event, event_seq in self._deferred_reports:
             self.report(event, event_seq, wall_ns)
-        self._deferred.clear()
+        self._deferred_reports.clear()
 
     def set_aside_piece(self) -> None:
-        """Between the slices of a large commit, end a piece, so that no buffer holds all of it."""
+        """Take the session's output in mid-commit if it is large, to keep its buffer small."""
         session = self.session
         assert session is not None
         set_aside_to = self._pieces[-1][1] if self._pieces else self.recorded_out
         if session.next_out - set_aside_to >= _MESSAGES_PER_PIECE:
-            self._drain(session)
+            self._take_session_output(session)
 
-    def _drain(self, session: Session) -> None:
+    def _take_session_output(self, session: Session) -> None:
         first_out, resend_data, wire = session.drain()
         self._pieces.append((first_out, session.next_out, resend_data))
         if wire:
@@ -373,10 +383,10 @@ class Port:
         """Set aside what the session has written, with its state as of now."""
         session = self.session
         assert session is not None
-        self._drain(session)
+        self._take_session_output(session)
         next_in, missing = session.inbound_position()
         if self.outstanding or self._backlog:
-            waiting = [request.in_seq_num for request in self._backlog[self._next :]]
+            waiting = [request.in_seq_num for request in self._backlog[self._backlog_index :]]
             waiting += list(self._unsaved.values())
             missing = tuple(sorted({*missing, *waiting} - {0}))
         extra = session.extra_state()
@@ -406,13 +416,14 @@ class Port:
         if self.session is not None and self.session.closing:
             self._send_items.append(EndOfOutput())
         if self.send_queue is not None:
-            self.send_queue.only_answers = self.only_answers
-        self.only_answers = True
+            self.send_queue.output_is_solicited = self.output_is_solicited
+        self.output_is_solicited = True
         output = self._records, self._send_items
         self._records, self._send_items, self._dirty = [], [], False
         return output
 
     def disconnect(self) -> None:
+        """Detach the port from its connection, which has ended or is only finishing its output."""
         assert self.session is not None
         self.send_queue = self.hang_up = None
         self._send_items = []

@@ -47,17 +47,17 @@ class SendQueue:
         stream: trio.abc.Stream,
         limit: int,
         give_up: Callable[[str], None],
-        watch: Callable[[], None],
+        start_timers: Callable[[], None],
     ) -> None:
         """`give_up` is called with the reason when the member must be cut off.
 
-        `watch` is called when the member falls behind, and at the `EndOfOutput`.
+        `start_timers` is called when the member falls behind, and at the `EndOfOutput`.
         """
-        self.ending = False
-        self.writes = 0  # how many have finished
-        self.written = Notifier()
+        self.ending = False  # `EndOfOutput` has been queued
+        self.writes = 0  # how many writes have finished
+        self.write_finished = Notifier()
         self.resends = 0  # how many resends are waiting or under way
-        self.only_answers = False  # whether all of the commit being sent was asked for
+        self.output_is_solicited = False  # all of the output being sent answers requests
         self._stream = stream
         # A plain socket is written to at once, which saves waking the writer.
         self._socket = stream.socket.fileno() if isinstance(stream, trio.SocketStream) else -1
@@ -66,16 +66,16 @@ class SendQueue:
         )
         self._limit = limit
         self._give_up = give_up
-        self._watch = watch
+        self._start_timers = start_timers
         self._waiting: deque[SendItem | _Spilled] = deque()
         self._in_memory = 0
         self._spill: Spill | None = None
         self._unread_answers = 0  # bytes, since the last write finished
         self._busy = False  # the writer has something that it has taken from the queue
         self._writing = False
-        self._last_seen = (0, 0)
+        self._last_progress = (0, 0)  # `writes` and the socket's queued bytes, at the last check
         self._not_empty = Notifier()
-        self._pausing = trio.CancelScope()
+        self._pause_scope = trio.CancelScope()
         self._hurried = False
         self._open = True
 
@@ -87,19 +87,20 @@ class SendQueue:
         self._close_spill()
 
     def hurry(self) -> None:
-        """End the operator's delay."""
+        """Skip every `Pause`, the delay that the operator has put on the port's reports."""
         self._hurried = True
-        self._pausing.cancel()
+        self._pause_scope.cancel()
 
     def is_behind(self) -> bool:
         return self._spill is not None or self.resends * _RESEND_COST > self._limit
 
     def has_stalled(self) -> bool:
         """Whether we are waiting for the member, and it has read nothing since the last call."""
-        seen, self._last_seen = self._last_seen, (self.writes, queued_bytes(self._stream))
-        return self._writing and seen == self._last_seen
+        seen, self._last_progress = self._last_progress, (self.writes, queued_bytes(self._stream))
+        return self._writing and seen == self._last_progress
 
     def send(self, item: SendItem) -> None:
+        """Write an item to the socket at once if possible, and otherwise queue it."""
         if not self._open or self.ending:
             return
         if isinstance(item, bytes) and self._socket >= 0 and not (self._waiting or self._busy):
@@ -122,13 +123,13 @@ class SendQueue:
         if len(self._waiting) > _MAX_ITEMS:
             self._cut_off(f"more than {_MAX_ITEMS} pieces of output are waiting")
         elif was_behind and self._unread_answers > self._limit + self._limit // 4:
-            # The member's requests keep coming and it reads nothing: the burst is not ours.
+            # The member caused this output itself: it keeps sending requests and reads nothing.
             self._cut_off(f"more than {self._limit} bytes of output unread")
         elif self.ending or (self.is_behind() and not was_behind):
-            self._watch()
+            self._start_timers()
 
     def _hold(self, data: bytes) -> None:
-        if self.only_answers and self._writing:
+        if self.output_is_solicited and self._writing:
             self._unread_answers += len(data)
         at = 0
         while at < len(data) and self._spill is None and self._in_memory < self._limit:
@@ -176,8 +177,8 @@ class SendQueue:
                 self.resends -= 1
                 self._note_write()
             elif isinstance(item, Pause):
-                self._pausing = trio.CancelScope()
-                with self._pausing:
+                self._pause_scope = trio.CancelScope()
+                with self._pause_scope:
                     await trio.sleep_until(0 if self._hurried else item.until)
             else:
                 await self.write_now(item)
@@ -226,4 +227,4 @@ class SendQueue:
     def _note_write(self) -> None:
         self.writes += 1
         self._unread_answers = 0
-        self.written.notify_all()
+        self.write_finished.notify_all()

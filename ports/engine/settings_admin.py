@@ -33,7 +33,7 @@ class SettingsAdmin:
         self._auditor = auditor
         self._locks: dict[str, trio.Lock] = defaultdict(trio.Lock)  # by responsible member
         self._started_ns = port_context.wall_ns()
-        self._last_change: dict[str, int] = {}  # its gate number, by author
+        self._last_change: dict[str, int] = {}  # the gate_seq of each author's last change
 
     def version(self, author: str) -> str:
         """A text that differs after any change to the author's layers, and after a restart."""

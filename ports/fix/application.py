@@ -18,11 +18,11 @@ class Application:
         self.outbox = outbox
 
     def recognise(
-        self, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64
+        self, data: bytes, start: i64, end: i64, in_seq_num: i64, wall_ns: i64
     ) -> Request | None:
         """The fast path: translate the frame `data[start:end]` without parsing it in full.
 
-        Return None unless the frame is certainly valid and its MsgSeqNum is `number`.
+        Return None unless the frame is certainly valid and its MsgSeqNum is `in_seq_num`.
         """
         return None
 
@@ -36,10 +36,10 @@ class Application:
     def on_seq_nums_reset(self) -> None:
         """Forget inbound sequence numbers, which the member may now use for other messages."""
 
-    def report(self, event: OrderEvent, number: int, wall_ns: int) -> None:
+    def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
         raise NotImplementedError
 
-    def reject(self, reject: Reject, number: int, wall_ns: int) -> None:
+    def reject(self, reject: Reject, event_seq: int, wall_ns: int) -> None:
         raise NotImplementedError
 
     def acknowledge(self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int) -> None:

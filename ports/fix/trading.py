@@ -32,10 +32,10 @@ class TradingApplication(Application):
         self._poss_resends: dict[int, None] = {}  # the latest inbound numbers that had PossResend
 
     def recognise(
-        self, data: bytes, start: i64, end: i64, number: i64, wall_ns: i64
+        self, data: bytes, start: i64, end: i64, in_seq_num: i64, wall_ns: i64
     ) -> Request | None:
         return self._templates.recognise(
-            data, start, end, number, wall_ns + self.outbox.clock_offset
+            data, start, end, in_seq_num, wall_ns + self.outbox.clock_offset
         )
 
     def receive(self, message: Message, wall_ns: int) -> list[Request]:
@@ -68,16 +68,16 @@ class TradingApplication(Application):
         self._poss_resends.clear()
         self._reporter.recent_cancels.clear()
 
-    def report(self, event: OrderEvent, number: int, wall_ns: int) -> None:
-        self._reporter.report(event, number, wall_ns)
+    def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
+        self._reporter.report(event, event_seq, wall_ns)
 
-    def reject(self, reject: Reject, number: int, wall_ns: int) -> None:
+    def reject(self, reject: Reject, event_seq: int, wall_ns: int) -> None:
         if self._needs_no_answer(reject):
             return
         if reject.action is RequestType.QUOTE and not self._is_drop:
             quotes.write_reject(self.outbox, reject, wall_ns)
         else:
-            rejects.write_reject(self.outbox, reject, number, self._is_drop, wall_ns)
+            rejects.write_reject(self.outbox, reject, event_seq, self._is_drop, wall_ns)
 
     def _needs_no_answer(self, reject: Reject) -> bool:
         if self._is_drop or reject.in_seq_num not in self._poss_resends:

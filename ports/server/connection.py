@@ -65,9 +65,10 @@ async def serve_connection(
     engine.logons.connections += 1
     try:
         with suppress(*_CONNECTION_LOST):
-            logged_on = await _read_logon(engine, stream, listener, peer_host)
-            if logged_on is not None:
-                await _Connection(engine, logged_on[0], stream).run(logged_on[1], peer_host)
+            accepted = await _read_logon(engine, stream, listener, peer_host)
+            if accepted is not None:
+                port, data = accepted
+                await _Connection(engine, port, stream).run(data, peer_host)
             await _close_gracefully(stream)
     finally:
         engine.logons.connections -= 1
@@ -163,17 +164,17 @@ class _Connection:
         self._send_queue = SendQueue(
             stream, engine.config.limits.unread_bytes, self._cut_off, self._wake_timers
         )
-        self._spans = port.resend_spans
+        self._resend_spans = port.resend_spans
         # The spans and records that the last resend read, for the resends queued behind it.
-        self._last_read: tuple[list[ResendSpan], list[PortRecord]] | None = None
+        self._resend_cache: tuple[list[ResendSpan], list[PortRecord]] | None = None
         self._wall_ns = engine.clock.wall_ns
         self._cancel_scope = trio.CancelScope()
-        self._reading = trio.CancelScope()
+        self._read_scope = trio.CancelScope()
         self._sleep_scope = trio.CancelScope()
         self._has_port = True
-        self._last_input_at = -inf  # when input last arrived after the port was released
+        self._late_input_at = -inf  # when input last arrived after the port was released
         self._timer_due = 0
-        self._listening = True
+        self._is_reading = True  # False while the exchange itself keeps the input waiting
         self._logged_on = False
         self._close_reason = "the exchange has stopped"
 
@@ -191,10 +192,10 @@ class _Connection:
                 async with trio.open_nursery() as tasks:
                     tasks.start_soon(self._write, name=f"write {port.name}")
                     tasks.start_soon(self._run_timers, name=f"time {port.name}")
-                    with self._reading:
+                    with self._read_scope:
                         await self._read(data)
                     while await self._receive():  # unread input would cause a TCP reset
-                        self._last_input_at = trio.current_time()
+                        self._late_input_at = trio.current_time()
         finally:
             self._send_queue.close()
             self._release_port()
@@ -206,7 +207,7 @@ class _Connection:
     def _release_port(self) -> None:
         if self._has_port:
             self._has_port = False
-            self._reading.cancel()
+            self._read_scope.cancel()
             self._port.disconnect()
             self._engine.port_lifecycle.after_disconnect(self._port, self._logged_on)
 
@@ -215,7 +216,8 @@ class _Connection:
         if self._has_port:
             if self._session.closing:
                 self._close_reason = "logged out"
-            self._spans = list(self._spans)  # copied, because a day roll clears the port's index
+            # Copied, because a day roll clears the port's index.
+            self._resend_spans = list(self._resend_spans)
             self._engine.port_lifecycle.closing_connections[self._port.name] = self._cut_off
             self._send_queue.hurry()
             self._release_port()
@@ -243,9 +245,9 @@ class _Connection:
                 session.feed(data, self._wall_ns())
                 await self._take_requests()
             if len(port.outstanding) >= in_flight:
-                self._listening = False
+                self._is_reading = False
                 await engine.notifier.wait_until(lambda: len(port.outstanding) < in_flight)
-                self._listening = True
+                self._is_reading = True
             data = await self._receive()
         self._close_reason = "closed by the member"
         # A member may shut down its sending side and still read the answers.
@@ -256,12 +258,12 @@ class _Connection:
     async def _take_requests(self) -> None:
         """Pass every complete request in the session's input to the port."""
         context, port, session = self._engine.port_context, self._port, self._session
-        self._listening = False
+        self._is_reading = False
         while True:
             if self._send_queue.is_behind():
                 # A member that is behind can still send requests, which matters most for cancels,
                 # but only at the pace at which it reads.
-                await self._send_queue.written.wait()
+                await self._send_queue.write_finished.wait()
             if context.paused or context.committing:
                 await context.until_open()
             if session.closing:
@@ -273,7 +275,7 @@ class _Connection:
                 break
             await trio.lowlevel.checkpoint()
             await context.notifier.wait_until(port.is_settled)
-        self._listening = True
+        self._is_reading = True
         if session.deadline() < self._timer_due:
             self._sleep_scope.cancel()
 
@@ -309,22 +311,22 @@ class _Connection:
         self._cancel_scope.cancel()
 
     async def _resend(self, request: ResendRequest) -> None:
-        where = resend_index.covering(self._spans, request.first, request.last)
-        if self._last_read is not None and self._last_read[0] == where:
-            await self._resend_records(request, self._last_read[1])
+        spans = resend_index.covering(self._resend_spans, request.first, request.last)
+        if self._resend_cache is not None and self._resend_cache[0] == spans:
+            await self._resend_records(request, self._resend_cache[1])
         else:
             read: list[PortRecord] = []
-            size, self._last_read = 0, None
-            async for records in self._engine.journal.read_outbound(self._port.name, where):
+            size, self._resend_cache = 0, None
+            async for records in self._engine.journal.read_outbound(self._port.name, spans):
                 await self._resend_records(request, records)
                 size += sum(len(record.resend_data) for record in records)
                 read += records
                 if size > _MAX_REUSED_BYTES:
                     read.clear()
-            self._last_read = (where, read) if size <= _MAX_REUSED_BYTES else None
+            self._resend_cache = (spans, read) if size <= _MAX_REUSED_BYTES else None
         await self._send_queue.write_now(self._session.end_resend(request, self._wall_ns()))
         if self._send_queue.resends <= 1:
-            self._last_read = None
+            self._resend_cache = None
 
     async def _resend_records(self, request: ResendRequest, records: list[PortRecord]) -> None:
         for record in records:
@@ -351,8 +353,8 @@ class _Connection:
             await trio.sleep(_TICK_SECONDS)
         # A member that still sends heartbeats has not yet read as far as its logout.
         with trio.move_on_after(_MAX_LINGER_SECONDS if queued <= 0 else 0):
-            while trio.current_time() < self._last_input_at + PORT_RELEASE_SECONDS:
-                with trio.move_on_at(self._last_input_at + PORT_RELEASE_SECONDS):
+            while trio.current_time() < self._late_input_at + PORT_RELEASE_SECONDS:
+                with trio.move_on_at(self._late_input_at + PORT_RELEASE_SECONDS):
                     await trio.sleep_forever()
 
     async def _run_timers(self) -> None:
@@ -379,7 +381,7 @@ class _Connection:
                 await trio.sleep_forever()
             if self._has_port and not session.closing and self._wall_ns() >= session.deadline():
                 # A member that is behind may not have read the test request yet.
-                listening = self._listening and not (send_queue.is_behind() or self._has_unread())
+                listening = self._is_reading and not (send_queue.is_behind() or self._has_unread())
                 session.tick(self._wall_ns(), listening)
                 self._port.mark_dirty()
 

@@ -14,7 +14,7 @@ from exchange.model.prices import MAX_PRICE, TICK_TABLES, format_price
 from exchange.model.reasons import Reason
 from exchange.rules.order_flags import OrderFlags
 from exchange.rules.reason_codes import REASON_CODES
-from exchange.rules.rulebooks import RemarkingEffect, Rulebook
+from exchange.rules.rulebooks import PriorityEffect, Rulebook
 from ports.story.away_prices import Obstacle
 
 
@@ -124,7 +124,7 @@ def of_refusal(reject: Reject, rulebook: Rulebook) -> Cause:
     elif reason is Reason.INVALID_PRICE and not (terms and _is_sub_penny(terms)):
         topic = ""
     elif reason is Reason.INVALID_REPLACE and "marking" in reject.detail:
-        topic = "marking" if rulebook.marking_short is RemarkingEffect.REFUSED else topic
+        topic = "marking" if rulebook.marking_short is PriorityEffect.REFUSED else topic
     elif (
         reason is Reason.MARKET_ORDER_CHECK
         and terms

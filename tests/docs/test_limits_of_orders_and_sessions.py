@@ -142,7 +142,7 @@ async def test_the_answers_that_a_member_leaves_unread(nursery):
     nursery.start_soon(queue.write, None)
     queue.send(b"a write that never ends")
     await trio.testing.wait_all_tasks_blocked()
-    queue.only_answers = True
+    queue.output_is_solicited = True
     queue.send(b"x" * 1249)
     queue.send(b"x")
     assert not reasons

@@ -83,8 +83,8 @@ def apply_ports(config: Config, state: JournalState) -> list[PortSpec]:
     present |= {firm.name for firm in state.firms.values() if firm.added}
     for spec in list(state.port_specs.values()):
         if spec.added and not _controllers(state, Scope.PORT, spec.name) <= present:
-            # Nobody could stop it or set its limits. This is not recorded, so that the port is
-            # back when its firm is.
+            # No firm is left to stop the port or set its limits. The closing is not journaled, so
+            # the port returns if its firm returns to the file.
             log.warning("port %s is closed: its firm or sponsor has left the file", spec.name)
             state.port_specs[spec.name] = replace(spec, added=False)
     return changed

@@ -92,7 +92,8 @@ def _firm_has_history(state: JournalState, name: str) -> bool:
 
 
 def _port_has_history(state: JournalState, spec: PortSpec) -> bool:
-    # Every report leaves a record of its port's numbers. A port with no wire leaves no such trace.
+    # Every report journals its port's sequence numbers. A direct port has none, so it is assumed to
+    # have a history.
     return (
         spec.protocol == "direct"
         or spec.name in state.ports

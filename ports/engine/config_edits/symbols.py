@@ -37,7 +37,7 @@ def apply_listings(
 def _amended(last: SymbolEvent, before: Listing, listing: Listing, day: TradingDay) -> SymbolEvent:
     new_close = listing.close != before.close
     if new_close and listing.close and day.index > last.day.index:
-        # It is meant for the day that begins, and the roll takes that from the official close.
+        # The new close is for the day that begins, whose prior close is the last official close.
         last = replace(last, official_close=listing.close)
     elif new_close:
         last = replace(last, close=listing.close)

@@ -63,8 +63,8 @@ FAULTS = {
     ),
     "priority kept on re-marking under the breaker": Fault(
         "exchange/rules/rulebooks.py",
-        "marking_short: RemarkingEffect = RemarkingEffect.LOSES",
-        "marking_short: RemarkingEffect = RemarkingEffect.KEEPS",
+        "marking_short: PriorityEffect = PriorityEffect.LOSES",
+        "marking_short: PriorityEffect = PriorityEffect.KEEPS",
         "checker: replace",
     ),
     "a hidden short left at the bid": Fault(
