@@ -87,6 +87,8 @@ class SettingsAdmin:
                 change = SettingsChange(self._gate, author, edits, today, skip_unchanged)
                 await self._prepare(author, edits, change, by)
                 self._gate.layers.check_room(change.draft)
+                # A user who was removed while a file was being read must not change anything.
+                await trio.lowlevel.checkpoint_if_cancelled()
                 # A value for today must not slip in while the roll is ending today's values.
                 if not (today and self._context.paused):
                     self._commit(author, change)

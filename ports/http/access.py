@@ -1,4 +1,7 @@
-"""Who is calling, and whether they may. The guards run before a request's body is read."""
+"""The guards, which identify the caller and decide whether it may make a request.
+
+They run before a request's body is read. `ports.http.app` says which guards each route has.
+"""
 
 import hashlib
 import secrets
@@ -87,14 +90,14 @@ async def firms_own_token(connection: Connection, _: BaseRouteHandler) -> None:
 
 
 async def in_control(connection: Connection, _: BaseRouteHandler) -> None:
-    """Of the firm or port in the path. The operator is in control of none."""
+    """Allow a caller that controls the firm or port in the path. The operator controls none."""
     call = Call(connection.scope)
     if not call.gate.directory.may_control(call.caller, *call.place):
         raise PermissionDeniedException(Reason.NOT_PERMITTED.value)
 
 
 async def firms_only(connection: Connection, _: BaseRouteHandler) -> None:
-    """For a route about the caller's own firms, of which the operator has none."""
+    """Refuse the operator, on a route that is about the caller's own firms."""
     if Call(connection.scope).caller == OPERATOR:
         raise PermissionDeniedException(Reason.NOT_PERMITTED.value)
 
@@ -105,7 +108,11 @@ async def operator_only(connection: Connection, _: BaseRouteHandler) -> None:
 
 
 async def known_parameters(connection: Connection, handler: BaseRouteHandler) -> None:
-    """A misspelt `dry_run` or `symbol` must not turn into the real thing, or into all symbols."""
+    """Refuse a long query value and, on a change, a parameter that is unknown, empty or repeated.
+
+    Otherwise a misspelt `dry_run` would make a real change, and a misspelt `symbol` would cancel
+    the orders in every symbol.
+    """
     given = list(connection.query_params.multi_items())
     for name, value in given:
         longest = MAX_NOTE_LENGTH if name == "note" else LONGEST_PARAMETER
@@ -123,7 +130,10 @@ async def known_parameters(connection: Connection, handler: BaseRouteHandler) ->
 
 
 async def admit(connection: Connection, handler: BaseRouteHandler) -> None:
-    """The last guard: read the body, and wait for a turn. After it a change runs to its end."""
+    """Read the body and wait for a turn. This is the last guard.
+
+    After it, a change runs to its end even if its connection is closed.
+    """
     call = Call(connection.scope)
     stops_trading = handler.opt[STOPS_TRADING]
     changes = _may_change(call, handler)

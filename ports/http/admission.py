@@ -1,6 +1,6 @@
-"""What one request may hold of what all callers share: memory, a turn, a place among the streams.
+"""Limits on what a request holds of the server: memory, a turn to run, and an open stream.
 
-A request to stop trading needs none of these, so nothing that another request holds can block it.
+A request to stop trading needs none of these, so no other request can block it.
 """
 
 from collections.abc import Awaitable, Callable, Iterator
@@ -16,32 +16,32 @@ from ports.http.shares import Allowance, Holder, Shares, Turns
 
 BODY_SECONDS: Final = 30
 HELD_BYTES: Final = Shares(32 << 20, 64 << 20, 256 << 20)  # bodies, and answers not yet read
-UNCOUNTED_BYTES: Final = 64 << 10  # the number of connections bounds such small ones well enough
-AT_WORK: Final = Shares(8, 16, 64)  # so many changes at once, and so many requests that only read
-MAX_TURN_SECONDS: Final = 6  # for a change that only waits for its outcome
-BEGUN_A_TURN: Final = Shares(4, 8, 32)  # requests, in one turn of the trio loop
+UNCOUNTED_BYTES: Final = 64 << 10  # smaller bodies are bounded by the number of connections
+CONCURRENT: Final = Shares(8, 16, 64)  # changes at once; reads have as many again
+MAX_TURN_SECONDS: Final = 6  # after this, a change that waits for its outcome gives up its turn
+STARTS_PER_LOOP_TURN: Final = Shares(4, 8, 32)  # requests, in one turn of the trio loop
 STREAMS: Final = Shares(64, 128, 512)
 
 _HELD_WORDS: Final = "too many large bodies and unread answers are under way; try again shortly"
 
 
 class Resources:
-    """What the requests of one listener share."""
+    """The turns and allowances that the requests of one listener share."""
 
     def __init__(self, most_connections: int) -> None:
         # A change cannot be interrupted, so changes must never hold all the connections.
-        shrink = min(1, most_connections / 2 / AT_WORK.total)
-        at_work = Shares(*(max(1, int(most * shrink)) for most in AT_WORK))
-        self.changes = Turns(at_work)
-        self.reads = Turns(at_work)
+        shrink = min(1, most_connections / 2 / CONCURRENT.total)
+        concurrent = Shares(*(max(1, int(most * shrink)) for most in CONCURRENT))
+        self.changes = Turns(concurrent)
+        self.reads = Turns(concurrent)
         self.held_bytes = Allowance(HELD_BYTES)
         self.streams = Allowance(STREAMS)
-        self._beginnings = Turns(BEGUN_A_TURN)
+        self._starts = Turns(STARTS_PER_LOOP_TURN)
 
     async def pace(self, holder: Holder) -> None:
-        """Even a refusal takes time, and hundreds of them at once would hold up trading."""
+        """Wait to start a request. Hundreds at once, even if refused, would delay orders."""
         with ExitStack() as held:
-            await self._beginnings.take(holder, held)
+            await self._starts.take(holder, held)
             await trio.lowlevel.checkpoint()
 
 
@@ -50,7 +50,7 @@ def too_many(words: str) -> TooManyRequestsException:
 
 
 class Claim:
-    """What one request holds. All of it is given back when the request ends, however it ends."""
+    """The resources that one request holds. `release` returns them, however the request ends."""
 
     def __init__(self, resources: Resources, conversation: Conversation, holder: Holder) -> None:
         self.holder = holder
@@ -60,7 +60,7 @@ class Claim:
         self._conversation = conversation
         self._turn = ExitStack()
         self._held = ExitStack()
-        self._body_bytes = 0  # as far as they are counted against the share
+        self._body_bytes = 0  # the bytes of the body that count against the caller's share
 
     def release(self) -> None:
         self._turn.close()
@@ -68,7 +68,7 @@ class Claim:
         self._resources.held_bytes.add(self.holder, -self._body_bytes)
 
     async def read_body(self, stated: int, most: int) -> None:
-        """`stated` is the Content-Length, or 0. A body that is too large is never read."""
+        """Read the body, or refuse one over `most` bytes. `stated` is the Content-Length, or 0."""
         body = bytearray()
         self._make_room_for_body(stated, most)
         try:
@@ -93,7 +93,10 @@ class Claim:
             self._body_bytes = size
 
     async def take_turn(self, changes: bool) -> None:
-        """An answer's size is not known yet, so it is the next request that is refused for it."""
+        """Wait for a turn, and refuse the request if the caller has too many unread answers.
+
+        An answer's size is not known in advance, so a large answer counts against later requests.
+        """
         resources = self._resources
         await (resources.changes if changes else resources.reads).take(self.holder, self._turn)
         allowance = resources.held_bytes
@@ -102,13 +105,14 @@ class Claim:
             raise too_many(_HELD_WORDS)
 
     def end_turn(self) -> None:
-        """Before a long wait, for the client or for the journal's reader."""
+        """Give up the turn before a long wait for the client or for the journal's reader."""
         self._turn.close()
 
     async def wait_for(self, outcome: Callable[[], Awaitable[None]], otherwise: str) -> None:
-        """Wait for the outcome of a change that is made. If that is slow, others have the turn.
+        """Wait for the outcome of a change that has been made, giving up the turn if it is slow.
 
-        A matching unit may be away for long. `otherwise` is the answer if the wait must end first.
+        A matching unit may be down for long. If the connection must close first, the answer is a
+        503 with the text `otherwise`.
         """
         with trio.move_on_after(MAX_TURN_SECONDS):
             return await outcome()
@@ -127,7 +131,7 @@ class Claim:
 
     @contextmanager
     def counted(self, allowance: Allowance, what: str) -> Iterator[None]:
-        """Hold one of the allowance, or refuse the request."""
+        """Hold one unit of the allowance during the block, or refuse the request with a 429."""
         if not allowance.has_room(self.holder, 1):
             firm, group, _ = allowance.shares
             raise too_many(

@@ -1,4 +1,4 @@
-"""Today's credit alerts by firm. The index catches up when asked, so trading does not keep it."""
+"""Today's credit alerts by firm. The index is updated when it is read, at no cost to trading."""
 
 from collections import defaultdict
 
@@ -14,7 +14,7 @@ class AlertIndex:
         self._by_firm: dict[str, list[ExposureAlert]] = defaultdict(list)
 
     def of(self, firm: str) -> list[ExposureAlert]:
-        """Those of the firm and its participants, oldest first. Do not change the list."""
+        """The alerts of the firm and its participants, oldest first. Do not change the list."""
         gate, alerts = self._engine.gate, self._engine.alerts
         if gate.day.index != self._day.index or len(alerts) < self._indexed:
             self._day, self._indexed = gate.day, 0

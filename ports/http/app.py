@@ -1,4 +1,4 @@
-"""The ASGI application: litestar's routes, inside the few rules that hold for every request."""
+"""The ASGI application: litestar's routes with their guards, and the handling of every request."""
 
 from functools import cache
 from typing import Any, Final, cast
@@ -65,7 +65,10 @@ _HEADERS: Final = {b"cache-control": b"no-store", b"x-content-type-options": b"n
 _SECTIONS: Final[dict[str, tuple[list[Any], list[Any]]]] = {
     "Anyone with a token": ([*identity.ROUTES, *symbols.ROUTES, *stream.ROUTES], []),
     "Risk settings": (settings.ROUTES, [in_control]),
-    "A sponsor's clients": ([*limits_sheet.ROUTES, *overview.ROUTES, *report.ROUTES], [firms_only]),
+    "A sponsor's clients": (
+        [*settings.DEFAULT_ROUTES, *limits_sheet.ROUTES, *overview.ROUTES, *report.ROUTES],
+        [firms_only],
+    ),
     "Stopping": (kill_switch.ROUTES, [in_control]),
     "Orders": ([*orders.ROUTES, *story.ROUTES, *order_ticket.ROUTES], [in_control]),
     "Exposure and audit": ([*exposure.ROUTES, *audit.ROUTES], [in_control]),
@@ -79,7 +82,7 @@ _SECTIONS: Final[dict[str, tuple[list[Any], list[Any]]]] = {
 
 @cache
 def build_routes() -> Litestar:
-    """Once for a process: the routes keep no state, and find theirs in each call."""
+    """Build the routes, once in a process. They keep no state; each call carries the `Site`."""
     guarded = []
     for tag, (handlers, guards) in _SECTIONS.items():
         for handler in handlers:
@@ -114,7 +117,7 @@ class Api:
         self._routes = build_routes()
 
     async def answer(self, conversation: Conversation, request: h11.Request) -> None:
-        """A request can be interrupted until `admit` finds that it is about to change something."""
+        """Answer one request. It can be interrupted until `admit` lets it begin a change."""
         connection, directory = conversation.connection, self._site.engine.gate.directory
         credential = identify(directory, dict(request.headers).get(b"authorization", b""))
         caller = firm_of(credential)
@@ -144,7 +147,7 @@ class Api:
 
 
 def _scope(request: h11.Request, conversation: Conversation, state: dict[str, object]) -> Scope:
-    """The request as ASGI describes one. HEAD is a GET whose answer loses its body."""
+    """Describe the request as an ASGI scope. HEAD runs as a GET, and its body is not sent."""
     path, _, query = request.target.partition(b"?")
     scope = {
         "type": "http",
@@ -183,7 +186,7 @@ class _Channel:
         self._headers: Headers = []
 
     async def receive(self) -> ReceiveMessage:
-        """`admit` has read the body. A client's departure comes as a cancellation."""
+        """Give the body that `admit` has read. If the client disconnects, the task is cancelled."""
         if self._has_given_body:
             await self._answered.wait()
             return {"type": "http.disconnect"}
@@ -224,7 +227,7 @@ class _Channel:
         call.claim.count_answer(len(body))
         call.claim.end_turn()
         if call.caller:
-            # No answer leaves before the journal has what it tells of.
+            # An answer is sent only once everything that it reports is in the journal.
             await call.engine.wait_durable()
         await self._conversation.begin_answer(self._status, self._headers, body, more)
         if self._head_only and more:

@@ -1,4 +1,4 @@
-"""JSON bodies, read so that whatever is wrong with one is put down to a field."""
+"""Reads JSON bodies, with errors that name the field at fault."""
 
 import json
 from typing import Any, Final
@@ -9,18 +9,18 @@ from exchange.model.errors import InputError
 
 MAX_BYTES: Final = 1 << 20
 MAX_LIST_BYTES: Final = 8 << 20
-MAX_CONTAINERS: Final = 50_000  # objects and arrays; parsed, each takes thirty times its text
+MAX_CONTAINERS: Final = 50_000  # objects and arrays; each takes 30 times its text in memory
 
 # Python would read "5_0" in one of these fields as 50.
 _PRICE_FIELDS: Final = frozenset(("price", "stop", "bid", "ask", "close"))
 
 
 class Body(Struct, forbid_unknown_fields=True):
-    """A misspelt field is refused, and not passed over."""
+    """The base of every request body. An unknown field is refused, since it may be misspelt."""
 
 
 def read_json(data: bytes) -> dict[str, Any]:
-    """NaN is let through, so that the check of its field can name it."""
+    """Parse a JSON object. NaN is accepted here, so that a later check can name its field."""
     if data.count(b"{") + data.count(b"[") > MAX_CONTAINERS:
         raise InputError(f"body has more than {MAX_CONTAINERS:,} objects and arrays", "body")
     try:

@@ -1,7 +1,8 @@
 """The open HTTP connections, and which of them must close to make room for a new one.
 
-Nobody knows whose a connection is until its request has been read, and it may bring a kill switch.
-So a new connection is never refused. Whoever holds the most connections gives up the oldest.
+A connection's caller is unknown until its request has been read, and that request may be a kill
+switch. So a new connection is never refused. Instead, the caller that holds the most connections
+loses its oldest.
 """
 
 from collections import Counter, defaultdict
@@ -20,7 +21,7 @@ _RETRY_SECONDS: Final = 0.05
 
 
 class Connection:
-    """A connection can be interrupted only where its task says so, in an `interruptible` block."""
+    """An open connection. Its task can be cancelled only inside an `interruptible` block."""
 
     def __init__(self, host: str) -> None:
         self.holder = Holder(f"address {host}", f"address {host}")
@@ -45,7 +46,7 @@ class Connection:
                 self._blocks.pop(scope, None)
 
     async def stop_interruptions(self) -> None:
-        """The blocks that are open now will run to their end, unless one is cancelled already."""
+        """Let the open `interruptible` blocks run to their end, unless one is already cancelled."""
         await trio.lowlevel.checkpoint_if_cancelled()
         for scope in self._blocks:
             scope.deadline = inf
@@ -60,7 +61,7 @@ class Connection:
 
 class Connections:
     def __init__(self, most_files: int) -> None:
-        """When all the files are in use, connections are closed until `most` are left."""
+        """When `most_files` connections are open, some are closed until `self.most` remain."""
         self.most = most_files - max(1, most_files // 9)
         self._most_files = most_files
         self._open: set[Connection] = set()
@@ -74,14 +75,14 @@ class Connections:
         self._closed.notify_all()
 
     async def make_room(self) -> None:
-        """Returns when another connection may be accepted."""
+        """Return when another connection may be accepted."""
         while len(self._open) >= self._most_files:
             self._close_excess()
             with trio.move_on_after(_RETRY_SECONDS):
                 await self._closed.wait()
 
     def _close_excess(self) -> None:
-        """One walk of the connections makes room for many new ones."""
+        """Close enough connections at once that one pass over them makes room for many more."""
         staying = [one for one in self._open if not (one.must_close and one.is_interruptible)]
         if len(staying) <= self.most:
             return
@@ -104,7 +105,7 @@ class Connections:
                 del candidates[holder]
 
     async def close_all(self) -> None:
-        """Returns when each request that is being carried out has been answered."""
+        """Close every connection, and return when the changes under way have been answered."""
         for connection in self._open:
             connection.close_soon()
         await self._closed.wait_until(lambda: not self._open)

@@ -1,4 +1,4 @@
-"""What a route has to hand: the engine, what is kept beside it, and the call itself."""
+"""What a route is given: the request (`Call`), and the engine with the API's indexes (`Site`)."""
 
 import logging
 from collections import defaultdict
@@ -43,6 +43,8 @@ _MAX_RECALLED_BYTES: Final = 8 << 20
 
 
 class Site:
+    """The engine, and the recent events and indexes that the API keeps for all its requests."""
+
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.recent = Recent(engine.gate.directory)
@@ -71,7 +73,7 @@ class Site:
         self._watched_to = position
 
     async def recall(self) -> None:
-        """So that a restart does not blank the blotters, if the day so far is quick to read."""
+        """After a restart, refill the blotters from today's journal, if that is short enough."""
         if not 0 < len(self._unwatched) <= _MAX_RECALLED_BYTES:
             return
         earlier = Recent(self.engine.gate.directory)
@@ -82,14 +84,14 @@ class Site:
                 self._unwatched = range(0)
 
     async def recall_early(self) -> None:
-        """So that the first page need not wait. If this fails, that page's request tries again."""
+        """Refill the blotters before a request needs them. On failure, that request tries again."""
         try:
             await self.recall()
         except Exception:
             log.exception("today's journal could not be read for the blotters")
 
     def symbols(self) -> list[str]:
-        """Sorted. A symbol is never taken away while the exchange runs."""
+        """The symbols, sorted. A symbol is never removed while the exchange runs."""
         if len(self._symbols) != len(self.engine.gate.reference_prices):
             self._symbols = sorted(self.engine.gate.reference_prices)
         return self._symbols
@@ -116,6 +118,8 @@ def firm_of(credential: Firm | StaffUser | None) -> str:
 
 
 class Call(Request[Any, Any, Any]):
+    """A request, with its caller and the exchange that it is made to."""
+
     @property
     def site(self) -> Site:
         site: Site = self.scope["state"][SITE]
@@ -185,7 +189,7 @@ class Call(Request[Any, Any, Any]):
         return [self.caller, *self.gate.directory.participants(self.caller)]
 
     def reference_prices(self, symbol: str) -> ReferencePrices:
-        """Of a symbol in the path. As for a port or a firm, one that is not there is a 403."""
+        """The prices of a symbol in the path. An unknown symbol is a 403, as an unknown firm is."""
         prices = self.gate.reference_prices.get(canonical(symbol))
         if prices is None:
             raise PermissionDeniedException(f"unknown-symbol: {symbol!r:.40} is not traded here")

@@ -1,4 +1,4 @@
-"""Every refusal has one shape: `{"error": words}`, and `"field"` where one is at fault."""
+"""Turns an exception into an answer: `{"error": words}`, with `"field"` if one is at fault."""
 
 import logging
 import re
@@ -26,7 +26,7 @@ _AUDITED: Final = (400, 412, 413)
 def answer(call: Call, error: Exception) -> Response[dict[str, Any]]:
     status, words, field = _explain(call, error)
     words, field = _cut(words, LONGEST_ERROR), _cut(field, _LONGEST_FIELD)
-    # The desk records what it refuses itself. A question that is only badly put is no attempt.
+    # The engine has already audited a NotPermittedError. A malformed GET is not audited.
     attempt = status == 403 or (status in _AUDITED and call.method != "GET")
     if attempt and call.caller and not isinstance(error, NotPermittedError):
         firm = call.gate.directory.firm_at(*call.place)
@@ -36,7 +36,7 @@ def answer(call: Call, error: Exception) -> Response[dict[str, Any]]:
 
 
 def _cut(text: str, most: int) -> str:
-    """An error may quote a client's text, which can be long and need not be valid Unicode."""
+    """Shorten an error and make it valid Unicode, since it may quote a client's text."""
     return text[:most].encode(errors="replace").decode()
 
 
@@ -58,7 +58,7 @@ def _has_route(call: Call, method: Any) -> bool:
 
 
 def _what(call: Call) -> str:
-    """Of bodies, only settings are quoted: others may hold a secret."""
+    """The request, for the audit trail. Only a body of settings is quoted; others may be secret."""
     path, body = call.scope["path"], call.claim.body
     asked = body[:_QUOTED_BYTES].decode(errors="replace") if path.endswith("/risk") else ""
     return f"{call.method} {path} {asked}".rstrip()

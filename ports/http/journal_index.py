@@ -1,6 +1,7 @@
 """Where in a long journal to start reading for one order's story.
 
-An order is recorded after every bookmark that was made before the gate gave it its number.
+A bookmark pairs the gate's next sequence number with the journal's position. An order with that
+number or a higher one is recorded after that position.
 """
 
 from bisect import bisect_left, bisect_right
@@ -11,14 +12,14 @@ from exchange.model.enums import Phase
 from exchange.model.events import Event, SettingChanged, Started, SymbolEvent
 from ports.engine.engine import Engine
 
-APART_BYTES: Final = 4 << 20
-_MOST: Final = 1024
+BOOKMARK_SPACING_BYTES: Final = 4 << 20
+_MAX_BOOKMARKS: Final = 1024
 
 
 class Bookmark(NamedTuple):
     next_number: int
     position: int
-    breakers: list[str]  # the symbols in which it was on
+    breakers: list[str]  # the symbols in which the short sale circuit breaker was on
 
 
 class Bookmarks:
@@ -26,14 +27,14 @@ class Bookmarks:
         self._engine = engine
         self._made: list[Bookmark] = []
         self._changes: list[SettingChanged] = []  # from the audit trail, oldest first
-        self._changes_before = 0  # the gate's next number when they were picked
+        self._changes_before = 0  # the gate's next sequence number when `_changes` was filled
 
     def make_if_due(self) -> None:
         gate, position = self._engine.gate, self._engine.journal.position
-        if position - (self._made[-1].position if self._made else 0) < APART_BYTES:
+        if position - (self._made[-1].position if self._made else 0) < BOOKMARK_SPACING_BYTES:
             return
-        if len(self._made) == _MOST:
-            del self._made[1 : _MOST // 2 : 2]
+        if len(self._made) == _MAX_BOOKMARKS:
+            del self._made[1 : _MAX_BOOKMARKS // 2 : 2]
         breakers = [symbol for symbol, prices in gate.reference_prices.items() if prices.breaker]
         self._made.append(Bookmark(gate.next_gate_seq, position, breakers))
 
@@ -42,7 +43,7 @@ class Bookmarks:
         return self._made[index - 1] if index else None
 
     def preface(self, bookmark: Bookmark) -> Record:
-        """It stands in for what the records before the bookmark said, as far as a story needs."""
+        """A made-up record that holds what a story needs from the records before the bookmark."""
         engine, directory = self._engine, self._engine.gate.directory
         events: list[Event] = [Started(0, engine.config.venue)]
         events += [*directory.firms.values(), *directory.ports.values()]

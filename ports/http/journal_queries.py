@@ -1,8 +1,8 @@
-"""Reading the journal for a question, without holding up trading.
+"""Runs queries of the journal, such as stories and dry runs, without holding up trading.
 
-Each question is worked on in a thread. As a thread still takes the interpreter from the exchange,
-only one runs at a time, for a short slice. Then the trio loop has a turn, and then the next
-question. So a short question is not held up by another firm's long one.
+Each query runs in a thread. A thread still takes the interpreter from the exchange, so only one
+runs at a time, for a short slice. Then the trio loop has a turn, and then the next query. A short
+query is therefore not held up by another firm's long one.
 """
 
 import time
@@ -20,16 +20,16 @@ from ports.http.shares import Allowance, Holder, Shares, Turns
 
 T = TypeVar("T")
 
-PATIENCE_SECONDS: Final = 20  # of a question's own slices; its wait for others does not count
-QUESTIONS: Final = Shares(16, 64, 512)  # being read or waiting
-BEING_READ: Final = Shares(1, 2, 8)
+PATIENCE_SECONDS: Final = 20  # of a query's own slices; its waits for others do not count
+QUERIES: Final = Shares(16, 64, 512)  # running or waiting
+RUNNING_QUERIES: Final = Shares(1, 2, 8)
 
 _SLICE_SECONDS: Final = 0.001
-_THE_EXCHANGE: Final = Holder("", "")  # for a question that no request has asked
+_THE_EXCHANGE: Final = Holder("", "")  # for a query that no request made
 
 
 class _Reading:
-    """The records that were written before the question, or as many as there was time for."""
+    """The records that were written before the query, or as many as there was time for."""
 
     def __init__(self, records: Iterable[Record], next_number: int, running: trio.Lock) -> None:
         self.complete = True
@@ -51,7 +51,7 @@ class _Reading:
                     return
 
     async def _give_way(self, began: float) -> float:
-        """Returns how long the slice took. trio runs this in the task that started the thread."""
+        """Let others run, and return the slice's length. This runs in the thread's trio task."""
         await trio.lowlevel.checkpoint()
         seconds = time.monotonic() - began
         if self._running.statistics().tasks_waiting:
@@ -63,9 +63,9 @@ class _Reading:
 class Reader:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._questions = Allowance(QUESTIONS)
-        self._turns = Turns(BEING_READ)
-        self._threads = trio.CapacityLimiter(BEING_READ.total)
+        self._queries = Allowance(QUERIES)
+        self._turns = Turns(RUNNING_QUERIES)
+        self._threads = trio.CapacityLimiter(RUNNING_QUERIES.total)
         self._running = trio.Lock()
 
     def records_in(self, positions: range) -> Iterator[Record]:
@@ -80,13 +80,13 @@ class Reader:
     async def study(
         self, records: Iterable[Record], work: Callable[[Iterable[Record]], T]
     ) -> tuple[T, bool]:
-        """What `work` makes of the records, and whether it saw them all."""
+        """Run `work` on the records in a thread. Return its result, and whether it saw them all."""
         reading = _Reading(records, self._engine.gate.next_gate_seq, self._running)
         claim = CURRENT_CLAIM.get()
         with ExitStack() as held:
             if claim is not None:
                 claim.end_turn()
-                held.enter_context(claim.counted(self._questions, "stories and dry runs wait"))
+                held.enter_context(claim.counted(self._queries, "stories and dry runs wait"))
             await self._turns.take(_THE_EXCHANGE if claim is None else claim.holder, held)
             try:
                 await self._running.acquire()

@@ -1,4 +1,4 @@
-"""Open orders by symbol. The index catches up when it is asked, so trading does not keep it."""
+"""Open orders by symbol. The index is updated when it is read, at no cost to trading."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -12,7 +12,10 @@ _SPARE_IDS: Final = 1_000
 
 
 class SymbolIndex:
-    """Of one port's table, which is in the order of the ids. Finished orders' ids linger."""
+    """An index of one port's table of open orders, which is sorted by order id.
+
+    The ids of finished orders stay in the index until there are enough to be worth a rebuild.
+    """
 
     def __init__(self) -> None:
         self._clear()
@@ -25,7 +28,10 @@ class SymbolIndex:
     def find(
         self, table: dict[int, TrackedOrder], symbol: str, before: int | None
     ) -> Iterator[tuple[int, TrackedOrder]]:
-        """Newest first, in every symbol if `symbol` is "". Use it up before a checkpoint."""
+        """The open orders with ids below `before`, newest first; in every symbol if `symbol` is "".
+
+        The iterator is valid only until the next checkpoint.
+        """
         self._catch_up(table)
         ids = self._ids.get(symbol, [])
         end = len(ids) if before is None else bisect_left(ids, before)

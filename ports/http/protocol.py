@@ -1,7 +1,7 @@
 """HTTP/1.1 on one connection: h11 reads and writes the messages, and this bounds size and time.
 
 One task reads a request, has it answered, and only then reads the next. The idle timeout covers
-nothing but the wait for a request's head, so it cannot fall between a request and its answer.
+only the wait for a request's head, so it cannot fall between a request and its answer.
 """
 
 import json
@@ -19,10 +19,10 @@ from ports.system.sockets import transport_of
 
 MAX_HEAD_BYTES: Final = 32 << 10
 MAX_TARGET_BYTES: Final = 8 << 10  # the path and the query; a note can take 6,000 when encoded
-IDLE_SECONDS: Final = 10  # for a request to begin; and as long again for the rest of its head
+IDLE_SECONDS: Final = 10  # for a request to begin, and as long again for the rest of its head
 WRITE_SECONDS: Final = 60
 
-_SHORT_GRACE_SECONDS: Final = 0.25  # for a connection that must close: its first or last input
+_SHORT_GRACE_SECONDS: Final = 0.25  # for the first or last input of a connection that must close
 _DRAIN_SECONDS: Final = 5
 _READ_BYTES: Final = 16 << 10
 _CLOSE: Final = (b"connection", b"close")
@@ -48,7 +48,7 @@ class Conversation:
         self._transport = transport_of(stream)
         self._h11 = h11.Connection(h11.SERVER, MAX_HEAD_BYTES)
         self._life = trio.CancelScope()
-        self._wants_body = True  # in the answer; HEAD does not
+        self._wants_body = True  # False while a HEAD request is answered
         self._listeners: trio.Nursery | None = None
 
     @property
@@ -60,7 +60,7 @@ class Conversation:
         return self._h11.our_state not in (h11.IDLE, h11.SEND_RESPONSE)
 
     async def run(self, answer: Callable[["Conversation", h11.Request], Awaitable[None]]) -> None:
-        """Returns when the connection is to be closed."""
+        """Answer requests in turn, and return when the connection is to be closed."""
         with self._life, suppress(*_GONE):
             grace = _SHORT_GRACE_SECONDS
             while True:
@@ -87,7 +87,7 @@ class Conversation:
     # Reading.
 
     async def _read_head(self, grace: float) -> h11.Request | None:
-        """None if the client has gone, or has sent no whole head in time."""
+        """Read a request's head. Return None if the client has gone or is too slow."""
         self._wants_body = True
         self.connection.active_at = trio.current_time()
         with self.connection.interruptible(grace):
@@ -95,7 +95,7 @@ class Conversation:
             if not self._h11.trailing_data[0] and not await self._await_first_bytes():
                 return None
             with trio.move_on_after(IDLE_SECONDS):
-                event = await self._next_event_seq()
+                event = await self._next_h11_event()
                 if isinstance(event, h11.Request):
                     self.connection.active_at = trio.current_time()
                     self._wants_body = event.method != b"HEAD"
@@ -104,19 +104,19 @@ class Conversation:
         return None
 
     async def _await_first_bytes(self) -> bool:
-        """A request that has arrived by the end of the idle time is read, however late we look."""
+        """Wait for input. Input that arrived in the idle time counts, even if the task ran late."""
         with trio.move_on_after(IDLE_SECONDS):
             await self._receive()
             return True
         return self._transport.socket.is_readable()
 
     async def _receive(self) -> bool:
-        """False at the end of the client's input."""
+        """Pass the next bytes to h11. Return False at the end of the client's input."""
         data = await self._stream.receive_some(_READ_BYTES)
         self._h11.receive_data(bytes(data))
         return bool(data)
 
-    async def _next_event_seq(self) -> object:
+    async def _next_h11_event(self) -> object:
         try:
             while (event := self._h11.next_event()) is h11.NEED_DATA:
                 await self._receive()
@@ -133,7 +133,7 @@ class Conversation:
             await self._send(h11.InformationalResponse(status_code=100, headers=[]))
         while self._h11.their_state is h11.SEND_BODY:
             try:
-                event = await self._next_event_seq()
+                event = await self._next_h11_event()
             except _GONE:
                 raise UnreadableError(400, "the connection broke before the body ended") from None
             if isinstance(event, h11.Data):
@@ -144,18 +144,18 @@ class Conversation:
         return b""
 
     async def _notice_departure(self) -> None:
-        """A stream, a story or a kill switch need not wait on for a client that has gone."""
+        """Close the connection when the client leaves, so that no stream or wait outlasts it."""
         with suppress(*_GONE):
             if self._h11.trailing_data[0] or await self._receive():
                 return
         self.connection.close_soon()
 
     async def _drain(self) -> None:
-        """Closing with input unread would reset the connection, and could destroy the answer."""
+        """Discard the remaining input. Closing with input unread could destroy the answer."""
         transport, connection = self._transport, self.connection
         await transport.send_eof()
         with connection.interruptible(_SHORT_GRACE_SECONDS, _DRAIN_SECONDS):
-            # A connection whose place is needed does not wait for input that may never come.
+            # A connection that must make room does not wait for input that may never come.
             while not connection.must_close or transport.socket.is_readable():
                 if not await transport.receive_some(_READ_BYTES):
                     return
@@ -207,7 +207,7 @@ def _head_too_large() -> UnreadableError:
 
 
 def _check_head(request: h11.Request) -> None:
-    """h11 bounds only a head that is still incomplete."""
+    """Enforce the limits on a whole head. h11 limits only a head that is still incomplete."""
     if not request.http_version.startswith(b"1."):
         raise UnreadableError(505, "this server speaks HTTP/1.1")
     if len(request.target) > MAX_TARGET_BYTES:
@@ -217,5 +217,5 @@ def _check_head(request: h11.Request) -> None:
     if first_line + fields + len("\r\n") > MAX_HEAD_BYTES:
         raise _head_too_large()
     if {b"content-length", b"transfer-encoding"} <= dict(request.headers).keys():
-        # RFC 9112, section 6.3: a proxy might go by one of them, and we by the other.
+        # RFC 9112, section 6.3: a proxy might go by one of them, and this server by the other.
         raise UnreadableError(400, "give Content-Length or Transfer-Encoding, not both")

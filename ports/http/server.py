@@ -1,4 +1,4 @@
-"""Serving the API in the exchange's own trio run. A fault in one connection stops nothing else."""
+"""Serves the API in the exchange's own trio run. A fault in one connection stops nothing else."""
 
 import logging
 import socket
@@ -23,9 +23,9 @@ MAX_STOP_SECONDS: Final = 10
 async def serve_http(
     engine: Engine, sockets: list[socket.socket], listener: Listener, stop: trio.Event | None = None
 ) -> None:
-    """Until cancelled; or until `stop` is set, and what is being carried out has been answered.
+    """Serve until cancelled, or until `stop` is set and the changes under way are answered.
 
-    The sockets are listening already, and stay the caller's to close.
+    The sockets must already be listening. The caller closes them.
     """
     context = tls_context("http", listener)
     connections = Connections(http_files())
@@ -67,7 +67,7 @@ async def _converse(
     try:
         await Conversation(stream, connection).run(api.answer)
     except Exception as error:
-        # Only the kind: the text of a protocol error may quote a header, and so a token.
+        # Only the error's type is logged, because its text may quote a header with a token.
         log.warning("an HTTP connection failed", extra={"error": type(error).__name__})
     finally:
         transport_of(stream).socket.close()

@@ -1,7 +1,8 @@
-"""Fair shares of what all callers need: for a firm, for a sponsor's participants, and in all.
+"""Fair shares of the server's resources: for a firm, for a sponsor's participants, and in all.
 
-A sponsor has a share of its own, apart from the share of its participants. So they cannot lock it
-out, and a member gains nothing against other members by having many participants.
+A sponsor has a share of its own, apart from the share of its participants. So participants
+cannot lock out their sponsor, and a member gains nothing against other members by having many. A
+firm's named users all count against the firm's share.
 """
 
 from collections import Counter, defaultdict
@@ -51,17 +52,17 @@ class Allowance:
         return all(now + amount <= most for now, most in zip(held, self.shares, strict=True))
 
     def add(self, holder: Holder, amount: int) -> None:
-        """A negative amount gives it back."""
+        """Count an amount against the holder. A negative amount is given back."""
         self._firms[holder.name] += amount
         self._groups[holder.group] += amount
         self._total += amount
 
 
 class Turns:
-    """Turns at some work. A caller waits behind its own requests, and behind few of anyone else's.
+    """A limit on concurrent work. A request waits behind its own firm's, and behind few others.
 
-    It queues first in its firm, then in its group, and only then with everybody. So no firm and no
-    group has more than its share in the common queue, however many requests it has sent.
+    A request queues first in its firm, then in its group, and only then with everybody. So no firm
+    or group has more than its share in the common queue, however many requests it has sent.
     """
 
     def __init__(self, shares: Shares) -> None:

@@ -1,6 +1,7 @@
-"""`%2F` in a path is part of a name, as in `BRK%2FB`, and not the end of one.
+"""`%2F` in a path is part of a name, as in `BRK%2FB`, and not a separator.
 
-The router sees a path already decoded, so such a slash passes it under a stand-in.
+The router sees a path that is already decoded, so such a slash is replaced by another character
+until the route has been chosen.
 """
 
 from typing import Final
@@ -21,7 +22,7 @@ def hide_slashes(scope: Scope) -> None:
 
 
 async def restore_slashes(connection: Connection, _: BaseRouteHandler) -> None:
-    """The first guard, so that the others judge the real name."""
+    """Put the slashes back. This is the first guard, so that the others see the real name."""
     scope = connection.scope
     if _STAND_IN in scope["path"]:
         scope["path"] = scope["path"].replace(_STAND_IN, "%2F")

@@ -31,7 +31,7 @@ class Page(Struct, Generic[T]):
 
 
 def page_by_key(keyed: Iterable[tuple[int, S]], limit: int, show: Callable[[S], T]) -> Page[T]:
-    """The head of a list that changes. The next page starts past the last key on this one."""
+    """A page of a list that may change between requests. The cursor is the page's last key."""
     some = list(islice(keyed, limit + 1))
     following = some[limit - 1][0] if len(some) > limit else None
     return Page([show(item) for _, item in some[:limit]], following)
@@ -56,7 +56,7 @@ def moment(time: int) -> str:
 
 
 def read_price(amount: Decimal | None, field: str) -> int:
-    """Nothing, or zero, is no price."""
+    """Convert dollars to a price. None and zero both mean no price, and give 0."""
     if amount is None or (amount.is_finite() and not amount):
         return 0
     price = parse_price(str(amount)) if amount.is_finite() else BAD_PRICE
@@ -67,7 +67,7 @@ def read_price(amount: Decimal | None, field: str) -> int:
 
 
 def read_limit_price(amount: Decimal | None, field: str) -> int:
-    """For an order, where a zero must never be taken for "at the market"."""
+    """Convert an order's price. Zero is refused, so that it cannot become a market order."""
     price = read_price(amount, field)
     if amount is not None and not price:
         raise InputError(f"{field} must be above 0; leave it out for none", field)

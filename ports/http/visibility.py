@@ -1,7 +1,7 @@
 """Which order events the public can see.
 
-A stream says only that a symbol's market has changed. Even that must not be said of an order that
-is not displayed, such as a stop, or one that is hidden, waiting or routed.
+A stream says only that a symbol's market has changed. Even that much must not be revealed by an
+order that is not displayed: a stop, or one that is hidden, waiting or routed.
 """
 
 from collections import OrderedDict
@@ -25,14 +25,14 @@ class DisplayWatch:
         self._undisplayed: OrderedDict[int, None] = OrderedDict()
 
     def note_recovered(self, port_risks: Iterable[PortRiskState]) -> None:
-        """Take in the orders that were waiting or routed before the watch began."""
+        """Remember the orders that were waiting or routed before the watch began."""
         for port_risk in port_risks:
             for order in port_risk.open.values():
                 if order.status is not OrderStatus.OPEN and not _is_never_displayed(order.terms):
                     self._remember(order.id)
 
     def is_public(self, event: OrderEvent) -> bool:
-        """Whether it is a trade on this book, or changes what the book displays."""
+        """Whether the event is a trade on this book, or changes what the book displays."""
         traded_here = event.fill is not None and event.fill.liquidity is not Liquidity.ROUTED
         if _is_never_displayed(event.terms):
             return traded_here
@@ -57,5 +57,5 @@ class DisplayWatch:
 
 
 def _is_never_displayed(terms: OrderTerms) -> bool:
-    """An elected stop has new terms, with no stop price."""
+    """A stop counts only until it is elected, when it gets new terms with no stop price."""
     return bool(terms.stop or terms.instructions.hidden or terms.instructions.peg)

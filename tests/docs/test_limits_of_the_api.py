@@ -47,7 +47,7 @@ async def test_the_wait_for_a_busy_port(mock_clock, late_seconds, status):
         assert await client.status() == status
 
 
-@pytest.mark.parametrize("shares", [admission.AT_WORK, journal_queries.BEING_READ])
+@pytest.mark.parametrize("shares", [admission.CONCURRENT, journal_queries.RUNNING_QUERIES])
 async def test_the_turns_of_each_share(shares):
     async def count_admitted(holders):
         turns, admitted = Turns(shares), []

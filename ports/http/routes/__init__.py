@@ -1,1 +1,1 @@
-"""The routes, a module to a subject. `ports.http.app` says who may call which."""
+"""The routes, with one module for each subject. `ports.http.app` says who may call each."""

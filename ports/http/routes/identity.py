@@ -1,4 +1,4 @@
-"""Who the caller is, what it controls, and what there is to set."""
+"""The caller's identity, the firms that it controls, and the list of risk settings."""
 
 from typing import Final, Literal
 
@@ -45,7 +45,7 @@ class Me(Struct):
     date: str
     time: str
     phase: Phase
-    firms: list[FirmNode]  # its own first
+    firms: list[FirmNode]  # the caller's own firm first
     alert_count: int  # today's credit alerts of those firms
     alerts: list[CreditAlert]  # the latest of them, newest first
     user: str | None  # the named user whose token this is
@@ -65,7 +65,7 @@ def is_connected(port: Port) -> bool:
 
 @get("/v1/me")
 async def me(request: Call) -> Me:
-    """The caller's role, and the firms and ports that it controls."""
+    """The caller's firm, user and role, and the firms and ports that it controls."""
     engine, day, now = request.engine, request.gate.day, request.engine.clock.market_ns()
     sponsor = request.gate.directory.firms[request.caller].sponsor
     alerts = request.site.alerts.of(request.caller)
@@ -111,7 +111,7 @@ def _firm(request: Call, firm: str) -> FirmNode:
 
 @get("/v1/settings")
 async def setting_forms() -> list[SettingForm]:
-    """The risk settings that there are."""
+    """Every risk setting, with its form and its choices."""
     return [
         SettingForm(name, setting.form.name, list(_CHOICES.get(name, ())), setting.refuses)
         for name, setting in SETTINGS.items()

@@ -25,7 +25,7 @@ class Cancelled(Struct):
 
 @post("/v1/firms/{firm:str}/kill", status_code=200)
 async def kill(request: Call, firm: FromPath[str], note: NoteParameter = "") -> Switch:
-    """Refuse the firm's orders and cancel its open ones. It answers once none is open."""
+    """Refuse the firm's orders and cancel its open ones. The answer comes once none is open."""
     # The switch is set before the first wait, which is for orders that are out at away venues.
     with request.claim.connection.interruptible():
         cancelled = await request.engine.risk_admin.kill(request.caller, firm, request.attribution)
@@ -51,7 +51,7 @@ def _switch(request: Call, firm: str, cancelled: int) -> Switch:
 async def mass_cancel(
     request: Call, symbol: FromQuery[str] = "", note: NoteParameter = ""
 ) -> Cancelled:
-    """Cancel the firm's own open orders, or the port's; with `symbol`, only in that one."""
+    """Cancel the firm's own open orders, or the port's; with `symbol`, only in that symbol."""
     if symbol and canonical(symbol) not in request.gate.reference_prices:
         raise InputError(f"symbol {symbol!r:.40} is not traded here", "symbol")
     risk_admin = request.engine.risk_admin

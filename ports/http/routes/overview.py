@@ -11,7 +11,6 @@ from msgspec import Struct
 
 from ports.engine.engine import Engine
 from ports.http.context import Call
-from ports.http.routes.settings import DEFAULT_ROUTES
 from ports.http.values import dollars
 from risk import settings
 from risk.accounts import LIMITS_ON_TOTALS, Account
@@ -155,4 +154,4 @@ def _missing_controls(limits: EffectiveLimits) -> list[str]:
     return [control for control, provided_by in CONTROLS.items() if binding.isdisjoint(provided_by)]
 
 
-ROUTES: Final = [overview, *DEFAULT_ROUTES]
+ROUTES: Final = [overview]

@@ -7,7 +7,7 @@ from exchange.journal import frames, snapshot
 from exchange.journal.archive import archive
 from exchange.journal.disk import FolderDisk, MemoryDisk
 from exchange.journal.reader import read_records
-from exchange.model.enums import StaffRole
+from exchange.model.enums import Scope, StaffRole
 from exchange.model.errors import InputError
 from exchange.model.events import StaffUser
 from ports.config.model import ResourceLimits
@@ -55,6 +55,16 @@ async def test_users_outlive_a_crash_the_roll_and_the_archive(tmp_path):
     async with open_direct_market(disk=FolderDisk(tmp_path)) as market:
         directory = market.engine.gate.directory
         assert [directory.credential(digest(name)) for name in ("dana", "lee")] == [DANA, None]
+
+
+async def test_a_user_who_has_just_been_removed_changes_no_setting():
+    async with open_direct_market() as market:
+        engine, place = market.engine, (Scope.FIRM, "FUND")
+        await add(engine, DANA)
+        with engine.staff.until_removed(engine.gate.directory.credential(DANA.token_sha256)):
+            engine.staff.remove_all("FUND", "of a test")
+            await engine.risk_admin.change_settings("FUND", *place, {"max_shares": 1})
+        assert not engine.gate.layers.at(place)
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ async def test_a_routed_ioc_order_is_accepted_once_in_the_blotter(away_size, eve
 
 async def test_a_story_is_the_same_from_a_bookmark_as_from_the_start(monkeypatch):
     made = []
-    monkeypatch.setattr(journal_index, "APART_BYTES", 1)
+    monkeypatch.setattr(journal_index, "BOOKMARK_SPACING_BYTES", 1)
     monkeypatch.setattr(
         history, "Bookmarks", lambda e: made.append(journal_index.Bookmarks(e)) or made[0]
     )

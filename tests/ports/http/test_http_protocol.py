@@ -198,7 +198,7 @@ async def test_a_clean_stop_answers_what_it_has_begun_and_begins_nothing_else(mo
         stream = await connect(head("BETA", "GET /v1/stream"))
         assert await stream.status() == 200
         disk.held = trio.Event()
-        clients = [await connect(NEW_ORDER) for _ in range(admission.AT_WORK.firm + 2)]
+        clients = [await connect(NEW_ORDER) for _ in range(admission.CONCURRENT.firm + 2)]
         unfinished, idle = await connect(NEW_ORDER[:-1]), await connect()
         await wait_all_tasks_blocked(0.01)
         api.stop.set()
@@ -207,8 +207,8 @@ async def test_a_clean_stop_answers_what_it_has_begun_and_begins_nothing_else(mo
         assert (await unfinished.status(), await idle.status()) == (503, None)
         disk.held.set()
         statuses = [await client.status() for client in clients]
-        assert sorted(statuses) == [200] * admission.AT_WORK.firm + [503] * 2
-        assert open_orders(api) == admission.AT_WORK.firm
+        assert sorted(statuses) == [200] * admission.CONCURRENT.firm + [503] * 2
+        assert open_orders(api) == admission.CONCURRENT.firm
 
 
 async def test_a_change_runs_to_its_end_when_its_client_goes(mock_clock):

@@ -78,7 +78,7 @@ async def test_a_kill_that_must_stop_waiting_says_that_the_switch_is_set(mock_cl
 
 
 async def test_a_kill_and_a_halt_need_no_turn(monkeypatch):
-    monkeypatch.setattr(admission, "AT_WORK", Shares(1, 1, 1))
+    monkeypatch.setattr(admission, "CONCURRENT", Shares(1, 1, 1))
     async with open_raw() as (api, connect):
         played = trio.Event()
         api.engine.operator.play = lambda _: played.wait()
@@ -91,7 +91,7 @@ async def test_a_kill_and_a_halt_need_no_turn(monkeypatch):
 
 
 async def test_an_order_whose_book_does_not_answer_gives_up_its_turn(monkeypatch, mock_clock):
-    monkeypatch.setattr(admission, "AT_WORK", Shares(1, 1, 1))
+    monkeypatch.setattr(admission, "CONCURRENT", Shares(1, 1, 1))
     monkeypatch.setattr(order_ticket, "_is_for", lambda *_: False)
     async with open_raw() as (api, connect):
         order = await connect(with_body("FUND", "POST /v1/ports/F1/orders", ORDER))
@@ -189,7 +189,7 @@ async def test_unread_answers_count_against_their_firm_until_they_time_out(monke
 
 
 async def test_endless_stories_hold_up_no_other_firms_question(monkeypatch):
-    monkeypatch.setattr(journal_queries, "QUESTIONS", Shares(3, 4, 9))
+    monkeypatch.setattr(journal_queries, "QUERIES", Shares(3, 4, 9))
     records_read = []
 
     def endless(*_):
