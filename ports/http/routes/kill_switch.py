@@ -2,6 +2,7 @@
 
 from typing import Final
 
+import trio
 from litestar import delete, post
 from litestar.exceptions import ServiceUnavailableException
 from litestar.params import FromPath, FromQuery
@@ -10,6 +11,8 @@ from msgspec import Struct
 from exchange.model.errors import InputError
 from exchange.model.symbols import canonical
 from ports.http.context import Call, NoteParameter
+
+CONFIRM_SECONDS: Final = 30  # a silent away venue may never return a routed order
 
 
 class Switch(Struct):
@@ -27,7 +30,7 @@ class Cancelled(Struct):
 async def kill(request: Call, firm: FromPath[str], note: NoteParameter = "") -> Switch:
     """Refuse the firm's orders and cancel its open ones. The answer comes once none is open."""
     # The switch is set before the first wait, which is for orders that are out at away venues.
-    with request.claim.connection.interruptible():
+    with request.claim.connection.interruptible(), trio.move_on_after(CONFIRM_SECONDS):
         cancelled = await request.engine.risk_admin.kill(request.caller, firm, request.attribution)
         return _switch(request, firm, cancelled)
     raise ServiceUnavailableException(

@@ -44,7 +44,8 @@ ROUTES = [
     ("POST /v1/ports/{port}/orders", OWNER, ORDER),
     ("POST /v1/ports/{port}/replace", OWNER, {"original_id": "mine", "size": 50}),
     ("POST /v1/ports/{port}/cancel", CONTROL, {"original_id": "mine"}),
-    ("GET /v1/overview", FIRMS, None),
+    *[(f"GET /v1/{end}", FIRMS, None) for end in ("overview", "limits", "report")],
+    ("PUT /v1/limits", FIRMS, "firm,max_rate\nCALLER,7000\n"),
     ("GET /v1/firms/*/risk", MEMBERS, None),
     ("PATCH /v1/firms/*/risk", MEMBERS, {"max_shares": 500}),
     ("PUT /v1/firms/*/risk/{setting}", MEMBERS, "BOLT"),
@@ -78,7 +79,10 @@ async def call(api, who, route, body, **names):
     """The status, and the body of a refusal."""
     method, path = route.format(**NAMES | names).split()
     headers = {"Authorization": f"Bearer {token(who)}"} if who else {}
-    given = {"content": body} if isinstance(body, str) else {"json": body}
+    own_firm = STAFF[who][0] if who in STAFF else who or ""
+    given = (
+        {"content": body.replace("CALLER", own_firm)} if isinstance(body, str) else {"json": body}
+    )
     async with api.client.stream(method, path, headers=headers, **given) as response:
         return response.status_code, None if response.is_success else await response.aread()
 

@@ -10,7 +10,7 @@ from exchange.journal.records import Record
 from exchange.model.events import OPERATOR
 from ports.http import admission, connections, journal_queries, protocol, server
 from ports.http.connections import Connection, Connections
-from ports.http.routes import order_ticket
+from ports.http.routes import kill_switch, order_ticket
 from ports.http.shares import Allowance, Holder, Shares, Turns
 from support.api import token
 from support.raw_http import head, open_raw, with_body
@@ -72,6 +72,20 @@ async def test_a_kill_that_must_stop_waiting_says_that_the_switch_is_set(mock_cl
         api.stop.set()
         await wait_all_tasks_blocked()
         mock_clock.jump(connections.GRACE_SECONDS)
+        assert await kill.status() == 503 and b"the kill switch is set" in kill.body
+        assert api.engine.gate.killed_by("FUND") == ["ALPHA"]
+        mock_clock.autojump_threshold = 0.05
+
+
+async def test_a_kill_is_answered_although_an_away_venue_is_silent(mock_clock):
+    async with open_raw() as (api, connect):
+        await route_to_a_silent_venue(api)
+        kill = await connect(head("ALPHA", "POST /v1/firms/FUND/kill"))
+        await wait_all_tasks_blocked(0.01)
+        mock_clock.jump(kill_switch.CONFIRM_SECONDS - 0.01)
+        await wait_all_tasks_blocked(0.01)
+        assert not kill.stream.socket.is_readable()
+        mock_clock.jump(0.02)
         assert await kill.status() == 503 and b"the kill switch is set" in kill.body
         assert api.engine.gate.killed_by("FUND") == ["ALPHA"]
         mock_clock.autojump_threshold = 0.05
