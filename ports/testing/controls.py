@@ -1,8 +1,10 @@
 """What a test can do as the operator, or as a firm's risk officer. Prices are dollars."""
 
 import datetime as dt
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from exchange.model.enums import Scope
 from exchange.model.symbols import canonical
@@ -10,6 +12,8 @@ from exchange.rules.trading_hours import eastern_to_ns
 from ports.client.orders import Dollars, price_of, size_of
 from ports.engine.auditor import Attribution
 from ports.engine.engine import Engine
+from ports.inputs.limits_sheet import Controlled, read_limits
+from ports.inputs.limits_table import read_table
 from risk.directory import NotPermittedError
 
 
@@ -74,6 +78,7 @@ class Firm:
 
     def __init__(self, engine: Engine, name: str) -> None:
         self._risk_admin = engine.risk_admin
+        self._gate = engine.gate
         self._name = name
 
     async def set_port(
@@ -99,6 +104,34 @@ class Firm:
         with _permitted():
             await self._risk_admin.change_settings(self._name, scope, name, settings, by, today)
 
+    async def apply_sheet(self, file: str | Path, *, today: bool = False, note: str = "") -> None:
+        """Apply a limits sheet (.csv or .xlsx), all of it or none, as `gatebook risk apply` does.
+
+        A fault in the sheet raises ValueError, with its row and column. Whatever the reading of
+        the sheet or of its lists left out gives a warning.
+        """
+        path = Path(file)
+        data = path.read_bytes()
+        lists = {name: _list_beside(path, name) for name in read_table(data).list_files()}
+        sheet = read_limits(data, lists, self._controlled())
+        left_out = [text for one in sheet.lists for text in one.report.warnings(one.setting)]
+        for text in (*sheet.warnings, *left_out):
+            warnings.warn(f"{path}: {text}", stacklevel=2)
+        await self._risk_admin.settings.apply(
+            self._name, sheet.edits, Attribution(note=note), today, skip_unchanged=True
+        )
+
+    def _controlled(self) -> Controlled:
+        author, directory = self._name, self._gate.directory
+        firms = {
+            firm: directory.ports_of(firm) for firm in (author, *directory.participants(author))
+        }
+        targets = [(Scope.DEFAULT, author), *((Scope.FIRM, firm) for firm in firms)]
+        targets += [(Scope.PORT, port) for port in directory.ports_of(author, True)]
+        layers = {target: self._gate.layers.lasting(target, author) for target in targets}
+        lasting = {target: layer for target, layer in layers.items() if layer}
+        return Controlled(author, not directory.firms[author].sponsor, firms, lasting)
+
     async def kill(self, firm: str, *, note: str = "") -> None:
         """Set the kill switch on `firm`, and wait until it has no open orders."""
         with _permitted():
@@ -107,6 +140,14 @@ class Firm:
     async def release(self, firm: str, *, note: str = "") -> None:
         with _permitted():
             await self._risk_admin.release(self._name, firm, Attribution(note=note))
+
+
+def _list_beside(sheet: Path, name: str) -> bytes | str:
+    """Return the contents of a list that a sheet names, or why it cannot be read."""
+    try:
+        return (sheet.parent / name.replace("\\", "/")).read_bytes()
+    except OSError as error:
+        return f"{name}: {str(error.strerror).lower()}"
 
 
 @contextmanager

@@ -134,3 +134,15 @@ async def test_a_default_with_a_raise_for_today(market, autojump_clock):
     assert "new algorithm" in [entry.note for entry in market._engine.audit_trail.entries()]
     with pytest.raises(PermissionError):
         await market.firm("FUND").set_firm("*", max_shares=500)
+
+
+async def test_a_sheet_applies_whole_or_not_at_all(market, tmp_path, autojump_clock):
+    sheet, client = tmp_path / "limits.csv", await market.client("FIX")
+    sheet.write_text("firm,max_shares,restricted\n*,100,\nFUND,,@house.csv\n")
+    with pytest.raises(ValueError, match=r"row 3.*house\.csv"):
+        await market.firm("ALPHA").apply_sheet(sheet)
+    assert (await client.buy("ACME", 200, "5.00")).ok
+    (tmp_path / "house.csv").write_text("Symbol\nACME\n")
+    await market.firm("ALPHA").apply_sheet(sheet)
+    assert (await client.buy("ACME", 200, "5.00")).reason == "max-shares"
+    assert (await client.buy("ACME", 100, "5.00")).reason == "restricted-symbol"
