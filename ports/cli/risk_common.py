@@ -55,10 +55,11 @@ def value_text(value: object, cut: bool = False) -> str:
 
 
 def show_dry_run(remote: Remote, run: Json) -> None:
-    day = "today's" if run["complete"] else "today's first"
+    count = f"{run['checked']:,}"
+    checked = f"today's {count}" if run["complete"] else f"{count} of today's"
     click.echo()
     remote.remark(
-        f"Nothing was changed. Of {day} {run['checked']:,} accepted orders and replaces, "
+        f"Nothing was changed. Of {checked} accepted orders and replaces, "
         f"it would have refused {run['refused']:,}."
     )
     if run["orders"]:

@@ -80,7 +80,11 @@ CONFIGURATION = {
     "symbols": {"ACME": ACME, "BOLT": {"close": 20}},
     "operator": {"token_sha256": digest("operator")},
     "members": {
-        "ALPHA": {"token_sha256": digest("ALPHA"), "risk": {"max_shares": 6_000}},
+        "ALPHA": {
+            "token_sha256": digest("ALPHA"),
+            "risk": {"max_shares": 6_000},
+            "default_risk": {"max_shares": 8_000},
+        },
         "BETA": {"token_sha256": digest("BETA")},
     },
     "participants": {

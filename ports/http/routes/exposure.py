@@ -1,7 +1,7 @@
 """A firm's exposure against its limits, its alerts, and its positions."""
 
 from functools import partial
-from typing import Final
+from typing import Any, Final
 
 from litestar import get
 from litestar.params import FromPath
@@ -16,14 +16,18 @@ from ports.http.context import Call
 from ports.http.export import csv_file
 from ports.http.history import sample_of
 from ports.http.values import PAGE, Cursor, Limit, Page, Participants, dollars, moment, page_of
+from risk import settings
 from risk.accounts import LIMITS_ON_TOTALS, Account
 from risk.directory import target_words
 from risk.effective_limits import NO_LIMIT
+from risk.layers import Layers
 
 
 class LimitSource(Struct):
     set_by: str
     on: str  # "port F1", "firm FUND" or "default * of ALPHA"
+    today: bool  # the limit lasts only until the day's roll
+    lasting: float | None  # if so, the value that its author then has there; null for none
 
 
 class Exposure(Struct):
@@ -84,12 +88,18 @@ async def exposure(request: Call, firm: FromPath[str]) -> FirmExposure:
     """Open plus executed notional, against the limits."""
     gate = request.gate
     return FirmExposure(
-        **asdict(_exposure(gate.accounts[firm])),
-        participants=[_exposure(gate.accounts[name]) for name in gate.directory.participants(firm)],
-        ports=[
-            _exposure(gate.port_risks[name].account) for name in gate.directory.ports_of(firm, True)
+        **asdict(_exposure(gate.layers, gate.accounts[firm])),
+        participants=[
+            _exposure(gate.layers, gate.accounts[name])
+            for name in gate.directory.participants(firm)
         ],
-        sponsor=UNSET if firm == request.caller else _exposure(gate.accounts[request.caller]),
+        ports=[
+            _exposure(gate.layers, gate.port_risks[name].account)
+            for name in gate.directory.ports_of(firm, True)
+        ],
+        sponsor=UNSET
+        if firm == request.caller
+        else _exposure(gate.layers, gate.accounts[request.caller]),
     )
 
 
@@ -97,13 +107,16 @@ def _dollar_limit(limit: int) -> float | None:
     return None if limit == NO_LIMIT else dollars(limit)
 
 
-def _exposure(account: Account) -> Exposure:
+def limit_source(layers: Layers, account: Account, setting: str) -> LimitSource:
+    """Say where one of an account's limits comes from. The limit must be set."""
+    author, scope, name, _ = account.limits.effective[setting].sources[0]
+    set_aside = layers.set_aside((scope, name), author)
+    lasting: Any = settings.show(setting, set_aside.get(setting))
+    return LimitSource(author, target_words(scope, name), setting in set_aside, lasting)
+
+
+def _exposure(layers: Layers, account: Account) -> Exposure:
     limits = account.limits
-    sources = {
-        setting: limits.effective[setting].sources[0]
-        for setting in LIMITS_ON_TOTALS
-        if setting in limits.effective
-    }
     return Exposure(
         account.scope,
         account.name,
@@ -118,8 +131,9 @@ def _exposure(account: Account) -> Exposure:
         account.open_orders,
         None if limits.max_open_orders == NO_LIMIT else limits.max_open_orders,
         {
-            setting: LimitSource(source.author, target_words(source.scope, source.name))
-            for setting, source in sources.items()
+            setting: limit_source(layers, account, setting)
+            for setting in LIMITS_ON_TOTALS
+            if setting in limits.effective
         },
     )
 

@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from ports.engine.engine import Engine
 from ports.http.context import Call
+from ports.http.routes.exposure import limit_source
 from ports.http.values import dollars
 from risk import settings
 from risk.accounts import LIMITS_ON_TOTALS, Account
@@ -42,6 +43,7 @@ class NearestLimit(Struct):
     set_by: str
     on: str  # where the limit is set, which can also be "default * of ALPHA"
     today: bool  # the limit lasts only until the day's roll
+    lasting: float | None  # if so, the value that its author then has there; null for none
 
 
 class FirmOverview(Struct):
@@ -121,18 +123,20 @@ def _uses(engine: Engine, account: Account) -> Iterator[_Use]:
     for setting in LIMITS_ON_TOTALS:
         if setting not in account.limits.effective:
             continue
-        author, scope, name, limit = account.limits.effective[setting].sources[0]
+        limit = account.limits.effective[setting].value
         assert isinstance(limit, int)
         used, show = account.use_of(setting), settings.SETTINGS[setting].form.show
         shown: list[Any] = [show(used), show(limit)]
+        source = limit_source(engine.gate.layers, account, setting)
         nearest = NearestLimit(
             setting,
             target_words(account.scope, account.name),
             shown[0],
             shown[1],
-            author,
-            target_words(scope, name),
-            setting in engine.gate.layers.set_aside((scope, name), author),
+            source.set_by,
+            source.on,
+            source.today,
+            source.lasting,
         )
         yield _Use(_percent(used, limit), nearest)
 

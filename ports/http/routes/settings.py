@@ -1,9 +1,7 @@
 """Reading and changing risk settings, and asking beforehand what a change would do."""
 
-from collections import defaultdict
 from typing import Any, Final, Literal
 
-import trio
 from litestar import Response, get, patch, put
 from litestar.exceptions import HTTPException, PermissionDeniedException
 from litestar.params import FromPath, JSONBody
@@ -14,8 +12,9 @@ from ports.http.bodies import MAX_LIST_BYTES
 from ports.http.context import Call, NoteParameter
 from ports.http.dry_run import DryRunFlag, TodayFlag, dry_run_of
 from ports.http.risk_view import Risk, risk_view, version
+from ports.http.uploads import matched, read_in_turn
 from ports.inputs.list_report import ListReport
-from ports.inputs.symbol_lists import LoadedList, load_upload
+from ports.inputs.symbol_lists import load_upload
 from risk import settings
 from risk.cautions import change_warnings
 from risk.layers import Layers, Target
@@ -23,9 +22,6 @@ from risk.settings_change import Edit, SettingsChange
 
 _PATHS: Final = ["/v1/ports/{port:str}/risk", "/v1/firms/{firm:str}/risk"]
 _DEFAULT_PATH: Final = "/v1/firms/*/risk"
-_MATCHED_AT_ONCE: Final = 250  # entries, between two turns of the exchange's other tasks
-_UPLOADS: Final = trio.lowlevel.RunVar[tuple[trio.CapacityLimiter, dict[str, trio.Lock]]]("uploads")
-
 
 ListName = FromPath[Literal["restricted", "easy_to_borrow"]]
 
@@ -104,22 +100,12 @@ def _own_default(request: Call) -> Target:
 async def _upload(
     request: Call, target: Target, setting: str, dry_run: bool, today: bool
 ) -> Response[Risk]:
+    body = await request.body()
     try:
-        loaded = await _read_upload(request.caller, await request.body(), setting)
+        loaded = await read_in_turn(request.caller, lambda: load_upload(body, setting, setting))
     except InputError as error:
         raise InputError(str(error), setting) from None
     return await _change(request, target, {setting: loaded.symbols}, dry_run, today, loaded.report)
-
-
-async def _read_upload(firm: str, body: bytes, setting: str) -> LoadedList:
-    """One file is read at a time, which bounds the memory, and firms take turns."""
-    try:
-        reader, turns = _UPLOADS.get()
-    except LookupError:
-        reader, turns = trio.CapacityLimiter(1), defaultdict(trio.Lock)
-        _UPLOADS.set((reader, turns))
-    async with turns[firm]:
-        return await trio.to_thread.run_sync(load_upload, body, setting, setting, limiter=reader)
 
 
 async def _change(
@@ -133,7 +119,7 @@ async def _change(
     # A file's symbols were checked in a thread as they were read.
     values = raw if of_file else {name: settings.parse(name, value) for name, value in raw.items()}
     reports = {
-        name: await _matched(request, name, value, of_file or ListReport(len(value)))
+        name: await matched(request.gate, name, value, of_file or ListReport(len(value)))
         for name, value in values.items()
         if name in settings.SYMBOL_LISTS and isinstance(value, list)
     }
@@ -157,13 +143,6 @@ async def _change(
         answer = _answer(request, target, request.gate.layers)
     answer.content.lists, answer.content.warnings = reports, warnings
     return answer
-
-
-async def _matched(request: Call, name: str, entries: list[str], report: ListReport) -> ListReport:
-    for start in range(0, len(entries), _MATCHED_AT_ONCE):
-        await trio.lowlevel.checkpoint()
-        report.match(entries[start : start + _MATCHED_AT_ONCE], name, request.gate.symbol_index)
-    return report
 
 
 def _answer(request: Call, target: Target, layers: Layers) -> Response[Risk]:

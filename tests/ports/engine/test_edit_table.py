@@ -78,7 +78,7 @@ OTHER_VALUES = {
     "symbols.NAME.series": "ACME  260320P00010000",
     "operator": {"token_sha256": digest("new")},
     **{key: digest("new") for key in TABLE if key.endswith("_sha256")},
-    **{key: {"max_shares": 9_000} for key in TABLE if key.endswith(".risk")},
+    **{key: {"max_shares": 9_000} for key in TABLE if key.endswith((".risk", ".default_risk"))},
     "participants.NAME.sponsor": "BETA",
     "ports.NAME.owner": "BETA",
     "ports.NAME.protocol": "drop",
@@ -151,7 +151,7 @@ def test_every_key_that_a_configuration_may_have_has_one_row(tmp_path, monkeypat
     setup_of(tmp_path, edited(CLUSTER))
     general = {f"{table}.NAME" for table in NAMED}
     for key in keys:
-        key = re.sub(r"^.*\.risk\.", "risk.", key)
+        key = re.sub(r"^.*\.(default_)?risk\.", "risk.", key)
         key = re.sub(r"^gateways\.\w+\.listen\.", "listen.", key)
         key = re.sub(r"^(cluster\.symbols)\.\d+", r"\1", key)
         general.add(re.sub(rf"^(listen|{'|'.join(NAMED)})\.\w+\.", r"\1.NAME.", key))
@@ -192,7 +192,12 @@ def assert_in_force(engine, config):
     assert {spec.name: spec for spec in in_use if not spec.added} == {
         spec.name: spec for spec in config.ports
     }
-    for place in [(Scope.FIRM, "ALPHA"), (Scope.FIRM, "FUND"), (Scope.PORT, "F")]:
+    for place in [
+        (Scope.DEFAULT, "ALPHA"),
+        (Scope.FIRM, "ALPHA"),
+        (Scope.FIRM, "FUND"),
+        (Scope.PORT, "F"),
+    ]:
         assert gate.layers.at(place).get("ALPHA", {}) == config.risk.get(place, {})
 
 

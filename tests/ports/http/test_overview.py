@@ -49,6 +49,7 @@ async def test_the_nearest_limit_may_be_of_any_kind_and_author(
             "set_by": author,
             "on": on,
             "today": True,
+            "lasting": None,
         }
 
 

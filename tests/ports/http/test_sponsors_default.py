@@ -28,8 +28,11 @@ async def test_a_default_binds_and_every_view_says_so():
         trial = await api.ask("FUND", "POST", "/v1/ports/F1/try", order)
         for view in (answer, trial, line, life["moments"][-1]):
             assert (view["setting"], view["on"], view["limit"]) == ("max_shares", ON_DEFAULT, 50)
+        await api.ask("ALPHA", "PATCH", f"{DEFAULT}?today=true", {"gross_limit": 9500})
         sources = (await api.get("FUND", "/v1/firms/FUND/exposure"))["limit_sources"]
-        assert sources == {"gross_limit": {"set_by": "ALPHA", "on": ON_DEFAULT}}
+        assert sources == {
+            "gross_limit": {"set_by": "ALPHA", "on": ON_DEFAULT, "today": True, "lasting": 9000}
+        }
 
 
 async def test_a_value_on_the_firm_replaces_the_default_and_lists_add_up():
