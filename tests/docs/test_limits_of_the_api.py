@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import ExitStack
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -13,8 +14,9 @@ from exchange.journal.records import Record
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR
 from ports.http import admission, bodies, context, errors, journal_queries
-from ports.http.routes import admin, audit, settings, symbols
+from ports.http.routes import admin, audit, symbols
 from ports.http.shares import Holder, Turns
+from ports.http.uploads import read_in_turn
 from risk.whatif import MAX_REJECTS_LISTED
 from support.api import open_api
 from support.raw_http import head, open_raw
@@ -74,17 +76,16 @@ async def test_the_turns_of_each_share(shares):
     assert await count_admitted(strangers) == everybody
 
 
-async def test_uploads_are_read_one_at_a_time(monkeypatch):
+async def test_uploads_are_read_one_at_a_time():
     begun, may_finish = [], threading.Event()
 
-    def load_slowly(body, *_):
+    def load_slowly(body):
         begun.append(body)
         may_finish.wait(60)
 
-    monkeypatch.setattr(settings, "load_upload", load_slowly)
     async with trio.open_nursery() as tasks:
         for firm in ("ALPHA", "BETA"):
-            tasks.start_soon(settings._read_upload, firm, firm.encode(), "restricted")
+            tasks.start_soon(read_in_turn, firm, partial(load_slowly, firm.encode()))
         while not begun:
             await wait_all_tasks_blocked(0.01)
         await wait_all_tasks_blocked(0.05)
