@@ -10,7 +10,7 @@ from exchange.book.capacity import MAX_HELD
 from exchange.book.order import Order
 from exchange.book.state import BookState
 from exchange.model.commands import CancelOrder, HeldRequest, ReplaceOrder, UnsolicitedCancel
-from exchange.model.conditional_rejects import reject_or_fallback
+from exchange.model.conditional_rejects import OVERFILL_DETAIL, reject_or_fallback
 from exchange.model.enums import OrderEventType, OrderStatus, Side, TimeInForce
 from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
@@ -113,7 +113,7 @@ def _replace(book: BookState, order: Order, change: ReplaceOrder) -> bool:
         setting = reject_or_fallback(change.auction_only_reject, reason, change.auction_only_by)
     elif reason is Reason.NONE and change.overfill_reject and change.filled_at_most < order.filled:
         setting = change.overfill_reject
-        reason, detail = setting.reason, "more has filled since it was checked"
+        reason, detail = setting.reason, OVERFILL_DETAIL
     if reason is not Reason.NONE:
         book.reject_change(change, reason, detail, setting)
         if change.cancel_on_reject:

@@ -3,9 +3,14 @@
 The condition is one that only the book can check, such as whether an auction is next.
 """
 
+from typing import Final
+
 from msgspec import Struct
 
 from exchange.model.reasons import Reason
+
+# The detail of a replace that the book refused because of fills that came after the gate's check.
+OVERFILL_DETAIL: Final = "more has filled since it was checked"
 
 
 class ConditionalReject(Struct, array_like=True, frozen=True, gc=False):

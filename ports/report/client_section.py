@@ -1,6 +1,8 @@
 """One client's part of the page."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Final
 
 from exchange.model.enums import Scope
@@ -11,6 +13,7 @@ from ports.report.evidence import (
     RUNNING_TOTALS,
     Action,
     Actor,
+    Change,
     Client,
     Evidence,
     Kill,
@@ -46,7 +49,7 @@ class ClientSection:
 
     def html(self, anchor: str) -> Html:
         client = self._client
-        heading = tag("h2", client.name)
+        heading = tag("div", tag("h2", client.name), css="running")  # repeated on each page
         if not client.covered:
             return tag("section", heading, tag("p", NOT_COVERED), id=anchor, css="client")
         return tag(
@@ -91,8 +94,9 @@ class ClientSection:
         yield tag("h3", title)
         if rows:
             yield table(headings, rows)
-        if total > len(rows):
-            words = f"Only the first {len(rows):,} of {total:,} are listed. Ask for fewer days."
+        kept = len(getattr(self._client, name)) if name in self._client.totals else total
+        if total > kept:
+            words = f"Only the first {kept:,} of {total:,} are listed. Ask for fewer days."
             yield tag("p", words, css="warning")
 
     def _controls(self) -> Iterator[Html]:
@@ -101,11 +105,7 @@ class ClientSection:
             if setting in client.ever_set:
                 elsewhere = "not set on the firm", "see the limits in force"
                 value, source = client.final_values.get(setting, elsewhere)
-                if setting in client.ever_lacking:
-                    extent = tag("span", "Not at all times, or not on all ports", css="high")
-                else:
-                    extent = join([f"Throughout{self._qualifier}"])
-                rows.append((label(setting), value, source, extent))
+                rows.append((label(setting), value, source, self._extent(setting)))
         yield tag("h3", "Controls")
         if rows:
             yield table(("Control", "Last value on the firm", "Set by", "In force"), rows)
@@ -113,6 +113,15 @@ class ClientSection:
         title = f"Not set{self._qualifier}: " if self._qualifier else "Never set: "
         if lacking:
             yield tag("p", tag("strong", title), lacking, ".", css="lacking")
+
+    def _extent(self, setting: str) -> object:
+        client = self._client
+        missed = sum(n for lacking, n in client.orders_lacking.items() if setting in lacking)
+        if missed:
+            return tag("span", f"{wording.counted(missed, 'order')} passed without it", css="high")
+        if setting in client.ever_lacking:
+            return f"In part; no order passed without it{self._qualifier}"
+        return f"Throughout{self._qualifier}"
 
     def _when(self, date: str, time: int) -> Html:
         text = moment(time)
@@ -166,19 +175,21 @@ class ClientSection:
         return self._table("Limits in force", "periods", headings, rows)
 
     def _changes(self) -> Iterator[Html]:
+        """Values that were changed together, as by a sheet, share a row."""
         rows = [
             (
-                self._when(change.date, change.time),
-                _who(change.actor),
-                join(
-                    [label(change.setting), small(wording.target_text(change.scope, change.name))]
-                ),
-                join([f"{change.old} → {change.new}", small(change.remark)]),
-                change.actor.note,
+                self._when(date, time),
+                _who(actor),
+                tag("span", wording.target_text(scope, name), css="target"),
+                join(_change_line(change) for change in together),
+                actor.note,
             )
-            for change in self._client.changes
+            for (date, time, actor, scope, name), together in groupby(
+                self._client.changes, attrgetter("date", "time", "actor", "scope", "name")
+            )
         ]
-        return self._table("Changes", "changes", ("When", "Who", "Control", "Change", "Why"), rows)
+        headings = ("When", "Who", "On", "Change", "Why")
+        return self._table("Changes", "changes", headings, rows)
 
     def _actions(self, title: str, name: str, actions: list[Action]) -> Iterator[Html]:
         rows = [
@@ -239,6 +250,11 @@ class ClientSection:
             lifted,
             length,
         )
+
+
+def _change_line(change: Change) -> Html:
+    words = f"{label(change.setting)}: {change.old} → {change.new}"
+    return tag("div", words, small(change.remark), css="change")
 
 
 def _name(actor: Actor) -> str:

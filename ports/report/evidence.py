@@ -118,6 +118,8 @@ class Client:
     final_values: dict[str, tuple[str, str]] = field(default_factory=dict)
     ever_set: set[str] = field(default_factory=set)  # on the firm or on any port
     ever_lacking: set[str] = field(default_factory=set)  # on the firm, and on some port too
+    # The orders that passed the gate, by the settings that their port lacked at the time.
+    orders_lacking: Counter[frozenset[str]] = field(default_factory=Counter)
 
     def nearest(self) -> tuple[str, Reading] | None:
         """The credit or open-order limit, on the firm or a port, that it came nearest to."""

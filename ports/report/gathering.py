@@ -4,6 +4,7 @@ A caller is shown a firm only for the time in which it was that firm or its spon
 user and the note of an act only if it, or one of its participants, was the author.
 """
 
+from functools import lru_cache
 from typing import Final, TypeVar
 
 from exchange.journal.records import Record
@@ -42,7 +43,7 @@ from ports.report.replay import Replay
 from ports.report.usage import Usage
 from ports.story.refusals import setting_of
 from risk.accounts import Account
-from risk.effective_limits import NO_LIMIT
+from risk.effective_limits import NO_LIMIT, EffectiveLimits
 from risk.layers import EffectiveSetting, Target
 from risk.settings import SETTINGS
 from risk.tracked_orders import PortRiskState
@@ -63,7 +64,7 @@ class Gatherer:
         self.evidence = Evidence(request, {name: Client(name) for name in request.firms})
         self._request = request
         self._member = member
-        self._replay = Replay(JournalState(), member, self)
+        self._replay = Replay(JournalState(), member, request.first_date, self)
         self._time = 0
         self._day_index = -1  # of the trading day, if the day is in the range
         self._date = ""
@@ -71,11 +72,14 @@ class Gatherer:
         self._rows = 0
         self._shown: dict[str, Client] = {}  # the clients whose present acts the caller may see
         self._changed: set[str] = set()  # the clients whose limits this record changed
+        # The roll puts lasting limits back just before it clears the day's fills, and that instant
+        # is no use of those limits. So these clients are measured only if the day goes on.
+        self._unmeasured: set[str] = set()
         self._periods: dict[str, dict[_PeriodKey, tuple[SettingChanged, Period]]] = {}
         self._kills: dict[str, dict[tuple[str, str], Kill]] = {}  # by client, then firm and author
 
     def start(self, state: JournalState, after_gap: bool) -> None:
-        self._replay = Replay(state, self._member, self)
+        self._replay = Replay(state, self._member, self._request.first_date, self)
         self._after_gap, self._date = after_gap, ""
 
     def add(self, record: Record) -> None:
@@ -84,10 +88,10 @@ class Gatherer:
     def stop(self, at_gap: bool) -> None:
         """End the run of records. With `at_gap`, what followed the run is not known."""
         self._replay.finish()
-        self.abandon(at_gap)
+        self._catch_up_measures()
+        self._leave_range(at_gap)
 
-    def abandon(self, at_gap: bool = True) -> None:
-        """As `stop`, but leave out the records that have not been replayed yet."""
+    def _leave_range(self, at_gap: bool) -> None:
         self.evidence.venue = self._replay.state.venue or self.evidence.venue
         for name in list(self._shown):
             self._hide(name, at_gap)
@@ -102,17 +106,20 @@ class Gatherer:
             self._begin_day(date)
         if self._day_index < 0:
             return
+        if self._unmeasured and any(isinstance(e, OrderEvent | Reject) for e in record.events):
+            self._catch_up_measures()
         defined = {e.name for e in record.events if isinstance(e, Firm | PortSpec)}
         if is_new_day or defined:
             self._update_shown(set() if is_new_day else defined)
 
     def _begin_day(self, date: str) -> None:
+        self._unmeasured.clear()
         self._date, days = date, self.evidence.days
         if self._request.first_date <= date <= self._request.last_date:
             self._day_index = len(days)
             days.append(Day(date, follows_gap=self._after_gap))
         else:
-            self.abandon(at_gap=False)
+            self._leave_range(at_gap=False)
         self._after_gap = False
 
     def settings_changed(self, changes: list[SettingChanged]) -> None:
@@ -126,6 +133,10 @@ class Gatherer:
                     affected[client.name] = client
         for client in affected.values():
             self._update_limits(client, set_earlier=False)
+            if all(change.restores_lasting for change in changes):
+                self._unmeasured.add(client.name)
+            else:
+                self._measure_client(client)
 
     def order_admitted(self, port_risk: PortRiskState, shares: int, notional: int) -> None:
         client = self._shown.get(port_risk.spec.owner)
@@ -133,6 +144,7 @@ class Gatherer:
             limits, firm = port_risk.limits, port_risk.firm
             self._measure(client, firm, "max_shares", shares, limits.max_shares)
             self._measure(client, firm, "max_notional", notional, limits.max_notional)
+            client.orders_lacking[_lacking(limits)] += 1
 
     def exposure_changed(self, port_risk: PortRiskState) -> None:
         for account in port_risk.credit_accounts:
@@ -201,6 +213,7 @@ class Gatherer:
             client.sponsor = directory.firms[name].sponsor
             client.ports = list(dict.fromkeys([*client.ports, *directory.ports_of(name)]))
             self._update_limits(client, set_earlier=True)
+            self._measure_client(client)
             for key, switch in self._replay.switches.items():
                 if switch.firm in (name, client.sponsor) and key not in self._kills[name]:
                     self._begin_kill(client, switch, set_earlier=True)
@@ -264,10 +277,8 @@ class Gatherer:
         targets += [(Scope.PORT, port.spec.name) for port in ports]
         self._update_periods(client, targets, set_earlier)
         client.ever_set |= _binding(gate.accounts[name].limits.effective)
-        self._measure_totals(client, gate.accounts[name])
         for port in ports:
             client.ever_set |= _binding(port.limits.effective)
-            self._measure_totals(client, port.account)
         self._changed.add(name)
 
     def _update_periods(self, client: Client, targets: list[Target], set_earlier: bool) -> None:
@@ -297,6 +308,17 @@ class Gatherer:
                 self._keep(client, "periods", client.periods, period)
 
     # Use of the limits.
+
+    def _catch_up_measures(self) -> None:
+        for name in self._unmeasured & self._shown.keys():
+            self._measure_client(self._shown[name])
+        self._unmeasured.clear()
+
+    def _measure_client(self, client: Client) -> None:
+        gate = self._replay.gate
+        self._measure_totals(client, gate.accounts[client.name])
+        for port in gate.directory.ports_of(client.name):
+            self._measure_totals(client, gate.port_risks[port].account)
 
     def _measure_totals(self, client: Client, account: Account) -> None:
         limits = account.limits
@@ -350,6 +372,11 @@ class Gatherer:
                 self._keep(client, "attempts", client.attempts, row)
             elif name == note.firm:
                 self._keep(client, "actions", client.actions, row)
+
+
+@lru_cache(maxsize=1024)
+def _lacking(limits: EffectiveLimits) -> frozenset[str]:
+    return frozenset(SETTINGS.keys() - _binding(limits.effective))
 
 
 def _binding(effective: dict[str, EffectiveSetting]) -> set[str]:

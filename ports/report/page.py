@@ -34,8 +34,9 @@ _METHOD: Final = (
     " credit limits on itself also cover its clients, and appear only in its own section.",
     "Gross exposure is open orders plus the day's fills, buys and sells added together. Net"
     " exposure is buys less sells, either way. Both come from the gate's own ledger. They leave out"
-    " what was held for a moment for a request that a crash lost, or that a book refused for a"
-    " reason that the gate also gives.",
+    " what the gate held for an instant for three kinds of request, none of which traded: one that"
+    " a crash lost, a replace that came after its whole size had filled, and one that a book"
+    " refused for a reason that the gate also gives.",
     "Highest use is the greatest share of a limit as that limit stood at the time. It can pass 100%"
     " when a limit is lowered below what is already held, because resting orders stay. Use is not"
     " measured for rates, duplicates, collars and daily volume; their refusals are counted.",

@@ -77,7 +77,9 @@ def _paths(samples: list[Sample], axes: _Axes) -> tuple[str, str]:
     for index, (sample, following) in enumerate(pairwise(samples)):
         if following.day != sample.day and axes.days[following.day].follows_gap:
             ends[index] = axes.day_start(sample.day + 1)
-    used, limit, used_to, limit_to = [], [], -1.0, -1.0
+    used: list[str] = []
+    limit: list[str] = []
+    used_to = limit_to = -1.0  # how far each has been drawn
     for sample, start, end in zip(samples, starts, ends, strict=True):
         if start != used_to:
             used.append(f"{f'V{_BOTTOM}' if used else ''}M{start:.1f} {_BOTTOM}")

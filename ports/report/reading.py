@@ -1,7 +1,8 @@
 """Reads the journal for a report, and says which parts of the range could not be covered.
 
 Reading starts at the snapshot if that is older than the range, and otherwise at the journal's first
-record. Past a missing or damaged segment it goes on from the first day whose state is known.
+record; a late range in a long journal is reached backwards from the snapshot.
+Past a missing or damaged segment it goes on from the first day whose state is known.
 Sentences about gaps name no file, because the exchange's folders are not a member's business.
 """
 
@@ -15,12 +16,15 @@ from exchange.journal.records import Record
 from exchange.journal.state import JournalState
 from exchange.model.commands import TradingDay
 from exchange.model.errors import JournalError
+from exchange.model.events import Firm, PortSpec, Started
 from ports.report import wording
-from ports.report.evidence import Evidence, ReportRequest
+from ports.report.evidence import MAX_DAYS, Evidence, ReportRequest
 from ports.report.gathering import Gatherer
 from ports.report.rewinding import Rewind, date_kill_switches
 
 log: Final = logging.getLogger(__name__)
+
+LONG_JOURNAL_BYTES: Final = 128 << 20
 
 _UNREADABLE: Final = (JournalError, OSError)
 _SNAPSHOT_ATTEMPTS: Final = 3
@@ -71,6 +75,9 @@ class _Reading:
         if state is not None and state.day and state.day.date < self._request.first_date:
             return self._read_from_snapshot(covered, state, after_gap=False)
         segments = frames.positions(self._disk, frames.SEGMENT)
+        if state is not None and (shortcut := self._shortcut(segments, covered)):
+            shortcut.apply_to(state)
+            return self._read_run(shortcut.position, state, after_gap=False)
         if segments[:1] == [0] and self._read_run(0, JournalState(), after_gap=False):
             return True
         if state is None or covered <= self._position:
@@ -129,6 +136,30 @@ class _Reading:
         self._gatherer.stop(at_gap=not reached_end)
         return reached_end
 
+    def _shortcut(self, segments: list[int], covered: int) -> Rewind | None:
+        """If the range starts in the last third of a long journal, work back from the snapshot."""
+        if covered < LONG_JOURNAL_BYTES:
+            return None
+        first_date, end = self._request.first_date, covered
+        for start in reversed([one for one in segments if covered * 2 // 3 <= one < covered]):
+            try:
+                day = self._first_day_in(start, end)
+            except _UNREADABLE:
+                return None
+            if day is not None and day.date <= first_date:
+                rewind = self._rewind([one for one in segments if one >= start], covered)
+                return rewind if rewind and rewind.day.date <= first_date else None
+            end = start
+        return None
+
+    def _first_day_in(self, start: int, end: int) -> TradingDay | None:
+        for position, record in self._records(start):
+            if position >= end:
+                break
+            if day := _day_begun_by(record):
+                return day
+        return None
+
     def _rewind(self, segments: list[int], covered: int) -> Rewind | None:
         """Find the first day from whose start every record up to the snapshot can be read."""
         while segments and segments[0] < covered:
@@ -137,7 +168,9 @@ class _Reading:
                 for position, record in self._records(segments[0]):
                     if position >= covered:
                         return rewind
-                    if rewind is None and (day := _day_begun_by(record)):
+                    if self._may_change_hands(position, record):
+                        rewind = None
+                    elif rewind is None and (day := _day_begun_by(record)):
                         rewind = Rewind(position, record, day)
                     if rewind is not None:
                         rewind.add(record)
@@ -146,6 +179,16 @@ class _Reading:
             segments = [start for start in segments if start > position]
         return None
 
+    def _may_change_hands(self, position: int, record: Record) -> bool:
+        """A start of release 0.1.0 could give a firm a new sponsor, or a port a new owner.
+
+        The record does not name the former one, so nobody can be shown what came before it.
+        """
+        kinds = {type(event) for event in record.events}
+        if Started not in kinds or kinds.isdisjoint((Firm, PortSpec)):
+            return False
+        return frames.version_of(self._disk, reader.locate(self._disk, position)[0]) == 1
+
     # What is not covered.
 
     def _note_first_day(self, date: str) -> None:
@@ -153,6 +196,11 @@ class _Reading:
             self._evidence.notices.append(
                 f"The range starts before the exchange began: its first trading day was {date}."
                 " There is nothing to report for the days before that."
+            )
+        elif not self._request.first_date_given and date < self._request.first_date:
+            self._evidence.notices.append(
+                f"A report covers at most {MAX_DAYS} days, so those from {date} up to"
+                f" {self._request.first_date} are left out."
             )
 
     def _gap_start(self) -> str:

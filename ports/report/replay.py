@@ -7,13 +7,17 @@ gate did. In a cluster the requests themselves are in the journal.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import count, groupby
 from typing import Final, Protocol
 
+from msgspec.structs import replace
+
 from exchange.journal.records import Record
 from exchange.journal.state import JournalState
 from exchange.model.commands import BulkQuote, NewOrder, ReplaceOrder, TradingDay
+from exchange.model.conditional_rejects import OVERFILL_DETAIL
 from exchange.model.enums import OrderEventType, RequestType, Scope
 from exchange.model.events import (
     Event,
@@ -43,9 +47,18 @@ from risk.tracked_orders import PortRiskState
 LOOKAHEAD_EVENTS: Final = 20_000
 
 _NO_DAY: Final = TradingDay("", 0, 0, 0, 0, 0, 0, 0)
-# Only a book refuses for these reasons, so the gate had reserved for the request.
+# A refusal that has terms and one of these reasons is a book's, so the gate had reserved for it.
 _BOOK_REASONS: Final = frozenset(
-    {Reason.TOO_LATE, Reason.OUTSIDE_HOURS, Reason.PAST_CUTOFF, Reason.HALTED}
+    {Reason.UNKNOWN_ORDER, Reason.TOO_LATE, Reason.OUTSIDE_HOURS, Reason.PAST_CUTOFF, Reason.HALTED}
+)
+_NEEDED_BEFORE_RANGE: Final = (
+    TradingDay,
+    Started,
+    Listing,
+    Firm,
+    PortSpec,
+    SettingChanged,
+    KillSwitchChanged,
 )
 
 Command = NewOrder | ReplaceOrder | BulkQuote
@@ -69,8 +82,13 @@ class Observer(Protocol):
 
 
 class Replay:
-    def __init__(self, state: JournalState, member: str, observer: Observer) -> None:
-        """Start from `state`, and follow the orders of `member` and its participants."""
+    def __init__(
+        self, state: JournalState, member: str, first_date: str, observer: Observer
+    ) -> None:
+        """Start from `state`, and follow the orders of `member` and its participants.
+
+        Exposure is worked out only from the trading day `first_date` on.
+        """
         self.state = state
         self.gate = _gate_for(state)
         # The change that put each value in force, by target, and then by author and setting.
@@ -84,6 +102,11 @@ class Replay:
         self._arrivals = count()
         for change in (*state.settings.values(), *state.values_for_today.values()):
             self._note_in_force(change)
+        self._first_date = first_date
+        # Before `first_date`, the last event of each open order; afterwards, None.
+        self._skipped: dict[int, OrderEvent] | None = None
+        if state.day is None or state.day.date < first_date:
+            self._skipped, state.orders, state.unanswered = state.orders, {}, {}
         state.done_orders.clear()
         gate_recovery.restore(self.gate, state)
         state.orders, state.unanswered, state.executed, state.alerts = {}, {}, {}, []
@@ -91,6 +114,8 @@ class Replay:
 
     def add(self, record: Record) -> None:
         """Take the next record. It is replayed once enough later records have been seen."""
+        if self._skipped is not None and self._skip(record, self._skipped):
+            return
         for event in record.events:
             if isinstance(event, Started):
                 self.finish()  # the numbers of requests that a crash lost are given out again
@@ -105,6 +130,27 @@ class Replay:
         while self._waiting_events > LOOKAHEAD_EVENTS + len(self._waiting[0].events):
             self._play_oldest()
 
+    def _skip(self, record: Record, open_orders: dict[int, OrderEvent]) -> bool:
+        """Replay all but the orders of a record that is before `first_date`, if it is one."""
+        kept: list[Event] = []
+        for event in record.events:
+            if isinstance(event, OrderEvent):
+                if event.leaves:
+                    open_orders[event.order_id] = event
+                else:
+                    open_orders.pop(event.order_id, None)
+            elif isinstance(event, TradingDay) and event.date >= self._first_date:
+                for last in open_orders.values():
+                    if port_risk := self._followed(last.terms.port):
+                        gate_recovery.reopen(self.gate, port_risk, last)
+                self._skipped = None
+                return False
+            elif isinstance(event, _NEEDED_BEFORE_RANGE):
+                kept.append(event)
+        if kept:
+            self._play(replace(record, events=kept))
+        return True
+
     def finish(self) -> None:
         """Replay the records that are still waiting."""
         while self._waiting:
@@ -117,6 +163,9 @@ class Replay:
     def _play_oldest(self) -> None:
         record = self._waiting.popleft()
         self._waiting_events -= len(record.events) + 1
+        self._play(record)
+
+    def _play(self, record: Record) -> None:
         others = [event for event in record.events if type(event) is not OrderEvent]
         self._define(others)
         self._observer.begin_record(record)
@@ -136,7 +185,7 @@ class Replay:
 
     # Firms, ports, symbols and days.
 
-    def _define(self, events: list[Event]) -> None:
+    def _define(self, events: Sequence[Event]) -> None:
         state, gate, changed_hands = self.state, self.gate, False
         for event in events:
             if isinstance(event, TradingDay):
@@ -232,7 +281,7 @@ class Replay:
         if not replaces.only_reduces_size(old, terms):
             overfill = checks.fills_before_replace(port_risk, order, terms)
             if overfill is not None:
-                command.overfill_reject = overfill.objection()
+                command.overfill_reject = overfill.as_conditional_reject()
             notional = max(
                 terms.size * valuation.unit_value(terms) * order.multiplier,
                 order.notional * order.multiplier + order.open_notional(terms),
@@ -280,7 +329,8 @@ def _prices_for(listing: Listing, state: JournalState) -> ReferencePrices:
 def _command_answered_by(answer: OrderEvent | Reject) -> Command | None:
     """The request that the gate reserved exposure for, if the answer shows that it did."""
     if isinstance(answer, Reject):
-        if answer.terms is None or answer.reason not in _BOOK_REASONS:
+        by_book = answer.reason in _BOOK_REASONS or answer.detail == OVERFILL_DETAIL
+        if answer.terms is None or not by_book:
             return None
         if answer.action is RequestType.REPLACE:
             ids = answer.gate_seq, answer.order_id

@@ -79,7 +79,7 @@ def percent_used(reading: Reading) -> str:
 
 
 def target_text(scope: Scope, name: str) -> str:
-    return "default for all clients" if scope is Scope.DEFAULT else f"{scope.value} {name}"
+    return "the default" if scope is Scope.DEFAULT else f"{scope.value} {name}"
 
 
 def layer_text(author: str, scope: Scope, name: str) -> str:

@@ -1,25 +1,26 @@
 """What a report says, to whom, and what it says when the journal is not whole."""
 
 import gzip
+from base64 import b64encode
 from contextlib import asynccontextmanager, closing
+from hashlib import sha256
 from itertools import count
 from pathlib import Path
 
 import pytest
-import trio
 
-from exchange.journal import archive, reader, recovery
+from exchange.journal import archive, frames, reader, recovery, snapshot
 from exchange.journal.disk import FolderDisk, MemoryDisk
 from exchange.model.enums import Scope
 from exchange.model.prices import DOLLAR
 from ports.config.model import ResourceLimits
 from ports.engine.auditor import Attribution
-from ports.report import gathering
+from ports.report import gathering, reading
 from ports.report.evidence import ReportRequest
 from ports.report.files import ReportDisk
 from ports.report.reading import read_evidence
 from risk.directory import NotPermittedError
-from support.direct_market import open_direct_market
+from support.direct_market import new, open_direct_market
 from support.reports import evidence_of, page_of, words
 
 DATA = Path(__file__).parents[2] / "data"
@@ -28,9 +29,9 @@ HOSTILE = '<script>alert("x")</script>'
 
 
 @asynccontextmanager
-async def three_days(clock, **changes):
+async def three_days(clock, orders_on_monday=0):
     """FUND is raised for Monday only, killed over Tuesday night, and lowered on Wednesday."""
-    async with open_direct_market(limits=ResourceLimits(segment_bytes=600), **changes) as market:
+    async with open_direct_market(limits=ResourceLimits(segment_bytes=600)) as market:
         engine, admin = market.engine, market.engine.risk_admin
         dana = Attribution("dana", "internal reason")
 
@@ -46,7 +47,10 @@ async def three_days(clock, **changes):
         await admin.change_settings("FUND", Scope.PORT, "F1", {"max_open_orders": 4}, own)
         await admin.change_settings("ALPHA", Scope.FIRM, "FUND", {"gross_limit": 5_000}, dana, True)
         await market.rest(size=400)
+        await market.ask(new("B1", "sell", 300))
         await market.judge(size=600)
+        for _ in range(orders_on_monday):
+            await market.rest(port="B1", symbol="BOLT")
         await next_day()
         await market.rest(size=150)
         await market.judge(size=100)
@@ -59,7 +63,8 @@ async def three_days(clock, **changes):
         await admin.change_settings("ALPHA", Scope.DEFAULT, "ALPHA", {"gross_limit": 1_000})
         for _ in range(4):
             await market.rest(size=10)
-        await trio.testing.wait_all_tasks_blocked()
+        disk = engine.journal.disk
+        snapshot.take(disk, frames.positions(disk, frames.SEGMENT)[-1])
         yield engine
 
 
@@ -81,9 +86,9 @@ async def test_a_sponsors_report_tells_the_whole_story(mock_clock):
     assert [alert.percent for _, alert in fund.alerts] == [50, 70, 50, 70]
     text = words(markup)
     for expected in (
-        "ALPHA dana Gross exposure firm FUND not set → $5,000 for today only internal reason",
+        "ALPHA dana firm FUND Gross exposure: not set → $5,000 for today only internal reason",
         "$5,000 → not set the value for today ended",
-        f"FUND fred Open orders port F1 not set → 4 {HOSTILE}",
+        f"FUND fred port F1 Open orders: not set → 4 {HOSTILE}",
         "another firm kill FUND refused: not-permitted",
         "Shares per order 1",
         "Gross exposure 1",
@@ -94,6 +99,19 @@ async def test_a_sponsors_report_tells_the_whole_story(mock_clock):
         assert expected in text
     assert not any(hidden in markup for hidden in ("<script", "BETA", "bob", "stranger", "http:"))
     assert "max_open_orders" in fund.ever_set & fund.ever_lacking  # it is on F1 and not on F2
+    assert "Open orders not set on the firm see the limits in force In part; no order" in text
+
+
+async def test_orders_that_passed_before_a_control_was_set_are_counted(mock_clock):
+    async with open_direct_market() as market:
+        await market.rest()
+        await market.set("ALPHA", "FUND", gross_limit=500, market_orders="permit")
+        markup = page_of(evidence_of(market.engine, "FUND"))
+    text = words(markup)
+    assert "Gross exposure $500 ALPHA, on firm FUND 1 order passed without it" in text
+    assert "200.0%" in text and "Never set: Market orders" in text
+    style = markup.partition("<style>")[2].partition("</style>")[0]
+    assert f"'sha256-{b64encode(sha256(style.encode()).digest()).decode()}'" in markup
 
 
 async def test_a_participant_sees_nothing_of_its_sponsors_other_business(mock_clock):
@@ -160,6 +178,16 @@ async def test_each_lost_or_damaged_segment_is_either_harmless_or_declared(mock_
                         intact = evidence_of(engine, first=date, last=date)
                         assert findings(day) == findings(intact), (name, harm, date)
     assert len(outcomes) == 2 * 3 * 2
+
+
+async def test_a_late_range_in_a_long_journal_is_reached_from_its_end(mock_clock, monkeypatch):
+    async with three_days(mock_clock, orders_on_monday=100) as engine:
+        read_forwards, read_backwards = count(1), count(1)
+        forwards = evidence_of(engine, first=TUESDAY, has_time=read_forwards.__next__)
+        monkeypatch.setattr(reading, "LONG_JOURNAL_BYTES", 0)
+        backwards = evidence_of(engine, first=TUESDAY, has_time=read_backwards.__next__)
+    assert not backwards.gaps and findings(backwards) == findings(forwards)
+    assert next(read_backwards) < next(read_forwards)
 
 
 async def test_a_report_that_runs_out_of_time_says_so(mock_clock):

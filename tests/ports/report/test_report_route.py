@@ -7,9 +7,13 @@ import trio
 from click.testing import CliRunner
 
 from exchange.journal.disk import FolderDisk
+from exchange.model.enums import Scope
 from ports.cli import main
 from ports.http.routes import report as route
+from ports.report.making import make_report
 from support.api import open_api, token
+from support.cluster import GATEWAYS, market, open_roles, trade_across
+from support.reports import request_of, words
 
 
 async def test_the_route_refuses_bad_requests(monkeypatch):
@@ -40,7 +44,7 @@ async def test_the_route_refuses_bad_requests(monkeypatch):
 
 
 async def test_a_firm_may_have_two_reports_under_way_and_orders_go_on(monkeypatch):
-    make_report, allowed, statuses = route.make_report, trio.Event(), []
+    allowed, statuses = trio.Event(), []
 
     async def make_later(*arguments):
         await allowed.wait()
@@ -87,3 +91,15 @@ async def test_the_command_writes_a_whole_file_or_none(tmp_path):
     assert "3 firms, 1 trading day" in result.stdout and "have not happened" in result.stderr
     assert list(folder.iterdir()) == [output]
     assert "$1,107" in output.read_text(encoding="utf-8")
+
+
+async def test_a_gateway_reports_on_its_own_members(valkey):
+    async with open_roles(market(valkey)) as roles:
+        await roles.start(1, 2, *GATEWAYS)
+        gateway = roles.running["main"]
+        await gateway.risk_admin.change_settings("ALPHA", Scope.FIRM, "ALPHA", {"net_limit": 4000})
+        await trade_across(roles)
+        report = await make_report(gateway.journal.disk, request_of(gateway), "ALPHA", 60)
+    text = words(report.html.decode())
+    assert json.loads(report.facts)["complete"]
+    assert "ALPHA $1,000 25.0% net 1 0 0 1 0 0 13 of 14" in text and "BETA" not in text

@@ -1,0 +1,137 @@
+"""The report's peaks are those that the live ledger had."""
+
+from collections import Counter
+from random import Random
+
+import pytest
+import trio
+
+from exchange.journal.disk import MemoryDisk
+from exchange.model.enums import OrderEventType, Scope
+from exchange.model.events import OrderEvent, Reject
+from exchange.model.prices import DOLLAR
+from ports.cli.group import is_compiled
+from ports.report.usage import MAX_SAMPLES, Usage
+from risk.ledger import Ledger
+from support.direct_market import OWNERS, amend, cancel, new, open_direct_market
+from support.reports import evidence_of
+
+
+class LivePeaks:
+    """Notes every total that the running gate's ledger holds, after each step of that ledger."""
+
+    def __init__(self, monkeypatch):
+        self.gate = None
+        self.peaks = Counter()
+        self._depth = 0
+        for name in ("open", "update_exposure", "apply", "apply_reject"):
+            monkeypatch.setattr(Ledger, name, self._watched(getattr(Ledger, name)))
+
+    def _watched(self, step):
+        def watched(ledger, port_risk, *arguments):
+            self._depth += 1
+            result = step(ledger, port_risk, *arguments)
+            self._depth -= 1
+            if not self._depth and self.gate and ledger is self.gate.ledger:
+                self._note(port_risk)
+            return result
+
+        return watched
+
+    def _note(self, port_risk):
+        for account in port_risk.credit_accounts if port_risk.member == "ALPHA" else ():
+            totals = account.gross(), abs(account.net()), account.open_orders
+            for setting, value in zip(TOTALS, totals, strict=True):
+                key = self.gate.day.date, account.scope, account.name, setting
+                self.peaks[key] = max(self.peaks[key], value)
+
+
+TOTALS = ("gross_limit", "net_limit", "max_open_orders")
+
+
+def random_request(random, port_risk):
+    resting = [order.terms for order in port_risk.open.values()]
+    price, size = f"{random.randint(990, 1010) / 100:.2f}", random.randint(1, 9) * 100
+    choice = random.random()
+    if resting and choice < 0.2:
+        return cancel(random.choice(resting))
+    if resting and choice < 0.5:
+        # The journal lacks the terms of a replace to no more shares than have filled, so a smaller
+        # size comes with no new price, which could have held more credit for an instant.
+        terms = random.choice(resting)
+        return amend(terms, size, price if size >= terms.size else None)
+    side, symbol = random.choice(["buy", "sell"]), random.choice(["ACME", "BOLT"])
+    price = "market" if choice > 0.95 else price
+    return new(port_risk.spec.name, side, size, price, symbol, random.choice(["day"] * 4 + ["ioc"]))
+
+
+async def trade(market, random, rounds):
+    """Ports send bursts at once, so that requests are in flight across commits."""
+    engine = market.engine
+
+    async def send(port):
+        for _ in range(rounds):
+            burst = [random_request(random, port.risk) for _ in range(random.randint(1, 4))]
+            await port.enter(burst)
+
+    async with trio.open_nursery() as tasks:
+        for name in OWNERS:
+            tasks.start_soon(send, engine.ports[name])
+    await engine.wait_idle()
+
+
+@pytest.mark.skipif(is_compiled(), reason="a compiled ledger cannot be watched")
+@pytest.mark.parametrize(("seed", "durability"), [(1, "fsync"), (2, "write"), (3, "fsync")])
+async def test_peaks_equal_the_live_ledgers(mock_clock, monkeypatch, seed, durability):
+    random, disk, live = Random(seed), MemoryDisk(), LivePeaks(monkeypatch)
+    with trio.CancelScope() as crash:
+        async with open_direct_market(disk=disk, durability=durability) as market:
+            live.gate = market.engine.gate
+            await market.set("ALPHA", "FUND", gross_limit=150_000, max_notional=8_500)
+            await market.set("HEDGE", "H1", net_limit=20_000, max_open_orders=8)
+            await trade(market, random, 12)
+            crash.cancel()
+    async with open_direct_market(disk=disk, durability=durability) as market:
+        live.gate = market.engine.gate
+        await trade(market, random, 6)
+        await market.engine.operator.next_day()
+        await market.engine.operator.advance_to(market.engine.gate.day.open)
+        await trade(market, random, 12)
+
+        reported = Counter()
+        for date in ("2024-03-04", "2024-03-05"):
+            evidence = evidence_of(market.engine, first=date, last=date)
+            assert not evidence.gaps
+            for client in evidence.clients.values():
+                for (scope, name, setting), usage in client.usage.items():
+                    if setting in TOTALS:
+                        reported[date, scope, name, setting] = usage.peak.value
+    assert reported == live.peaks
+    assert reported["2024-03-05", Scope.FIRM, "FUND", "gross_limit"] > 0
+    kinds = {event.event_type for event in market.events if isinstance(event, OrderEvent)}
+    assert {OrderEventType.REPLACED, OrderEventType.FILL, OrderEventType.CANCELLED} <= kinds
+    assert any(isinstance(event, Reject) and event.set_by for event in market.events)
+
+
+@pytest.mark.parametrize(("limit", "peak"), [(20_000, 19_000), (12_000, 10_000)])
+async def test_a_replace_holds_what_could_fill_first_unless_a_limit_forbids_that(
+    mock_clock, limit, peak
+):
+    async with open_direct_market() as market:
+        await market.set("ALPHA", "FUND", gross_limit=limit)
+        request = amend(await market.rest(size=100, price=100), 1_000, 10)
+        port = market.engine.ports["F1"]
+        port.accept([request])
+        held = port.risk.firm.gross()
+        await market.engine.wait_idle()
+        usage = evidence_of(market.engine).clients["FUND"].usage
+    assert usage[Scope.FIRM, "FUND", "gross_limit"].peak.value == held == peak * DOLLAR
+
+
+def test_samples_are_bounded_and_keep_the_peak():
+    random, usage = Random(1), Usage(plotted=True)
+    for step in range(5_000):
+        value = 10**6 if step == 1234 else random.randint(0, 1000)
+        usage.add(value, 10**7 + step // 3, step // 14, step * 10**9)
+    assert len(usage.samples) <= MAX_SAMPLES
+    assert max(sample.high for sample in usage.samples) == usage.peak.value == 10**6
