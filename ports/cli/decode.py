@@ -12,8 +12,9 @@ import click
 
 from exchange.model.errors import InputError
 from ports.cli.group import one_line
+from ports.decode.decoded import Decoded, Value
 from ports.decode.fix_names import MEANINGS
-from ports.decode.messages import FIX_START, Decoded, Value
+from ports.decode.fix_text import has_fix
 from ports.decode.sources import read_lines, read_messages
 from ports.inputs import text_files
 
@@ -55,8 +56,11 @@ def _messages(source: str) -> Iterator[Decoded]:
     name = "standard input" if source == "-" else source
     found = False
     for message in _read(source, name):
-        found = True
-        yield message
+        if message.warning:
+            click.echo(one_line(f"Warning: {name}: {message.warning}"), err=True)
+        else:
+            found = True
+            yield message
     if not found:
         raise InputError(f"{name}: no FIX, BOE or PITCH message was found")
 
@@ -67,13 +71,18 @@ def _read(source: str, name: str) -> Iterator[Decoded]:
         yield from read_messages(
             stdin if hasattr(stdin, "peek") else io.BufferedReader(stdin), name
         )
-    elif FIX_START.search(source) or (
-        _TYPED_HEX.fullmatch(source) and (len(source) > 255 or not Path(source).exists())
-    ):
-        yield from read_lines([source])
+    elif (has_fix(source) or _TYPED_HEX.fullmatch(source)) and not _is_file(source):
+        yield from read_lines(source.split("\n"))
     else:
         with text_files.open_bytes(Path(source)) as file:
             yield from read_messages(file, name)
+
+
+def _is_file(source: str) -> bool:
+    try:
+        return Path(source).exists()
+    except OSError:  # a message is often too long to be a file's name
+        return False
 
 
 def _place(message: Decoded) -> str:

@@ -2,70 +2,23 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
 from typing import Any, Final
 
 from exchange.model.prices import format_price
 from ports.boe import codec as boe
 from ports.boe.fields import FIELDS, PRICE, TIME
 from ports.boe.layouts import START
-from ports.decode.fix_names import MESSAGE_NAMES, TAG_NAMES
+from ports.decode.decoded import Decoded, Value, show_time
+from ports.decode.fix_text import LONGEST_MESSAGE, decode_fix
+from ports.fix import framing
 from ports.pitch import codec as pitch
 
-Value = int | str | list[dict[str, Any]]
-
-# Logs write SOH as itself, or in one of these ways.
-FIX_START: Final = re.compile(r"(?<!\d)8=FIXT?\.\d\.\d(\^A|\\x01|\\u0001|\\001|<SOH>|[^\w=.])9=")
-_FIX_END: Final = re.compile(rb"\x0110=\d{3}\x01")
-_LONGEST: Final = 1 << 17
+_FIX_START: Final = b"8=FIX"
+# The end of a garbled FIX message: its first CheckSum, or else the start of the next message.
+_GARBLED_END: Final = re.compile(rb"\x0110=\d{3}\x01|(?=8=FIXT?\.\d\.\d\x019=)")
+_ANY_START: Final = re.compile(rb"8=FIX|\xba\xba")
+_LINE_ENDS: Final = b"\r\n"
 _PITCH_HEADER: Final = 8
-
-
-@dataclass
-class Decoded:
-    """A decoded message or, if `error` is set, the reason that some bytes could not be decoded."""
-
-    protocol: str
-    type: str = ""
-    fields: list[tuple[str, Value]] = field(default_factory=list)
-    error: str = ""
-    where: dict[str, str | int] = field(default_factory=dict)  # a line; or a time and addresses
-
-
-def show_time(nanoseconds: int) -> str:
-    seconds, fraction = divmod(nanoseconds % 2**64, 10**9)
-    time = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
-    return f"{time:%Y-%m-%dT%H:%M:%S}.{fraction:09d}Z"
-
-
-def fix_in_line(line: str) -> Iterator[Decoded]:
-    starts = list(FIX_START.finditer(line))
-    for start, end in zip(starts, [*(s.start() for s in starts[1:]), len(line)], strict=False):
-        yield _fix(line[start.start() : end], start[1])
-
-
-def _fix(text: str, separator: str) -> Decoded:
-    pairs: list[tuple[str, str]] = []
-    for piece in text.split(separator):
-        tag, equals, value = piece.partition("=")
-        if equals and tag.isdecimal():
-            pairs.append((tag, value[:3] if tag == "10" else value))
-            if tag == "10":
-                break
-        elif pairs and piece:  # the separator was part of a value
-            pairs[-1] = (pairs[-1][0], pairs[-1][1] + separator + piece)
-    kind = dict(pairs).get("35", "")
-    named: list[tuple[str, Value]] = [(TAG_NAMES.get(tag, tag), value) for tag, value in pairs]
-    return Decoded("FIX", MESSAGE_NAMES.get(kind, f"MsgType {kind}"), named, _checksum_error(pairs))
-
-
-def _checksum_error(pairs: list[tuple[str, str]]) -> str:
-    if pairs[-1][0] != "10":
-        return "it ends before its CheckSum"
-    text = "".join(f"{tag}={value}\x01" for tag, value in pairs[:-1])
-    totals = [f"{sum(text.encode(code, 'replace')) % 256:03d}" for code in ("latin-1", "utf-8")]
-    return "" if pairs[-1][1] in totals else f"CheckSum is {pairs[-1][1]}, not {totals[0]}"
 
 
 def _boe(message: bytes) -> Decoded:
@@ -108,7 +61,7 @@ def _pitch(packet: bytes) -> Iterator[Decoded]:
 
 def detect(data: bytes) -> str:
     """The protocol that these bytes start in; "" if none."""
-    if data.startswith(b"8=FIX"):
+    if data.startswith(_FIX_START):
         return "FIX"
     if data.startswith(START):
         return "BOE"
@@ -131,44 +84,57 @@ class Stream:
     def __init__(self) -> None:
         self.protocol = ""
         self._data = b""
+        # Bytes that were passed over are reported once the stream proves not to be other traffic.
+        self._bytes_before_first = 0
 
     def feed(self, data: bytes) -> Iterator[Decoded]:
-        data, at = self._data + data, 0
-        self._data = b""
+        self._data += data
+        return self._take_messages(is_last=False)
+
+    def finish(self) -> Iterator[Decoded]:
+        """Decode what is left, when no bytes follow or the next ones were not captured."""
+        yield from self._take_messages(is_last=True)
+        data, self._data = self._data, b""
+        if data and (protocol := detect(data) or self.protocol):
+            yield Decoded(protocol, error=f"a message is cut short after {len(data)} bytes")
+
+    def _take_messages(self, is_last: bool) -> Iterator[Decoded]:
+        data, at = self._data, 0
         while at < len(data):
+            if self.protocol == "FIX" and data[at] in _LINE_ENDS:
+                at += 1
+                continue
             protocol = self.protocol if self.protocol == "PITCH" else detect(data[at : at + 1500])
             if not protocol and len(data) - at < _PITCH_HEADER:
                 break
             try:
-                end = _end(protocol, data, at)
+                end = _end(protocol, data, at, is_last)
             except ValueError as error:
+                # No FIX message ends in the stretch just searched, so most of it is passed over.
+                end = _next_start(data, at + (LONGEST_MESSAGE // 2 if protocol == "FIX" else 1))
                 if protocol or self.protocol:
                     yield Decoded(protocol or self.protocol, error=str(error))
-                # No FIX message ends in the stretch just searched, so most of it is passed over.
-                at = _next_start(data, at + (_LONGEST // 2 if protocol == "FIX" else 1))
+                else:
+                    self._bytes_before_first += end - at
+                at = end
                 continue
             if not end:
                 break
+            if self._bytes_before_first:
+                count, self._bytes_before_first = self._bytes_before_first, 0
+                yield Decoded(protocol, error=f"the first {count} bytes are no whole message")
             self.protocol = protocol
             yield from _decode(protocol, data[at:end])
             at = end
         self._data = data[at:]
 
-    def finish(self) -> Iterator[Decoded]:
-        data, self._data = self._data, b""
-        if data and (protocol := detect(data) or self.protocol):
-            yield Decoded(protocol, error=f"a message is cut short after {len(data)} bytes")
 
-
-def _end(protocol: str, data: bytes, at: int) -> int:
+def _end(protocol: str, data: bytes, at: int, is_last: bool) -> int:
     """Return the end of the message at `at`, or 0 if it is incomplete."""
     if protocol == "BOE":
         return boe.message_end(data, at)
     if protocol == "FIX":
-        found = _FIX_END.search(data, at, at + _LONGEST)
-        if found is None and len(data) - at >= _LONGEST:
-            raise ValueError("a message has no CheckSum")
-        return found.end() if found else 0
+        return _fix_end(data, at, is_last)
     if protocol == "PITCH" and len(data) - at < 2:
         return 0
     length = int.from_bytes(data[at : at + 2], "little")
@@ -177,13 +143,28 @@ def _end(protocol: str, data: bytes, at: int) -> int:
     return at + length if at + length <= len(data) else 0
 
 
+def _fix_end(data: bytes, at: int, is_last: bool) -> int:
+    end = framing.frame_end(data, at, LONGEST_MESSAGE)
+    if end > 0 or (end == framing.INCOMPLETE and not is_last):
+        return end
+    found = _GARBLED_END.search(data, at + 1, at + LONGEST_MESSAGE)
+    if found is None and len(data) - at >= LONGEST_MESSAGE:
+        raise ValueError("a message has no CheckSum")
+    return found.end() if found else 0
+
+
 def _next_start(data: bytes, at: int) -> int:
-    found = re.compile(rb"8=FIX|\xba\xba").search(data, at)
-    return found.start() if found else len(data)
+    if found := _ANY_START.search(data, at):
+        return found.start()
+    # The last few bytes may be the first of the next message.
+    for tail in range(max(at, len(data) - len(_FIX_START)), len(data)):
+        if _FIX_START.startswith(data[tail:]) or START.startswith(data[tail:]):
+            return tail
+    return len(data)
 
 
 def _decode(protocol: str, message: bytes) -> Iterator[Decoded]:
     if protocol == "PITCH":
         yield from _pitch(message)
     else:
-        yield _boe(message) if protocol == "BOE" else _fix(message.decode("latin-1"), "\x01")
+        yield _boe(message) if protocol == "BOE" else decode_fix(message.decode("latin-1"), "\x01")

@@ -4,11 +4,15 @@ import gzip
 import io
 import re
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Final
 
 from exchange.model.errors import InputError
-from ports.decode.messages import FIX_START, Decoded, Stream, detect, fix_in_line, show_time
+from ports.decode import fix_text
+from ports.decode.decoded import Decoded, show_time
+from ports.decode.frames import Packet
+from ports.decode.messages import Stream, detect
 from ports.decode.packets import Reassembly, is_capture, read_packets
 from ports.inputs import text_files
 
@@ -20,6 +24,7 @@ _DUMPS: Final = (
     ),
     re.compile(r"[0-9a-f]{8}  ([0-9a-f ]*?) *\|.*\|"),
 )
+_BACK_TO_BACK: Final = re.compile(rb"(?>.*?\x0110=\d{3}\x01)8=FIX", re.DOTALL)
 _DUMP_END: Final = re.compile(r"[0-9a-f]{8}")
 _HEX_TRIMMINGS: Final = re.compile(r"0x|\\x|[\s,:`]")
 _HEX: Final = re.compile(r"(?:[0-9a-f]{2})+")
@@ -32,12 +37,17 @@ def read_messages(file: io.BufferedReader, name: str) -> Iterator[Decoded]:
         head = file.peek(_CHUNK)
         if is_capture(head):
             yield from _with_file_name(_capture(file), name)
-        elif detect(head) in ("BOE", "PITCH") or (head.startswith(b"8=FIX") and b"\n" not in head):
+        elif detect(head) in ("BOE", "PITCH") or _is_fix_without_lines(head):
             yield from _raw_stream(file, head)
         else:
             yield from read_lines(text_files.read_lines(file, name))
     except (gzip.BadGzipFile, zlib.error, EOFError):
         raise InputError(f"{name}: the gzip data is damaged or cut short") from None
+
+
+def _is_fix_without_lines(head: bytes) -> bool:
+    """Whether this is FIX in which no line break ends a message, though a value may hold one."""
+    return head.startswith(b"8=FIX") and (b"\n" not in head or bool(_BACK_TO_BACK.match(head)))
 
 
 def _with_file_name(messages: Iterator[Decoded], name: str) -> Iterator[Decoded]:
@@ -51,6 +61,8 @@ def _raw_stream(file: io.BufferedReader, head: bytes) -> Iterator[Decoded]:
     """Bytes as they were on the wire; or a single line of FIX with some other separator."""
     if head.startswith(b"8=FIX") and b"\x01" not in head:
         yield from read_lines(file.read(text_files.MAX_BYTES).decode("latin-1").split("\n"))
+        if file.read(1):
+            yield Decoded("FIX", error=f"only the first {text_files.MAX_BYTES >> 20} MB were read")
         return
     stream = Stream()
     while data := file.read1(_CHUNK):
@@ -61,9 +73,9 @@ def _raw_stream(file: io.BufferedReader, head: bytes) -> Iterator[Decoded]:
 def read_lines(lines: Iterable[str]) -> Iterator[Decoded]:
     """Decode FIX found anywhere in a line, and hex, which may span lines. Skip other lines."""
     stream, number, dumping = Stream(), 0, False
-    for number, line in enumerate(lines, 1):
-        if FIX_START.search(line):
-            yield from _with_location(fix_in_line(line), line=number)
+    for number, line in _with_messages_joined(lines):
+        if fix_text.has_fix(line):
+            yield from _with_location(fix_text.fix_in_text(line), line=number)
             continue
         line = line.lower().rstrip()
         dump = _DUMPS[0].fullmatch(line) or _DUMPS[1].fullmatch(line)
@@ -77,9 +89,51 @@ def read_lines(lines: Iterable[str]) -> Iterator[Decoded]:
     yield from _with_location(stream.finish(), line=number)
 
 
+def _with_messages_joined(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Number the lines. The lines of one FIX message are joined, under the first one's number."""
+    held: list[str] = []
+    first = missing = 0
+    for number, line in enumerate(lines, 1):
+        if held:
+            if "10=" in held[-1][-8:] + line and (joined := fix_text.join_lines([*held, line])):
+                line, held = joined, []
+            elif len(line) < missing and "8=FIX" not in line:
+                held.append(line)
+                missing -= len(line) + 1
+                continue
+            else:
+                yield from enumerate(held, first)
+                first, held = number, []
+        else:
+            first = number
+        if missing := fix_text.characters_missing(line):
+            held = [line]
+        else:
+            yield first, line
+    yield from enumerate(held, first)
+
+
 def _capture(file: io.BufferedReader) -> Iterator[Decoded]:
     flows: dict[tuple[str, str], tuple[Reassembly, Stream]] = {}
-    for packet in read_packets(file):
+    unread: Counter[str] = Counter()
+    damage = None
+    try:
+        yield from _in_packets(read_packets(file, unread), flows)
+    except InputError as error:
+        damage = error  # the messages that wait behind a gap are shown first
+    for (source, target), flow in flows.items():
+        yield from _with_location(_close(*flow), **{"from": source, "to": target})
+    for kind, count in unread.items():
+        packets = "1 packet" if count == 1 else f"{count:,} packets"
+        yield Decoded("", warning=f"{packets} {kind} could not be searched in full")
+    if damage:
+        raise damage
+
+
+def _in_packets(
+    packets: Iterable[Packet], flows: dict[tuple[str, str], tuple[Reassembly, Stream]]
+) -> Iterator[Decoded]:
+    for packet in packets:
         key = (packet.source, packet.target)
         where = {"time": show_time(packet.time), "from": packet.source, "to": packet.target}
         if packet.sequence is None:
@@ -95,16 +149,15 @@ def _capture(file: io.BufferedReader) -> Iterator[Decoded]:
         yield from _with_location(
             _feed(stream, reassembly.add(packet.sequence, packet.payload)), **where
         )
-    for (source, target), flow in flows.items():
-        yield from _with_location(_close(*flow), **{"from": source, "to": target})
 
 
 def _feed(stream: Stream, pieces: Iterator[bytes | None]) -> Iterator[Decoded]:
     for piece in pieces:
         if piece is not None:
             yield from stream.feed(piece)
-        elif stream.protocol:
-            yield from stream.finish()
+            continue
+        yield from stream.finish()
+        if stream.protocol:
             yield Decoded(stream.protocol, error="the capture missed some bytes")
 
 

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -98,7 +100,7 @@ def test_real_captures_decode_and_encode_again(shared):
     assert len(captures) == 13
     for path in captures:
         with path.open("rb") as file:
-            (data,) = [packet.payload for packet in read_packets(file)]
+            (data,) = [packet.payload for packet in read_packets(file, Counter())]
         if "Acknowledgement" in path.name:
             with pytest.raises(BoeError, match="Order Acknowledgment is 1 byte short"):
                 decode(data)

@@ -12,7 +12,7 @@ from ports.decode.messages import Stream
 from ports.fix import tags
 from support import boe_messages as boe
 
-FIX = "8=FIX.4.2|9=42|35=D|11=A1|55=ACME|54=5|58=\x1b[31m|295=1|10={:03d}|"
+FIX = "8=FIX.4.2|9=39|35=D|11=A1|55=ACME|54=5|58=\x1b[31m|295=1|10={:03d}|"
 FIX = FIX.format(sum(FIX[: FIX.index("10={")].replace("|", "\x01").encode()) % 256)
 ORDER = boe.new(1, Price=102_500)
 PITCH = bytes.fromhex(
@@ -54,11 +54,12 @@ def pcap(*frames):
     return struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 1) + b"".join(records)
 
 
-def pcapng(*frames):
-    def block(kind, body):
-        body += bytes(-len(body) % 4)
-        return struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
+def block(kind, body):
+    body += bytes(-len(body) % 4)
+    return struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
 
+
+def pcapng(*frames):
     packets = [block(6, struct.pack("<5I", 0, 0, 1_000_002, len(f), len(f)) + f) for f in frames]
     section = block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
     return section + block(1, struct.pack("<HxxI", 1, 65535)) + b"".join(packets)
@@ -180,3 +181,128 @@ def test_a_stream_of_fix_with_no_checksum_is_not_searched_again_from_each_start(
     assert len(found) < 12
     assert found[0].error == "a message has no CheckSum"
     assert (found[-1].type, found[-1].error) == ("Heartbeat", "")
+
+
+def wire(body, length=None):
+    """A FIX message with this body, in which `|` stands for SOH."""
+    body = body.replace("|", "\x01").encode()
+    start = b"8=FIX.4.2\x019=%d\x01%b" % (len(body) if length is None else length, body)
+    return start + b"10=%03d\x01" % (sum(start) % 256)
+
+
+HEARTBEAT = wire("35=0|")
+CONTAINERS = {
+    "raw": lambda *messages: b"".join(messages),
+    "log": lambda *messages: b"".join(b"14:30:00 : %b\n" % message for message in messages),
+    "hex": lambda *messages: b"".join(messages).hex("\n", -7),
+    "capture": lambda *messages: pcap(frame(b"".join(messages), 1)),
+}
+
+
+@pytest.mark.parametrize("separator", [" | ", ", ", " ", ";", "[SOH]", "\\u0001", "\\001", "␁"])
+def test_each_line_may_have_its_own_separator(separator):
+    other = wire("35=5|58=see you, then|").replace(b"\x01", separator.encode())
+    messages = decoded(b"1 : %b\n2 : %b\n14:30:00.000%b" % (HEARTBEAT, other, other))
+    assert [message["type"] for message in messages] == ["Heartbeat", "Logout", "Logout"]
+    assert messages[1]["fields"]["Text"] == "see you, then"
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.parametrize("data", [HEARTBEAT.decode(), "a\x0110=000\x01b", "a\nb", "a\r\nb", "né"])
+def test_body_length_says_where_a_message_ends(container, data):
+    logon = wire(f"35=A|95={len(data.encode())}|96={data}|108=30|")
+    first, second = decoded(CONTAINERS[container](logon, HEARTBEAT))
+    assert first["fields"]["RawData"] in (data, data.encode().decode("latin-1"))
+    assert (first["fields"]["HeartBtInt"], second["type"]) == ("30", "Heartbeat")
+
+
+def test_a_wrapped_message_is_joined():
+    log = b"in: %b\n%b\nout: %b\n" % (HEARTBEAT[:17], HEARTBEAT[17:], HEARTBEAT)
+    assert [message["line"] for message in decoded(log)] == [1, 3]
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize(
+    "garbled",
+    [
+        wire("35=5|", 4),
+        wire("35=5|", 31),
+        wire("35=5|", 5000),
+        wire("35=5|58=cut short|")[:-12],
+        wire("35=5|58=no start|")[12:],
+        wire("35=5|").replace(b"9=5\x01", b""),
+        wire("35=5|").replace(b"\x01", b""),
+    ],
+)
+def test_a_garbled_message_is_reported_and_hides_no_other(container, place, garbled):
+    messages = [HEARTBEAT, HEARTBEAT]
+    messages.insert(place, garbled)
+    result = run(CONTAINERS[container](*messages), "--json")
+    assert result.exit_code == 2
+    whole = [message["type"] for message in json.loads(result.stdout) if "error" not in message]
+    assert whole == ["Heartbeat", "Heartbeat"]
+
+
+def test_a_message_that_starts_at_the_end_of_a_segment_of_noise_is_found():
+    first = b"the end of an earlier message" + HEARTBEAT[:3]
+    result = run(pcap(frame(first, 0), frame(HEARTBEAT[3:], len(first))))
+    assert "FIX Heartbeat" in result.stdout
+    assert "the first 29 bytes are no whole message" in result.stderr
+
+
+def in_ip(protocol, body):
+    return struct.pack(">BxH5xB10x", 0x45, len(body) + 20, protocol) + body
+
+
+def in_ethernet(ether_type, body):
+    return bytes(12) + bytes.fromhex(ether_type) + body
+
+
+def outer(protocol, header, body):
+    return in_ethernet("0800", in_ip(protocol, bytes.fromhex(header) + body))
+
+
+INNER = frame(HEARTBEAT, 1, 9001)
+INNER_IP = INNER[14:-6]
+IPV6_WITH_OPTIONS = struct.pack(">B3xHB33xB7x", 0x60, len(INNER_IP) - 12, 0, 6) + INNER_IP[20:]
+WRAPPED = {
+    "two VLAN tags": (1, in_ethernet("88a8 0001 8100 0002 0800", INNER_IP)),
+    "MPLS": (1, in_ethernet("8847 00001040 00002140", INNER_IP)),
+    "cooked, VLAN": (113, bytes(14) + bytes.fromhex("8100 0007 0800") + INNER_IP),
+    "cooked 2, VLAN": (276, b"\x81\x00" + bytes(18) + bytes.fromhex("0007 0800") + INNER_IP),
+    "loopback": (0, bytes(4) + INNER_IP),
+    "IPv6 options": (101, IPV6_WITH_OPTIONS),
+    "VXLAN": (1, outer(17, "0001 12b5 0000 0000 08000000 00000100", INNER)),
+    "Geneve": (1, outer(17, "0001 17c1 0000 0000 01006558 00000100 00000000", INNER)),
+    "GRE with a key": (1, outer(47, "2000 0800 00000001", INNER_IP)),
+    "ERSPAN II": (1, outer(47, "1000 88be 00000001" + "00" * 8, INNER)),
+    "ERSPAN III": (1, outer(47, "1000 22eb 00000001" + "00" * 12, INNER)),
+    "IP in IP": (1, outer(4, "", INNER_IP)),
+}
+
+
+@pytest.mark.parametrize("kind", WRAPPED)
+def test_tags_and_tunnels_are_taken_off(kind):
+    link, data = WRAPPED[kind]
+    capture = pcap(data)
+    (message,) = decoded(capture[:20] + struct.pack("<I", link) + capture[24:])
+    assert (message["type"], message["to"][-5:]) == ("Heartbeat", ":9001")
+
+
+def test_each_interface_has_its_own_link_type_and_clock():
+    nanoseconds_from_2023 = struct.pack("<HHB3xHHq", 9, 1, 9, 14, 8, 1_700_000_000)
+    capture = pcapng() + block(1, struct.pack("<HxxI", 239, 0))
+    capture += block(1, struct.pack("<HxxI", 1, 0) + nanoseconds_from_2023)
+    capture += block(6, struct.pack("<5I", 1, 0, 0, 8, 8) + bytes(8))
+    capture += block(6, struct.pack("<5I", 2, 0, 5, len(INNER), len(INNER)) + INNER)
+    result = run(capture, "--json")
+    assert result.exit_code == 0
+    assert [one["time"] for one in json.loads(result.stdout)] == ["2023-11-14T22:13:20.000000005Z"]
+    assert "1 packet of link type 239 could not be searched" in result.stderr
+
+
+def test_a_packet_cut_to_the_snapshot_length_is_counted():
+    cut = frame(HEARTBEAT * 2, 1)[: 54 + len(HEARTBEAT)]
+    result = run(pcap() + struct.pack("<4I", 1, 2, len(cut), len(cut) + len(HEARTBEAT)) + cut)
+    assert "1 packet cut to the capture's snapshot length" in result.stderr
