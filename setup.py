@@ -17,7 +17,9 @@ from setuptools.errors import BaseError, CCompilerError
 # By folder. A module that defines msgspec structs cannot be compiled, and one that subclasses a
 # compiled class must be.
 COMPILED = {
-    "exchange/model": "compiled enums order_commands order_events order_terms prices reasons",
+    "exchange/model": (
+        "compiled enums fill_totals order_commands order_events order_terms prices reasons"
+    ),
     "exchange/rules": "instrument order_flags pegs validation",
     "exchange/book": "*",
     "exchange/journal": "codec event_encoder lists resend_index state",
@@ -35,7 +37,7 @@ COMPILED = {
         "application framing heartbeat inbound outbox protocol reports session"
         " tags templates trading values"
     ),
-    "ports/order_entry": "cboe_codes session",
+    "ports/order_entry": "cboe_codes purges session",
     "ports/pitch": "codec layouts messages published_book publisher sequencer symbol_mapping",
     "bench/load": "boe counters driver fix sockets traders wire",
 }

@@ -49,6 +49,10 @@ class Account:
         self.bought = 0
         self.sold = 0
         self.open_orders = 0
+        # A firm's lockouts, which its own purges set.
+        self.locked_symbols: set[str] = set()
+        self.locked_groups: set[int] = set()
+        self.has_lockouts = False
 
         self._window_end = 0
         self._in_window = 0

@@ -141,6 +141,15 @@ def rate(port_risk: PortRiskState, market_ns: int) -> LimitBreach | None:
     )
 
 
+def lockout(firm: Account, terms: OrderTerms) -> RejectCause | None:
+    """The lockouts that a firm's purges have set, on a symbol or on a risk group."""
+    if terms.symbol in firm.locked_symbols:
+        return RejectCause(Reason.SYMBOL_LOCKOUT, "send RiskReset S to lift it")
+    if terms.instructions.risk_group in firm.locked_groups:
+        return RejectCause(Reason.GROUP_LOCKOUT, "send RiskReset C to lift it")
+    return None
+
+
 def counts(account: Account, terms: OrderTerms, adds_one: bool) -> LimitBreach | None:
     """The limits on duplicates and open orders. `adds_one` is False for a replace."""
     limits = account.limits

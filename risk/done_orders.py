@@ -63,5 +63,16 @@ class DoneOrders:
     def get(self, client_id: str) -> DoneOrder | None:
         return self._newer.get(client_id) or self._older.get(client_id)
 
+    def last_client_id(self, order_id: int) -> str:
+        """Search for an order's last ClOrdID, newest first; "" if the order is not remembered.
+
+        Only a late cancel by OrderID needs this, so there is no index for every order to pay for.
+        """
+        for generation in (self._newer, self._older):
+            for client_id in reversed(generation):
+                if generation[client_id].order_id == order_id:
+                    return client_id
+        return ""
+
     def clear(self) -> None:
         self._newer, self._older = {}, {}

@@ -53,9 +53,14 @@ class Gate(Registry):
         self._flags_cache = OrderFlagsCache()
 
     def symbol_of(self, port_risk: PortRiskState, request: OrderRequest) -> str:
-        """The symbol whose channel will carry the request, or its reject."""
+        """The symbol whose channel will carry the request, or its reject.
+
+        A cancel that names its order by OrderID alone is given the order's ClOrdID here.
+        """
         if type(request) is NewOrder:
             return request.terms.symbol
+        if type(request) is CancelOrder and request.order_id:
+            port_risk.name_original(request)
         order = port_risk.find(request.original_id)
         return (request.symbol or "") if order is None else order.terms.symbol
 
@@ -131,6 +136,8 @@ class Gate(Registry):
         """Check a new order, or the order that `old` would become, at its total size."""
         if prices.delisted:
             return RejectCause(Reason.UNKNOWN_SYMBOL, "it is no longer listed")
+        if port_risk.firm.has_lockouts and (locked := checks.lockout(port_risk.firm, terms)):
+            return locked
         terms.valuation_price = valuation.entry_value(
             terms, flags, prices, market_ns < self.day_opens
         )
@@ -164,10 +171,10 @@ class Gate(Registry):
             self.ledger.counts.note(account)
 
     def _count_duplicate(self, port_risk: PortRiskState, terms: OrderTerms, gate_seq: int) -> None:
-        self._extend_run(port_risk.account, terms, gate_seq)
-        self._extend_run(port_risk.firm, terms, gate_seq)
+        self._count_duplicate_on(port_risk.account, terms, gate_seq)
+        self._count_duplicate_on(port_risk.firm, terms, gate_seq)
 
-    def _extend_run(self, account: Account, terms: OrderTerms, gate_seq: int) -> None:
+    def _count_duplicate_on(self, account: Account, terms: OrderTerms, gate_seq: int) -> None:
         account.count_duplicate(terms)
         if account.limits.max_duplicates != NO_LIMIT:
             self.ledger.counts.passed(account, gate_seq)
@@ -343,7 +350,7 @@ class Gate(Registry):
             if cause is not None and reduces:
                 # Only the book knows whether the entry still reduces the quote when it arrives.
                 command.objection, command.set_by = cause.reason, cause.set_by
-                command.breach_reject = _setting_behind(cause)
+                command.breach_reject = _breached_setting(cause)
                 cause = None
         self.count_attempt(port_risk, market_ns)
         if cause is not None:
@@ -393,7 +400,7 @@ def _reject(
         in_seq_num=in_seq_num,
         gate_seq=gate_seq,
     )
-    return reject.by_setting(_setting_behind(cause))
+    return reject.by_setting(_breached_setting(cause))
 
 
 def _cancel_reject(
@@ -417,8 +424,8 @@ def _cancel_reject(
         gate_seq=gate_seq,
         order_id=0 if order is None else order.id,
     )
-    return reject.by_setting(_setting_behind(cause))
+    return reject.by_setting(_breached_setting(cause))
 
 
-def _setting_behind(cause: RejectCause) -> ConditionalReject | None:
+def _breached_setting(cause: RejectCause) -> ConditionalReject | None:
     return cause.as_conditional_reject() if isinstance(cause, LimitBreach) else None

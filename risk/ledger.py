@@ -1,8 +1,9 @@
 """Exposure: reserved as an order passes the gate, and adjusted by each recorded outcome."""
 
-from exchange.model.day_totals import ExecutedTotals, add_fill
+from exchange.model.day_totals import ExecutedTotals
 from exchange.model.enums import OrderEventType, OrderStatus, RequestType
 from exchange.model.events import ExposureAlert, OrderEvent, Reject
+from exchange.model.fill_totals import add_fill
 from risk import valuation
 from risk.accounts import Account, AlertThreshold
 from risk.effective_limits import NO_LIMIT
@@ -133,8 +134,8 @@ class Ledger:
                 elif new_id != old_id and port_risk.by_client_id.get(new_id) is order:
                     del port_risk.by_client_id[new_id]
 
-    def apply_reject(self, port_risk: PortRiskState, reject: Reject) -> OrderStatus:
-        """Release what was reserved for a refused request, and return its order's status."""
+    def apply_reject(self, port_risk: PortRiskState, reject: Reject) -> Reject:
+        """Release a refused request's credit, and return the reject with its order's state."""
         self.counts.answered(reject.gate_seq)
         if reject.action is RequestType.NEW or reject.action is RequestType.QUOTE:
             order = port_risk.open.get(reject.gate_seq)
@@ -143,18 +144,18 @@ class Ledger:
                 self._close(port_risk, order)
                 if not order.bulk:
                     port_risk.by_client_id.pop(reject.client_id, None)
-            return reject.status
-        status = reject.status
+            return reject
+        status, filled = reject.status, reject.filled
         for order in (
             port_risk.open.get(reject.order_id),
             port_risk.by_client_id.get(reject.client_id),
             port_risk.find(reject.original_id),
         ):
             if order is not None and order.id == reject.order_id:
-                status = order.status
+                status, filled = order.status, order.filled
                 self._end_replace(port_risk, order, reject.gate_seq, False)
                 self.update_exposure(port_risk, order)
-        return status
+        return reject.with_order_state(status, filled)
 
 
 def update_from_event(order: TrackedOrder, event: OrderEvent, event_type: OrderEventType) -> None:

@@ -2,7 +2,7 @@
 
 from exchange.model.commands import TradingDay
 from exchange.model.enums import Scope
-from exchange.model.events import OPERATOR, Firm, PortSpec
+from exchange.model.events import OPERATOR, Firm, LockoutChanged, PortSpec
 from exchange.rules.instrument import ReferencePrices
 from risk.accounts import Account
 from risk.directory import Directory
@@ -109,8 +109,19 @@ class Registry:
         for port in self.directory.ports_of(firm, True):
             self._bind_switch(self.port_risks[port])
 
+    def set_lockout(self, lockout: LockoutChanged) -> None:
+        account = self.accounts[lockout.firm]
+        if lockout.symbol and lockout.locked:
+            account.locked_symbols.add(lockout.symbol)
+        elif lockout.locked:
+            account.locked_groups.add(lockout.group)
+        else:
+            account.locked_symbols.discard(lockout.symbol)
+            account.locked_groups.discard(lockout.group)
+        account.has_lockouts = bool(account.locked_symbols or account.locked_groups)
+
     def roll(self, day: TradingDay) -> None:
-        """Forget the day's fills and finished orders. Settings and kill switches stay."""
+        """Forget the day's fills and finished orders. Settings, switches and lockouts stay."""
         self.day, self.day_opens = day, day.open
         for account in self.accounts.values():
             account.new_day()

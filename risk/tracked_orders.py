@@ -4,7 +4,7 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from exchange.model.commands import ReplaceOrder
+from exchange.model.commands import CancelOrder, ReplaceOrder
 from exchange.model.day_totals import ExecutedTotals
 from exchange.model.enums import OrderEventType, OrderStatus, Scope, Side
 from exchange.model.events import OrderEvent, PortSpec
@@ -157,6 +157,16 @@ class PortRiskState:
         if order is None:
             order = self.quotes.get(client_id) or self._find_done(client_id)
         return order
+
+    def name_original(self, cancel: CancelOrder) -> None:
+        """Give a cancel that has only an `order_id` the ClOrdID of that order, if it is known."""
+        order = self.open.get(cancel.order_id)
+        if order is not None:
+            cancel.original_id = order.terms.client_id
+        else:
+            client_id = self.done_orders.last_client_id(cancel.order_id)
+            # The id may have been used again since, and the cancel must not reach that order.
+            cancel.original_id = "" if client_id in self.by_client_id else client_id
 
     def _find_done(self, client_id: str) -> TrackedOrder | None:
         done = self.done_orders.get(client_id)

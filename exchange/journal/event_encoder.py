@@ -12,6 +12,7 @@ from librt.strings import BytesWriter, write_i64_be, write_u16_be, write_u32_be
 from msgspec import msgpack
 from mypy_extensions import i64, u8, u16, u32
 
+from exchange.model.enums import OrderEventType, OrderStatus
 from exchange.model.order_events import Fill, OrderEvent
 from exchange.model.order_terms import PLAIN_INSTRUCTIONS, OrderInstructions, OrderTerms
 
@@ -28,6 +29,12 @@ _U16: Final = 0xCD
 _U32: Final = 0xCE
 _U64: Final = 0xCF
 _ARRAY: Final = 0xDC
+
+# The commonest words, encoded once.
+_TYPE_ACCEPTED: Final = msgpack.encode(OrderEventType.ACCEPTED)
+_TYPE_CANCELLED: Final = msgpack.encode(OrderEventType.CANCELLED)
+_STATUS_OPEN: Final = msgpack.encode(OrderStatus.OPEN)
+_STATUS_CANCELLED: Final = msgpack.encode(OrderStatus.CANCELLED)
 
 
 class OrderEventEncoder:
@@ -46,10 +53,10 @@ class OrderEventEncoder:
         out.append(_ARRAY)
         write_u16_be(out, 20)
         out.append(ORDER_EVENT)
-        _text(out, event.event_type)
+        _event_type(out, event.event_type)
         _number(out, event.order_id)
         self._terms(out, event.terms)
-        _text(out, event.status)
+        _status(out, event.status)
         _number(out, event.time)
         _number(out, event.leaves)
         _number(out, event.price)
@@ -90,6 +97,24 @@ class OrderEventEncoder:
         _number(out, terms.valuation_price)
         if terms.reserved:
             out.append(_TRUE)
+
+
+def _event_type(out: BytesWriter, event_type: OrderEventType) -> None:
+    if event_type is OrderEventType.ACCEPTED:
+        out.write(_TYPE_ACCEPTED)
+    elif event_type is OrderEventType.CANCELLED:
+        out.write(_TYPE_CANCELLED)
+    else:
+        _text(out, event_type)
+
+
+def _status(out: BytesWriter, status: OrderStatus) -> None:
+    if status is OrderStatus.OPEN:
+        out.write(_STATUS_OPEN)
+    elif status is OrderStatus.CANCELLED:
+        out.write(_STATUS_CANCELLED)
+    else:
+        _text(out, status)
 
 
 def _fill(out: BytesWriter, fill: Fill | None) -> None:
@@ -133,9 +158,7 @@ def _number(out: BytesWriter, value: int) -> None:
 
 
 def _text(out: BytesWriter, text: str) -> None:
-    """Copy short ASCII text directly. For any other text, undo the copy and let
-    msgspec encode it.
-    """
+    """Copy short ASCII text directly. For other text, undo the copy and let msgspec encode it."""
     start: i64 = len(out)
     length: i64 = len(text)
     if length < 32:

@@ -151,6 +151,7 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         *state.firms.values(),
         *state.port_specs.values(),
         *state.staff.values(),
+        *state.lockouts.values(),
         *state.settings.values(),
         *state.values_for_today.values(),
         *state.symbols.values(),

@@ -10,7 +10,7 @@ from exchange.journal import resend_index
 from exchange.journal.audit_trail import AuditTrail
 from exchange.journal.records import PortRecord, Record, ResendSpan
 from exchange.model.commands import AwayQuote, BulkQuote, NewOrder, ReplaceOrder, TradingDay
-from exchange.model.day_totals import MAX_DONE_ORDERS, ExecutedTotals, add_fill
+from exchange.model.day_totals import MAX_DONE_ORDERS, ExecutedTotals
 from exchange.model.enums import OrderEventType, Side
 from exchange.model.events import (
     AuditNote,
@@ -21,6 +21,7 @@ from exchange.model.events import (
     Forwarded,
     KillSwitchChanged,
     Listing,
+    LockoutChanged,
     OrderEvent,
     PortSpec,
     Reject,
@@ -29,6 +30,7 @@ from exchange.model.events import (
     Started,
     SymbolEvent,
 )
+from exchange.model.fill_totals import add_fill
 from exchange.model.risk_counts import RiskCounts
 from exchange.model.shared_lists import SharedList, shared
 
@@ -51,6 +53,7 @@ class JournalState:
         self.settings: dict[tuple[str, str, str, str], SettingChanged] = {}
         self.values_for_today: dict[tuple[str, str, str, str], SettingChanged] = {}
         self.staff: dict[tuple[str, str], StaffUser] = {}  # by firm and name
+        self.lockouts: dict[tuple[str, str, int], LockoutChanged] = {}  # by firm, symbol and group
         self.kill_switches: dict[tuple[str, str], KillSwitchChanged] = {}
         self.audit_trail = AuditTrail()
         self.alerts: list[ExposureAlert] = []
@@ -164,6 +167,10 @@ class JournalState:
             self.staff.pop((event.firm, event.name), None)
             if event.token_sha256:
                 self.staff[event.firm, event.name] = event
+        elif isinstance(event, LockoutChanged):
+            self.lockouts.pop((event.firm, event.symbol, event.group), None)
+            if event.locked:
+                self.lockouts[event.firm, event.symbol, event.group] = event
         elif isinstance(event, KillSwitchChanged):
             before = self.kill_switches.get((event.firm, event.author))
             # A confirmation that comes after the switch was lifted does not set it again.

@@ -17,12 +17,3 @@ class ExecutedTotals(Message):
     bought_notional: int = 0
     sold: int = 0
     sold_notional: int = 0
-
-
-def add_fill(executed: ExecutedTotals, buy: bool, size: int, price: int) -> None:
-    if buy:
-        executed.bought += size
-        executed.bought_notional += size * price
-    else:
-        executed.sold += size
-        executed.sold_notional += size * price

@@ -49,14 +49,17 @@ class Reject(Message, tag=2, frozen=True):  # type: ignore[misc]  # msgspec lets
     setting: str = ""
     on: str = ""  # "port F1" or "firm FUND"
     limit: int | str | None = None  # the setting's stored value; None for a list
+    filled: int = 0  # by the order that a cancel or replace meant
 
     def at(self, time: int, nbb: int, nbo: int) -> "Reject":
         """This refusal, with the time and the NBBO at which it reached its book."""
         return replace(self, time=time, nbb=nbb, nbo=nbo)
 
-    def with_status(self, status: OrderStatus) -> "Reject":
-        """This refusal, with the status that its order has as the refusal is recorded."""
-        return self if status is self.status else replace(self, status=status)
+    def with_order_state(self, status: OrderStatus, filled: int) -> "Reject":
+        """This refusal, with the state that its order has as the refusal is recorded."""
+        if status is self.status and filled == self.filled:
+            return self
+        return replace(self, status=status, filled=filled)
 
     def by_setting(self, setting: ConditionalReject | None) -> "Reject":
         """For its author: this refusal, naming the setting that caused it, if one did."""
@@ -149,6 +152,15 @@ class StaffUser(Message, tag=16):
     name: str
     role: StaffRole
     token_sha256: str = ""
+
+
+class LockoutChanged(Message, tag=17):
+    """A firm locked itself out of one symbol or one risk group, or lifted that lockout."""
+
+    firm: str
+    locked: bool
+    symbol: str = ""
+    group: int = 0
 
 
 class PortSpec(Message, tag=7):
@@ -286,6 +298,7 @@ Event = (
     | Listing
     | Firm
     | StaffUser
+    | LockoutChanged
     | PortSpec
     | AuditEvent
     | ExposureAlert

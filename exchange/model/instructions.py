@@ -33,6 +33,7 @@ class OrderInstructions(Struct, frozen=True, omit_defaults=True, gc=False):
     bulk: bool = False  # a bid or offer of a bulk message
     account: str = ""
     echo: str = ""  # a protocol's pass-through fields, which nothing else interprets
+    risk_group: int = 0  # Cboe's RiskGroupID, by which a purge can pick orders; 0 for none
 
 
 PLAIN_INSTRUCTIONS: Final = OrderInstructions()

@@ -28,6 +28,8 @@ class Reason(StrEnum):
     OPEN_ORDERS = "open-orders"
     CREDIT_LIMIT = "credit-limit"
     KILLED = "killed"
+    SYMBOL_LOCKOUT = "symbol-lockout"
+    GROUP_LOCKOUT = "group-lockout"
     NOT_PERMITTED = "not-permitted"
 
     # Invalid or untimely requests.
@@ -42,6 +44,7 @@ class Reason(StrEnum):
     TOO_LATE = "too-late"
     OUTSIDE_HOURS = "outside-hours"
     PAST_CUTOFF = "past-cutoff"
+    STALE = "stale"
     DURING_REPLAY = "during-replay"
     UNIT_UNAVAILABLE = "unit-unavailable"
 

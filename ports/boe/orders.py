@@ -26,9 +26,9 @@ from ports.boe.codec import (
     text_of,
 )
 from ports.boe.layouts import CANCEL_ORDER, MODIFY_ORDER, NEW_ORDER, Layout
-from ports.order_entry import cboe_codes
+from ports.order_entry import cboe_codes, purges
 from ports.order_entry.cboe_codes import TranslationError, WireInstructions
-from ports.order_entry.session_requests import Request, RiskReset
+from ports.order_entry.session_requests import Request
 from risk.replace_request import ReplaceRequest
 
 MAX_ORDER_QTY: Final = 999_999
@@ -76,17 +76,14 @@ class OrderTemplate:
                 raise TranslationError(f"{name} {fields[name]}")
         if not fields.get("Capacity"):
             raise TranslationError("Capacity is required")
-        reset: str = fields.get("RiskReset", "")
-        if reset.strip("SFCG"):
-            raise TranslationError(f"RiskReset {reset}")
+        self.risk_reset: str = fields.get("RiskReset", "")
+        purges.check_reset(self.risk_reset)
         stated = _instructions(fields)
         self.instructions = cboe_codes.from_wire(stated, options)
         self.tif = cboe_codes.tif_of(fields.get("TimeInForce", ""), options)
         self.stop = checked_price(fields.get("StopPx", 0))
         self.max_floor: int = fields.get("MaxFloor", 0)
         self.locate: str = fields.get("LocateReqd", "")
-        # A lockout always covers the whole firm, so the other RiskReset letters have no effect.
-        self.unlocks = "F" in reset
         self.suffix: str = fields.get("SymbolSfx", "")
         self.maturity: int = fields.get("MaturityDate", 0)
         self.strike: int = fields.get("StrikePrice", 0)
@@ -177,8 +174,9 @@ class OrderReader:
         except TranslationError as error:
             into.append(self.reject(RequestType.NEW, NEW_ORDER, message, in_seq_num, error))
             return
-        if template.unlocks:
-            into.append(RiskReset())
+        if template.risk_reset:
+            group = terms.instructions.risk_group
+            into.append(purges.risk_reset(template.risk_reset, terms.symbol, group))
         into.append(NewOrder(terms, in_seq_num))
 
     def cancel(self, message: bytes, in_seq_num: int) -> Request:
@@ -322,4 +320,5 @@ def _instructions(fields: Fields) -> WireInstructions:
         expire_time=fields.get("ExpireTime", 0),
         account=fields.get("Account", ""),
         echo=pass_through.pack(fields, ECHOED),
+        risk_group=fields.get("RiskGroupID", 0),
     )

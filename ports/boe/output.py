@@ -10,12 +10,13 @@ from exchange.model.enums import RequestType
 from exchange.model.events import OrderEvent, OrderResponse, PortSpec, Reject
 from exchange.model.reasons import Reason
 from exchange.rules.rulebooks import Rulebook
-from ports.boe import layouts, purges, quotes
+from ports.boe import layouts, quotes
 from ports.boe.codec import Fields, encode
 from ports.boe.layouts import UNIT, Layout
 from ports.boe.recovery import Recovery
 from ports.boe.replay_store import StoredReports, decode_stored, encode_stored
 from ports.boe.reports import Reporter, fit_text, layout_for
+from ports.order_entry import purges
 from ports.order_entry.session import Session
 from ports.order_entry.session_requests import PurgeRequest, ResendRequest
 from risk.requests import BulkMessage

@@ -38,6 +38,7 @@ ENTRY_REFUSALS: Final = {
     Reason.WOULD_LOCK: "P",
     Reason.WOULD_REMOVE: "r",
     Reason.KILLED: "f",
+    Reason.GROUP_LOCKOUT: "f",
     Reason.CREDIT_LIMIT: "f",
     Reason.RESTRICTED_SYMBOL: "a",
     Reason.OUTSIDE_HOURS: "a",
@@ -89,6 +90,7 @@ def read_quotes(
         bulk=True,
         account=fields.get("Account", ""),
         echo=pass_through.pack(fields, [*ECHOED, "QuoteUpdateID"]),
+        risk_group=fields["CustomGroupID"],
     )
     return BulkMessage(
         port, fields["QuoteUpdateID"], [_entry(port, q, instructions) for q in quotes], in_seq_num

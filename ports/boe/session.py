@@ -28,7 +28,8 @@ from ports.boe.orders import OrderReader, read_fields
 from ports.boe.output import REPLAY_COMPLETE, OutboundSession
 from ports.boe.reports import Reporter, fit_text
 from ports.order_entry.cboe_codes import TranslationError
-from ports.order_entry.session_requests import Request, ResendRequest, RiskReset
+from ports.order_entry.purges import ONCE, risk_reset
+from ports.order_entry.session_requests import Request, ResendRequest
 
 HEARTBEAT_NS: Final = 1_000_000_000
 SILENCE_NS: Final = 5_000_000_000
@@ -234,7 +235,7 @@ class BoeSession(OutboundSession):
             }
             self.send_unsequenced(layouts.PURGE_REJECTED, answer, wall_ns)
             return
-        if purge.echo == purges.ONCE:
+        if purge.echo == ONCE:
             self.single_ack_purges += 1
         into.append(purge)
 
@@ -242,7 +243,7 @@ class BoeSession(OutboundSession):
         fields = decode(message, exact=True)
         letters: str = fields["RiskReset"]
         result = "y" if self.replaying else "Y" if letters and not letters.strip("SFCG") else "E"
-        if result == "Y" and "F" in letters:
-            into.append(RiskReset())
+        if result == "Y":
+            into.append(risk_reset(letters, "", fields["CustomGroupID"]))
         answer = {"RiskStatusID": fields["RiskStatusID"], "RiskResetResult": result}
         self.send_unsequenced(layouts.RESET_RISK_ACKNOWLEDGMENT, answer, wall_ns)

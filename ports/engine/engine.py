@@ -34,6 +34,7 @@ from ports.engine.market import LocalMarket, Market, MarketParts
 from ports.engine.operator import Operator
 from ports.engine.port import Port, PortContext
 from ports.engine.port_lifecycle import PortLifecycle
+from ports.engine.purges import Purges
 from ports.engine.record_writer import RecordWriter
 from ports.engine.risk_admin import RiskAdmin
 from ports.engine.staff_admin import StaffAdmin
@@ -102,7 +103,7 @@ class Engine:
             self.ports,
             committer,
             self.risk_admin.cancels,
-            self.risk_admin.handle_port_request,
+            Purges(context, self.risk_admin, self.auditor).handle,
             market.keeps_unanswered_requests,
         )
         self.day_roll = DayRoll(

@@ -40,6 +40,8 @@ def restore(gate: Gate, state: JournalState) -> None:
     _restore_settings(gate, list(state.values_for_today.values()), True)
     for switch in state.kill_switches.values():
         gate.set_kill_switch(switch.author, switch.firm, switch.killed)
+    for lockout in state.lockouts.values():
+        gate.set_lockout(lockout)
     unlimited = []
     for counts in state.counts.values():
         account = gate.account(counts.scope, counts.name)

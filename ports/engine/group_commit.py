@@ -182,7 +182,7 @@ class GroupCommitter:
                     answers += 1
             elif isinstance(event, Reject):
                 port = self._ports[event.port]
-                reject = events[index] = event.with_status(ledger.apply_reject(port.risk, event))
+                reject = events[index] = ledger.apply_reject(port.risk, event)
                 port.on_outcome(reject, event.gate_seq, event_seq, wall_ns)
                 stats.rejects[event.reason] = stats.rejects.get(event.reason, 0) + 1
                 self.refusals[event.port] = self.refusals.get(event.port, 0) + 1

@@ -1,8 +1,9 @@
 """Cancelling many orders at once, for a kill, a mass cancel, a purge or a disconnect.
 
 Each port's requests are carried out in order, by one task. The task lists the port's orders by
-symbol, and adds only the orders that are new since the last request. So a request costs what it
-cancels, however many orders are open, and entering an order does no work for the list.
+symbol and risk group, and adds only the orders that are new since the last request. So a request
+costs what it cancels, however many orders are open, and entering an order does no work for the
+list.
 
 Each cancel goes behind its order in the same channel, so it cannot overtake the order.
 """
@@ -28,13 +29,16 @@ _CANCELS_PER_CHECKPOINT: Final = 512
 _ORDERS_PER_CHECKPOINT: Final = 8192  # to list or to count
 _SPARE_ENTRIES: Final = 1024  # finished orders that a port's list may hold, however few are open
 
+_ListKey = tuple[str, int]  # a symbol and a risk group
+
 
 class MassCancel:
     """One request. It covers the orders that the gate had passed when it was made."""
 
-    def __init__(self, reason: Reason, symbol: str, before: int) -> None:
+    def __init__(self, reason: Reason, symbol: str, groups: tuple[int, ...], before: int) -> None:
         self.reason = reason
         self.symbol = symbol  # "" for all
+        self.groups = groups  # empty for all
         self.before = before  # it covers the orders whose gate_seq is below this
         self.ports_left = 0
         self.cancelled: dict[str, int] = defaultdict(int)  # how many orders, by firm
@@ -57,13 +61,15 @@ class MassCancel:
 
 
 class _PortOrders:
-    """A port's open orders by symbol, oldest first, and the requests that wait to cancel them."""
+    """A port's open orders in lists, oldest first, and the requests that wait to cancel them."""
 
     def __init__(self, port_risk: PortRiskState) -> None:
         self.port_risk = port_risk
         self.requests: list[MassCancel] = []
         self.busy = False
-        self.by_symbol: dict[str, deque[TrackedOrder]] = defaultdict(deque)
+        self.lists: dict[_ListKey, deque[TrackedOrder]] = {}
+        # The keys of `lists`, by symbol and by group. The inner dicts are ordered sets.
+        self._keys: dict[str | int, dict[_ListKey, None]] = {}
         self.size = 0
         self._newest_id = 0  # no order with a higher id is listed
 
@@ -71,7 +77,8 @@ class _PortOrders:
         """List the orders that are new, and return how many there were."""
         open_orders = self.port_risk.open
         if self.size > 2 * len(open_orders) + _SPARE_ENTRIES:
-            self.by_symbol.clear()
+            self.lists.clear()
+            self._keys.clear()
             self.size = self._newest_id = 0
         # A port's open orders are in the order in which the gate numbered them.
         new_ids = list(takewhile(self._newest_id.__lt__, reversed(open_orders)))
@@ -79,7 +86,7 @@ class _PortOrders:
         for count, order_id in enumerate(reversed(new_ids), 1):
             order = open_orders.get(order_id)
             if order is not None:
-                self.by_symbol[order.terms.symbol].append(order)
+                self._list_of(order).append(order)
                 self.size += 1
             if count % _ORDERS_PER_CHECKPOINT == 0:
                 await trio.lowlevel.checkpoint()
@@ -87,8 +94,29 @@ class _PortOrders:
 
     def put_back(self, survivors: list[TrackedOrder]) -> None:
         for order in reversed(survivors):
-            self.by_symbol[order.terms.symbol].appendleft(order)
+            self._list_of(order).appendleft(order)
         self.size += len(survivors)
+
+    def _list_of(self, order: TrackedOrder) -> deque[TrackedOrder]:
+        key = order.terms.symbol, order.terms.instructions.risk_group
+        if key not in self.lists:
+            self.lists[key] = deque()
+            for part in key:
+                self._keys.setdefault(part, {})[key] = None
+        return self.lists[key]
+
+    def drop_list(self, key: _ListKey) -> None:
+        del self.lists[key]
+        for part in key:
+            del self._keys[part][key]
+            if not self._keys[part]:
+                del self._keys[part]
+
+    def keys_for(self, request: MassCancel) -> list[_ListKey]:
+        """The lists whose orders the request covers."""
+        if request.groups:
+            return [key for group in request.groups for key in self._keys.get(group, ())]
+        return list(self._keys.get(request.symbol, ()) if request.symbol else self.lists)
 
 
 class MassCancels:
@@ -107,10 +135,12 @@ class MassCancels:
         self._waiting: deque[_PortOrders] = deque()  # whose task has yet to run
         self._batches: dict[str, deque[int]] = defaultdict(deque)  # of cancels, by symbol
 
-    def start(self, ports: Iterable[str], reason: Reason, symbol: str = "") -> MassCancel:
+    def start(
+        self, ports: Iterable[str], reason: Reason, symbol: str = "", groups: tuple[int, ...] = ()
+    ) -> MassCancel:
         """The work is a background task, so that it goes on if its caller goes away."""
         gate = self._context.gate
-        request = MassCancel(reason, symbol, gate.next_gate_seq)
+        request = MassCancel(reason, symbol, groups, gate.next_gate_seq)
         for name in ports:
             self.steps += 1
             port_risk, orders = gate.port_risks[name], self._ports.get(name)
@@ -173,21 +203,21 @@ class MassCancels:
     ) -> list[TrackedOrder]:
         """Symbols take turns, so that one full channel holds up the cancels of no other."""
         cancelled_orders: list[TrackedOrder] = []
-        due = deque([request.symbol] if request.symbol else orders.by_symbol)
+        due = deque(orders.keys_for(request))
         steps_at_checkpoint = self.steps
         while due:
             for _ in range(len(due)):
-                symbol = due.popleft()
+                key = due.popleft()
                 count = len(cancelled_orders)
-                if not self._cancel_some(orders, request, symbol, cancelled_orders):
-                    due.append(symbol)
+                if not self._cancel_some(orders, request, key, cancelled_orders):
+                    due.append(key)
                 if len(cancelled_orders) > count:
-                    symbols[symbol] = None
+                    symbols[key[0]] = None
                 if self.steps - steps_at_checkpoint >= _CANCELS_PER_CHECKPOINT:
                     await trio.lowlevel.checkpoint()
                     steps_at_checkpoint = self.steps
             await self._context.notifier.wait_until(
-                lambda: not due or any(map(self._has_room, due))
+                lambda: not due or any(self._has_room(symbol) for symbol, _ in due)
             )
         return cancelled_orders
 
@@ -195,23 +225,23 @@ class MassCancels:
         self,
         orders: _PortOrders,
         request: MassCancel,
-        symbol: str,
+        key: _ListKey,
         cancelled_orders: list[TrackedOrder],
     ) -> bool:
-        """True once the request has no more to cancel in this symbol."""
-        tracked_orders = orders.by_symbol.get(symbol)
+        """Send one slice of cancels. Return True once the request has no more in this list."""
+        symbol, listed = key[0], orders.lists[key]
         for _ in range(_CANCELS_PER_CHECKPOINT):
-            if not tracked_orders:
-                orders.by_symbol.pop(symbol, None)
+            if not listed:
+                orders.drop_list(key)
                 return True
-            if tracked_orders[0].id >= request.before:
+            if listed[0].id >= request.before:
                 return True
-            if tracked_orders[0].leaves:
+            if listed[0].leaves:
                 if not self._has_room(symbol):
                     break
-                self._send(symbol, UnsolicitedCancel(tracked_orders[0].id, request.reason))
-                cancelled_orders.append(tracked_orders[0])
-            tracked_orders.popleft()
+                self._send(symbol, UnsolicitedCancel(listed[0].id, request.reason))
+                cancelled_orders.append(listed[0])
+            listed.popleft()
             orders.size -= 1
             self.steps += 1
         return False

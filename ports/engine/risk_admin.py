@@ -12,15 +12,14 @@ from typing import Final
 import trio
 
 from exchange.model.enums import Scope
-from exchange.model.events import KillSwitchChanged
+from exchange.model.events import KillSwitchChanged, LockoutChanged
 from exchange.model.reasons import Reason
 from exchange.runtime.books import Books
 from ports.engine.auditor import NOBODY, Attribution, Auditor
 from ports.engine.group_commit import GroupCommitter
 from ports.engine.mass_cancels import MassCancel, MassCancels
-from ports.engine.port import Port, PortContext
+from ports.engine.port import PortContext
 from ports.engine.settings_admin import SettingsAdmin
-from ports.order_entry.session_requests import PurgeRequest, RiskReset
 
 log: Final = logging.getLogger(__name__)
 
@@ -51,8 +50,6 @@ class RiskAdmin:
         self.kills = MassCancels(port_context, committer, books, channel_batches // 2)
         self.cancels = MassCancels(port_context, committer, books, channel_batches // 4)
         self._unconfirmed: dict[tuple[str, str], _Kill] = {}  # by author and firm
-        self._purges_in_a_row: dict[tuple[str, str], MassCancel] = {}  # by firm and symbol
-        self._last_purge = 0  # the gate_seq of the last purge
 
     async def change_settings(
         self,
@@ -114,12 +111,17 @@ class RiskAdmin:
         kill.confirmed.set()
 
     async def release(self, author: str, firm: str, by: Attribution = NOBODY) -> None:
-        """Lift the kill switch that `author` set. A switch that another firm set stays on."""
+        """Lift the kill switch that `author` set. A switch that another firm set stays on.
+
+        A firm that releases itself also lifts the lockouts that its purges set.
+        """
         await self._auditor.require_control(author, Scope.FIRM, firm, f"release {firm}", by)
         killers = self._gate.killed_by(firm)
         if killers and author not in killers:
             await self._auditor.refuse(author, Scope.FIRM, firm, f"release {firm}", by)
         self._release_kill_switch(author, firm, by)
+        if author == firm:
+            self._lift_lockouts(firm, by)
         await self._committer.wait_durable()
 
     def _release_kill_switch(self, author: str, firm: str, by: Attribution = NOBODY) -> None:
@@ -154,49 +156,35 @@ class RiskAdmin:
         await self._committer.wait_durable()
         return sum(cancels.cancelled.values())
 
-    def handle_port_request(self, port: Port, request: PurgeRequest | RiskReset) -> None:
-        """Carry out a purge or a risk reset that a firm sent over FIX or BOE."""
-        firm = port.spec.owner
-        if isinstance(request, RiskReset):
-            self._release_kill_switch(firm, firm)
-            return
-        gate_seq = self._auditor.note(
-            firm, firm, f"purge from port {port.name} {request.symbol}".rstrip()
-        )
-        if request.lockout:
-            cancels = self._kill(firm, firm).cancels
-        else:
-            cancels = self._purge(firm, request.symbol, gate_seq)
-        # A purge that joins an earlier one, or a kill, cancels nothing of its own.
-        joined = cancels.before <= gate_seq
-        port.outstanding[gate_seq] = port.purges[gate_seq] = request.in_seq_num
+    def set_own_switch(self, firm: str) -> MassCancel:
+        """Set a firm's kill switch on itself, and return the cancels that this started."""
+        return self._kill(firm, firm).cancels
 
-        def answer() -> None:
-            del port.outstanding[gate_seq], port.purges[gate_seq]
-            if port.session is not None:
-                count = 0 if joined else cancels.cancelled[firm]
-                port.session.purged(request, count, self._context.wall_ns())
-            port.mark_dirty()
+    def lift_own_switch(self, firm: str) -> None:
+        self._release_kill_switch(firm, firm)
 
-        cancels.when_done(answer)
+    def set_lockout(self, lockout: LockoutChanged) -> None:
+        self._gate.set_lockout(lockout)
+        self._context.record(lockout)
 
-    def _purge(self, firm: str, symbol: str, gate_seq: int) -> MassCancel:
-        """A purge joins an equal one if the gate has numbered nothing but purges since."""
-        if gate_seq != self._last_purge + 1:
-            self._purges_in_a_row.clear()
-        self._last_purge = gate_seq
-        if symbol and symbol not in self._gate.reference_prices:
-            return self.cancels.start([], Reason.MASS_CANCEL)
-        cancels = self._purges_in_a_row.get((firm, symbol))
-        if cancels is None or any(cancels.survivors):
-            ports = self._gate.directory.ports_of(firm)
-            cancels = self.cancels.start(ports, Reason.MASS_CANCEL, symbol)
-            self._purges_in_a_row[firm, symbol] = cancels
-        return cancels
+    def _lift_lockouts(self, firm: str, by: Attribution) -> None:
+        account = self._gate.accounts[firm]
+        lifted = [LockoutChanged(firm, False, symbol=symbol) for symbol in account.locked_symbols]
+        lifted += [LockoutChanged(firm, False, group=group) for group in account.locked_groups]
+        if lifted:
+            self._auditor.note(firm, firm, "lift every lockout of a symbol or risk group", by=by)
+        for lockout in lifted:
+            self.set_lockout(lockout)
 
     def after_restart(self) -> None:
-        """Finish any kill that the last stop or crash cut short."""
+        """Finish any kill or lockout that the last stop or crash cut short."""
         gate = self._gate
+        for firm, account in gate.accounts.items():
+            ports = gate.directory.ports_of(firm)
+            for symbol in account.locked_symbols & gate.reference_prices.keys():
+                self.cancels.start(ports, Reason.MASS_CANCEL, symbol)
+            if account.locked_groups:
+                self.cancels.start(ports, Reason.MASS_CANCEL, groups=tuple(account.locked_groups))
         for firm, authors in gate.kill_switches.items():
             if any(gate.port_risks[port].open for port in gate.directory.ports_of(firm, True)):
                 for author in authors:

@@ -96,7 +96,7 @@ def _cancel_reject(reject: Reject) -> _Fields:
         tags.CL_ORD_ID: reject.client_id or reject.original_id,
         tags.ORIG_CL_ORD_ID: reject.original_id,
         tags.ORDER_ID: order_id.getvalue().decode() if reject.order_id else _NO_ORDER,
-        tags.ORD_STATUS: status_of(reject.status, 0).decode(),
+        tags.ORD_STATUS: status_of(reject.status, reject.filled).decode(),
         tags.CXL_REJ_RESPONSE_TO: 1 if reject.action is RequestType.CANCEL else 2,
         tags.CXL_REJ_REASON: _CXL_REJ_REASONS.get(reject.reason, _CXL_EXCHANGE_OPTION),
     }

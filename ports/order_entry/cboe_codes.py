@@ -53,6 +53,7 @@ class WireInstructions(NamedTuple):
     expire_time: int = 0  # nanoseconds
     account: str = ""
     echo: str = ""
+    risk_group: int = 0
 
 
 MARKET, LIMIT, STOP, STOP_LIMIT, PEGGED = "1", "2", "3", "4", "P"
@@ -150,6 +151,7 @@ _FIELDS_BY_INSTRUCTION: Final = {
     "display_range": ("display_range",),
     "expire_time": ("expire_at",),
     "account": ("account",),
+    "risk_group": ("risk_group",),
 }
 
 
@@ -266,6 +268,7 @@ def _translate(stated: WireInstructions, options: bool) -> OrderInstructions:
         expire_at=stated.expire_time,
         account=stated.account,
         echo=stated.echo,
+        risk_group=stated.risk_group,
     )
 
 
@@ -357,6 +360,7 @@ def to_wire(instructions: OrderInstructions, options: bool) -> WireInstructions:
         expire_time=instructions.expire_at,
         account=instructions.account,
         echo=instructions.echo,
+        risk_group=instructions.risk_group,
     )
 
 

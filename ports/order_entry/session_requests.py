@@ -29,19 +29,23 @@ class StatusRequest(Struct):
 
 
 class PurgeRequest(Struct):
-    """Cancel the open orders of the port's firm, in one symbol or in all."""
+    """Cancel the open orders of the port's firm: all, those in one symbol, or those in `groups`."""
 
     purge_id: str
     symbol: str = ""
-    lockout: bool = False  # also set the firm's own kill switch
+    lockout: bool = False  # also reject such orders from now on, until a `RiskReset`
     in_seq_num: int = 0
     echo: str = ""
+    groups: tuple[int, ...] = ()  # RiskGroupIDs
 
 
 class RiskReset(Struct):
-    """Lift the firm's own kill switch (BOE's RiskReset)."""
+    """Lift lockouts that the port's firm has put on itself."""
 
     in_seq_num: int = 0
+    firm: bool = True  # the firm's own kill switch
+    symbol: str = ""
+    group: int = 0
 
 
 class ResendRequest(Struct):

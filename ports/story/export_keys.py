@@ -28,6 +28,7 @@ from exchange.model.events import (
     Forwarded,
     KillSwitchChanged,
     Listing,
+    LockoutChanged,
     PortSpec,
     Reject,
     SettingChanged,
@@ -54,6 +55,7 @@ EVENT_WORDS: Final[dict[type, str]] = {
     Firm: "firm",
     PortSpec: "port",
     StaffUser: "user",
+    LockoutChanged: "lockout",
     SettingChanged: "setting",
     KillSwitchChanged: "kill-switch",
     AuditNote: "note",
@@ -72,7 +74,7 @@ _KEYS: Final[dict[type, str]] = {
     ),
     Reject: (
         "action port client_id symbol reason detail set_by original_id terms inbound"
-        " request order_id state time nbb nbo echo cancels setting on limit"
+        " request order_id state time nbb nbo echo cancels setting on limit filled"
     ),
     SymbolEvent: (
         "symbol time day phase close last last_regular breaker_days halted"
@@ -93,6 +95,7 @@ _KEYS: Final[dict[type, str]] = {
     KillSwitchChanged: "time number author firm killed confirmed user note",
     AuditNote: "time number author firm what refused user note",
     StaffUser: "firm name role token_sha256",
+    LockoutChanged: "firm locked symbol group",
     ExposureAlert: "time firm scope name setting percent exposure limit",
     Started: "time venue",
     Stopped: "time",
@@ -102,6 +105,7 @@ _KEYS: Final[dict[type, str]] = {
     OrderInstructions: (
         "capacity route venue iso hidden post_only slide peg peg_offset min_size"
         " display_range prevent prevent_level prevent_group prevent_key expire_at bulk account echo"
+        " risk_group"
     ),
     Fill: "match_id size price liquidity contra_id shown venue",
     OrderExtras: (

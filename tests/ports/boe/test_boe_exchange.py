@@ -77,6 +77,35 @@ async def test_a_lockout_lasts_until_a_risk_reset(autojump_clock):
         assert types(await a.ask(boe.new(4, RiskReset="F"))) == ["Order Acknowledgment"]
 
 
+async def test_a_risk_group_is_purged_locked_out_and_reset(autojump_clock):
+    async with open_market("boe") as market:
+        a = await market.raw("A")
+        await a.ask(boe.new(1, RiskGroupID=7) + boe.new(2, "other", RiskGroupID=8))
+        purge = boe.purge(3, "FML", ClearingFirm="ALPH", RiskGroups=[{"RiskGroupID": 7}])
+        assert [cancel["ClOrdID"] for cancel in await a.ask(purge)] == ["A1"]
+        (refused,) = await a.ask(boe.new(4, RiskGroupID=7, RiskReset="SF"))
+        assert (refused["OrderRejectReason"], refused["Text"][:13]) == ("f", "group-lockout")
+        reset = boe.new(5, RiskGroupID=7, RiskReset="C")
+        assert types(await a.ask(reset)) == ["Order Acknowledgment"]
+
+
+async def test_a_purge_by_group_takes_a_quote_by_its_latest_group(autojump_clock):
+    async with open_market("boe", "edgx-options") as market:
+        a = await market.raw("A")
+        bid, offer = ("XYZ", "1", 10, 10_000), ("XYZ", "2", 10, 11_000)
+
+        def purge(number, group):
+            return boe.purge(number, "AS", RiskGroups=[{"RiskGroupID": group}])
+
+        await a.ask(boe.quote_update(1, bid, offer, CustomGroupID=1))
+        assert (await a.ask(purge(2, 2)))[-1]["CancelledOrderCount"] == 0
+        # The update is still on its way to the book when the purge is read.
+        moved = boe.quote_update(3, ("XYZ", "1", 10, 9_900), CustomGroupID=2)
+        assert (await a.ask(moved + purge(4, 2)))[-1]["CancelledOrderCount"] == 1
+        assert (await a.ask(purge(5, 2)))[-1]["CancelledOrderCount"] == 0
+        assert (await a.ask(purge(6, 1)))[-1]["CancelledOrderCount"] == 1
+
+
 async def test_quotes_are_acknowledged_and_executed_under_their_latest_id(autojump_clock):
     async with open_market("boe", "edgx-options") as market:
         a, b = await market.raw("A"), await market.raw("B")

@@ -131,7 +131,7 @@ def test_requests_are_read_whole_or_byte_by_byte():
             order_type=OrderType.MARKET,
         ),
         CancelOrder("B1", "A1", "A1"),
-        RiskReset(),
+        RiskReset(firm=True, symbol="ACME"),
         NewOrder(
             OrderTerms(
                 "B1",
@@ -165,11 +165,16 @@ def test_requests_are_read_whole_or_byte_by_byte():
         (boe.modify(1, Price=1), "A", "invalid-size (OrderQty is required)"),
         (boe.modify(1, OrderQty=1), "A", "invalid-price (Price is required"),
         (boe.cancel(1, MassCancel="1"), "A", "unsupported (MassCancel, byte 1"),
-        (boe.purge(1, RiskGroups=[{"RiskGroupID": 1}]), "A", "unsupported (RiskGroupID)"),
+        (boe.purge(1, RiskGroups=[{"RiskGroupID": 0}]), "A", "unsupported (RiskGroupID 0)"),
+        (boe.purge(1, RiskGroups=[{"RiskGroupID": 1}] * 11), "A", "unsupported (more than 10"),
         (boe.purge(1, "FB", ClearingFirm="ZZZZ"), "A", "unsupported (ClearingFirm is not ALPH)"),
         (boe.purge(1, "ABL"), "A", "unsupported (MassCancelInst L needs F)"),
         (boe.purge(1, "AS", MassCancelID=""), "A", "unsupported (MassCancelInst S needs"),
-        (boe.purge(1, "FBL", ClearingFirm="", Symbol="A"), "A", "unsupported (a lockout of one"),
+        (
+            boe.purge(1, Symbol="A", RiskGroups=[{"RiskGroupID": 1}]),
+            "A",
+            "unsupported (RiskGroupID w",
+        ),
     ],
 )
 def test_what_cannot_be_honoured_is_refused_by_name(message, letter, text):
@@ -181,10 +186,9 @@ def test_what_cannot_be_honoured_is_refused_by_name(message, letter, text):
 
 def test_no_optional_field_is_dropped_unconsidered():
     read = """Price OrdType TimeInForce MaxFloor Symbol SymbolSfx LocateReqd RiskReset StopPx"""
-    harmless = {"RiskGroupID"}  # only a purge could name it, and that is refused
     legal = NEW_ORDER_BITS.equities | NEW_ORDER_BITS.options
     names = {name for name, at in NEW_ORDER_BITS.positions.items() if legal >> at & 1}
-    assert names == {*read.split(), *INSTRUCTIONS, *ECHOED, *NOT_OFFERED, *harmless}
+    assert names == {*read.split(), *INSTRUCTIONS, *ECHOED, *NOT_OFFERED, "RiskGroupID"}
 
 
 @pytest.mark.parametrize("venue", ["edgx", "edgx-options"])
