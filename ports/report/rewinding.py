@@ -10,7 +10,8 @@ from msgspec.structs import replace
 from exchange.journal.records import Record
 from exchange.journal.state import JournalState
 from exchange.model.commands import TradingDay
-from exchange.model.events import AuditEvent, KillSwitchChanged, SettingChanged
+from exchange.model.events import OPERATOR, AuditEvent, AuditNote, KillSwitchChanged, SettingChanged
+from ports.engine.operator import admission_words
 
 _SettingKey = tuple[str, str, str, str]  # as in `JournalState.settings`
 
@@ -27,6 +28,7 @@ class Rewind:
         )
         self._first_changes: dict[_SettingKey, SettingChanged] = {}
         self._first_switches: dict[tuple[str, str], KillSwitchChanged] = {}
+        self._admitted: set[str] = set()  # the firms that the operator added
 
     def add(self, record: Record) -> None:
         for event in record.events:
@@ -35,6 +37,8 @@ class Rewind:
                     self._first_changes[_key(event)] = replace(event, new=None)
             elif isinstance(event, KillSwitchChanged):
                 self._first_switches.setdefault((event.firm, event.author), event)
+            elif isinstance(event, AuditNote) and _is_admission(event):
+                self._admitted.add(event.firm)
 
     def apply_to(self, state: JournalState) -> None:
         """Turn the snapshot's state into the state just before the day began."""
@@ -50,8 +54,18 @@ class Rewind:
             was_set = switch.confirmed or not switch.killed
             state.kill_switches[pair] = KillSwitchChanged(0, 0, switch.author, switch.firm, was_set)
         date_kill_switches(state, trail, set(self._first_switches))
-        state.day = None
+        self._remove_admitted(state)
+        state.day, state.counts = None, {}
         state.orders, state.unanswered, state.executed, state.alerts = {}, {}, {}, []
+
+    def _remove_admitted(self, state: JournalState) -> None:
+        """A firm must not be shown its sponsor's acts from before the firm existed."""
+        state.firms = {name: one for name, one in state.firms.items() if name not in self._admitted}
+        state.port_specs = {
+            name: spec for name, spec in state.port_specs.items() if spec.owner in state.firms
+        }
+        state.settings = {key: one for key, one in state.settings.items() if one.new is not None}
+        state.kill_switches = {key: one for key, one in state.kill_switches.items() if one.killed}
 
 
 def date_kill_switches(
@@ -71,6 +85,10 @@ def date_kill_switches(
     for pair, switch in state.kill_switches.items():
         if pair in began and (switch.killed or pair in may_be_set):
             state.kill_switches[pair] = began[pair]
+
+
+def _is_admission(note: AuditNote) -> bool:
+    return (note.author, note.what, note.refused) == (OPERATOR, admission_words(note.firm), "")
 
 
 def _key(change: SettingChanged) -> _SettingKey:

@@ -14,7 +14,7 @@ from exchange.journal.records import Record
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR
 from ports.http import admission, bodies, context, errors, journal_queries
-from ports.http.routes import admin, audit, symbols
+from ports.http.routes import admin, audit, report, symbols
 from ports.http.shares import Holder, Turns
 from ports.http.uploads import read_in_turn
 from risk.whatif import MAX_REJECTS_LISTED
@@ -49,7 +49,9 @@ async def test_the_wait_for_a_busy_port(mock_clock, late_seconds, status):
         assert await client.status() == status
 
 
-@pytest.mark.parametrize("shares", [admission.CONCURRENT, journal_queries.RUNNING_QUERIES])
+@pytest.mark.parametrize(
+    "shares", [admission.CONCURRENT, journal_queries.RUNNING_QUERIES, report.REPORTS_BEING_MADE]
+)
 async def test_the_turns_of_each_share(shares):
     async def count_admitted(holders):
         turns, admitted = Turns(shares), []

@@ -58,6 +58,8 @@ async def three_days(clock, orders_on_monday=0):
             await admin.kill("BETA", "FUND", Attribution("bob", "a stranger's note"))
         await admin.kill("ALPHA", "FUND", dana)
         await next_day()
+        await engine.operator.add_firm("LATE", "ALPHA", "7" * 64)
+        await market.set("ALPHA", "LATE", net_limit=1)
         clock.jump(90)
         await admin.release("ALPHA", "FUND", dana)
         await admin.change_settings("ALPHA", Scope.DEFAULT, "ALPHA", {"gross_limit": 1_000})
@@ -118,19 +120,30 @@ async def test_a_participant_sees_nothing_of_its_sponsors_other_business(mock_cl
     async with three_days(mock_clock) as engine:
         markup = page_of(evidence_of(engine, "FUND"))
     assert all(shown in markup for shown in ("$5,000", "$2,000", "fred", "1 min 30 s"))
-    for hidden in ("HEDGE", "port H1", "98,765", "7,654,321", "dana", "internal reason", "BETA"):
+    for hidden in (
+        "HEDGE",
+        "port H1",
+        "98,765",
+        "7,654,321",
+        "dana",
+        "internal reason",
+        "BETA",
+        "LATE",
+    ):
         assert hidden not in markup
 
 
 async def test_a_range_includes_what_was_set_before_it(mock_clock):
     async with three_days(mock_clock) as engine:
         tuesday = evidence_of(engine, first=TUESDAY, last=TUESDAY).clients["FUND"]
+        late = evidence_of(engine, last=TUESDAY).clients["LATE"]
         wednesday = evidence_of(engine, first=WEDNESDAY).clients["FUND"]
         early = evidence_of(engine, first="2024-03-01", last="2024-04-01")
         before = evidence_of(engine, first="2024-02-01", last="2024-02-02")
     assert {(p.value, p.set_earlier) for p in tuesday.periods} == {
         (value, True) for value in ("$2,000", "500", "4")
     }
+    assert not late.covered
     assert (tuesday.changes, tuesday.refusals.total()) == ([], 1)
     assert [kill.released_by for kill in tuesday.kills] == [None]
     assert [(k.set_earlier, k.actor.user) for k in wednesday.kills] == [(True, "dana")]
@@ -181,7 +194,7 @@ async def test_each_lost_or_damaged_segment_is_either_harmless_or_declared(mock_
 
 
 async def test_a_late_range_in_a_long_journal_is_reached_from_its_end(mock_clock, monkeypatch):
-    async with three_days(mock_clock, orders_on_monday=100) as engine:
+    async with three_days(mock_clock, orders_on_monday=150) as engine:
         read_forwards, read_backwards = count(1), count(1)
         forwards = evidence_of(engine, first=TUESDAY, has_time=read_forwards.__next__)
         monkeypatch.setattr(reading, "LONG_JOURNAL_BYTES", 0)

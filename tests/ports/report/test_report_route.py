@@ -1,5 +1,6 @@
 """`GET /v1/report` and `gatebook risk report`."""
 
+import datetime as dt
 import json
 from functools import partial
 
@@ -33,6 +34,9 @@ async def test_the_route_refuses_bad_requests(monkeypatch):
         ):
             response = await api.send(who, "GET", f"/v1/report?{query}")
             assert (response.status_code, expected in response.text) == (status, True), query
+        for days_back, status in ((365, 200), (366, 400)):
+            first = dt.date.fromisoformat(today) - dt.timedelta(days_back)
+            assert (await api.send("FUND", "GET", f"/v1/report?from={first}")).status_code == status
         monkeypatch.setattr(route, "MAX_FIRMS", 2)
         assert "name one" in (await api.send("ALPHA", "GET", "/v1/report")).text
 
