@@ -233,7 +233,7 @@ class Flow:
 
     # The outside market.
 
-    def news(self) -> AwayQuote | Sale:
+    def market_data(self) -> AwayQuote | Sale:
         """Draw an away sale, or an away quote that may be empty, locked or crossed."""
         random, instrument = self.random, self._instrument()
         symbol, ticks = instrument.symbol, instrument.ticks

@@ -182,9 +182,9 @@ class Steps:
 
     # The market.
 
-    def news(self, engine: Engine) -> str:
+    def market_data(self, engine: Engine) -> str:
         """An away venue publishes a quote or a trade."""
-        update = self.flow.news()
+        update = self.flow.market_data()
         if isinstance(update, AwayQuote) and self.random.random() < 0.5:
             self._lock_an_order(update, engine)
         self.exchange.control(lambda engine: engine.operator.play([update]))
@@ -298,7 +298,7 @@ _ALWAYS: Final = (1,)
 _SOMETIMES: Final = (0, 1, 1, 3)
 KINDS: Final[dict[Callable[[Steps, Engine], str], tuple[float, tuple[int, ...]]]] = {
     Steps.orders: (50, _ALWAYS),
-    Steps.news: (14, _SOMETIMES),
+    Steps.market_data: (14, _SOMETIMES),
     Steps.setting: (4, _SOMETIMES),
     Steps.kill: (2.5, _SOMETIMES),
     Steps.release: (3, _ALWAYS),

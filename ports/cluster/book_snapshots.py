@@ -19,8 +19,8 @@ def take(book: BookState, token: int) -> BookSnapshot:
     symbol, *orders = book.events
     book.events, book.last_sale_unreported = events, untold
     assert isinstance(symbol, SymbolEvent)
-    told = [event for event in orders if isinstance(event, OrderEvent)]
-    return BookSnapshot(token, symbol, list(book.away.by_venue.values()), told)
+    order_events = [event for event in orders if isinstance(event, OrderEvent)]
+    return BookSnapshot(token, symbol, list(book.away.by_venue.values()), order_events)
 
 
 def show(

@@ -15,20 +15,20 @@ from ports.config.model import ClusterConfig
 _EVENTS_PER_RECORD: Final = 10_000
 
 
-def divide(estates: list[JournalState], cluster: ClusterConfig) -> dict[int, JournalState]:
+def divide(old_states: list[JournalState], cluster: ClusterConfig) -> dict[int, JournalState]:
     """Each new unit's share of the books. All take the latest day and time that any has reached."""
     shares = {unit: JournalState() for unit in range(1, cluster.units + 1)}
-    days = [estate.day for estate in estates if estate.day is not None]
+    days = [old_state.day for old_state in old_states if old_state.day is not None]
     for share in shares.values():
-        share.time = max(estate.time for estate in estates)
+        share.time = max(old_state.time for old_state in old_states)
         share.day = max(days, key=lambda day: day.index, default=None)
-    for estate in estates:
-        heirs = {symbol: shares[unit_of(cluster, symbol)] for symbol in estate.listings}
-        for latest in (estate.listings, estate.symbols, estate.away_quotes):
+    for old_state in old_states:
+        share_of = {symbol: shares[unit_of(cluster, symbol)] for symbol in old_state.listings}
+        for latest in (old_state.listings, old_state.symbols, old_state.away_quotes):
             for event in latest.values():
-                heirs[event.symbol].keep_latest(event)
-        for order in estate.orders.values():
-            heirs[order.terms.symbol].orders[order.order_id] = order
+                share_of[event.symbol].keep_latest(event)
+        for order in old_state.orders.values():
+            share_of[order.terms.symbol].orders[order.order_id] = order
     return shares
 
 

@@ -165,7 +165,7 @@ class MatchingUnit:
     def _for_book(self, gateway: Subscriber, command: Command) -> AnyMessage | None:
         """Carry out a command that is for the unit itself, and not for one of its books."""
         if isinstance(command, Listing):
-            gateway.owe(command.symbol)  # a gateway that starts has no prices yet
+            gateway.send_state_of(command.symbol)  # a gateway that starts has no prices yet
             if command.symbol not in self.books.channels:
                 self._events.append(command)
                 self._host.open_new(command, self._day)

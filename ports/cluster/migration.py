@@ -113,24 +113,24 @@ async def _attempt(store: Store, cluster: ClusterConfig) -> Moved | None:
         # Replicas confirm this write, and so the fence before it.
         await store.set_together(LAYOUT, attempt, {"begun": str(attempt)})
         old, gateways = placement(state, cluster), _gateways(state)
-        await _clear_litter(store, range(old.current.number + 1, attempt + 1), gateways)
+        await _delete_abandoned_keys(store, range(old.current.number + 1, attempt + 1), gateways)
         if _is_wanted(old, cluster):
             await store.set_together(LAYOUT, attempt, settled)
             return None
         fences = {role: await _take(store, role) for role in (*old.current.roles(), *gateways)}
-        estates = [await _recover(store, role) for role in old.current.roles()]
+        old_states = [await _recover(store, role) for role in old.current.roles()]
         stamps = old.stamps | {
-            unit: max(estate.next_match, old.stamps.get(unit, 0))
-            for unit, estate in enumerate(estates, 1)
+            unit: max(old_state.next_match, old.stamps.get(unit, 0))
+            for unit, old_state in enumerate(old_states, 1)
         }
-        heirs = Generation(attempt + 1, cluster.units)
-        shares = handover.divide(estates, cluster)
+        new_units = Generation(attempt + 1, cluster.units)
+        shares = handover.divide(old_states, cluster)
         for unit, share in shares.items():
             share.next_match = max(stamps.get(unit, 1), (unit - 1) << UNIT_BITS)
-            await _open_journal(store, heirs.role(unit), share, state["venue"].decode())
+            await _open_journal(store, new_units.role(unit), share, state["venue"].decode())
         for gateway in gateways:
-            unread = await _unread(store, gateway, old.current, estates)
-            await _readdress(store, gateway, fences[gateway], unread, heirs, cluster)
+            unread = await _unread(store, gateway, old.current, old_states)
+            await _readdress(store, gateway, fences[gateway], unread, new_units, cluster)
         for role, fence in fences.items():  # a unit of an older release would not stop by itself
             if int((await store.state(role))["fence"]) != fence:
                 raise FencedError(role)
@@ -138,15 +138,17 @@ async def _attempt(store: Store, cluster: ClusterConfig) -> Moved | None:
         with trio.move_on_after(PATIENCE_SECONDS), suppress(FencedError, JournalError):
             await store.set_together(LAYOUT, attempt, settled)  # the old units may go on
         raise
-    new = Placement(heirs, listed(cluster), [*old.retired, old.current], stamps, False)
+    new = Placement(new_units, listed(cluster), [*old.retired, old.current], stamps, False)
     await store.set_together(LAYOUT, attempt, new.fields() | settled)
-    homes = [(unit, name) for unit, estate in enumerate(estates, 1) for name in estate.listings]
+    homes = [
+        (unit, name) for unit, old_state in enumerate(old_states, 1) for name in old_state.listings
+    ]
     changed = sum(unit != unit_of(cluster, name) for unit, name in homes)
-    orders = sum(len(estate.orders) for estate in estates)
+    orders = sum(len(old_state.orders) for old_state in old_states)
     return Moved(old.current.units, cluster.units, len(homes), changed, orders)
 
 
-async def _clear_litter(store: Store, abandoned: range, gateways: list[str]) -> None:
+async def _delete_abandoned_keys(store: Store, abandoned: range, gateways: list[str]) -> None:
     for number in abandoned:
         roles = Generation(number, MAX_OF_A_KIND).roles()
         slots = [[key(role, "state"), key(role, "journal")] for role in roles]
@@ -183,12 +185,12 @@ async def _open_journal(store: Store, role: str, share: JournalState, venue: str
 
 
 async def _unread(
-    store: Store, gateway: str, old: Generation, estates: list[JournalState]
+    store: Store, gateway: str, old: Generation, old_states: list[JournalState]
 ) -> list[Entry]:
     """What a gateway sent that has taken no effect yet, in the order of its journal."""
     unread: list[Entry] = []
-    for role, estate in zip(old.roles(), estates, strict=True):
-        position = estate.consumed[gateway].position if gateway in estate.consumed else 0
+    for role, old_state in zip(old.roles(), old_states, strict=True):
+        position = old_state.consumed[gateway].position if gateway in old_state.consumed else 0
         while entries := await store.read(gateway, f"to:{role}", position):
             unread += entries
             position = entries[-1].position
@@ -200,7 +202,7 @@ async def _readdress(
     gateway: str,
     fence: int,
     unread: list[Entry],
-    heirs: Generation,
+    new_units: Generation,
     cluster: ClusterConfig,
 ) -> None:
     """Put each command in its symbol's new stream, at the position that it had."""
@@ -215,4 +217,4 @@ async def _readdress(
                 message.batches.append(batch)
     for (position, unit), message in messages.items():
         entry = Entry(position, 0, msgspec.msgpack.encode(message), "")
-        await store.add(gateway, fence, f"to:{heirs.role(unit)}", entry, replicated=True)
+        await store.add(gateway, fence, f"to:{new_units.role(unit)}", entry, replicated=True)

@@ -18,13 +18,13 @@ class Subscriber:
         # does not grow with the others' trading. It gets each symbol's state when it is back.
         self.listens = True
         self.behind = True  # the gateway has yet to get the time and the routing state
-        self._owed: set[str] = set()
+        self._symbols_to_send: set[str] = set()
 
-    def owe(self, symbol: str) -> None:
-        self._owed.add(symbol)
+    def send_state_of(self, symbol: str) -> None:
+        self._symbols_to_send.add(symbol)
 
     def has_work(self) -> bool:
-        return bool(self.waiting) or (self.listens and (self.behind or bool(self._owed)))
+        return bool(self.waiting) or (self.listens and (self.behind or bool(self._symbols_to_send)))
 
     def share(
         self, events: list[Event], moved: list[str], latest: dict[str, SymbolEvent]
@@ -32,16 +32,18 @@ class Subscriber:
         """The gateway's part of one commit: events, and the symbols whose prices it needs."""
         theirs = [event for event in events if self._wants(event)]
         if not self.listens:
-            self._owed.update(moved, (e.symbol for e in events if isinstance(e, SymbolEvent)))
+            self._symbols_to_send.update(
+                moved, (e.symbol for e in events if isinstance(e, SymbolEvent))
+            )
             theirs = [e for e in theirs if isinstance(e, OrderEvent | Reject | Listing)]
             if not theirs:
                 return [], []
-        if not self._owed:
+        if not self._symbols_to_send:
             return theirs, moved
-        owed, self._owed = sorted(self._owed), set()
-        told = {event.symbol for event in theirs if isinstance(event, SymbolEvent)}
-        states: list[Event] = [latest[symbol] for symbol in owed if symbol not in told]
-        return theirs + states, list({*owed, *moved})
+        to_send, self._symbols_to_send = sorted(self._symbols_to_send), set()
+        included = {event.symbol for event in theirs if isinstance(event, SymbolEvent)}
+        states: list[Event] = [latest[symbol] for symbol in to_send if symbol not in included]
+        return theirs + states, list({*to_send, *moved})
 
     def _wants(self, event: Event) -> bool:
         if isinstance(event, OrderEvent):

@@ -93,7 +93,7 @@ class RandomBook(BareBook):
         if draw < 0.012 or (state.halted and draw < 0.04):
             return Resume() if state.halted else Halt()
         if draw < 0.25:
-            return self.flow.news()
+            return self.flow.market_data()
         if draw < 0.35 and state.orders:
             order = random.choice(list(state.orders.values()))
             if order.status not in ("open", "away") or random.random() < 0.4:

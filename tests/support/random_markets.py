@@ -73,7 +73,7 @@ class RandomMarket:
             MONDAY, random.choice(("07:55", "09:25", "10:00", "10:00", "15:45"))
         )
         rare = (self.breaker, self.halt, self.venue, self.time, self.setting, self.kill, self.roll)
-        self.steps = [self.orders, self.news, *rare]
+        self.steps = [self.orders, self.market_data, *rare]
         self.weights = [60, random.choice((3, 20, 40)), *(random.choice((0, 1, 3)) for _ in rare)]
         self.weights[-1] /= 10
         if random.random() < 0.15:
@@ -143,8 +143,8 @@ class RandomMarket:
         requests = [self.flow.request(port, now) for _ in range(self.random.choice((1, 1, 2, 5)))]
         await self.engine.ports[port].enter(requests)
 
-    async def news(self, symbol):
-        news = self.flow.news()
+    async def market_data(self, symbol):
+        news = self.flow.market_data()
         await self.engine.books.send(news.symbol, news)
 
     async def breaker(self, symbol):

@@ -73,7 +73,7 @@ async def trade(engine, flow, feed, steps):
             port, now = random.choice("PQ"), engine.clock.market_ns()
             await engine.ports[port].enter([flow.request(port, now) for _ in range(3)])
         elif draw < 0.92:
-            await operator.play([flow.news()])
+            await operator.play([flow.market_data()])
         elif draw < 0.94:
             await operator.set_breaker(symbol, random.random() < 0.7)
         elif draw < 0.95:
