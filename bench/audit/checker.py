@@ -24,6 +24,7 @@ from exchange.model.events import (
     Firm,
     KillSwitchChanged,
     Listing,
+    LockoutChanged,
     OrderEvent,
     PortSpec,
     Reject,
@@ -233,6 +234,8 @@ class Checker:
             if market is not None:
                 self._market_event(market, event)
                 self._note_bid(market)
+        elif isinstance(event, LockoutChanged):
+            self._settings.lockout(event)
         elif isinstance(event, SettingChanged | KillSwitchChanged | AuditNote):
             self._answers.seen(event.gate_seq)
             if isinstance(event, SettingChanged):

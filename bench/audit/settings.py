@@ -15,7 +15,13 @@ from bench.audit.report import Report, Rule
 from bench.audit.tables import DOLLAR, hours, is_iso, is_market
 from bench.audit.values import stated_price
 from exchange.model.enums import Phase, RoutingStrategy, Scope, Side, TimeInForce
-from exchange.model.events import KillSwitchChanged, OrderEvent, Reject, SettingChanged
+from exchange.model.events import (
+    KillSwitchChanged,
+    LockoutChanged,
+    OrderEvent,
+    Reject,
+    SettingChanged,
+)
 from exchange.model.order_terms import OrderTerms
 from exchange.model.reasons import Reason
 from exchange.model.symbols import list_keys
@@ -23,6 +29,7 @@ from exchange.model.symbols import list_keys
 Target = tuple[Scope, str]
 Layers = dict[tuple[str, str], Any]  # values, by setting and author
 _KILLED = "killed"  # a kill switch is stored as if it were a setting
+_LOCKOUT = "lockout"  # so is each lockout, whose value is its symbol or its risk group
 _SYMBOL_LISTS = ("restricted", "easy_to_borrow")  # a symbol matches in any notation
 _ALWAYS_BIND = ("block", *_SYMBOL_LISTS)  # a value on the firm never replaces these in a default
 _MAX_VERSIONS = 4096
@@ -37,6 +44,8 @@ _CHECKABLE_REJECTS = frozenset(
         Reason.RESTRICTED_SYMBOL,
         Reason.NOT_EASY_TO_BORROW,
         Reason.MARKET_ORDER_CHECK,
+        Reason.SYMBOL_LOCKOUT,
+        Reason.GROUP_LOCKOUT,
     }
 )
 
@@ -103,6 +112,11 @@ class Settings:
         if value is None:
             del layers[key]
         versions.append((gate_seq, layers))
+
+    def lockout(self, event: LockoutChanged) -> None:
+        subject = event.symbol or event.group
+        key = _LOCKOUT, f"{event.firm} ({subject})"
+        self._set((Scope.FIRM, event.firm), event.gate_seq, key, subject if event.locked else None)
 
     def switch(self, event: KillSwitchChanged, orders: Iterator[OrderEvent]) -> None:
         target = Scope.FIRM, event.firm
@@ -202,6 +216,8 @@ def _breaks(market: Market, terms: OrderTerms, size: int, setting: str, value: A
                     and "directed-iso" in value
                 )
             )
+        case "lockout":
+            return value in (terms.symbol, terms.instructions.risk_group)
         case "max_shares":
             return bool(size > value)
         case "max_notional":

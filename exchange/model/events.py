@@ -161,6 +161,7 @@ class LockoutChanged(Message, tag=17):
     locked: bool
     symbol: str = ""
     group: int = 0
+    gate_seq: int = 0  # the change applies to the requests that are numbered above this
 
 
 class PortSpec(Message, tag=7):

@@ -164,6 +164,7 @@ class RiskAdmin:
         self._release_kill_switch(firm, firm)
 
     def set_lockout(self, lockout: LockoutChanged) -> None:
+        lockout.gate_seq = self._gate.next_gate_seq - 1
         self._gate.set_lockout(lockout)
         self._context.record(lockout)
 

@@ -95,7 +95,7 @@ _KEYS: Final[dict[type, str]] = {
     KillSwitchChanged: "time number author firm killed confirmed user note",
     AuditNote: "time number author firm what refused user note",
     StaffUser: "firm name role token_sha256",
-    LockoutChanged: "firm locked symbol group",
+    LockoutChanged: "firm locked symbol group number",
     ExposureAlert: "time firm scope name setting percent exposure limit",
     Started: "time venue",
     Stopped: "time",

@@ -144,8 +144,8 @@ class RandomMarket:
         await self.engine.ports[port].enter(requests)
 
     async def market_data(self, symbol):
-        news = self.flow.market_data()
-        await self.engine.books.send(news.symbol, news)
+        update = self.flow.market_data()
+        await self.engine.books.send(update.symbol, update)
 
     async def breaker(self, symbol):
         await self.engine.operator.set_breaker(symbol, self.random.random() < 0.7)

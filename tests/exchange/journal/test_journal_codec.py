@@ -57,7 +57,7 @@ objections = st.builds(
     ConditionalReject, of(Reason), texts, texts, texts, st.none() | numbers | texts
 )
 fills = st.builds(Fill, numbers, numbers, numbers, of(Liquidity), numbers, st.booleans(), texts)
-news = st.builds(NewOrder, terms, numbers, numbers, texts, st.none() | objections)
+new_orders = st.builds(NewOrder, terms, numbers, numbers, texts, st.none() | objections)
 cancels = st.builds(CancelOrder, *[texts] * 4, *[numbers] * 3, of(Reason), st.none() | objections)
 replacing = (terms, texts, *[numbers] * 3, texts, st.booleans(), st.none() | objections)
 replaces = st.builds(ReplaceOrder, *replacing) | st.builds(
@@ -81,7 +81,7 @@ events = st.builds(
     ),
     *(st.none() | fills, st.none() | standings),
 )
-messages = st.lists(events | news | cancels | replaces, min_size=1, max_size=3)
+messages = st.lists(events | new_orders | cancels | replaces, min_size=1, max_size=3)
 
 
 def as_row(message):

@@ -2,10 +2,12 @@
 
 import pytest
 
+from bench.audit import check
 from exchange.journal.disk import MemoryDisk
+from exchange.journal.reader import read_records
 from exchange.model.commands import CancelOrder
 from exchange.model.enums import OrderStatus, Side
-from exchange.model.events import OrderEvent, PortSpec, Reject
+from exchange.model.events import LockoutChanged, OrderEvent, PortSpec, Reject
 from exchange.model.order_terms import OrderInstructions
 from exchange.model.reasons import Reason
 from ports.order_entry.session_requests import PurgeRequest, RiskReset
@@ -119,3 +121,24 @@ async def test_a_refused_replace_says_how_much_of_its_order_has_filled():
         await enter(engine, "R", sale)
         (reject,) = await outcomes(engine, "P", ReplaceRequest("P", "a2", "a", symbol="BOLT"))
         assert (reject.status, reject.filled) == (OrderStatus.OPEN, 30)
+
+
+@pytest.mark.parametrize("purge", [{"groups": (7,)}, {"symbol": "ACME"}])
+async def test_the_checker_holds_orders_and_rejects_to_a_lockout(purge):
+    disk = MemoryDisk()
+    async with running(market(ports=PORTS), disk) as engine:
+        lock, reset = PurgeRequest("", lockout=True, **purge), RiskReset(0, False, "ACME", 7)
+        before, during, after = (in_group("P", name, 7) for name in ("before", "during", "after"))
+        await enter(engine, "P", before, lock, during, reset, after)
+
+    def findings(change, locked):
+        records = list(read_records(disk))
+        events = [event for _, record in records for event in record.events]
+        [event for event in events if isinstance(event, LockoutChanged)][change].locked = locked
+        return [violation.text for violation in check(records).violations]
+
+    assert findings(0, True) == []
+    (unjustified,) = findings(0, False)
+    assert "during was refused" in unjustified
+    (passed,) = findings(1, True)
+    assert "lockout on ALPHA" in passed
