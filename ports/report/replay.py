@@ -341,7 +341,7 @@ def _command_answered_by(answer: OrderEvent | Reject) -> Command | None:
         return _new_order(terms, answer.order_id)
     if event_type is OrderEventType.REPLACED:
         if terms.instructions.bulk:  # the entry stated the size to leave open
-            return _new_order(terms.resized(terms.size - answer.filled), answer.gate_seq)
+            return _new_order(terms.resized(answer.leaves), answer.gate_seq)
         return ReplaceOrder(terms, answer.other_client_id, 0, answer.gate_seq, answer.order_id)
     if event_type is OrderEventType.HELD and answer.extras is not None:
         for held in answer.extras.held_requests:

@@ -7,14 +7,18 @@ import pytest
 import trio
 
 from exchange.journal.disk import MemoryDisk
-from exchange.model.enums import OrderEventType, Scope
+from exchange.model.enums import OrderEventType, RoutingStrategy, Scope, Side
 from exchange.model.events import OrderEvent, Reject
+from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import DOLLAR
 from ports.cli.group import is_compiled
 from ports.report.usage import MAX_SAMPLES, Usage
 from risk.ledger import Ledger
+from risk.requests import BulkMessage
 from support.direct_market import OWNERS, amend, cancel, new, open_direct_market
 from support.reports import evidence_of
+
+needs_plain_python = pytest.mark.skipif(is_compiled(), reason="a compiled ledger cannot be watched")
 
 
 class LivePeaks:
@@ -65,13 +69,36 @@ def random_request(random, port_risk):
     return new(port_risk.spec.name, side, size, price, symbol, random.choice(["day"] * 4 + ["ioc"]))
 
 
-async def trade(market, random, rounds):
+def random_quote(random, port_risk):
+    side, price = random.choice([Side.BUY, Side.SELL]), random.randint(19, 21) * DOLLAR // 20
+    port, instructions = (
+        port_risk.spec.name,
+        OrderInstructions(capacity="M", route=RoutingStrategy.BOOK_ONLY, bulk=True),
+    )
+    size = random.randint(0, 9)
+    entry = OrderTerms(port, side.value, "ACME", side, size, price, instructions=instructions)
+    return BulkMessage(port, "bulk", [entry])
+
+
+def reported_peaks(engine, *dates):
+    peaks = Counter()
+    for date in dates:
+        evidence = evidence_of(engine, first=date, last=date)
+        assert not evidence.gaps
+        for client in evidence.clients.values():
+            for (scope, name, setting), usage in client.usage.items():
+                if setting in TOTALS:
+                    peaks[date, scope, name, setting] = usage.peak.value
+    return peaks
+
+
+async def trade(market, random, rounds, make_request=random_request):
     """Ports send bursts at once, so that requests are in flight across commits."""
     engine = market.engine
 
     async def send(port):
         for _ in range(rounds):
-            burst = [random_request(random, port.risk) for _ in range(random.randint(1, 4))]
+            burst = [make_request(random, port.risk) for _ in range(random.randint(1, 4))]
             await port.enter(burst)
 
     async with trio.open_nursery() as tasks:
@@ -80,7 +107,7 @@ async def trade(market, random, rounds):
     await engine.wait_idle()
 
 
-@pytest.mark.skipif(is_compiled(), reason="a compiled ledger cannot be watched")
+@needs_plain_python
 @pytest.mark.parametrize(("seed", "durability"), [(1, "fsync"), (2, "write"), (3, "fsync")])
 async def test_peaks_equal_the_live_ledgers(mock_clock, monkeypatch, seed, durability):
     random, disk, live = Random(seed), MemoryDisk(), LivePeaks(monkeypatch)
@@ -98,19 +125,28 @@ async def test_peaks_equal_the_live_ledgers(mock_clock, monkeypatch, seed, durab
         await market.engine.operator.advance_to(market.engine.gate.day.open)
         await trade(market, random, 12)
 
-        reported = Counter()
-        for date in ("2024-03-04", "2024-03-05"):
-            evidence = evidence_of(market.engine, first=date, last=date)
-            assert not evidence.gaps
-            for client in evidence.clients.values():
-                for (scope, name, setting), usage in client.usage.items():
-                    if setting in TOTALS:
-                        reported[date, scope, name, setting] = usage.peak.value
+        reported = reported_peaks(market.engine, "2024-03-04", "2024-03-05")
     assert reported == live.peaks
     assert reported["2024-03-05", Scope.FIRM, "FUND", "gross_limit"] > 0
     kinds = {event.event_type for event in market.events if isinstance(event, OrderEvent)}
     assert {OrderEventType.REPLACED, OrderEventType.FILL, OrderEventType.CANCELLED} <= kinds
     assert any(isinstance(event, Reject) and event.set_by for event in market.events)
+
+
+@needs_plain_python
+@pytest.mark.parametrize("kind", ["quotes", "routed"])
+async def test_peaks_are_equal_with_bulk_quotes_and_with_held_replaces(
+    autojump_clock, monkeypatch, kind
+):
+    live, venue = LivePeaks(monkeypatch), "edgx-options" if kind == "quotes" else "edgx"
+    async with open_direct_market(venue=venue, away_delay_seconds=0.01) as market:
+        live.gate = market.engine.gate
+        if kind == "routed":
+            await market.engine.operator.quote("ACME", "NYSE", 99_900, 90_000, 100_100, 90_000)
+        await trade(market, Random(1), 12, random_quote if kind == "quotes" else random_request)
+        assert reported_peaks(market.engine, "2024-03-04") == live.peaks
+    kinds = {event.event_type for event in market.events if isinstance(event, OrderEvent)}
+    assert (OrderEventType.REPLACED if kind == "quotes" else OrderEventType.HELD) in kinds
 
 
 @pytest.mark.parametrize(("limit", "peak"), [(20_000, 19_000), (12_000, 10_000)])
