@@ -17,7 +17,7 @@ from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Firm, StaffUser
 from exchange.model.reasons import Reason
 from ports.http.admission import UNCOUNTED_BYTES
-from ports.http.bodies import MAX_BYTES
+from ports.http.bodies import MAX_BYTES, refuse_fields
 from ports.http.context import MAX_NOTE_LENGTH, Call
 from risk.directory import Directory
 
@@ -145,5 +145,8 @@ async def admit(connection: Connection, handler: BaseRouteHandler) -> None:
     authorization = dict(call.scope["headers"]).get(b"authorization", b"")
     if identify(call.gate.directory, authorization) != call.credential:
         raise NotAuthorizedException(_NO_TOKEN)
+    # A PUT with no JSON body takes a file.
+    if "data" not in handler.parsed_fn_signature.parameters and call.method != "PUT":
+        refuse_fields(call.claim.body)
     if changes:
         await call.claim.connection.stop_interruptions()

@@ -36,6 +36,16 @@ def read_json(data: bytes) -> dict[str, Any]:
     return body
 
 
+def refuse_fields(data: bytes) -> None:
+    """Check the body of a request that takes none. It may be absent, `{}` or `null`.
+
+    Otherwise `{"symbol": "ACME"}`, sent in place of a parameter, would cancel in every symbol.
+    """
+    if data.strip() not in (b"", b"null"):
+        for name in read_json(data):
+            raise InputError(f"{name:.80}: unknown field; this route takes no body", name[:80])
+
+
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = {}
     for key, value in pairs:

@@ -15,10 +15,11 @@ from risk.directory import NotPermittedError
 
 log: Final = logging.getLogger(__name__)
 
-_NAMED: Final = re.compile(r"field `([^`]*)`")
+_NAMED: Final = re.compile(r"field `(.*)`", re.DOTALL)
 _QUOTED_BYTES: Final = 200
 LONGEST_ERROR: Final = 2_000  # characters
 _LONGEST_FIELD: Final = 200
+_LONGEST_NAME: Final = 80  # of an unknown field, as an error quotes it
 _METHODS: Final = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 _AUDITED: Final = (400, 412, 413)
 
@@ -83,9 +84,11 @@ def _invalid(error: ValidationException) -> tuple[str, str]:
         words = error.detail.partition(" for path")[0]
         return words, words.rpartition(" ")[2].strip("'")
     first = error.extra[0]
-    words, field = str(first["message"])[:200], str(first.get("key", "data"))
+    words, field = str(first["message"]), str(first.get("key", "data"))
     if named := _NAMED.search(words):
-        field = named[1] if field == "data" else f"{field}.{named[1]}"
+        name = named[1][:_LONGEST_NAME]
+        words = words[: named.start(1)] + name + words[named.end(1) :]
+        field = name if field == "data" else f"{field}.{name}"
     elif field == "data":
         return "body must be a JSON object", "body"
-    return f"{field}: {words[:1].lower()}{words[1:]}", field
+    return f"{field}: {words[:1].lower()}{words[1:200]}", field
