@@ -27,7 +27,6 @@ class Operator:
         symbol: str,
         bid: Dollars | None,
         ask: Dollars | None,
-        *,
         size: int = 100,
         venue: str = "NYSE",
     ) -> None:
@@ -104,7 +103,7 @@ class Firm:
         with _permitted():
             await self._risk_admin.change_settings(self._name, scope, name, settings, by, today)
 
-    async def apply_sheet(self, file: str | Path, *, today: bool = False, note: str = "") -> None:
+    async def apply_sheet(self, file: str | Path, today: bool = False, note: str = "") -> None:
         """Apply a limits sheet (.csv or .xlsx), all of it or none, as `gatebook risk apply` does.
 
         A fault in the sheet raises ValueError, with its row and column. Whatever the reading of

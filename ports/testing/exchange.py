@@ -51,7 +51,7 @@ class Exchange:
         self._tasks.start_soon(serve_connection, self._engine, ours, protocol, "127.0.0.1")
         return theirs
 
-    async def client(self, port: str, *, password: str = "", reset: bool = False) -> Client:
+    async def client(self, port: str, password: str = "", reset: bool = False) -> Client:
         """Return the port's client, logged on. A client whose connection has ended reconnects."""
         engine = self._engine
         if port not in engine.ports:
