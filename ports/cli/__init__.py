@@ -19,6 +19,7 @@ main = LazyGroup(
         "explain": ("ports.cli.explain", "Show one order's history, with each decision's rule."),
         "journal": ("ports.cli.journal", "Verify, export or archive the journal."),
         "decode": ("ports.cli.decode", "Show FIX, BOE or PITCH messages as named fields."),
+        "dictionary": ("ports.cli.dictionary", "Print a data dictionary for QuickFIX."),
         "cluster": ("ports.cli.cluster", "Run and inspect a cluster."),
     },
     "An exchange that follows Cboe's rules, with a pre-trade risk gateway.",

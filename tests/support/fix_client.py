@@ -1,4 +1,4 @@
-"""A small FIX 4.2 client for tests. It shares no code with the exchange.
+"""A small FIX 4.2 client for tests. It shares no parsing code with the exchange.
 
 Fields are written as text with `|` for SOH, and a message read is a dict by tag:
 
@@ -12,6 +12,8 @@ import re
 import socket
 import time
 from datetime import UTC, datetime
+
+from support.fix_sent import check_sent
 
 _HEAD = re.compile(rb"8=FIX\.4\.2\x019=(\d+)\x01")
 
@@ -53,6 +55,7 @@ def take_messages(data):
             break
         assert data[trailer : trailer + 7] == b"10=%03d\x01" % (sum(data[at:trailer]) % 256)
         messages.append(Received(data[at : trailer + 7]))
+        check_sent(messages[-1].pairs)
         at = trailer + 7
     assert head or len(data) - at < 20, data[at:]
     return messages, data[at:]

@@ -6,6 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
+from ports.decode.quickfix_dictionary import dictionary_xml
 from support.fix_client import FixMember, Received
 
 PATIENCE_SECONDS = 30
@@ -20,7 +21,6 @@ HeartBtInt=30
 NonStopSession=Y
 FileStorePath={folder}/store
 {validation}
-ValidateUserDefinedFields=N
 
 [SESSION]
 BeginString=FIX.4.2
@@ -30,18 +30,26 @@ TargetCompID=EDGX
 
 
 class QuickFix(FixMember):
-    """QuickFIX gives the numbers. It validates what it gets if it has a `dictionary`."""
+    """QuickFIX gives the numbers. It validates all that it gets against Gatebook's dictionary.
 
-    def __init__(self, folder, port, sender, dictionary=None):
+    With a `plain_dictionary` it uses that file, and lets user-defined fields pass.
+    """
+
+    def __init__(self, folder, port, sender, plain_dictionary=None):
         super().__init__(sender)
-        validation = f"DataDictionary={dictionary}" if dictionary else "UseDataDictionary=N"
+        dictionary = plain_dictionary or folder / f"{sender}.xml"
+        validation = f"DataDictionary={dictionary}"
+        if plain_dictionary:
+            validation += "\nValidateUserDefinedFields=N"
+        else:
+            dictionary.write_text(dictionary_xml())
         settings = folder / f"{sender}.cfg"
         settings.write_text(
             SETTINGS.format(port=port, folder=folder, sender=sender, validation=validation)
         )
         script = Path(__file__).with_name("fix_initiator.py")
         self._process = subprocess.Popen(
-            [sys.executable, script, settings, *([dictionary] if dictionary else [])],
+            [sys.executable, script, settings, dictionary],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )

@@ -1,6 +1,6 @@
 """A script: a QuickFIX initiator that sends each line of its input and prints all that happens.
 
-python fix_initiator.py SETTINGS [DICTIONARY]
+python fix_initiator.py SETTINGS DICTIONARY
 """
 
 import os
@@ -36,14 +36,14 @@ class Printer(quickfix.Application):
         say("report", message)
 
 
-def main(settings_file, dictionary_file=None):
+def main(settings_file, dictionary_file):
     settings, printer = quickfix.SessionSettings(settings_file), Printer()
     store = quickfix.FileStoreFactory(settings)
-    groups = [quickfix.DataDictionary(dictionary_file)] if dictionary_file else []
+    dictionary = quickfix.DataDictionary(dictionary_file)
     initiator = quickfix.ThreadedSocketInitiator(printer, store, settings)
     initiator.start()
     for line in sys.stdin:
-        quickfix.Session.sendToTarget(quickfix.Message(line.rstrip("\n"), *groups, False))
+        quickfix.Session.sendToTarget(quickfix.Message(line.rstrip("\n"), dictionary, False))
     os._exit(0)  # stopping politely takes QuickFIX seconds
 
 

@@ -38,9 +38,12 @@ owner = "ALPHA"
 """
 
 
-@pytest.fixture
-def dictionary(shared):
-    return shared / "data/fix42-acceptance/FIX42.xml"
+@pytest.fixture(params=["printed", "plain"])
+def dictionary(request):
+    """None for the dictionary that Gatebook prints, or else the path of the standard's."""
+    if request.param == "plain":
+        return request.getfixturevalue("shared") / "data/fix42-acceptance/FIX42.xml"
+    return None
 
 
 def test_it_trades_replaces_and_is_refused_by_its_sponsor(tmp_path):
@@ -117,7 +120,7 @@ def test_a_mass_quote_is_answered_entry_by_entry(tmp_path, dictionary):
         assert client.sync()[1].pick(11, 32, 151) == ("XYZ270115C00010000:S", "4", "6")
 
 
-def test_it_trades_through_a_crash_and_gets_every_report_once(tmp_path, dictionary):
+def test_it_trades_through_a_crash_and_gets_every_report_once(tmp_path):
     def trade(pairs):
         for n in pairs:
             client.order(f"b{n}", 1, 100, ("ACME", "ZETA")[n % 2], "5.00")
@@ -125,7 +128,7 @@ def test_it_trades_through_a_crash_and_gets_every_report_once(tmp_path, dictiona
 
     with (
         Server(tmp_path, CONFIG) as server,
-        QuickFix(tmp_path, server.port(), "F1", dictionary) as client,
+        QuickFix(tmp_path, server.port(), "F1") as client,
     ):
         client.until("logon")
         trade(range(150))
