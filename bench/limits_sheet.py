@@ -77,7 +77,9 @@ def command(participants: int, rounds: int, as_json: bool) -> None:
 
 
 def meets_targets(timings: list[Timing]) -> bool:
-    return all(t.seconds < TARGET_SECONDS and t.longest_delay_ms <= TARGET_DELAY_MS for t in timings)
+    return all(
+        t.seconds < TARGET_SECONDS and t.longest_delay_ms <= TARGET_DELAY_MS for t in timings
+    )
 
 
 def _config(participants: int, token: str) -> dict[str, Any]:
@@ -130,8 +132,9 @@ async def _measure(
                 values = {setting: limit + n for setting, limit in _LIMITS.items()}
                 change = partial(http.patch, "/v1/firms/*/risk", json=values)
                 timings["default"].append((await _beside_probe(probe, change))[0])
-                binding = http.get(f"/v1/ports/P{participants - 1}/risk").raise_for_status()
-                if binding.json()["effective"] != values:
+                last_port = f"/v1/ports/P{participants - 1}/risk"
+                binding = await trio.to_thread.run_sync(http.get, last_port)
+                if binding.raise_for_status().json()["effective"] != values:
                     raise BenchError("the default does not bind the last participant")
             for n in range(2 * rounds):
                 name, write = (("csv", _as_csv), ("xlsx", _as_workbook))[n % 2]

@@ -75,7 +75,7 @@ class Registry:
     def own_limits(self, layers: Layers, scope: Scope, name: str) -> EffectiveLimits:
         """The limits on an account's sums. A firm's limits are on the firm's sums, not a port's."""
         if scope is Scope.FIRM:
-            return EffectiveLimits(self.effective(scope, name, layers))
+            return EffectiveLimits(self.effective(scope, name, layers), self.symbol_index)
         return EffectiveLimits(layers.effective([(scope, name)], self.port_risks[name].member))
 
     def set_account_limits(self, account: Account, limits: EffectiveLimits) -> None:

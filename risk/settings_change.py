@@ -69,7 +69,11 @@ class SettingsChange:
         for firm in firms:
             limits = gate.own_limits(self.draft, Scope.FIRM, firm)
             self._account_limits.append((gate.accounts[firm], limits))
-            ports.update(dict.fromkeys(gate.directory.ports_of(firm)))
+            for name in gate.directory.ports_of(firm):
+                if self.draft.at((Scope.PORT, name)):
+                    ports[name] = None
+                else:  # a port with no layer of its own has exactly its firm's settings
+                    self._port_limits.append((gate.port_risks[name], limits))
             yield
         for name in ports:
             self._port_limits.append((gate.port_risks[name], gate.port_limits(self.draft, name)))

@@ -6,7 +6,7 @@ the other orders' fills and the market's prices are not played again.
 """
 
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Final
 
 from exchange.model.commands import AnyMessage, CancelOrder, NewOrder, ReplaceOrder, TradingDay
@@ -22,7 +22,7 @@ from risk.gate import Gate
 from risk.layers import Layer
 from risk.replace_request import ReplaceRequest
 from risk.settings import SYMBOL_LISTS
-from risk.settings_change import Edit, apply_now
+from risk.settings_change import Edit, SettingsChange
 from risk.symbol_lists import SymbolIndex
 from risk.tracked_orders import PortRiskState, TrackedOrder
 
@@ -49,16 +49,23 @@ class WhatIf:
             for firm in live.directory.participants(author)
         }
 
-    def _set_up(self) -> None:
+    def set_up(self) -> Iterator[None]:
+        """Build the scratch gate in small steps. `play` does it, if its caller has not."""
+        if not self._edits:
+            return
         gate, targets = self._gate, {edit.target for edit in self._edits}
         for firm in self._firms:
             gate.add_firm(firm)
+            yield
         for port in self._ports.values():
             sponsor = gate.directory.firms[port.owner].sponsor
             above = (Scope.FIRM, port.owner), (Scope.FIRM, sponsor), (Scope.DEFAULT, sponsor)
             if not targets.isdisjoint(((Scope.PORT, port.name), *above)):
                 gate.add_port(port)
-        apply_now(gate, self._author, [*self._edits_for_defaults(), *self._edits])
+                yield
+        change = SettingsChange(gate, self._author, [*self._edits_for_defaults(), *self._edits])
+        yield from change.prepare()
+        change.commit()
         self._edits = []
 
     def _edits_for_defaults(self) -> list[Edit]:
@@ -83,7 +90,8 @@ class WhatIf:
 
     def play(self, events: Iterable[Event]) -> None:
         if self._edits:
-            self._set_up()
+            for _ in self.set_up():
+                pass
         port_risks = self._gate.port_risks
         for event in events:
             if isinstance(event, OrderEvent):

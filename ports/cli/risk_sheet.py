@@ -68,9 +68,14 @@ def _refuse_to_overwrite(output: Path, lists: dict[Path, bytes]) -> None:
             raise InputError(f"{path} exists and holds another list; move it, and export again")
     if output.is_file() and output.stat().st_size:
         try:
-            read_table(_read(output))
+            is_replaceable = read_table(_read(output)).holds_only_limits()
         except InputError:
-            raise InputError(f"{output} exists and is not a limits sheet; name another") from None
+            is_replaceable = False
+        if not is_replaceable:
+            raise InputError(
+                f"{output} exists, and is not a limits sheet or has notes that an export would"
+                " lose; name another file"
+            )
 
 
 @click.command()

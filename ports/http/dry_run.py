@@ -11,6 +11,7 @@ from exchange.journal.records import Record
 from exchange.rules.trading_hours import SECOND
 from ports.http.context import Call
 from ports.http.rows import OrderNews, order_news
+from ports.inputs.spreadsheets import with_pauses
 from risk.settings_change import Edit
 from risk.whatif import WhatIf
 
@@ -39,6 +40,8 @@ async def dry_run_of(request: Call, edits: list[Edit]) -> DryRun:
     trial = WhatIf(engine.gate, second, request.caller, edits)
 
     def play(records: Iterable[Record]) -> None:
+        for _ in with_pauses(trial.set_up()):
+            pass
         for record in records:
             trial.play(record.events)
 

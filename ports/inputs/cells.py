@@ -13,7 +13,7 @@ class StoredNumber(str):
 
 
 class UncalculatedCell(str):
-    """A formula whose result the workbook does not hold."""
+    """A formula whose result the workbook does not hold. Its text is never empty."""
 
 
 class MergedCell(str):

@@ -40,6 +40,8 @@ class NumberReader:
 
     def read(self, setting: str, cell: str) -> Decimal:
         """Raises ValueError, whose words follow the cell's text in a message."""
+        if len(cell) <= _LONGEST_NUMBER and cell.isascii() and cell.isdigit():
+            return Decimal(cell)
         form = SETTINGS[setting].form.name
         text = _UNITS[form].sub("", cell[: _LONGEST_NUMBER + 1])
         if is_blank_value(text):

@@ -119,6 +119,8 @@ class _Reader:
                 self._read_row(row)
         if self._faults:
             raise SheetError(sorted(self._faults, key=lambda one: one.row), self._fault_count)
+        if not sheet.edits:
+            raise InputError("the sheet has headings, and no rows below them", "body")
         if self._short_rows:
             rows = named(self._short_rows, len(self._short_rows))
             sheet.warnings.append(f"these rows have fewer cells than there are headings: {rows}")
@@ -182,8 +184,10 @@ class _Reader:
         for setting, at in self._settings.items():
             if at >= len(row.cells) and self._table.delimiter:
                 self._check_missing_cell(row, setting, target)
+            elif not (cell := row.cell(at)) and not isinstance(cell, MergedCell):
+                values[setting] = None
             elif self._is_readable(row, at):
-                values[setting], error = self._values.read(setting, row.cell(at), row.line)
+                values[setting], error = self._values.read(setting, cell, row.line)
                 if error:
                     self._fault(row, at, error)
         if target is None:

@@ -95,6 +95,14 @@ class Table:
     ends_mid_line: bool = False
     notes: list[str] = field(default_factory=list)
 
+    def holds_only_limits(self) -> bool:
+        """Whether this is CSV with no title, no notes and no other columns, as an export is."""
+        headings = self.header.cells
+        others = [at for at, cell in enumerate(headings) if meaning(cell) in ("", NOTES)]
+        if not self.delimiter or self.above or _header_rank(headings) < 2:
+            return False
+        return not any(row.cell(at) for row in self.rows for at in others)
+
     def list_files(self) -> list[str]:
         """The name of each file that a cell refers to as `@file`."""
         columns = [at for at, cell in enumerate(self.header.cells) if meaning(cell) in SYMBOL_LISTS]

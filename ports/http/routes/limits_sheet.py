@@ -24,6 +24,7 @@ from risk.layers import Layer, Target
 
 MAX_SHEET_BYTES: Final = 24 << 20  # of a request's body: the sheet and its lists
 MAX_CHANGES: Final = 100_000  # values that one sheet may change
+MAX_NOTE_COPIES_BYTES: Final = 16 << 20  # the journal keeps the note with each changed value
 
 _JSON_OBJECT: Final = re.compile(rb'\s{0,80}\{\s{0,80}"')
 
@@ -97,12 +98,7 @@ async def apply_limits(
     headers = _etag(request)
     review = Review(request.gate, request.caller, sheet, today)
     await review.prepare()
-    if len(review.events) > MAX_CHANGES:
-        raise InputError(
-            f"the sheet changes {len(review.events):,} values, and the limit is {MAX_CHANGES:,};"
-            " set what the firms have in common on the row *",
-            "body",
-        )
+    _check_record_size(len(review.events), request.attribution.note)
     lists, list_warnings = await _list_reports(request, sheet)
     events, refusals = review.events, None
     if dry_run:
@@ -131,6 +127,21 @@ async def apply_limits(
     )
     await trio.lowlevel.checkpoint()  # a long answer is encoded in a turn of its own
     return Response(answer, headers=headers)
+
+
+def _check_record_size(changes: int, note: str) -> None:
+    if changes > MAX_CHANGES:
+        raise InputError(
+            f"the sheet changes {changes:,} values, and the limit is {MAX_CHANGES:,};"
+            " set what the firms have in common on the row *",
+            "body",
+        )
+    if changes * len(note.encode()) > MAX_NOTE_COPIES_BYTES:
+        raise InputError(
+            f"the note is kept with each of the {changes:,} changes, so it may have at most"
+            f" {MAX_NOTE_COPIES_BYTES // changes:,} bytes",
+            "note",
+        )
 
 
 def _read(body: bytes, controlled: Controlled) -> LimitsSheet:

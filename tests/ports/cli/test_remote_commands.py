@@ -161,18 +161,24 @@ def test_playing_a_tape(run, tmp_path):
     assert (market["close"], market["nbo"]) == (10.25, 10.01)
 
 
-def test_the_sponsors_walk_through(tmp_path):
+def test_the_sponsors_walk_through(tmp_path, monkeypatch):
     """Run the commands of docs/sponsor.md as written, except that they use free TCP ports."""
     page = (Path(__file__).parents[3] / "docs" / "sponsor.md").read_text()
     (_, start), (_, serve), *rest = re.findall(r"(?s)```(\w+)\n(.*?)```", page)
     prelude = f'python() {{ {shlex.quote(sys.executable)} "$@"; }}\n'
     prelude += 'gatebook() { python -m ports.cli "$@"; }\n'
 
+    env = {}
+    monkeypatch.chdir(tmp_path)
+
     def shell(script):
         command = ["bash", "-c", prelude + script]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment(), text=True)
+        return subprocess.check_output(command, cwd=tmp_path, env=environment() | env, text=True)
 
     def output_of(line, refused):
+        if exported := re.match(r"export (\w+)=", line):
+            env[exported[1]] = shell(f"{line}\necho ${exported[1]}").strip()
+            return ""
         if not line.startswith("gatebook "):
             return shell(line)
         words = shlex.split(Template(line).substitute(env))[1:]
@@ -190,10 +196,15 @@ def test_the_sponsors_walk_through(tmp_path):
         for language, text in rest:
             if language == "python":
                 (tmp_path / "order.py").write_text(text.replace("9001", str(server.port())))
-            for line, shown in re.findall(r"(?m)^\$ (.*)\n((?:[^$].*\n)*)", text):
+            elif language == "csv":
+                (tmp_path / "limits.csv").write_text(text)
+            for line, shown in re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", text):
                 told += (output := output_of(line, "would be refused" in shown))
                 assert shown in output
     assert "refused market-order-check (set by ALPHA)" in told
+    assert re.search(r" 25,000 +60,000 .*dana +rebalance", told)
+    for words in ("C39", "March review", "dana"):
+        assert words in (tmp_path / "evidence.html").read_text()
 
 
 def test_a_default_a_value_for_today_and_the_overview(run):

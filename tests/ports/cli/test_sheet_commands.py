@@ -65,10 +65,11 @@ def test_a_workbook_with_a_list_beside_it_and_its_export(run, tmp_path):
     assert "Nothing to change" in run("apply out.csv")
     assert "ZAA, ZAB" in run("export")
     run("export -o out.csv")
-    for name in ("out.csv", written):
-        (tmp_path / name).write_text("Mine\n")
+    annotated = "firm,max_shares,notes\nFUND,5,mine\n"
+    for name, text in [("out.csv", "firm,phone\nFUND,5\n"), ("out.csv", annotated), (written, "A")]:
+        (tmp_path / name).write_text(text)
         assert f"{name} exists" in run("export -o out.csv", 2)
-        assert (tmp_path / name).read_text() == "Mine\n"
+        assert (tmp_path / name).read_text() == text
 
 
 def test_each_fault_has_a_line(run, tmp_path):

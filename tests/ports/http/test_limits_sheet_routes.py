@@ -180,6 +180,8 @@ async def test_a_sheet_past_a_limit_is_refused(monkeypatch):
         monkeypatch.setattr(limits_sheet, "MAX_CHANGES", 8)
         assert "changes 9 values" in (await put(api, SHEET, status=400))["error"]
         monkeypatch.setattr(limits_sheet, "MAX_CHANGES", 9)
-        await put(api, SHEET)
+        monkeypatch.setattr(limits_sheet, "MAX_NOTE_COPIES_BYTES", 18)
+        assert "at most 2 bytes" in (await put(api, SHEET, status=400, note="abc"))["error"]
+        await put(api, SHEET, note="ab")
         monkeypatch.setattr(sheet_export, "MAX_SHEET_CHARACTERS", 300)
         assert "export -o FILE" in (await export(api)).json()["error"]

@@ -211,6 +211,7 @@ def test_files_that_are_not_read(monkeypatch):
     rows = b"<sheetData>"
     for data, words in [
         (b"", "no row of headings"),
+        (b"firm,gross_limit\n", "no rows below"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", r"\.xls"),
         (ods.getvalue(), r"\.ods"),
         (book[:-100], "damaged"),
@@ -232,9 +233,11 @@ def test_the_limits_on_faults_and_symbols(monkeypatch):
     with pytest.raises(SheetError, match="and 1 more") as raised:
         read("firm,gross_limit\nX,1\nY,1\nZ,1\n")
     assert (len(raised.value.faults), raised.value.count) == (2, 3)
-    monkeypatch.setattr(limits_values, "MAX_SYMBOLS_IN_FORCE", 1)
-    with pytest.raises(InputError, match="use one list in many places"):
-        read("firm,restricted\nFUND,A;B\nHEDGE,C\n")
+    for limit, value in [("MAX_SYMBOLS_IN_FORCE", 1), ("MAX_READING_SECONDS", -1)]:
+        monkeypatch.undo()
+        monkeypatch.setattr(limits_values, limit, value)
+        with pytest.raises(InputError, match="use one list in many places"):
+            read("firm,restricted\nFUND,A;B\nHEDGE,C\n")
 
 
 def test_lists_and_symbols_files_may_be_workbooks(tmp_path):
