@@ -45,7 +45,12 @@ class Part(NamedTuple):
 _SHELL: Final = Part("/v1/me", "day ports")
 
 
+def overview() -> list[Part]:
+    return [_SHELL, Part("/v1/overview", "exposure orders risk ports day", 0.5)]
+
+
 def risk(firm: str) -> list[Part]:
+    """The Risk page of the signed-in firm itself."""
     route = f"/v1/firms/{firm}"
     return [
         _SHELL,

@@ -97,7 +97,8 @@ def _firm_fingerprints(request: Call) -> dict[str, object]:
     return {
         # This topic covers all that /v1/me says of the caller's firms.
         "ports": (firms, [(port.name, is_connected(port)) for port in ports], risk[1], alerts),
-        "risk": risk,
+        # A change of the default, or of a lasting value, may leave every account's limits alone.
+        "risk": (risk, request.engine.risk_admin.settings.version(request.caller)),
         "orders": ([recent.last_number(firm) for firm in firms], totals),
         "exposure": (totals, risk[0]),
         "alerts": alerts,

@@ -22,11 +22,18 @@ const EXCHANGE_ACTIONS = {
 // The first pattern that matches gives the words.
 const WORDINGS = [
   [`set (\\w+) on ((?:firm|port) .*)`, (setting, rest) => `set ${label(setting)} on ${rest}`],
+  [`set (\\w+) on default \\* of (.*)`, (setting, rest) => `set ${label(setting)} on the default of ${rest}`],
+  [`set default \\S+(?: of \\S+)? (\\w+(?:, \\w+)*)`, (list) => `change ${list.split(", ").map(label).join(", ")} on the default`],
   [`set (firm|port) (.+?) (\\w+(?:, \\w+)*)`, (scope, name, list) => `change ${list.split(", ").map(label).join(", ")} on ${scope} ${name}`],
   [`kill (.+): nothing is open`, (firm) => `kill switch on ${firm} confirmed: nothing is open`],
   [`kill (.+)`, (firm) => `set the kill switch on ${firm}`],
   [`release (.+)`, (firm) => `lift the kill switch on ${firm}`],
   [`(cancel order .*), by request .*`, (words) => words],
+  [`PATCH /v1/firms/\\*/risk(.*)`, (body) => `change ${settingsIn(body) || "settings"} on the default`],
+  [`PUT /v1/firms/\\*/risk/(\\w+)`, (setting) => `upload ${label(setting)} to the default`],
+  [`PUT /v1/limits.*`, () => "apply a limits sheet"],
+  [`POST ${PLACE}/users.*`, (_, firm) => `add a user of ${firm}`],
+  [`DELETE ${PLACE}/users/(.*)`, (_, firm, user) => `remove user ${user} of ${firm}`],
   [`PATCH ${PLACE}/risk(.*)`, (scope, name, body) => `change ${settingsIn(body) || "settings"} on ${scope} ${name}`],
   [`PUT ${PLACE}/risk/(\\w+)`, (scope, name, setting) => `upload ${label(setting)} to ${scope} ${name}`],
   [`(POST|DELETE) ${PLACE}/kill`, (method, _, firm) => `${method === "POST" ? "set" : "lift"} the kill switch on ${firm}`],

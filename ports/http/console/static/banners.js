@@ -1,8 +1,8 @@
 // What a risk officer must see on every page: kill switches, and credit alerts not yet dismissed.
 
-import { path } from "./parts/api.js";
 import { button, h, redraw } from "./parts/dom.js";
 import { count, dollars, plural, someOf, time } from "./parts/format.js";
+import { alertLink, showAlerts } from "./risk/alerts.js";
 import { alertLimitWords, alertTone } from "./risk/words.js";
 
 const MAX_FIRMS_NAMED = 3;
@@ -47,9 +47,9 @@ export function alertBanner(scope, me, showInTitle) {
     const number = count(fresh.length) + (fresh.length === alerts.length && total > fresh.length ? "+" : "");
     showInTitle(gravest && `(${number}) ${gravest.firm} ${gravest.percent}%`);
     redraw(element, [gravest, number], () => gravest && h(`div.banner.row.${alertTone(gravest.percent) || "warn"}`,
-      h("a", { href: path`#/risk/${gravest.scope}/${gravest.name}` }, alertSentence(gravest)),
-      fresh.length > 1 && h("a", { href: "#/risk" }, `${number} new alerts`),
-      button("Dismiss", dismiss, "small")));
+      alertLink(gravest, alertSentence(gravest)),
+      fresh.length > 1 && button(`${number} new alerts…`, () => showAlerts(scope, me.now.name), "small"),
+      button("Dismiss", dismiss, "small.dismiss")));
   }
 
   me.follow(scope, draw);

@@ -4,15 +4,27 @@ import { auditPage } from "./audit.js";
 import { marketPage } from "./market/page.js";
 import { operatorPage } from "./operator/page.js";
 import { ordersPage } from "./orders/page.js";
+import { overviewPage } from "./overview/page.js";
 import { get, path, session } from "./parts/api.js";
 import { forgetDrafts } from "./parts/drafts.js";
 import { Scope, followStream } from "./parts/live.js";
+import { hasParticipants, isOperator, mayManageStaff } from "./parts/roles.js";
+import { reportPage } from "./report.js";
 import { riskPage } from "./risk/page.js";
+import { sheetPage } from "./sheet/page.js";
 import { shell } from "./shell.js";
 import { signInForm } from "./signin.js";
+import { staffPage } from "./staff.js";
 
-const FIRMS_PAGES = { risk: riskPage, orders: ordersPage, market: marketPage, audit: auditPage };
-const OPERATORS_PAGES = { operator: operatorPage, market: marketPage, audit: auditPage };
+/** The user's pages, in the order of their tabs. The user lands on the first. */
+function pagesOf(me) {
+  if (isOperator(me)) return { operator: operatorPage, market: marketPage, audit: auditPage };
+  return {
+    ...(hasParticipants(me) && { overview: overviewPage }),
+    risk: riskPage, orders: ordersPage, market: marketPage, audit: auditPage, sheet: sheetPage, report: reportPage,
+    ...(mayManageStaff(me) && { staff: staffPage }),
+  };
+}
 
 let sessionScope = new Scope();
 let showPage = () => {};
@@ -57,9 +69,9 @@ function forgetOtherUser(name) {
 }
 
 function enter(scope, me, firstPage) {
-  forgetOtherUser(me.name);
+  forgetOtherUser(JSON.stringify([me.name, me.user]));
   if (firstPage) history.replaceState(null, "", path`#/${firstPage}`);
-  const pages = me.role === "operator" ? OPERATORS_PAGES : FIRMS_PAGES;
+  const pages = pagesOf(me);
   const frame = shell(scope, me, Object.keys(pages), () => signOut());
   let page = new Scope(scope);
   showPage = () => {

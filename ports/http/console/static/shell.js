@@ -42,13 +42,12 @@ export function shell(scope, first, pages, signOut) {
     document.title = [alert, page, first.name, "Gatebook"].filter(Boolean).join(" · ");
   };
   const main = h("main");
-  const role = first.sponsor ? `sponsored by ${first.sponsor}` : first.role;
   const element = h("div.shell",
     h("header",
       h("strong.brand", "Gatebook"),
       h("nav", { "aria-label": "Pages" }, tabs),
       day, link,
-      h("span.who", h("strong", first.name), role !== first.name && h("span.muted", ` ${role}`)),
+      whoIsSignedIn(first),
       h("span.row", themeButton(), button("Sign out", signOut, "quiet"))),
     h("div.banners", lost, killBanner(scope, me), alertBanner(scope, me, (alert) => showTitle({ alert }))),
     main);
@@ -83,6 +82,11 @@ export function shell(scope, first, pages, signOut) {
 
   showLink("connecting");
   return { element, me, show, showLink };
+}
+
+function whoIsSignedIn({ name, user, role, sponsor }) {
+  if (user) return h("span.who", h("strong", user), ` of ${name} `, tag(role));
+  return h("span.who", h("strong", name), role !== name && h("span.muted", sponsor ? ` sponsored by ${sponsor}` : ` ${role}`));
 }
 
 /** A digit key selects a tab, unless the user is typing in a field or a dialog. */

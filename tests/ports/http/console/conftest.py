@@ -66,8 +66,8 @@ def names(numbers):
 def sign_in(browser, server):
     consoles = []
 
-    def open_console(name):
-        consoles.append(Console(browser, server.url, token(name)))
+    def open_console(name, given_token=None):
+        consoles.append(Console(browser, server.url, given_token or token(name)))
         return consoles[-1]
 
     yield open_console

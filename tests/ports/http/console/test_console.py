@@ -20,7 +20,7 @@ BUY, SELL, SHORT = "1", "2", "5"
 def test_a_sponsor_sets_the_check_and_the_next_market_order_is_refused(sign_in, names, fix):
     fix.order("before", BUY, 100, names.symbol)
     assert fix.sync()[0][150] == "0"
-    sponsor = sign_in(names.sponsor).go(names.port)
+    sponsor = sign_in(names.sponsor).go("Risk", names.port)
     expect(sponsor.page.get_by_role("img", name="connected", exact=True)).to_be_visible()
     sponsor.page.get_by_label("Refuse market orders").check()
     sponsor.review()
@@ -48,7 +48,7 @@ def test_a_sponsor_sets_the_check_and_the_next_market_order_is_refused(sign_in, 
 def test_a_sponsors_count_of_orders_is_said_to_be_its_own(sign_in, names, fix):
     fix.order("one", BUY, 100, names.symbol, "5.00")
     fix.sync()
-    exposure = sign_in(names.sponsor).panel("Exposure")
+    exposure = sign_in(names.sponsor).go("Risk").panel("Exposure")
     expect(exposure).to_contain_text(re.compile(r"Its own open orders0.*Open buys\$500"))
 
 
@@ -80,7 +80,7 @@ def test_a_participant_can_tighten_but_not_loosen(sign_in, api, names):
 
 def test_a_save_over_a_newer_change_is_refused(sign_in, api, names):
     risk = f"/firms/{names.sponsor}/risk"
-    console = sign_in(names.sponsor)
+    console = sign_in(names.sponsor).go("Risk")
     console.page.get_by_label("Shares in one order").fill("100")
     console.review()
     expect(console.dialog).to_contain_text("no orders today")
@@ -103,7 +103,7 @@ def test_a_list_is_uploaded_and_a_bad_value_is_named(sign_in, api, names, tmp_pa
     file.write_text(
         "Symbol;Name\r\nbrk/b;Berkshire\r\nNA;Nano\r\nTotal;<b>2\r\n", encoding="utf-16"
     )
-    console = sign_in(names.sponsor)
+    console = sign_in(names.sponsor).go("Risk")
     console.page.get_by_label("Restricted symbols file").set_input_files(file)
     expect(console.dialog).to_contain_text("BRK.B, NA")
     expect(console.dialog).to_contain_text("passed over 1 line: line 4 'Total;<b>2'")
@@ -137,7 +137,7 @@ def test_the_kill_switch_empties_the_blotter(sign_in, api, names, fix):
     fund.panel("Open orders").get_by_role("button", name="Next").click()
     expect(fund.rows("Open orders")).to_have_count(10)
 
-    sponsor = sign_in(names.sponsor).go(names.fund)
+    sponsor = sign_in(names.sponsor).go("Risk", names.fund)
     expect(sponsor.panel("Exposure")).to_contain_text("$30,000 of $40,000 · 75%")
     expect(sponsor.rows("Alerts")).to_contain_text(["70%", "50%"])
     sponsor.press(f"Kill {names.fund}…")
@@ -331,6 +331,7 @@ async def stand_ins_fetches(parts):
 @pytest.mark.parametrize(
     ("holder", "place", "symbol", "parts"),
     [
+        ("ALPHA19", "overview", "", pages.overview()),
         ("FUND19", "risk", "", pages.risk("FUND19")),
         ("FUND19", "orders", "ACME19", pages.orders("FUND19", "ACME19")),
         ("FUND19", "market/ACME19", "", pages.market("ACME19")),

@@ -31,14 +31,14 @@ def test_each_credit_refusal_names_its_setting_and_place(sign_in, api, names):
 
     order = {"symbol": names.symbol, "side": "buy", "size": 90, "price": 5}
     api(names.fund, "POST", f"/ports/{names.port}/orders", **order)
-    exposure = sign_in(names.sponsor).go(names.fund).panel("Exposure")
+    exposure = sign_in(names.sponsor).go("Risk", names.fund).panel("Exposure")
     expect(exposure).to_contain_text(f"All of {names.sponsor}, gross$450 of $1,000 · 45%")
     assert "sponsor" not in api(names.fund, "GET", f"/firms/{names.fund}/exposure")
 
 
 def test_a_port_shows_its_firms_choice_and_edits_survive_a_click_elsewhere(sign_in, api, names):
     api(names.sponsor, "PATCH", f"/firms/{names.fund}/risk", market_orders="reject")
-    console = sign_in(names.sponsor).go(names.port)
+    console = sign_in(names.sponsor).go("Risk", names.port)
     expect(console.page.get_by_label("Refuse market orders")).to_be_checked()
     console.page.get_by_label("Allow market orders").click()  # a port cannot loosen its firm's
     expect(console.page.locator(".choice:has(:checked)")).to_have_text(
@@ -60,7 +60,7 @@ def test_lists_are_reviewed_audited_and_read_whole(sign_in, api, names, tmp_path
     api(names.sponsor, "PATCH", risk, restricted=["GONE", *(f"S{n}" for n in range(249))])
     symbols = [names.symbol, *(f"S{n}" for n in range(899))]
     file.write_text("\n".join(["Symbol", "# from compliance", *symbols]))
-    console = sign_in(names.sponsor).go(names.fund)
+    console = sign_in(names.sponsor).go("Risk", names.fund)
     console.page.get_by_label("Restricted symbols file").set_input_files(file)
     expect(console.dialog.locator(".list-change")).to_contain_text(
         [
@@ -126,7 +126,7 @@ def test_a_kill_says_what_it_waits_for_and_gives_one_banner(sign_in, api, names,
     api("operator", "POST", f"/symbols/{names.symbol}/quote", venue="IEX", ask=5)
     api("operator", "PUT", "/venues/IEX", mode="silent")
     fix.order("routed", BUY, 100, names.symbol, "5.00")
-    console = sign_in(names.sponsor)
+    console = sign_in(names.sponsor).go("Risk")
     console.press(f"Kill {names.sponsor}…")
     console.press(f"Kill {names.sponsor}")
     expect(console.dialog).to_contain_text("The switch is on")
@@ -184,7 +184,7 @@ def test_long_names_and_numbers_leave_every_button_on_a_phones_screen(sign_in, a
 
 
 def test_another_firm_starts_at_its_own_page_and_a_link_can_name_one(sign_in, server, names):
-    console = sign_in(names.sponsor).go(names.sponsor)
+    console = sign_in(names.sponsor).go("Risk", names.sponsor)
     console.press("Sign out")
     console.page.get_by_label("Token").fill(token(names.fund))
     console.press("Sign in")

@@ -3,10 +3,12 @@
 import { button, field, h, numberInput, select } from "../parts/dom.js";
 import { SIDES, capital, typedCount, typedPrice } from "../parts/format.js";
 import { confirm, dialog, form, submit } from "../parts/forms.js";
+import { mayChange } from "../parts/roles.js";
 import { currentOrder, outcomeWords, priceFields, sendRequest, typedLimit } from "./requests.js";
 
 /** A sponsor may cancel its participant's order, but does not trade in its name. */
 export function orderButtons(page, me, row) {
+  if (!mayChange(me)) return null;
   const failed = (error) => dialog(page, `Order ${row.client_id}`, () => h("p.body.bad", error.message));
   const withCurrent = (open) => () => currentOrder(row).then((order) => open(page, order), failed);
   return [
@@ -21,7 +23,8 @@ function cancel(page, order) {
     title: `Cancel ${order.client_id}?`,
     words: `${capital(order.order)}, on port ${order.port}.`,
     verb: "Cancel the order",
-    act: async () => sendRequest(order.port, "cancel", { original_id: (await currentOrder(order)).client_id }),
+    takesNote: true,
+    act: async (query) => sendRequest(order.port, "cancel", { original_id: (await currentOrder(order)).client_id }, query),
   });
 }
 

@@ -1,6 +1,6 @@
 // Sending an order, a replace or a cancel, and saying what became of it.
 
-import { get, path, post } from "../parts/api.js";
+import { get, path, send } from "../parts/api.js";
 import { field, numberInput, select } from "../parts/dom.js";
 import { count, typedPrice } from "../parts/format.js";
 import { refreshNow } from "../parts/live.js";
@@ -9,8 +9,8 @@ import { detail } from "./columns.js";
 const TYPES = [["limit", "Limit"], ["market", "Market"]];
 
 /** Resolves to the order's latest event. A refusal is thrown as an error that has its `reason`. */
-export async function sendRequest(port, action, body) {
-  const answer = await post(path`v1/ports/${port}/${action}`, body).finally(() => refreshNow("orders"));
+export async function sendRequest(port, action, body, query) {
+  const answer = await send("POST", path`v1/ports/${port}/${action}`, { body, query }).finally(() => refreshNow("orders"));
   if (answer.event !== "refused") return answer.latest ?? answer;
   throw Object.assign(new Error(`Refused as ${detail(answer)}`), { reason: answer.reason });
 }

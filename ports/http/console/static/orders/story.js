@@ -34,7 +34,7 @@ function life({ order, state, firm, port, order_id, moments }) {
 
 function moment({ time, words, rule, nbb, nbo, breaker, passed }) {
   const market = `NBBO ${nbb ?? "none"} × ${nbo ?? "none"}${breaker ? ", breaker on" : ""}`;
-  const checks = passed?.map((one) => `${one.setting} ${one.value} (${one.set_by}, on ${one.on})`);
+  const checks = passed?.map((one) => `${one.setting} ${one.value} (${one.set_by}, on ${one.on}${one.today ? ", for that day only" : ""})`);
   return h("li",
     h("span.muted", fineTime(time)),
     h("div",

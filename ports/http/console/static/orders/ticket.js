@@ -5,6 +5,7 @@ import { checkbox, field, h, input, note, numberInput, options, panel, redraw, s
 import { keepDraft } from "../parts/drafts.js";
 import { SIDES, typedCount, typedPrice } from "../parts/format.js";
 import { form, submit } from "../parts/forms.js";
+import { mayChange } from "../parts/roles.js";
 import { TIFS, refusalWords } from "./columns.js";
 import { outcomeWords, priceFields, sendRequest, typedLimit } from "./requests.js";
 
@@ -44,7 +45,7 @@ export function ticketPanel(page, me) {
       field("Order id", input({ name: "client_id", placeholder: "automatic" })),
       checkbox("Hidden", { name: "hidden" }),
       checkbox("Post Only", { name: "post_only" })),
-    h("div.row", submit("Send", "send", "primary"), submit("Try without sending", "try")))));
+    h("div.row", mayChange(me.now) && submit("Send", "send", "primary"), submit("Try without sending", "try")))));
 }
 
 async function enter({ port, symbol, side, tif, route, ...typed }, action) {

@@ -14,10 +14,11 @@ export const session = {
 };
 
 export class ApiError extends Error {
-  /** A `status` of 0 means that no answer came. */
-  constructor(message, status = 0) {
+  /** A `status` of 0 means that no answer came. `answer` is the body of a refusal. */
+  constructor(message, status = 0, answer = {}) {
     super(message);
     this.status = status;
+    this.answer = answer;
   }
 }
 
@@ -40,7 +41,7 @@ export async function call(method, route, { query = {}, body, version, signal } 
   if (response.ok) return response;
   if (response.status === 401 && token === session.token) session.onRefused();
   const refusal = await response.json().catch(() => ({}));
-  throw new ApiError(plainError(refusal.error ?? "The exchange could not answer."), response.status);
+  throw new ApiError(plainError(refusal.error ?? "The exchange could not answer."), response.status, refusal);
 }
 
 export const send = async (method, route, options) => (await call(method, route, options)).json();

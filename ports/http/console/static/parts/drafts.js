@@ -5,7 +5,11 @@ const forms = new Map();
 /** Unsaved settings, as { version, values }, by the route of their firm or port. */
 export const settingsDrafts = new Map();
 
+/** The limits sheet and the list files that were chosen, each as { name, bytes }. */
+export const sheetDraft = { sheet: null, lists: [], today: false };
+
 export function forgetDrafts() {
+  Object.assign(sheetDraft, { sheet: null, lists: [], today: false });
   forms.clear();
   settingsDrafts.clear();
 }

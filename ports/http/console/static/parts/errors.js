@@ -6,6 +6,7 @@ const FIELDS = {
   client_id: "Order id", original_id: "Order id", symbol: "Symbol", size: "Size", price: "Price",
   stop: "Stop price", bid: "Bid", bid_size: "Bid size", ask: "Offer", ask_size: "Offer size",
   venue: "Away venue", next_in: "Next in", next_out: "Next out", seconds: "The delay",
+  note: "The note", from: "From", to: "To", name: "Name", user: "User",
 };
 
 const REWORDINGS = [

@@ -1,8 +1,10 @@
 // Forms and dialogs. Each sends one request at a time, and shows the outcome.
 
 import { download } from "./api.js";
-import { button, h } from "./dom.js";
+import { button, field, h, input } from "./dom.js";
 import { Scope } from "./live.js";
+
+const MAX_NOTE_CHARACTERS = 500;
 
 // The first click of a double-click can change what is under the pointer, so the second is dropped.
 addEventListener("click", (event) => {
@@ -38,6 +40,13 @@ export function form(selector, act, ...children) {
 
 export const submit = (words, value = "", classNames = "") => h(`button.${classNames}`, { value }, words);
 
+/** The reason for a change, which the audit trail keeps. A form has it as `note`. */
+export const noteField = () => field("Note for the audit trail (optional)",
+  input({ name: "note", maxlength: MAX_NOTE_CHARACTERS, spellcheck: "true" }));
+
+/** The query for the `note` and `today` of a form's values. */
+export const changeQuery = ({ note = "", today }) => ({ note: note.trim(), today: today ? true : null });
+
 /** `build` receives the dialog's scope. Ending that scope, or pressing Escape, closes the dialog. */
 export function dialog(page, title, build, classNames = "") {
   const scope = new Scope(page);
@@ -58,13 +67,17 @@ export function csvButton(page, source) {
   return button("CSV", () => download(...source()).catch(failed));
 }
 
-/** The focus starts on Close, so that a stray Enter does no harm. `progress(scope)` adds content. */
-export function confirm(page, { title, words, verb, act, progress }) {
+/**
+ * The focus starts on Close, so that a stray Enter does no harm. `progress(scope)` adds content.
+ * With `takesNote` the dialog asks for a note, and `act` receives the query that carries it.
+ */
+export function confirm(page, { title, words, verb, act, progress, takesNote = false }) {
   dialog(page, title, (scope) => {
-    const go = async () => {
-      await act();
+    const go = async (typed) => {
+      await act(changeQuery(typed));
       scope.end();
     };
-    return form(".body", go, h("p", words), progress?.(scope), h("div.row", submit(verb, "", "danger")));
+    return form(".body", go, h("p", words), takesNote && noteField(), progress?.(scope),
+      h("div.row", submit(verb, "", "danger")));
   });
 }

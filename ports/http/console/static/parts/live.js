@@ -143,6 +143,8 @@ export async function followStream(signal, show) {
       setState(quiet === false ? "slowed" : "live");
     });
     if (!document.hidden) {
+      // The stream also ends when its token does, and the answer to a fetch then signs the user out.
+      if (stream !== "lost") call("GET", "v1/me", { signal }).catch(() => {});
       setState("lost");
       await sleep(RETRY_MS);
     }

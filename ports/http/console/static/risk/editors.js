@@ -1,7 +1,9 @@
 // One editor for each form of setting. Each has:
-//   element                      what the user sees
-//   show(mine, locked, inForce)  the caller's own value, the sponsor's values, and the strictest of all
-//   typed()                      what is on the screen now, as the API takes it; null clears the setting
+//   element   what the user sees
+//   show(mine, locked, inForce, houseValue)
+//             the caller's own value, the sponsor's values, the strictest of all, and the default
+//             that the caller's own value would replace
+//   typed()   what is on the screen now, as the API takes it; null clears the setting
 
 import { button, checkbox, fill, h, input, tag } from "../parts/dom.js";
 import { exact, plural } from "../parts/format.js";
@@ -19,22 +21,32 @@ function choiceEditor({ name, choices }) {
     const [words, detail] = MARKET_ORDERS[value];
     return h("label.choice", radios[i], h("span", h("strong", words), h("span.muted", detail), marks[i]));
   });
-  const element = h("div.choices", { role: "radiogroup", "aria-label": label(name) }, labels);
+  const useDefault = button("Use the default", () => {
+    selectedWhenUnset ??= radios[choices.indexOf(houseChoice)];
+    choose(-1);
+  }, "small.use-default");
+  const element = h("div", h("div.choices", { role: "radiogroup", "aria-label": label(name) }, labels), useDefault);
   let loosestAllowed = 0;
   let own = null;
   let selectedWhenUnset = null; // the card in force, if the caller has saved no value
+  let houseChoice; // where there is a default, even the loosest card is a value, which replaces it
+
+  const isValue = (i) => i > loosestAllowed || (i === 0 && houseChoice !== undefined);
 
   function choose(i) {
-    own = i > loosestAllowed ? choices[i] : null;
+    own = isValue(i) ? choices[i] : null;
     if (own === null && selectedWhenUnset) selectedWhenUnset.checked = true;
+    useDefault.hidden = houseChoice === undefined || own === null;
     element.dispatchEvent(new Event("input", { bubbles: true }));
   }
 
   return {
     element,
-    show(mine, locked, inForce) {
+    show(mine, locked, inForce, houseValue) {
+      houseChoice = houseValue;
       loosestAllowed = Math.max(0, ...locked.map(({ value }) => choices.indexOf(value)));
-      own = choices.indexOf(mine) > loosestAllowed ? mine : null;
+      own = isValue(choices.indexOf(mine)) ? mine : null;
+      useDefault.hidden = houseChoice === undefined || own === null;
       radios.forEach((radio, i) => {
         radio.disabled = i < loosestAllowed;
         fill(marks[i], radio.disabled && lock(locked[0].author), choices[i] === inForce && tag("in force", "good"));
@@ -74,7 +86,10 @@ function numberEditor({ name }) {
   const box = input({ "aria-label": label(name), inputmode: "decimal", class: "number" });
   return {
     element: box,
-    show: (mine) => (box.value = typeof mine === "number" ? exact(mine) : (mine ?? "")),
+    show(mine, locked, inForce, houseValue) {
+      box.value = typeof mine === "number" ? exact(mine) : (mine ?? "");
+      box.placeholder = houseValue === undefined ? "" : `default ${exact(houseValue)}`;
+    },
     typed: () => box.value.trim() || null,
   };
 }

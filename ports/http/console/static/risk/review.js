@@ -1,12 +1,16 @@
 // Before a change is saved: what it is, and which of today's orders it would have refused.
 
 import { send } from "../parts/api.js";
-import { button, fill, h } from "../parts/dom.js";
+import { button, checkbox, fill, h } from "../parts/dom.js";
 import { plainError } from "../parts/errors.js";
-import { count, plural, someOf, time } from "../parts/format.js";
-import { dialog, form, submit } from "../parts/forms.js";
+import { count, plural, someOf } from "../parts/format.js";
+import { changeQuery, dialog, form, noteField, submit } from "../parts/forms.js";
+import { Scope } from "../parts/live.js";
+import { mayChange } from "../parts/roles.js";
 import { table } from "../parts/table.js";
+import { placeWords, todayLines } from "./in_force.js";
 import { showLists } from "./lists.js";
+import { trialWords } from "./trial.js";
 import { SYMBOL_LISTS, label, valueWords } from "./words.js";
 
 const MAX_NAMED = 10;
@@ -14,20 +18,14 @@ const MAX_NAMED = 10;
 const CONFLICT = "Not saved: someone changed these settings after you began. "
   + "Close this to see their change, then review yours again.";
 
-const REFUSED_COLUMNS = [
-  ["Time", (order) => time(order.time), "muted"],
-  ["Port", (order) => order.port, "wide-only"],
-  ["Order id", (order) => order.client_id, "id"],
-  ["Order", (order) => [order.order, h("div.by.narrow-only", order.reason)], "prose"],
-  ["Reason", (order) => order.reason, "wide-only"],
-];
-
 /** Calls done(true, answer) once the change is saved, and done(false) if a newer change conflicts. */
 export function review(page, change) {
-  const { place, method, route, body, version, done } = change;
-  dialog(page, `Change ${place.scope} ${place.name}`, (scope) => {
-    const summary = h("div.scroll", changeTable(change));
-    const trial = h("div.trial", h("p.muted", "Trying it on today’s orders…"));
+  const { me, place, method, route, body, version, done } = change;
+  dialog(page, `Change ${placeWords(place)}`, (scope) => {
+    const summary = h("div.scroll");
+    const trial = h("div.trial");
+    const today = checkbox("For today only", { name: "today", onchange: tryChange });
+    let latestTrial = null;
     const save = submit("Save", "", "primary");
 
     function refused(error) {
@@ -47,11 +45,20 @@ export function review(page, change) {
     }
 
     // Saving never waits for the trial, which reads the whole day.
-    send(method, route, { body, version, query: { dry_run: true }, signal: scope.signal })
-      .then(tried, refused);
-    const act = () => send(method, route, { body, version }).then(saved, refused);
+    function tryChange() {
+      latestTrial?.end();
+      const { signal } = (latestTrial = new Scope(scope));
+      const query = { dry_run: true, ...changeQuery({ today: today.firstChild.checked }) };
+      fill(summary, changeTable(change));
+      fill(trial, h("p.muted", "Trying it on today’s orders…"));
+      send(method, route, { body, version, query, signal }).then(tried, (error) => signal.aborted || refused(error));
+    }
+
+    tryChange();
+    if (!mayChange(me)) return h("div.body", summary, trial, h("p.muted", "Your role lets you try a change, but not save it."));
+    const act = (typed) => send(method, route, { body, version, query: changeQuery(typed) }).then(saved, refused);
     const binds = h("span.muted", "It binds the next order. Resting orders stay.");
-    return form(".body", act, summary, trial, h("div.row", save, binds));
+    return form(".body", act, summary, trial, today, noteField(), h("div.row", save, binds));
   }, "broad");
 }
 
@@ -87,7 +94,7 @@ function listChanges(scope, { me, risk, values }, after) {
   });
 }
 
-function changeTable({ me, risk, values }, after) {
+function changeTable({ me, place, risk, values }, after) {
   const mine = (answer, name) => valueWords(name, answer.layers[me.name]?.[name]);
   const asked = (name) => values[name]?.name ?? String(values[name] ?? "not set");
   const inForce = (name) => {
@@ -95,7 +102,8 @@ function changeTable({ me, risk, values }, after) {
     const same = JSON.stringify(after.effective[name]) === JSON.stringify(risk.effective[name]);
     const authors = new Set(after.set_by[name]?.map((by) => by.author));
     const by = authors.size > 0 && h("span.by", ` set by ${[...authors].join(" and ")}`);
-    return [same ? `still ${words}` : words, by];
+    const isDefault = place.scope !== "default" && after.set_by[name]?.some(({ scope }) => scope === "default");
+    return [same ? `still ${words}` : words, by, isDefault && h("span.by", ", from the default"), todayLines(name, after, me, place)];
   };
   return table([
     ["Setting", label, "prose"],
@@ -103,15 +111,4 @@ function changeTable({ me, risk, values }, after) {
     ["Yours after", (name) => h("strong", after ? mine(after, name) : asked(name)), "prose"],
     ["In force after", (name) => (after ? inForce(name) : "…"), "prose"],
   ], Object.keys(values));
-}
-
-function trialWords({ checked, refused, orders, complete }) {
-  const all = complete ? `today’s ${plural(checked, "order")}` : `today’s first ${plural(checked, "order")}`;
-  if (!checked && complete) return h("p", "There are no orders today to try it on.");
-  if (!refused) return h("p", `It would have refused none of ${all}.`);
-  const latest = orders.length < refused ? ` These are the latest ${orders.length}.` : "";
-  return [
-    h("p", "It would have refused ", h("strong.warn", count(refused)), ` of ${all}.${latest}`),
-    h("div.scroll.short", table(REFUSED_COLUMNS, orders)),
-  ];
 }

@@ -1,15 +1,15 @@
-// The settings of one firm or port: what is in force, who set it, and the caller's own layer.
+// The settings of one firm, port or default: what is in force, who set it, and the caller's own layer.
 
-import { call, get, path } from "../parts/api.js";
+import { call, get } from "../parts/api.js";
 import { button, fill, h, note, panel, redraw } from "../parts/dom.js";
 import { settingsDrafts } from "../parts/drafts.js";
-import { editorFor, lock } from "./editors.js";
-import { showLists } from "./lists.js";
+import { mayChange } from "../parts/roles.js";
+import { editorFor } from "./editors.js";
+import { inForce, sourcesOf } from "./in_force.js";
 import { loadWords, review } from "./review.js";
-import { label, valueWords } from "./words.js";
+import { label } from "./words.js";
 
 const WIDE_FORMS = ["choice", "blocks"];
-const MAX_PORTS_NAMED = 3; // named beside one setting
 
 export function settingsPanel(page, me, place) {
   const route = `${place.route}/risk`;
@@ -18,7 +18,7 @@ export function settingsPanel(page, me, place) {
   // The report stays after a save, which may come before the review has shown it.
   const report = h("div.load-report", { role: "status" });
   const discard = button("Discard", () => showAll(() => true));
-  const save = h("button.primary", "Review changes…");
+  const save = h("button.primary", mayChange(me) ? "Review changes…" : "Try changes…");
   const footer = h("div.foot", { hidden: true }, save, discard, notice);
   let forms = null;
   let rows = [];
@@ -29,8 +29,12 @@ export function settingsPanel(page, me, place) {
 
   async function load(signal) {
     forms ??= await get("v1/settings", {}, signal);
-    const response = await call("GET", route, { signal });
-    return { risk: await response.json(), version: response.headers.get("ETag") };
+    // The firm's own answer leaves out the parts of the default that its sponsor has replaced.
+    const replacesDefault = place.scope === "firm" && place.sponsor === me.name;
+    const [response, house] = await Promise.all([
+      call("GET", route, { signal }), replacesDefault && get("v1/firms/*/risk", {}, signal),
+    ]);
+    return { risk: await response.json(), house: house ? house.effective : {}, version: response.headers.get("ETag") };
   }
 
   function draw(answer) {
@@ -49,14 +53,14 @@ export function settingsPanel(page, me, place) {
     const draft = settingsDrafts.get(place.route);
     if (!draft) return;
     version = draft.version;
-    rows.filter((row) => row.name in draft.values).forEach((row) => row.restore(latest.risk, draft.values[row.name]));
+    rows.filter((row) => row.name in draft.values).forEach((row) => row.restore(latest, draft.values[row.name]));
   }
 
   const editedValues = () => Object.fromEntries(
     rows.filter((row) => row.edited).map((row) => [row.name, row.editor.typed()]));
 
   function showAll(resets) {
-    rows.forEach((row) => row.show(latest.risk, resets(row)));
+    rows.forEach((row) => row.show(latest, resets(row)));
     showEdits();
   }
 
@@ -98,7 +102,7 @@ export function settingsPanel(page, me, place) {
   }
 
   const refresh = page.watch(["risk"], load, draw);
-  const hint = h("span.muted", "The strictest value binds");
+  const hint = h("span.muted", mayChange(me) ? "The strictest value binds" : "You may try a change, but not save it");
   return panel("Settings", hint, h("form", { onsubmit, oninput: showEdits }, body, report, footer));
 }
 
@@ -113,7 +117,7 @@ class Row {
   #inForce = h("div");
 
   constructor(page, setting, me, place, upload) {
-    Object.assign(this, { page, me, place, name: setting.name, isList: setting.form === "symbols" });
+    Object.assign(this, { page, me, place, name: setting.name });
     this.wide = WIDE_FORMS.includes(setting.form);
     this.editor = editorFor(setting, upload);
     const title = h("span.name", { title: `${this.name} refuses ${setting.refuses}` }, label(this.name));
@@ -130,71 +134,27 @@ class Row {
     this.#shown = JSON.stringify(this.editor.typed());
   }
 
-  show(risk, reset) {
-    const { name, me } = this;
-    const sources = this.#sources(risk);
-    const ports = risk.on_ports?.[name];
-    redraw(this.#inForce, [risk.effective[name], sources, ports],
-      () => [this.#describe(risk, sources), ports && portLinks(ports)]);
+  show({ risk, house }, reset) {
+    const { name: setting, me, place } = this;
+    const facts = [
+      risk.effective[setting], risk.set_by[setting], sourcesOf(setting, risk, place), house[setting],
+      risk.on_ports?.[setting], risk.replaced_on?.[setting], risk.today?.filter((one) => one.setting === setting),
+    ];
+    redraw(this.#inForce, facts, () => inForce(this.page, { setting, risk, me, place, houseValue: house[setting] }));
     if (reset) {
-      this.#showEditor(risk, risk.layers[me.name]?.[name] ?? null);
+      this.#showEditor({ risk, house }, risk.layers[me.name]?.[setting] ?? null);
       this.accept();
     }
   }
 
   /** Shows an unsaved value as an edit of what is saved now. */
-  restore(risk, typed) {
-    this.show(risk, true);
-    this.#showEditor(risk, typed);
+  restore(latest, typed) {
+    this.show(latest, true);
+    this.#showEditor(latest, typed);
   }
 
-  #showEditor(risk, mine) {
-    const locked = this.#sources(risk).filter(({ author }) => author === this.me.sponsor);
-    this.editor.show(mine, locked, risk.effective[this.name]);
+  #showEditor({ risk, house }, mine) {
+    const locked = sourcesOf(this.name, risk, this.place).filter(({ author }) => author === this.me.sponsor);
+    this.editor.show(mine, locked, risk.effective[this.name], house[this.name]);
   }
-
-  #sources(risk) {
-    const { name, place } = this;
-    return [...values(risk.layers, name, place.name), ...values(risk.inherited, name, place.firm, true)];
-  }
-
-  #openButton(risk, sources) {
-    const lists = [
-      { name: "In force", items: risk.effective[this.name] },
-      ...sources.map(({ author, on, value }) => ({ name: `Set by ${author} on ${on}`, items: value })),
-    ];
-    return button("Open…", () => showLists(this.page, `${label(this.name)} of ${this.place.name}`, lists), "small");
-  }
-
-  /** The value in force with who set it, then the values of others that it overrides. */
-  #describe(risk, sources) {
-    const { name, me } = this;
-    if (!(name in risk.effective)) return h("span.muted", "not set");
-    const binds = ({ author, inherited }) => risk.set_by[name].some(
-      (by) => by.author === author && (by.scope !== this.place.scope) === inherited);
-    const who = ({ author, inherited, on }) => [
-      author === me.sponsor ? lock(author) : `set by ${author}`, inherited && ` on firm ${on}`,
-    ];
-    const others = sources.filter((one) => !binds(one) && (one.inherited || one.author !== me.name));
-    return [
-      h("strong", valueWords(name, risk.effective[name])),
-      this.isList && [" ", this.#openButton(risk, sources)],
-      sources.filter(binds).map((source) => [" ", h("span.by", who(source))]),
-      others.map((source) => h("div.by", `${valueWords(name, source.value)} `, who(source))),
-    ];
-  }
-}
-
-/** Without these links, a firm would seem to allow what one of its ports refuses. */
-function portLinks(ports) {
-  const link = (port, i) => [i > 0 && ", ", h("a", { href: path`#/risk/port/${port}` }, port)];
-  const more = ports.length - MAX_PORTS_NAMED;
-  return h("div.by.on-ports", ports.length > 1 ? "Ports " : "Port ", ports.slice(0, MAX_PORTS_NAMED).map(link),
-    more > 0 && ` and ${more} more`, ports.length > 1 ? " have their own values" : " has its own value");
-}
-
-function values(layers, name, on, inherited = false) {
-  return Object.entries(layers)
-    .filter(([, layer]) => name in layer)
-    .map(([author, layer]) => ({ author, value: layer[name], on, inherited }));
 }

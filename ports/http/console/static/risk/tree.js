@@ -9,8 +9,9 @@ export function treePanel(page, me, place) {
 
   function link(scope, name, ...content) {
     const href = path`#/risk/${scope}/${name}`;
-    const here = scope === place.scope && name === place.name;
-    const unsaved = !here && settingsDrafts.has(path`v1/${scope}s/${name}`) && tag("unsaved", "warn.end");
+    const route = path`v1/${scope}s/${name}`;
+    const here = route === place.route;
+    const unsaved = !here && settingsDrafts.has(route) && tag("unsaved", "warn.end");
     return h("a", { href, "data-key": href, "aria-current": here && "true" }, content, unsaved);
   }
 
@@ -24,7 +25,10 @@ export function treePanel(page, me, place) {
     const state = firm.killed_by.length ? tag("killed", "bad.end") : role;
     return h("li",
       link("firm", firm.name, h("strong", firm.name), state),
-      h("ul", firm.ports.map(portBranch), participants.map((one) => firmBranch(one))));
+      h("ul",
+        firm.ports.map(portBranch),
+        !firm.sponsor && h("li", link("firm", "*", h("span", "Default (*)"))),
+        participants.map((one) => firmBranch(one))));
   }
 
   me.follow(page, (now) => redraw(tree, now.firms, ([own, ...participants]) => [

@@ -45,6 +45,8 @@ const SETTINGS = {
   net_limit: ["Net credit limit", inDollars],
 };
 
+export const SETTING_NAMES = Object.keys(SETTINGS);
+
 export const label = (setting) => (Object.hasOwn(SETTINGS, setting) ? SETTINGS[setting][0] : setting);
 
 export function valueWords(setting, value) {
@@ -57,3 +59,18 @@ export const alertTone = (percent) => (percent >= 90 ? "bad" : percent >= 70 ? "
 export function alertLimitWords({ firm, scope, name, setting }) {
   return `${firm}’s ${setting.replace("_", " ")}${scope === "port" ? ` on port ${name}` : ""}`;
 }
+
+/** What the roll does to a value for today. `lasting` is null if there is no lasting value. */
+export function rollWords(setting, lasting) {
+  return lasting === null ? "cleared at the roll" : `back to ${valueWords(setting, lasting)} at the roll`;
+}
+
+/** Says so if a limit in the exposure or the overview comes from the default, or is for today. */
+export function limitOriginWords(setting, { on, today, lasting }) {
+  return [
+    on.startsWith("default ") && "from the default", today && `for today only, ${rollWords(setting, lasting)}`,
+  ].filter(Boolean).join("; ");
+}
+
+/** An error or a warning of the API, with each setting's label in place of its name. */
+export const withLabels = (text) => text.replace(/\b[a-z]+(_[a-z]+)+\b(?![.'"])/g, label);
