@@ -1,11 +1,11 @@
 // The operator's market controls: away quotes and sales, the official close, halts, the breaker and the day.
 
 import { stateTags } from "../market/page.js";
-import { get, path, post } from "../parts/api.js";
+import { get, path, send } from "../parts/api.js";
 import { button, field, figure, h, input, numberInput, panel, redraw } from "../parts/dom.js";
 import { keepDraft } from "../parts/drafts.js";
 import { price, typedCount, typedPrice } from "../parts/format.js";
-import { confirm, form, submit } from "../parts/forms.js";
+import { changeQuery, confirm, form, noteField, submit } from "../parts/forms.js";
 import { refreshNow } from "../parts/live.js";
 
 const LOT = "a round lot";
@@ -56,8 +56,8 @@ export function symbolPanel(page) {
     Object.entries(switches).forEach(([name, control]) => (control.disabled = isSet[name]));
   }
 
-  async function act(action, body) {
-    const market = await post(path`v1/symbols/${chosen}/${action}`, body);
+  async function act(action, body, query) {
+    const market = await send("POST", path`v1/symbols/${chosen}/${action}`, { body, query });
     refresh();
     return market;
   }
@@ -84,14 +84,19 @@ export function symbolPanel(page) {
     await act("close", { price: typedPrice(typed.close, "The close") });
   }
 
-  async function flip(_, name) {
-    await act(...SWITCHES[name].slice(1));
+  async function flip(typed, name) {
+    const [, action, body] = SWITCHES[name];
+    await act(action, body, changeQuery(typed));
+    switchForm.reset();
   }
 
-  const draftForm = (send, fields) => keepDraft(send.name, form(".body.apart", send, fields));
+  const draftForm = (action, fields) => keepDraft(action.name, form(".body.apart", action, fields));
   const number = (words, name, placeholder) => field(words, numberInput({ name, placeholder, required: !placeholder }));
+  // Enter in the note must not press the first switch.
+  const onkeydown = (event) => event.key === "Enter" && event.preventDefault();
+  const switchForm = form(".body", flip, h("div.fields", Object.values(switches)), h("div", { onkeydown }, noteField()));
   const controls = h("div", { hidden: true },
-    form(".body", flip, h("div.fields", Object.values(switches))),
+    switchForm,
     draftForm(quote, h("div.fields",
       number("Bid", "bid", "none"), number("Bid size", "bid_size", LOT),
       number("Offer", "ask", "none"), number("Offer size", "ask_size", LOT),
@@ -129,11 +134,11 @@ function summary(market) {
 
 export function marketPanel(page) {
   const buttons = WHOLE_MARKET.map(([verb, words, route, body]) => {
-    const act = async () => {
-      await post(`v1/${route}`, body);
+    const act = async (query) => {
+      await send("POST", `v1/${route}`, { body, query });
       refreshNow("day");
     };
-    return button(`${verb}…`, () => confirm(page, { title: `${verb}?`, words, verb, act }));
+    return button(`${verb}…`, () => confirm(page, { title: `${verb}?`, words, verb, act, takesNote: true }));
   });
   return panel("The whole market", null, h("div.body", buttons));
 }
