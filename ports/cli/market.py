@@ -5,6 +5,7 @@ from itertools import zip_longest
 import click
 
 from exchange.model.symbols import canonical
+from ports.cli.group import one_line
 from ports.cli.play import play
 from ports.cli.remote import Json, Remote, connected, connection_options, money, note_option, part
 
@@ -42,6 +43,8 @@ def _act(
 ) -> None:
     market = remote.ask("POST", f"{_symbol(symbol)}/{action}", body, note=note)
     remote.say(market, _state(market))
+    for warning in market.get("warnings", []):
+        click.echo(f"warning: {one_line(warning)}", err=True)
 
 
 @command.command()
@@ -319,7 +322,10 @@ def sequence(remote: Remote, port: str, note: str | None, **numbers: int | None)
 @connected
 def disconnect(remote: Remote, port: str, note: str | None) -> None:
     """Drop a port's connection, with no logout."""
-    _show_port(remote, remote.ask("POST", f"/v1/ports/{part(port)}/disconnect", note=note))
+    answer = remote.ask("POST", f"/v1/ports/{part(port)}/disconnect", note=note)
+    _show_port(remote, answer)
+    if not answer["was_connected"]:
+        remote.remark(f"{answer['name']} is not connected; nothing was dropped.")
 
 
 @command.command()

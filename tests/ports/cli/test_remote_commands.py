@@ -142,6 +142,14 @@ def test_the_operators_commands(run):
     assert run(token, "risk show G1") == "None.\n"
 
 
+def test_the_operator_is_told_of_an_unknown_venue_and_of_a_port_that_is_not_connected(run):
+    run("operator", "market add-symbol typo --close 20")
+    assert run("operator", "market quote TYPO 19 21", apart=True)[1] == ""
+    _, warning = run("operator", "market quote TYPO 19 21 --venue NYES", apart=True)
+    assert warning.startswith("warning: NYES is not a known venue")
+    assert "F1 is not connected; nothing was dropped" in run("operator", "market disconnect F1")
+
+
 def test_playing_a_tape(run, tmp_path):
     quotes, trades = tmp_path / "q.csv", tmp_path / "t.csv"
     quotes.write_text(
