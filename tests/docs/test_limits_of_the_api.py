@@ -14,14 +14,16 @@ from exchange.journal.records import Record
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR
 from ports.http import admission, bodies, context, errors, journal_queries
-from ports.http.routes import admin, audit, report, symbols
+from ports.http.routes import admin, audit, identity, report, symbols
 from ports.http.shares import Holder, Turns
 from ports.http.uploads import read_in_turn
+from ports.story import sponsor_cancels
 from risk.whatif import MAX_REJECTS_LISTED
 from support.api import open_api
 from support.raw_http import head, open_raw
 from support.small_market import enter, market, order, running
 
+ALERTS = "/v1/firms/FUND/alerts"
 RESTRICTED = "/v1/firms/FUND/risk/restricted"
 
 
@@ -121,6 +123,30 @@ async def test_the_callers_own_orders_in_a_book(ahead, own, listed):
         for port, count in (("B1", ahead), ("F1", own)):
             await enter(api.engine, port, *(order(port, f"o{n}") for n in range(count)))
         assert len((await api.get("FUND", "/v1/symbols/ACME"))["own"]) == listed
+
+
+async def test_the_alerts_that_come_with_the_callers_identity():
+    async with open_api() as api:
+        for n in range(1, 14):  # each order fills a new limit, and so passes all four thresholds
+            limit = 10 * 2**n
+            await api.ask("FUND", "PATCH", "/v1/firms/FUND/risk", {"gross_limit": 10 * limit})
+            await api.ask("FUND", "DELETE", "/v1/firms/FUND/orders")
+            await api.order("F1", "buy", limit, 10)
+        me, alerts = await api.get("FUND", "/v1/me"), await api.items("FUND", ALERTS)
+    assert me["alert_count"] == len(alerts) > identity.MAX_ALERTS
+    assert me["alerts"] == alerts[: identity.MAX_ALERTS]
+
+
+async def test_the_sponsors_cancels_that_are_remembered(monkeypatch):
+    monkeypatch.setattr(sponsor_cancels, "MAX_REMEMBERED", 2)
+    async with open_api() as api:
+        await enter(api.engine, "F1", *(order("F1", f"o{n}") for n in range(3)))
+        for n in range(3):
+            await api.ask("ALPHA", "POST", "/v1/ports/F1/cancel", {"original_id": f"o{n}"})
+        cancels = await api.items("FUND", "/v1/ports/F1/blotter?event=cancel")
+        trail = await api.items("FUND", "/v1/firms/FUND/audit")
+    assert ["by the sponsor" in line["words"] for line in cancels] == [True, True, False]
+    assert sum(entry["what"].startswith("cancel order") for entry in trail) == 3
 
 
 async def test_the_orders_that_a_dry_run_lists():

@@ -34,7 +34,7 @@ export function reportPage(page, me) {
       + "the peak use of each limit, alerts, refusals, kills, and the controls that were never set."),
     field("Firm", firm),
     h("div.fields",
-      field("From (empty for the first day)", input({ type: "date", name: "from" })),
+      field("From (optional)", input({ type: "date", name: "from" })),
       field("To", input({ type: "date", name: "to", value: me.now.date }))),
     h("div.row", submit("Download the report", "", "primary")),
     remarks))];

@@ -85,7 +85,7 @@ export function shell(scope, first, pages, signOut) {
 }
 
 function whoIsSignedIn({ name, user, role, sponsor }) {
-  if (user) return h("span.who", h("strong", user), ` of ${name} `, tag(role));
+  if (user) return h("span.who.named", h("strong", user), ` of ${name} `, tag(role));
   return h("span.who", h("strong", name), role !== name && h("span.muted", sponsor ? ` sponsored by ${sponsor}` : ` ${role}`));
 }
 

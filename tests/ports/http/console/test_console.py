@@ -219,6 +219,7 @@ def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, nam
     )
     expect(fund.panel("Price")).to_contain_text("Breaker’s trigger4.95")
     expect(fund.panel("Price").locator(".u-marker").last).to_have_css("border-top-style", "dashed")
+    operator.fill(controls, note="news pending")
     operator.press("Halt")
     expect(fund.page.get_by_text("halted", exact=True)).to_be_visible()
 
@@ -227,6 +228,8 @@ def test_the_operator_trips_the_breaker_and_a_member_sees_its_place(sign_in, nam
     session.get_by_role("button").click()
     operator.press("Drop the connection")
     expect(session.get_by_label("not connected")).to_have_count(1)
+    operator.press("Close")
+    expect(operator.go("Audit").panel("Audit trail")).to_contain_text("Note: news pending")
 
 
 def test_a_change_that_rounds_to_nothing_has_no_sign(sign_in, api, names):

@@ -125,11 +125,11 @@ def test_the_default_is_edited_like_a_firm_and_a_firm_can_replace_it_for_today(s
     console.page.get_by_label("Allow market orders").check()
     console.review()
     console.dialog.get_by_label("For today only").check()
-    expect(console.dialog).to_contain_text("your value is 9,000; cleared at the roll")
+    expect(console.dialog).to_contain_text("9,000; back to the default of 500 at the roll")
     console.fill(console.dialog, note=MARKUP)
     console.save()
     expect(console.setting("max_shares")).to_contain_text(
-        "replaces the default of 500today only your value is 9,000; cleared at the roll"
+        "replaces the default of 500today only your value is 9,000; back to the default of 500"
     )
     assert own_layer(api, names, names.fund) == {"market_orders": "permit", "max_shares": 9000}
     console.press("Use the default")
@@ -158,7 +158,9 @@ def test_the_default_is_edited_like_a_firm_and_a_firm_can_replace_it_for_today(s
         f"locked by {names.sponsor}, from the default"
     )
     expect(console.page.get_by_label("Allow market orders")).to_be_disabled()
-    expect(console.setting("max_shares")).to_contain_text(f"{names.sponsor}’s value is 9,000")
+    expect(console.setting("max_shares")).to_contain_text(
+        f"{names.sponsor}’s value is 9,000; back to any default"
+    )
 
 
 def test_a_sheet_shows_every_fault_then_its_changes_and_is_applied_only_as_reviewed(
@@ -184,6 +186,9 @@ def test_a_sheet_shows_every_fault_then_its_changes_and_is_applied_only_as_revie
         ["not set → 100", "3,000 symbols", "$2,000 → $90,000 over tenfold"]
     )
     expect(result).to_contain_text("It would have refused 1 of today’s 1 order.")
+    result.get_by_role("button", name="Open…").click()
+    expect(console.dialog).to_contain_text("3,000 in all. Only the first 100 were reported.")
+    console.press("Close")
     console.go("Audit", "Sheet")
     expect(result).to_contain_text("3 changes")
     api(names.sponsor, "PATCH", f"/firms/{names.fund}/risk", gross_limit=3000)
@@ -205,6 +210,26 @@ def test_a_sheet_shows_every_fault_then_its_changes_and_is_applied_only_as_revie
     choose(console, "Sheet file", ("limits.csv", sheet))
     expect(result).to_contain_text("Nothing to change")
     console.excuse("400", "412")
+
+
+def test_long_tables_and_lists_say_how_much_of_them_is_drawn(sign_in, api, names):
+    api(names.fund, "PATCH", f"/firms/{names.fund}/risk", restricted=[f"S{n}" for n in range(1001)])
+    console = sign_in(names.fund)
+    console.setting("restricted").get_by_role("button", name="Open…").click()
+    expect(console.dialog).to_contain_text("1,001 in all. The first 1,000 are shown")
+    expect(console.dialog.locator("li")).to_have_count(1000)
+    console.press("Close")
+
+    console.go("Sheet")
+    choose(
+        console,
+        "Sheet file",
+        ("l.csv", "firm,max_rate\n" + "".join(f"X{n},1\n" for n in range(201))),
+    )
+    expect(console.page.locator(".result")).to_contain_text("200 of 201 are shown")
+    console.press("Show more")
+    expect(console.page.locator(".result tbody tr")).to_have_count(201)
+    console.excuse("400")
 
 
 def test_a_workbook_is_applied_for_today_and_reaches_the_report(sign_in, api, names, tmp_path):

@@ -35,7 +35,7 @@ export function overviewColumns(heading, actions) {
 
 function firmCell(row, actions) {
   return [
-    h("a.line", { href: path`#/risk/firm/${row.firm}`, title: row.firm }, row.firm),
+    h("a.two-lines", { href: path`#/risk/firm/${row.firm}`, title: row.firm }, row.firm),
     row.isSponsor && line("by.wide-only", "with its participants"),
     line("by.narrow-only", plural(row.refusals_today, "refusal")),
     row.lacks.length > 0 && button(`${row.lacks.length} missing`, () => actions.showMissing(row.firm), "small.narrow-only"),
@@ -60,7 +60,7 @@ function nearestCell({ nearest, used_percent: usedPercent }) {
 
 function missingCell({ lacks }) {
   const words = capital(lacks.join(", "));
-  return words ? h("div.by.missing", { title: words }, words) : h("span.muted", "None");
+  return words ? h("div.by.two-lines", { title: words }, words) : h("span.muted", "None");
 }
 
 function switchCell({ firm, killed_by: killedBy, isLiftable }, { kill, lift }) {

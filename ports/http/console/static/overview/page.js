@@ -23,7 +23,7 @@ export function overviewPage(page, me) {
   const search = input({ type: "search", placeholder: "Find a firm or port", "aria-label": "Find a firm or port", oninput: sortNow });
   const sortChooser = select({ onchange: () => sortBy(sortChooser.value) }, Object.keys(SORT_KEYS).map((key) => [key, key]));
   const sortAgain = button("Sort again", sortNow);
-  const summary = h("p.summary.line.muted");
+  const summary = h("p.summary.muted");
   const outcome = h("span", { role: "status" });
   const counts = h("span");
   const overflow = note("");

@@ -4,7 +4,7 @@ import { path } from "../parts/api.js";
 import { button, h, tag } from "../parts/dom.js";
 import { lock } from "./editors.js";
 import { showLists } from "./lists.js";
-import { SYMBOL_LISTS, label, rollWords, valueWords } from "./words.js";
+import { SYMBOL_LISTS, label, quotedValue, rollWords, valueWords } from "./words.js";
 
 const MAX_LINKS = 3; // beside one setting
 
@@ -23,13 +23,21 @@ export function sourcesOf(setting, risk, place) {
 }
 
 /** A line for each value for today that bears on the setting, with what the roll does to it. */
-export function todayLines(setting, risk, me, place) {
+export function todayLines(setting, risk, me, place, houseValue) {
   return (risk.today ?? []).filter((one) => one.setting === setting).map((one) => {
     const whose = one.author === me.name ? "your value" : `${one.author}’s value`;
     const where = one.scope === place.scope ? "" : ` on ${placeWords(one)}`;
-    const now = one.value === null ? "is cleared" : `is ${valueWords(setting, one.value)}`;
-    return h("div.by.for-today", tag("today only", "warn"), ` ${whose}${where} ${now}; ${rollWords(setting, one.lasting)}`);
+    const now = one.value === null ? "is cleared" : `is ${quotedValue(setting, one.value)}`;
+    const roll = rollWords(setting, one.lasting, replacedDefaultWords(one, me, place, houseValue));
+    return h("div.by.for-today", tag("today only", "warn"), ` ${whose}${where} ${now}; ${roll}`);
   });
+}
+
+/** The default that a sponsor's value on a firm replaces. Only the sponsor's page of that firm knows it. */
+function replacedDefaultWords({ setting, author, scope }, me, place, houseValue) {
+  if (scope !== "firm" || author !== place.sponsor || setting === "block" || SYMBOL_LISTS.includes(setting)) return "";
+  if (author !== me.name || place.scope !== "firm") return "any default";
+  return houseValue !== undefined && `the default of ${quotedValue(setting, houseValue)}`;
 }
 
 /** `houseValue` is the caller's default for the setting, if the place is its participant. */
@@ -38,8 +46,8 @@ export function inForce(page, { setting, risk, me, place, houseValue }) {
   const [ports, firms] = [risk.on_ports?.[setting], risk.replaced_on?.[setting]];
   return [
     setting in risk.effective ? describe(page, setting, risk, me, place) : h("span.muted", "not set"),
-    isReplaced && h("div.by", `Your value replaces the default of ${valueWords(setting, houseValue)}`),
-    todayLines(setting, risk, me, place),
+    isReplaced && h("div.by", `Your value replaces the default of ${quotedValue(setting, houseValue)}`),
+    todayLines(setting, risk, me, place, houseValue),
     ports && links("port", ports),
     firms && links("firm", firms),
   ];

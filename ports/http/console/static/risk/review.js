@@ -58,7 +58,7 @@ export function review(page, change) {
     if (!mayChange(me)) return h("div.body", summary, trial, h("p.muted", "Your role lets you try a change, but not save it."));
     const act = (typed) => send(method, route, { body, version, query: changeQuery(typed) }).then(saved, refused);
     const binds = h("span.muted", "It binds the next order. Resting orders stay.");
-    return form(".body", act, summary, trial, today, noteField(), h("div.row", save, binds));
+    return form(".body", act, today, summary, trial, noteField(), h("div.row", save, binds));
   }, "broad");
 }
 
@@ -94,7 +94,7 @@ function listChanges(scope, { me, risk, values }, after) {
   });
 }
 
-function changeTable({ me, place, risk, values }, after) {
+function changeTable({ me, place, risk, house, values }, after) {
   const mine = (answer, name) => valueWords(name, answer.layers[me.name]?.[name]);
   const asked = (name) => values[name]?.name ?? String(values[name] ?? "not set");
   const inForce = (name) => {
@@ -103,7 +103,10 @@ function changeTable({ me, place, risk, values }, after) {
     const authors = new Set(after.set_by[name]?.map((by) => by.author));
     const by = authors.size > 0 && h("span.by", ` set by ${[...authors].join(" and ")}`);
     const isDefault = place.scope !== "default" && after.set_by[name]?.some(({ scope }) => scope === "default");
-    return [same ? `still ${words}` : words, by, isDefault && h("span.by", ", from the default"), todayLines(name, after, me, place)];
+    return [
+      same ? `still ${words}` : words, by, isDefault && h("span.by", ", from the default"),
+      todayLines(name, after, me, place, house[name]),
+    ];
   };
   return table([
     ["Setting", label, "prose"],

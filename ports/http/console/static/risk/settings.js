@@ -86,7 +86,7 @@ export function settingsPanel(page, me, place) {
       adoptNextVersion = true;
       refresh();
     };
-    review(page, { me, place, risk: latest.risk, version, done, ...request });
+    review(page, { me, place, risk: latest.risk, house: latest.house, version, done, ...request });
   }
 
   function upload(name, file) {

@@ -60,15 +60,22 @@ export function alertLimitWords({ firm, scope, name, setting }) {
   return `${firm}’s ${setting.replace("_", " ")}${scope === "port" ? ` on port ${name}` : ""}`;
 }
 
-/** What the roll does to a value for today. `lasting` is null if there is no lasting value. */
-export function rollWords(setting, lasting) {
-  return lasting === null ? "cleared at the roll" : `back to ${valueWords(setting, lasting)} at the roll`;
+/** A value within a sentence, where the words of a choice need quotation marks. */
+export const quotedValue = (setting, value) => (
+  setting === "market_orders" ? `“${valueWords(setting, value)}”` : valueWords(setting, value));
+
+/** What the roll does to a value for today. If there is no `lasting` value, a default may take its place. */
+export function rollWords(setting, lasting, defaultWords) {
+  if (lasting !== null) return `back to ${quotedValue(setting, lasting)} at the roll`;
+  return defaultWords ? `back to ${defaultWords} at the roll` : "cleared at the roll";
 }
 
 /** Says so if a limit in the exposure or the overview comes from the default, or is for today. */
-export function limitOriginWords(setting, { on, today, lasting }) {
+export function limitOriginWords(setting, { on, set_by: author, today, lasting }) {
+  const isSponsorsOnFirm = on.startsWith("firm ") && on !== `firm ${author}`;
   return [
-    on.startsWith("default ") && "from the default", today && `for today only, ${rollWords(setting, lasting)}`,
+    on.startsWith("default ") && "from the default",
+    today && `for today only, ${rollWords(setting, lasting, isSponsorsOnFirm && "any default")}`,
   ].filter(Boolean).join("; ");
 }
 

@@ -32,7 +32,7 @@ function downloadPanel(me) {
 
   return panel("Download your limits", null, form(".body", download,
     h("p", "A row for each firm and port, and a column for each setting. ", isMember(me) && "The row * is your default. ",
-      "It has the values that you set, and the lasting ones in place of those for today."),
+      "The sheet has your own lasting values, never those for today only."),
     h("div.row", submit("Download the sheet")), listButtons));
 }
 
