@@ -48,8 +48,8 @@ TAG_NAMES: Final = _table("""
     434=CxlRejResponseTo 435=UnderlyingCouponRate 436=UnderlyingContractMultiplier 439=ClearingFirm
     440=ClearingAccount 442=MultiLegReportingType 553=Username 554=Password 1462=TargetPartyID
     5700=LocateBroker 6253=DrillThruProtection 7692=RiskReset 7693=MassCancel 7695=MassCancelID
-    7696=CancelledOrderCount 7697=MassCancelLockout 7699=RiskGroupID 7700=MassCancelInst
-    7928=PreventMatch 7933=RoutingFirmID 8020=DisplayRange 9303=RoutingInst
+    7696=CancelledOrderCount 7697=MassCancelLockout 7698=RiskGroupIDCnt 7699=RiskGroupID
+    7700=MassCancelInst 7928=PreventMatch 7933=RoutingFirmID 8020=DisplayRange 9303=RoutingInst
     9324=ClearingOptionalData 9350=RouteDeliveryMethod 9355=CrossTradeFlag 9370=AuctionId
     9400=RoutStrategy 9416=ExtExecInst 9479=DisplayIndicator 9618=MaxRemovePct
     9619=CancelOrigOnReject 9622=DiscretionAmount 9688=OrigCompID 9690=WorkingPrice

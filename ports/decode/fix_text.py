@@ -42,13 +42,17 @@ def fix_in_text(text: str) -> Iterator[Decoded]:
         if begin is None:
             return
         head = _HEAD.match(text, begin.start())
-        at = _stated_end(head) if head else 0
-        if not at:
-            at = _garbled_end(text, begin.end(), head[1] if head else "")
-        if head:
-            yield decode_fix(text[begin.start() : at], head[1])
-        else:
+        if head is None:
+            at = _garbled_end(text, begin.end(), "")
             yield Decoded("FIX", error="BeginString is not followed by a separator and BodyLength")
+            continue
+        at = _stated_end(head)
+        message = decode_fix(text[head.start() : at], head[1]) if at else None
+        # A wrong BodyLength may happen to lead to a later message's CheckSum.
+        if message is None or (message.error and _HEAD.search(text, head.end(), at)):
+            at = _garbled_end(text, begin.end(), head[1])
+            message = decode_fix(text[head.start() : at], head[1])
+        yield message
 
 
 def characters_missing(line: str) -> int:

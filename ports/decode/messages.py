@@ -9,7 +9,7 @@ from ports.boe import codec as boe
 from ports.boe.fields import FIELDS, PRICE, TIME
 from ports.boe.layouts import START
 from ports.decode.decoded import Decoded, Value, show_time
-from ports.decode.fix_text import LONGEST_MESSAGE, decode_fix
+from ports.decode.fix_text import LONGEST_MESSAGE, decode_fix, fix_in_text
 from ports.fix import framing
 from ports.pitch import codec as pitch
 
@@ -95,7 +95,9 @@ class Stream:
         """Decode what is left, when no bytes follow or the next ones were not captured."""
         yield from self._take_messages(is_last=True)
         data, self._data = self._data, b""
-        if data and (protocol := detect(data) or self.protocol):
+        if data.startswith(_FIX_START):  # it may lack only its last SOH, or use another separator
+            yield from fix_in_text(data.decode("latin-1"))
+        elif data and (protocol := detect(data) or self.protocol):
             yield Decoded(protocol, error=f"a message is cut short after {len(data)} bytes")
 
     def _take_messages(self, is_last: bool) -> Iterator[Decoded]:

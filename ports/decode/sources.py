@@ -16,6 +16,7 @@ from ports.decode.messages import Stream, detect
 from ports.decode.packets import Reassembly, is_capture, read_packets
 from ports.inputs import text_files
 
+MAX_LINES_JOINED: Final = 100  # a message over more lines is reported as cut short
 _CHUNK: Final = 1 << 16
 # A line of xxd, tcpdump -X or `hexdump -C`: an offset, the bytes, and the same as text.
 _DUMPS: Final = (
@@ -25,6 +26,8 @@ _DUMPS: Final = (
     re.compile(r"[0-9a-f]{8}  ([0-9a-f ]*?) *\|.*\|"),
 )
 _BACK_TO_BACK: Final = re.compile(rb"(?>.*?\x0110=\d{3}\x01)8=FIX", re.DOTALL)
+_ENDS_A_LINE: Final = re.compile(rb"\x0110=\d{3}\x01?\r?\n")
+_WIRE_START: Final = re.compile(rb"8=FIXT?\.\d\.\d\x01")
 _DUMP_END: Final = re.compile(r"[0-9a-f]{8}")
 _HEX_TRIMMINGS: Final = re.compile(r"0x|\\x|[\s,:`]")
 _HEX: Final = re.compile(r"(?:[0-9a-f]{2})+")
@@ -47,7 +50,9 @@ def read_messages(file: io.BufferedReader, name: str) -> Iterator[Decoded]:
 
 def _is_fix_without_lines(head: bytes) -> bool:
     """Whether this is FIX in which no line break ends a message, though a value may hold one."""
-    return head.startswith(b"8=FIX") and (b"\n" not in head or bool(_BACK_TO_BACK.match(head)))
+    if not head.startswith(b"8=FIX"):
+        return False
+    return b"\n" not in head or bool(_BACK_TO_BACK.match(head) and not _ENDS_A_LINE.search(head))
 
 
 def _with_file_name(messages: Iterator[Decoded], name: str) -> Iterator[Decoded]:
@@ -59,7 +64,7 @@ def _with_file_name(messages: Iterator[Decoded], name: str) -> Iterator[Decoded]
 
 def _raw_stream(file: io.BufferedReader, head: bytes) -> Iterator[Decoded]:
     """Bytes as they were on the wire; or a single line of FIX with some other separator."""
-    if head.startswith(b"8=FIX") and b"\x01" not in head:
+    if head.startswith(b"8=FIX") and not _WIRE_START.match(head):
         yield from read_lines(file.read(text_files.MAX_BYTES).decode("latin-1").split("\n"))
         if file.read(1):
             yield Decoded("FIX", error=f"only the first {text_files.MAX_BYTES >> 20} MB were read")
@@ -97,7 +102,7 @@ def _with_messages_joined(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
         if held:
             if "10=" in held[-1][-8:] + line and (joined := fix_text.join_lines([*held, line])):
                 line, held = joined, []
-            elif len(line) < missing and "8=FIX" not in line:
+            elif len(line) < missing and "8=FIX" not in line and len(held) + 1 < MAX_LINES_JOINED:
                 held.append(line)
                 missing -= len(line) + 1
                 continue

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 from ports.cli import main
 from ports.decode.fix_names import TAG_NAMES
 from ports.decode.messages import Stream
+from ports.decode.sources import MAX_LINES_JOINED
 from ports.fix import tags
 from support import boe_messages as boe
 
@@ -216,6 +217,30 @@ def test_body_length_says_where_a_message_ends(container, data):
     assert (first["fields"]["HeartBtInt"], second["type"]) == ("30", "Heartbeat")
 
 
+PRINTED = HEARTBEAT.replace(b"\x01", b"|")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        HEARTBEAT * 2 + HEARTBEAT[:-1],
+        HEARTBEAT * 2 + PRINTED,
+        PRINTED + HEARTBEAT * 2,
+        HEARTBEAT * 2 + b"\nin: " + PRINTED,
+    ],
+)
+def test_forms_may_be_mixed(data):
+    assert [message["type"] for message in decoded(data)] == ["Heartbeat"] * 3
+
+
+def test_the_lines_of_one_message_are_joined_up_to_a_bound():
+    def log(lines):
+        return b"in: " + wire("35=5|58=" + "\n".join("a" * lines) + "|")
+
+    assert len(decoded(log(MAX_LINES_JOINED))) == 1
+    assert "it ends before its CheckSum" in run(log(MAX_LINES_JOINED + 1)).stderr
+
+
 def test_a_wrapped_message_is_joined():
     log = b"in: %b\n%b\nout: %b\n" % (HEARTBEAT[:17], HEARTBEAT[17:], HEARTBEAT)
     assert [message["line"] for message in decoded(log)] == [1, 3]
@@ -227,7 +252,7 @@ def test_a_wrapped_message_is_joined():
     "garbled",
     [
         wire("35=5|", 4),
-        wire("35=5|", 31),
+        wire("35=5|", 5 + len(HEARTBEAT)),
         wire("35=5|", 5000),
         wire("35=5|58=cut short|")[:-12],
         wire("35=5|58=no start|")[12:],
