@@ -4,6 +4,8 @@ from collections import deque
 from typing import Final, NamedTuple
 
 import trio
+from msgspec import Struct
+from msgspec.structs import astuple
 
 from ports.engine.engine import Engine
 from ports.http.journal_index import Bookmarks
@@ -14,7 +16,9 @@ MAX_SAMPLES: Final = 600
 _RATE_SECONDS: Final = 3
 
 
-class Sample(NamedTuple):
+class Sample(Struct, gc=False):
+    """There may be millions of these, so the garbage collector must not have to visit them."""
+
     time: int
     gross: int
     net: int
@@ -74,7 +78,7 @@ class History:
         for firm, account in gate.accounts.items():
             samples = self.samples.setdefault(firm, [])
             sample = sample_of(account, now)
-            if not samples or samples[-1][1:] != sample[1:]:
+            if not samples or astuple(samples[-1])[1:] != astuple(sample)[1:]:
                 samples.append(sample)
             if len(samples) > MAX_SAMPLES:
                 _thin(samples)

@@ -18,6 +18,9 @@ from risk.settings import SETTINGS, SYMBOL_LISTS
 MAX_SHEET_CHARACTERS: Final = 16 << 20
 MAX_SHEET_ROWS: Final = 25_000
 MAX_SHEET_COLUMNS: Final = 100
+# A line has room for two full lists. It is parsed in one step, during which orders wait.
+LONGEST_LINE: Final = 6 << 20
+MAX_DELIMITERS_IN_LINE: Final = 250_000
 
 FIRM: Final = "firm"
 PORT: Final = "port"
@@ -196,6 +199,8 @@ def _lines(text: str, delimiter: str) -> Iterator[str]:
     while start < len(text):
         end = text.find("\n", start) + 1 or len(text)
         line, start = text[start:end], end
+        if len(line) > LONGEST_LINE or line.count(delimiter) > MAX_DELIMITERS_IN_LINE:
+            raise InputError(f"{_NAME} has a line that is too long; put long lists in files")
         yield padding.sub('"', line) if '" ' in line and '"" ' not in line else line
 
 

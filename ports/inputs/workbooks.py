@@ -34,6 +34,7 @@ _CHUNK_BYTES: Final = 8 << 10
 _ASKS_FOR_CALCULATION: Final = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _LITERAL_IN_A_FORMAT: Final = re.compile(r'"[^"]*"|[\\_*].')
 _ESCAPED_CHARACTER: Final = re.compile(r"_x(000[9AD])_", re.IGNORECASE)
+_STRICT_FORMAT: Final = b"purl.oclc.org/ooxml"
 _OTHER_FORMATS: Final = {
     "content.xml": "an OpenDocument spreadsheet (.ods)",
     "xl/workbook.bin": "a binary workbook (.xlsb)",
@@ -73,8 +74,8 @@ class _Archive:
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
-        self.bytes = _Allowance(MAX_UNPACKED_BYTES, "bytes once unpacked")
-        self.tags = _Allowance(MAX_TAGS, "XML tags")
+        self._bytes = _Allowance(MAX_UNPACKED_BYTES, "bytes once unpacked")
+        self._tags = _Allowance(MAX_TAGS, "XML tags")
 
     def namelist(self) -> list[str]:
         return self._archive.namelist()
@@ -83,7 +84,20 @@ class _Archive:
         info = self._archive.getinfo(name)
         if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise _RefusedError("the workbook is packed in a way that Excel does not use")
-        return _Part(self._archive.open(info), self)
+        self._check(_Part(self._archive.open(info)))
+        return _Part(self._archive.open(info))
+
+    def _check(self, part: "_Part") -> None:
+        """Counting is much quicker than parsing, so a part that is too large is refused at once."""
+        tail = b""
+        while chunk := part.read():
+            self._bytes.take(len(chunk))
+            self._tags.take(chunk.count(b"<"))
+            # XML entities could expand without bound, and no spreadsheet declares any.
+            narrow = tail + chunk.replace(b"\0", b"")
+            if b"<!DOCTYPE" in narrow:
+                raise _RefusedError("the workbook has an XML document type; save it again")
+            tail = narrow[-8:]
 
     def read(self, name: str) -> bytes:
         allowance = _Allowance(_MAX_WHOLE_PART_BYTES, "bytes of styles or names")
@@ -98,22 +112,12 @@ class _Archive:
 class _Part(io.RawIOBase):
     """One file of the archive. Each read is short, and lets the exchange's own thread run."""
 
-    def __init__(self, stream: Any, archive: _Archive) -> None:
+    def __init__(self, stream: Any) -> None:
         self._stream = stream
-        self._archive = archive
-        self._tail = b""
 
     def read(self, size: int = -1) -> bytes:
         time.sleep(0)
-        chunk: bytes = self._stream.read(_CHUNK_BYTES)
-        self._archive.bytes.take(len(chunk))
-        self._archive.tags.take(chunk.count(b"<"))
-        # XML entities could expand without bound, and no spreadsheet declares any.
-        narrow = self._tail + chunk.replace(b"\0", b"")
-        if b"<!DOCTYPE" in narrow:
-            raise _RefusedError("the workbook has an XML document type; save it again from Excel")
-        self._tail = narrow[-8:]
-        return chunk
+        return bytes(self._stream.read(_CHUNK_BYTES))
 
 
 class _Formats(NamedTuple):
@@ -134,6 +138,8 @@ def _worksheets(data: bytes) -> Iterator[Worksheet]:
     if "[Content_Types].xml" not in reader.valid_files:
         raise _RefusedError("this is a zip archive, and not an .xlsx workbook; unpack it")
     archive = reader.archive = _Archive(reader.archive)
+    if "_rels/.rels" in reader.valid_files and _STRICT_FORMAT in archive.read("_rels/.rels"):
+        raise _RefusedError("this is Strict Open XML; save it as an ordinary .xlsx or as CSV")
     reader.read_manifest()
     reader.read_strings()
     reader.read_workbook()

@@ -7,7 +7,7 @@ from litestar import get
 from litestar.params import FromPath
 from litestar.response import Stream
 from msgspec import UNSET, Struct, UnsetType
-from msgspec.structs import asdict
+from msgspec.structs import asdict, astuple
 
 from exchange.model.day_totals import ExecutedTotals
 from exchange.model.enums import Scope
@@ -146,7 +146,7 @@ async def exposure_history(request: Call, firm: FromPath[str]) -> list[Point]:
     samples = [*request.site.history.samples.get(firm, ()), now]
     return [
         Point(moment(time), dollars(gross), dollars(net), *map(_dollar_limit, limits))
-        for time, gross, net, *limits in samples
+        for time, gross, net, *limits in map(astuple, samples)
     ]
 
 
