@@ -10,7 +10,7 @@ from exchange.journal import frames
 from exchange.journal.records import Record
 from exchange.rules.trading_hours import SECOND
 from ports.http.context import Call
-from ports.http.rows import OrderNews, order_news
+from ports.http.rows import BlotterLine, blotter_line
 from ports.inputs.spreadsheets import with_pauses
 from risk.settings_change import Edit
 from risk.whatif import WhatIf
@@ -29,7 +29,7 @@ class DryRun(Struct):
     checked: int  # today's accepted orders and replaces
     refused: int
     by_reason: dict[str, int]
-    orders: list[OrderNews]  # the latest, newest first
+    orders: list[BlotterLine]  # the latest, newest first
     complete: bool  # False if the day was too long to read, or its first records are archived
 
 
@@ -56,6 +56,6 @@ async def dry_run_of(request: Call, edits: list[Edit]) -> DryRun:
         trial.checked,
         trial.by_reason.total(),
         {reason.value: count for reason, count in trial.by_reason.items()},
-        [order_news(engine.gate.directory, 0, reject) for reject in reversed(trial.rejects)],
+        [blotter_line(engine.gate.directory, 0, reject) for reject in reversed(trial.rejects)],
         complete and oldest_kept <= engine.day_roll.day_position,
     )

@@ -41,7 +41,7 @@ class OpenOrder(_OrderRow, kw_only=True):
     hidden: bool
 
 
-class OrderNews(_OrderRow, kw_only=True):
+class BlotterLine(_OrderRow, kw_only=True):
     """A line of the blotter."""
 
     number: int
@@ -79,9 +79,9 @@ def reason_of(event: OrderResponse) -> Reason:
     return event.extras.status_reason
 
 
-def order_news(
+def blotter_line(
     directory: Directory, number: int, event: OrderResponse, reader: str = ""
-) -> OrderNews:
+) -> BlotterLine:
     """The blotter's line for an event, as the firm `reader` (by default the owner) may see it."""
     reason = reason_of(event)
     common: dict[str, Any] = {
@@ -97,7 +97,7 @@ def order_news(
         stated = _terms_fields(directory, event.terms) if event.terms else {}
         stated |= {"firm": owner, "port": event.port}
         stated |= {"client_id": event.client_id, "symbol": event.symbol}
-        return OrderNews(
+        return BlotterLine(
             **stated,
             **common,
             event="refused",
@@ -109,7 +109,7 @@ def order_news(
             on=event.on,
             limit=UNSET if limit is None else limit,
         )
-    return OrderNews(
+    return BlotterLine(
         **_terms_fields(directory, event.terms),
         **common,
         event=event.event_type.value,

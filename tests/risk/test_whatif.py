@@ -9,7 +9,7 @@ from exchange.model.events import Listing, Reject
 from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import DOLLAR
 from exchange.rules.trading_hours import SECOND
-from ports.http.rows import order_news
+from ports.http.rows import blotter_line
 from risk import settings
 from risk.requests import BulkMessage
 from risk.settings_change import Edit
@@ -122,5 +122,5 @@ async def test_a_replace_that_the_rate_limit_cancels_names_that_limit(mock_clock
     async with open_direct_market() as market:
         await market.set("ALPHA", "F1", max_rate=1)
         answer = await market.ask(amend(await market.rest(), size=200))
-        line = order_news(market.engine.gate.directory, 1, answer)
+        line = blotter_line(market.engine.gate.directory, 1, answer)
     assert (line.event, line.setting, line.on, line.limit) == ("cancel", "max_rate", "port F1", 1)

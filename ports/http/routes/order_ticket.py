@@ -27,7 +27,7 @@ from exchange.rules.validation import RejectCause
 from ports.engine.port import Port
 from ports.http.bodies import Body
 from ports.http.context import Call, NoteParameter
-from ports.http.rows import OrderNews, order_news, words_for
+from ports.http.rows import BlotterLine, blotter_line, words_for
 from ports.http.values import Size, Text, read_limit_price
 from ports.story.refusals import ShownLimit, may_read, shown_value
 from ports.story.sponsor_cancels import cancel_note
@@ -75,10 +75,10 @@ class CancelBody(Body):
     client_id: Text | None = None
 
 
-class Answer(OrderNews, kw_only=True):
+class Answer(BlotterLine, kw_only=True):
     """A request's first event. An IOC order, say, is accepted and then at once cancelled."""
 
-    latest: OrderNews | UnsetType = UNSET  # the order's last event so far, if it has had another
+    latest: BlotterLine | UnsetType = UNSET  # the order's last event so far, if it has had another
 
 
 class Trial(Struct):
@@ -258,7 +258,7 @@ async def _submit(
         )
     finally:
         engine.watchers.remove(look_for_answer)
-    answer, *later = (order_news(engine.gate.directory, *numbered) for numbered in answers)
+    answer, *later = (blotter_line(engine.gate.directory, *numbered) for numbered in answers)
     return Answer(**asdict(answer), latest=later[0] if later else UNSET)
 
 

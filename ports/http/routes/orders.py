@@ -16,7 +16,7 @@ from exchange.model.reasons import Reason
 from exchange.model.symbols import canonical
 from ports.http.context import Call
 from ports.http.export import csv_file
-from ports.http.rows import OpenOrder, OrderNews, open_order, order_news, reason_of
+from ports.http.rows import BlotterLine, OpenOrder, blotter_line, open_order, reason_of
 from ports.http.values import PAGE, Cursor, Limit, Page, Participants, page_by_key
 from risk.tracked_orders import TrackedOrder
 
@@ -93,7 +93,7 @@ async def blotter(
     participants: Participants = False,
     limit: Limit = PAGE,
     cursor: Cursor = None,
-) -> Page[OrderNews]:
+) -> Page[BlotterLine]:
     """Recent order events and refusals, newest first."""
     lines = await _blotter_lines(request, participants, symbol, event, reason, search)
     found = ((line[0], line) for line in lines if cursor is None or line[0] < cursor)
@@ -111,7 +111,7 @@ async def blotter_csv(
 ) -> Stream:
     """Every page of the blotter, with the same filters, for a spreadsheet."""
     lines = await _blotter_lines(request, participants, symbol, event, reason, search)
-    return csv_file("blotter", OrderNews, list(lines), partial(_blotter_row, request))
+    return csv_file("blotter", BlotterLine, list(lines), partial(_blotter_row, request))
 
 
 async def _blotter_lines(
@@ -166,8 +166,8 @@ def _has_id(response: OrderResponse, search: str) -> bool:
     return search in own.casefold() or search in other.casefold()
 
 
-def _blotter_row(request: Call, line: tuple[int, OrderResponse]) -> OrderNews:
-    row = order_news(request.gate.directory, *line, request.caller)
+def _blotter_row(request: Call, line: tuple[int, OrderResponse]) -> BlotterLine:
+    row = blotter_line(request.gate.directory, *line, request.caller)
     if row.event == OrderEventType.CANCELLED:
         row.words = request.site.recent.sponsor_cancels.attributed(row.order_id, row.words)
     return row

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from exchange.journal.records import Record
 from exchange.model.events import Firm, PortSpec, Reject
-from ports.http.rows import order_news
+from ports.http.rows import blotter_line
 from ports.story.explain import explain
 from support.api import open_api
 from support.direct_market import new, open_direct_market
@@ -130,7 +130,7 @@ async def test_a_refusal_that_was_stored_without_its_setting(autojump_clock):
     assert told(too_large, "FUND") == "max_shares=50 on port F1"
     assert told(too_dear, "FUND") == "gross_limit on firm ALPHA"
     assert told(too_dear, "ALPHA") == told(too_dear, None) == "gross_limit=10 on firm ALPHA"
-    lines = [order_news(directory, 0, as_released(one)) for one in (too_large, too_dear)]
+    lines = [blotter_line(directory, 0, as_released(one)) for one in (too_large, too_dear)]
     assert [(line.setting, line.on) for line in lines] == [("max_shares", ""), ("", "")]
 
 
