@@ -90,15 +90,14 @@ def test_a_ports_limit_is_seen_in_the_overview_the_alerts_and_the_firms_meters(s
     api(names.sponsor, "PATCH", f"/ports/{names.port}/risk?today=true", gross_limit=1020)
     api(names.sponsor, "PATCH", "/firms/*/risk", max_open_orders=4, net_limit=2000)
     buy(api, names, 200)
-    for_today = "or today only, back to $5,000 at the roll"
     console = sign_in(names.sponsor)
     expect(console.rows("Firms").first).to_contain_text(
-        f"98% Gross credit limit on port {names.port}$1,000 of $1,020; f{for_today}"
+        f"98% Gross credit limit on port {names.port}$1,000 of $1,020; today only, then $5,000"
     )
     console.page.get_by_role("button", name="new alerts…").click()
     console.dialog.get_by_role("link", name=f"{names.fund}’s net limit").click()
     expect(console.dialog).to_have_count(0)
-    port_meter = f"Port {names.port}, gross$1,000 of $1,020 · 98%F{for_today}"
+    port_meter = f"Port {names.port}, gross$1,000 of $1,020 · 98%Today only, then $5,000"
     expect(console.page.locator(".meter")).to_contain_text(
         ["Net$1,000 of $2,000 · 50%From the default", "Open orders1 of 4 · 25%", port_meter]
     )

@@ -60,7 +60,8 @@ function nearestCell({ nearest, used_percent: usedPercent }) {
 
 function missingCell({ lacks }) {
   const words = capital(lacks.join(", "));
-  return words ? h("div.by.two-lines", { title: words }, words) : h("span.muted", "None");
+  if (!words) return h("span.muted", "None");
+  return h("div.by.two-lines", { title: words }, h("strong", `${lacks.length}: `), words);
 }
 
 function switchCell({ firm, killed_by: killedBy, isLiftable }, { kill, lift }) {

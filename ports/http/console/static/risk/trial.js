@@ -13,7 +13,7 @@ const REFUSED_COLUMNS = [
 ];
 
 export function trialWords({ checked, refused, orders, complete }) {
-  const all = complete ? `today’s ${plural(checked, "order")}` : `today’s first ${plural(checked, "order")}`;
+  const all = complete ? `today’s ${plural(checked, "order")}` : `the ${count(checked)} of today’s orders that could be read`;
   if (!checked && complete) return h("p", "There are no orders today to try it on.");
   if (!refused) return h("p", `It would have refused none of ${all}.`);
   const latest = orders.length < refused ? ` These are the latest ${orders.length}.` : "";

@@ -73,10 +73,8 @@ export function rollWords(setting, lasting, defaultWords) {
 /** Says so if a limit in the exposure or the overview comes from the default, or is for today. */
 export function limitOriginWords(setting, { on, set_by: author, today, lasting }) {
   const isSponsorsOnFirm = on.startsWith("firm ") && on !== `firm ${author}`;
-  return [
-    on.startsWith("default ") && "from the default",
-    today && `for today only, ${rollWords(setting, lasting, isSponsorsOnFirm && "any default")}`,
-  ].filter(Boolean).join("; ");
+  const afterRoll = lasting !== null ? valueWords(setting, lasting) : isSponsorsOnFirm ? "any default" : "cleared";
+  return [on.startsWith("default ") && "from the default", today && `today only, then ${afterRoll}`].filter(Boolean).join("; ");
 }
 
 /** An error or a warning of the API, with each setting's label in place of its name. */
