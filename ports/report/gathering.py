@@ -254,9 +254,20 @@ class Gatherer:
 
     def _clients_concerned(self, change: SettingChanged) -> list[Client]:
         if change.scope is Scope.DEFAULT:
-            return [one for one in self._shown.values() if change.name in (one.name, one.sponsor)]
+            clients = [c for c in self._shown.values() if change.name in (c.name, c.sponsor)]
+            if self._request.caller == change.name:
+                return clients
+            # As in the audit trail, a participant is shown only a default that binds it.
+            return [client for client in clients if not self._is_replaced(change, client)]
         client = self._shown.get(self._replay.gate.directory.firm_at(change.scope, change.name))
         return [] if client is None else [client]
+
+    def _is_replaced(self, change: SettingChanged, client: Client) -> bool:
+        """Whether this is a default in whose place the sponsor has set a value on the firm."""
+        if change.scope is not Scope.DEFAULT:
+            return False
+        on_firm = self._replay.gate.layers.at((Scope.FIRM, client.name)).get(change.author, {})
+        return isinstance(on_firm.get(change.setting), int | str)  # lists bind together
 
     def _change_row(self, change: SettingChanged) -> Change:
         old, new = (wording.value_text(change.setting, one) for one in (change.old, change.new))
@@ -286,6 +297,7 @@ class Gatherer:
             (target, *key): change
             for target in targets
             for key, change in self._replay.in_force.get(target, {}).items()
+            if not self._is_replaced(change, client)
         }
         running = self._periods[client.name]
         for key, (change, period) in list(running.items()):
@@ -294,6 +306,9 @@ class Gatherer:
                 del running[key]
         for key, change in in_force.items():
             if key not in running:
+                since = 0 if set_earlier and client.joined else change.time
+                if change.scope is Scope.DEFAULT and not set_earlier:
+                    since = self._time  # a default binds again when the firm's own value ends
                 period = Period(
                     change.setting,
                     wording.value_text(change.setting, change.new),
@@ -301,7 +316,7 @@ class Gatherer:
                     change.name,
                     self._name_of(change.author),
                     change.today,
-                    0 if set_earlier and client.joined else change.time,
+                    since,
                     set_earlier,
                 )
                 running[key] = change, period

@@ -80,6 +80,7 @@ async def test_a_sponsors_report_tells_the_whole_story(mock_clock):
     assert gross == [
         ("$2,000", Scope.DEFAULT, False),
         ("$5,000", Scope.FIRM, True),
+        ("$2,000", Scope.DEFAULT, False),
         ("$1,000", Scope.DEFAULT, False),
     ]
     usage = fund.usage[Scope.FIRM, "FUND", "gross_limit"]
@@ -102,6 +103,27 @@ async def test_a_sponsors_report_tells_the_whole_story(mock_clock):
     assert not any(hidden in markup for hidden in ("<script", "BETA", "bob", "stranger", "http:"))
     assert "max_open_orders" in fund.ever_set & fund.ever_lacking  # it is on F1 and not on F2
     assert "Open orders not set on the firm see the limits in force In part; no order" in text
+
+
+async def test_a_default_is_in_force_only_while_the_firm_has_no_value_in_its_place(mock_clock):
+    async with open_direct_market() as market:
+        for scope, name, limit in [
+            (Scope.DEFAULT, "ALPHA", 100),
+            (Scope.FIRM, "FUND", 900),
+            (Scope.DEFAULT, "ALPHA", 777),
+            (Scope.DEFAULT, "ALPHA", 200),
+            (Scope.FIRM, "FUND", None),
+        ]:
+            mock_clock.jump(60)
+            values = {"max_shares": limit}
+            await market.engine.risk_admin.change_settings("ALPHA", scope, name, values)
+        sponsors, own = (evidence_of(market.engine, caller) for caller in ("ALPHA", "FUND"))
+    for evidence in (sponsors, own):
+        first, second, third = evidence.clients["FUND"].periods
+        assert (first.value, second.value, third.value) == ("100", "900", "200")
+        assert (first.until, second.until, third.until) == (second.since, third.since, 0)
+    assert "777" in [change.new for change in sponsors.clients["FUND"].changes]
+    assert [change.new for change in own.clients["FUND"].changes] == ["100", "900", "not set"]
 
 
 async def test_orders_that_passed_before_a_control_was_set_are_counted(mock_clock):
