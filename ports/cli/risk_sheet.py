@@ -116,7 +116,8 @@ def apply(
     if remote.as_json:
         remote.say(answer, "")
     elif not answer["changes"]:
-        remote.remark("Nothing to change: the limits are already as the sheet has them.")
+        limits = "today's limits" if today else "the lasting limits"
+        remote.remark(f"Nothing to change: {limits} are already as the sheet has them.")
     elif dry_run:
         show_dry_run(remote, answer["dry_run"])
     else:

@@ -99,6 +99,8 @@ class Review:
             ):
                 warned.setdefault(text, []).append(target_words(*target))
         self.warnings = [f"{named(on, len(on))}: {text}" for text, on in warned.items()]
+        if not self._today:
+            await self._check_values_for_today()
         async for target, setting, source in in_turns(self._exposure_limits()):
             self._check_exposure(target, setting, source)
 
@@ -142,10 +144,10 @@ class Review:
         is_list = setting == "block" or setting in settings.SYMBOL_LISTS
         return scope is Scope.FIRM and name != self._author and not is_list
 
-    def _value(self, layers: Layers, target: Target, setting: str) -> SettingValue:
-        """The author's value. A lasting change is judged against the lasting values."""
+    def _value(self, layers: Layers, target: Target, setting: str, today: bool) -> SettingValue:
+        """The author's value: with `today` the one in force, and otherwise the lasting one."""
         for at in (target, self._default) if self._inherits(target, setting) else (target,):
-            if self._today:
+            if today:
                 value = layers.at(at).get(self._author, {}).get(setting)
             else:
                 in_force = layers.at(at).get(self._author, {}).get(setting)
@@ -155,17 +157,51 @@ class Review:
         return None
 
     def _check_loosening(self, target: Target, setting: str) -> None:
-        old = self._value(self._gate.layers, target, setting)
-        new = self._value(self._change.draft, target, setting)
+        """A lasting change binds at once, so it can also loosen a value that is for today only."""
+        count = len(self.cautions)
+        self._compare(target, setting, self._today)
+        if not self._today and len(self.cautions) == count:
+            self._compare(target, setting, today=True)
+
+    def _compare(self, target: Target, setting: str, today: bool) -> None:
+        old = self._value(self._gate.layers, target, setting, today)
+        new = self._value(self._change.draft, target, setting, today)
         if old is None:
             return
-        was = _words(setting, old)
-        if self._changed[target][setting] is None:
+        was = _words(setting, old) + (" for today" if today and not self._today else "")
+        if new == "permit" and old != new:
+            self._caution(target, target, setting, "removed", f"is now permit (it was {was})")
+        elif self._changed[target][setting] is None:
             rest = "" if new is None else f", so the default of {_words(setting, new)} binds"
             self._caution(target, target, setting, "removed", f"is removed (it was {was}){rest}")
         if isinstance(old, int) and isinstance(new, int) and new > LARGE_RAISE * old:
             text = f"is raised more than tenfold, from {was} to {_words(setting, new)}"
             self._caution(target, target, setting, "raised", text)
+
+    async def _check_values_for_today(self) -> None:
+        """Warn of each value for today that the sheet ends, or that stays in place of its cell."""
+        ended, staying = [], []
+        async for target, values in in_turns(self._sheet.edits):
+            in_force = self._gate.layers.at(target).get(self._author, {})
+            for setting in self._gate.layers.set_aside(target, self._author):
+                if setting not in values:
+                    continue
+                value = in_force.get(setting)
+                words = "not set" if value is None else _words(setting, value)
+                text = f"{setting} of {target_words(*target)} ({words})"
+                if setting in self._changed.get(target, {}):
+                    ended.append(text)
+                else:
+                    staying.append(text)
+        if ended:
+            self.warnings.append(
+                f"a new lasting value ends the value for today at once: {named(ended, len(ended))}"
+            )
+        if staying:
+            self.warnings.append(
+                "until the day's roll, a value for today binds in place of the sheet's:"
+                f" {named(staying, len(staying))}. To end it now, apply the sheet for today"
+            )
 
     def _exposure_limits(self) -> Iterator[tuple[Target, str, Target]]:
         """Each account and limit that the sheet changes, with the target whose row changes it."""
@@ -181,7 +217,7 @@ class Review:
 
     def _check_exposure(self, target: Target, setting: str, source: Target) -> None:
         used = self._gate.account(*target).use_of(setting)
-        limit = self._value(self._change.draft, target, setting) if used else None
+        limit = self._value(self._change.draft, target, setting, self._today) if used else None
         if isinstance(limit, int) and limit < used:
             amounts = _words(setting, limit), _words(setting, used)
             text = "of {} is below the present exposure of {}".format(*amounts)

@@ -130,6 +130,29 @@ async def test_the_export_never_has_todays_values():
         assert layer(api, Scope.FIRM, "HEDGE") == {}
 
 
+async def test_a_lasting_sheet_says_which_values_for_today_stay_and_which_end():
+    async with open_api() as api:
+        lasting = "firm,gross_limit\nFUND,500000\nHEDGE,\n"
+        await put(api, lasting)
+        await put(api, "firm,gross_limit\nFUND,1000\nHEDGE,60000000\n", today=True)
+        answer = await put(api, lasting.replace("500000", "600000"), dry_run=True)
+        ended, staying = answer["warnings"]
+        assert ended.endswith("today at once: gross_limit of firm FUND (1,000)")
+        assert "in place of the sheet's: gross_limit of firm HEDGE (60,000,000)" in staying
+        (caution,) = answer["cautions"]
+        assert caution["text"].endswith("tenfold, from 1,000 for today to 600,000")
+        await put(api, lasting, today=True)
+        assert layer(api, Scope.FIRM, "HEDGE") == {}
+        assert (await put(api, lasting))["warnings"] == []
+
+
+async def test_permitting_market_orders_is_called_out_as_a_removal():
+    async with open_api() as api:
+        await put(api, "firm,market_orders\n*,reject\n")
+        answer = await put(api, "firm,market_orders\nFUND,permit\nHEDGE,auctions-only\n")
+        assert [(c["firm"], c["kind"]) for c in answer["cautions"]] == [("FUND", "removed")]
+
+
 @pytest.mark.parametrize("lists_apart", [False, True])
 async def test_an_export_makes_an_exact_copy(lists_apart):
     names = ["=cmd|x", "007", "'quoted'", 'A "B" , C', "@home", "#1", "-1", "TRUE", "firm", "a;b"]
