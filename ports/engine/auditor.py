@@ -4,11 +4,14 @@ from typing import Final, NamedTuple, NoReturn
 
 from exchange.journal.audit_trail import AuditTrail
 from exchange.model.enums import Scope
+from exchange.model.errors import InputError
 from exchange.model.events import AuditEvent, AuditNote
 from exchange.model.reasons import Reason
 from ports.engine.group_commit import GroupCommitter
 from ports.engine.port import PortContext
 from risk.directory import NotPermittedError
+
+MAX_NOTE_LENGTH: Final = 500  # characters
 
 _MAX_TEXT_LENGTH: Final = 300
 
@@ -21,6 +24,15 @@ class Attribution(NamedTuple):
 
 
 NOBODY: Final = Attribution()
+
+
+def checked_note(note: str) -> str:
+    """Return the note, or raise InputError if it is too long to keep in the audit trail."""
+    if len(note) > MAX_NOTE_LENGTH:
+        raise InputError(
+            f"the note has {len(note):,} characters, and the limit is {MAX_NOTE_LENGTH}", "note"
+        )
+    return note
 
 
 class Auditor:

@@ -16,9 +16,10 @@ from exchange.model.enums import StaffRole
 from exchange.model.errors import InputError
 from exchange.model.events import OPERATOR, Firm, StaffUser
 from exchange.model.reasons import Reason
+from ports.engine.auditor import MAX_NOTE_LENGTH
 from ports.http.admission import UNCOUNTED_BYTES
 from ports.http.bodies import MAX_BYTES, refuse_fields
-from ports.http.context import MAX_NOTE_LENGTH, Call
+from ports.http.context import Call
 from risk.directory import Directory
 
 Connection = ASGIConnection[Any, Any, Any, Any]

@@ -16,7 +16,7 @@ from exchange.model.enums import Scope
 from exchange.model.events import OPERATOR, Firm, StaffUser
 from exchange.model.symbols import canonical
 from exchange.rules.instrument import ReferencePrices
-from ports.engine.auditor import Attribution
+from ports.engine.auditor import MAX_NOTE_LENGTH, Attribution
 from ports.engine.engine import Engine
 from ports.http.admission import Claim
 from ports.http.alerts import AlertIndex
@@ -34,7 +34,6 @@ SITE: Final = "site"
 CREDENTIAL: Final = "credential"
 CLAIM: Final = "claim"
 
-MAX_NOTE_LENGTH: Final = 500  # characters
 NoteParameter = Annotated[
     str, QueryParameter(description="The reason for the change, kept in the audit trail")
 ]

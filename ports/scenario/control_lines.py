@@ -6,6 +6,7 @@ from typing import Final
 from exchange.model.enums import Scope
 from exchange.model.errors import InputError
 from exchange.model.events import SettingValue
+from ports.engine.auditor import checked_note
 from ports.scenario import steps, tokens
 from ports.scenario.declarations import Declarations
 from risk import settings
@@ -24,7 +25,7 @@ def read_control(author: str, verb: str, words: list[str], declared: Declaration
         raise InputError("the note is empty; put the reason after it, as in: note index day")
     if note[-1] == "today" and isinstance(step, steps.SetRisk) and not step.today:
         raise InputError("today would be part of the note; put it before note, or reword the note")
-    return replace(step, note=" ".join(note))
+    return replace(step, note=checked_note(" ".join(note)))
 
 
 def _control(author: str, verb: str, words: list[str], declared: Declarations) -> steps.Control:

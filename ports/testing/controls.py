@@ -10,7 +10,7 @@ from exchange.model.enums import Scope
 from exchange.model.symbols import canonical
 from exchange.rules.trading_hours import eastern_to_ns
 from ports.client.orders import Dollars, price_of, size_of
-from ports.engine.auditor import Attribution
+from ports.engine.auditor import Attribution, checked_note
 from ports.engine.engine import Engine
 from ports.inputs.limits_sheet import Controlled, read_limits
 from ports.inputs.limits_table import read_table
@@ -99,7 +99,7 @@ class Firm:
     async def _set(
         self, scope: Scope, name: str, settings: dict[str, object], today: bool, note: str
     ) -> None:
-        by = Attribution(note=note)
+        by = _because(note)
         with _permitted():
             await self._risk_admin.change_settings(self._name, scope, name, settings, by, today)
 
@@ -117,7 +117,7 @@ class Firm:
         for text in (*sheet.warnings, *left_out):
             warnings.warn(f"{path}: {text}", stacklevel=2)
         await self._risk_admin.settings.apply(
-            self._name, sheet.edits, Attribution(note=note), today, skip_unchanged=True
+            self._name, sheet.edits, _because(note), today, skip_unchanged=True
         )
 
     def _controlled(self) -> Controlled:
@@ -134,11 +134,15 @@ class Firm:
     async def kill(self, firm: str, *, note: str = "") -> None:
         """Set the kill switch on `firm`, and wait until it has no open orders."""
         with _permitted():
-            await self._risk_admin.kill(self._name, firm, Attribution(note=note))
+            await self._risk_admin.kill(self._name, firm, _because(note))
 
     async def release(self, firm: str, *, note: str = "") -> None:
         with _permitted():
-            await self._risk_admin.release(self._name, firm, Attribution(note=note))
+            await self._risk_admin.release(self._name, firm, _because(note))
+
+
+def _because(note: str) -> Attribution:
+    return Attribution(note=checked_note(note))
 
 
 def _list_beside(sheet: Path, name: str) -> bytes | str:

@@ -8,7 +8,7 @@ from exchange.journal import audit_trail
 from exchange.model.enums import StaffRole
 from exchange.model.events import OPERATOR, AuditNote
 from exchange.rules.trading_hours import MINUTE, SECOND
-from ports.http.context import MAX_NOTE_LENGTH
+from ports.engine.auditor import MAX_NOTE_LENGTH
 from support.api import open_api, token
 from support.server import digest
 

@@ -23,6 +23,7 @@ def test_each_control_keeps_its_note():
     [
         ("ALPHA set * max_rate=5 note busy today", "put it before note"),
         ("ALPHA set * max_rate=5 note", "the note is empty"),
+        pytest.param("ALPHA kill ALPHA note " + "x" * 501, "the limit is 500", id="long note"),
         ("ALPHA set * today", "write it as"),
         ("ALPHA kill ALPHA today", "write it as"),
     ],

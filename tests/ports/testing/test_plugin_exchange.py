@@ -126,7 +126,9 @@ async def test_a_default_with_a_raise_for_today(market, autojump_clock):
     alpha = market.firm("ALPHA")
     await alpha.set_firm("*", max_shares=100)
     await alpha.set_port("BOE", max_rate=50, note="new algorithm")
-    await alpha.set_firm("FUND", max_shares=500, today=True)
+    await alpha.set_firm("FUND", max_shares=500, today=True, note="x" * 500)
+    with pytest.raises(ValueError, match="the limit is 500"):
+        await alpha.set_firm("FUND", max_shares=1, note="x" * 501)
     assert (await (await market.client("FIX")).buy("ACME", 200, "5.00")).ok
     await market.operator.next_day()
     await market.operator.advance_to("10:00")
