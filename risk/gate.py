@@ -77,6 +77,10 @@ class Gate(Registry):
             return self._admit_cancel(port_risk, request, gate_seq)
         if isinstance(request, ReplaceRequest):
             return self._admit_replace(port_risk, request, gate_seq, market_ns)
+        if request.order_id and not request.original_id:  # a cancel by OrderID
+            cancel = CancelOrder(request.port, request.client_id, "", order_id=request.order_id)
+            port_risk.name_original(cancel)
+            request = replace(request, original_id=cancel.original_id)
         order = port_risk.find(request.original_id)
         # The session has already rejected the request, but only the gate knows its order.
         cancels = request.cancel_on_reject and _check_changeable(order, request.original_id) is None

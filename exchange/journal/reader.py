@@ -1,6 +1,7 @@
 """Reading the journal. It is safe to read while the exchange writes."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Final, TypeVar
 
@@ -65,6 +66,15 @@ def read_strictly(disk: Disk, start: int = 0) -> Iterator[tuple[int, Record]]:
 def read_outbound(disk: Disk, start: int) -> Iterator[tuple[int, OutboundRecord]]:
     """Yield the records with their events left undecoded, which is much quicker, for resends."""
     return scan(disk, start, _OUTBOUND)
+
+
+def wall_time_at(disk: Disk, position: int) -> int:
+    """The wall time of the record at a position, or 0 if that record is archived or damaged."""
+    with suppress(JournalError):
+        for found_at, record in read_outbound(disk, position):
+            # A position may also be a segment's start, and then the file's header comes first.
+            return record.wall_ns if found_at <= position + len(frames.FILE_HEADER) else 0
+    return 0
 
 
 def scan(disk: Disk, start: int, decoder: msgspec.msgpack.Decoder[T]) -> Iterator[tuple[int, T]]:

@@ -78,6 +78,7 @@ class _Summary(Message):
     counts: tuple[RiskCounts, ...] = ()
     lists: StoredLists | None = None  # of `latest` and then `audit_trail`, as one run of events
     refusals: dict[str, int] | None = None
+    day_began_ns: int = 0
 
 
 def newest(disk: Disk) -> int:
@@ -141,6 +142,7 @@ def _restore_summary(state: JournalState, summary: _Summary) -> None:
     state.executed = {(totals.port, totals.symbol): totals.read() for totals in summary.executed}
     state.counts = {(counts.scope, counts.name): counts for counts in summary.counts}
     state.refusals = summary.refusals or {}
+    state.day_began_ns = summary.day_began_ns
     state.ports = {record.port: record for record in summary.ports}
     state.resend_spans = summary.resend_spans
 
@@ -181,6 +183,7 @@ def _chunks(state: JournalState) -> Iterator[bytes]:
         tuple(state.counts.values()),
         long_lists,
         state.refusals,
+        state.day_began_ns,
     )
     yield frames.FILE_HEADER
     yield frames.frame(codec.encode(summary))

@@ -40,6 +40,7 @@ class JournalState:
         self.venue = ""
         self.day: TradingDay | None = None
         self.day_position = 0  # of the record with which the day began
+        self.day_began_ns = 0  # that record's wall time; 0 if a snapshot did not keep it
         self.time = 0
         self.next_gate_seq = 1
         self.next_match = 1
@@ -77,6 +78,8 @@ class JournalState:
     def add(self, position: int, record: Record) -> None:
         self.time, self.next_gate_seq = record.time, record.next_gate_seq
         self.next_match = record.next_match
+        if record.wall_ns < self.day_began_ns:  # the system's clock was set back between two runs
+            self.day_began_ns = record.wall_ns
         self.next_event_seq = record.first_event_seq + len(record.events)
         for port in record.ports:
             before = self.ports.get(port.port)
@@ -94,6 +97,7 @@ class JournalState:
                 self.refusals[event.port] = self.refusals.get(event.port, 0) + 1
             elif isinstance(event, TradingDay):
                 self.day, self.day_position = event, position
+                self.day_began_ns = record.wall_ns
                 self.done_orders.clear()
                 self.executed.clear()
                 self.alerts.clear()

@@ -70,6 +70,8 @@ class Journal:
         found = self._found = recovery.read(disk)
         if self.marks_its_end:
             recovery.warn_of_older_losses(disk, found.state.day_position)
+        if found.state.day is not None and not found.state.day_began_ns:
+            found.state.day_began_ns = reader.wall_time_at(disk, found.state.day_position)
         snapshot.remove_unfinished(disk)
         self._segment, self.position = found.segment, found.end
         self._name = frames.file_name(frames.SEGMENT, self._segment)

@@ -172,6 +172,7 @@ class PortSpec(Message, tag=7):
     reset_on_logon: bool = False
     password_sha256: str = ""
     added: bool = False
+    ignore_unknown_tags: bool = False  # over FIX
 
 
 SettingValue = int | str | list[str] | None

@@ -49,6 +49,7 @@ class OrderFlags:
             route=instructions.route,
             account=instructions.account,
             echo=instructions.echo,
+            risk_group=instructions.risk_group,
         )
         self.plain = instructions == bare and (
             instructions.route is RoutingStrategy.ROUT

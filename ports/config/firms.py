@@ -27,6 +27,7 @@ _KEYS: Final = {
         "protocol",
         "cancel_on_disconnect",
         "reset_on_logon",
+        "ignore_unknown_tags",
         "password_sha256",
         "risk",
     ),
@@ -91,6 +92,7 @@ def read_ports(top: ConfigTable, firms: list[Firm]) -> list[PortSpec]:
             protocol=entry.choice("protocol", ("fix", "boe", "drop"), "fix"),
             cancel_on_disconnect=entry.boolean("cancel_on_disconnect", True),
             reset_on_logon=entry.boolean("reset_on_logon", False),
+            ignore_unknown_tags=entry.boolean("ignore_unknown_tags", False),
             password_sha256=entry.digest("password_sha256"),
         )
         for name, entry in entries(top, "ports")

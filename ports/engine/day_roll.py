@@ -32,8 +32,10 @@ class DayRoll:
         risk_admin: RiskAdmin,
         idle: IdleWatch,
         day_position: int,
+        day_began_ns: int,
     ) -> None:
         self.day_position = day_position  # where today starts in the journal
+        self.day_began_ns = day_began_ns  # the wall time of that start, or 0 if it is unknown
         self._clock = clock
         self._context = port_context
         self._gate = port_context.gate
@@ -92,6 +94,7 @@ class DayRoll:
         await self._risk_admin.settings.end_values_for_today()
         await self._committer.wait_durable()
         self.day_position = self._committer.journal.position
+        self.day_began_ns = self._clock.wall_ns()
         self._gate.roll(day)
         self._risk_admin.new_day()
         self._committer.alerts.clear()

@@ -116,6 +116,7 @@ class Engine:
             self.risk_admin,
             self._idle,
             state.day_position,
+            min(state.day_began_ns, clock.wall_ns()) if state.venue else clock.wall_ns(),
         )
         self.operator = Operator(
             config,

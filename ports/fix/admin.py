@@ -3,15 +3,37 @@
 from typing import Final, NamedTuple
 
 from exchange.runtime.clock import system_step
-from ports.fix import bounds, tags, validation
+from ports.fix import bounds, routing, tags, validation
 from ports.fix.framing import BEGIN_STRING
 from ports.fix.message import Field, Message, SessionReject
 from ports.fix.outbox import Outbox
 from ports.fix.values import CLOCK_TOLERANCE, SECOND
 
-# A reply reverses third-party routing: OnBehalfOf fields become DeliverTo, and the reverse.
-_REVERSE_ROUTING: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
+RESET_NOT_AT_ONE: Final = "MsgSeqNum must be 1 on a Logon with ResetSeqNumFlag"
 _UNSUPPORTED_TYPE: Final = 3
+# The field that identifies a message of each type, which BusinessRejectRefID returns. FIX 4.2 names
+# none for an ExecutionReport, whose own refusal is Don't Know Trade.
+_TYPES_BY_ID_TAG: Final = {
+    2: "7",
+    11: "9DFGH",
+    17: "Q",
+    23: "6",
+    66: "EKLMNm",
+    70: "JP",
+    117: "SZabi",
+    131: "R",
+    148: "B",
+    162: "T",
+    164: "C",
+    262: "VWXY",
+    320: "c",
+    322: "d",
+    324: "ef",
+    335: "gh",
+    390: "l",
+    391: "k",
+}
+_ID_TAGS: Final = {kind: tag for tag, kinds in _TYPES_BY_ID_TAG.items() for kind in kinds}
 
 
 class SessionError(NamedTuple):
@@ -63,17 +85,27 @@ def logon_problem(message: Message) -> str:
         return "HeartBtInt must not be negative"
     if text := bounds.too_long(message, tags.SENDER_SUB_ID, tags.TARGET_SUB_ID):
         return text
+    if message.flag(tags.RESET_SEQ_NUM_FLAG) and message.seq_num > 1:
+        return RESET_NOT_AT_ONE
     return "" if message.seq_num > 0 else "MsgSeqNum must be at least 1"
 
 
 def sub_ids(logon: Message) -> list[Field]:
     """Return the outbound SubID fields: the Logon's, with sender and target swapped."""
     swaps = {tags.TARGET_SUB_ID: tags.SENDER_SUB_ID, tags.SENDER_SUB_ID: tags.TARGET_SUB_ID}
-    return _swapped(logon, swaps)
+    return [(ours, logon.get(theirs)) for theirs, ours in swaps.items() if logon.get(theirs)]
 
 
-def _swapped(message: Message, swaps: dict[int, int]) -> list[Field]:
-    return [(ours, message.get(theirs)) for theirs, ours in swaps.items() if message.get(theirs)]
+def stale_before(logon: Message, day_began_ns: int, wall_ns: int) -> int:
+    """Return the time, on the member's clock, before which a request is from an earlier day.
+
+    The Logon shows how far the member's clock is from the exchange's. The Logon's time in transit
+    can only make the result earlier, and so does rounding down to a whole second, which is all that
+    some members' times have. So no request that was first sent today is stale.
+    """
+    if not day_began_ns:
+        return 0
+    return (day_began_ns + logon.time(tags.SENDING_TIME) - wall_ns) // SECOND * SECOND
 
 
 def reject(outbox: Outbox, message: Message, session_reject: SessionReject, wall_ns: int) -> None:
@@ -85,7 +117,7 @@ def reject(outbox: Outbox, message: Message, session_reject: SessionReject, wall
         tags.SESSION_REJECT_REASON: session_reject.reason,
     }
     stated = [(tag, str(value)) for tag, value in fields.items() if value is not None]
-    outbox.send(tags.REJECT, _swapped(message, _REVERSE_ROUTING) + stated, wall_ns)
+    outbox.send(tags.REJECT, routing.reversed_fields(message) + stated, wall_ns)
 
 
 def business_reject(outbox: Outbox, message: Message, text: str, wall_ns: int) -> None:
@@ -95,4 +127,6 @@ def business_reject(outbox: Outbox, message: Message, text: str, wall_ns: int) -
         (tags.REF_MSG_TYPE, message.msg_type),
         (tags.BUSINESS_REJECT_REASON, str(_UNSUPPORTED_TYPE)),
     ]
-    outbox.send(tags.BUSINESS_REJECT, _swapped(message, _REVERSE_ROUTING) + fields, wall_ns)
+    if message.msg_type in _ID_TAGS and (its_id := message.get(_ID_TAGS[message.msg_type])):
+        fields.append((tags.BUSINESS_REJECT_REF_ID, its_id))
+    outbox.send(tags.BUSINESS_REJECT, routing.reversed_fields(message) + fields, wall_ns)

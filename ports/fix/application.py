@@ -1,12 +1,14 @@
 """The interface between the FIX session layer and the application layer above it."""
 
+from collections.abc import Container
+
 from mypy_extensions import i64, mypyc_attr
 
 from exchange.model.events import OrderEvent, OrderResponse, Reject
 from ports.fix import admin, tags
 from ports.fix.message import Message
 from ports.fix.outbox import Outbox
-from ports.order_entry.session_requests import Request, StatusRequest
+from ports.order_entry.session_requests import PurgeRequest, Request, StatusRequest
 from risk.requests import BulkMessage
 
 
@@ -16,6 +18,10 @@ class Application:
 
     def __init__(self, outbox: Outbox) -> None:
         self.outbox = outbox
+        # The session sets these at each Logon. See `admin.stale_before` for the first.
+        self.stale_before = 0
+        self.listed_symbols: Container[str] = ()
+        self.stale_requests = 0  # refused since the Logon
 
     def recognise(
         self, data: bytes, start: i64, end: i64, in_seq_num: i64, wall_ns: i64
@@ -43,6 +49,9 @@ class Application:
         raise NotImplementedError
 
     def acknowledge(self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int) -> None:
+        raise NotImplementedError
+
+    def purged(self, request: PurgeRequest, count: int, wall_ns: int) -> None:
         raise NotImplementedError
 
     def status(self, request: StatusRequest, order: OrderEvent | None, wall_ns: int) -> None:

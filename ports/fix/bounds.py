@@ -13,8 +13,8 @@ from ports.fix.message import Section
 
 MAX_VALUE_LENGTH: Final = 64
 _CUT_MARK: Final = "..."
-# A password is only compared, and must be whole for that. Tag 96, RawData, may carry one.
-_NEVER_CUT: Final = (tags.PASSWORD, 96)
+# A password is only compared, and must be whole for that. RawData may carry one.
+_NEVER_CUT: Final = (tags.PASSWORD, tags.RAW_DATA)
 
 # Fields that are echoed to the member unchanged, and whose length no later check limits.
 _ECHOED: Final = {
@@ -26,6 +26,13 @@ _ECHOED: Final = {
     tags.QUOTE_SET_ID: "QuoteSetID",
     tags.QUOTE_ENTRY_ID: "QuoteEntryID",
     tags.UNDERLYING_SYMBOL: "UnderlyingSymbol",
+    tags.MASS_CANCEL_ID: "MassCancelID",
+    115: "OnBehalfOfCompID",
+    116: "OnBehalfOfSubID",
+    144: "OnBehalfOfLocationID",
+    128: "DeliverToCompID",
+    129: "DeliverToSubID",
+    145: "DeliverToLocationID",
 }
 
 

@@ -29,7 +29,7 @@ def _tags(text: str) -> tuple[int, ...]:
 
 
 # Unsupported fields that would change an order's handling. Each has its name, and the values that
-# are accepted because they request nothing.
+# are accepted because they request nothing. "0" stands for zero however it is written.
 NOT_OFFERED: Final[dict[int, tuple[str, tuple[str, ...]]]] = {
     15: ("Currency", ("USD",)),
     62: ("ValidUntilTime", ()),
@@ -38,36 +38,32 @@ NOT_OFFERED: Final[dict[int, tuple[str, tuple[str, ...]]]] = {
     78: ("NoAllocs", ("0",)),
     81: ("ProcessCode", ("0",)),
     121: ("ForexReq", ("N",)),
-    152: ("CashOrderQty", ()),
+    152: ("CashOrderQty", ("0",)),
     167: ("SecurityType", ("CS", "PS", "WAR", "OPT")),
     168: ("EffectiveTime", ()),
-    192: ("OrderQty2", ()),
+    192: ("OrderQty2", ("0",)),
     193: ("FutSettDate2", ()),
     206: ("OptAttribute", ()),
     210: ("MaxShow", ()),
     336: ("TradingSessionID", ()),
     367: ("QuoteSetValidUntilTime", ()),
     386: ("NoTradingSessions", ("0",)),
-    388: ("DiscretionInst", ()),
-    389: ("DiscretionOffset", ()),
+    388: ("DiscretionInst", ("0",)),
+    389: ("DiscretionOffset", ("0",)),
     432: ("ExpireDate", ()),
     1462: ("TargetPartyID", ()),
-    6253: ("DrillThruProtection", ()),
-    7692: ("RiskReset", ()),
+    6253: ("DrillThruProtection", ("0",)),
     7693: ("MassCancel", ()),
-    7695: ("MassCancelID", ()),
-    7697: ("MassCancelLockout", ()),
-    7699: ("RiskGroupID", ()),
-    7700: ("MassCancelInst", ()),
+    7697: ("MassCancelLockout", ("0",)),
     9350: ("RouteDeliveryMethod", ("RTI",)),
     9355: ("CrossTradeFlag", ("0",)),
-    9370: ("AuctionId", ()),
+    9370: ("AuctionId", ("0",)),
     9416: ("ExtExecInst", ("N",)),
     9618: ("MaxRemovePct", ("0",)),
     9622: ("DiscretionAmount", ("0",)),
     9732: ("AttributedQuote", ("N",)),
     22017: ("SessionEligibility", ("R",)),
-    25025: ("StepUpAmount", ()),
+    25025: ("StepUpAmount", ("0",)),
 }
 
 HEADER: Final = Layout(
@@ -82,12 +78,12 @@ _UNDERLYING: Final = _tags(
     "312 309 305 310 313 314 315 316 317 436 435 308 306 362 363 307 364 365"
 )
 _PARTIES: Final = _tags("1 76 109")
-_MASS_CANCEL: Final = _tags("7693 7695 7697 7700")
-_CBOE: Final = _tags("5700 7928 7933 8020 9303 9324 9400 9479 9619 21097") + tuple(
+_MASS_CANCEL: Final = _tags("7693 7695 7697 7699 7700")
+_CBOE: Final = _tags("5700 7692 7699 7928 7933 8020 9303 9324 9400 9479 9619 21097") + tuple(
     tag for tag in NOT_OFFERED if tag > 1000
 )
 _ORDER: Final = (
-    _tags("12 13 15 18 38 44 47 59 63 64 77 99 100 110 111 114 120 121 126 152 168 192 193")
+    _tags("12 13 15 18 21 38 44 47 59 63 64 77 99 100 110 111 114 120 121 126 152 168 192 193")
     + _tags("203 204 210 211 376 377 388 389 427 432 439 440")
     + (*_PARTIES, *_INSTRUMENT, *_TEXT, *_CBOE)
 )
@@ -105,12 +101,18 @@ BODIES: Final = {
     tags.SEQUENCE_RESET: Layout((36,), (123,)),
     tags.LOGOUT: Layout((), _TEXT),
     tags.LOGON: Layout((98, 108), _tags("95 96 141 383 553 554"), {384: Layout((372,), (385,))}),
-    tags.NEW_ORDER: Layout(_tags("11 21 55 54 60 40"), (23, 81, 117, 140, *_ORDER), _ORDER_GROUPS),
+    tags.NEW_ORDER: Layout(_tags("11 55 54 60 40"), (23, 81, 117, 140, *_ORDER), _ORDER_GROUPS),
+    # Unless it is a purge, a cancel needs ClOrdID, and OrigClOrdID or OrderID: see `validation`.
     tags.CANCEL_REQUEST: Layout(
-        _tags("41 11 55 54 60"),
-        _tags("37 38 66 152 376 377 439 7933") + _PARTIES + _INSTRUMENT + _TEXT + _MASS_CANCEL,
+        (),
+        _tags("11 41 37 55 54 60 38 66 152 376 377 439 440 7933")
+        + _PARTIES
+        + _INSTRUMENT
+        + _TEXT
+        + _MASS_CANCEL,
+        {7698: Layout((7699,))},
     ),
-    tags.REPLACE_REQUEST: Layout(_tags("41 11 21 55 54 60 40"), (37, 66, *_ORDER), _ORDER_GROUPS),
+    tags.REPLACE_REQUEST: Layout(_tags("41 11 60"), (55, 54, 40, 37, 66, *_ORDER), _ORDER_GROUPS),
     tags.STATUS_REQUEST: Layout((11, 55, 54), (37, *_PARTIES, *_INSTRUMENT)),
     tags.MASS_QUOTE: Layout(
         (117, 296), _tags("131 301 293 294 1 47 77 7928 9303 9479"), {296: _QUOTE_SET}
@@ -122,6 +124,14 @@ MESSAGE_TYPES: Final = frozenset("0123456789ABCDEFGHJKLMNPQRSTVWXYZabcdefghijklm
 _UNASSIGNED: Final = {101, *range(220, 262)} - {223, 231}
 DEFINED: Final = (set(range(1, 447)) - _UNASSIGNED).union(*(b.allowed for b in BODIES.values()))
 
+
+def _tags_in(layout: Layout) -> set[int]:
+    return layout.allowed.union(*map(_tags_in, layout.groups.values()))
+
+
+# The tags that have a meaning here. A port with `ignore_unknown_tags` passes over all others.
+KNOWN: Final = TRAILER.union(NOT_OFFERED, *map(_tags_in, (HEADER, *BODIES.values())))
+
 # A data field may hold any byte, so the field before it gives its length.
 DATA_LENGTHS: Final = {89: 93, 91: 90, 96: 95, 213: 212, 446: 445} | {
     tag + 1: tag for tag in range(348, 365, 2)
@@ -131,7 +141,7 @@ TIMESTAMPS: Final = frozenset(_tags("52 60 62 122 126 168 367 370"))
 
 _PATTERNS: Final = {
     r"-?[0-9]{1,18}": _tags("7 9 16 34 36 45 98 108 201 203 204 301 304 315 369 371 373 383 427"),
-    r"[0-9]{1,9}": (*DATA_LENGTHS.values(), 78, 295, 296, 384, 386),
+    r"[0-9]{1,9}": (*DATA_LENGTHS.values(), 78, 295, 296, 384, 386, 7698, 7699),
     r"-?([0-9]+(\.[0-9]*)?|\.[0-9]+)": (
         _tags("12 38 44 80 99 110 111 132 133 134 135 140 152 188 189 190 191 192 202 210 211")
         + _tags("223 231 293 294 316 389 435 436 8020")

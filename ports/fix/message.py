@@ -52,6 +52,12 @@ class Message(Section):
     seq_num: int = INVALID
     session_reject: SessionReject | None = None
 
+    def is_purge(self) -> bool:
+        """Whether this is a cancel of many orders, by MassCancelInst or by the older MassCancel."""
+        return self.msg_type == tags.CANCEL_REQUEST and (
+            tags.MASS_CANCEL_INST in self.fields or tags.MASS_CANCEL in self.fields
+        )
+
 
 def parse_time(text: str) -> int:
     return read_time(text.encode("latin-1"), 0, len(text))

@@ -48,7 +48,7 @@ class FixLogonReader(LogonReader):
         if end == framing.TOO_LARGE:
             text = f"message too large: at most {self._message_bytes} bytes"
             raise ProtocolError(text, self._logout(data, text, wall_ns))
-        message = validation.parse(data[:end]) if end > 0 else None
+        message = validation.parse(data[:end], ignore_unknown_tags=True) if end > 0 else None
         if message is None:
             raise ProtocolError("the first message is garbled")
         member = message.get(tags.SENDER_COMP_ID)
@@ -56,11 +56,16 @@ class FixLogonReader(LogonReader):
             raise ProtocolError(f"TargetCompID is not {self._comp_id}")
         session_error = admin.find_session_error(message, member, self._comp_id, wall_ns)
         problem = session_error.text if session_error is not None else admin.logon_problem(message)
+        if problem == admin.RESET_NOT_AT_ONE:
+            raise ProtocolError(problem, self._logout(data, problem, wall_ns))
         if problem:
             raise ProtocolError(problem)
+        # FIX 4.2 has no Password field, so many members put theirs in RawData.
+        stated = message.get(tags.PASSWORD) or message.get(tags.RAW_DATA)
         # The stored hash is of the password's UTF-8 bytes, but fields are decoded as Latin-1.
-        password = message.get(tags.PASSWORD).encode("latin-1").decode("utf-8", "replace")
-        return Logon(member, password)
+        password = stated.encode("latin-1").decode("utf-8", "replace")
+        strict = validation.parse(data[:end])
+        return Logon(member, password, admin.logon_problem(strict or message))
 
     def reject_logon(self, data: bytes, why: LogonRejectReason, wall_ns: int) -> bytes:
         return b"" if why in _UNANSWERED else self._logout(data, why.value, wall_ns)

@@ -13,8 +13,8 @@ from exchange.model.events import OrderResponse, Reject
 from exchange.model.order_terms import OrderInstructions, OrderTerms
 from exchange.model.prices import BAD_PRICE, NO_PRICE
 from exchange.model.reasons import Reason
-from ports.fix import bounds, orders, tags
-from ports.fix.message import Message, Section
+from ports.fix import bounds, orders, routing, tags
+from ports.fix.message import Field, Message, Section
 from ports.fix.outbox import Outbox
 from ports.fix.reports import text_of
 from ports.order_entry import cboe_codes
@@ -53,34 +53,34 @@ class _EntryPosition(NamedTuple):
     sides: int
 
 
-def translate(message: Message, port: str) -> BulkMessage | Reject:
+def translate(message: Message, port: str) -> BulkMessage:
+    """Raises TranslationError if the whole message must be refused."""
     bulk_id = message.get(tags.QUOTE_ID)
     quotes: list[OrderTerms] = []
     positions = []
-    try:
-        _check_lengths(message, tags.QUOTE_ID)
-        instructions = _instructions(message)
-        for quote_set in message.groups[tags.NO_QUOTE_SETS]:
-            orders.check_offered(quote_set)
-            _check_lengths(quote_set, tags.QUOTE_SET_ID, tags.UNDERLYING_SYMBOL)
-            set_id, root = quote_set.get(tags.QUOTE_SET_ID), quote_set.get(tags.UNDERLYING_SYMBOL)
-            for entry in quote_set.groups[tags.NO_QUOTE_ENTRIES]:
-                _check_lengths(entry, tags.QUOTE_ENTRY_ID)
-                sides = _sides(message, entry, port, _series(entry, root), instructions)
-                quotes += sides
-                positions.append(
-                    _EntryPosition(set_id, root, entry.get(tags.QUOTE_ENTRY_ID), len(sides))
-                )
-        if not quotes:
-            raise TranslationError("a MassQuote with no entry")
-    except TranslationError as error:
-        reason, detail = error.reason, error.detail
-        return Reject(
-            RequestType.QUOTE, port, bulk_id, "", reason, detail, in_seq_num=message.seq_num
-        )
+    _check_lengths(message, tags.QUOTE_ID)
+    instructions = _instructions(message)
+    for quote_set in message.groups[tags.NO_QUOTE_SETS]:
+        orders.check_offered(quote_set)
+        _check_lengths(quote_set, tags.QUOTE_SET_ID, tags.UNDERLYING_SYMBOL)
+        set_id, root = quote_set.get(tags.QUOTE_SET_ID), quote_set.get(tags.UNDERLYING_SYMBOL)
+        for entry in quote_set.groups[tags.NO_QUOTE_ENTRIES]:
+            _check_lengths(entry, tags.QUOTE_ENTRY_ID)
+            sides = _sides(message, entry, port, _series(entry, root), instructions)
+            quotes += sides
+            positions.append(
+                _EntryPosition(set_id, root, entry.get(tags.QUOTE_ENTRY_ID), len(sides))
+            )
+    if not quotes:
+        raise TranslationError("a MassQuote with no entry")
     return BulkMessage(
         port, bulk_id, quotes, message.seq_num, msgspec.json.encode(positions).decode()
     )
+
+
+def reject_for(message: Message, port: str, error: TranslationError) -> Reject:
+    bulk_id, reason, detail = message.get(tags.QUOTE_ID), error.reason, error.detail
+    return Reject(RequestType.QUOTE, port, bulk_id, "", reason, detail, in_seq_num=message.seq_num)
 
 
 def _check_lengths(section: Section, *echoed: int) -> None:
@@ -139,7 +139,8 @@ def acknowledge(
     outbox: Outbox, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int
 ) -> None:
     refused = [answer for answer in answers if isinstance(answer, Reject)]
-    fields: list[tuple[int, str | int]] = [(tags.QUOTE_ID, bulk.bulk_id)]
+    header = routing.unpack(bulk.entries[0].instructions.echo) if bulk.entries else []
+    fields: list[tuple[int, str | int]] = [*header, (tags.QUOTE_ID, bulk.bulk_id)]
     if refused and len(refused) == len(answers):
         fields += [
             (tags.QUOTE_ACK_STATUS, _REJECTED),
@@ -179,9 +180,10 @@ def _entry_answers(bulk: BulkMessage, answers: list[OrderResponse]) -> list[tupl
     return fields
 
 
-def write_reject(outbox: Outbox, reject: Reject, wall_ns: int) -> None:
+def write_reject(outbox: Outbox, reject: Reject, header: list[Field], wall_ns: int) -> None:
     """Send the Quote Acknowledgement that rejects a whole MassQuote."""
     fields: list[tuple[int, str | int]] = [
+        *header,
         (tags.QUOTE_ID, reject.client_id),
         (tags.QUOTE_ACK_STATUS, _REJECTED),
         (tags.QUOTE_REJECT_REASON, _code(reject)),

@@ -14,6 +14,7 @@ from exchange.model.reasons import Reason
 from exchange.rules.reason_codes import REASON_CODES, reason_text
 from exchange.rules.rulebooks import Rulebook
 from ports.fix.outbox import Outbox
+from ports.fix.routing import header_bytes
 from ports.fix.values import TimestampWriter, write_base36, write_int, write_price, write_text
 from ports.order_entry.cboe_codes import contra_broker
 
@@ -68,17 +69,33 @@ class Reporter:
         # A struct's fields are slow to read, and the next order likely has the same instructions.
         self._last_instructions: OrderInstructions = PLAIN_INSTRUCTIONS
         self._pegged = False
+        self._peg_offset: i64 = 0
         self._account = ""
+        self._routing = b""
+        # Cancels for these reasons get no report, while a purge that asked for none is under way.
+        self.unreported_reasons: list[Reason] = []
+
+    def _use_instructions(self, instructions: OrderInstructions) -> None:
+        self._last_instructions = instructions
+        self._pegged, self._account = instructions.peg is not PegType.NONE, instructions.account
+        self._peg_offset = instructions.peg_offset
+        # A drop copy is for the drop port's member, and not for whoever sent the order.
+        echo = "" if self._copies else instructions.echo
+        self._routing = header_bytes(echo) if echo else b""
 
     def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
         event_type, terms = event.event_type, event.terms
         status = status_of(event.status, event.filled)
+        if terms.instructions is not self._last_instructions:
+            self._use_instructions(terms.instructions)
         if event_type is OrderEventType.ACCEPTED:
             out = self._begin(NEW, status, terms.client_id, "", wall_ns)
         elif event_type is OrderEventType.FILL:
             self._fill(event, terms, status, wall_ns)
             return
         elif event_type is OrderEventType.CANCELLED:
+            if self.unreported_reasons and event.reason in self.unreported_reasons:
+                return
             out = self._answer(CANCELLED, status, event, terms, wall_ns)
             if event.reason is not Reason.USER:
                 _write_reason(out, event.reason)
@@ -97,16 +114,24 @@ class Reporter:
             event_type is OrderEventType.ACCEPTED or event_type is OrderEventType.REPLACED
         ):
             _write_if_held_back(out, event)
-        out.write(b"\x0120=0\x0117=")
+        # FIX 4.2 requires a LastShares and a LastPx of 0 on a report that is not a fill.
+        out.write(b"\x0132=0\x0131=0\x0120=0\x0117=")
         write_int(out, event_seq)
         self._finish(out, event, terms)
 
-    def status(self, order: OrderEvent, wall_ns: int) -> None:
-        """FIX 4.2 marks a status report by ExecTransType 3, and gives it ExecID 0."""
+    def status(self, order: OrderEvent, routing_echo: str, wall_ns: int) -> None:
+        """FIX 4.2 marks a status report by ExecTransType 3, and gives it ExecID 0.
+
+        If the request had routing fields, `routing_echo` has them, and they replace the order's.
+        """
+        self._use_instructions(order.terms.instructions)
+        if routing_echo:
+            self._routing = header_bytes(routing_echo)
         status = status_of(order.status, order.filled)
         out = self._begin(status, status, order.terms.client_id, "", wall_ns)
         out.write(b"\x0120=3\x0117=0")
         self._finish(out, order, order.terms)
+        self._use_instructions(PLAIN_INSTRUCTIONS)
 
     def _fill(self, event: OrderEvent, terms: OrderTerms, status: bytes, wall_ns: int) -> None:
         fill: Fill | None = event.fill
@@ -119,10 +144,11 @@ class Reporter:
         write_int(out, fill.size)
         out.write(b"\x0131=")
         write_price(out, fill.price)
-        out.write(b"\x01382=1\x01375=")
-        write_text(out, contra_broker(fill, self._rulebook) if fill.venue else self._own_broker)
         out.write(b"\x019730=")
         write_text(out, fill.liquidity)
+        # A standard tag must follow the group: QuickFIX/J reads a user-defined one as part of it.
+        out.write(b"\x01382=1\x01375=")
+        write_text(out, contra_broker(fill, self._rulebook) if fill.venue else self._own_broker)
         self._finish(out, event, terms)
 
     def _answer(
@@ -139,6 +165,8 @@ class Reporter:
         self, exec_type: bytes, status: bytes, client_id: str, original_id: str, wall_ns: int
     ) -> BytesWriter:
         out = self._outbox.begin(b"8", wall_ns)
+        if self._routing:
+            out.write(self._routing)
         out.write(b"\x01150=")
         out.append(exec_type[0])
         out.write(b"\x0139=")
@@ -154,10 +182,10 @@ class Reporter:
         out.write(b"\x0137=")
         write_base36(out, event.order_id, 1)
         limit: i64 = terms.price
-        if terms.instructions is not self._last_instructions:
-            instructions = self._last_instructions = terms.instructions
-            self._pegged, self._account = instructions.peg is not PegType.NONE, instructions.account
         _write_terms(out, terms, limit, self._pegged, self._account)
+        if offset := self._peg_offset:
+            out.write(b"\x01211=-" if offset < 0 else b"\x01211=")
+            write_price(out, -offset if offset < 0 else offset)
         working: i64 = event.price
         if working != limit and working > 0:
             out.write(b"\x019690=")

@@ -34,12 +34,16 @@ from ports.fix.inbound import InboundSequence
 from ports.fix.message import Message, SessionReject
 from ports.fix.outbox import Outbox
 from ports.order_entry.session import Session
-from ports.order_entry.session_requests import Request, ResendRequest, StatusRequest
+from ports.order_entry.session_requests import PurgeRequest, Request, ResendRequest, StatusRequest
 from risk.requests import BulkMessage
 
 # The replies to these messages must follow the answers to all earlier requests.
 _WAITS_FOR_ANSWERS: Final = frozenset(
     (tags.LOGON, tags.LOGOUT, tags.TEST_REQUEST, tags.RESEND_REQUEST, tags.STATUS_REQUEST)
+)
+_OLD_STORE: Final = (
+    "the client's store is old: it resends requests from before this trading day or journal began,"
+    " and they are refused as stale. Reset the store, or log on with ResetSeqNumFlag"
 )
 
 
@@ -54,6 +58,7 @@ class FixSession(Session):
         super().__init__()
         self._member = spec.name
         self._reset_on_logon = spec.reset_on_logon
+        self._ignore_unknown_tags = spec.ignore_unknown_tags
         self._comp_id = comp_id
         self._message_bytes: i64 = message_bytes
         self._data = b""
@@ -69,7 +74,7 @@ class FixSession(Session):
         self.disconnect()
 
     def disconnect(self) -> None:
-        self.logged_on = self.closing = self.stalled = False
+        self.logged_on = self.closing = self.stalled = self.awaits_logout = False
         self._data, self._at = b"", 0
         self._inbound.forget_gap()
         self._outbox.disconnect()
@@ -108,6 +113,27 @@ class FixSession(Session):
             self._outbox.open()
             self._outbox.send(tags.LOGOUT, [(tags.TEXT, text)] if text else [], wall_ns)
             self._close()
+            # After the day's roll both numbers start again, so an answer needs no counting.
+            self.awaits_logout = self.logged_on and not end_of_day
+
+    def read_logout_answer(self, data: bytes) -> None:
+        """Count the member's Logout, and any Heartbeat before it, so the next Logon shows no gap.
+
+        Any other message is left uncounted, and the member resends it after that Logon.
+        """
+        self._data, self._at = self._data[self._at :] + data, 0
+        while self.awaits_logout:
+            end = frame_end(self._data, self._at, self._message_bytes)
+            if end == INCOMPLETE:
+                return
+            message = validation.parse(self._data[self._at : end]) if end > 0 else None
+            if message is None:
+                self.awaits_logout = False
+                return
+            self._at = end
+            if message.msg_type in (tags.HEARTBEAT, tags.LOGOUT):
+                self._consume_if_next(message)
+            self.awaits_logout = message.msg_type != tags.LOGOUT
 
     def _close(self) -> None:
         self.closing = True
@@ -151,7 +177,7 @@ class FixSession(Session):
                 self._inbound.advance()
                 self._at = end
                 return True
-        message = validation.parse(data[start:end])
+        message = validation.parse(data[start:end], self._ignore_unknown_tags)
         if message is None:
             self._inbound.on_garbled()
         else:
@@ -197,6 +223,7 @@ class FixSession(Session):
         elif is_valid and msg_type == tags.LOGOUT and not resent:
             self._consume_if_next(message)
             self.log_out("", wall_ns, False)
+            self.awaits_logout = False
         elif is_valid and msg_type == tags.RESEND_REQUEST:
             self._consume_or_hold(message, wall_ns)
             return self._resend_request(message, wall_ns)
@@ -218,7 +245,11 @@ class FixSession(Session):
         if message.session_reject is not None:
             admin.reject(self._outbox, message, message.session_reject, wall_ns)
         elif msg_type not in tags.ADMINISTRATIVE:
-            return self._application.receive(message, wall_ns)
+            stale_requests = self._application.stale_requests
+            requests = self._application.receive(message, wall_ns)
+            if self._application.stale_requests and not stale_requests:
+                self.warning = _OLD_STORE
+            return requests
         elif msg_type == tags.TEST_REQUEST:
             answer = [(tags.TEST_REQ_ID, message.get(tags.TEST_REQ_ID))]
             self._outbox.send(tags.HEARTBEAT, answer, wall_ns)
@@ -257,6 +288,9 @@ class FixSession(Session):
         if asks_reset:
             fields.append((tags.RESET_SEQ_NUM_FLAG, "Y"))
         self.logged_on = True
+        self._application.stale_before = admin.stale_before(message, self.day_began_ns, wall_ns)
+        self._application.stale_requests = 0
+        self._application.listed_symbols = self.listed_symbols
         self._heartbeat.start(seconds, wall_ns)
         self._outbox.open()
         self._outbox.send(tags.LOGON, fields, wall_ns)
@@ -332,6 +366,9 @@ class FixSession(Session):
 
     def status(self, request: StatusRequest, order: OrderEvent | None, wall_ns: int) -> None:
         self._application.status(request, order, wall_ns)
+
+    def purged(self, request: PurgeRequest, count: int, wall_ns: int) -> None:
+        self._application.purged(request, count, wall_ns)
 
     def resend(self, request: ResendRequest, resend_data: bytes, wall_ns: int) -> bytes:
         return replay.resend(self._outbox, request, resend_data, wall_ns)

@@ -17,12 +17,12 @@ from exchange.model.commands import CancelOrder, NewOrder
 from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
 from exchange.model.symbols import canonical
-from ports.fix import tags
+from ports.fix import routing, tags
 from ports.fix.bounds import MAX_VALUE_LENGTH
 from ports.fix.dictionary import DATA_LENGTHS
 from ports.fix.framing import TRAILER_BYTES
-from ports.fix.message import Message
-from ports.fix.orders import SERIES_TAGS
+from ports.fix.message import Field, Message
+from ports.fix.orders import SERIES_TAGS, order_id_of
 from ports.fix.values import CLOCK_TOLERANCE, SOH, TimeReader, read_decimal, read_int
 from ports.order_entry.session_requests import Request
 from risk.replace_request import ReplaceRequest
@@ -51,9 +51,10 @@ _TAG_LIMIT: Final = 64
 _IS_BLANK: Final = bytes([tag in _BLANKS for tag in range(_TAG_LIMIT)])
 
 # With any of these, a blank's meaning depends on other fields, or a SOH may not end a field.
+# OrigSendingTime must be checked on every message, and RiskReset makes a second request.
 _NO_TEMPLATE: Final = frozenset(
     (tags.POSS_DUP_FLAG, tags.POSS_RESEND, tags.SYMBOL_SFX, *SERIES_TAGS, *DATA_LENGTHS)
-)
+) | {tags.ORIG_SENDING_TIME, tags.RISK_RESET}
 
 _SYMBOLS: Final[dict[bytes, str]] = {}
 
@@ -64,11 +65,15 @@ class _Template:
 
 
 class _Blanks:
-    """The values in the message last read. A size or price that it did not state is 0."""
+    """The values in the message last read. A size or price that it did not state is 0.
+
+    Any other blank that it did not state is left from an earlier message, and must not be used.
+    """
 
     def __init__(self) -> None:
         self.client_id = ""
         self.original_id = ""
+        self.order_id = b""
         self.symbol = ""
         self.size: i64 = 0
         self.price: i64 = 0
@@ -133,6 +138,8 @@ class _Blanks:
         elif tag == tags.SYMBOL:
             self.symbol = _symbol(data[start:end])
             return end - start <= 32
+        elif tag == tags.ORDER_ID:
+            self.order_id = data[start:end]
         return tag != tags.BODY_LENGTH or end - start <= 18
 
 
@@ -171,16 +178,23 @@ class _NewTemplate(_Template):
 
 
 class _CancelTemplate(_Template):
-    def __init__(self, port: str) -> None:
+    def __init__(self, port: str, message: Message) -> None:
         self._port = port
+        self._has_symbol = tags.SYMBOL in message.fields
+        self._has_original_id = tags.ORIG_CL_ORD_ID in message.fields
 
     def fill(self, blanks: _Blanks, seq_num: int) -> Request:
-        return CancelOrder(self._port, blanks.client_id, blanks.original_id, blanks.symbol, seq_num)
+        symbol = blanks.symbol if self._has_symbol else ""
+        if self._has_original_id:
+            return CancelOrder(self._port, blanks.client_id, blanks.original_id, symbol, seq_num)
+        order_id = order_id_of(blanks.order_id.decode("latin-1"))
+        return CancelOrder(self._port, blanks.client_id, "", symbol, seq_num, 0, order_id)
 
 
 class _ReplaceTemplate(_Template):
     def __init__(self, replace_request: ReplaceRequest) -> None:
         self._port = replace_request.port
+        self._has_symbol = replace_request.symbol is not None
         self._price = replace_request.price
         self._side = replace_request.side
         self._stop = replace_request.stop
@@ -202,7 +216,7 @@ class _ReplaceTemplate(_Template):
             self._side,
             self._stop,
             self._max_floor,
-            blanks.symbol,
+            blanks.symbol if self._has_symbol else None,
             self._tif,
             self._instructions,
             self._restated,
@@ -211,10 +225,26 @@ class _ReplaceTemplate(_Template):
         )
 
 
+class _RoutedTemplate(_Template):
+    """A cancel or replace with routing fields, which its reject would have to return."""
+
+    def __init__(
+        self, template: _Template, fields: list[Field], request_routing: routing.RequestRouting
+    ) -> None:
+        self._template = template
+        self._fields = fields
+        self._request_routing = request_routing
+
+    def fill(self, blanks: _Blanks, seq_num: int) -> Request:
+        self._request_routing.remember(seq_num, self._fields)
+        return self._template.fill(blanks, seq_num)
+
+
 class TemplateCache:
     """The templates of one port. A skeleton includes the CompIDs, so ports cannot share one."""
 
-    def __init__(self) -> None:
+    def __init__(self, request_routing: routing.RequestRouting) -> None:
+        self._request_routing = request_routing
         self._templates: dict[bytes, _Template] = {}
         self._blanks = _Blanks()
 
@@ -230,17 +260,20 @@ class TemplateCache:
         frame = message.frame
         if len(frame) > _MAX_FRAME_BYTES or not _NO_TEMPLATE.isdisjoint(message.fields):
             return
-        template = _template_of(request)
+        template = _template_of(request, message)
         skeleton = self._blanks.read(frame, 0, len(frame), message.seq_num, wall_ns)
         if skeleton and template is not None:
+            fields = routing.reversed_fields(message)
+            if fields and not isinstance(request, NewOrder):  # an order's are in its terms
+                template = _RoutedTemplate(template, fields, self._request_routing)
             if len(self._templates) >= MAX_TEMPLATES:
                 del self._templates[next(iter(self._templates))]
             self._templates[skeleton] = template
 
 
-def _template_of(request: Request) -> _Template | None:
+def _template_of(request: Request, message: Message) -> _Template | None:
     if isinstance(request, NewOrder):
         return _NewTemplate(request.terms)
     if isinstance(request, CancelOrder):
-        return _CancelTemplate(request.port)
+        return _CancelTemplate(request.port, message)
     return _ReplaceTemplate(request) if isinstance(request, ReplaceRequest) else None

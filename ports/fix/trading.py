@@ -4,18 +4,18 @@ from typing import Final
 
 from mypy_extensions import i64
 
-from exchange.model.commands import CancelOrder
 from exchange.model.enums import RequestType
 from exchange.model.events import OrderEvent, OrderResponse, PortSpec, Reject
 from exchange.model.reasons import Reason
 from exchange.rules.rulebooks import Rulebook
-from ports.fix import admin, bounds, orders, quotes, rejects, tags
+from ports.fix import admin, bounds, orders, purges, quotes, rejects, routing, tags
 from ports.fix.application import Application
-from ports.fix.message import Message
+from ports.fix.message import Field, Message
 from ports.fix.outbox import Outbox
 from ports.fix.reports import Reporter
 from ports.fix.templates import TemplateCache
-from ports.order_entry.session_requests import Request, StatusRequest
+from ports.order_entry.cboe_codes import TranslationError
+from ports.order_entry.session_requests import PurgeRequest, Request, StatusRequest
 from risk.requests import BulkMessage
 
 _MAX_RESENDS: Final = 8192  # far more than a port has unanswered
@@ -25,9 +25,12 @@ class TradingApplication(Application):
     def __init__(self, outbox: Outbox, spec: PortSpec, rulebook: Rulebook) -> None:
         super().__init__(outbox)
         self._port = spec.name
+        self._firm = spec.owner
         self._is_drop = spec.protocol == "drop"
         self._options = rulebook.options
-        self._templates = TemplateCache()
+        self._routing = routing.RequestRouting()
+        self._templates = TemplateCache(self._routing)
+        self._purges = purges.PurgesInProgress()
         self._reporter = Reporter(outbox, rulebook, self._is_drop)
         self._poss_resends: dict[int, None] = {}  # the latest inbound numbers that had PossResend
 
@@ -43,21 +46,42 @@ class TradingApplication(Application):
         if self._is_drop and msg_type != tags.BUSINESS_REJECT:
             admin.business_reject(self.outbox, message, "a drop port takes no requests", wall_ns)
             return []
+        if fields := routing.reversed_fields(message):
+            self._routing.remember(message.seq_num, fields)
         if msg_type in orders.ACTIONS:
             return self._order(message, wall_ns)
         if msg_type == tags.STATUS_REQUEST:
             return [orders.status_request(message)]
         if msg_type == tags.MASS_QUOTE:
-            return [quotes.translate(message, self._port)]
+            try:
+                self._check_header(message)
+                return [quotes.translate(message, self._port)]
+            except TranslationError as error:
+                return [quotes.reject_for(message, self._port, error)]
         return super().receive(message, wall_ns)
 
+    def _check_header(self, message: Message) -> None:
+        if 0 < message.time(tags.ORIG_SENDING_TIME) < self.stale_before:
+            self.stale_requests += 1
+            raise TranslationError("first sent before this trading day began", Reason.STALE)
+        if text := bounds.too_long(message, *routing.REVERSED):
+            raise TranslationError(text)
+
+    def _purge(self, message: Message) -> PurgeRequest:
+        request = purges.translate(message, self._firm, self._options, self.listed_symbols)
+        self._purges.begin(request)
+        self._reporter.unreported_reasons = self._purges.unreported_reasons()
+        return request
+
     def _order(self, message: Message, wall_ns: int) -> list[Request]:
-        requests = orders.translate(message, self._port, self._options)
-        request = requests[0]
-        # The gate checks the id of a new order or a replace, but lets every cancel pass.
-        if isinstance(request, CancelOrder) and (text := bounds.too_long(message, tags.CL_ORD_ID)):
-            requests = [_reject_for(request, text)]
-        self._templates.learn(message, requests[0], wall_ns + self.outbox.clock_offset)
+        try:
+            self._check_header(message)
+            if message.is_purge():
+                return [self._purge(message)]
+            requests = orders.translate(message, self._port, self._options)
+            self._templates.learn(message, requests[-1], wall_ns + self.outbox.clock_offset)
+        except TranslationError as error:
+            requests = [orders.reject_for(message, self._port, error)]
         if message.flag(tags.POSS_RESEND):
             if len(self._poss_resends) >= _MAX_RESENDS:
                 del self._poss_resends[next(iter(self._poss_resends))]
@@ -66,6 +90,7 @@ class TradingApplication(Application):
 
     def on_seq_nums_reset(self) -> None:
         self._poss_resends.clear()
+        self._routing.clear()
         self._reporter.recent_cancels.clear()
 
     def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:
@@ -74,10 +99,20 @@ class TradingApplication(Application):
     def reject(self, reject: Reject, event_seq: int, wall_ns: int) -> None:
         if self._needs_no_answer(reject):
             return
+        header = self._routing_of(reject)
         if reject.action is RequestType.QUOTE and not self._is_drop:
-            quotes.write_reject(self.outbox, reject, wall_ns)
+            quotes.write_reject(self.outbox, reject, header, wall_ns)
         else:
-            rejects.write_reject(self.outbox, reject, event_seq, self._is_drop, wall_ns)
+            rejects.write_reject(self.outbox, reject, event_seq, self._is_drop, header, wall_ns)
+
+    def _routing_of(self, reject: Reject) -> list[Field]:
+        """A reject goes to whoever sent the request, or else to whoever sent its order."""
+        if self._is_drop:
+            return []
+        fields = self._routing.of(reject.in_seq_num)
+        if fields or reject.terms is None:
+            return fields
+        return routing.unpack(reject.terms.instructions.echo)
 
     def _needs_no_answer(self, reject: Reject) -> bool:
         if self._is_drop or reject.in_seq_num not in self._poss_resends:
@@ -90,21 +125,15 @@ class TradingApplication(Application):
     def acknowledge(self, bulk: BulkMessage, answers: list[OrderResponse], wall_ns: int) -> None:
         quotes.acknowledge(self.outbox, bulk, answers, wall_ns)
 
+    def purged(self, request: PurgeRequest, count: int, wall_ns: int) -> None:
+        self._purges.end(request)
+        self._reporter.unreported_reasons = self._purges.unreported_reasons()
+        header = self._routing.of(request.in_seq_num)
+        purges.acknowledge(self.outbox, request, count, header, wall_ns)
+
     def status(self, request: StatusRequest, order: OrderEvent | None, wall_ns: int) -> None:
+        header = self._routing.of(request.in_seq_num)
         if order is None:
-            rejects.unknown_status(self.outbox, request, wall_ns)
+            rejects.unknown_status(self.outbox, request, header, wall_ns)
         else:
-            self._reporter.status(order, wall_ns)
-
-
-def _reject_for(cancel: CancelOrder, text: str) -> Reject:
-    return Reject(
-        RequestType.CANCEL,
-        cancel.port,
-        cancel.client_id,
-        cancel.symbol,
-        Reason.INVALID_ID,
-        text,
-        original_id=cancel.original_id,
-        in_seq_num=cancel.in_seq_num,
-    )
+            self._reporter.status(order, routing.pack(header), wall_ns)

@@ -20,16 +20,23 @@ REPEATED: Final = SessionReject("Tag appears more than once")
 MISPLACED: Final = SessionReject("Tag specified out of required order")
 WRONG_COUNT: Final = SessionReject("Incorrect NumInGroup count for repeating group")
 
+# The two ways in which a cancel can name its order.
+_BY_CLIENT_ID: Final = Layout((tags.ORIG_CL_ORD_ID, tags.CL_ORD_ID))
+_BY_ORDER_ID: Final = Layout((tags.ORDER_ID, tags.CL_ORD_ID))
+
 
 class _SessionRejectError(Exception):
     def __init__(self, session_reject: SessionReject, tag: int | None = None) -> None:
         self.session_reject = session_reject._replace(tag=tag)
 
 
-def parse(frame: bytes) -> Message | None:
+def parse(frame: bytes, ignore_unknown_tags: bool = False) -> Message | None:
     """Parse a frame, and set `session_reject` if it is invalid. Return None if it is garbled."""
     message = split(frame)
     if message is not None:
+        if ignore_unknown_tags:
+            # An unknown group's count and members are all unknown tags. No tag is below 1.
+            message.pairs = [f for f in message.pairs if f[0] in dictionary.KNOWN or f[0] < 1]
         try:
             _check(message)
         except _SessionRejectError as error:
@@ -56,6 +63,8 @@ def _check(message: Message) -> None:
         raise _SessionRejectError(MISSING, tags.ORIG_SENDING_TIME)
     if layout:
         _check_required(body, layout)
+    if msg_type == tags.CANCEL_REQUEST and not message.is_purge():
+        _check_required(body, _BY_ORDER_ID if tags.ORDER_ID in body.fields else _BY_CLIENT_ID)
     if msg_type == tags.TEST_REQUEST and (text := bounds.too_long(body, tags.TEST_REQ_ID)):
         raise _SessionRejectError(OUT_OF_RANGE._replace(text=text), tags.TEST_REQ_ID)
     message.groups = body.groups

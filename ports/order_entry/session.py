@@ -9,6 +9,8 @@ A session's output is sent only after the journal has it. Each commit calls `dra
 go to the socket once that commit is durable.
 """
 
+from collections.abc import Container
+
 from exchange.journal.records import PortRecord
 from exchange.model.events import OrderEvent, OrderResponse, Reject
 from ports.order_entry.session_requests import (
@@ -54,6 +56,14 @@ class Session:
         self.was_reset = False
         # May a finished order's ClOrdID be used again?
         self.reuses_ids = False
+        # True from a logout of the exchange's until the member's answer, if the protocol has one.
+        self.awaits_logout = False
+        # Set by `read` for the exchange's log. The caller logs the text and clears it.
+        self.warning = ""
+        # The caller sets these two before each connection. The first is the wall time at which the
+        # trading day or the journal began, or 0 if that is unknown.
+        self.day_began_ns = 0
+        self.listed_symbols: Container[str] = ()
 
     def connect(self, wall_ns: int) -> None:
         """A connection begins. Its bytes follow through `feed`, from the logon on."""
@@ -86,6 +96,10 @@ class Session:
 
     def log_out(self, text: str, wall_ns: int, end_of_day: bool) -> None:
         """End the connection from this side, saying why. Sets `closing`."""
+        raise NotImplementedError
+
+    def read_logout_answer(self, data: bytes) -> None:
+        """Read more bytes while `awaits_logout` is set. No request is taken from them."""
         raise NotImplementedError
 
     def report(self, event: OrderEvent, event_seq: int, wall_ns: int) -> None:

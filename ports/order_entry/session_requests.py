@@ -10,6 +10,7 @@ from risk.requests import BulkMessage, OrderRequest
 class Logon(Struct):
     port: str
     password: str
+    unknown_tag: str = ""  # why the logon is invalid, unless its port ignores unknown tags
 
 
 class LogonRejectReason(StrEnum):

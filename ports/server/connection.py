@@ -44,6 +44,10 @@ log: Final = logging.getLogger(__name__)
 # The task yields after each read, so this bounds how long a flooding port delays the others.
 _READ_BYTES: Final = 32 * 1024
 _GRACE_SECONDS: Final = 0.25  # time to notice that a port's previous connection has ended
+# How long a member has to answer the exchange's Logout. The wait is shorter while the exchange goes
+# on running, because it delays cancel on disconnect and the member's next logon.
+LOGOUT_ANSWER_SECONDS: Final = 1.0
+_LOGOUT_ANSWER_SECONDS_WHILE_RUNNING: Final = 0.2
 _TICK_SECONDS: Final = 1 / 64
 # How long a member may keep its port while it reads its final output. After that the port is
 # released, and the remaining output is sent without it.
@@ -95,7 +99,9 @@ async def _read_logon(
                 logon = logon_reader.read_logon(data, engine.clock.wall_ns())
         except ProtocolError as error:
             why, reply = str(error), error.reply
-    if logon is not None:
+    if logon is not None and logon.unknown_tag and not _ignores_unknown_tags(engine, logon.port):
+        why = logon.unknown_tag
+    elif logon is not None:
         reject_reason = (
             LogonRejectReason.TOO_MANY
             if too_many
@@ -110,6 +116,10 @@ async def _read_logon(
         with trio.move_on_after(PORT_RELEASE_SECONDS):
             await stream.send_all(reply)
     return None
+
+
+def _ignores_unknown_tags(engine: Engine, name: str) -> bool:
+    return name in engine.ports and engine.ports[name].spec.ignore_unknown_tags
 
 
 async def _check_logon(
@@ -172,6 +182,7 @@ class _Connection:
         self._read_scope = trio.CancelScope()
         self._sleep_scope = trio.CancelScope()
         self._has_port = True
+        self._input_finished = trio.Event()  # the member has answered a Logout, or has closed
         self._late_input_at = -inf  # when input last arrived after the port was released
         self._timer_due = 0
         self._is_reading = True  # False while the exchange itself keeps the input waiting
@@ -185,6 +196,8 @@ class _Connection:
         if port.name in closing_connections:
             closing_connections[port.name]("the member has connected again")
         port.in_use, port.send_queue, port.hang_up = True, self._send_queue, self._hang_up
+        self._session.day_began_ns = self._engine.day_roll.day_began_ns
+        self._session.listed_symbols = self._engine.gate.reference_prices
         self._session.connect(self._wall_ns())
         log.info("connected", extra={"port": port.name, "peer": host})
         try:
@@ -244,16 +257,32 @@ class _Connection:
             if not session.closing:
                 session.feed(data, self._wall_ns())
                 await self._take_requests()
+                data = b""
+            if session.awaits_logout:
+                self._read_logout_answer(data)
             if len(port.outstanding) >= in_flight:
                 self._is_reading = False
                 await engine.notifier.wait_until(lambda: len(port.outstanding) < in_flight)
                 self._is_reading = True
             data = await self._receive()
         self._close_reason = "closed by the member"
+        self._input_finished.set()
         # A member may shut down its sending side and still read the answers.
         await engine.notifier.wait_until(port.is_settled)
         await engine.wait_durable()
         self._send_queue.send(EndOfOutput())
+
+    def _read_logout_answer(self, data: bytes) -> None:
+        self._session.read_logout_answer(data)
+        self._port.mark_dirty()
+        if not self._session.awaits_logout:
+            self._input_finished.set()
+
+    async def _wait_for_logout_answer(self) -> None:
+        stopping = self._engine.port_context.stopping
+        seconds = LOGOUT_ANSWER_SECONDS if stopping else _LOGOUT_ANSWER_SECONDS_WHILE_RUNNING
+        with trio.move_on_after(seconds):
+            await self._input_finished.wait()
 
     async def _take_requests(self) -> None:
         """Pass every complete request in the session's input to the port."""
@@ -268,7 +297,11 @@ class _Connection:
                 await context.until_open()
             if session.closing:
                 break
-            if not port.accept(session.read(self._wall_ns(), port.is_settled())):
+            requests = session.read(self._wall_ns(), port.is_settled())
+            if session.warning:
+                log.warning(session.warning, extra={"port": port.name})
+                session.warning = ""
+            if not port.accept(requests):
                 await port.drain_backlog()
             self._logged_on = self._logged_on or session.logged_on
             if not session.stalled:
@@ -297,6 +330,8 @@ class _Connection:
     async def _write(self) -> None:
         try:
             await self._send_queue.write(self._resend)
+            if self._has_port and self._session.awaits_logout:
+                await self._wait_for_logout_answer()
             if self._has_port and self._session.closing:
                 self._close_reason = "logged out"
             if queued_bytes(self._stream) > 0 or not self._has_port:

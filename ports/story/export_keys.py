@@ -89,7 +89,8 @@ _KEYS: Final[dict[type, str]] = {
     TradingDay: "date index queuing early pre_market open close end",
     Listing: "symbol close lot listing adv luld allocation ticks multiplier series added",
     Firm: "name sponsor token_sha256 configured_sha256 added",
-    PortSpec: "name owner protocol cancel_on_disconnect reset_on_logon password_sha256 added",
+    PortSpec: "name owner protocol cancel_on_disconnect reset_on_logon password_sha256 added"
+    " ignore_unknown_tags",
     SettingChanged: "time number author scope name setting old new from_file cut_from user"
     " note today restores_lasting",
     KillSwitchChanged: "time number author firm killed confirmed user note",

@@ -100,6 +100,7 @@ CONFIGURATION = {
             "protocol": "boe",
             "cancel_on_disconnect": False,
             "reset_on_logon": True,
+            "ignore_unknown_tags": True,
             "password_sha256": digest("F"),
             "risk": {"max_shares": 4_000},
         },

@@ -58,6 +58,7 @@ class PortBody(Body):
     cancel_on_disconnect: bool = True
     reset_on_logon: bool = False
     password_sha256: Digest | None = None
+    ignore_unknown_tags: bool = False
 
 
 class NumbersBody(Body):

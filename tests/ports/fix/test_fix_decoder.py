@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from ports.config.model import ResourceLimits
 from ports.fix import protocol
 from ports.fix.orders import translate
+from ports.fix.routing import RequestRouting
 from ports.fix.templates import TemplateCache
 from ports.fix.validation import parse
 from ports.fix.values import INVALID, checksum, read_time
@@ -113,7 +114,7 @@ def test_the_fast_path_agrees_with_the_full_path():
 
 def test_a_repeated_skeleton_takes_the_fast_path():
     for kind, body in BODIES[:4]:
-        harness, shapes = FixHarness(), TemplateCache()
+        harness, shapes = FixHarness(), TemplateCache(RequestRouting())
         first = parse(harness.encode(kind, body))
         shapes.learn(first, translate(first, "F1", False)[0], START)
         second = harness.encode(kind, body.replace("ACME", "ZETA").replace("38=", "38=1"))

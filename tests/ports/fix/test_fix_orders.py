@@ -114,8 +114,8 @@ def test_terms(fields, name, value):
         ("40=P|18=M|44=-", OrderInstructions(route=BOOK_ONLY, peg=PegType.MIDPOINT, hidden=True)),
         ("40=P|18=P", OrderInstructions(route=BOOK_ONLY, peg=PegType.MARKET, hidden=True)),
         (
-            "40=P|18=R|9479=v|211=-0.01",
-            OrderInstructions(route=BOOK_ONLY, peg=PegType.PRIMARY, peg_offset=-100),
+            "40=P|18=R|211=-0.01",
+            OrderInstructions(route=BOOK_ONLY, peg=PegType.PRIMARY, peg_offset=-100, hidden=True),
         ),
         ("7928=NF", OrderInstructions(prevent=MatchPrevention.NEWEST)),
         (
@@ -155,7 +155,7 @@ def test_instructions_in_both_directions(fields, how):
         ("9400=DIRC|100=N", "RoutStrategy DIRC"),
         ("9400=RDOT|9303=B", "RoutStrategy RDOT"),
         ("9479=N", "DisplayIndicator N"),
-        ("9479=v", "DisplayIndicator v"),
+        ("40=P|18=R|9479=v", "DisplayIndicator v"),
         ("7928=NQ", "PreventMatch NQ"),
         ("211=0.01", "PegDifference"),
         ("9622=5", "DiscretionAmount"),

@@ -55,7 +55,7 @@ def test_it_trades_replaces_and_is_refused_by_its_sponsor(tmp_path):
         assert client.until("report").pick(150, 11, 41, 44) == ("5", "b2", "b1", "5.01")
         client.order("s1", 2, 50, "ACME", "5.00")
         assert [report.pick(150, 11, 32, 31, 151) for report in client.sync()] == [
-            ("0", "s1", None, None, "50"),
+            ("0", "s1", "0", "0", "50"),
             ("1", "b2", "50", "5.01", "150"),
             ("2", "s1", "50", "5.01", "0"),
         ]
