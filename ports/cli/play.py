@@ -17,7 +17,7 @@ from exchange.model.prices import format_price
 from exchange.model.symbols import canonical
 from exchange.rules.trading_hours import SECOND, to_eastern
 from ports.cli.remote import Json, Remote, connected, part
-from ports.inputs.taq import read_market
+from ports.inputs.taq import SizeUnit, read_market
 
 Tick = AwayQuote | Sale
 
@@ -39,6 +39,22 @@ _TIME: Final = click.DateTime(["%H:%M", "%H:%M:%S"])
 )
 @click.option("--to", "end", type=_TIME, metavar="HH:MM", help="End each day at this Eastern time.")
 @click.option("--roll", is_flag=True, help="Roll the exchange's day between the files' days.")
+@click.option(
+    "--fill",
+    is_flag=True,
+    help="Fill each displayed order that the tape trades or quotes through.",
+)
+@click.option(
+    "--sizes",
+    type=click.Choice(["lots", "shares"]),
+    help="The unit of quote sizes.  [default: shares from 2025-11-03, and round lots before]",
+)
+@click.option(
+    "--date",
+    type=click.DateTime(["%Y-%m-%d", "%Y%m%d"]),
+    metavar="YYYY-MM-DD",
+    help="The date of rows that have only a time.  [default: the one in the file's name]",
+)
 @connected
 def play(
     remote: Remote,
@@ -50,20 +66,35 @@ def play(
     start: dt.datetime | None,
     end: dt.datetime | None,
     roll: bool,
+    fill: bool,
+    sizes: SizeUnit | None,
+    date: dt.datetime | None,
 ) -> None:
-    """Play TAQ files of quotes and trades into the away venues. Nights are skipped."""
+    """Play recorded quotes, trades or bars into the away venues. Nights are skipped.
+
+    Each file's headings say which of the three it holds.
+    """
     if math.isnan(speed) or 0 < speed < 0.001 or speed < 0:
         raise InputError("--speed must be at least 0.001, or 0 to play as fast as possible")
     path = f"/v1/symbols/{part(canonical(symbol))}"
-    ticks = read_market(quotes, trades, symbol, remote.ask("GET", path)["lot"], source)
+    lot = remote.ask("GET", path)["lot"]
+    ticks = read_market(quotes, trades, symbol, lot, source, sizes, date.date() if date else None)
     hours = start.time() if start else dt.time.min, end.time() if end else dt.time.max
     played = Counter({"days": 0, "quotes": 0, "sales": 0})
+    quoting: dict[str, None] = {}  # the venues that have quoted in the day being played
     for _, day in groupby(ticks, key=lambda tick: to_eastern(tick.time).date()):
         if roll and played["days"]:
             remote.ask("POST", "/v1/next-day")
+        elif quoting:  # no venue's quote outlives its day; a roll empties them too
+            empty = [_json(AwayQuote(symbol, venue, 0, 0, 0, 0)) for venue in quoting]
+            remote.ask("POST", f"{path}/tape", {"events": empty})
+        quoting.clear()
         played["days"] += 1
         for batch in _paced(_between(day, *hours), speed or math.inf):
-            played.update(remote.ask("POST", f"{path}/tape", {"events": list(map(_json, batch))}))
+            body: Json = {"events": list(map(_json, batch))}
+            answer = remote.ask("POST", f"{path}/tape", body | {"fill": True} if fill else body)
+            played.update(quotes=answer["quotes"], sales=answer["sales"])
+            quoting.update((tick.venue, None) for tick in batch if isinstance(tick, AwayQuote))
     remote.say(played, f"Played {played['quotes']:,} quotes and {played['sales']:,} sales.")
 
 

@@ -6,6 +6,7 @@ import re
 import signal
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import click
@@ -19,6 +20,7 @@ from ports.config.load_reports import log_loads
 from ports.config.loader import load
 from ports.config.model import MAIN_GATEWAY
 from ports.server.main import serve
+from ports.simulation.firms import require_possible
 from ports.system import logs
 
 MAX_SPEED = 100_000
@@ -52,6 +54,14 @@ def clock_options(function: Callable[..., None]) -> Callable[..., None]:
 @click.command("serve")
 @click.argument("config", type=click.Path(path_type=Path))
 @clock_options
+@click.option(
+    "--simulate",
+    is_flag=True,
+    help="Add a simulated market to trade against: away quotes and sales, a maker and a taker.",
+)
+@click.option(
+    "--seed", type=int, metavar="N", help="With --simulate: which market to make.  [default: 1]"
+)
 @log_format_option
 @click.option("--unit", type=int, help="In a cluster: run this matching unit.")
 @click.option("--gateway", metavar="NAME", help="In a cluster: run this gateway.  [default: main]")
@@ -59,6 +69,8 @@ def command(
     config: Path,
     start: str | None,
     speed: float,
+    simulate: bool,
+    seed: int | None,
     log_format: str,
     unit: int | None,
     gateway: str | None,
@@ -73,6 +85,11 @@ def command(
         raise InputError("a process is a unit or a gateway: give --unit or --gateway, not both")
     if exchange_config.cluster is None and (unit is not None or gateway is not None):
         raise InputError(f"{config}: --unit and --gateway need a [cluster] table")
+    if seed is not None and not simulate:
+        raise InputError("--seed chooses a simulated market, so it needs --simulate")
+    if simulate:
+        require_possible(exchange_config, "--simulate")
+        seed = 1 if seed is None else seed
     if start is not None:
         exchange_config = replace(exchange_config, hours="regular")
     logs.configure(log_format)
@@ -81,7 +98,7 @@ def command(
     ignore_user_signals()
     gc.set_threshold(_YOUNG_OBJECTS)
     if exchange_config.cluster is None:
-        trio.run(serve, exchange_config, clock)
+        trio.run(partial(serve, exchange_config, clock, simulation_seed=seed))
         return
     require_extra("coredis")
     from ports.cluster.roles import serve_role

@@ -16,6 +16,7 @@ from risk import settings
 HOST: Final = "127.0.0.1"
 CENT: Final = DOLLAR // 100
 CLOSES: Final = {"ACME": 550, "BOLT": 4_200, "CRUX": 18_725}  # in cents
+LISTINGS: Final = [Listing(symbol, close * CENT, adv=2_000_000) for symbol, close in CLOSES.items()]
 FALLING_SYMBOL: Final = "ACME"
 
 SPONSOR: Final = "ALPHA"
@@ -47,7 +48,7 @@ def demo_config(data: Path, tokens: dict[str, str]) -> Config:
     ports.append(PortSpec(GUEST_PORT, PARTICIPANT, reset_on_logon=True))
     ports.append(PortSpec(GUEST_BOE_PORT, PARTICIPANT, "boe", reset_on_logon=True))
     return Config(
-        [Listing(symbol, close * CENT, adv=2_000_000) for symbol, close in CLOSES.items()],
+        list(LISTINGS),
         [
             Firm(name, SPONSOR if name == PARTICIPANT else "", digest(tokens[name]))
             for name in ROLES

@@ -1,60 +1,58 @@
-"""A simulated NYSE, whose quotes follow a random walk unless the script sets them."""
+"""A simulated NYSE, whose quotes follow the simulated market's walk unless the script sets them."""
 
 from random import Random
 from typing import Final
 
 import trio
 
-from exchange.model.commands import AwayQuote, Sale
-from ports.demo.participants import CENT, CLOSES
+from exchange.rules.instrument import Instrument
+from exchange.rules.rulebooks import RULEBOOKS
+from ports.config.model import Config
+from ports.demo.participants import CENT, LISTINGS
 from ports.engine.operator import Operator
+from ports.simulation.price_walk import PriceWalk
 
-_HALF_SPREAD: Final = 2  # cents, which leaves room to rest inside the quote
 _TICK_SECONDS: Final = 0.7
 
 
 class Tape:
-    """Publishes the away quotes and sales. Prices are in cents."""
+    """Publishes the away quotes and sales. Its methods take and return prices in cents."""
 
     def __init__(self, operator: Operator, random: Random) -> None:
         self.scripted: set[str] = set()  # only the script moves these, or takes liquidity in them
-        self._midpoints = dict(CLOSES)
-        self._means = dict(CLOSES)
+        rules = RULEBOOKS[Config.venue]
+        self.walks = {
+            one.symbol: PriceWalk(Instrument(one, rules), one.close, one.close, random)
+            for one in LISTINGS
+        }
         self._operator = operator
-        self._random = random
 
     def bid(self, symbol: str) -> int:
-        return self._midpoints[symbol] - _HALF_SPREAD
+        return self.walks[symbol].quote().bid // CENT
 
     def ask(self, symbol: str) -> int:
-        return self._midpoints[symbol] + _HALF_SPREAD
+        return self.walks[symbol].quote().ask // CENT
 
     async def move_to(self, symbol: str, price: int) -> None:
-        await self._move(symbol, price)
+        self.walks[symbol].jump_to(price * CENT)
+        await self._publish(self.walks[symbol])
 
     def resume_wandering(self, symbol: str, mean: int) -> None:
         """Return a scripted symbol to its random walk, which reverts to `mean`."""
-        self._means[symbol] = mean
+        self.walks[symbol].mean = mean * CENT
         self.scripted.remove(symbol)
 
     async def open(self) -> None:
-        for symbol, close in CLOSES.items():
-            await self._move(symbol, close)
+        for walk in self.walks.values():
+            await self._publish(walk)
 
     async def wander(self) -> None:
         while True:
             await trio.sleep(_TICK_SECONDS)
-            for symbol, mean in self._means.items():
+            for symbol, walk in self.walks.items():
                 if symbol not in self.scripted:
-                    midpoint = self._midpoints[symbol]
-                    step = self._random.gauss((mean - midpoint) / 30, 0.4 + mean / 8_000)
-                    await self._move(symbol, midpoint + round(step))
+                    walk.step()
+                    await self._publish(walk)
 
-    async def _move(self, symbol: str, midpoint: int) -> None:
-        self._midpoints[symbol] = midpoint
-        bid, ask = self.bid(symbol) * CENT, self.ask(symbol) * CENT
-        quote = AwayQuote(symbol, "NYSE", bid, self._lots(), ask, self._lots())
-        await self._operator.play([quote, Sale(symbol, midpoint * CENT, self._lots())])
-
-    def _lots(self) -> int:
-        return 100 * self._random.randint(2, 12)
+    async def _publish(self, walk: PriceWalk) -> None:
+        await self._operator.play([walk.away_quote(), walk.sale()])

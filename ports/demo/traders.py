@@ -1,4 +1,4 @@
-"""Automatic traders, each on its own FIX connection.
+"""Automatic traders, each on its own FIX connection. The maker and taker are `--simulate`'s.
 
 A visitor may kill, limit, halt or disconnect any of them, so they tolerate refusals and log on
 again after a disconnect.
@@ -12,9 +12,11 @@ from typing import Final, Unpack
 
 import trio
 
+from exchange.model.prices import CENT, DOLLAR
 from ports.client import Client, ClientError, Instructions, Report
 from ports.demo.participants import CLOSES, HOST
 from ports.demo.tape import Tape
+from ports.simulation import traders
 
 ROUTINE_ID_PREFIX: Final = "auto-"  # marks the unscripted orders, which are not printed
 _RETRY_SECONDS: Final = 2
@@ -71,11 +73,12 @@ class Trader:
         for order in stale:
             await self._withdraw(order)
 
-    async def take(self, symbol: str, size: int) -> None:
-        if symbol not in self.tape.scripted:
-            buy = self.random.random() < 0.5
-            price = self.tape.ask(symbol) if buy else self.tape.bid(symbol)
-            await self._enter(symbol, buy, size, price, tif="ioc")
+    async def take(self, symbol: str) -> None:
+        """Give the simulated market's taker a turn, in which it may trade one round lot."""
+        walk = self.tape.walks[symbol]
+        order = traders.Taker(walk.instrument, self.random, max_lots=1).take(walk.quote())
+        if order is not None and symbol not in self.tape.scripted:
+            await self._enter(symbol, order.buy, order.size, order.price // CENT, tif="ioc")
 
     def exposure(self) -> Decimal:
         self._read_reports()
@@ -105,16 +108,28 @@ class Trader:
 
 
 class Maker(Trader):
-    """Keeps a few prices on each side of every symbol."""
+    """Runs the simulated market's maker in every symbol."""
 
     turn_seconds = 0.4
 
     async def turn(self) -> None:
-        for symbol in CLOSES:
-            await self.withdraw_stale(symbol)
-            for buy in (True, False):
-                size = 100 * self.random.randint(1, 9)
-                await self.rest(symbol, buy, size, self.random.randint(0, 6), most=24)
+        for symbol, walk in self.tape.walks.items():
+            self._read_reports()
+            resting = self._resting[symbol]
+            reports = {report.order: report for report in resting if report.order in self._open}
+            maker = traders.Maker(walk.instrument, self.random)
+            stale, orders = maker.requote(
+                walk.quote(), {key: _as_order(report) for key, report in reports.items()}
+            )
+            for key in stale:
+                await self._withdraw(reports.pop(key))
+            resting = self._resting[symbol] = deque(reports.values())
+            for buy, size, price, *_ in orders:
+                resting.append(await self._enter(symbol, buy, size, price // CENT, post_only=True))
+
+
+def _as_order(report: Report) -> traders.Order:
+    return traders.Order(report.side == "buy", report.leaves, int((report.price or 0) * DOLLAR))
 
 
 class Broker(Trader):
@@ -122,7 +137,7 @@ class Broker(Trader):
 
     async def turn(self) -> None:
         symbol = self.random.choice(list(CLOSES))
-        await self.take(symbol, 100)
+        await self.take(symbol)
         if self.random.random() < 0.4:
             await self.rest(symbol, self.random.random() < 0.5, 200, self.random.randint(1, 5), 2)
 
@@ -143,8 +158,8 @@ class Fund(Trader):
         if size:
             await self.rest(symbol, self.random.random() < 0.7, size, self.random.randint(3, 7), 3)
         may_take = self.traded < self._MOST_TRADED and self._affordable(symbol) > 100
-        if may_take and self.random.random() < 0.3:
-            await self.take(symbol, 100)
+        if may_take and self.random.random() < 0.5:
+            await self.take(symbol)
 
     def _affordable(self, symbol: str) -> int:
         return max(0, int((self._MOST_EXPOSURE - self.exposure()) / dollars(self.tape.ask(symbol))))

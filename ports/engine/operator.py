@@ -119,8 +119,13 @@ class Operator:
         self._require_book(market_data.symbol)
         checks.market_data(market_data)
 
-    async def play(self, market_data: list[AwayQuote | Sale]) -> None:
-        """Apply away quotes and sales in order. If one is wrong, none is applied."""
+    async def play(
+        self, market_data: list[AwayQuote | Sale], send: Callable[[], Awaitable[None]] | None = None
+    ) -> None:
+        """Apply away quotes and sales in order. If one is wrong, none is applied.
+
+        `send`, if given, takes over sending them to the books, once they are checked.
+        """
         most = checks.MAX_PLAYED
         require(len(market_data) <= most, "events", f"must be at most {most:,} at a time")
         for item in market_data:
@@ -131,10 +136,16 @@ class Operator:
         self._venues = venues
 
         async def send_all() -> None:
+            if self._context.simulation is not None:
+                await self._context.simulation.follow(market_data)
+            if send is not None:
+                await send()
+                return
             for item in market_data:
                 await self._books.send(item.symbol, item)
 
-        await (self._background.run_to_completion(send_all) if len(market_data) > 1 else send_all())
+        is_one_step = len(market_data) <= 1 and send is None and self._context.simulation is None
+        await (send_all() if is_one_step else self._background.run_to_completion(send_all))
         await self._wait_for_books(list(dict.fromkeys(item.symbol for item in market_data)))
 
     async def quote(

@@ -32,6 +32,7 @@ from ports.engine import gate_errors
 from ports.engine.background_tasks import BackgroundTasks
 from ports.engine.bulk_tracker import BulkTracker
 from ports.engine.send_queue import EndOfOutput, Pause, SendItem, SendQueue
+from ports.engine.simulation_hooks import SimulationHooks
 from ports.order_entry.session import Session
 from ports.order_entry.session_requests import (
     PurgeRequest,
@@ -75,6 +76,7 @@ class PortContext:
         # since the gate would see some of the record's outcomes and not the others.
         self.committing = False
         self._resumed = Notifier()
+        self.simulation: SimulationHooks | None = None  # while a simulated market runs
 
         # What the next commit will take.
         self.events: list[Event] = []
@@ -209,6 +211,9 @@ class Port:
         gate, market_ns = context.gate, context.market_ns()
         if context.committing:
             return not backlog
+        simulation = context.simulation
+        if simulation is not None and backlog and not simulation.is_ready_for(self.name, backlog):
+            return False
         while self._backlog_index < len(backlog):
             request = backlog[self._backlog_index]
             if (

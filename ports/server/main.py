@@ -5,7 +5,7 @@ import logging
 import signal
 import socket
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -18,6 +18,8 @@ from exchange.runtime.clock import Clock, system_step
 from ports.config.model import Config
 from ports.engine.engine import Engine, open_engine
 from ports.server.connection import serve_connection
+from ports.simulation import firms as simulated_firms
+from ports.simulation.market import open_simulation, withdraw_old_quotes
 from ports.system import sockets
 
 log = logging.getLogger(__name__)
@@ -37,10 +39,15 @@ async def serve(
     config: Config,
     clock: Clock | None = None,
     task_status: trio.TaskStatus[Server] = trio.TASK_STATUS_IGNORED,
+    *,
+    simulation_seed: int | None = None,
 ) -> None:
     """Print the listening addresses, and run until SIGINT or SIGTERM."""
     with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
-        async with open_server(config, clock) as server:
+        async with open_server(config, clock, simulation_seed=simulation_seed) as server:
+            if simulation_seed is not None:
+                firms = ", ".join(simulated_firms.FIRMS.values())
+                log.info("the market is simulated", extra={"seed": simulation_seed, "firms": firms})
             print(announcement(config, server.addresses), flush=True)
             market_time = to_eastern(server.engine.clock.market_ns()).isoformat(timespec="seconds")
             log.info("started", extra={"data": config.data, "market_time": market_time})
@@ -56,13 +63,18 @@ async def open_server(
     config: Config,
     clock: Clock | None = None,
     opener: Callable[[], AbstractAsyncContextManager[Engine]] | None = None,
+    *,
+    simulation_seed: int | None = None,
 ) -> AsyncIterator[Server]:
     """Run the server for the duration of the block.
 
     Leaving the block stops the listeners, then the engine, then the connections, then the feed. In
     that order, every accepted request is answered and the answers reach the members. `opener`
-    supplies a different engine, such as a cluster's gateway.
+    supplies a different engine, such as a cluster's gateway. With `simulation_seed`, a simulated
+    market runs from before the first connection.
     """
+    if simulation_seed is not None:
+        simulated_firms.require_possible(config, "--simulate")
     sockets.raise_file_limit()
     for name, listener in config.listen.items():
         sockets.tls_context(name, listener)  # fail before the journal is touched
@@ -70,8 +82,12 @@ async def open_server(
         import_module("ports.http.server")  # a slow import, so it is done before members trade
     async with trio.open_nursery() as feed:
         async with trio.open_nursery() as connections:
-            opened = open_engine(config, clock=clock) if opener is None else opener()
-            async with opened as engine, _listeners() as (acceptors, bound):
+            opened = opener() if opener else open_engine(config, None, clock, withdraw_old_quotes)
+            async with (
+                opened as engine,
+                _simulating(engine, simulation_seed),
+                _listeners() as (acceptors, bound),
+            ):
                 server = Server(engine)
                 acceptors.start_soon(_report_clock_steps)
                 feed_addresses = await _start_feed(feed, config, engine)
@@ -91,6 +107,10 @@ async def open_server(
                     yield server
             connections.cancel_scope.relative_deadline = _CLOSING_SECONDS
         feed.cancel_scope.cancel()
+
+
+def _simulating(engine: Engine, seed: int | None) -> AbstractAsyncContextManager[object]:
+    return nullcontext() if seed is None else open_simulation(engine, seed)
 
 
 @asynccontextmanager

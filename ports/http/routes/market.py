@@ -19,6 +19,7 @@ from ports.http.bodies import Body
 from ports.http.context import Call, NoteParameter
 from ports.http.routes.symbols import Market, market_view
 from ports.http.values import Size, Text, read_price
+from ports.simulation.tape_fills import play_with_fills
 
 
 class QuoteBody(Body, tag="quote"):
@@ -38,6 +39,7 @@ class SaleBody(Body, tag="sale"):
 
 class TapeBody(Body):
     events: Annotated[list[QuoteBody | SaleBody], Meta(max_length=MAX_PLAYED)]
+    fill: bool = False  # the simulated taker takes each displayed order that an event passes
 
 
 class CloseBody(Body):
@@ -96,9 +98,15 @@ def _venue_warnings(bodies: list[QuoteBody | SaleBody]) -> list[str]:
     ]
 
 
-async def _play(request: Call, symbol: str, bodies: list[QuoteBody | SaleBody]) -> None:
+async def _play(
+    request: Call, symbol: str, bodies: list[QuoteBody | SaleBody], fill: bool = False
+) -> None:
     instrument = request.reference_prices(symbol).instrument
-    await request.engine.operator.play([_away_command(instrument, body) for body in bodies])
+    ticks = [_away_command(instrument, body) for body in bodies]
+    if fill:
+        await play_with_fills(request.engine, ticks)
+    else:
+        await request.engine.operator.play(ticks)
 
 
 @post("/v1/symbols/{symbol:str}/quote", status_code=200)
@@ -118,7 +126,7 @@ async def sale(request: Call, symbol: FromPath[str], data: JSONBody[SaleBody]) -
 @post("/v1/symbols/{symbol:str}/tape", status_code=200)
 async def tape(request: Call, symbol: FromPath[str], data: JSONBody[TapeBody]) -> Played:
     """Play quotes and sales in order: all of them, or none."""
-    await _play(request, symbol, data.events)
+    await _play(request, symbol, data.events, data.fill)
     sales = sum(isinstance(event, SaleBody) for event in data.events)
     return Played(len(data.events) - sales, sales, _venue_warnings(data.events))
 

@@ -109,6 +109,8 @@ async def one_symbol(
 ) -> Market:
     """Displayed depth, the NBBO, the phase, the breaker, and the caller's place in the queue."""
     await request.site.recall()
+    if (simulation := request.engine.port_context.simulation) is not None:
+        await simulation.make_market(request.reference_prices(symbol).instrument.symbol)
     market = await market_view(request, symbol, depth)
     market.trades = [
         Trade(

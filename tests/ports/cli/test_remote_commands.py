@@ -169,6 +169,20 @@ def test_playing_a_tape(run, tmp_path):
     assert (market["close"], market["nbo"]) == (10.25, 10.01)
 
 
+def test_no_venues_quote_outlives_its_day(run, tmp_path):
+    quotes = tmp_path / "q.csv"
+    quotes.write_text(
+        "DT,EX,BID,BIDSIZ,OFR,OFRSIZ\n"
+        "7/1/2020 15:59:00,P,20.00,1,20.02,1\n"
+        "7/2/2020 09:30:00,N,10.00,1,10.02,1\n"
+    )
+    run("operator", "market add-symbol NIGHT")
+    flags = "--symbol NIGHT --speed 0 --fill --sizes lots"
+    assert run("operator", f"market play {quotes} {flags}") == "Played 2 quotes and 0 sales.\n"
+    market = json.loads(run("fund", "market show NIGHT --json"))
+    assert (market["nbb"], market["nbo"]) == (10.00, 10.02)
+
+
 def test_the_sponsors_walk_through(tmp_path, monkeypatch):
     """Run the commands of docs/sponsor.md as written, except that they use free TCP ports."""
     page = (Path(__file__).parents[3] / "docs" / "sponsor.md").read_text()
