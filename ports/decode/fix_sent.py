@@ -62,7 +62,7 @@ CODES: Final = {
         9=cross-short
     """),
     98: _codes("0=none"),
-    102: _codes("0=too-late 1=unknown-order 2=exchange-option 3=already-pending"),
+    102: _codes("0=too-late 1=unknown-order 2=exchange-option"),
     103: _codes("""
         0=exchange-option 1=unknown-symbol 2=exchange-closed 3=exceeds-limit 4=too-late
         5=unknown-order 6=duplicate-order 8=stale-order

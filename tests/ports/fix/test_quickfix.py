@@ -185,3 +185,16 @@ def test_it_comes_back_after_a_stop_and_finds_its_order(tmp_path):
         client.until("logon")
         client.cancel("c1", "b1", 1, "ACME")
         assert client.until("report").pick(150, 41) == ("4", "b1")
+
+
+def test_cboes_own_fields_and_a_purge_pass_the_printed_dictionary(tmp_path):
+    with Server(tmp_path, CONFIG) as server, QuickFix(tmp_path, server.port(), "F1") as client:
+        client.until("logon")
+        client.order("grouped", 1, 100, "ACME", "5.00", "7699=7")
+        client.order("other", 1, 100, "ACME", "5.00", "7699=8")
+        assert [report[150] for report in client.sync()] == ["0", "0"]
+        client.send("F", "7700=AB|7695=p1|7698=2|7699=7|7699=9")
+        assert client.until("report").pick(150, 11) == ("4", "grouped")
+        assert client.until("report").pick(150, 7695, 7696) == ("M", "p1", "1")
+        client.send("F", "7700=AB|7695=p2|54=1")
+        assert client.until("report").pick(35, 7695) == ("9", "p2")
