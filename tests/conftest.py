@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import resource
@@ -20,6 +21,12 @@ settings.load_profile("quick")
 LIMITS_PAGE = Path(__file__).parents[1] / "docs" / "limits.md"
 LIMIT_TESTS = set(re.findall(r"`(test_\w+)`", LIMITS_PAGE.read_text("utf-8")))
 MEMORY_HEADROOM_BYTES = 1 << 30
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector off the collected tests, which last as long as the run."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

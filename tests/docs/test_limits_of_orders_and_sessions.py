@@ -4,7 +4,7 @@ import pytest
 import trio
 import trio.testing
 
-from exchange.model.commands import NewOrder
+from exchange.model.commands import NewOrder, Sale
 from exchange.model.errors import InputError
 from exchange.model.events import Listing, OrderEvent, PortSpec, Reject
 from exchange.model.prices import DOLLAR, MAX_PRICE, MAX_SIZE
@@ -150,14 +150,13 @@ async def test_the_answers_that_a_member_leaves_unread(nursery):
     assert "unread" in reasons[0]
 
 
-async def test_the_pieces_of_output_that_wait(monkeypatch):
-    monkeypatch.setattr(send_queue, "_MAX_ITEMS", 5)
-    queue, reasons = queue_to_a_member_that_does_not_read(1000)
-    for _ in range(5):
-        queue.send(Pause(0))
+async def test_the_pieces_of_output_that_wait():
+    (queue, reasons), pause = queue_to_a_member_that_does_not_read(1000), Pause(0)
+    for _ in range(send_queue._MAX_ITEMS):
+        queue.send(pause)
     assert not reasons
-    queue.send(Pause(0))
-    assert reasons == ["more than 5 pieces of output are waiting"]
+    queue.send(pause)
+    assert reasons == ["more than 1000000 pieces of output are waiting"]
 
 
 async def stop_while_a_member_reads_slowly():
@@ -224,20 +223,16 @@ async def test_the_wrong_passwords_before_a_lockout(autojump_clock, failures, is
         assert await logs_on("right")
 
 
-@pytest.mark.parametrize(("events", "sliced"), [(10, 0), (11, 1)])
-async def test_the_events_of_a_commit_that_does_not_yield(monkeypatch, events, sliced):
-    calls, in_slices = [], group_commit.GroupCommitter._distribute_in_slices
-
-    async def count_call(committer):
-        calls.append(committer)
-        await in_slices(committer)
-
-    monkeypatch.setattr(group_commit, "_LARGE_COMMIT_EVENTS", 10)
-    monkeypatch.setattr(group_commit.GroupCommitter, "_distribute_in_slices", count_call)
+@pytest.mark.parametrize(("excess", "is_sliced"), [(0, False), (1, True)])
+async def test_the_events_of_a_commit_that_does_not_yield(excess, is_sliced):
     async with running(market(durability="write")) as engine:
-        calls.clear()
-        await enter(engine, "A", *(order("A", f"o{n}") for n in range(events)))
-        assert len(calls) == sliced
+        events = [Sale("ACME", 100_000, 100)] * (group_commit._LARGE_COMMIT_EVENTS + excess)
+        engine.committer.publish(events)
+        had_a_turn_meanwhile = False
+        while not engine.committer.is_idle():
+            await trio.lowlevel.checkpoint()
+            had_a_turn_meanwhile |= engine.port_context.committing
+        assert had_a_turn_meanwhile == is_sliced
 
 
 async def test_the_wait_for_a_logged_out_member(autojump_clock):

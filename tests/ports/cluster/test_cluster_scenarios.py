@@ -26,6 +26,21 @@ LASTING = [
 MIGRATED = LASTING if SHARE is CASES else LASTING[::20]
 
 
+class AtHome:
+    """Passes a call to one part of the gateway that has the firm or port of its first argument."""
+
+    def __init__(self, gateways, part):
+        self._gateways, self._part = gateways, part
+
+    def __getattr__(self, method):
+        def call(author, *arguments, **options):
+            firm = author if isinstance(author, str) else author.spec.owner
+            home = next(one for one in self._gateways if firm in one.gate.accounts)
+            return getattr(getattr(home, self._part), method)(author, *arguments, **options)
+
+        return call
+
+
 class Gateways:
     """As much of an engine as a player uses. The operator sits at the main gateway."""
 
@@ -35,22 +50,14 @@ class Gateways:
         self.operator, self.books, self.away = main.operator, main.books, main.away
         self.clock, self._main = main.clock, main
         self.ports = {name: port for one in self.all for name, port in one.ports.items()}
-        self.risk_admin = self
+        self.risk_admin, self.auditor, self.port_lifecycle = (
+            AtHome(self.all, part) for part in ("risk_admin", "auditor", "port_lifecycle")
+        )
 
     @property
     def gate(self):
         accounts = {name: it for one in self.all for name, it in one.gate.accounts.items()}
         return SimpleNamespace(day=self._main.gate.day, accounts=accounts)
-
-    def __getattr__(self, control):
-        """The desk's controls go to their author's gateway."""
-
-        def at_home(author, *arguments):
-            firm = author if isinstance(author, str) else author.spec.owner
-            home = next(one for one in self.all if firm in one.gate.accounts)
-            return getattr(home.risk_admin, control)(author, *arguments)
-
-        return at_home
 
     async def wait_idle(self):
         """A gateway has heard all once the units have answered something that it sent later."""
