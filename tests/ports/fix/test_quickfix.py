@@ -1,8 +1,10 @@
 """A real QuickFIX client against `gatebook serve`."""
 
 import signal
+import time
 from collections import Counter
 
+import httpx
 import pytest
 
 from support.fix_client import FixClient
@@ -198,3 +200,55 @@ def test_cboes_own_fields_and_a_purge_pass_the_printed_dictionary(tmp_path):
         assert client.until("report").pick(150, 7695, 7696) == ("M", "p1", "1")
         client.send("F", "7700=AB|7695=p2|54=1")
         assert client.until("report").pick(35, 7695) == ("9", "p2")
+
+
+def test_it_trades_with_the_simulated_market_through_a_restart_and_a_roll(tmp_path):
+    config = f'{CONFIG}[operator]\ntoken_sha256 = "{digest("op")}"\n[listen]\nfix = 0\nhttp = 0\n'
+    reports = []
+
+    def operate(method, path, body=None):
+        headers = {"Authorization": "Bearer op"}
+        answer = httpx.request(
+            method, server.url + path, json=body, headers=headers, timeout=30, trust_env=False
+        )
+        return answer.raise_for_status().json()
+
+    def await_report(client_id, status):
+        while (client_id, status) not in [one.pick(11, 39) for one in client.seen["report"]]:
+            client.until("report")
+
+    with Server(tmp_path, config, "--simulate") as server:
+        with QuickFix(tmp_path, server.port(), "F1") as client:
+            client.until("logon")
+            client.order("rests", 1, 100, "ACME", "4.00")
+            client.order("first", 1, 100, "ACME", "6.00")
+            await_report("first", "2")
+            server.kill()
+            client.order("stored", 2, 100, "ZETA", "5.00")  # QuickFIX sends it when asked to
+            last_sent = time.time()
+            server.start()
+            await_report("stored", "2")
+            # Staleness is judged in whole seconds, so the roll must come in a later one.
+            time.sleep(max(0, last_sent + 2 - time.time()))
+            operate("POST", "/v1/next-day")
+            while client.until("admin")[35] != "5":
+                pass
+            client.until("logout")
+            reports += client.seen["report"]
+        # The client keeps yesterday's store, and the operator lets it in by raising our number.
+        next_out = int(client.seen["admin"][-1][34]) + 1
+        operate("PUT", "/v1/ports/F1/sequence", {"next_out": next_out})
+        with QuickFix(tmp_path, server.port(), "F1") as client:
+            for client_id in ("rests", "first", "stored"):
+                await_report(client_id, "8")
+            assert all("stale" in report[58] for report in client.seen["report"])
+            client.order("today", 1, 100, "ACME", "6.00")
+            await_report("today", "2")
+            client.sync()
+            reports += client.seen["report"]
+    accepted = [report[11] for report in reports if report[150] == "0"]
+    assert sorted(accepted) == ["first", "rests", "stored", "today"]
+    filled = Counter()
+    for report in reports:
+        filled[report[11]] += int(report.get(32, 0))
+    assert filled == {"rests": 0, "first": 100, "stored": 100, "today": 100}
