@@ -15,8 +15,10 @@ _DATE: Final = re.compile(
     re.ASCII,
 )
 # Daily TAQ writes HHMMSS and then 3, 6 or 9 decimals. A spreadsheet drops the leading zero.
+# That form needs its decimals and an hour from 3 on, or 43122.39 and 20180122 would pass as times.
 _TIME: Final = re.compile(
-    r"(?:(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?|(?P<packed>\d{5,6})(?P<tail>(?:\d{3}){0,3}))"
+    r"(?:(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?"
+    r"|(?P<packed>\d{6}|[3-9]\d{4}(?=\d{3}))(?P<tail>(?:\d{3}){0,3}))"
     r"(?:[.,](?P<fraction>\d+))?(?!\d)\s*(?P<half>[AP]M\b)?\s*(?P<zone>[-+A-Z][-+:/\w]*)?",
     re.ASCII | re.IGNORECASE,
 )

@@ -105,6 +105,9 @@ def test_times_as_people_have_them(time):
         ("2020-07-01 09:30 EST", "EST was not in force"),
         ("2020-07-01 09:30 Mars/Olympus", "not a time zone"),
         ("2020-07-01 13:30 PM", "the hour must be in 1..12"),
+        ("43122.39583", "is not a time"),
+        ("20200701", "is not a time"),
+        ("20200701093000", "is not a time"),
         ("09:30:00", "give one with --date"),
     ],
 )
