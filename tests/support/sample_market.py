@@ -8,13 +8,16 @@ import datetime as dt
 import trio
 
 from exchange.model.commands import CancelOrder
-from exchange.model.enums import Scope
+from exchange.model.enums import Scope, StaffRole
 from exchange.model.events import OPERATOR, Firm, Listing, PortSpec
 from exchange.model.order_terms import OrderInstructions
 from exchange.rules.trading_hours import eastern_to_ns
 from exchange.runtime.clock import Clock
 from ports.client import Client, Numbers
 from ports.config.model import Config, ResourceLimits
+from ports.engine.auditor import Attribution
+from ports.engine.logons import digest
+from ports.order_entry.session_requests import PurgeRequest
 from risk.replace_request import ReplaceRequest
 from support.cluster import connected as connected_client
 from support.cluster import spread
@@ -94,6 +97,29 @@ async def trade(alpha, beta, settle):
     await settle()
 
 
+async def use_format_2(beta, settle):
+    """What format version 1 could not store. BETA does it, so that `assert_whole` still holds."""
+    by = Attribution("dana", "a large order is expected")
+    await beta.staff.add("BETA", "dana", StaffRole.CONTROL, digest("dana's token"))
+    change = beta.risk_admin.change_settings
+    await change("BETA", Scope.DEFAULT, "BETA", {"max_shares": 700})
+    await change("BETA", Scope.FIRM, "BETA", {"max_shares": 800})
+    await change("BETA", Scope.FIRM, "BETA", {"max_shares": 900}, by, today=True)
+    await beta.ports["B"].enter([PurgeRequest("", lockout=True, echo="M", groups=(7,))])
+    await settle()
+
+
+def assert_format_2(beta):
+    gate = beta.gate
+    assert gate.directory.credential(digest("dana's token")).role is StaffRole.CONTROL
+    assert gate.layers.at((Scope.DEFAULT, "BETA")) == {"BETA": {"max_shares": 700}}
+    assert gate.port_risks["B"].limits.max_shares == 900
+    assert gate.layers.all_set_aside("BETA") == {(Scope.FIRM, "BETA"): {"max_shares": 800}}
+    assert gate.accounts["BETA"].locked_groups == {7}
+    (raised,) = [entry for entry in beta.audit_trail.entries() if entry.user]
+    assert (raised.user, raised.note, raised.new) == ("dana", "a large order is expected", 900)
+
+
 async def assert_whole(alpha, beta):
     assert alpha.gate.day.date == "2026-03-04"
     assert await queue(alpha) == ["c", "a", "b2", "hidden"]
@@ -105,7 +131,8 @@ async def assert_whole(alpha, beta):
         list(alpha.gate.port_risks[port].limits.effective["restricted"].value) for port in "AF"
     ]
     assert restricted == [["CRUX", "ZZZ"], RESTRICTED]
-    changes = [entry for entry in alpha.audit_trail.entries() if hasattr(entry, "setting")]
+    entries = alpha.audit_trail.entries()
+    changes = [entry for entry in entries if hasattr(entry, "setting") and entry.author == "ALPHA"]
     assert (list(changes[-1].old), list(changes[-1].new)) == (RESTRICTED, ["CRUX", "ZZZ"])
     assert alpha.gate.killed_by("FUND") == ["ALPHA"]
     assert alpha.gate.port_risks["A"].is_id_in_use("d")

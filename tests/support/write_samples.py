@@ -30,6 +30,7 @@ async def write_folder(folder):
     disk = FolderDisk(folder)
     async with open_engine(sample_market.config(), disk, sample_market.clock()) as engine:
         await sample_market.trade(engine, engine, engine.wait_idle)
+        await sample_market.use_format_2(engine, engine.wait_idle)
     for name in disk.names():  # whichever the exchange happened to finish
         if name.startswith(frames.SNAPSHOT):
             disk.remove(name)
@@ -53,6 +54,7 @@ async def write_valkey(valkey, path):
                 await trio.sleep(0.05)
 
         await sample_market.trade(alpha, beta, settle)
+        await sample_market.use_format_2(beta, settle)
         await until(lambda: valkey.client.hexists("gatebook:{gateway-main}:state", "snapshot"))
         await roles.crash(2)
         await alpha.ports["G"].enter([order("G", "unread", symbol="BOLT", price=199_000)])

@@ -36,6 +36,7 @@ async def test_a_folder_in_format_version_2_opens_whole(tmp_path, with_snapshot)
         disk.remove(frames.file_name(frames.SNAPSHOT, snapshot.newest(disk)))
     async with open_engine(sample_market.config(), disk, sample_market.clock()) as engine:
         await sample_market.assert_whole(engine, engine)
+        sample_market.assert_format_2(engine)
     assert check(read_records(disk)).violations == []
 
 
@@ -48,6 +49,8 @@ async def test_what_a_cluster_left_in_valkey_opens_whole(valkey, tmp_path, versi
     async with open_roles(config, sample_market.clock) as roles:
         await roles.start(1, 2, "main", "east")
         await sample_market.assert_whole(roles.running["main"], roles.running["east"])
+        if version >= 2:
+            sample_market.assert_format_2(roles.running["east"])
         assert await queue(roles.running["main"], symbol="BOLT") == ["unread"]
         await roles.crash("main")
         await roles.start("main")
