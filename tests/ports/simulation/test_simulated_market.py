@@ -20,6 +20,7 @@ from ports.simulation.market import (
     MAX_TURNS_PER_SECOND,
     open_simulation,
 )
+from ports.simulation.traders import MAKER_LEVELS
 from support.direct_market import config, new
 from support.simulated_market import open_simulated, violations
 
@@ -59,6 +60,9 @@ async def test_every_kind_of_symbol_trades_by_the_rules(venue, symbols, autojump
             assert 0 < prices.nbb < prices.nbo
             assert not prices.breaker
             assert not prices.halted
+        await market.engine.wait_idle()
+        assert len(market.open_orders(MAKER_PORT)) <= 2 * MAKER_LEVELS * len(symbols)
+        assert market.open_orders(TAKER_PORT) == []
     assert of_type(market, Reject) == []
     traded = {event.terms.symbol for event in of_type(market, OrderEvent) if event.fill}
     assert traded == {listing.symbol for listing in symbols}
