@@ -28,14 +28,15 @@ def open_controls(sign_in, names):
     return console, controls
 
 
+def lose_the_answer(route):
+    route.fetch()
+    route.abort()
+
+
 def test_a_double_click_or_a_resend_enters_one_order(sign_in, api, names):
     console, ticket = open_ticket(sign_in, names)
     ticket.get_by_role("button", name="Send", exact=True).dblclick(delay=150)
     expect(ticket).to_contain_text("Accepted as web-")
-
-    def lose_the_answer(route):
-        route.fetch()
-        route.abort()
 
     console.page.route("**/v1/ports/*/orders", lose_the_answer, times=1)
     console.fill(ticket, size="200")
@@ -45,6 +46,22 @@ def test_a_double_click_or_a_resend_enters_one_order(sign_in, api, names):
     expect(ticket).to_contain_text("no second order was entered")
     orders = api(names.fund, "GET", f"/ports/{names.port}/orders")["items"]
     assert [order["size"] for order in orders] == [200, 100]
+    console.excuse("net::ERR_")
+
+
+def test_a_resend_on_a_boe_port_does_not_repeat_an_order_that_has_filled(sign_in, api, names):
+    port = f"B{names.port}"
+    api("operator", "POST", "/ports", name=port, owner=names.fund, protocol="boe")
+    offer = {"symbol": names.symbol, "side": "sell", "size": 500, "price": 5}
+    api(names.fund, "POST", f"/ports/{names.port}/orders", **offer)
+    console, ticket = open_ticket(sign_in, names)
+    ticket.locator('[name="port"]').select_option(port)
+    console.page.route("**/v1/ports/*/orders", lose_the_answer, times=1)
+    console.press("Send")
+    expect(ticket).to_contain_text("may or may not have been done")
+    console.press("Send")
+    expect(ticket).to_contain_text(re.compile("no second order was entered|Filled"))
+    assert api(names.fund, "GET", f"/ports/{names.port}/orders")["items"][0]["leaves"] == 400
     console.excuse("net::ERR_")
 
 

@@ -1,6 +1,6 @@
 // The order ticket. An order goes through a port and its gate like any other.
 
-import { path, post } from "../parts/api.js";
+import { get, path, post } from "../parts/api.js";
 import { checkbox, field, h, input, note, numberInput, options, panel, redraw, select } from "../parts/dom.js";
 import { keepDraft } from "../parts/drafts.js";
 import { SIDES, typedCount, typedPrice } from "../parts/format.js";
@@ -64,7 +64,13 @@ async function enter({ port, symbol, side, tif, route, ...typed }, action) {
   throw new Error(`It would be refused as ${refusalWords(trial)}`);
 }
 
-/** An order that got no answer is sent again under the same id, which the gate accepts only once. */
+/** The gate refuses an id that it has seen, but on a BOE port only while that order is open. */
+async function wasAccepted(port, id) {
+  const { items } = await get(path`v1/ports/${port}/blotter`, { search: id, event: "new" });
+  return items.some((row) => row.client_id === id);
+}
+
+/** An order that got no answer is sent again under the same id, unless the exchange already has it. */
 async function sendOnce(port, order) {
   const terms = JSON.stringify([port, order]);
   const isSame = last?.terms === terms;
@@ -73,12 +79,15 @@ async function sendOnce(port, order) {
   }
   const isResend = isSame && last.answeredAt === undefined;
   const sent = (last = { terms, id: isResend ? last.id : (order.client_id ?? newOrderId()) });
+  const alreadyEntered = `The exchange already has ${sent.id}, so no second order was entered`;
   try {
-    sent.outcome = outcomeWords(await sendRequest(port, "orders", { ...order, client_id: sent.id }));
+    sent.outcome = isResend && !order.client_id && await wasAccepted(port, sent.id)
+      ? alreadyEntered
+      : outcomeWords(await sendRequest(port, "orders", { ...order, client_id: sent.id }));
   } catch (error) {
     if (error.reason) sent.answeredAt = performance.now();
     if (!isResend || error.reason !== "duplicate-id" || order.client_id) throw error;
-    sent.outcome = `The exchange already has ${sent.id}, so no second order was entered`;
+    sent.outcome = alreadyEntered;
   }
   sent.answeredAt = performance.now();
   return sent.outcome;
