@@ -42,6 +42,16 @@ CONSOLE_LABELS: Final = {
     "gross_limit": "Gross credit limit",
     "net_limit": "Net credit limit",
 }
+# "Gross exposure" and "Net exposure" are left out, since such a column may hold what is used.
+_OTHER_HEADINGS: Final = {
+    "block": "Blocked order kinds",
+    "max_shares": "Shares per order",
+    "max_notional": "Value per order",
+    "restricted": "Restricted list",
+    "easy_to_borrow": "Easy-to-borrow list",
+    "max_duplicates": "Duplicate orders",
+    "max_rate": "Orders per second",
+}
 
 _NAME: Final = "the sheet"
 _HEADER_WITHIN: Final = 100  # rows
@@ -63,7 +73,8 @@ def _known_headings() -> dict[str, str]:
     known = {FIRM: FIRM, "client": FIRM, PORT: PORT, NOTES: NOTES, "note": NOTES}
     for name, setting in SETTINGS.items():
         for unit in ("", *_UNIT_WORDS.get(setting.form.name, ())):
-            known[_key(name) + unit] = known[_key(CONSOLE_LABELS[name]) + unit] = name
+            for heading in (name, CONSOLE_LABELS[name], _OTHER_HEADINGS.get(name, name)):
+                known[_key(heading) + unit] = name
     return known
 
 

@@ -109,7 +109,7 @@ class ClientSection:
         yield tag("h3", "Controls")
         if rows:
             yield table(("Control", "Last value on the firm", "Set by", "In force"), rows)
-        lacking = ", ".join(label(setting) for setting in never_set(client))
+        lacking = "; ".join(label(setting) for setting in never_set(client))
         title = f"Not set{self._qualifier}: " if self._qualifier else "Never set: "
         if lacking:
             yield tag("p", tag("strong", title), lacking, ".", css="lacking")
@@ -138,7 +138,9 @@ class ClientSection:
             peak, nearest = usage.peak, usage.nearest
             if peak is None or (scope is Scope.PORT and nearest is None):
                 continue
-            title = label(setting) + (f", port {name}" if scope is Scope.PORT else "")
+            title = wording.measure_label(setting) + (
+                f", port {name}" if scope is Scope.PORT else ""
+            )
             if nearest is None:
                 share = join(["no limit"])
             elif nearest == peak or not peak.value:

@@ -167,7 +167,7 @@ def _figures(client: Client, columns: int) -> list[object]:
     return [
         wording.value_text("gross_limit", gross.value if gross else 0),
         percent_badge(nearest[1]) if nearest else tag("span", "no limit", css="high"),
-        wording.label(nearest[0]).removesuffix(" exposure").lower() if nearest else "",
+        wording.measure_label(nearest[0]).removesuffix(" exposure").lower() if nearest else "",
         *(f"{count:,}" for count in counts),
         f"{len(never_set(client))} of {len(SETTINGS)}",
     ]

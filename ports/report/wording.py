@@ -6,32 +6,24 @@ from exchange.model.enums import Scope
 from exchange.model.events import SettingChanged, SettingValue
 from exchange.model.prices import DOLLAR
 from exchange.rules.trading_hours import SECOND, to_eastern
+from ports.inputs.limits_table import CONSOLE_LABELS
 from ports.report.usage import Reading
 from risk.effective_limits import NO_LIMIT
 from risk.settings import SETTINGS
 
 MAX_ENTRIES_NAMED: Final = 12  # of one list
 
-_LABELS: Final = {
-    "market_orders": "Market orders",
-    "block": "Blocked order kinds",
-    "max_shares": "Shares per order",
-    "max_notional": "Value per order",
-    "price_collar_percent": "Price collar (%)",
-    "price_collar_dollars": "Price collar ($)",
-    "max_adv_percent": "Share of daily volume",
-    "restricted": "Restricted list",
-    "easy_to_borrow": "Easy-to-borrow list",
-    "max_duplicates": "Duplicate orders",
-    "max_rate": "Orders per second",
-    "max_open_orders": "Open orders",
-    "gross_limit": "Gross exposure",
-    "net_limit": "Net exposure",
-}
+_MEASURES: Final = {"gross_limit": "Gross exposure", "net_limit": "Net exposure"}
 
 
 def label(setting: str) -> str:
-    return _LABELS.get(setting, setting)
+    """A setting's name in the console, which a limits sheet also accepts as a heading."""
+    return CONSOLE_LABELS.get(setting, setting)
+
+
+def measure_label(setting: str) -> str:
+    """The name of the quantity that a setting limits."""
+    return _MEASURES.get(setting) or label(setting)
 
 
 def _decimal(amount: int, least_decimals: int) -> str:

@@ -60,6 +60,12 @@ def test_a_sheet_as_spreadsheets_save_it(sheet):
     assert values(sheet) == {"FUND": {"max_shares": 5000, "gross_limit": 1_250_000.5}}
 
 
+def test_a_heading_may_have_other_words_but_an_exposure_is_no_limit():
+    headings = ["Restricted list", "Value per order ($)", "Price collar (%)", "Gross exposure"]
+    meanings = ["restricted", "max_notional", "price_collar_percent", ""]
+    assert [limits_table.meaning(heading) for heading in headings] == meanings
+
+
 def test_the_headings_are_the_consoles_words():
     script = Path(limits_table.__file__).parents[1] / "http/console/static/risk/words.js"
     labels = dict(re.findall(r'^  (\w+): \["([^"]+)"', script.read_text(), re.MULTILINE))

@@ -89,14 +89,14 @@ async def test_a_sponsors_report_tells_the_whole_story(mock_clock):
     assert [alert.percent for _, alert in fund.alerts] == [50, 70, 50, 70]
     text = words(markup)
     for expected in (
-        "ALPHA dana firm FUND Gross exposure: not set → $5,000 for today only internal reason",
+        "ALPHA dana firm FUND Gross credit limit: not set → $5,000 for today only internal reason",
         "$5,000 → not set the value for today ended",
         f"FUND fred port F1 Open orders: not set → 4 {HOSTILE}",
         "another firm kill FUND refused: not-permitted",
-        "Shares per order 1",
-        "Gross exposure 1",
+        "Shares in one order 1",
+        "Gross credit limit 1",
         "ALPHA (dana) internal reason 1 min 30 s",
-        "Never set: Market orders, Blocked order kinds, Value per order,",
+        "Never set: Market Order Check; Blocked orders; Value of one order;",
         "simulated exchange. It is not affiliated with Cboe",
     ):
         assert expected in text
@@ -132,8 +132,8 @@ async def test_orders_that_passed_before_a_control_was_set_are_counted(mock_cloc
         await market.set("ALPHA", "FUND", gross_limit=500, market_orders="permit")
         markup = page_of(evidence_of(market.engine, "FUND"))
     text = words(markup)
-    assert "Gross exposure $500 ALPHA, on firm FUND 1 order passed without it" in text
-    assert "200.0%" in text and "Never set: Market orders" in text
+    assert "Gross credit limit $500 ALPHA, on firm FUND 1 order passed without it" in text
+    assert "200.0%" in text and "Never set: Market Order Check" in text
     style = markup.partition("<style>")[2].partition("</style>")[0]
     assert f"'sha256-{b64encode(sha256(style.encode()).digest()).decode()}'" in markup
 
