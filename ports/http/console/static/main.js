@@ -71,10 +71,10 @@ function forgetOtherUser(name) {
 function enter(scope, me, firstPage) {
   forgetOtherUser(JSON.stringify([me.name, me.user]));
   if (firstPage) history.replaceState(null, "", path`#/${firstPage}`);
-  const pages = pagesOf(me);
-  const frame = shell(scope, me, Object.keys(pages), () => signOut());
+  const frame = shell(scope, me, (now) => Object.keys(pagesOf(now)), () => signOut());
   let page = new Scope(scope);
   showPage = () => {
+    const pages = pagesOf(frame.me.now);
     const [asked, ...rest] = location.hash.split("/").slice(1).map(decoded);
     const name = Object.hasOwn(pages, asked) ? asked : Object.keys(pages)[0];
     page.end();

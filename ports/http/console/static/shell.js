@@ -30,9 +30,11 @@ class Me {
   }
 }
 
-export function shell(scope, first, pages, signOut) {
+/** `pageNames(me)` gives the tabs. They can change, as when a member gets its first participant. */
+export function shell(scope, first, pageNames, signOut) {
   const me = new Me(first);
-  const tabs = pages.map((name) => h("a", { href: `#/${name}` }, capital(name)));
+  const tabs = h("nav", { "aria-label": "Pages" });
+  let openPage = "";
   const day = h("span.day");
   const link = h("span.link", { role: "status" });
   const lost = h("div.banner.warn", { role: "alert", hidden: true });
@@ -45,7 +47,7 @@ export function shell(scope, first, pages, signOut) {
   const element = h("div.shell",
     h("header",
       h("strong.brand", "Gatebook"),
-      h("nav", { "aria-label": "Pages" }, tabs),
+      tabs,
       day, link,
       whoIsSignedIn(first),
       h("span.row", themeButton(), button("Sign out", signOut, "quiet"))),
@@ -57,16 +59,23 @@ export function shell(scope, first, pages, signOut) {
   const poll = setInterval(() => document.hidden && first.firms.length && refresh(), HIDDEN_POLL_MS);
   scope.onEnd(() => clearInterval(poll));
   me.follow(scope, (now) => {
+    redraw(tabs, pageNames(now), (names) => names.map((name) => h("a", { href: `#/${name}` }, capital(name))));
+    markOpenTab();
     redraw(day, [now.venue, now.date, now.phase], ([venue, date, phase]) => [
       h("span.muted", `${venue.toUpperCase()} ${date} `), tag(phase),
     ]);
   });
-  addEventListener("keydown", (event) => tabFor(event, tabs)?.click(), { signal: scope.signal });
+  addEventListener("keydown", (event) => tabFor(event, tabs.children)?.click(), { signal: scope.signal });
+
+  function markOpenTab() {
+    for (const tab of tabs.children) tab.ariaCurrent = tab.hash === `#/${openPage}` ? "page" : null;
+  }
 
   function show(name, content) {
     const focused = main.contains(document.activeElement) && document.activeElement.dataset.key;
     showTitle({ page: capital(name) });
-    tabs.forEach((tab, i) => (tab.ariaCurrent = pages[i] === name ? "page" : null));
+    openPage = name;
+    markOpenTab();
     main.className = name;
     main.replaceChildren(h("h1.unseen", capital(name)), ...content);
     if (focused) main.querySelector(`[data-key="${CSS.escape(focused)}"]`)?.focus();

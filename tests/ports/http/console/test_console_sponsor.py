@@ -85,6 +85,21 @@ def test_the_overview_has_the_nearest_limit_first_and_holds_still_under_the_poin
     expect(rows.first).not_to_contain_text("killed")
 
 
+def test_a_first_participant_brings_the_overview_and_the_tree_shows_the_chosen_firm(sign_in, api):
+    member = api("operator", "POST", "/firms", name="LONE")
+    console = sign_in("LONE", member["token"])
+    open_tab = console.page.locator("header [aria-current]")
+    expect(open_tab).to_have_text("Risk")
+    for n in range(10):
+        api("operator", "POST", "/firms", name=f"LONE-{n}", sponsor="LONE")
+    expect(console.page.locator("header nav a").first).to_have_text("Overview")
+    expect(open_tab).to_have_text("Risk")
+    console.page.set_viewport_size({"width": 360, "height": 740})
+    console.page.keyboard.press("1")
+    console.panel("Firms").get_by_role("link", name="LONE-9").click()
+    expect(console.panel("Firms and ports").locator("[aria-current]")).to_be_in_viewport()
+
+
 def test_a_ports_limit_is_seen_in_the_overview_the_alerts_and_the_firms_meters(sign_in, api, names):
     api(names.sponsor, "PATCH", f"/ports/{names.port}/risk", gross_limit=5000)
     api(names.sponsor, "PATCH", f"/ports/{names.port}/risk?today=true", gross_limit=1020)
@@ -207,7 +222,7 @@ def test_a_sheet_shows_every_fault_then_its_changes_and_is_applied_only_as_revie
     [list_name] = re.findall(r"@([^,\s]+)", sheet)
     choose(console, "List files", (list_name, downloaded(console, list_name)))
     choose(console, "Sheet file", ("limits.csv", sheet))
-    expect(result).to_contain_text("Nothing to change")
+    expect(result).to_contain_text("Nothing to change. The lasting limits are already")
     console.excuse("400", "412")
 
 

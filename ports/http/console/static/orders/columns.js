@@ -55,7 +55,7 @@ function eventWords({ event, action }) {
 function setting({ setting: name, on, limit: value }) {
   if (!name) return "";
   const amount = typeof value === "number" ? value.toLocaleString("en-US", { maximumFractionDigits: 4 }) : value;
-  return `; ${name}${amount === undefined ? "" : ` is ${amount}`}${on && ` on ${on}`}`;
+  return `; ${name}${amount === undefined ? "" : ` is ${amount}`}${on && ` on ${on.replace(/^default \*/, "the default")}`}`;
 }
 
 export const refusalWords = (row) => `${row.reason}${row.set_by && ` (set by ${row.set_by})`}: ${row.words}${setting(row)}`;

@@ -12,7 +12,7 @@ const HISTORY_PAUSE_MS = 3000;
 const LINES = [
   { label: "Gross", colour: "accent" },
   { label: "Gross limit", colour: "accent", dashed: true },
-  { label: "Net", colour: "second" },
+  { label: "Net, long or short", colour: "second" },
   { label: "Net limit", colour: "second", dashed: true },
 ];
 

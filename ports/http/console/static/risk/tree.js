@@ -35,5 +35,13 @@ export function treePanel(page, me, place) {
     own.sponsor && h("p.muted", `Sponsor: ${own.sponsor}`),
     h("ul", firmBranch(own, participants)),
   ]));
+  requestAnimationFrame(() => scrollToChosen(tree));
   return panel("Firms and ports", null, tree);
+}
+
+/** Scrolls the tree, and not the window, if the chosen firm or port is out of sight. */
+function scrollToChosen(tree) {
+  const chosen = tree.querySelector("[aria-current]")?.getBoundingClientRect();
+  const frame = tree.getBoundingClientRect();
+  if (chosen && chosen.bottom > frame.bottom) tree.scrollTop += chosen.top - frame.top - frame.height / 2;
 }

@@ -96,7 +96,8 @@ function uploadPanel(page, me) {
   function showReview(answer, request) {
     const changes = plural(answer.changes.length, "change");
     if (!answer.changes.length) {
-      return show([h("p", h("strong", "Nothing to change."), " The limits are already as the sheet has them."), changeList(page, answer)]);
+      const limits = answer.today ? "Today’s limits" : "The lasting limits";
+      return show([h("p", h("strong", "Nothing to change."), ` ${limits} are already as the sheet has them.`), changeList(page, answer)]);
     }
     apply.textContent = `Apply ${changes}${answer.today ? " for today" : ""}`;
     show([
