@@ -1,5 +1,7 @@
 """Reads Purge Orders. `ports.order_entry.purges` has the rules that BOE shares with FIX."""
 
+from collections.abc import Container
+
 from exchange.model.reasons import Reason
 from ports.boe.codec import Fields
 from ports.boe.layouts import UNIT
@@ -8,7 +10,9 @@ from ports.order_entry.cboe_codes import TranslationError, symbol_of
 from ports.order_entry.session_requests import PurgeRequest
 
 
-def read_purge(fields: Fields, firm: str, in_seq_num: int, options: bool) -> PurgeRequest:
+def read_purge(
+    fields: Fields, firm: str, in_seq_num: int, options: bool, listed: Container[str]
+) -> PurgeRequest:
     symbol = symbol_of(fields.get("Symbol", ""), fields.get("SymbolSfx", ""))
     unit: int = fields.get("MatchingUnit", 0)
     if fields.get("RiskRoot"):
@@ -30,4 +34,4 @@ def read_purge(fields: Fields, firm: str, in_seq_num: int, options: bool) -> Pur
         symbol,
         tuple([entry["RiskGroupID"] for entry in fields["RiskGroups"]]),
     )
-    return purges.translate(stated, firm, in_seq_num, options)
+    return purges.translate(stated, firm, in_seq_num, options, listed)

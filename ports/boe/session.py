@@ -226,7 +226,9 @@ class BoeSession(OutboundSession):
             purge_id = fields.get("MassCancelID", "")
             if self.replaying:
                 raise TranslationError("", Reason.DURING_REPLAY)
-            purge = purges.read_purge(fields, self.spec.owner, in_seq_num, self.rulebook.options)
+            purge = purges.read_purge(
+                fields, self.spec.owner, in_seq_num, self.rulebook.options, self.listed_symbols
+            )
         except TranslationError as error:
             answer = {
                 "PurgeRejectReason": REASON_CODES[error.reason].letter,

@@ -20,7 +20,10 @@ _NOT_FILTERS: Final = {
     tags.ORIG_CL_ORD_ID: "OrigClOrdID",
     tags.ORDER_ID: "OrderID",
     tags.SIDE: "Side",
+    66: "ListID",
 }
+# These fields only describe a Symbol. With no Symbol they would be filters, which are not offered.
+_NEED_SYMBOL: Final = {48: "SecurityID", 106: "Issuer", 107: "SecurityDesc"}
 # An acknowledgment is about no order, but FIX 4.2 requires these fields of every ExecutionReport.
 _ACKNOWLEDGMENT: Final = [
     (tags.EXEC_TYPE, "M"),
@@ -44,6 +47,9 @@ def translate(message: Message, firm: str, options: bool, listed: Container[str]
     for tag, name in _NOT_FILTERS.items():
         if tag in message.fields:
             raise TranslationError(f"{name} with MassCancelInst")
+    for tag, name in _NEED_SYMBOL.items():
+        if tag in message.fields and tags.SYMBOL not in message.fields:
+            raise TranslationError(f"{name} without Symbol")
     symbol = orders.symbol_in(message)
     if tags.SYMBOL not in message.fields and symbol:
         raise TranslationError("SymbolSfx or a series without Symbol", Reason.UNKNOWN_SYMBOL)
@@ -60,7 +66,7 @@ def translate(message: Message, firm: str, options: bool, listed: Container[str]
         symbol,
         tuple(orders.risk_group_in(e) for e in entries if tags.RISK_GROUP_ID in e.fields),
     )
-    request = purges.translate(stated, firm, message.seq_num, options)
+    request = purges.translate(stated, firm, message.seq_num, options, listed)
     request.echo += message.get(tags.CL_ORD_ID)
     return request
 

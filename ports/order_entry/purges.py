@@ -3,8 +3,10 @@
 A filter that is not supported is rejected, so that no purge cancels more than was asked.
 """
 
+from collections.abc import Container
 from typing import Final, NamedTuple
 
+from exchange.model.reasons import Reason
 from ports.order_entry.cboe_codes import TranslationError
 from ports.order_entry.session_requests import PurgeRequest, RiskReset
 
@@ -40,7 +42,9 @@ def legacy_instruction(mass_cancel: str, lockout: str) -> str:
     return _LEGACY[mass_cancel] + ("L" if lockout == "1" else "N")
 
 
-def translate(stated: WirePurge, firm: str, in_seq_num: int, options: bool) -> PurgeRequest:
+def translate(
+    stated: WirePurge, firm: str, in_seq_num: int, options: bool, listed: Container[str]
+) -> PurgeRequest:
     scope, answer, lock = _letters(stated.instruction, options)[:3]
     mpid, by_firm = firm[:4], scope == "F"
     faults = {
@@ -55,6 +59,9 @@ def translate(stated: WirePurge, firm: str, in_seq_num: int, options: bool) -> P
     for detail, failed in faults.items():
         if failed:
             raise TranslationError(detail)
+    if lock == "L" and stated.symbol and stated.symbol not in listed:
+        # An acknowledgment of a misspelt symbol would say that the firm is locked out of it.
+        raise TranslationError("a lockout needs a listed symbol", Reason.UNKNOWN_SYMBOL)
     groups = tuple(sorted(set(stated.groups)))
     return PurgeRequest(stated.purge_id, stated.symbol, lock == "L", in_seq_num, answer, groups)
 

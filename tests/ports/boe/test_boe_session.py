@@ -168,6 +168,7 @@ def test_requests_are_read_whole_or_byte_by_byte():
         (boe.purge(1, RiskGroups=[{"RiskGroupID": 0}]), "A", "unsupported (RiskGroupID 0)"),
         (boe.purge(1, RiskGroups=[{"RiskGroupID": 1}] * 11), "A", "unsupported (more than 10"),
         (boe.purge(1, "FB", ClearingFirm="ZZZZ"), "A", "unsupported (ClearingFirm is not ALPH)"),
+        (boe.purge(1, "FSL", ClearingFirm="ALPH", Symbol="ACM"), "Y", "unknown-symbol (a lockout"),
         (boe.purge(1, "ABL"), "A", "unsupported (MassCancelInst L needs F)"),
         (boe.purge(1, "AS", MassCancelID=""), "A", "unsupported (MassCancelInst S needs"),
         (
