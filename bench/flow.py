@@ -135,6 +135,9 @@ class Flow:
                     instructions["peg_offset"] = (
                         self.far_price(terms.symbol) - self.middles[terms.symbol]
                     )
+                ahead = instructions["peg_offset"] * (1 if terms.side is Side.BUY else -1) > 0
+                if instructions["peg"] is PegType.PRIMARY and not ahead and terms.size != lot:
+                    instructions["visible_peg"] = not instructions.get("hidden")
             case "post-only":
                 instructions["post_only"] = True
             case "slide":

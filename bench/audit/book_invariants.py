@@ -188,7 +188,9 @@ def _check_peg(market: Market, order: OrderEvent) -> None:
     price = base + instructions.peg_offset
     if not base or 0 < nbo < nbb or not 0 < price <= HIGHEST_PRICE:
         price = 0
-    if price and instructions.peg_offset:
+    if instructions.visible_peg and nbb == nbo:  # Allowed: it waits, and does not show a lock.
+        price = 0
+    if price and (instructions.peg_offset or instructions.visible_peg):
         price = market.on_tick(buy, price)
     if price and beyond(buy, price, order.terms.price):
         price = order.terms.price

@@ -18,6 +18,8 @@ _UNMOVED = (Reason.NONE, Reason.STOP, Reason.AUCTION, Reason.POST_AWAY, Reason.A
 
 
 def tier(terms: OrderTerms) -> int:
+    if terms.instructions.visible_peg:
+        return DISPLAYED
     return PEGGED if terms.instructions.peg else HIDDEN if terms.instructions.hidden else DISPLAYED
 
 
@@ -126,6 +128,7 @@ class Market:
         self.orders: dict[int, OrderEvent] = {}
         self.resting = Queues(1), Queues(-1)
         self.displays = Display(1), Display(-1)
+        self.unpegged_displays = Display(1), Display(-1)  # Allowed: no peg sets the NBBO.
         self.stops = Queues(-1), Queues(1)
         self.quotes: dict[str, AwayQuote] = {}
         self.posted: dict[tuple[str, bool], Display] = {}  # by away venue and side
@@ -185,12 +188,12 @@ class Market:
         """Return the NBBO. While an order trades, this is the NBBO that it read on arrival."""
         if self.arrival_nbbo is not None:
             return self.arrival_nbbo
-        ask, away = self.displays[False].best(self.lot), self.away_ask
+        ask, away = self.unpegged_displays[False].best(self.lot), self.away_ask
         return self.best_bid(), away if away and not 0 < ask < away else ask
 
     def best_bid(self) -> int:
         """The NBB as it is now, whatever the incoming order read."""
-        return max(self.displays[True].best(self.lot), self.away_bid)
+        return max(self.unpegged_displays[True].best(self.lot), self.away_bid)
 
     def away(self, buy: bool) -> int:
         """The best away price that a buyer, or a seller, would meet."""
@@ -250,11 +253,16 @@ class Market:
         if before is not None and before.priority:
             if before.displayed_size:
                 self.displays[is_buy(before)].add(display_price(before), -before.displayed_size)
+                if not before.terms.instructions.peg:
+                    side = self.unpegged_displays[is_buy(before)]
+                    side.add(display_price(before), -before.displayed_size)
             if not stays and (place := self._queue_and_price(before)):
                 place[0].remove(place[1], tier(before.terms), order_id)
         if after.priority:
             if after.displayed_size:
                 self.displays[buy].add(display_price(after), after.displayed_size)
+                if not after.terms.instructions.peg:
+                    self.unpegged_displays[buy].add(display_price(after), after.displayed_size)
             if not stays and (place := self._queue_and_price(after)):
                 place[0].add(place[1], tier(after.terms), order_id)
         if before is not None and before.status is OrderStatus.AWAY:

@@ -52,7 +52,7 @@ def check(market: Market, before: OrderEvent | None, order: OrderEvent) -> None:
 
 def note_display(market: Market, order: OrderEvent) -> None:
     """Note whether a sell is displayed above the NBB. Bids that it has just taken do not count."""
-    if display_price(order) <= max(market.away_bid, market.displays[True].best(market.lot)):
+    if display_price(order) <= market.best_bid():
         market.low_sells.add(order.order_id)
     else:
         market.low_sells.discard(order.order_id)

@@ -61,7 +61,7 @@ def price_test_bid(book: BookState, auction: AuctionType) -> int:
 
 
 def _tier(order: Order) -> int:
-    return int(order.flags.hidden) + int(order.flags.pegged)
+    return 1 + int(order.flags.pegged) if order.flags.hidden else 0
 
 
 def reference_price(book: BookState) -> int:

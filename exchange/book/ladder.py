@@ -71,13 +71,26 @@ class Ladder:
         return found
 
     def best_displayed(self, size: int, ticks: TickTable) -> int:
-        """The best price at or better than which `size` shares are displayed; 0 if there is none.
+        """The best price at or better than which `size` shares are displayed; 0 if none."""
+        return self._best_showing(size, ticks, True, 0)
 
-        Each level that is visited displays at least one share, so `size` bounds the work.
+    def best_quote(self, lot: int, ticks: TickTable, away: int) -> int:
+        """This side's part in the NBBO, or 0. It may also be 0 if it is no better than `away`.
+
+        Visible pegs are left out. None rests ahead of the quote that it follows, so they could only
+        keep up a quote that has gone, and would then follow themselves.
         """
+        return self._best_showing(lot, ticks, False, away)
+
+    def _best_showing(self, size: int, ticks: TickTable, with_pegs: bool, away: int) -> int:
+        """Each level that is visited shows a share or has a visible peg, which bounds the work."""
         level = self.displayed_levels.best
         while level is not None:
             size -= level.displayed_size
+            if level.pegged_size and not with_pegs:
+                size += level.pegged_size
+                if away and self.levels.at_or_better(away, level.price):
+                    return 0
             if size <= 0:
                 return level.price
             size -= level.slid_size

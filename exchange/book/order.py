@@ -164,6 +164,7 @@ class PriceLevel:
         self.count = 0
         self.displayed_size = 0
         self.slid_size = 0  # shares that slid orders display one tick behind this price
+        self.pegged_size = 0  # the part of `displayed_size` that belongs to visible pegs
 
     def queue_of(self, order: Order) -> OrderQueue:
         if not order.flags.hidden:
@@ -179,6 +180,8 @@ class PriceLevel:
             self.slid_size += size
         else:
             self.displayed_size += size
+            if order.flags.visible_peg:
+                self.pegged_size += size
 
     def orders(self) -> list[Order]:
         return self.displayed.orders() + self.hidden.orders() + self.pegged.orders()

@@ -40,7 +40,12 @@ def peg_base(book: BookState, peg: PegType, buy: bool) -> int:
 
 
 def peg_price(book: BookState, order: Order) -> int:
-    """A pegged order's price; 0 if it has no price to follow, or its offset is out of range."""
+    """A pegged order's price; 0 if it has no price to follow, or its offset is out of range.
+
+    Our choice: a visible peg has no price while the NBBO is locked, so it never shows a lock.
+    """
+    if order.flags.visible_peg and book.nbb == book.nbo:
+        return 0
     return pegged_price(
         order.terms, peg_base(book, order.terms.instructions.peg, order.buy), book.ticks
     )

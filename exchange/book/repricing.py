@@ -34,8 +34,8 @@ def reprice(book: BookState) -> None:
     for order in _orders_that_must_move(book):
         caps[order.id] = 0 if order.flags.pegged else order.price
     for order in _crossed_and_unprotected(book):
-        if order.id in caps or order.display_price:
-            continue  # a slid order is first ranked at its displayed price
+        if order.id in caps or order.display_price or order.flags.pegged:
+            continue  # `_check_nbbo_dependent` moves slid orders and pegs
         if _has_released_its_credit(order):
             book.cancel(order, Reason.TRADE_THROUGH)
         else:

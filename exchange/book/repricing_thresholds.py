@@ -27,6 +27,7 @@ def prices(book: BookState) -> dict[str, int]:
         "offer to peg to": pricing.peg_base(book, PegType.PRIMARY, False),
         "midpoint for a buy": pricing.peg_base(book, PegType.MIDPOINT, True),
         "midpoint for a sell": pricing.peg_base(book, PegType.MIDPOINT, False),
+        "locked": int(book.nbb == book.nbo),
         "price test": book.nbb if book.breaker_days else 0,
         "away bid": book.away.bid,
         "away offer": book.away.ask or _NO_OFFER,
@@ -51,6 +52,8 @@ def ranges(book: BookState, order: Order, cap: int, current: dict[str, int]) -> 
         if target > reserved > 0:
             target, held_from = book.ticks.floor(reserved), book.ticks.tick_above(reserved)
         found = [_base_range(order, held_from, current)]
+        if order.flags.visible_peg:
+            found.append(Range("locked", current["locked"], current["locked"]))
         return found + _obstacle_ranges(order, target, current) if target else found
     blocking = None if order.display_price else _blocking_range(book, order, current)
     if blocking is not None:

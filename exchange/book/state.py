@@ -133,8 +133,8 @@ class BookState:
 
     def update_nbbo(self) -> None:
         """Work out the NBBO from this book's displayed round lots and the away quotes."""
-        nbb = max(self.bids.best_displayed(self.lot, self.ticks), self.away.bid)
-        nbo = self.asks.best_displayed(self.lot, self.ticks)
+        nbb = max(self.bids.best_quote(self.lot, self.ticks, self.away.bid), self.away.bid)
+        nbo = self.asks.best_quote(self.lot, self.ticks, self.away.ask)
         if self.away.ask and (not nbo or self.away.ask < nbo):
             nbo = self.away.ask
         if nbb != self.nbb or nbo != self.nbo:

@@ -34,6 +34,7 @@ class OrderInstructions(Struct, frozen=True, omit_defaults=True, gc=False):
     account: str = ""
     echo: str = ""  # a protocol's pass-through fields, which nothing else interprets
     risk_group: int = 0  # Cboe's RiskGroupID, by which a purge can pick orders; 0 for none
+    visible_peg: bool = False  # a primary peg that is displayed; any other peg is hidden
 
 
 PLAIN_INSTRUCTIONS: Final = OrderInstructions()

@@ -14,7 +14,8 @@ class OrderFlags:
         self.route = instructions.route
         self.slide = instructions.slide
         self.pegged = instructions.peg is not PegType.NONE
-        self.hidden = instructions.hidden or self.pegged
+        self.visible_peg = instructions.visible_peg
+        self.hidden = instructions.hidden or (self.pegged and not self.visible_peg)
         self.directed_iso = instructions.route is RoutingStrategy.DIRECTED_ISO
         self.iso = instructions.iso or self.directed_iso
         self.post_only = instructions.post_only

@@ -18,7 +18,7 @@ def pegged_price(terms: OrderTerms, followed: int, ticks: TickTable) -> int:
     price = followed + offset
     if not followed or not 0 < price <= MAX_PRICE:
         return 0
-    if offset:
+    if offset or terms.instructions.visible_peg:  # no price between ticks is displayed (Rule 612)
         price = ticks.floor(price) if buy else ticks.ceiling(price)
     return within_limit(terms, price)
 

@@ -5,7 +5,7 @@ The gate runs them before its risk checks, so a book never sees an invalid order
 
 from typing import Final
 
-from exchange.model.enums import RoutingStrategy, Side, TimeInForce
+from exchange.model.enums import PegType, RoutingStrategy, Side, TimeInForce
 from exchange.model.order_terms import OrderTerms
 from exchange.model.prices import MAX_PRICE, MAX_SIZE
 from exchange.model.reasons import Reason
@@ -65,7 +65,7 @@ def _unsupported_feature(terms: OrderTerms, flags: OrderFlags, instrument: Instr
         return "bulk messages on an equities venue" if flags.bulk else ""
     if terms.side is Side.SHORT or terms.side is Side.EXEMPT:
         return "short markings on options"
-    if flags.hidden:
+    if flags.hidden or flags.pegged:
         return "hidden or pegged orders on options"
     if terms.tif not in _OPTIONS_TIFS:
         return f"time in force {terms.tif.value} on options"
@@ -92,6 +92,16 @@ def _conflicting_instructions(terms: OrderTerms, flags: OrderFlags) -> str:
             "minimum quantity on a displayed order",
         ),
         (flags.pegged and (terms.stop or flags.iso), "a pegged stop or ISO"),
+        (
+            flags.visible_peg and (instructions.peg is not PegType.PRIMARY or flags.hidden),
+            "a visible peg that is hidden, or is not a primary peg",
+        ),
+        (flags.visible_peg and terms.max_floor, "a visible peg with a Max Floor"),
+        (
+            flags.visible_peg
+            and instructions.peg_offset * (1 if terms.side is Side.BUY else -1) > 0,
+            "a visible peg whose offset would better the quote that it follows",
+        ),
         (instructions.peg_offset and not flags.pegged, "a peg offset with no peg"),
         (auction and (terms.stop or flags.pegged or flags.iso), "a stop, peg or ISO in an auction"),
         (auction and flags.min_size, "minimum quantity in an auction"),

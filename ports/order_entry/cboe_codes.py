@@ -120,11 +120,11 @@ _TIFS: Final = _by_letter(TIF_LETTERS) | {"": TimeInForce.DAY}
 _PEGS: Final = _by_letter(_PEG_LETTERS) | {"f": PegType.NONE, "a": PegType.NONE}
 _PREVENTS: Final = _by_letter(_PREVENT_LETTERS)
 _STRATEGIES: Final = _by_letter(_STRATEGY_NAMES) | {"": RoutingStrategy.ROUT}
-# There is no `v`, a visible peg, because the book hides every peg.
 _SLIDES: Final = _by_letter(_SLIDE_LETTERS) | {
     "": SlideMode.ONCE,
     "V": SlideMode.ONCE,
     "I": SlideMode.ONCE,
+    "v": SlideMode.ONCE,
     "r": SlideMode.CANCEL_BACK,
 }
 
@@ -144,7 +144,7 @@ _FIELDS_BY_INSTRUCTION: Final = {
     "routing_inst": ("route", "post_only"),
     "rout_strategy": ("route",),
     "ex_destination": ("venue",),
-    "display_indicator": ("hidden", "slide"),
+    "display_indicator": ("hidden", "slide", "visible_peg"),
     "prevent_match": ("prevent", "prevent_level", "prevent_group"),
     "peg_difference": ("peg_offset",),
     "min_qty": ("min_size",),
@@ -255,7 +255,8 @@ def _translate(stated: WireInstructions, options: bool) -> OrderInstructions:
         route=_route(stated, peg),
         venue=_venue(stated.ex_destination, options),
         iso=stated.exec_inst == "f",
-        hidden=display in ("I", "r") or peg is not PegType.NONE,
+        hidden=display in ("I", "r") or (peg is not PegType.NONE and display != "v"),
+        visible_peg=display == "v",
         post_only=stated.routing_inst.startswith("P"),
         slide=_look_up(_SLIDES, "DisplayIndicator", display),
         peg=peg,
@@ -323,6 +324,9 @@ def _check_conflicts(stated: WireInstructions, instructions: OrderInstructions) 
         ),
         "ExecInst a without RoutStrategy ROOC": stated.exec_inst == "a"
         and route is not RoutingStrategy.ROOC,
+        "DisplayIndicator v without ExecInst R": (
+            stated.display_indicator == "v" and instructions.peg is not PegType.PRIMARY
+        ),
         "PegDifference on an order that is not pegged": bool(instructions.peg_offset)
         and not pegged,
     }
@@ -338,7 +342,9 @@ def to_wire(instructions: OrderInstructions, options: bool) -> WireInstructions:
         instructions.route, "R"
     )
     display = _SLIDE_LETTERS[instructions.slide]
-    if instructions.hidden or instructions.peg is not PegType.NONE:
+    if instructions.visible_peg:
+        display = "v"
+    elif instructions.hidden or instructions.peg is not PegType.NONE:
         display = "r" if instructions.slide is SlideMode.CANCEL_BACK else "I"
     prevent = _PREVENT_LETTERS[instructions.prevent]
     return WireInstructions(

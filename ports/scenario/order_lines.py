@@ -38,6 +38,7 @@ def _group(word: str) -> str:
 _PLAIN_FLAGS: Final[dict[str, tuple[str, object]]] = {
     **{word: ("tif", tif) for word, tif in _TIFS.items() if tif not in _TIMED},
     "hidden": ("hidden", True),
+    "visible": ("visible_peg", True),
     "iso": ("iso", True),
     "post-only": ("post_only", True),
     "book-only": ("route", RoutingStrategy.BOOK_ONLY),

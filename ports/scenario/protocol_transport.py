@@ -142,7 +142,7 @@ class ProtocolTransport(Transport):
 
 
 def _require_encodable(instructions: OrderInstructions, options: bool) -> OrderInstructions:
-    if instructions.peg is not PegType.NONE:
+    if instructions.peg is not PegType.NONE and not instructions.visible_peg:
         instructions = replace(instructions, hidden=True)
     try:
         decoded = cboe_codes.from_wire(cboe_codes.to_wire(instructions, options), options)

@@ -106,7 +106,7 @@ _KEYS: Final[dict[type, str]] = {
     OrderInstructions: (
         "capacity route venue iso hidden post_only slide peg peg_offset min_size"
         " display_range prevent prevent_level prevent_group prevent_key expire_at bulk account echo"
-        " risk_group"
+        " risk_group visible_peg"
     ),
     Fill: "match_id size price liquidity contra_id shown venue",
     OrderExtras: (

@@ -155,7 +155,7 @@ def test_instructions_in_both_directions(fields, how):
         ("9400=DIRC|100=N", "RoutStrategy DIRC"),
         ("9400=RDOT|9303=B", "RoutStrategy RDOT"),
         ("9479=N", "DisplayIndicator N"),
-        ("40=P|18=R|9479=v", "DisplayIndicator v"),
+        ("40=P|18=M|9479=v", "DisplayIndicator v without ExecInst R"),
         ("7928=NQ", "PreventMatch NQ"),
         ("211=0.01", "PegDifference"),
         ("9622=5", "DiscretionAmount"),
@@ -224,7 +224,7 @@ def test_what_a_replace_restates_is_passed_on():
         True,
     )
     assert replace_request.instructions.hidden
-    assert set(replace_request.restated) == {"hidden", "slide", "peg"}
+    assert set(replace_request.restated) == {"hidden", "slide", "visible_peg", "peg"}
 
 
 def test_cancel_on_reject_holds_for_a_replace_that_cannot_be_translated():
