@@ -351,7 +351,7 @@ def test_refused_attempts_on_the_new_routes_are_audited_in_words(sign_in, api, n
     expect(sign_in(names.sponsor).go("Audit").rows("Audit trail")).to_contain_text(
         [
             f"Tried to add a user of {names.sponsor}",
-            "Tried to apply a limits sheet",
+            "Tried to check or apply a limits sheet",
             "Tried to change Shares in one order on the default",
         ]
     )

@@ -20,7 +20,7 @@ const instructions = (row) => [
 ].filter(Boolean).join(", ");
 
 const WHEN = ["Time", (row) => time(row.time), "muted wide-only"];
-const PORT = ["Port", (row) => [row.port, h("span.muted", ` ${row.firm}`)], "wide-only"];
+const PORT = ["Port", (row) => [row.port, h("span.muted", { title: row.firm }, ` ${row.firm}`)], "wide-only port"];
 const ID = ["Order id", (row) => [
   h("span", { title: row.client_id }, row.client_id),
   h("div.by.narrow-only", time(row.time)),
