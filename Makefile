@@ -10,7 +10,9 @@ SOURCES := $(sort $(shell find $(PACKAGES) -type f -not -path '*/__pycache__/*')
 DEV := .venv
 RUN := .venv-run
 PIP := -m pip --quiet --disable-pip-version-check
-PYTEST := -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+# Many tests wait for a server or a browser, so three workers keep two cores busy. In the order of
+# their paths, the slowest files come early.
+PYTEST := -m pytest --numprocesses=3 --dist=loadfile --no-loadscope-reorder
 
 .PHONY: run test test-wheel lint wheel lock clean always
 .DELETE_ON_ERROR:

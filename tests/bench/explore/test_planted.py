@@ -129,9 +129,8 @@ FAULTS = {
     ),
     "cancel on disconnect misses an order in a channel": Fault(
         "ports/engine/mass_cancels.py",
-        "if tracked_orders[0].leaves:",
-        "if tracked_orders[0].leaves and (tracked_orders[0].acknowledged or request.reason"
-        " != 'disconnect'):",
+        "if listed[0].leaves:",
+        "if listed[0].leaves and (listed[0].acknowledged or request.reason != 'disconnect'):",
         "books",
     ),
     "a feed that hides a loss of priority": Fault(

@@ -61,7 +61,8 @@ async def test_a_participant_has_no_default_and_cannot_loosen_its_sponsors():
             ("PATCH", DEFAULT),
             ("PUT", f"{DEFAULT}/restricted"),
         ):
-            response = await api.send("FUND", method, path, {"max_shares": 500})
+            body = None if method == "GET" else {"max_shares": 500}
+            response = await api.send("FUND", method, path, body)
             assert response.status_code == 403
             assert "FUND cannot sponsor" in response.json()["error"]
         risk = await api.ask("FUND", "PATCH", FUND, {"max_shares": 500})
