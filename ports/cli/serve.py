@@ -4,6 +4,7 @@ import datetime as dt
 import gc
 import re
 import signal
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -26,6 +27,10 @@ from ports.system import logs
 MAX_SPEED = 100_000
 # Trading creates almost no cyclic garbage, so the collector need not run every 700 allocations.
 _YOUNG_OBJECTS = 10_000
+# A thread asks for the GIL only after waiting this long without a break, and each of trio's polls
+# is such a break. At Python's 5 ms, the journal's fsync would wait out the whole of a long job that
+# is done in short turns, and every order would wait with it.
+_SWITCH_SECONDS = 0.0002
 
 
 log_format_option = click.option(
@@ -97,6 +102,7 @@ def command(
     _stop_at_hangup()
     ignore_user_signals()
     gc.set_threshold(_YOUNG_OBJECTS)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     if exchange_config.cluster is None:
         trio.run(partial(serve, exchange_config, clock, simulation_seed=seed))
         return

@@ -28,6 +28,7 @@ from ports.order_entry.session_requests import Request
 from risk.replace_request import ReplaceRequest
 
 MAX_TEMPLATES: Final = 64  # on one port
+_MAX_RECENT: Final = 4
 _MAX_FRAME_BYTES: Final = 512
 _MAX_SYMBOLS: Final = 50_000
 _MAX_VALUE_LENGTH: Final[i64] = MAX_VALUE_LENGTH
@@ -60,6 +61,8 @@ _SYMBOLS: Final[dict[bytes, str]] = {}
 
 
 class _Template:
+    skeleton = b""
+
     def fill(self, blanks: "_Blanks", seq_num: int) -> Request:
         raise NotImplementedError
 
@@ -246,6 +249,7 @@ class TemplateCache:
     def __init__(self, request_routing: routing.RequestRouting) -> None:
         self._request_routing = request_routing
         self._templates: dict[bytes, _Template] = {}
+        self._recent: list[_Template] = []
         self._blanks = _Blanks()
 
     def recognise(
@@ -253,8 +257,18 @@ class TemplateCache:
     ) -> Request | None:
         if end - start > _MAX_FRAME_BYTES:
             return None
-        template = self._templates.get(self._blanks.read(data, start, end, seq_num, wall_ns))
-        return None if template is None else template.fill(self._blanks, seq_num)
+        skeleton = self._blanks.read(data, start, end, seq_num, wall_ns)
+        # Comparing with a few recent skeletons costs less than hashing this one.
+        for recent in self._recent:
+            if recent.skeleton == skeleton:
+                return recent.fill(self._blanks, seq_num)
+        template = self._templates.get(skeleton)
+        if template is None:
+            return None
+        if len(self._recent) == _MAX_RECENT:
+            del self._recent[0]
+        self._recent.append(template)
+        return template.fill(self._blanks, seq_num)
 
     def learn(self, message: Message, request: Request, wall_ns: int) -> None:
         frame = message.frame
@@ -268,7 +282,9 @@ class TemplateCache:
                 template = _RoutedTemplate(template, fields, self._request_routing)
             if len(self._templates) >= MAX_TEMPLATES:
                 del self._templates[next(iter(self._templates))]
+            template.skeleton = skeleton
             self._templates[skeleton] = template
+            self._recent.clear()
 
 
 def _template_of(request: Request, message: Message) -> _Template | None:

@@ -137,7 +137,9 @@ def checksum(data: bytes, start: i64, end: i64) -> i64:
 
 def write_int(out: BytesWriter, number: i64) -> None:
     if number >= 10:
-        write_int(out, number // 10)
+        if number >= 100:
+            write_int(out, number // 100)
+        out.append(_BASE_36[number // 10 % 10])
     out.append(_BASE_36[number % 10])
 
 
